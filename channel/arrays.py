@@ -1,0 +1,25 @@
+"""Array types. Each carries the dtype and rank from which a kernel's signature is built.
+
+All arrays are C-contiguous and writable. Where there is a slot axis, it comes first.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = Annotated[NDArray[np.complex64], np.complex64, 2]
+"""(slot, sample)"""
+
+Coefficients = Annotated[NDArray[np.complex64], np.complex64, 2]
+"""(slot, link)"""
+
+Complexes = Annotated[NDArray[np.complex64], np.complex64, 1]
+Floats = Annotated[NDArray[np.float32], np.float32, 1]
+FloatRows = Annotated[NDArray[np.float32], np.float32, 2]
+FloatCube = Annotated[NDArray[np.float32], np.float32, 3]
+Bytes = Annotated[NDArray[np.uint8], np.uint8, 1]
+ByteRows = Annotated[NDArray[np.uint8], np.uint8, 2]
+Flags = Annotated[NDArray[np.bool_], np.bool_, 1]
+Integers = Annotated[NDArray[np.int64], np.int64, 1]
+IntegerRows = Annotated[NDArray[np.int64], np.int64, 2]

@@ -1,0 +1,86 @@
+"""The slot clock: when each slot is due, and how late it was."""
+
+import math
+
+import numpy as np
+
+# Waking more often than this costs more than it gains, so shorter slots go out in groups.
+_QUANTUM_S = 1e-3
+
+# Lateness is counted in bins 5% wide, from a microsecond to a day.
+_EDGES_S = 1e-6 * 1.05 ** np.arange(517)
+
+
+class Clock:
+    """Maps slots to wall time. Deadlines are absolute, so errors do not add up."""
+
+    def __init__(self) -> None:
+        self.slot_s = 0.0
+        self._origin = 0.0
+
+    def set(self, slot: int, now: float, slot_s: float) -> None:
+        """Make `slot` due now, and each later one `slot_s` after the last (0: all at once)."""
+        self.slot_s = slot_s
+        self._origin = now - slot * slot_s
+
+    def due(self, slot: int) -> float:
+        """Return the time at which a slot begins."""
+        return self._origin + slot * self.slot_s
+
+    def released(self, next_slot: int, now: float) -> float:
+        """Return how many slots from `next_slot` on may go out now."""
+        if not self.slot_s:
+            return math.inf
+        overdue = now - self.due(next_slot)
+        if overdue < 0:
+            return 0
+        return max(int(overdue / self.slot_s) + 1, int(_QUANTUM_S / self.slot_s))
+
+
+class Lateness:
+    """The distribution of the time from a slot's deadline to its samples reaching the relay.
+
+    A slot is late when that takes longer than a slot, or than a millisecond if slots are shorter.
+    """
+
+    def __init__(self) -> None:
+        self._late_slots = 0
+        self._counts = np.zeros(len(_EDGES_S) + 1, np.int64)
+        self._worst_s = 0.0
+        self._batches: list[tuple[float, int, float]] = []
+
+    def record(self, first_late_s: float, count: int, slot_s: float) -> None:
+        """Note a batch whose first slot was `first_late_s` behind."""
+        self._batches.append((first_late_s, count, slot_s))
+        if len(self._batches) == 64:
+            self._absorb()
+
+    def late_slots(self) -> int:
+        """Return the number of late slots."""
+        self._absorb()
+        return self._late_slots
+
+    def summary_ms(self) -> dict[str, float] | None:
+        """Return percentiles in wall milliseconds, or None if no slot was paced."""
+        self._absorb()
+        running = np.cumsum(self._counts)
+        if not running[-1]:
+            return None
+        tops = np.minimum(np.append(_EDGES_S, math.inf), self._worst_s) * 1000
+        shares = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99_9": 0.999, "max": 1.0}
+        return {
+            name: round(float(tops[np.searchsorted(running, share * running[-1])]), 3)
+            for name, share in shares.items()
+        }
+
+    def _absorb(self) -> None:
+        if not self._batches:
+            return
+        first_late_s, counts, slot_s = (np.array(row) for row in zip(*self._batches, strict=True))
+        self._batches.clear()
+        place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        slot_s = np.repeat(slot_s, counts)
+        late_s = np.repeat(first_late_s, counts) - place * slot_s
+        self._late_slots += int(np.count_nonzero(late_s > np.maximum(slot_s, _QUANTUM_S)))
+        self._counts += np.bincount(np.searchsorted(_EDGES_S, late_s), minlength=len(self._counts))
+        self._worst_s = max(self._worst_s, float(late_s.max()))

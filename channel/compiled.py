@@ -1,0 +1,71 @@
+"""The two decorators behind every compiled function.
+
+A kernel is compiled, or loaded from disk, when its module is imported. So nothing is compiled
+once the clock runs, and modules with kernels are imported late.
+"""
+
+import functools
+import logging
+import typing
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+from twrc.channel.kernel_cache import cache_folder, compile_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger(__name__)
+
+# No "reassoc": the order of a sum must not depend on the length of an array.
+_OPTIONS = {
+    "fastmath": {"nnan", "ninf", "nsz", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, for the argument types in its annotations."""
+    hints = typing.get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder())
+    try:
+        with compile_lock(function.__name__), event.install_listener("numba:compile", _Herald()):
+            compiled = numba.njit([signature], cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return typing.cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Compile a function that only kernels call. It becomes part of them, and may not allocate.
+
+    Without reference counting, passing or slicing an array costs nothing.
+    """
+    decorate = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return typing.cast(Function, decorate(function))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    dtype, rank = hint.__metadata__
+    return numba.types.Array(numba.from_dtype(dtype), rank, "C")
+
+
+class _Herald(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        _announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    log.warning("compiling kernels for this machine; later starts load them from disk")

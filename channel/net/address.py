@@ -1,0 +1,92 @@
+"""Addresses as people type them, and binding with errors that say what to do."""
+
+import contextlib
+import errno
+import fcntl
+import ipaddress
+import re
+import socket as system_socket
+from collections.abc import Iterator
+from pathlib import Path
+
+import zmq
+
+from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.net.sockets import Socket
+
+DEFAULT_PORT = 7420
+DEFAULT_ADDRESS = f"tcp://127.0.0.1:{DEFAULT_PORT}"
+
+_TCP = re.compile(r"(?:tcp://)?(?P<host>[\w.*-]+|\[[0-9a-fA-F:]+\])?(?::(?P<port>\d{1,5}|\*))?")
+
+
+def full_address(text: str) -> str:
+    """Complete "host", "host:port" or ":port" to a ZeroMQ address."""
+    text = text.strip()
+    if text.startswith("ipc://") and len(text) > len("ipc://"):
+        return text
+    match = _TCP.fullmatch(text)
+    port = (match["port"] or str(DEFAULT_PORT)) if match else ""
+    if not match or not text or (port != "*" and int(port) > 65535):
+        raise InputError(f"{text!r} is not an address; write host, host:port or ipc://path")
+    host = "127.0.0.1" if match["host"] in (None, "localhost") else match["host"]
+    return f"tcp://{host}:{port}"
+
+
+def is_local(address: str) -> bool:
+    """Whether only this machine can reach a full address."""
+    if address.startswith("ipc://"):
+        return True
+    try:
+        return ipaddress.ip_address(_host(address).strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def connect(socket: Socket, address: str) -> None:
+    """Connect to a full address. ZeroMQ goes on trying until something listens there."""
+    socket.ipv6 = "[" in address
+    try:
+        socket.connect(address)
+    except zmq.ZMQError as error:
+        raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
+
+
+@contextlib.contextmanager
+def bound(socket: Socket, address: str) -> Iterator[str]:
+    """Bind to a full address, and yield it with the port that was taken."""
+    with contextlib.ExitStack() as stack:
+        socket.ipv6 = "[" in address
+        try:
+            if address.startswith("ipc://"):  # ZeroMQ would let a second bind steal the path.
+                lock = stack.enter_context(Path(address.removeprefix("ipc://") + ".lock").open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            socket.bind(_with_numeric_host(address))
+        except (zmq.ZMQError, OSError) as error:
+            raise _explain_bind(address, error.errno or 0) from None
+        yield socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def _host(address: str) -> str:
+    return address.removeprefix("tcp://").rpartition(":")[0]
+
+
+def _with_numeric_host(address: str) -> str:
+    """ZeroMQ binds to numbers and interface names, but not to host names."""
+    if address.startswith("tcp://") and _host(address)[0].isalpha():
+        with contextlib.suppress(OSError, UnicodeError):
+            return address.replace(
+                f"//{_host(address)}", f"//{system_socket.gethostbyname(_host(address))}"
+            )
+    return address
+
+
+def _explain_bind(address: str, code: int) -> TwrcError:
+    if code in (errno.EADDRINUSE, errno.EAGAIN):
+        return TwrcError(f"{address} is in use, perhaps by another channel; choose another address")
+    if code in (errno.EADDRNOTAVAIL, errno.ENODEV):
+        return InputError(
+            f"cannot bind {address}: it is not an address of this machine. The channel binds an "
+            "address of its own machine (--bind), and the nodes connect to that one (--connect)"
+        )
+    return InputError(f"cannot bind {address}: {zmq.strerror(code)}")

@@ -1,0 +1,142 @@
+"""A node's loop: it plugs a radio into the channel, and into the next one if that is lost."""
+
+import logging
+import os
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from twrc.channel.errors import InputError, TwrcError, WireError
+from twrc.channel.messages import (
+    PIPELINE_DEPTH,
+    End,
+    Hello,
+    Message,
+    Radio,
+    Refused,
+    Reply,
+    Tick,
+    Welcome,
+    name_roles,
+)
+from twrc.channel.net.connection import Connection
+from twrc.channel.net.inspection import check_tick
+from twrc.channel.net.refusals import Refusals
+from twrc.channel.net.seats import HEARTBEAT_S
+from twrc.channel.settings import ChannelSettings
+
+log = logging.getLogger(__name__)
+
+_LOST_AFTER_S = 1.0
+
+Builder = Callable[[dict[str, Any]], tuple[ChannelSettings, Radio]]
+"""Checks the settings of a welcome, and returns them with a fresh radio for that run."""
+
+
+class Port:
+    """Joins the channel in one role, and answers its ticks.
+
+    wishes: settings that the node's own command line asks for.
+    """
+
+    def __init__(
+        self, connection: Connection, role: str, build: Builder, wishes: dict[str, Any]
+    ) -> None:
+        self._connection = connection
+        self._build = build
+        self._hello = Hello(role, secrets.token_hex(8), os.getpid(), wishes=wishes)
+        self._running: tuple[ChannelSettings, Radio] | None = None
+        self._refusals = Refusals()
+        # After a cut link the channel repeats its ticks, and must get the same answers.
+        self._replies: deque[Reply] = deque(maxlen=4 * PIPELINE_DEPTH)
+        self._welcomed = False
+        self._waiting_for: list[str] = []
+        self._slot = 0
+
+    def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
+        """Run until the channel says so or `stopping`, calling `each_round` at each heartbeat."""
+        self._connection.send(self._hello)
+        heard_at = spoke_at = shown_at = time.monotonic()
+        while not stopping():
+            try:
+                message = self._connection.receive()
+                if isinstance(message, End):
+                    return
+                if message is not None:
+                    self._handle(message)
+            except WireError as error:
+                if error.reason == "version":
+                    raise TwrcError(f"the channel at {self._connection.address}: {error}") from None
+                self._refusals.note(error)
+                message = None
+            now = time.monotonic()
+            if message is not None:
+                heard_at = now
+            if isinstance(message, Tick):
+                spoke_at = now
+            elif now - spoke_at >= HEARTBEAT_S * 0.9:
+                if now - heard_at > _LOST_AFTER_S:
+                    self._connection.reopen()
+                    self._welcomed, heard_at = False, now
+                self._connection.send(self._hello)
+                spoke_at = now
+            if now - shown_at >= HEARTBEAT_S * 0.9:
+                each_round()
+                shown_at = now
+
+    def waiting(self) -> str:
+        """Say whom the node waits for, and where. The text is empty while slots flow."""
+        address = self._connection.address
+        if not self._welcomed:
+            return f"waiting for the channel at {address}"
+        if self._waiting_for:
+            return f"waiting for {name_roles(self._waiting_for)} at {address}"
+        return ""
+
+    def describe(self) -> str:
+        """Say what the node has done."""
+        return f"slot {self._slot:,}: {self._running[1].describe()}" if self._running else ""
+
+    def _handle(self, message: Message) -> None:
+        if isinstance(message, Tick):
+            self._answer(message)
+        elif isinstance(message, Welcome):
+            self._welcomed, self._waiting_for = True, message.waiting_for
+            if message.run != self._hello.ready_for:
+                self._prepare(message)
+        elif isinstance(message, Refused):
+            raise TwrcError(f"the channel refused this node: {ascii(message.reason[:500])[1:-1]}")
+        else:
+            raise WireError("malformed", "the channel sent a type of message that is not for nodes")
+
+    def _prepare(self, welcome: Welcome) -> None:
+        try:
+            self._running = self._build(welcome.settings)
+        except InputError as error:
+            raise TwrcError(f"this node cannot run the channel's scenario: {error}") from None
+        radio, hello = self._running[1], self._hello
+        hello.ready_for, hello.feedback, hello.finishes = (
+            welcome.run,
+            radio.feedback,
+            radio.finishes,
+        )
+        self._replies.clear()
+        self._connection.send(hello)
+        log.info("found the channel at %s", self._connection.address)
+
+    def _answer(self, tick: Tick) -> None:
+        if self._running is None:
+            raise WireError("turn", "a tick came before the settings")
+        settings, radio = self._running
+        if self._replies and tick.serial <= self._replies[-1].serial:
+            reply = next((old for old in self._replies if old.serial == tick.serial), None)
+            if reply is None:
+                raise WireError("turn", "a tick came out of turn")
+        else:
+            check_tick(tick, self._hello.role, settings)
+            reply = radio.step(tick)
+            self._replies.append(reply)
+        self._connection.send(reply)
+        self._welcomed, self._waiting_for, self._slot = True, [], tick.send_slot

@@ -1,0 +1,1 @@
+"""What a person runs: scenarios, the command line, results and experiments."""

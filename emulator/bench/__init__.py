@@ -1,0 +1,1 @@
+"""The benchmark, and the yardsticks that it measures the emulator against."""

@@ -1,0 +1,88 @@
+"""A yardstick: four processes that pass the same six frames a slot, and compute nothing.
+
+They have the emulator's sockets, pipeline depth and zero-copy calls, but send no header.
+"""
+
+import contextlib
+import itertools
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+import zmq
+
+from twrc.channel.errors import TwrcError
+from twrc.channel.messages import ENDPOINTS, PIPELINE_DEPTH, RELAY, ROLES
+from twrc.channel.net.sockets import Socket, open_socket, receive_parts, send_parts
+
+_PATIENCE_MS = 30_000
+
+
+class BareTransport:
+    """The channel's side of the yardstick."""
+
+    def __init__(self, socket: Socket) -> None:
+        self._socket = socket
+        greetings = [self._receive() for _ in ROLES]
+        peers = {role.bytes.decode(): peer.bytes for peer, role in greetings}
+        self._relay, self._endpoints = peers[RELAY], [peers[role] for role in ENDPOINTS]
+
+    def slots_per_s(self, batch: int, symbols: int, seconds: float) -> float:
+        """Keep the pipeline full for about `seconds`, and return the rate."""
+        frames = bytes(8 * batch * symbols)
+        start = time.perf_counter()
+        for _ in range(PIPELINE_DEPTH):
+            self._to_endpoints(frames)
+        started, finished, risen = PIPELINE_DEPTH, 0, 0
+        replies = dict.fromkeys(self._endpoints, 0)
+        while finished < started:
+            peer = self._receive()[0].bytes
+            if peer == self._relay:
+                finished += 1
+                if time.perf_counter() - start < seconds:
+                    self._to_endpoints(frames)
+                    started += 1
+                continue
+            replies[peer] += 1
+            if min(replies.values()) > risen:
+                send_parts(self._socket, [self._relay, frames])
+                risen += 1
+        return finished * batch / (time.perf_counter() - start)
+
+    def _to_endpoints(self, frames: bytes) -> None:
+        for peer in self._endpoints:
+            send_parts(self._socket, [peer, frames])
+
+    def _receive(self) -> list[zmq.Frame]:
+        if parts := receive_parts(self._socket):
+            return parts
+        raise TwrcError("a process of the bare transport stopped answering")
+
+
+@contextlib.contextmanager
+def bare_transport() -> Iterator[BareTransport]:
+    """Start the three echoing processes, and end them afterwards."""
+    with contextlib.ExitStack() as stack:
+        socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
+        socket.rcvtimeo = _PATIENCE_MS
+        socket.bind("tcp://127.0.0.1:*")
+        address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        for role in ROLES:
+            command = [sys.executable, "-P", "-m", __name__, role, address]
+            stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        yield BareTransport(socket)
+
+
+def _echo(role: str, address: str) -> None:
+    with zmq.Context() as context, open_socket(context, zmq.DEALER) as socket:
+        socket.rcvtimeo = _PATIENCE_MS
+        socket.connect(address)
+        socket.send_string(role)
+        for parts in itertools.takewhile(bool, map(receive_parts, itertools.repeat(socket))):
+            send_parts(socket, parts)
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(KeyboardInterrupt):
+        _echo(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""The `twrc` command. Each subcommand is imported only when it is called."""

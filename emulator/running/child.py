@@ -1,0 +1,91 @@
+"""The program of a child process. It talks to its parent in lines of JSON, over one socket.
+
+The parent's one line is the order. The child's are events: {"log": …}, {"progress": …},
+{"result": …} and {"error": …}. When the socket closes, the parent is gone, and the child goes too.
+"""
+
+import contextlib
+import json
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from typing import Any
+
+from twrc.channel.errors import TwrcError
+
+_GRACE_S = 1.5
+
+
+class _Parent(logging.Handler):
+    def __init__(self, descriptor: int) -> None:
+        super().__init__()
+        self._socket = socket.socket(fileno=descriptor)
+        self._unsent = b""
+        self.order: dict[str, Any] = json.loads(self._socket.makefile("rb").readline() or "{}")
+        threading.Thread(target=self._follow_parent, daemon=True).start()
+
+    def tell(self, wait: bool = True, **event: Any) -> None:
+        """Send an event. One that may not `wait` is dropped while the parent is not reading."""
+        with contextlib.suppress(OSError):
+            if wait or not self._unsent:
+                self._unsent += json.dumps(event).encode() + b"\n"
+            if wait:
+                self._socket.sendall(self._unsent)
+                self._unsent = b""
+            else:
+                self._unsent = self._unsent[self._socket.send(self._unsent, socket.MSG_DONTWAIT) :]
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.tell(wait=False, log=record.getMessage(), level=record.levelno)
+
+    def _follow_parent(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.recv(1)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(_GRACE_S)
+        os._exit(1)
+
+
+def _carry_out(parent: _Parent) -> None:
+    from twrc.emulator.running import processes
+    from twrc.emulator.scenario import Scenario
+
+    order = dict(parent.order)
+    role = order.pop("role")
+    if role == "channel":
+        result = processes.serve_channel(
+            Scenario(**order.pop("scenario")),
+            show=lambda result, waiting_for, _: parent.tell(
+                wait=False, progress=result, waiting_for=waiting_for
+            ),
+            **order,
+        )
+        parent.tell(result=result)
+    elif role == "relay":
+        processes.serve_relay(show=lambda *_: None, **order)
+    else:
+        processes.serve_endpoint(show=lambda *_: None, role=role, **order)
+
+
+def main() -> int:
+    """Run the role that the parent orders, and return the exit status."""
+    parent = _Parent(int(sys.argv[2]))
+    if not parent.order:
+        return 1
+    sys.path[:] = parent.order.pop("path")
+    logging.getLogger("twrc").addHandler(parent)
+    logging.getLogger("twrc").setLevel(logging.INFO)
+    try:
+        _carry_out(parent)
+    except TwrcError as error:
+        parent.tell(error=str(error))
+        return error.exit_status
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,99 @@
+"""A run in four processes."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
+from twrc.emulator.result import Result
+from twrc.emulator.running.children import Child, Children
+from twrc.emulator.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+_STOP_PATIENCE_S = 0.7
+_EXIT_PATIENCE_S = 2.0
+
+
+def run_in_four_processes(
+    scenario: Scenario,
+    show: Callable[[Result, list[str]], None] | None = None,
+    stopping: Callable[[], bool] = lambda: False,
+) -> Result:
+    """Run a resolved scenario. `show` gets the result so far, and the roles that are awaited."""
+    with contextlib.closing(Children()) as children:
+        children.start("channel", scenario=scenario.as_json(), ends_with_work=True)
+        children.start(RELAY, protocol=scenario.protocol)
+        for role in ENDPOINTS:
+            children.start(role)
+        return _Supervisor(children, show).follow(stopping)
+
+
+class _Supervisor:
+    def __init__(
+        self, children: Children, show: Callable[[Result, list[str]], None] | None
+    ) -> None:
+        self._children = children
+        self._show = show
+        self._latest: Result | None = None
+        self._running = set(children.by_role)
+        self._last_log = ""
+        self._errors: dict[str, str] = {}
+        self._complete = self._stopped = False
+        self._left_early: Child | None = None
+        self._deadline = math.inf
+
+    def follow(self, stopping: Callable[[], bool]) -> Result:
+        """Return the result, or raise as soon as a child fails."""
+        while self._running and time.monotonic() < self._deadline:
+            if not self._stopped and stopping():
+                self._stopped = True
+                self._children.by_role["channel"].process.terminate()
+                self._end_within(_STOP_PATIENCE_S)
+            for child, event in self._children.events(0.05):
+                self._take(child, event)
+        if self._latest is None and self._stopped:
+            raise TwrcError("stopped before the first slot")
+        if self._left_early and not self._complete and not self._stopped:
+            raise self._failure(self._left_early)
+        assert self._latest is not None
+        return self._latest
+
+    def _take(self, child: Child, event: dict[str, Any]) -> None:
+        if "progress" in event:
+            self._latest = event["progress"]
+            if self._show:
+                self._show(event["progress"], event["waiting_for"])
+        elif "result" in event:
+            self._latest, self._complete = event["result"], event["result"]["complete"]
+            self._left_early = self._left_early or child
+            self._end_within(_EXIT_PATIENCE_S)
+        elif "error" in event:
+            self._errors[child.role] = event["error"]
+        elif "log" in event:
+            if event["level"] >= logging.WARNING and event["log"] != self._last_log:
+                log.log(event["level"], "%s", event["log"])
+                self._last_log = event["log"]
+        elif "exit" in event:
+            self._running.discard(child.role)
+            if event["exit"] and not self._stopped:
+                raise self._failure(child)
+            if not self._complete:  # Its exit may have overtaken the channel's result.
+                self._left_early = self._left_early or child
+                self._end_within(_STOP_PATIENCE_S)
+
+    def _end_within(self, seconds: float) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + seconds)
+
+    def _failure(self, child: Child) -> TwrcError:
+        name = NAMES[child.role]
+        if child.role in self._errors:
+            kind = InputError if child.process.wait() == InputError.exit_status else TwrcError
+            return kind(f"{name}: {self._errors[child.role]}")
+        return TwrcError(
+            f"{name} (process {child.process.pid}) {child.describe_exit()} before the run was over"
+        )

@@ -1,0 +1,132 @@
+"""Collecting the nodes' reports, and turning them into the measures of a result."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.messages import ENDPOINTS, RELAY, ROLES, A, B, Reply, Tick
+from twrc.channel.pipeline import Observer
+from twrc.emulator.running.scoring import Count, score_direction
+from twrc.nodes.reports import (
+    HEARD,
+    MAX_AGE,
+    RELAYED,
+    SENT,
+    Choice,
+    HeardReport,
+    RelayedReport,
+    SentReport,
+)
+from twrc.nodes.settings import RadioSettings
+
+RECORD_SIZES = {
+    A: (SENT.itemsize, HEARD.itemsize),
+    B: (SENT.itemsize, HEARD.itemsize),
+    RELAY: (RELAYED.itemsize, 0),
+}
+_SETTLE_EVERY = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Scored:
+    """All reports on a stretch of uplink slots, and on the downlink slot after each. A is first."""
+
+    first_slot: int
+    sent: tuple[SentReport, SentReport]
+    relayed: RelayedReport
+    heard: tuple[HeardReport, HeardReport]
+
+
+class Scorekeeper(Observer):
+    """Scores a slot once all three nodes have reported on it. Its memory does not grow."""
+
+    def __init__(self, settings: RadioSettings) -> None:
+        self.slots = 0
+        self._settings = settings
+        self._sent = {role: bytearray() for role in ROLES}
+        self._heard = {role: bytearray() for role in ROLES}
+        self._earlier = np.zeros((2, MAX_AGE + 1), SENT)
+        self._counts = np.zeros((2, len(Count)), np.int64)
+        self._received_bytes = [0, 0]
+        self._choices = np.zeros(256, np.int64)
+        self._absent = dict.fromkeys(ROLES, 0)
+        self._digest = hashlib.sha256()
+
+    def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
+        sent_size, heard_size = RECORD_SIZES[role]
+        self._sent[role] += (reply and reply.sent_report) or bytes(tick.send_count * sent_size)
+        self._heard[role] += (reply and reply.heard_report) or bytes(len(tick.samples) * heard_size)
+        if reply is None:
+            self._absent[role] += tick.send_count
+        if role == RELAY and len(self._sent[RELAY]) >= _SETTLE_EVERY * sent_size:
+            self.settle()
+
+    def settle(self) -> None:
+        """Score every slot whose downlink both endpoints have reported on."""
+        count = min(len(self._heard[role]) for role in ENDPOINTS) // HEARD.itemsize
+        if not count:
+            return
+        scored = Scored(
+            self.slots,
+            (_take(self._sent[A], SENT, count), _take(self._sent[B], SENT, count)),
+            _take(self._sent[RELAY], RELAYED, count),
+            (_take(self._heard[A], HEARD, count), _take(self._heard[B], HEARD, count)),
+        )
+        for source in range(2):
+            sent, heard = scored.sent[source], scored.heard[1 - source]
+            earlier, counts = self._earlier[source], self._counts[source]
+            score_direction(source, self.slots, sent, scored.relayed, heard, earlier, counts)
+            self._received_bytes[source] += int(scored.sent[1 - source]["received_bytes"].sum())
+        choices = scored.relayed["choice"]
+        self._choices += np.bincount(choices, minlength=256)
+        outcomes = (heard["outcome"] for heard in scored.heard)
+        self._digest.update(np.column_stack((choices, *outcomes)).tobytes())
+        self.slots += count
+
+    def measures(self) -> dict[str, Any]:
+        """Return the fields of a result that come from the nodes' reports."""
+        self.settle()
+        shown = [*list(Choice)[1:], Choice.SILENT]
+        return {
+            "relay": {choice.name.lower(): int(self._choices[choice]) for choice in shown},
+            "a_to_b": self._direction([0]),
+            "b_to_a": self._direction([1]),
+            "total": self._direction([0, 1]),
+            "absent_slots": dict(self._absent),
+            "digest": self._digest.hexdigest(),
+        }
+
+    def _direction(self, sources: list[int]) -> dict[str, Any]:
+        counts = [int(count) for count in self._counts[sources].sum(axis=0)]
+        forwarded, delivered = counts[Count.FORWARDED], counts[Count.DELIVERED]
+        offered = forwarded + counts[Count.DROPPED]
+        symbols = counts[Count.COMPARED_FRAMES] * self._settings.symbols
+        payload = counts[Count.TEST_DELIVERED] * self._settings.payload_bytes
+        payload += sum(self._received_bytes[source] for source in sources)
+        return {
+            "offered": offered,
+            "forwarded": forwarded,
+            "delivered": delivered,
+            "corrupt": counts[Count.CORRUPT],
+            "dropped": counts[Count.DROPPED],
+            "damaged": forwarded - delivered,
+            "missed": counts[Count.MISSED],
+            "per": rate(forwarded - delivered, forwarded),
+            "loss": rate(offered - delivered, offered),
+            "ser": rate(counts[Count.SYMBOL_ERRORS], symbols),
+            "goodput_bytes_per_slot": rate(payload, self.slots),
+        }
+
+
+def rate(amount: float, total: float) -> float | None:
+    """Return amount/total, or None if there is nothing to divide by."""
+    return amount / total if total else None
+
+
+def _take(stream: bytearray, record: np.dtype[np.void], count: int) -> Any:
+    size = count * record.itemsize
+    records = np.frombuffer(stream[:size], record)
+    del stream[:size]
+    return records

@@ -1,0 +1,90 @@
+"""One run, as the channel's side holds it: the scenario, the pipeline and the score."""
+
+import os
+import time
+from typing import Any
+
+from twrc.channel.errors import InputError
+from twrc.channel.messages import ROLES, Hello, Request
+from twrc.channel.net.inspection import RecordSizes
+from twrc.channel.pipeline import Pipeline
+from twrc.channel.timeline import Timeline
+from twrc.emulator.result import FORMAT, Result
+from twrc.emulator.running.scorekeeper import RECORD_SIZES, Scorekeeper, rate
+from twrc.emulator.scenario import Scenario
+from twrc.nodes.settings import RadioSettings
+
+
+class Session:
+    """The host of a run, in one process or behind the server.
+
+    ends_with_work: whether the run is over once the endpoints' transfers are.
+    """
+
+    record_sizes: RecordSizes = RECORD_SIZES
+
+    def __init__(self, scenario: Scenario, ends_with_work: bool = False) -> None:
+        self.scenario = scenario
+        self.scorekeeper = Scorekeeper(scenario)
+        self.pipeline = Pipeline(Timeline(scenario), [self.scorekeeper])
+        self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
+        self.refused: dict[str, int] = {}
+        self._ends_with_work = ends_with_work
+
+    def node_settings(self) -> dict[str, Any]:
+        """Return the keys that the radios need. Those at their defaults are left out.
+
+        An older node can then join any run that uses no newer feature.
+        """
+        everything, fields = self.scenario.as_json(), RadioSettings.model_fields
+        return {
+            key: everything[key]
+            for key, field in fields.items()
+            if getattr(self.scenario, key) != field.default
+        }
+
+    def admit(self, hello: Hello) -> None:
+        """Note a node's process, and follow a relay that was started with its own protocol."""
+        pipeline, protocol = self.pipeline, hello.wishes.get("protocol")
+        if hello.role == "relay" and protocol is not None:
+            if pipeline.started_at is None:
+                self.scenario = self.scenario.replace(protocol=protocol)
+                pipeline.timeline.restart(self.scenario)
+            elif protocol != dict(pipeline.timeline.at(pipeline.next_slot + 1))["protocol"]:
+                pipeline.timeline.add(pipeline.next_slot + 1, {"protocol": protocol})
+        self.processes[hello.role] = hello.pid
+
+    def finish(self, done_slot: int) -> bool:
+        """End the run, if it is meant to, at a slot that no batching can have passed already."""
+        if self._ends_with_work:
+            end_slot = max(done_slot + 1 + self.scenario.turnaround, self.pipeline.next_slot)
+            self.pipeline.end_slot = min(self.pipeline.end_slot, end_slot)
+        return self._ends_with_work
+
+    def answer(self, request: Request) -> dict[str, Any]:
+        """Carry out a tool's request."""
+        if request.command == "result":
+            return self.result()
+        raise InputError(f"unknown request {request.command[:40]!r}")
+
+    def result(self) -> Result:
+        """Return the result so far."""
+        pipeline, measures = self.pipeline, self.scorekeeper.measures()
+        now = pipeline.ended_at or time.monotonic()
+        elapsed_s = now - (pipeline.started_at or now)
+        slots = self.scorekeeper.slots
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.as_json(),
+            "slots": slots,
+            "complete": slots >= pipeline.end_slot,
+            "elapsed_s": elapsed_s,
+            "slots_per_s": rate(slots, elapsed_s),
+            "achieved_speed": rate(slots * self.scenario.slot_ms / 1000, elapsed_s),
+            "late_slots": pipeline.lateness.late_slots(),
+            "lateness_ms": pipeline.lateness.summary_ms(),
+            "processes": dict(self.processes),
+            "refused_messages": dict(self.refused),
+            "changes": [{"slot": slot, **keys} for slot, keys in pipeline.timeline.changes],
+            **measures,
+        }

@@ -1,0 +1,33 @@
+"""Ending promptly on SIGINT and SIGTERM."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@contextlib.contextmanager
+def stop_on_signal() -> Iterator[Callable[[], bool]]:
+    """Yield a test of whether a signal has come. The caller must never block for long."""
+    caught: list[int] = []
+    with _handled_by(lambda number, _: caught.append(number)):
+        yield lambda: bool(caught)
+
+
+def die_on_signal() -> contextlib.AbstractContextManager[None]:
+    """Let a signal end the process at once: the compiler gives Python's handlers no turn."""
+    return _handled_by(signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def _handled_by(handler: Any) -> Iterator[None]:
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, old in before.items():
+            signal.signal(number, old)

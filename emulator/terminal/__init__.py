@@ -1,0 +1,1 @@
+"""What a terminal shows. Progress goes to standard error."""

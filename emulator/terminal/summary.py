@@ -1,0 +1,112 @@
+"""A result as tables."""
+
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from twrc.channel.messages import NAMES
+from twrc.emulator.result import Result, to_json
+
+_CHOICES = {
+    "differential": "XOR of both",
+    "direct_a": "A alone",
+    "direct_b": "B alone",
+    "amplified": "amplified",
+    "silent": "nothing",
+}
+_DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A", "total": "both"}
+
+
+def print_result(result: Result, as_json: bool) -> None:
+    """Print the final result on standard output."""
+    if as_json:
+        click.echo(to_json(result))
+        return
+    Console(highlight=False).print(
+        Group(choice_table(result), frame_table(result), *map(Text, _footnotes(result)))
+    )
+
+
+def headline(scenario: dict[str, Any]) -> str:
+    """Name a scenario's main settings, and its seed."""
+    fading = "no" if scenario["fading"] == "none" else scenario["fading"]
+    return (
+        f"{scenario['protocol']}, {scenario['modulation']}, "
+        f"Eb/N0 {float(scenario['ebn0_db']):g} dB, {fading} fading, seed {scenario['seed']}"
+    )
+
+
+def choice_table(result: Result) -> RenderableType:
+    """Show the shares of the relay's choices."""
+    table = _table("The relay forwarded", "slots", "share", "")
+    for key, label in _CHOICES.items():
+        count, slots = result["relay"][key], max(result["slots"], 1)
+        if count or key.startswith("di"):
+            bar = ProgressBar(slots, count, width=24, complete_style="cyan", finished_style="cyan")
+            table.add_row(label, f"{count:,}", f"{count / slots:.1%}", bar)
+    return table
+
+
+def frame_table(result: Result) -> RenderableType:
+    """Show what became of the frames, with the loss split by cause."""
+    table = _table("Frames", *_DIRECTIONS.values())
+    columns = [result[direction] for direction in _DIRECTIONS]
+    counts = {
+        "offered": "offered",
+        "dropped": "  dropped by the relay's choice",
+        "damaged": "  arrived damaged",
+        "delivered": "  delivered",
+        "corrupt": "accepted but corrupt",
+    }
+    for key, label in counts.items():
+        table.add_row(label, *(f"{column[key]:,}" for column in columns))
+    rates = {
+        "per": "PER (damaged, of forwarded)",
+        "loss": "loss (not delivered, of offered)",
+        "ser": "symbol error rate",
+        "goodput_bytes_per_slot": "goodput, bytes per slot",
+    }
+    for key, label in rates.items():
+        style = "bold" if key in ("per", "loss") else None
+        table.add_row(label, *(_number(column[key]) for column in columns), style=style)
+    return table
+
+
+def pace(result: Result) -> str:
+    """Say how fast the run went, and whether it kept time."""
+    return (
+        f"{result['slots']:,} slots in {result['elapsed_s']:.2f} wall s: "
+        f"{result['slots_per_s'] or 0:,.0f} per wall s, "
+        f"{result['achieved_speed'] or 0:.2f}× real time, {result['late_slots']:,} late"
+    )
+
+
+def _footnotes(result: Result) -> list[str]:
+    lines = [pace(result)]
+    if lateness := result["lateness_ms"]:
+        lines.append(
+            f"lateness in wall ms: median {lateness['p50']:g}, "
+            f"99th percentile {lateness['p99']:g}, worst {lateness['max']:g}"
+        )
+    for role, slots in result["absent_slots"].items():
+        if slots:
+            lines.append(f"{NAMES[role]} was absent for {slots:,} slots, which are not loss")
+    for reason, count in result["refused_messages"].items():
+        lines.append(f"{count:,} messages refused ({reason})")
+    return [*lines, headline(result["scenario"]), f"digest {result['digest']}"]
+
+
+def _table(title: str, *columns: str) -> Table:
+    table = Table(title, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption=" ")
+    for column in columns:
+        table.add_column(column, justify="right")
+    return table
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4g}"

@@ -1,0 +1,1 @@
+"""The radios: the relay and the two endpoints."""

@@ -1,0 +1,1 @@
+"""An endpoint: its traffic and its blind detection."""

@@ -1,0 +1,86 @@
+"""Node A or node B."""
+
+import numpy as np
+
+from twrc.channel.messages import ENDPOINTS, PIPELINE_DEPTH, Reply, Tick
+from twrc.nodes.endpoint.detection import detect
+from twrc.nodes.endpoint.traffic import Traffic
+from twrc.nodes.endpoint.transmitter import transmit
+from twrc.nodes.phy.constellations import constellation
+from twrc.nodes.phy.framing import STORED_BYTES, frame_layout
+from twrc.nodes.phy.reception import told_at_endpoint
+from twrc.nodes.reports import HEARD, MAX_AGE, SENT, Outcome
+from twrc.nodes.settings import RadioSettings
+from twrc.nodes.tally import Tally
+
+
+class Endpoint:
+    """Sends its traffic's frames, and finds the peer's in what the relay sends back."""
+
+    def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
+        self.feedback, self.finishes = traffic.feedback, traffic.finishes
+        self._traffic = traffic
+        self._source = traffic.source
+        self._layout = frame_layout(settings)
+        self._points = constellation(settings.modulation)
+        kept = (PIPELINE_DEPTH + 2) * settings.batch_slots + (MAX_AGE if settings.granted else 1)
+        self._kept_frames = np.zeros((kept, self._layout[STORED_BYTES]), np.uint8)
+        self._kept_slots = np.full(kept, -1, np.int64)
+        self._outcomes = Tally(HEARD, "outcome")
+
+    def step(self, tick: Tick) -> Reply:
+        """Detect the downlink slots of a tick, then fill its uplink slots."""
+        reply = Reply(tick.serial)
+        if len(tick.samples):
+            self._hear(tick, reply)
+        if tick.send_count:
+            self._send(tick, reply)
+        reply.done_slot = self._traffic.done_slot
+        return reply
+
+    def describe(self) -> str:
+        """Count the outcomes so far."""
+        counts = self._outcomes.counts()
+        return (
+            f"received {counts[Outcome.DIRECT]:,} direct, {counts[Outcome.DIFFERENTIAL]:,} by XOR, "
+            f"{counts[Outcome.CANCELLED]:,} amplified; {counts[Outcome.ECHO]:,} echoes, "
+            f"{counts[Outcome.DISCARDED]:,} silent or damaged"
+        )
+
+    def _hear(self, tick: Tick, reply: Reply) -> None:
+        known = told_at_endpoint(tick)
+        report = np.zeros(len(known.samples), HEARD)
+        bodies = detect(
+            known.samples,
+            known.coefficients,
+            tick.heard_slot,
+            self._source,
+            self._layout,
+            self._points,
+            self._kept_frames,
+            self._kept_slots,
+            report,
+        )
+        self._traffic.accept(tick.heard_slot, bodies, report)
+        reply.heard_report = report.tobytes()
+        self._outcomes.add(reply.heard_report)
+
+    def _send(self, tick: Tick, reply: Reply) -> None:
+        report = np.zeros(tick.send_count, SENT)
+        bodies = self._traffic.offer(tick.send_slot, None, report)
+        reply.samples = transmit(
+            bodies,
+            report,
+            tick.send_slot,
+            self._source,
+            self._layout,
+            self._points,
+            self._kept_frames,
+            self._kept_slots,
+        )
+        reply.sent_report = report.tobytes()
+
+
+def build_endpoint(settings: RadioSettings, role: str) -> Endpoint:
+    """Return node A or B with the traffic that the settings call for."""
+    return Endpoint(settings, Traffic(settings, ENDPOINTS.index(role)))

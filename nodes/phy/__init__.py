@@ -1,0 +1,1 @@
+"""From bytes to samples and back: framing, the modem and likelihood ratios."""

@@ -1,0 +1,106 @@
+"""The relay."""
+
+import numpy as np
+
+from twrc.channel.arrays import Bytes, FloatRows, Samples
+from twrc.channel.compiled import kernel
+from twrc.channel.errors import InputError
+from twrc.channel.messages import Reply, Tick
+from twrc.nodes.phy.constellations import constellation
+from twrc.nodes.phy.framing import frame_layout
+from twrc.nodes.phy.reception import told_at_relay
+from twrc.nodes.relay.protocols import BUILT_IN, RelayProtocol
+from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.user_protocol import UserProtocol
+from twrc.nodes.reports import RELAYED, Choice, RelayedReport
+from twrc.nodes.settings import RadioSettings
+from twrc.nodes.tally import Tally
+
+
+class Relay:
+    """Applies its protocol to each uplink slot, and sends the result in the next slot.
+
+    own: a protocol that the user loaded. No other `module:Class` name is ever looked up.
+    """
+
+    feedback = False
+    finishes = False
+
+    def __init__(self, settings: RadioSettings, own: UserProtocol | None = None) -> None:
+        self._settings = settings
+        self._protocols = {name: protocol() for name, protocol in BUILT_IN.items()}
+        if own is not None:
+            self._protocols[own.name] = own
+        self._name = settings.protocol
+        self._layout = frame_layout(settings)
+        self._points = constellation(settings.modulation)
+        self._choices = Tally(RELAYED, "choice")
+
+    def step(self, tick: Tick) -> Reply:
+        """Turn the uplink slots of a tick into downlink slots."""
+        self._name = str(tick.changes.get("protocol", self._settings.protocol))
+        known, count = told_at_relay(tick), len(tick.samples)
+        h_a, h_b = known.coefficients.T.copy()
+        confidences = np.zeros((count, 2), np.float32)
+        uplink = Uplink(
+            known.samples,
+            h_a,
+            h_b,
+            known.n0,
+            np.arange(tick.heard_slot, tick.heard_slot + count),
+            self._points,
+            self._layout,
+            self._settings.llr == "exact",
+            confidences,
+        )
+        choices, samples = _forward(self._protocol(), uplink)
+        report = np.zeros(count, RELAYED)
+        _fill_report(choices, confidences, report)
+        reply = Reply(tick.serial, sent_report=report.tobytes(), samples=samples)
+        self._choices.add(reply.sent_report)
+        return reply
+
+    def describe(self) -> str:
+        """Count the choices so far."""
+        counts = self._choices.counts()
+        return (
+            f"{self._name}: forwarded {counts[Choice.DIRECT_A]:,} from A alone, "
+            f"{counts[Choice.DIRECT_B]:,} from B alone, {counts[Choice.DIFFERENTIAL]:,} as XOR, "
+            f"{counts[Choice.AMPLIFIED]:,} amplified"
+        )
+
+    def _protocol(self) -> RelayProtocol:
+        if self._name not in self._protocols:
+            raise InputError(
+                f"the channel asks for protocol {self._name!r}, and a relay loads no module that "
+                "the network names; if you trust it, give it to this relay with --protocol"
+            )
+        return self._protocols[self._name]
+
+
+def _forward(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Samples]:
+    """Give the protocol the slots with two sources and those with one. The rest stay silent."""
+    choices = np.zeros(len(uplink), np.uint8)
+    if np.count_nonzero(uplink.h_a) + np.count_nonzero(uplink.h_b) == 2 * len(uplink):
+        choices[:], forwarded = protocol.forward(uplink)
+        return choices, np.asarray(forwarded)
+    samples = np.zeros_like(uplink.samples)
+    a_sends, b_sends = uplink.h_a != 0, uplink.h_b != 0
+    cases = (a_sends & b_sends, protocol.forward), (a_sends ^ b_sends, protocol.forward_lone)
+    for picked, forward in cases:
+        if np.count_nonzero(picked):
+            part = uplink[picked]
+            choices[picked], samples[picked] = forward(part)
+            uplink._confidences[picked] = part._confidences
+    return choices, samples
+
+
+@kernel
+def _fill_report(choices: Bytes, confidences: FloatRows, report: RelayedReport) -> None:
+    for row in range(len(choices)):
+        record, choice = report[row], choices[row]
+        record["present"], record["choice"] = 1, choice
+        for source in range(2):
+            carried = choice == Choice.AMPLIFIED.value or choice >> source & 1 == 1
+            record["taken"][source] = record["age"][source] = carried
+            record["confidence"][source] = confidences[row, source]

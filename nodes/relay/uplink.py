@@ -1,0 +1,109 @@
+"""What a relay protocol is given: the samples heard, the channel, and the tools of a relay."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from twrc.channel.arrays import (
+    ByteRows,
+    Bytes,
+    Complexes,
+    Flags,
+    FloatCube,
+    FloatRows,
+    Floats,
+    Integers,
+    Samples,
+)
+from twrc.nodes.phy.checks import check_frames
+from twrc.nodes.phy.decisions import decide, stronger_source
+from twrc.nodes.phy.modem import modulate
+from twrc.nodes.phy.ratios import all_ratios
+from twrc.nodes.phy.reception import amplification
+from twrc.nodes.reports import Choice
+
+
+@dataclass(slots=True)
+class Uplink:
+    """A batch of uplink slots: y = h_a·s_a + h_b·s_b + w, with w ~ CN(0, n0).
+
+    samples: y, complex64 (slot, symbol).
+    h_a, h_b: complex64 (slot). n0: float32 (slot). slots: the slot numbers.
+    points: the constellation, complex64, indexed by label.
+
+    A view is `Choice.DIRECT_A`, `DIRECT_B` or `DIFFERENTIAL`: A's bits, B's or their XOR. Each
+    method takes one view for all slots, or an array with one per slot. `uplink[mask]` picks slots.
+    """
+
+    samples: Samples
+    h_a: Complexes
+    h_b: Complexes
+    n0: Floats
+    slots: Integers
+    points: Complexes
+    _layout: Integers
+    _exact: bool
+    _confidences: FloatRows
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __getitem__(self, picked: NDArray[Any]) -> "Uplink":
+        return Uplink(
+            self.samples[picked],
+            self.h_a[picked],
+            self.h_b[picked],
+            self.n0[picked],
+            self.slots[picked],
+            self.points,
+            self._layout,
+            self._exact,
+            self._confidences[picked],
+        )
+
+    def stronger(self) -> Bytes:
+        """Return each slot's direct view of the source with the larger |h|. A wins a tie."""
+        return stronger_source(self.h_a, self.h_b)
+
+    def ratios(self, view: ArrayLike) -> FloatCube:
+        """Return log-likelihood ratios, 1 over 0, as float32 (slot, symbol, bit)."""
+        return all_ratios(*self._signal(), self._views(view), self._exact).transpose(0, 2, 1)
+
+    def detect(self, view: ArrayLike) -> ByteRows:
+        """Return the labels whose bits are 1 where their ratio is ≥ 0, as uint8 (slot, symbol)."""
+        return decide(*self._signal(), self._exact, False, self._views(view), self._confidences)
+
+    def detect_surer(self) -> tuple[Bytes, ByteRows]:
+        """Return views and labels by the HDMF rule: the stronger source if surer than the XOR."""
+        views = self.stronger()
+        return views, decide(*self._signal(), self._exact, True, views, self._confidences)
+
+    def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
+        """Return, for each slot, whether the labels are a good frame of that view."""
+        return check_frames(self._labels(labels), self._views(view), self.slots, self._layout)
+
+    def modulate(self, labels: ArrayLike) -> Samples:
+        """Return the points of (slot, symbol) labels."""
+        return modulate(self._labels(labels), self.points)
+
+    def amplify(self) -> Samples:
+        """Return y/√(|h_a|² + |h_b|² + N0), the scale that endpoints assume when they cancel."""
+        return self.samples * amplification(self.h_a, self.h_b, self.n0)[:, None]
+
+    def _signal(self) -> tuple[Samples, Complexes, Complexes, Floats, Complexes, int]:
+        bits = len(self.points).bit_length() - 1
+        return self.samples, self.h_a, self.h_b, self.n0, self.points, bits
+
+    def _views(self, view: ArrayLike) -> Bytes:
+        views = np.full(len(self), view, np.uint8)
+        if np.count_nonzero(views - np.uint8(Choice.DIRECT_A) > 2):
+            raise ValueError("a view must be DIRECT_A, DIRECT_B or DIFFERENTIAL")
+        return views
+
+    def _labels(self, labels: ArrayLike) -> ByteRows:
+        checked = np.require(labels, np.uint8, ("C", "W"))
+        if checked.shape != self.samples.shape:
+            raise ValueError(f"labels have shape {checked.shape}, not {self.samples.shape}")
+        return checked

@@ -1,0 +1,48 @@
+"""An emulator of the two-way relay radio channel. The names in `__all__` are its interface.
+
+Each name is imported when it is first used, so `import twrc` loads neither NumPy nor numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twrc.channel.errors import InputError, TwrcError
+    from twrc.emulator.running.run import run
+    from twrc.emulator.scenario import Scenario
+    from twrc.emulator.scenario_file import load_scenario
+    from twrc.nodes.relay.protocols import RelayProtocol
+    from twrc.nodes.relay.uplink import Uplink
+    from twrc.nodes.reports import Choice
+
+_HOMES = {
+    "Choice": "nodes.reports",
+    "InputError": "channel.errors",
+    "RelayProtocol": "nodes.relay.protocols",
+    "Scenario": "emulator.scenario",
+    "TwrcError": "channel.errors",
+    "Uplink": "nodes.relay.uplink",
+    "load_scenario": "emulator.scenario_file",
+    "run": "emulator.running.run",
+}
+
+__all__ = [
+    "Choice",
+    "InputError",
+    "RelayProtocol",
+    "Scenario",
+    "TwrcError",
+    "Uplink",
+    "load_scenario",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twrc' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"twrc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,5 @@
+"""`python -m twrc`."""
+
+from twrc.emulator.cli.main import main
+
+main()
