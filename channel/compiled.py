@@ -32,13 +32,15 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, for the argument types in its annotations."""
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        with compile_lock(function.__name__), event.install_listener("numba:compile", _Herald()):
-            compiled = numba.njit([signature], cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if not _load_quickly(compiled, signature):
+        with compile_lock(function.__name__), event.install_listener("numba:compile", _Herald()):
+            compiled.compile(signature)
+    compiled.disable_compile()
     return typing.cast(Function, compiled)
 
 
@@ -49,6 +51,26 @@ def inline(function: Function) -> Function:
     """
     decorate = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
     return typing.cast(Function, decorate(function))
+
+
+def _load_quickly(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Load a cached kernel without setting up numba's compiler, which takes most of a start.
+
+    This leans on numba's internals. If they change, `compile` does the same work the slow way.
+    """
+    try:
+        from numba.core.runtime import rtsys
+
+        context = dispatcher.targetctx
+        rtsys.initialize(context)
+        loaded = dispatcher._cache._load_overload(signature, context)
+        if loaded is None:
+            return False
+        context.insert_user_function(loaded.entry_point, loaded.fndesc, [loaded.library])
+        dispatcher.add_overload(loaded)
+    except Exception:
+        return False
+    return True
 
 
 def _numba_type(hint: Any) -> Any:

@@ -10,6 +10,7 @@ _LABELS = {
     "emulator": "(a) the emulator, in four processes",
     "transport": "(b) the transport's limit",
     "numpy": "(c) plain NumPy, in one process",
+    "tuned_numpy": "    the same, tuned and in float32",
 }
 
 

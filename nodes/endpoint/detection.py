@@ -95,7 +95,7 @@ def detect(
     plain = np.empty(layout[STORED_BYTES], np.uint8)
     labels = np.empty(symbols, np.uint8)
     remainder = np.empty(symbols, np.complex64)
-    scratch = np.empty(4 * symbols, np.float32)
+    scratch = np.empty(symbols, np.int32)
     errors = np.empty(3, np.int64)
     heard, xored, cancelled = readings[_AS_HEARD], readings[_XORED], readings[_CANCELLED]
     for row in range(slots):

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Bytes, Complexes, Floats, Samples
+from twrc.channel.arrays import ByteRows, Bytes, Complexes, Samples, Words
 from twrc.channel.compiled import inline, kernel
+
+_LABEL_BITS = 15
 
 
 @inline
@@ -45,26 +47,25 @@ def map_labels(labels: Bytes, points: Complexes, samples: Complexes) -> None:
 
 @inline
 def nearest_labels(
-    y: Complexes, h: np.complex64, points: Complexes, scratch: Floats, labels: Bytes
+    y: Complexes, h: np.complex64, points: Complexes, scratch: Words, labels: Bytes
 ) -> None:
-    """Write the label s that minimises |y - h·s|², for each sample. scratch: 4 floats a sample."""
-    count = len(y)
-    i, q = scratch[:count], scratch[count : 2 * count]
-    least, best = scratch[2 * count : 3 * count], scratch[3 * count :]
-    for index in range(count):
-        i[index], q[index] = y[index].real, y[index].imag
-        least[index], best[index] = np.float32(3e38), 0
+    """Write the label s that minimises |y - h·s|², for each sample. scratch: a word a sample."""
+    for index in range(len(y)):
+        scratch[index] = 0x7FFFFFFF
     for label in range(0, len(points), 2):
         even, odd = h * points[label], h * points[label + 1]
-        for index in range(count):
-            to_even = squared_distance(i[index], q[index], even)
-            to_odd = squared_distance(i[index], q[index], odd)
-            nearer = np.float32(label + 1) if to_odd < to_even else np.float32(label)
-            distance = min(to_even, to_odd)
-            best[index] = nearer if distance < least[index] else best[index]
-            least[index] = min(distance, least[index])
-    for index in range(count):
-        labels[index] = np.int32(best[index])
+        for index in range(len(y)):
+            nearer = min(_rank(y[index], even, label), _rank(y[index], odd, label + 1))
+            scratch[index] = min(scratch[index], nearer)
+    for index in range(len(y)):
+        labels[index] = scratch[index] & _LABEL_BITS
+
+
+@inline
+def _rank(y: np.complex64, point: np.complex64, label: int) -> np.int32:
+    """Positive floats sort like their bits. With the label in the lowest, min needs no branch."""
+    distance = np.float32(squared_distance(y.real, y.imag, point))
+    return np.int32(distance.view(np.int32) & ~_LABEL_BITS | label)
 
 
 @inline
