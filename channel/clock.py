@@ -7,6 +7,9 @@ import numpy as np
 # Waking more often than this costs more than it gains, so shorter slots go out in groups.
 _QUANTUM_S = 1e-3
 
+# The sources are asked for a slot this long before it begins, as a radio prepares its frame.
+_LEAD_S = 1e-3
+
 # Lateness is counted in bins 5% wide, from a microsecond to a day.
 _EDGES_S = 1e-6 * 1.05 ** np.arange(517)
 
@@ -19,20 +22,24 @@ class Clock:
         self._origin = 0.0
 
     def set(self, slot: int, now: float, slot_s: float) -> None:
-        """Make `slot` due now, and each later one `slot_s` after the last (0: all at once)."""
+        """Release `slot` now, and each later one `slot_s` after the last (0: all at once)."""
         self.slot_s = slot_s
-        self._origin = now - slot * slot_s
+        self._origin = now + (_LEAD_S if slot_s else 0) - slot * slot_s
 
     def due(self, slot: int) -> float:
         """Return the time at which a slot begins."""
         return self._origin + slot * self.slot_s
 
+    def release_time(self, slot: int) -> float:
+        """Return the time at which the sources may be asked for a slot."""
+        return self.due(slot) - _LEAD_S
+
     def released(self, next_slot: int, now: float) -> float:
         """Return how many slots from `next_slot` on may go out now."""
         if not self.slot_s:
             return math.inf
-        overdue = now - self.due(next_slot)
-        if overdue < 0:
+        overdue = now - self.release_time(next_slot)
+        if overdue < -1e-9:
             return 0
         return max(int(overdue / self.slot_s) + 1, int(_QUANTUM_S / self.slot_s))
 

@@ -98,7 +98,7 @@ class Pipeline:
             return math.inf
         if self._limit() <= self.next_slot:
             return 0.0 if self._downlinks and not self.busy else math.inf
-        return max(self.clock.due(self.next_slot) - now, 0.0)
+        return max(self.clock.release_time(self.next_slot) - now, 0.0)
 
     def post_again(self, role: str) -> None:
         """Put a role's unanswered ticks back in the outbox, for a node that has just joined."""

@@ -11,8 +11,8 @@ MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 
-# 256 kB of samples amortises a message, and still fits a second-level cache.
-_BEST_BATCH_SAMPLES = 2**15
+# A megabyte of samples amortises a message. Larger ones fall out of the processor's caches.
+_BEST_BATCH_SAMPLES = 2**17
 
 
 class ChannelSettings(Declared):

@@ -110,7 +110,8 @@ def detect(
         paired = own_slot < slot and kept_slots[own_slot % len(kept_slots)] == own_slot
         if paired and _is_echo(heard, own, layout):
             record["outcome"] = Outcome.ECHO.value
-            continue
+            if coefficients.shape[1] == 1:  # An amplified echo may still hide the peer's frame.
+                continue
 
         reading = _AS_HEARD
         passed = _passes(heard, layout, peer, slot, plain)
