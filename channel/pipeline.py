@@ -27,9 +27,6 @@ class Observer:
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         """A node answered a tick; None if it was absent."""
 
-    def close(self) -> None:
-        """The run is over."""
-
 
 @dataclass(slots=True)
 class _Batch:
@@ -65,6 +62,7 @@ class Pipeline:
         self._air = Air(timeline)
         self._settings = timeline.at(0)
         self._batch_slots = self._settings.batch_slots
+        self._tells_channel = self._settings.tells_channel
         self._serials = dict.fromkeys(ROLES, 0)
         self._rising: deque[_Batch] = deque()
         self._at_relay: deque[_Batch] = deque()
@@ -209,6 +207,8 @@ class Pipeline:
     def _hear(self, role: str, heard: Reception, told: bytes, batch: _Batch) -> Tick:
         for observer in self.observers:
             observer.heard(role, heard)
+        if not self._tells_channel:
+            return Tick(0, heard.first_slot, samples=heard.samples)
         n0 = float(batch.conditions.n0[0])
         return Tick(0, heard.first_slot, coefficients=told, n0=n0, samples=heard.samples)
 

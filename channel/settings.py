@@ -91,6 +91,11 @@ class ChannelSettings(Declared):
         return False
 
     @property
+    def tells_channel(self) -> bool:
+        """Whether receivers are told their coefficients and N0."""
+        return True
+
+    @property
     def tells_uplink(self) -> bool:
         """Whether endpoints are told the uplink's coefficients, to cancel their own signal."""
         return False

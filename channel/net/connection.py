@@ -4,14 +4,18 @@ import zmq
 
 from twrc.channel.messages import Message
 from twrc.channel.net.address import connect, full_address
+from twrc.channel.net.security import Security
 from twrc.channel.net.sockets import Socket, open_socket, receive_parts, send_parts
 from twrc.channel.net.wire import pack, unpack
 
 
 class Connection:
-    """A DEALER socket on which nothing blocks for longer than `timeout_s`."""
+    """A DEALER socket on which nothing blocks for longer than `timeout_s`.
 
-    def __init__(self, address: str, timeout_s: float) -> None:
+    role: a node's role, or "tool". It says which key to use.
+    """
+
+    def __init__(self, address: str, timeout_s: float, security: Security, role: str) -> None:
         self.address = full_address(address)
         self._timeout_ms = int(timeout_s * 1000)
         self._context = zmq.Context()

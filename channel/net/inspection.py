@@ -36,6 +36,7 @@ def check_reply(reply: Reply, tick: Tick, frame_samples: int, records: tuple[int
 def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
     """Raise WireError unless a node in this role can work on `tick`."""
     count, width = tick.samples.shape
+    told = ((2,) if role == RELAY else (1, 3)) if settings.tells_channel else (0,)
     if not (
         0 <= tick.heard_slot <= MAX_SLOT
         and 0 <= tick.send_slot <= MAX_SLOT
@@ -44,7 +45,7 @@ def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
         and (not count or width == settings.frame_samples)
         and (role != RELAY or 0 < count == tick.send_count)
         and len(tick.control) in (0, count * CONTROL.itemsize * (2 if role == RELAY else 1))
-        and len(tick.coefficients) in ((16 * count,) if role == RELAY else (8 * count, 24 * count))
+        and len(tick.coefficients) in (8 * count * links for links in told)
     ):
         raise WireError("shape", "a tick's slots do not fit the settings")
     if not 0 <= tick.n0 < 1e12 or _peak_bits(tick.samples) > _HEARD_LIMIT:

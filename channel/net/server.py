@@ -22,9 +22,10 @@ from twrc.channel.messages import (
     Welcome,
 )
 from twrc.channel.net.inspection import RecordSizes, check_reply
+from twrc.channel.net.listener import Listener
 from twrc.channel.net.refusals import Refusals
 from twrc.channel.net.seats import HEARTBEAT_S, Claim, Seat, judge_claim
-from twrc.channel.net.sockets import Socket, receive_parts, send_parts
+from twrc.channel.net.sockets import receive_parts, send_parts
 from twrc.channel.net.wire import pack, unpack
 from twrc.channel.pipeline import Pipeline
 
@@ -57,7 +58,8 @@ class Host(Protocol):
 class Server:
     """Serves one run on a bound ROUTER socket."""
 
-    def __init__(self, socket: Socket, host: Host) -> None:
+    def __init__(self, listener: Listener, host: Host) -> None:
+        socket = listener.socket
         socket.router_mandatory = True  # A send to a closed connection then fails at once.
         self.seats: dict[str, Seat] = {}
         self.refusals = Refusals()

@@ -21,6 +21,8 @@ json_option = click.option(
 def scenario_options(command: Command) -> Command:
     """Add the SCENARIO.toml argument and one option per key. Values arrive as text, or None."""
     for key, field in reversed(Scenario.model_fields.items()):
+        if field.json_schema_extra == {"option": False}:
+            continue
         default = "" if field.default in (None, ()) else f"  [default: {_plain(field.default)}]"
         option = click.option(
             f"--{key.replace('_', '-')}",
@@ -33,9 +35,13 @@ def scenario_options(command: Command) -> Command:
     return click.argument("path", metavar="[SCENARIO.toml]", required=False, type=path)(command)
 
 
-def read_scenario(path: Path | None, options: dict[str, str | None]) -> Scenario:
-    """Return the scenario of a file, if there is one, and of the options, which win."""
-    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+def read_scenario(path: Path | None, options: dict[str, Any]) -> Scenario:
+    """Return the scenario of a file, if there is one, and of the options, which win.
+
+    The scenario's keys are taken out of `options`.
+    """
+    values = {key: options.pop(key, None) for key in Scenario.model_fields}
+    given: dict[str, Any] = {key: value for key, value in values.items() if value is not None}
     return Scenario(**given) if path is None else load_scenario(path, **given)
 
 

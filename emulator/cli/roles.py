@@ -1,38 +1,27 @@
 """`twrc channel`, `twrc relay` and `twrc node`: one process in each terminal."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
-from twrc.channel.net.address import DEFAULT_ADDRESS
+from twrc.channel.net.security import Security
+from twrc.emulator.cli.attachment_options import attachment_options
+from twrc.emulator.cli.network_options import bind_options, connect_options
 from twrc.emulator.cli.options import json_option, read_scenario, scenario_options
 from twrc.emulator.running.processes import serve_channel, serve_endpoint, serve_relay
 from twrc.emulator.terminal.live import NodeView, RunView
 from twrc.emulator.terminal.summary import print_result
 
-connect_option = click.option(
-    "--connect",
-    default=DEFAULT_ADDRESS,
-    show_default=True,
-    metavar="ADDRESS",
-    help="The channel's address: host, host:port or ipc://path.",
-)
-
 
 @click.command()
 @scenario_options
-@click.option(
-    "--bind",
-    default=DEFAULT_ADDRESS,
-    show_default=True,
-    metavar="ADDRESS",
-    help="An address of this machine, to which the nodes connect.",
-)
-@click.option("--insecure", is_flag=True, help="Admit anyone who can reach the address.")
+@bind_options
+@attachment_options
 @json_option
 def channel(
-    path: Path | None, bind: str, insecure: bool, as_json: bool, **options: str | None
+    path: Path | None, bind: str, keys: Path | None, insecure: bool, as_json: bool, **options: Any
 ) -> None:
     """Run the channel. Its clock starts when A, B and the relay have joined.
 
@@ -40,27 +29,27 @@ def channel(
     """
     scenario = read_scenario(path, options).resolved(None)
     with RunView(scenario) as view:
-        result = serve_channel(scenario, bind, view.show, insecure=insecure)
+        result = serve_channel(scenario, bind, view.show, Security(keys, insecure), options)
     print_result(result, as_json)
 
 
 @click.command()
-@connect_option
+@connect_options
 @click.option(
     "--protocol",
     metavar="NAME",
     help="Use this protocol, not the scenario's. Only here does a relay load a module:Class.",
 )
-def relay(connect: str, protocol: str | None) -> None:
+def relay(connect: str, keys: Path | None, protocol: str | None) -> None:
     """Run the relay. It learns the scenario from the channel."""
     with NodeView(NAMES[RELAY]) as view:
-        serve_relay(connect, view.show, protocol)
+        serve_relay(connect, view.show, Security(keys), protocol)
 
 
 @click.command()
 @click.argument("role", type=click.Choice(ENDPOINTS, case_sensitive=False))
-@connect_option
-def node(role: str, connect: str) -> None:
+@connect_options
+def node(role: str, connect: str, keys: Path | None) -> None:
     """Run node A or B. It learns the scenario from the channel."""
     with NodeView(NAMES[role]) as view:
-        serve_endpoint(connect, view.show, role)
+        serve_endpoint(connect, view.show, Security(keys), role)

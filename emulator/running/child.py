@@ -51,10 +51,11 @@ class _Parent(logging.Handler):
 
 
 def _carry_out(parent: _Parent) -> None:
+    from twrc.channel.net.security import Security
     from twrc.emulator.running import processes
     from twrc.emulator.scenario import Scenario
 
-    order = dict(parent.order)
+    order = parent.order | {"security": Security()}
     role = order.pop("role")
     if role == "channel":
         result = processes.serve_channel(

@@ -3,9 +3,12 @@
 import os
 import time
 from collections.abc import Callable
+from typing import Any
 
 from twrc.channel.messages import ENDPOINTS, RELAY, Radio
+from twrc.channel.net.security import Security
 from twrc.emulator.result import Result
+from twrc.emulator.running.attachments import attached
 from twrc.emulator.running.session import Session
 from twrc.emulator.scenario import Scenario
 from twrc.nodes.endpoint.endpoint import build_endpoint
@@ -19,11 +22,14 @@ def run_in_process(
     scenario: Scenario,
     show: Callable[[Result, list[str]], None] | None = None,
     stopping: Callable[[], bool] = lambda: False,
+    attachments: dict[str, Any] | None = None,
 ) -> Result:
     """Run a resolved scenario, passing the result so far to `show` ten times a second."""
     radios: dict[str, Radio] = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
     radios[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
-    return drive(Session(scenario, ends_with_work=True), radios, show, stopping)
+    session = Session(scenario, ends_with_work=True)
+    with attached(session, attachments or {}, None, Security()):
+        return drive(session, radios, show, stopping)
 
 
 def drive(

@@ -23,10 +23,13 @@ def run_in_four_processes(
     scenario: Scenario,
     show: Callable[[Result, list[str]], None] | None = None,
     stopping: Callable[[], bool] = lambda: False,
+    attachments: dict[str, Any] | None = None,
 ) -> Result:
     """Run a resolved scenario. `show` gets the result so far, and the roles that are awaited."""
     with contextlib.closing(Children()) as children:
-        children.start("channel", scenario=scenario.as_json(), ends_with_work=True)
+        children.start(
+            "channel", scenario=scenario.as_json(), attachments=attachments, ends_with_work=True
+        )
         children.start(RELAY, protocol=scenario.protocol)
         for role in ENDPOINTS:
             children.start(role)

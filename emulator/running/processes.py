@@ -4,16 +4,15 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
-import zmq
-
 from twrc.channel.errors import InputError
 from twrc.channel.messages import RELAY, Radio
-from twrc.channel.net.address import bound, full_address, is_local
 from twrc.channel.net.connection import Connection
+from twrc.channel.net.listener import listening
 from twrc.channel.net.seats import HEARTBEAT_S
-from twrc.channel.net.sockets import open_socket
+from twrc.channel.net.security import Security
 from twrc.emulator.result import Result
 from twrc.emulator.running.signals import die_on_signal, stop_on_signal
+from twrc.emulator.running.watchdog import feed_watchdog
 from twrc.emulator.scenario import Scenario
 from twrc.nodes.settings import RadioSettings
 
@@ -28,37 +27,40 @@ def serve_channel(
     scenario: Scenario,
     address: str,
     show: ChannelView,
-    *,
-    insecure: bool = False,
+    security: Security,
+    attachments: dict[str, Any] | None = None,
     listener: int | None = None,
     ends_with_work: bool = False,
 ) -> Result:
     """Run the channel of a resolved scenario. listener: a socket that already listens there."""
-    address = full_address(address)
-    if not is_local(address) and not insecure:
-        raise InputError(f"{address} is open to other machines; that needs --insecure")
-    with zmq.Context() as context, open_socket(context, zmq.ROUTER) as socket:
-        if listener is not None:
-            socket.use_fd = listener
-        with bound(socket, address) as endpoint:
-            with die_on_signal():
-                from twrc.channel.net.server import Server
-                from twrc.emulator.running.session import Session
+    with listening(address, security, listener) as bound:
+        with die_on_signal():
+            from twrc.channel.net.server import Server
+            from twrc.emulator.running.attachments import attached
+            from twrc.emulator.running.session import Session
 
-            session = Session(scenario, ends_with_work)
-            server = Server(socket, session)
-            session.refused = server.refusals.counts
-            with stop_on_signal() as stopping:
-                server.serve(
-                    stopping, lambda: show(session.result(), server.waiting_for(), endpoint)
-                )
-            return session.result()
+        session = Session(scenario, ends_with_work)
+        server = Server(bound, session)
+        session.refused, session.waiting_for = server.refusals.counts, server.waiting_for
+
+        def each_round() -> None:
+            feed_watchdog()
+            show(session.result(), server.waiting_for(), bound.address)
+
+        with (
+            stop_on_signal() as stopping,
+            attached(session, attachments or {}, bound.address, security),
+        ):
+            server.serve(stopping, each_round)
+        return session.result()
 
 
-def serve_relay(address: str, show: NodeView, protocol: str | None = None) -> None:
+def serve_relay(
+    address: str, show: NodeView, security: Security, protocol: str | None = None
+) -> None:
     """Run the relay. protocol: the user's choice, which wins over the scenario's."""
     wishes = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
-    with contextlib.closing(Connection(address, HEARTBEAT_S)) as connection:
+    with contextlib.closing(Connection(address, HEARTBEAT_S, security, RELAY)) as connection:
         with die_on_signal():
             from twrc.nodes.relay.relay import Relay
             from twrc.nodes.relay.user_protocol import load_if_own
@@ -67,9 +69,9 @@ def serve_relay(address: str, show: NodeView, protocol: str | None = None) -> No
         _serve_node(connection, RELAY, lambda settings: Relay(settings, own), show, wishes)
 
 
-def serve_endpoint(address: str, show: NodeView, role: str) -> None:
+def serve_endpoint(address: str, show: NodeView, security: Security, role: str) -> None:
     """Run node A or B."""
-    with contextlib.closing(Connection(address, HEARTBEAT_S)) as connection:
+    with contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection:
         with die_on_signal():
             from twrc.nodes.endpoint.endpoint import build_endpoint
         _serve_node(connection, role, lambda settings: build_endpoint(settings, role), show, {})
@@ -91,6 +93,10 @@ def _serve_node(
             raise InputError("it has no seed")
         return settings, build(settings)
 
+    def each_round() -> None:
+        feed_watchdog()
+        show(port.waiting(), port.describe())
+
     port = Port(connection, role, prepare, wishes)
     with stop_on_signal() as stopping:
-        port.serve(stopping, lambda: show(port.waiting(), port.describe()))
+        port.serve(stopping, each_round)

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.errors import InputError
@@ -29,6 +30,7 @@ class Session:
         self.pipeline = Pipeline(Timeline(scenario), [self.scorekeeper])
         self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
         self.refused: dict[str, int] = {}
+        self.waiting_for: Callable[[], list[str]] = list
         self._ends_with_work = ends_with_work
 
     def node_settings(self) -> dict[str, Any]:

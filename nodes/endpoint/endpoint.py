@@ -8,7 +8,7 @@ from twrc.nodes.endpoint.traffic import Traffic
 from twrc.nodes.endpoint.transmitter import transmit
 from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.phy.framing import STORED_BYTES, frame_layout
-from twrc.nodes.phy.reception import told_at_endpoint
+from twrc.nodes.phy.reception import front_end
 from twrc.nodes.reports import HEARD, MAX_AGE, SENT, Outcome
 from twrc.nodes.settings import RadioSettings
 from twrc.nodes.tally import Tally
@@ -21,6 +21,7 @@ class Endpoint:
         self.feedback, self.finishes = traffic.feedback, traffic.finishes
         self._traffic = traffic
         self._source = traffic.source
+        self._front_end = front_end(settings)
         self._layout = frame_layout(settings)
         self._points = constellation(settings.modulation)
         kept = (PIPELINE_DEPTH + 2) * settings.batch_slots + (MAX_AGE if settings.granted else 1)
@@ -48,7 +49,7 @@ class Endpoint:
         )
 
     def _hear(self, tick: Tick, reply: Reply) -> None:
-        known = told_at_endpoint(tick)
+        known = self._front_end.hear_at_endpoint(tick)
         report = np.zeros(len(known.samples), HEARD)
         bodies = detect(
             known.samples,
@@ -68,7 +69,7 @@ class Endpoint:
     def _send(self, tick: Tick, reply: Reply) -> None:
         report = np.zeros(tick.send_count, SENT)
         bodies = self._traffic.offer(tick.send_slot, None, report)
-        reply.samples = transmit(
+        symbols = transmit(
             bodies,
             report,
             tick.send_slot,
@@ -78,6 +79,7 @@ class Endpoint:
             self._kept_frames,
             self._kept_slots,
         )
+        reply.samples = self._front_end.send_from_source(symbols, self._source)
         reply.sent_report = report.tobytes()
 
 

@@ -1,11 +1,12 @@
-"""What a receiver knows about the slots in a tick."""
+"""A radio's front end: what it knows about the slots that it heard, and what it puts on the air."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from twrc.channel.arrays import Coefficients, Floats, Samples
+from twrc.channel.arrays import Bytes, Coefficients, Floats, Samples
 from twrc.channel.messages import Tick
+from twrc.nodes.settings import RadioSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,17 +22,34 @@ class Knowledge:
     n0: Floats
 
 
-def told_at_relay(tick: Tick) -> Knowledge:
-    """Return what the channel has told the relay."""
-    return Knowledge(tick.samples, _told(tick), np.full(len(tick.samples), tick.n0, np.float32))
+class FrontEnd:
+    """A front end that the channel tells its coefficients. Its frames are all data."""
+
+    def hear_at_relay(self, tick: Tick) -> Knowledge:
+        """Return what the relay knows."""
+        return Knowledge(tick.samples, _told(tick), np.full(len(tick.samples), tick.n0, np.float32))
+
+    def hear_at_endpoint(self, tick: Tick) -> Knowledge:
+        """Return what an endpoint knows."""
+        told, n0 = _told(tick), np.full(len(tick.samples), tick.n0, np.float32)
+        if told.shape[1] == 3:
+            told[:, 1:] *= told[:, :1] * amplification(told[:, 1], told[:, 2], n0)[:, None]
+        return Knowledge(tick.samples, told, n0)
+
+    def send_from_source(self, symbols: Samples, source: int) -> Samples:
+        """Return the frames of source 0 (A) or 1 (B). A row of zeros is silence."""
+        return symbols
+
+    def send_from_relay(
+        self, symbols: Samples, choices: Bytes, tick: Tick, known: Knowledge
+    ) -> Samples:
+        """Return the relay's frames. An amplified row was made from the same row of `tick`."""
+        return symbols
 
 
-def told_at_endpoint(tick: Tick) -> Knowledge:
-    """Return what the channel has told an endpoint."""
-    told, n0 = _told(tick), np.full(len(tick.samples), tick.n0, np.float32)
-    if told.shape[1] == 3:
-        told[:, 1:] *= told[:, :1] * amplification(told[:, 1], told[:, 2], n0)[:, None]
-    return Knowledge(tick.samples, told, n0)
+def front_end(settings: RadioSettings) -> FrontEnd:
+    """Return the front end that the settings call for."""
+    return FrontEnd()
 
 
 def amplification(h_a: Samples, h_b: Samples, n0: Floats) -> Floats:

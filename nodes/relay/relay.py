@@ -8,7 +8,7 @@ from twrc.channel.errors import InputError
 from twrc.channel.messages import Reply, Tick
 from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.phy.framing import frame_layout
-from twrc.nodes.phy.reception import told_at_relay
+from twrc.nodes.phy.reception import front_end
 from twrc.nodes.relay.protocols import BUILT_IN, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.relay.user_protocol import UserProtocol
@@ -32,6 +32,7 @@ class Relay:
         if own is not None:
             self._protocols[own.name] = own
         self._name = settings.protocol
+        self._front_end = front_end(settings)
         self._layout = frame_layout(settings)
         self._points = constellation(settings.modulation)
         self._choices = Tally(RELAYED, "choice")
@@ -39,7 +40,7 @@ class Relay:
     def step(self, tick: Tick) -> Reply:
         """Turn the uplink slots of a tick into downlink slots."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
-        known, count = told_at_relay(tick), len(tick.samples)
+        known, count = self._front_end.hear_at_relay(tick), len(tick.samples)
         h_a, h_b = known.coefficients.T.copy()
         confidences = np.zeros((count, 2), np.float32)
         uplink = Uplink(
@@ -53,7 +54,8 @@ class Relay:
             self._settings.llr == "exact",
             confidences,
         )
-        choices, samples = _forward(self._protocol(), uplink)
+        choices, symbols = _forward(self._protocol(), uplink)
+        samples = self._front_end.send_from_relay(symbols, choices, tick, known)
         report = np.zeros(count, RELAYED)
         _fill_report(choices, confidences, report)
         reply = Reply(tick.serial, sent_report=report.tobytes(), samples=samples)
