@@ -1,6 +1,7 @@
 """Collecting the nodes' reports, and turning them into the measures of a result."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,10 +41,14 @@ class Scored:
 
 
 class Scorekeeper(Observer):
-    """Scores a slot once all three nodes have reported on it. Its memory does not grow."""
+    """Scores a slot once all three nodes have reported on it. Its memory does not grow.
+
+    listeners: each is called with every stretch of slots, in order, as it is scored.
+    """
 
     def __init__(self, settings: RadioSettings) -> None:
         self.slots = 0
+        self.listeners: list[Callable[[Scored], None]] = []
         self._settings = settings
         self._sent = {role: bytearray() for role in ROLES}
         self._heard = {role: bytearray() for role in ROLES}
@@ -84,6 +89,8 @@ class Scorekeeper(Observer):
         outcomes = (heard["outcome"] for heard in scored.heard)
         self._digest.update(np.column_stack((choices, *outcomes)).tobytes())
         self.slots += count
+        for listener in self.listeners:
+            listener(scored)
 
     def measures(self) -> dict[str, Any]:
         """Return the fields of a result that come from the nodes' reports."""
