@@ -1,8 +1,12 @@
 """A scenario: every setting of a run."""
 
 import secrets
-from typing import Self
+from typing import Any, Self
 
+from pydantic import Field, field_validator
+
+from twrc.channel.timeline import Timeline
+from twrc.emulator.control.changes import Event, read_events
 from twrc.nodes.settings import RadioSettings
 
 DEFAULT_SLOTS = 5000
@@ -16,6 +20,24 @@ class Scenario(RadioSettings):
     >>> Scenario(modulation="BPSK", ebn0_db=20).modulation
     'bpsk'
     """
+
+    events: tuple[Event, ...] = Field(
+        default=(),
+        description="Scripted changes: each has a slot, and the keys that change there.",
+        json_schema_extra={"option": False},
+    )
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _read_events(cls, value: Any) -> tuple[Event, ...]:
+        return read_events(value)
+
+    def timeline(self) -> Timeline:
+        """Return the settings of every slot, as far as the events decide them."""
+        timeline = Timeline(self.replace(events=()))
+        for event in self.events:
+            timeline.add(event.slot, dict(event.change))
+        return timeline
 
     def resolved(self, default_slots: int | None) -> Self:
         """Return a copy in which the seed, the batch and the length are settled."""

@@ -9,7 +9,8 @@ from twrc.channel.errors import InputError
 from twrc.channel.messages import ROLES, Hello, Request
 from twrc.channel.net.inspection import RecordSizes
 from twrc.channel.pipeline import Pipeline
-from twrc.channel.timeline import Timeline
+from twrc.emulator.control.monitor import Monitor
+from twrc.emulator.control.steering import Steering
 from twrc.emulator.result import FORMAT, Result
 from twrc.emulator.running.scorekeeper import RECORD_SIZES, Scorekeeper, rate
 from twrc.emulator.scenario import Scenario
@@ -20,6 +21,7 @@ class Session:
     """The host of a run, in one process or behind the server.
 
     ends_with_work: whether the run is over once the endpoints' transfers are.
+    attached: the result's fields that attachments add, each with the function that gives it.
     """
 
     record_sizes: RecordSizes = RECORD_SIZES
@@ -27,11 +29,14 @@ class Session:
     def __init__(self, scenario: Scenario, ends_with_work: bool = False) -> None:
         self.scenario = scenario
         self.scorekeeper = Scorekeeper(scenario)
-        self.pipeline = Pipeline(Timeline(scenario), [self.scorekeeper])
+        self.pipeline = Pipeline(scenario.timeline(), [self.scorekeeper])
+        self.steering = Steering(self.pipeline)
+        self.attached: dict[str, Callable[[], Any]] = {}
         self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
         self.refused: dict[str, int] = {}
         self.waiting_for: Callable[[], list[str]] = list
         self._ends_with_work = ends_with_work
+        self._monitor = Monitor(self.pipeline)
 
     def node_settings(self) -> dict[str, Any]:
         """Return the keys that the radios need. Those at their defaults are left out.
@@ -51,7 +56,7 @@ class Session:
         if hello.role == "relay" and protocol is not None:
             if pipeline.started_at is None:
                 self.scenario = self.scenario.replace(protocol=protocol)
-                pipeline.timeline.restart(self.scenario)
+                pipeline.timeline.restart(self.scenario.replace(events=()))
             elif protocol != dict(pipeline.timeline.at(pipeline.next_slot + 1))["protocol"]:
                 pipeline.timeline.add(pipeline.next_slot + 1, {"protocol": protocol})
         self.processes[hello.role] = hello.pid
@@ -65,8 +70,21 @@ class Session:
 
     def answer(self, request: Request) -> dict[str, Any]:
         """Carry out a tool's request."""
-        if request.command == "result":
-            return self.result()
+        match request.command:
+            case "result":
+                return self.result()
+            case "status":
+                return self._status()
+            case "watch":
+                return {**self._status(), **self._monitor.snapshot(), "result": self._brief()}
+            case "set":
+                return self.steering.set(request.arguments)
+            case "pause":
+                return self.steering.pause()
+            case "resume":
+                return self.steering.resume()
+            case "step":
+                return self.steering.step(request.arguments.get("slots", 1))
         raise InputError(f"unknown request {request.command[:40]!r}")
 
     def result(self) -> Result:
@@ -87,6 +105,22 @@ class Session:
             "lateness_ms": pipeline.lateness.summary_ms(),
             "processes": dict(self.processes),
             "refused_messages": dict(self.refused),
-            "changes": [{"slot": slot, **keys} for slot, keys in pipeline.timeline.changes],
+            "changes": self.steering.changes(),
             **measures,
+            **{name: describe() for name, describe in self.attached.items()},
         }
+
+    def _status(self) -> dict[str, Any]:
+        self.scorekeeper.settle()
+        return {
+            "slots": self.scorekeeper.slots,
+            "paused_at": self.steering.paused_at,
+            "waiting_for": self.waiting_for(),
+            "settings": self.steering.settings(),
+        }
+
+    def _brief(self) -> Result:
+        """Return the result without the lists that can be long."""
+        result = self.result()
+        result["changes"], result["scenario"]["events"] = result["changes"][-20:], []
+        return result

@@ -1,0 +1,1 @@
+"""Reading and steering a run while it goes on."""
