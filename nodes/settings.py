@@ -3,20 +3,47 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from twrc.channel.declaration import AnyCase
+from twrc.channel.declaration import AnyCase, Real, Whole
 from twrc.channel.settings import ChannelSettings
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
 DIGITAL_PROTOCOLS = ("hdmf", "pnc", "dmf")
-PROTOCOLS = (*DIGITAL_PROTOCOLS, "anc", "hdmf-plus")
+AMPLIFYING_PROTOCOLS = ("anc", "hdmf-plus")
+PROTOCOLS = (*DIGITAL_PROTOCOLS, *AMPLIFYING_PROTOCOLS)
 
 CRC_BYTES = 4
 TAG_BYTES = 3
 LINK_HEADER_BYTES = 5
 # Room for the link's greeting: its kind and two slot numbers.
 MIN_BODY_BYTES = 9
+
+EQUAL_WEIGHTS = (1.0, 1.0, 1.0, 1.0)
+MAX_BURST = 256
+
+
+def split_list(value: Any) -> Any:
+    """Read "1,2", "[1, 2]" and "1 2" as lists, and a lone number as a list of one."""
+    if isinstance(value, str):
+        return value.strip().strip("[]()").replace(",", " ").split()
+    return [value] if isinstance(value, int | float) else value
+
+
+def _check_mode_weights(weights: tuple[float, ...]) -> tuple[float, ...]:
+    if len(weights) != 4 or not all(weight == 0 or 1e-9 <= weight <= 1e9 for weight in weights):
+        raise ValueError("should be four weights, for modes I to IV, each 0 or from 1e-9 to 1e9")
+    uplink, broadcast, to_b, to_a = weights
+    if not uplink:
+        raise ValueError("with no weight on mode I, the sources could never send")
+    if not broadcast and not (to_a and to_b):
+        raise ValueError("with no weight on mode II, modes III and IV both need some")
+    return weights
+
+
+ModeWeights = Annotated[
+    tuple[Real, ...], BeforeValidator(split_list), AfterValidator(_check_mode_weights)
+]
 
 
 class RadioSettings(ChannelSettings):
@@ -31,6 +58,31 @@ class RadioSettings(ChannelSettings):
     llr: Annotated[Literal["exact", "max-log"], AnyCase] = Field(
         default="exact",
         description="Likelihood ratios from whole sums, or from their largest terms.",
+    )
+    schedule: Annotated[Literal["continuous", "random", "dnc", "backlog"], AnyCase] = Field(
+        default="continuous",
+        description="Full duplex with no queue at the relay, or half duplex in modes it picks.",
+    )
+    mode_weights: ModeWeights = Field(
+        default=EQUAL_WEIGHTS, description="How often the random schedule draws modes I to IV."
+    )
+    burst: Whole = Field(
+        default=8, ge=1, le=MAX_BURST, description="Slots in a period of a half-duplex schedule."
+    )
+    arrival_rate: Real | None = Field(
+        default=None,
+        ge=0,
+        le=1000,
+        description="Poisson arrivals per period at each source. Unset, sources are saturated.",
+    )
+    arrival_rate_a: Real | None = Field(
+        default=None, ge=0, le=1000, description="A's own arrival rate."
+    )
+    arrival_rate_b: Real | None = Field(
+        default=None, ge=0, le=1000, description="B's own arrival rate."
+    )
+    buffer: Whole = Field(
+        default=256, ge=1, le=65535, description="The most frames in each of the four queues."
     )
 
     @field_validator("protocol", mode="before")
@@ -53,13 +105,42 @@ class RadioSettings(ChannelSettings):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_schedule(self) -> Self:
+        if self.granted and self.protocol in AMPLIFYING_PROTOCOLS:
+            raise ValueError(
+                f"protocol = {self.protocol} cannot work with schedule = {self.schedule}: it "
+                "amplifies samples, and the relay's queues hold bits; "
+                f"use {', '.join(DIGITAL_PROTOCOLS)} or schedule = continuous"
+            )
+        if self.mode_weights != EQUAL_WEIGHTS and self.schedule != "random":
+            raise ValueError(
+                f"mode_weights has no effect with schedule = {self.schedule}; "
+                "it needs schedule = random"
+            )
+        return self
+
+    @property
+    def granted(self) -> bool:
+        return self.schedule != "continuous"
+
+    @property
+    def period_slots(self) -> int:
+        return self.burst if self.granted else 1
+
+    @property
+    def arrival_rates(self) -> tuple[float | None, ...]:
+        """Frames per period that reach A and B. None stands for a saturated source."""
+        rates = self.arrival_rate_a, self.arrival_rate_b
+        return tuple(self.arrival_rate if rate is None else rate for rate in rates)
+
     @property
     def bits_per_symbol(self) -> int:
         return BITS_PER_SYMBOL[self.modulation]
 
     @property
     def tells_uplink(self) -> bool:
-        return self.protocol not in DIGITAL_PROTOCOLS
+        return self.protocol not in DIGITAL_PROTOCOLS and not self.granted
 
     @property
     def frame_bytes(self) -> int:

@@ -2,25 +2,19 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from twrc.channel.messages import ENDPOINTS, RELAY, ROLES, A, B, Reply, Tick
 from twrc.channel.pipeline import Observer
+from twrc.emulator.queues.meter import QueueMeter
+from twrc.emulator.running.scored import Scored, rate
 from twrc.emulator.running.scoring import Count, score_direction
-from twrc.nodes.reports import (
-    HEARD,
-    MAX_AGE,
-    RELAYED,
-    SENT,
-    Choice,
-    HeardReport,
-    RelayedReport,
-    SentReport,
-)
+from twrc.nodes.reports import HEARD, MAX_AGE, RELAYED, SENT, Choice
 from twrc.nodes.settings import RadioSettings
+
+__all__ = ["RECORD_SIZES", "Scored", "Scorekeeper", "rate"]
 
 RECORD_SIZES = {
     A: (SENT.itemsize, HEARD.itemsize),
@@ -28,16 +22,6 @@ RECORD_SIZES = {
     RELAY: (RELAYED.itemsize, 0),
 }
 _SETTLE_EVERY = 4096
-
-
-@dataclass(frozen=True, slots=True)
-class Scored:
-    """All reports on a stretch of uplink slots, and on the downlink slot after each. A is first."""
-
-    first_slot: int
-    sent: tuple[SentReport, SentReport]
-    relayed: RelayedReport
-    heard: tuple[HeardReport, HeardReport]
 
 
 class Scorekeeper(Observer):
@@ -58,6 +42,8 @@ class Scorekeeper(Observer):
         self._choices = np.zeros(256, np.int64)
         self._absent = dict.fromkeys(ROLES, 0)
         self._digest = hashlib.sha256()
+        has_queues = settings.granted or settings.arrival_rates != (None, None)
+        self._queues = QueueMeter(settings) if has_queues else None
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         sent_size, heard_size = RECORD_SIZES[role]
@@ -89,6 +75,8 @@ class Scorekeeper(Observer):
         outcomes = (heard["outcome"] for heard in scored.heard)
         self._digest.update(np.column_stack((choices, *outcomes)).tobytes())
         self.slots += count
+        if self._queues:
+            self._queues.add(scored)
         for listener in self.listeners:
             listener(scored)
 
@@ -101,6 +89,7 @@ class Scorekeeper(Observer):
             "a_to_b": self._direction([0]),
             "b_to_a": self._direction([1]),
             "total": self._direction([0, 1]),
+            "queues": self._queues.measures() if self._queues else None,
             "absent_slots": dict(self._absent),
             "digest": self._digest.hexdigest(),
         }
@@ -108,7 +97,8 @@ class Scorekeeper(Observer):
     def _direction(self, sources: list[int]) -> dict[str, Any]:
         counts = [int(count) for count in self._counts[sources].sum(axis=0)]
         forwarded, delivered = counts[Count.FORWARDED], counts[Count.DELIVERED]
-        offered = forwarded + counts[Count.DROPPED]
+        dropped = counts[Count.DROPPED] + (self._queues.expired(sources) if self._queues else 0)
+        offered = forwarded + dropped
         symbols = counts[Count.COMPARED_FRAMES] * self._settings.symbols
         payload = counts[Count.TEST_DELIVERED] * self._settings.payload_bytes
         payload += sum(self._received_bytes[source] for source in sources)
@@ -117,7 +107,7 @@ class Scorekeeper(Observer):
             "forwarded": forwarded,
             "delivered": delivered,
             "corrupt": counts[Count.CORRUPT],
-            "dropped": counts[Count.DROPPED],
+            "dropped": dropped,
             "damaged": forwarded - delivered,
             "missed": counts[Count.MISSED],
             "per": rate(forwarded - delivered, forwarded),
@@ -125,11 +115,6 @@ class Scorekeeper(Observer):
             "ser": rate(counts[Count.SYMBOL_ERRORS], symbols),
             "goodput_bytes_per_slot": rate(payload, self.slots),
         }
-
-
-def rate(amount: float, total: float) -> float | None:
-    """Return amount/total, or None if there is nothing to divide by."""
-    return amount / total if total else None
 
 
 def _take(stream: bytearray, record: np.dtype[np.void], count: int) -> Any:

@@ -27,16 +27,18 @@ def print_result(result: Result, as_json: bool) -> None:
     if as_json:
         click.echo(to_json(result))
         return
-    Console(highlight=False).print(
-        Group(choice_table(result), frame_table(result), *map(Text, _footnotes(result)))
-    )
+    tables = [choice_table(result), frame_table(result)]
+    if result["queues"]:
+        tables.append(queue_table(result))
+    Console(highlight=False).print(Group(*tables, *map(Text, _footnotes(result))))
 
 
 def headline(scenario: dict[str, Any]) -> str:
     """Name a scenario's main settings, and its seed."""
     fading = "no" if scenario["fading"] == "none" else scenario["fading"]
+    schedule = "" if scenario["schedule"] == "continuous" else f"{scenario['schedule']} schedule, "
     return (
-        f"{scenario['protocol']}, {scenario['modulation']}, "
+        f"{scenario['protocol']}, {schedule}{scenario['modulation']}, "
         f"Eb/N0 {float(scenario['ebn0_db']):g} dB, {fading} fading, seed {scenario['seed']}"
     )
 
@@ -77,6 +79,30 @@ def frame_table(result: Result) -> RenderableType:
     return table
 
 
+def queue_table(result: Result) -> RenderableType:
+    """Show the queues' lengths, the delay, and what the queues turned away."""
+    table = _table("Queues", *_DIRECTIONS.values())
+    columns = [result["queues"][direction] for direction in _DIRECTIONS]
+    spreads = {
+        "source_queue": "frames at the source",
+        "relay_queue": "frames at the relay",
+        "delay_slots": "delay in slots",
+    }
+    for key, label in spreads.items():
+        table.add_row(f"{label}, mean", *(_number(column[key]["mean"]) for column in columns))
+        table.add_row("  99th percentile", *(_number(column[key]["p99"]) for column in columns))
+    others = {
+        "throughput": "throughput, frames per period",
+        "load": "load (stable below 1)",
+        "source_drops": "lost at a full source queue",
+        "relay_drops": "turned away by a full relay queue",
+        "expired": "expired at the relay",
+    }
+    for key, label in others.items():
+        table.add_row(label, *(_number(column[key]) for column in columns))
+    return table
+
+
 def pace(result: Result) -> str:
     """Say how fast the run went, and whether it kept time."""
     return (
@@ -87,7 +113,7 @@ def pace(result: Result) -> str:
 
 
 def _footnotes(result: Result) -> list[str]:
-    lines = [pace(result)]
+    lines = [*_queue_notes(result), pace(result)]
     if lateness := result["lateness_ms"]:
         lines.append(
             f"lateness in wall ms: median {lateness['p50']:g}, "
@@ -101,6 +127,23 @@ def _footnotes(result: Result) -> list[str]:
     return [*lines, headline(result["scenario"]), f"digest {result['digest']}"]
 
 
+def _queue_notes(result: Result) -> list[str]:
+    if not (queues := result["queues"]):
+        return []
+    lines = [f"the air was idle in {queues['idle_share'] or 0:.1%} of slots"]
+    if result["scenario"]["schedule"] != "continuous":
+        lines.append("loss counts transmissions: a frame that the relay did not take is sent again")
+    for key in ("a_to_b", "b_to_a"):
+        if queues[key]["overloaded"]:
+            cause = (
+                "frames arrive at least as fast as they can leave; lower arrival_rate"
+                if queues[key]["load"] >= 1
+                else "the source's queue overflows; raise buffer or lower arrival_rate"
+            )
+            lines.append(f"OVERLOADED from {_DIRECTIONS[key]}: {cause}")
+    return lines
+
+
 def _table(title: str, *columns: str) -> Table:
     table = Table(title, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption=" ")
     for column in columns:
@@ -109,4 +152,6 @@ def _table(title: str, *columns: str) -> Table:
 
 
 def _number(value: float | None) -> str:
+    if isinstance(value, int) or (value or 0) >= 1000:
+        return f"{value:,.0f}"
     return "-" if value is None else f"{value:.4g}"

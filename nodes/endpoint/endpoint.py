@@ -3,6 +3,7 @@
 import numpy as np
 
 from twrc.channel.messages import ENDPOINTS, PIPELINE_DEPTH, Reply, Tick
+from twrc.nodes.endpoint.arrivals import PoissonTraffic
 from twrc.nodes.endpoint.detection import detect
 from twrc.nodes.endpoint.traffic import Traffic
 from twrc.nodes.endpoint.transmitter import transmit
@@ -10,6 +11,7 @@ from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.phy.framing import STORED_BYTES, frame_layout
 from twrc.nodes.phy.reception import front_end
 from twrc.nodes.reports import HEARD, MAX_AGE, SENT, Outcome
+from twrc.nodes.schedule.grants import Grants
 from twrc.nodes.settings import RadioSettings
 from twrc.nodes.tally import Tally
 
@@ -27,6 +29,7 @@ class Endpoint:
         kept = (PIPELINE_DEPTH + 2) * settings.batch_slots + (MAX_AGE if settings.granted else 1)
         self._kept_frames = np.zeros((kept, self._layout[STORED_BYTES]), np.uint8)
         self._kept_slots = np.full(kept, -1, np.int64)
+        self._grants = Grants(settings.burst, self._source) if settings.granted else None
         self._outcomes = Tally(HEARD, "outcome")
 
     def step(self, tick: Tick) -> Reply:
@@ -50,10 +53,12 @@ class Endpoint:
 
     def _hear(self, tick: Tick, reply: Reply) -> None:
         known = self._front_end.hear_at_endpoint(tick)
-        report = np.zeros(len(known.samples), HEARD)
+        report, coefficients = np.zeros(len(known.samples), HEARD), known.coefficients
+        if self._grants:  # Half duplex: a slot that is not for this node is silence to it.
+            coefficients = coefficients * self._grants.hear(tick)[:, None]
         bodies = detect(
             known.samples,
-            known.coefficients,
+            coefficients,
             tick.heard_slot,
             self._source,
             self._layout,
@@ -68,7 +73,14 @@ class Endpoint:
 
     def _send(self, tick: Tick, reply: Reply) -> None:
         report = np.zeros(tick.send_count, SENT)
-        bodies = self._traffic.offer(tick.send_slot, None, report)
+        if self._grants:
+            for slot in self._grants.dropped_before(tick.send_slot):
+                self._traffic.dropped(slot)
+            granted = self._grants.granted(tick.send_slot, tick.send_count)
+            bodies = self._traffic.offer(tick.send_slot, granted, report)
+            reply.control = self._grants.sent(tick.send_slot, report)
+        else:
+            bodies = self._traffic.offer(tick.send_slot, None, report)
         symbols = transmit(
             bodies,
             report,
@@ -85,4 +97,7 @@ class Endpoint:
 
 def build_endpoint(settings: RadioSettings, role: str) -> Endpoint:
     """Return node A or B with the traffic that the settings call for."""
-    return Endpoint(settings, Traffic(settings, ENDPOINTS.index(role)))
+    source = ENDPOINTS.index(role)
+    if (rate := settings.arrival_rates[source]) is None:
+        return Endpoint(settings, Traffic(settings, source))
+    return Endpoint(settings, PoissonTraffic(settings, source, rate))

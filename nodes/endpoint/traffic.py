@@ -27,16 +27,25 @@ class Traffic:
         """Return (slot, byte) bodies, and mark in `report` the slots that carry one.
 
         granted: the slots in which the source may send; None stands for all of them.
+        A slot's `queue` is told to the relay: the frames that await their turn as it starts.
         """
-        return _test_bodies(
-            self.settings.drawn_seed, self.source, first_slot, self.settings.body_bytes, report
+        settings = self.settings
+        bodies = _test_bodies(
+            settings.drawn_seed, self.source, first_slot, settings.body_bytes, report
         )
+        if granted is not None:
+            report["offer"][~granted] = Offer.NOTHING
+            report["queue"] = settings.burst
+        return bodies
 
     def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:
         """Take the bodies of the downlink slots in which `report` accepts a frame."""
 
     def dropped(self, slot: int) -> None:
-        """Learn that the relay did not take the frame sent in `slot`."""
+        """Learn that the relay did not take the frame sent in `slot`.
+
+        Only a half-duplex schedule tells it, just before the next period's first `offer`.
+        """
 
 
 @kernel

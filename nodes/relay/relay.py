@@ -13,12 +13,15 @@ from twrc.nodes.relay.protocols import BUILT_IN, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.relay.user_protocol import UserProtocol
 from twrc.nodes.reports import RELAYED, Choice, RelayedReport
+from twrc.nodes.schedule.coordinator import Coordinator
 from twrc.nodes.settings import RadioSettings
 from twrc.nodes.tally import Tally
 
 
 class Relay:
     """Applies its protocol to each uplink slot, and sends the result in the next slot.
+
+    Under a half-duplex schedule, the result waits in a queue for a downlink mode.
 
     own: a protocol that the user loaded. No other `module:Class` name is ever looked up.
     """
@@ -35,13 +38,17 @@ class Relay:
         self._front_end = front_end(settings)
         self._layout = frame_layout(settings)
         self._points = constellation(settings.modulation)
+        self._coordinator = Coordinator(settings) if settings.granted else None
         self._choices = Tally(RELAYED, "choice")
 
     def step(self, tick: Tick) -> Reply:
         """Turn the uplink slots of a tick into downlink slots."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
         known, count = self._front_end.hear_at_relay(tick), len(tick.samples)
-        h_a, h_b = known.coefficients.T.copy()
+        coefficients = known.coefficients
+        if self._coordinator:  # Half duplex: only a source with a grant is heard.
+            coefficients = coefficients * self._coordinator.granted(tick.heard_slot)
+        h_a, h_b = coefficients.T.copy()
         confidences = np.zeros((count, 2), np.float32)
         uplink = Uplink(
             known.samples,
@@ -55,10 +62,17 @@ class Relay:
             confidences,
         )
         choices, symbols = _forward(self._protocol(), uplink)
+        report, control = np.zeros(count, RELAYED), b""
+        if self._coordinator:
+            self._refuse_amplified(choices)
+            symbols, control = self._coordinator.step(
+                tick, coefficients != 0, choices, symbols, report
+            )
+            choices, report["confidence"] = report["choice"].copy(), confidences
+        else:
+            _fill_report(choices, confidences, report)
         samples = self._front_end.send_from_relay(symbols, choices, tick, known)
-        report = np.zeros(count, RELAYED)
-        _fill_report(choices, confidences, report)
-        reply = Reply(tick.serial, sent_report=report.tobytes(), samples=samples)
+        reply = Reply(tick.serial, control, sent_report=report.tobytes(), samples=samples)
         self._choices.add(reply.sent_report)
         return reply
 
@@ -70,6 +84,13 @@ class Relay:
             f"{counts[Choice.DIRECT_B]:,} from B alone, {counts[Choice.DIFFERENTIAL]:,} as XOR, "
             f"{counts[Choice.AMPLIFIED]:,} amplified"
         )
+
+    def _refuse_amplified(self, choices: Bytes) -> None:
+        if Choice.AMPLIFIED.value in choices.tolist():
+            raise InputError(
+                f"protocol {self._name} chose to amplify, which cannot work with schedule = "
+                f"{self._settings.schedule}: the relay's queues hold bits, not samples"
+            )
 
     def _protocol(self) -> RelayProtocol:
         if self._name not in self._protocols:

@@ -1,0 +1,20 @@
+"""What every measure is computed from."""
+
+from dataclasses import dataclass
+
+from twrc.nodes.reports import HeardReport, RelayedReport, SentReport
+
+
+@dataclass(frozen=True, slots=True)
+class Scored:
+    """All reports on a stretch of uplink slots, and on the downlink slot after each. A is first."""
+
+    first_slot: int
+    sent: tuple[SentReport, SentReport]
+    relayed: RelayedReport
+    heard: tuple[HeardReport, HeardReport]
+
+
+def rate(amount: float, total: float) -> float | None:
+    """Return amount/total, or None if there is nothing to divide by."""
+    return amount / total if total else None

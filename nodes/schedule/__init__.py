@@ -1,0 +1,1 @@
+"""The half-duplex schedules: their modes, their signalling and the relay's queues."""
