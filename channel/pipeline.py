@@ -24,6 +24,9 @@ class Observer:
     def heard(self, role: str, reception: Reception) -> None:
         """A receiver is about to get these samples. They may be added to, in place."""
 
+    def asked(self, role: str, tick: Tick) -> None:
+        """A tick is on its way to a node."""
+
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         """A node answered a tick; None if it was absent."""
 
@@ -217,3 +220,5 @@ class Pipeline:
         self._serials[role] += 1
         self.unanswered[role].append(tick)
         self.outbox.append((role, tick))
+        for observer in self.observers:
+            observer.asked(role, tick)

@@ -8,6 +8,7 @@ import click
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
 from twrc.channel.net.security import Security
 from twrc.emulator.cli.attachment_options import attachment_options
+from twrc.emulator.cli.data_options import node_data_options
 from twrc.emulator.cli.network_options import bind_options, connect_options
 from twrc.emulator.cli.options import json_option, read_scenario, scenario_options
 from twrc.emulator.running.processes import serve_channel, serve_endpoint, serve_relay
@@ -49,7 +50,11 @@ def relay(connect: str, keys: Path | None, protocol: str | None) -> None:
 @click.command()
 @click.argument("role", type=click.Choice(ENDPOINTS, case_sensitive=False))
 @connect_options
-def node(role: str, connect: str, keys: Path | None) -> None:
-    """Run node A or B. It learns the scenario from the channel."""
-    with NodeView(NAMES[role]) as view:
-        serve_endpoint(connect, view.show, Security(keys), role)
+@node_data_options
+def node(role: str, connect: str, keys: Path | None, **services: Any) -> None:
+    """Run node A or B. It learns the scenario from the channel.
+
+    With nothing to carry it sends test traffic. With only files, it exits when they have arrived.
+    """
+    with NodeView(NAMES[role], [services["send"], services["receive"]]) as view:
+        serve_endpoint(connect, view.show, Security(keys), role, services)

@@ -1,7 +1,8 @@
 """The program of a child process. It talks to its parent in lines of JSON, over one socket.
 
 The parent's one line is the order. The child's are events: {"log": …}, {"progress": …},
-{"result": …} and {"error": …}. When the socket closes, the parent is gone, and the child goes too.
+{"transfers": …}, {"result": …} and {"error": …}.
+When the socket closes, the parent is gone, and the child goes too.
 """
 
 import contextlib
@@ -55,13 +56,13 @@ def _carry_out(parent: _Parent) -> None:
     from twrc.emulator.running import processes
     from twrc.emulator.scenario import Scenario
 
-    order = parent.order | {"security": Security()}
+    order: dict[str, Any] = parent.order | {"security": Security()}
     role = order.pop("role")
     if role == "channel":
         result = processes.serve_channel(
             Scenario(**order.pop("scenario")),
-            show=lambda result, waiting_for, _: parent.tell(
-                wait=False, progress=result, waiting_for=waiting_for
+            show=lambda status: parent.tell(
+                wait=False, progress=status.result, waiting_for=status.waiting_for
             ),
             **order,
         )
@@ -69,7 +70,13 @@ def _carry_out(parent: _Parent) -> None:
     elif role == "relay":
         processes.serve_relay(show=lambda *_: None, **order)
     else:
-        processes.serve_endpoint(show=lambda *_: None, role=role, **order)
+        processes.serve_endpoint(
+            show=lambda status: (
+                parent.tell(wait=False, transfers=status.transfers) if status.transfers else None
+            ),
+            role=role,
+            **order,
+        )
 
 
 def main() -> int:

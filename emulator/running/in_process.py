@@ -1,17 +1,20 @@
 """The whole link in one process: the same objects, joined without sockets."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable
 from typing import Any
 
+import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles with the other kernels)
 from twrc.channel.messages import ENDPOINTS, RELAY, Radio
 from twrc.channel.net.security import Security
+from twrc.emulator.data.cargo import Cargo, Services
 from twrc.emulator.result import Result
 from twrc.emulator.running.attachments import attached
 from twrc.emulator.running.session import Session
+from twrc.emulator.running.status import RunStatus, ShowRun
 from twrc.emulator.scenario import Scenario
-from twrc.nodes.endpoint.endpoint import build_endpoint
 from twrc.nodes.relay.relay import Relay
 from twrc.nodes.relay.user_protocol import load_if_own
 
@@ -20,22 +23,37 @@ _ROUND_S = 0.1
 
 def run_in_process(
     scenario: Scenario,
-    show: Callable[[Result, list[str]], None] | None = None,
+    show: ShowRun | None = None,
     stopping: Callable[[], bool] = lambda: False,
     attachments: dict[str, Any] | None = None,
+    services: dict[str, Services] | None = None,
 ) -> Result:
-    """Run a resolved scenario, passing the result so far to `show` ten times a second."""
-    radios: dict[str, Radio] = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
-    radios[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
-    session = Session(scenario, ends_with_work=True)
-    with attached(session, attachments or {}, None, Security()):
-        return drive(session, radios, show, stopping)
+    """Run a resolved scenario. services: by role, what an endpoint carries."""
+    with contextlib.ExitStack() as stack:
+        cargoes = {
+            role: stack.enter_context(Cargo(**(services or {}).get(role, {}))) for role in ENDPOINTS
+        }
+        radios = {role: cargo.endpoint(scenario, role) for role, cargo in cargoes.items()}
+        radios[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
+        session = Session(scenario, ends_with_work=True)
+        stack.enter_context(attached(session, attachments or {}, None, Security()))
+
+        def each_round() -> None:
+            if show:
+                transfers = [each for cargo in cargoes.values() for each in cargo.progress()]
+                show(RunStatus(session.result(), transfers=transfers))
+
+        result = drive(session, radios, each_round, stopping)
+        if result["complete"]:
+            for cargo in cargoes.values():
+                cargo.check_finished()
+        return result
 
 
 def drive(
     session: Session,
     radios: dict[str, Radio],
-    show: Callable[[Result, list[str]], None] | None = None,
+    each_round: Callable[[], None] | None = None,
     stopping: Callable[[], bool] = lambda: False,
 ) -> Result:
     """Answer the session's ticks with these radios until the run ends."""
@@ -53,8 +71,8 @@ def drive(
                 done_slots[role] = reply.done_slot
         if done_slots and min(done_slots.values()) >= 0:
             session.finish(max(done_slots.values()))
-        if show and now - shown_at >= _ROUND_S:
-            show(session.result(), [])
+        if each_round and now - shown_at >= _ROUND_S:
+            each_round()
             shown_at = now
         if wait_s := pipeline.idle_s(time.monotonic()):
             time.sleep(min(wait_s, _ROUND_S))

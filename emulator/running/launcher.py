@@ -9,8 +9,11 @@ from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
+from twrc.emulator.data.cargo import Services
+from twrc.emulator.data.transfer import Progress
 from twrc.emulator.result import Result
 from twrc.emulator.running.children import Child, Children
+from twrc.emulator.running.status import RunStatus, ShowRun
 from twrc.emulator.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -21,29 +24,29 @@ _EXIT_PATIENCE_S = 2.0
 
 def run_in_four_processes(
     scenario: Scenario,
-    show: Callable[[Result, list[str]], None] | None = None,
+    show: ShowRun | None = None,
     stopping: Callable[[], bool] = lambda: False,
     attachments: dict[str, Any] | None = None,
+    services: dict[str, Services] | None = None,
 ) -> Result:
-    """Run a resolved scenario. `show` gets the result so far, and the roles that are awaited."""
+    """Run a resolved scenario. services: by role, what an endpoint carries."""
     with contextlib.closing(Children()) as children:
         children.start(
             "channel", scenario=scenario.as_json(), attachments=attachments, ends_with_work=True
         )
         children.start(RELAY, protocol=scenario.protocol)
         for role in ENDPOINTS:
-            children.start(role)
+            children.start(role, services=(services or {}).get(role))
         return _Supervisor(children, show).follow(stopping)
 
 
 class _Supervisor:
-    def __init__(
-        self, children: Children, show: Callable[[Result, list[str]], None] | None
-    ) -> None:
+    def __init__(self, children: Children, show: ShowRun | None) -> None:
         self._children = children
         self._show = show
         self._latest: Result | None = None
         self._running = set(children.by_role)
+        self._transfers: dict[str, list[Progress]] = {}
         self._last_log = ""
         self._errors: dict[str, str] = {}
         self._complete = self._stopped = False
@@ -70,7 +73,11 @@ class _Supervisor:
         if "progress" in event:
             self._latest = event["progress"]
             if self._show:
-                self._show(event["progress"], event["waiting_for"])
+                transfers = [each for role in ENDPOINTS for each in self._transfers.get(role, [])]
+                address = self._children.address
+                self._show(RunStatus(event["progress"], event["waiting_for"], address, transfers))
+        elif "transfers" in event:
+            self._transfers[child.role] = [Progress(*each) for each in event["transfers"]]
         elif "result" in event:
             self._latest, self._complete = event["result"], event["result"]["complete"]
             self._left_early = self._left_early or child

@@ -10,23 +10,19 @@ from twrc.channel.net.connection import Connection
 from twrc.channel.net.listener import listening
 from twrc.channel.net.seats import HEARTBEAT_S
 from twrc.channel.net.security import Security
+from twrc.emulator.data.cargo import Cargo, Services
 from twrc.emulator.result import Result
 from twrc.emulator.running.signals import die_on_signal, stop_on_signal
+from twrc.emulator.running.status import NodeStatus, RunStatus, ShowNode, ShowRun
 from twrc.emulator.running.watchdog import feed_watchdog
 from twrc.emulator.scenario import Scenario
 from twrc.nodes.settings import RadioSettings
-
-ChannelView = Callable[[Result, list[str], str], None]
-"""Is shown the result so far, the roles that the channel waits for, and its address."""
-
-NodeView = Callable[[str, str], None]
-"""Is shown whom the node waits for, if anyone, and what it has done."""
 
 
 def serve_channel(
     scenario: Scenario,
     address: str,
-    show: ChannelView,
+    show: ShowRun,
     security: Security,
     attachments: dict[str, Any] | None = None,
     listener: int | None = None,
@@ -45,7 +41,7 @@ def serve_channel(
 
         def each_round() -> None:
             feed_watchdog()
-            show(session.result(), server.waiting_for(), bound.address)
+            show(RunStatus(session.result(), server.waiting_for(), bound.address))
 
         with (
             stop_on_signal() as stopping,
@@ -56,7 +52,7 @@ def serve_channel(
 
 
 def serve_relay(
-    address: str, show: NodeView, security: Security, protocol: str | None = None
+    address: str, show: ShowNode, security: Security, protocol: str | None = None
 ) -> None:
     """Run the relay. protocol: the user's choice, which wins over the scenario's."""
     wishes = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
@@ -66,23 +62,29 @@ def serve_relay(
             from twrc.nodes.relay.user_protocol import load_if_own
 
             own = load_if_own(wishes.get("protocol"))
-        _serve_node(connection, RELAY, lambda settings: Relay(settings, own), show, wishes)
+        _serve_node(connection, RELAY, lambda settings: Relay(settings, own), show, wishes, Cargo())
 
 
-def serve_endpoint(address: str, show: NodeView, security: Security, role: str) -> None:
-    """Run node A or B."""
-    with contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection:
+def serve_endpoint(
+    address: str, show: ShowNode, security: Security, role: str, services: Services | None = None
+) -> None:
+    """Run node A or B, until the run or its own transfers are over."""
+    with (
+        Cargo(**services or {}) as cargo,
+        contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection,
+    ):
         with die_on_signal():
-            from twrc.nodes.endpoint.endpoint import build_endpoint
-        _serve_node(connection, role, lambda settings: build_endpoint(settings, role), show, {})
+            import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles before the node joins)
+        _serve_node(connection, role, lambda keys: cargo.endpoint(keys, role), show, {}, cargo)
 
 
 def _serve_node(
     connection: Connection,
     role: str,
     build: Callable[[RadioSettings], Radio],
-    show: NodeView,
+    show: ShowNode,
     wishes: dict[str, Any],
+    cargo: Cargo,
 ) -> None:
     with die_on_signal():
         from twrc.channel.net.port import Port
@@ -95,8 +97,9 @@ def _serve_node(
 
     def each_round() -> None:
         feed_watchdog()
-        show(port.waiting(), port.describe())
+        show(NodeStatus(port.waiting(), [port.describe(), *cargo.describe()], cargo.progress()))
 
     port = Port(connection, role, prepare, wishes)
     with stop_on_signal() as stopping:
-        port.serve(stopping, each_round)
+        port.serve(lambda: stopping() or cargo.abandoned, each_round)
+    cargo.check_finished()

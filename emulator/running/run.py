@@ -1,12 +1,28 @@
 """`twrc.run`."""
 
+import os
+
+from twrc.emulator.data.cargo import DEFAULT_GIVE_UP_S, file_services
 from twrc.emulator.result import Result
 from twrc.emulator.scenario import DEFAULT_SLOTS, Scenario
 
+File = str | os.PathLike[str] | None
 
-def run(scenario: Scenario | None = None, *, in_process: bool = False) -> Result:
+
+def run(
+    scenario: Scenario | None = None,
+    *,
+    in_process: bool = False,
+    send_a: File = None,
+    receive_b: File = None,
+    send_b: File = None,
+    receive_a: File = None,
+    overwrite: bool = False,
+    give_up: float = DEFAULT_GIVE_UP_S,
+) -> Result:
     """Run a scenario in four processes, or in this one, and return what `--json` prints.
 
+    The other arguments are the options of `twrc run` that carry files.
     Raises `twrc.TwrcError` if the run fails. No process is left behind, however it ends.
 
     >>> result = run(Scenario(ebn0_db="inf", slots=100, speed="max"), in_process=True)
@@ -15,11 +31,15 @@ def run(scenario: Scenario | None = None, *, in_process: bool = False) -> Result
     """
     if scenario is not None and not isinstance(scenario, Scenario):
         raise TypeError("run takes a twrc.Scenario; twrc.load_scenario reads one from a file")
-    resolved = (scenario or Scenario()).resolved(DEFAULT_SLOTS)
+    paths = [
+        None if path is None else os.fspath(path) for path in (send_a, receive_b, send_b, receive_a)
+    ]
+    services = file_services(paths[0], paths[1], paths[2], paths[3], overwrite, give_up)
+    resolved = (scenario or Scenario()).resolved(None if services else DEFAULT_SLOTS)
     if in_process:
         from twrc.emulator.running.in_process import run_in_process
 
-        return run_in_process(resolved)
+        return run_in_process(resolved, services=services)
     from twrc.emulator.running.launcher import run_in_four_processes
 
-    return run_in_four_processes(resolved)
+    return run_in_four_processes(resolved, services=services)

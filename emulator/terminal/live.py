@@ -1,6 +1,8 @@
 """Live views. On a terminal they redraw in place; in a log they write a line now and then."""
 
+import os
 import time
+from collections.abc import Sequence
 from typing import Self
 
 from rich.console import Console, Group, RenderableType
@@ -9,21 +11,27 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from twrc.channel.messages import name_roles
-from twrc.emulator.result import Result
+from twrc.emulator.data.transfer import Progress
+from twrc.emulator.running.status import NodeStatus, RunStatus
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.terminal.summary import choice_table, frame_table, headline, pace
 
-_REDRAW_S = 0.25
+_REDRAW_S = 0.2
 _LOG_EVERY_S = 10.0
+_BAR_WIDTH = 64
 
 
 class _View:
-    def __init__(self) -> None:
+    """files: the command's file options. With "-" the terminal may be a chat's: keep off it."""
+
+    def __init__(self, files: Sequence[object] = ()) -> None:
         self._console = Console(stderr=True, highlight=False)
+        self._is_chat = "-" in files and os.isatty(0) and os.isatty(1)
+        self._redraws = self._console.is_terminal and not self._is_chat
         self._live = Live(
             console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
         )
-        self._waiting: str | None = None
+        self._notice: str | None = None
         self._shown_at = 0.0
 
     def __enter__(self) -> Self:
@@ -33,58 +41,75 @@ class _View:
         if self._live.is_started:
             self._live.stop()
 
-    def _is_due(self, waiting: str) -> bool:
-        """Whether to show anything now. While a process waits, nothing changes."""
-        period = _REDRAW_S if self._console.is_terminal else _LOG_EVERY_S
+    def _is_due(self, notice: str, standing: bool) -> bool:
+        """Whether to show anything now. While the run is `standing`, only the notice can change."""
         now = time.monotonic()
-        if waiting == self._waiting and (waiting or now - self._shown_at < period):
+        fresh = now - self._shown_at < (_REDRAW_S if self._redraws else _LOG_EVERY_S)
+        if notice == self._notice and (standing or fresh or self._is_chat):
             return False
-        self._waiting, self._shown_at = waiting, now
+        self._notice, self._shown_at = notice, now
         return True
 
-    def _draw(self, picture: RenderableType, line: str) -> None:
-        if self._console.is_terminal:
-            self._live.start()  # Not before: a signal during compilation would hide the cursor.
-            self._live.update(picture, refresh=True)
-        else:
-            self._console.print(Text(line), soft_wrap=True)
+    def _draw(self, parts: list[RenderableType], line: str, transfers: Sequence[Progress]) -> None:
+        if not self._redraws:
+            ready = self._is_chat and not self._notice
+            lines = (
+                ["on the air; Ctrl-D ends your side"] if ready else [line, *map(_amount, transfers)]
+            )
+            self._console.print(Text("; ".join(lines)), soft_wrap=True)
+            return
+        for transfer in transfers:
+            parts.append(Text(_amount(transfer)))
+            if transfer.total_bytes:
+                parts += [
+                    ProgressBar(transfer.total_bytes, transfer.done_bytes, _BAR_WIDTH),
+                    Text(),
+                ]
+        self._live.start()  # Not before: a signal during compilation would hide the cursor.
+        self._live.update(Group(*parts), refresh=True)
 
 
 class RunView(_View):
     """Progress, the relay's choices, PER and loss."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__()
-        self._scenario = scenario
-        self._announced = False
+    def __init__(self, scenario: Scenario, files: Sequence[object] = ()) -> None:
+        super().__init__(files)
+        self._slots = scenario.slots
 
-    def show(self, result: Result, waiting_for: list[str], address: str = "") -> None:
+    def show(self, status: RunStatus) -> None:
         """Show the result so far, and whom the channel waits for."""
-        names = name_roles(waiting_for)
-        waiting = f"waiting for {names}{address and f' at {address}'}" if names else ""
-        if not self._announced:
-            self._console.print(Text(headline(result["scenario"]), "bold"), soft_wrap=True)
-            self._announced = True
-        if waiting and result["slots"] and self._scenario.speed != "max":
-            waiting = f"going on without {names}"
-            self._waiting = None if self._console.is_terminal else self._waiting
-        if self._is_due(waiting):
-            parts: list[RenderableType] = [Text(waiting, "yellow")] if waiting else []
-            if self._scenario.slots:
-                parts += [ProgressBar(self._scenario.slots, result["slots"], width=66), Text()]
+        result, place = status.result, status.address and f" at {status.address}"
+        if self._notice is None:
+            title = headline(result["scenario"]) + (place and f"; channel{place}")
+            self._console.print(Text(title, "bold"), soft_wrap=True)
+        names = name_roles(list(status.waiting_for))
+        standing = bool(names) and (not result["slots"] or result["scenario"]["speed"] == "max")
+        notice = (
+            f"waiting for {names}{place}" if standing else names and f"going on without {names}"
+        )
+        if self._is_due(notice, standing):
+            parts: list[RenderableType] = [Text(notice, "yellow")] if notice else []
+            if self._slots:
+                parts += [ProgressBar(self._slots, result["slots"], _BAR_WIDTH), Text()]
             parts += [Text(pace(result) + "\n"), choice_table(result), frame_table(result)]
-            self._draw(Group(*parts), waiting or pace(result))
+            self._draw(parts, notice or pace(result), () if standing else status.transfers)
 
 
 class NodeView(_View):
-    """One line: what a node has done, or whom it waits for."""
+    """What a node has done, or whom it waits for."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__()
+    def __init__(self, name: str, files: Sequence[object] = ()) -> None:
+        super().__init__(files)
         self._name = name
 
-    def show(self, waiting: str, done: str) -> None:
+    def show(self, status: NodeStatus) -> None:
         """Show a node's state."""
-        if self._is_due(waiting):
-            line = f"{self._name}: {waiting or done}"
-            self._draw(Text(line, "yellow" if waiting else ""), line)
+        if self._is_due(status.waiting, standing=bool(status.waiting)):
+            line = f"{self._name}: {status.waiting or '; '.join(status.activity)}"
+            transfers = () if status.waiting else status.transfers
+            self._draw([Text(line, "yellow" if status.waiting else "")], line, transfers)
+
+
+def _amount(transfer: Progress) -> str:
+    total = "" if transfer.total_bytes is None else f" of {transfer.total_bytes:,}"
+    return f"{transfer.label}: {transfer.done_bytes:,}{total} bytes"

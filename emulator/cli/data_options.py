@@ -1,0 +1,49 @@
+"""Options that give the endpoints the user's own data to carry."""
+
+import click
+
+from twrc.emulator.cli.options import Command
+from twrc.emulator.data.cargo import DEFAULT_GIVE_UP_S
+
+_TRANSFER = [
+    click.option("--overwrite", is_flag=True, help="Let a received file replace an existing one."),
+    click.option(
+        "--give-up",
+        type=float,
+        default=DEFAULT_GIVE_UP_S,
+        show_default=True,
+        metavar="SECONDS",
+        help="Fail a transfer after this many emulated seconds without progress.",
+    ),
+]
+_RUN = [
+    click.option("--send-a", metavar="FILE", help="A sends this; - is standard input."),
+    click.option("--receive-b", metavar="FILE", help="B stores it here; - is standard output."),
+    click.option("--send-b", metavar="FILE", help="B sends this."),
+    click.option("--receive-a", metavar="FILE", help="A stores it here."),
+]
+_NODE = [
+    click.option("--send", metavar="FILE", help="Send this file; - is standard input."),
+    click.option("--receive", metavar="FILE", help="Store the peer's file; - is standard output."),
+    click.option("--udp", metavar="[HOST:]PORT", help="Carry the datagrams sent to this port."),
+    click.option(
+        "--udp-to",
+        metavar="[HOST:]PORT",
+        help="Deliver the peer's datagrams here, not to the latest sender.",
+    ),
+    click.option("--tun", metavar="NAME", help="Carry the IP packets of this TUN interface."),
+]
+
+
+def run_data_options(command: Command) -> Command:
+    """Add the arguments of `file_services`."""
+    for option in reversed(_RUN + _TRANSFER):
+        command = option(command)
+    return command
+
+
+def node_data_options(command: Command) -> Command:
+    """Add the arguments of `Cargo`."""
+    for option in reversed(_NODE + _TRANSFER):
+        command = option(command)
+    return command

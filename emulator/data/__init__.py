@@ -1,0 +1,1 @@
+"""The user's own data at an endpoint: files, pipes, datagrams and messages."""

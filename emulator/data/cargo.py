@@ -1,0 +1,125 @@
+"""All that one endpoint has been asked to carry."""
+
+import contextlib
+from typing import TYPE_CHECKING, Any, Self
+
+from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.messages import ENDPOINTS, A, B, Radio
+from twrc.emulator.data.datagrams import DatagramService, Tun, Udp
+from twrc.emulator.data.message_socket import MessageSocket
+from twrc.emulator.data.receiving import open_receiver
+from twrc.emulator.data.sending import FileSender
+from twrc.emulator.data.transfer import Progress, Transfer
+from twrc.nodes.link.exchange import Service
+from twrc.nodes.settings import RadioSettings
+
+if TYPE_CHECKING:
+    from twrc.nodes.link.data_traffic import DataTraffic
+
+DEFAULT_GIVE_UP_S = 30.0
+
+Services = dict[str, Any]
+"""The arguments of one `Cargo`, as JSON."""
+
+
+class Cargo:
+    """Opens the services of an endpoint. With none, the endpoint sends test traffic.
+
+    messages: the descriptor of a stream socket.
+    """
+
+    def __init__(
+        self,
+        send: str | None = None,
+        receive: str | None = None,
+        overwrite: bool = False,
+        give_up: float = DEFAULT_GIVE_UP_S,
+        udp: str | None = None,
+        udp_to: str | None = None,
+        tun: str | None = None,
+        messages: int | None = None,
+    ) -> None:
+        if not give_up > 0:
+            raise InputError("--give-up should be a positive number of seconds")
+        self._give_up_s = give_up
+        self._services: list[Service] = []
+        self._traffic: DataTraffic | None = None
+        with contextlib.ExitStack() as undo:
+            undo.push(self)
+            if send is not None:
+                self._services.append(FileSender(send))
+            if receive is not None:
+                self._services.append(open_receiver(receive, overwrite))
+            if udp is not None or udp_to is not None:
+                self._services.append(Udp(udp, udp_to))
+            if tun is not None:
+                self._services.append(Tun(tun))
+            if messages is not None:
+                self._services.append(MessageSocket(messages))
+            undo.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for service in self._services:
+            service.close()
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether the work is done, and the peer has been waited for long enough."""
+        return self._traffic is not None and self._traffic.abandoned
+
+    def endpoint(self, settings: RadioSettings, role: str) -> Radio:
+        """Return a fresh endpoint for a run. Transfers go on where they were."""
+        from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
+        from twrc.nodes.link.data_traffic import DataTraffic
+
+        if not self._services:
+            return build_endpoint(settings, role)
+        source = ENDPOINTS.index(role)
+        self._traffic = DataTraffic(settings, source, self._services, self._give_up_s)
+        return Endpoint(settings, self._traffic)
+
+    def progress(self) -> list[Progress]:
+        """Say how far each transfer has come."""
+        return [each.progress() for each in self._services if isinstance(each, Transfer)]
+
+    def describe(self) -> list[str]:
+        """Count the datagrams, also those that have queued up while no slots flowed."""
+        ports = [each for each in self._services if isinstance(each, DatagramService)]
+        for port in ports:
+            port.poll()
+        return [port.describe() for port in ports]
+
+    def check_finished(self) -> None:
+        """Raise TwrcError if a transfer is unfinished."""
+        for each in self._services:
+            if isinstance(each, Transfer) and not each.done:
+                raise TwrcError(f"{each.label} was cut short after {each.position:,} bytes")
+
+
+def file_services(
+    send_a: str | None,
+    receive_b: str | None,
+    send_b: str | None,
+    receive_a: str | None,
+    overwrite: bool = False,
+    give_up: float = DEFAULT_GIVE_UP_S,
+) -> dict[str, Services]:
+    """Return, by role, the services of a run's files; nothing if it has none."""
+    for names, pair in (
+        ("--send-a and --receive-b", (send_a, receive_b)),
+        ("--send-b and --receive-a", (send_b, receive_a)),
+    ):
+        if pair.count(None) == 1:
+            raise InputError(f"{names} go together")
+    if send_a == send_b == "-" or receive_a == receive_b is not None:
+        raise InputError("the two directions cannot share standard input, or a place to receive")
+    if send_a is None and send_b is None:
+        return {}
+    shared = {"overwrite": overwrite, "give_up": give_up}
+    return {
+        A: {"send": send_a, "receive": receive_a, **shared},
+        B: {"send": send_b, "receive": receive_b, **shared},
+    }

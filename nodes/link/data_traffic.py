@@ -1,0 +1,114 @@
+"""The traffic of an endpoint that carries the user's data."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from twrc.channel.arrays import ByteRows, Flags
+from twrc.channel.errors import TwrcError
+from twrc.nodes.endpoint.traffic import Traffic
+from twrc.nodes.link.exchange import Exchange, Service
+from twrc.nodes.link.link import Link
+from twrc.nodes.reports import HeardReport, Offer, Outcome, SentReport
+from twrc.nodes.settings import RadioSettings
+
+_FRAMES_AHEAD = 16
+
+
+class DataTraffic(Traffic):
+    """Runs the link slot by slot. A frame is read exactly `turnaround` slots after it was heard,
+    so that a transfer does not depend on how slots are batched.
+
+    give_up_s: the emulated seconds without progress after which a transfer fails.
+    """
+
+    feedback = True
+
+    def __init__(
+        self, settings: RadioSettings, source: int, services: Sequence[Service], give_up_s: float
+    ) -> None:
+        super().__init__(settings, source)
+        self.finishes = all(service.done is not None for service in services)
+        self._services = services
+        self._transfers = [service for service in services if service.done is not None]
+        self._exchange = Exchange(services)
+        self._link = Link(settings, source, self._exchange.restart)
+        self._heard: deque[tuple[int, int, bytes]] = deque()
+        self._silence = bytes(settings.body_bytes)
+        self._ahead_bytes = _FRAMES_AHEAD * settings.payload_bytes
+        self._give_up_s = give_up_s
+        self._give_up_slots = give_up_s * 1000 / settings.slot_ms
+        self._stalled_slots = self._idle_slots = 0
+        self._drops = sum(service.drops for service in services)
+        self._exchange.restart()
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether its work is long done, though the peer has never been seen to finish."""
+        waited = max(self._stalled_slots, self._idle_slots)
+        return self.finishes and waited > 2 * self._give_up_slots
+
+    def offer(self, first_slot: int, granted: Flags | None, report: SentReport) -> ByteRows:
+        link, count, turnaround = self._link, len(report), self.settings.turnaround
+        for service in self._services:
+            service.poll()
+        link.busy = any(service.congested for service in self._services)
+        bodies, queues = [], []
+        for row, allowed in enumerate([True] * count if granted is None else granted.tolist()):
+            slot = first_slot + row
+            while self._heard and self._heard[0][0] <= slot - turnaround:
+                if data := link.hear(*self._heard.popleft()[1:]):
+                    self._idle_slots = 0
+                    if received := self._exchange.read(data):
+                        report["received_bytes"][row] += received
+            if len(link.sender.unsent) < self._ahead_bytes:
+                self._exchange.write(link.sender.unsent)
+            bodies.append(link.speak(slot) if allowed else None)
+            if granted is not None:
+                queues.append(min(link.backlog(slot), 0xFFFF))
+            if self._transfers:
+                self._watch_progress(slot)
+        report["offer"] = [Offer.DATA.value if body else Offer.NOTHING.value for body in bodies]
+        report["queue"] = queues or 0
+        report["drops"][0] = self._new_drops()
+        joined = bytearray().join([body or self._silence for body in bodies])
+        return np.frombuffer(joined, np.uint8).reshape(count, -1)
+
+    def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:
+        joined, size, accepted = bodies.tobytes(), bodies.shape[1], Outcome.DIRECT.value
+        outcomes = zip(report["outcome"].tolist(), report["age"].tolist(), strict=True)
+        for row, (outcome, age) in enumerate(outcomes):
+            if outcome >= accepted:
+                slot = first_slot + row
+                self._heard.append((slot, slot - age, joined[row * size : (row + 1) * size]))
+
+    def dropped(self, slot: int) -> None:
+        self._link.sender.hurry(slot)
+
+    def _new_drops(self) -> int:
+        new = min(sum(service.drops for service in self._services) - self._drops, 0xFFFF)
+        self._drops += new
+        return new
+
+    def _watch_progress(self, slot: int) -> None:
+        """Note the slot in which all is done, and fail a transfer that has stood still."""
+        link = self._link
+        if link.sender.pending:
+            self.done_slot, self._idle_slots = -1, 0
+            self._stalled_slots = 0 if link.alive else self._stalled_slots + 1
+            link.alive = False
+            if self._stalled_slots > self._give_up_slots and not self._all_done():
+                raise TwrcError(
+                    f"no progress for {self._give_up_s:g} emulated seconds (see --give-up): the "
+                    "link is too poor, or the other endpoint is gone or has no transfer"
+                )
+            return
+        self._stalled_slots, self._idle_slots = 0, self._idle_slots + 1
+        if self._all_done():
+            self.done_slot = slot if self.done_slot < 0 else self.done_slot
+        elif self._idle_slots > self._give_up_slots:  # A quiet peer, or a dead one?
+            self._exchange.probe()
+
+    def _all_done(self) -> bool:
+        return all(transfer.done for transfer in self._transfers)
