@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from twrc.channel.errors import InputError
+from twrc.channel.text_file import read_text
 from twrc.emulator.scenario import Scenario
-from twrc.emulator.text_file import read_text
 
 MAX_SCENARIO_BYTES = 2**20
 
@@ -24,7 +24,10 @@ def load_scenario(path: str | os.PathLike[str], /, **overrides: Any) -> Scenario
 
 
 def read_keys(path: Path) -> dict[str, Any]:
-    """Return a file's keys, unchecked. A key may be in any case, and have dashes as options do."""
+    """Return a file's keys, unchecked. A key may be in any case, and have dashes as options do.
+
+    A relative `channel_trace` is taken from the file's own folder.
+    """
     text = read_text(path, MAX_SCENARIO_BYTES).replace("\xa0", " ")
     try:
         document = tomllib.loads(text)
@@ -36,6 +39,8 @@ def read_keys(path: Path) -> dict[str, Any]:
         if key in keys:
             raise InputError(f"{path}: the key {key!r} is given twice")
         keys[key] = value
+    if isinstance(trace := keys.get("channel_trace"), str) and trace.strip():
+        keys["channel_trace"] = str(path.absolute().parent / trace)
     return keys
 
 

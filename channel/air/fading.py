@@ -1,35 +1,85 @@
-"""Fading models: each draws the unit-power coefficient u of both links, for any slots."""
+"""Fading models: each gives the coefficient u of both links, for any slots."""
 
+import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from twrc.channel.air.elementary import phasor
+from twrc.channel.air.oscillation import as_phases, sum_sinusoids
 from twrc.channel.air.streams import Purpose, gaussian, philox
-from twrc.channel.arrays import Coefficients
+from twrc.channel.arrays import Coefficients, Floats
 from twrc.channel.compiled import kernel
 from twrc.channel.settings import ChannelSettings
+
+SCATTERERS = 256
 
 # The share of the power that arrives in the steady, line-of-sight part.
 _STEADY_SHARE: dict[str, Callable[[ChannelSettings], float]] = {
     "rayleigh": lambda settings: 0.0,
+    # K/(K+1), in a form that holds for any number of decibels.
+    "rician": lambda settings: (1 + math.tanh(settings.rician_k_db * math.log(10) / 20)) / 2,
     "none": lambda settings: 1.0,
 }
 
 
-class Fading:
+class Fading(Protocol):
+    """A pure function of the slot number."""
+
+    def draw(self, first_slot: int, count: int) -> Coefficients:
+        """Return u as (slot, link), A's link first."""
+
+
+class BlockFading:
     """u = √s·exp(jθ) + √(1-s)·g, with θ uniform and g ~ CN(0, 1), drawn anew for each block."""
 
     def __init__(self, settings: ChannelSettings) -> None:
         self._seed = settings.drawn_seed
-        self._block_slots = settings.coherence * settings.period_slots
+        self._block_slots = settings.fade_slots
         self._steady_share = _STEADY_SHARE[settings.fading](settings)
-        self._aligned = settings.phase == "aligned"
 
     def draw(self, first_slot: int, count: int) -> Coefficients:
-        """Return u as (slot, link), A's link first."""
-        fades = _draw_blocks(self._seed, first_slot, count, self._block_slots, self._steady_share)
-        return np.abs(fades).astype(np.complex64) if self._aligned else fades
+        return _draw_blocks(self._seed, first_slot, count, self._block_slots, self._steady_share)
+
+
+class ClarkeFading:
+    """u(t) = √s·exp(jθ) + √((1-s)/N)·Σ exp(j(2π·f·t·cos α_i + φ_i)), with θ and each φ_i uniform.
+
+    The N scatterers stand evenly around a ring, at α_i = 2π(i + r)/N. So the autocorrelation of
+    every single run is J0, and not only the mean over seeds.
+    """
+
+    def __init__(self, settings: ChannelSettings) -> None:
+        steady_share = _STEADY_SHARE[settings.fading](settings)
+        turns_per_slot = settings.doppler_hz * settings.slot_ms / 1000
+        self._block_slots = settings.fade_slots
+        self._scattered = np.float32(math.sqrt((1 - steady_share) / SCATTERERS))
+        self._links = []
+        for link in range(2):
+            purpose = Purpose.SCATTERERS_A.value + link
+            theta, turn, *phases = _uniform(settings.drawn_seed, purpose, SCATTERERS + 2).tolist()
+            # Two scatterers would share a frequency at r = 0 or 1/2, and the links at equal r.
+            r = 0.1 + 0.2 * link + 0.1 * turn
+            angles = [2 * math.pi * (index + r) / SCATTERERS for index in range(SCATTERERS)]
+            steps = as_phases(turns_per_slot * math.cos(angle) for angle in angles)
+            steady = np.complex64(math.sqrt(steady_share) * np.exp(2j * np.pi * theta))
+            self._links.append((steady, as_phases(phases), steps))
+
+    def draw(self, first_slot: int, count: int) -> Coefficients:
+        fades = np.empty((count, 2), np.complex64)
+        for link, (steady, starts, steps) in enumerate(self._links):
+            sums = sum_sinusoids(starts, steps, first_slot, count, self._block_slots)
+            fades[:, link] = steady + self._scattered * sums
+        return fades
+
+
+@kernel
+def _uniform(seed: int, purpose: int, count: int) -> Floats:
+    draws = np.empty(count, np.float32)
+    for index in range(count):
+        draws[index] = philox(seed, purpose, 0, index)[0] * 2.0**-32
+    return draws
 
 
 @kernel

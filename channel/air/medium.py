@@ -1,13 +1,16 @@
 """The air between the three nodes."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from twrc.channel.air.fading import Fading
+from twrc.channel.air.fading import BlockFading, ClarkeFading, Fading
 from twrc.channel.air.noise import add_noise
+from twrc.channel.air.offsets import Offsets
 from twrc.channel.air.streams import Purpose
 from twrc.channel.air.superposition import propagate, superpose
+from twrc.channel.air.trace import Trace
 from twrc.channel.arrays import Coefficients, Floats, Samples
 from twrc.channel.settings import ChannelSettings
 from twrc.channel.timeline import Timeline
@@ -18,7 +21,7 @@ class Reception:
     """What one receiver hears in consecutive slots.
 
     coefficients: the true ones, 0 for a silent transmitter. (h_a, h_b) at the relay; the
-    endpoint's own h at an endpoint.
+    endpoint's own h at an endpoint. They include what `Offsets` makes of h.
     """
 
     first_slot: int
@@ -36,17 +39,25 @@ class Conditions:
 
 
 class Air:
-    """Applies fading, superposition and noise. Links are reciprocal within a slot."""
+    """Applies fading, offsets, superposition and noise. Links are reciprocal within a slot."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._seed = timeline.at(0).drawn_seed
-        self._fading = Fading(timeline.at(0))
+        settings = timeline.at(0)
+        self._seed = settings.drawn_seed
+        self._fading = _fading(settings)
+        self._aligned = settings.phase == "aligned"
+        # Each end has one oscillator, so an offset on the way up is reversed on the way down.
+        links = (0, settings.cfo_a_hz, 0.0), (1, settings.cfo_b_hz, settings.timing_offset)
+        self._up = [_offsets(settings, link, cfo_hz, late) for link, cfo_hz, late in links]
+        self._down = [_offsets(settings, link, -cfo_hz, 0.0) for link, cfo_hz, _ in links]
 
     def conditions(self, first_slot: int, count: int) -> Conditions:
         """Draw the channel for `count` uplink slots, within which no setting changes."""
         during, after = self._timeline.at(first_slot), self._timeline.at(first_slot + count)
         fades = self._fading.draw(first_slot, count + 1)
+        if self._aligned:
+            fades = np.abs(fades).astype(np.complex64)
         h = fades * _amplitudes(during)
         n0 = np.full(count + 1, during.n0, np.float32)
         if after is not during:
@@ -55,16 +66,33 @@ class Air:
 
     def uplink(self, conditions: Conditions, x_a: Samples, x_b: Samples) -> Reception:
         """Return y_r(n) = h_a(n)·x_a(n) + h_b(n)·x_b(n) + w."""
-        y, audible = superpose(x_a, x_b, conditions.h)
+        h, (offsets_a, offsets_b) = conditions.h, self._up
+        if offsets_a:
+            x_a, h = offsets_a.apply(x_a, h, conditions.first_slot)
+        if offsets_b:
+            x_b, h = offsets_b.apply(x_b, h, conditions.first_slot)
+        y, audible = superpose(x_a, x_b, h)
         add_noise(y, conditions.n0, self._seed, Purpose.NOISE_RELAY.value, conditions.first_slot)
         return Reception(conditions.first_slot, y, audible)
 
     def downlink(self, conditions: Conditions, x_r: Samples, link: int) -> Reception:
         """Return y(n+1) = h(n+1)·x_r(n+1) + w at A (link 0) or B (link 1)."""
-        first_slot = conditions.first_slot + 1
-        y, audible = propagate(x_r, conditions.h[1:], link)
+        first_slot, h = conditions.first_slot + 1, conditions.h[1:]
+        if offsets := self._down[link]:
+            x_r, h = offsets.apply(x_r, h, first_slot)
+        y, audible = propagate(x_r, h, link)
         add_noise(y, conditions.n0[1:], self._seed, Purpose.NOISE_A.value + link, first_slot)
         return Reception(first_slot, y, audible)
+
+
+def _fading(settings: ChannelSettings) -> Fading:
+    if settings.channel_trace is not None:
+        return Trace(Path(settings.channel_trace), settings.fade_slots)
+    return ClarkeFading(settings) if settings.doppler_hz else BlockFading(settings)
+
+
+def _offsets(settings: ChannelSettings, link: int, cfo_hz: float, late: float) -> Offsets | None:
+    return Offsets(settings, link, cfo_hz, late) if cfo_hz or late else None
 
 
 def _amplitudes(settings: ChannelSettings) -> Floats:

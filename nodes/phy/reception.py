@@ -6,6 +6,8 @@ import numpy as np
 
 from twrc.channel.arrays import Bytes, Coefficients, Floats, Samples
 from twrc.channel.messages import Tick
+from twrc.nodes.phy.pilots import estimate, pilot_sequences, prepend_pilots, silence_threshold
+from twrc.nodes.reports import Choice
 from twrc.nodes.settings import RadioSettings
 
 
@@ -47,9 +49,50 @@ class FrontEnd:
         return symbols
 
 
+class PilotFrontEnd(FrontEnd):
+    """A front end that is told nothing. It starts each frame with pilots, and estimates."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._of_a, self._of_b, self._of_relay = pilot_sequences(length)
+        self._heard_by_relay = np.stack((self._of_a, self._of_b))
+        self._heard_by_endpoint = np.stack((self._of_relay, self._of_a, self._of_b))
+        self._threshold = silence_threshold(length)
+
+    def hear_at_relay(self, tick: Tick) -> Knowledge:
+        return self._hear(tick, self._heard_by_relay, self._threshold)
+
+    def hear_at_endpoint(self, tick: Tick) -> Knowledge:
+        # No threshold: noise fails the CRC anyway, and a faint frame's symbol errors must count.
+        known = self._hear(tick, self._heard_by_endpoint, 0.0)
+        # A slot holds the relay's pilots or the sources', never both. The rest is noise.
+        amplified = np.abs(known.coefficients).argmax(axis=1) > 0
+        known.coefficients[amplified, 0] = 0
+        known.coefficients[~amplified, 1:] = 0
+        return known
+
+    def send_from_source(self, symbols: Samples, source: int) -> Samples:
+        return prepend_pilots(self._of_b if source else self._of_a, symbols)
+
+    def send_from_relay(
+        self, symbols: Samples, choices: Bytes, tick: Tick, known: Knowledge
+    ) -> Samples:
+        frames = prepend_pilots(self._of_relay, np.require(symbols, np.complex64, ("C", "W")))
+        rows = np.flatnonzero(choices == Choice.AMPLIFIED.value)
+        if len(rows):
+            h_a, h_b = known.coefficients[rows].T.copy()
+            gain = amplification(h_a, h_b, known.n0[rows])
+            frames[rows, : self._length] = tick.samples[rows, : self._length] * gain[:, None]
+        return frames
+
+    def _hear(self, tick: Tick, pilots: Samples, threshold: float) -> Knowledge:
+        coefficients, n0 = estimate(tick.samples, pilots, threshold)
+        return Knowledge(tick.samples[:, self._length :].copy(), coefficients, n0)
+
+
 def front_end(settings: RadioSettings) -> FrontEnd:
     """Return the front end that the settings call for."""
-    return FrontEnd()
+    return FrontEnd() if settings.tells_channel else PilotFrontEnd(settings.pilot_symbols)
 
 
 def amplification(h_a: Samples, h_b: Samples, n0: Floats) -> Floats:
