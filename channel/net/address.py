@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fcntl
 import ipaddress
+import logging
 import re
 import socket as system_socket
 from collections.abc import Iterator
@@ -14,9 +15,12 @@ import zmq
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.net.sockets import Socket
 
+log = logging.getLogger(__name__)
+
 DEFAULT_PORT = 7420
 DEFAULT_ADDRESS = f"tcp://127.0.0.1:{DEFAULT_PORT}"
 
+_FAMILIES = {4: system_socket.AF_INET, 6: system_socket.AF_INET6}
 _TCP = re.compile(r"(?:tcp://)?(?P<host>[\w.*-]+|\[[0-9a-fA-F:]+\])?(?::(?P<port>\d{1,5}|\*))?")
 
 
@@ -43,6 +47,19 @@ def is_local(address: str) -> bool:
         return False
 
 
+def check_own(address: str) -> None:
+    """Explain bind and connect if a full tcp address belongs to another machine."""
+    host = _host(_with_numeric_host(address)).strip("[]")
+    try:
+        version = ipaddress.ip_address(host).version
+        with system_socket.socket(_FAMILIES[version], system_socket.SOCK_DGRAM) as probe:
+            probe.bind((host, 0))
+    except ValueError:  # An interface or a wildcard: ZeroMQ will judge it.
+        pass
+    except OSError as error:
+        raise _explain_bind(address, error.errno or 0) from None
+
+
 def connect(socket: Socket, address: str) -> None:
     """Connect to a full address. ZeroMQ goes on trying until something listens there."""
     socket.ipv6 = "[" in address
@@ -58,13 +75,19 @@ def bound(socket: Socket, address: str) -> Iterator[str]:
     with contextlib.ExitStack() as stack:
         socket.ipv6 = "[" in address
         try:
-            if address.startswith("ipc://"):  # ZeroMQ would let a second bind steal the path.
-                lock = stack.enter_context(Path(address.removeprefix("ipc://") + ".lock").open("w"))
+            if address.startswith("ipc://"):  # ZeroMQ deletes whatever is at the path.
+                path = Path(address.removeprefix("ipc://"))
+                if path.exists() and not path.is_socket():
+                    raise InputError(f"cannot bind {address}: {path} exists and is not a socket")
+                lock = stack.enter_context(Path(f"{path}.lock").open("a"))
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             socket.bind(_with_numeric_host(address))
         except (zmq.ZMQError, OSError) as error:
             raise _explain_bind(address, error.errno or 0) from None
-        yield socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        taken = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        if is_local(taken) and not is_local(address):  # Debian maps a host's name to 127.0.1.1.
+            log.warning("%s means %s here, which other machines cannot reach", address, taken)
+        yield taken
 
 
 def _host(address: str) -> str:

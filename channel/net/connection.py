@@ -1,12 +1,22 @@
 """A peer's connection to the channel."""
 
+import math
+import threading
+
 import zmq
 
+from twrc.channel.errors import TwrcError
 from twrc.channel.messages import Message
 from twrc.channel.net.address import connect, full_address
+from twrc.channel.net.handshakes import Handshakes
+from twrc.channel.net.keys import CHANNEL, key_pair, public_key
 from twrc.channel.net.security import Security
 from twrc.channel.net.sockets import Socket, open_socket, receive_parts, send_parts
 from twrc.channel.net.wire import pack, unpack
+
+# A longer wait is cut into pieces, between which a failed handshake is noticed.
+_LONGEST_WAIT_S = 0.25
+_CLOSE_PATIENCE_S = 0.5
 
 
 class Connection:
@@ -17,30 +27,54 @@ class Connection:
 
     def __init__(self, address: str, timeout_s: float, security: Security, role: str) -> None:
         self.address = full_address(address)
-        self._timeout_ms = int(timeout_s * 1000)
+        folder = security.keys
+        self._keys = folder and (*key_pair(folder, role), public_key(folder, CHANNEL))
+        self._waits = max(math.ceil(timeout_s / _LONGEST_WAIT_S), 1)
+        self._wait_ms = int(timeout_s * 1000 / self._waits)
+        self._handshakes = Handshakes(self.address, role, keyed=folder is not None)
         self._context = zmq.Context()
-        self._socket = self._open()
+        self._open()
 
     def send(self, message: Message) -> None:
         """Send a message. If it cannot even be queued, it is lost, as on a cut link."""
         send_parts(self._socket, pack(message))
 
     def receive(self) -> Message | None:
-        """Return the next message, or None after the timeout. A bad one raises WireError."""
-        parts = receive_parts(self._socket)
-        return unpack(parts) if parts else None
+        """Return the next message, or None after the timeout.
+
+        A bad message raises WireError. Keys that do not fit the channel's raise TwrcError.
+        """
+        for _ in range(self._waits):
+            if parts := receive_parts(self._socket):
+                return unpack(parts)
+            if failure := self._handshakes.failure():
+                raise TwrcError(f"the channel at {self.address} {failure}")
+        return None
 
     def reopen(self) -> None:
         """Start afresh, since TCP takes minutes to notice a cut link or to trust it again."""
-        self._socket.close()
-        self._socket = self._open()
+        self._close_socket()
+        self._open()
 
     def close(self) -> None:
         """Close at once, dropping whatever is still queued."""
-        self._context.destroy()
+        if self._socket.closed:
+            return
+        self._close_socket()
+        # ZeroMQ's own thread may be waiting for a name server that does not answer.
+        ending = threading.Thread(target=self._context.term, daemon=True)
+        ending.start()
+        ending.join(_CLOSE_PATIENCE_S)
 
-    def _open(self) -> Socket:
-        socket = open_socket(self._context, zmq.DEALER)
-        socket.rcvtimeo = self._timeout_ms
+    def _open(self) -> None:
+        self._socket: Socket = open_socket(self._context, zmq.DEALER)
+        socket = self._socket
+        socket.rcvtimeo = self._wait_ms
+        if self._keys:
+            socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = self._keys
+        self._handshakes.watch(socket)
         connect(socket, self.address)
-        return socket
+
+    def _close_socket(self) -> None:
+        self._handshakes.release()
+        self._socket.close()

@@ -7,16 +7,22 @@ from dataclasses import dataclass
 import zmq
 
 from twrc.channel.net.address import bound, full_address
+from twrc.channel.net.refusals import Refusals
 from twrc.channel.net.security import Security
 from twrc.channel.net.sockets import Socket, open_socket
 
 
 @dataclass(frozen=True)
 class Listener:
-    """A bound ROUTER socket, and its address with the port that was taken."""
+    """A bound ROUTER socket, and its address with the port that was taken.
+
+    keyed: whether each message bears the role of its sender's key, as its User-Id.
+    """
 
     socket: Socket
     address: str
+    keyed: bool
+    refusals: Refusals
 
 
 @contextlib.contextmanager
@@ -26,8 +32,14 @@ def listening(
     """Bind the channel's socket. descriptor: a socket that already listens at the address."""
     address = full_address(address)
     security.check_bind(address)
-    with zmq.Context() as context, open_socket(context, zmq.ROUTER) as socket:
+    refusals = Refusals()
+    with contextlib.ExitStack() as stack:
+        socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
+        if security.keys is not None:
+            from twrc.channel.net.gate import guarded  # It loads asyncio, which slows a start.
+
+            stack.enter_context(guarded(socket, security.keys, refusals))
         if descriptor is not None:
             socket.use_fd = descriptor
-        with bound(socket, address) as taken:
-            yield Listener(socket, taken)
+        taken = stack.enter_context(bound(socket, address))
+        yield Listener(socket, taken, security.keys is not None, refusals)

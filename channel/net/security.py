@@ -4,17 +4,29 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from twrc.channel.errors import InputError
-from twrc.channel.net.address import is_local
+from twrc.channel.net.address import check_own, is_local
 
 
 @dataclass(frozen=True)
 class Security:
-    """keys: a folder of CURVE keys. insecure: admit anyone, on any address."""
+    """keys: a folder of CURVE keys. insecure: allow sockets without keys on any address."""
 
     keys: Path | None = None
     insecure: bool = False
 
-    def check_bind(self, address: str) -> None:
-        """Refuse to open a full address to other machines unless the user has chosen to."""
-        if not is_local(address) and not self.insecure:
-            raise InputError(f"{address} is open to other machines; that needs --insecure")
+    def check_bind(self, address: str, *, curve: bool = True) -> None:
+        """Refuse to open a full address to other machines unless the user has chosen to.
+
+        curve: whether the socket will use the keys. If it cannot, only `insecure` opens it.
+        """
+        if is_local(address):
+            return
+        check_own(address)
+        if self.insecure or (curve and self.keys is not None):
+            return
+        remedy = (
+            "that needs --keys DIR (made by `twrc keys DIR`), or --insecure to admit anyone"
+            if curve
+            else "keys cannot protect this socket, so that needs --insecure"
+        )
+        raise InputError(f"{address} is open to other machines; {remedy}")

@@ -22,8 +22,8 @@ from twrc.channel.messages import (
     Welcome,
 )
 from twrc.channel.net.inspection import RecordSizes, check_reply
+from twrc.channel.net.keys import TOOL
 from twrc.channel.net.listener import Listener
-from twrc.channel.net.refusals import Refusals
 from twrc.channel.net.seats import HEARTBEAT_S, Claim, Seat, judge_claim
 from twrc.channel.net.sockets import receive_parts, send_parts
 from twrc.channel.net.wire import pack, unpack
@@ -62,8 +62,10 @@ class Server:
         socket = listener.socket
         socket.router_mandatory = True  # A send to a closed connection then fails at once.
         self.seats: dict[str, Seat] = {}
-        self.refusals = Refusals()
+        self.refusals = listener.refusals
         self._socket = socket
+        self._keyed = listener.keyed
+        self._former: dict[str, Seat] = {}  # The last holder of each role that is empty now.
         self._host = host
         self._pipeline = host.pipeline
         self._frame_samples = host.pipeline.timeline.at(0).frame_samples
@@ -89,7 +91,7 @@ class Server:
                     self._handle(parts)
         finally:
             pipeline.ended_at = time.monotonic()
-        for seat in self.seats.values():
+        for seat in (self._former | self.seats).values():
             self._send(seat.peer, End())
         self._socket.linger = 300
 
@@ -109,7 +111,7 @@ class Server:
         pipeline.advance(now)
         while pipeline.outbox:
             role, tick = pipeline.outbox.popleft()
-            if seat := self.seats.get(role):
+            if (seat := self.seats.get(role)) and pipeline.unanswered[role]:
                 if pipeline.unanswered[role][0] is tick:
                     seat.owing_since = now
                 if not self._send(seat.peer, tick):
@@ -134,6 +136,8 @@ class Server:
         peer, now = parts[0].bytes, time.monotonic()
         try:
             message = unpack(parts[1:])
+            if self._keyed:
+                self._check_key(parts[1], peer, message)
             if isinstance(message, Reply):
                 self._take_reply(peer, message, now)
             elif isinstance(message, Hello):
@@ -146,12 +150,24 @@ class Server:
             self._send(peer, Refused(str(error)))
         except WireError as error:
             self.refusals.note(error)
-            if error.reason in ("version", "role"):
+            if error.reason in ("version", "role", "key"):
                 self._send(peer, Refused(str(error)))
+
+    def _check_key(self, header: Any, peer: bytes, message: Message) -> None:
+        """Check every message, not every connection: a peer can choose its own routing id."""
+        holder = header.get("User-Id")
+        if isinstance(message, Hello):
+            role = message.role
+        else:
+            role = TOOL if isinstance(message, Request) else self._roles.get(peer, holder)
+        if holder != role:
+            raise WireError("key", f"the key of {holder!r} may not act as {role[:20]!r}")
 
     def _take_reply(self, peer: bytes, reply: Reply, now: float) -> None:
         role = self._roles.get(peer)
         if role is None:
+            if any(seat.peer == peer for seat in self._former.values()):
+                raise WireError("turn", "a reply came after the run had gone on without it")
             raise WireError("stranger", "a reply came from a peer that holds no role")
         seat, ticks = self.seats[role], self._pipeline.unanswered[role]
         seat.heard_at = now
@@ -194,23 +210,31 @@ class Server:
         self._host.admit(hello)
         if role in self.seats:
             del self._roles[self.seats[role].peer]
+        self._former.pop(role, None)
         self.seats[role], self._roles[peer] = Seat(peer, hello, now, now), role
         (pipeline.feedback.add if hello.feedback else pipeline.feedback.discard)(role)
         log.info("%s joined at slot %d (process %d)", NAMES[role], pipeline.next_slot, hello.pid)
         pipeline.post_again(role)
 
     def _unseat(self, role: str, why: str) -> None:
-        del self._roles[self.seats.pop(role).peer]
+        seat = self._former[role] = self.seats.pop(role)
+        del self._roles[seat.peer]
         log.info("%s %s at slot %d", NAMES[role], why, self._pipeline.next_slot)
 
     def _release_finished(self) -> None:
-        """Let endpoints go once both have finished, so that neither misses a last answer."""
-        working = {role: seat for role, seat in self.seats.items() if seat.hello.finishes}
+        """Let endpoints go once both have finished, so that neither misses a last answer.
+
+        One that was lost in the middle of its work is waited for: it needs its peer to finish.
+        """
+        holders = self._former | self.seats
+        working = {role: seat for role, seat in holders.items() if seat.hello.finishes}
         slots = [seat.done_slot for seat in working.values()]
         if slots and min(slots) >= 0 and not self._host.finish(max(slots)):
             for role, seat in working.items():
                 self._send(seat.peer, End())
-                self._unseat(role, "has finished")
+                if role in self.seats:
+                    self._unseat(role, "has finished")
+                del self._former[role]
 
     def _review_seats(self, now: float, stalled: bool) -> None:
         for role, seat in list(self.seats.items()):

@@ -25,7 +25,9 @@ def connect_options(command: Command) -> Command:
 
 def bind_options(command: Command) -> Command:
     """Add `bind`, `keys` and `insecure`, for the channel."""
-    insecure = click.option("--insecure", is_flag=True, help="Admit anyone who can reach it.")
+    insecure = click.option(
+        "--insecure", is_flag=True, help="Let sockets without keys listen to other machines."
+    )
     return click.option(
         "--bind",
         default=DEFAULT_ADDRESS,
