@@ -41,7 +41,9 @@ class Grants:
 
     def granted(self, first_slot: int, count: int) -> Flags:
         """Return whether the node may send in each of these slots."""
-        return np.arange(first_slot, first_slot + count) // self._burst == self._granted_period
+        periods = np.arange(first_slot, first_slot + count) // self._burst
+        granted: Flags = periods == self._granted_period
+        return granted
 
     def sent(self, first_slot: int, report: SentReport) -> bytes:
         """Note the frames that went up, and return the words that tell the relay the backlog."""
