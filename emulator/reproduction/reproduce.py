@@ -1,0 +1,48 @@
+"""The whole reproduction, from scenarios to the report."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+from twrc.emulator.extras import require
+from twrc.emulator.reproduction.claims import judge_error_rates
+from twrc.emulator.reproduction.experiments import Curves, points
+from twrc.emulator.reproduction.figures import draw_error_rates
+from twrc.emulator.reproduction.report import markdown
+from twrc.emulator.sweeps.campaign import Campaign, Effort
+from twrc.emulator.sweeps.table import write_csv
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+FULL_SLOTS = 100_000
+QUICK_SLOTS = 2000
+
+
+def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict[str, Any]]:
+    """Fill the folder with data, figures and the report, and return the verdicts."""
+    for module in ("matplotlib", "scipy"):
+        require(module, "research")
+    slots = QUICK_SLOTS if quick else FULL_SLOTS
+    places, scenarios = zip(*points(quick, slots, seed), strict=True)
+    with Campaign(effort, folder) as campaign:
+        campaign.measure(scenarios)
+        rows = [place | row for place, row in zip(places, campaign.rows(), strict=True)]
+        write_csv(folder / "error-rates.csv", rows)
+
+        log.info("solving the queues and drawing the figures")
+        # These two load kernels, which a run that fails early should not wait for.
+        from twrc.emulator.reproduction import queue_lengths, regions
+
+        queue_rows, curves = queue_lengths.measure_queues(quick, seed), Curves(rows)
+        write_csv(folder / "queues.csv", queue_rows)
+        draw_error_rates(folder, curves)
+        queue_lengths.draw_queues(folder, queue_rows)
+        regions.draw_regions(folder)
+
+        verdicts = [*judge_error_rates(curves), *queue_lengths.judge_queues(queue_rows)]
+        stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
+        (folder / "verdicts.json").write_text(json.dumps(stored, indent=2) + "\n")
+        (folder / "report.md").write_text(markdown(verdicts, slots, seed, quick), "utf-8")
+    return verdicts

@@ -1,0 +1,60 @@
+"""Running jobs on a Dask cluster."""
+
+import contextlib
+import logging
+import time
+from typing import Any
+
+from twrc.channel.errors import InputError, TwrcError
+from twrc.emulator.extras import require
+from twrc.emulator.sweeps.point import Job, Row, measure
+from twrc.emulator.sweeps.pool import Finished
+
+log = logging.getLogger(__name__)
+
+_CONNECT_S = 10
+_WORKER_PATIENCE_S = 120
+
+
+def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
+    """Run jobs on the workers of the scheduler at `address`."""
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"scheduler = {address!r}: {error}") from None
+    except OSError:
+        raise TwrcError(f"no Dask scheduler answers at {address}") from None
+    with contextlib.closing(client):
+        futures = client.map(_measure_unless_cancelled, list(jobs.values()), pure=False)
+        names = dict(zip(futures, jobs, strict=True))
+        try:
+            while names:
+                _await_workers(client, address)
+                with contextlib.suppress(TimeoutError):
+                    distributed.wait(list(names), timeout=1, return_when="FIRST_COMPLETED")
+                for future in [future for future in names if future.done()]:
+                    yield names.pop(future), future.result()
+        except TwrcError:
+            raise
+        except Exception as error:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            raise TwrcError(f"the cluster at {address} failed: {cause}") from error
+
+
+def _await_workers(client: Any, address: str) -> None:
+    if client.nthreads():
+        return
+    log.warning("waiting for a worker to join the scheduler at %s", address)
+    deadline = time.monotonic() + _WORKER_PATIENCE_S
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise TwrcError(f"the scheduler at {address} had no worker for {_WORKER_PATIENCE_S} s")
+        time.sleep(0.2)
+
+
+def _measure_unless_cancelled(job: Job) -> Row:
+    """Dask cannot stop a running task, so the task watches for its client to give it up."""
+    worker = require("distributed", "cluster").get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return measure(job, lambda: bool(task.state == "cancelled"))
