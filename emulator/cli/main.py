@@ -15,6 +15,13 @@ _COMMANDS = {
     "channel": ("roles", "Run the channel: the air, the clock and the score."),
     "relay": ("roles", "Run the relay."),
     "node": ("roles", "Run node A or B."),
+    "sweep": ("sweep", "Measure error rates over lists and ranges of settings."),
+    "reproduce": ("reproduce", "Redraw the paper's figures, and test its claims."),
+    "queues": ("queues", "Compute queue lengths from the Markov chain and by simulation."),
+    "watch": ("watch", "Open a dashboard of a running channel in the browser."),
+    "set": ("set", "Change the settings of a running channel."),
+    "keys": ("keys", "Make the keys of a cluster."),
+    "replay": ("replay", "Run a relay on a recorded uplink."),
     "bench": ("bench", "Measure the emulator's speed against its yardsticks."),
 }
 
@@ -27,7 +34,11 @@ class _LazyGroup(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = importlib.import_module(f"{__package__}.{_COMMANDS[cmd_name][0]}")
-        command: click.Command = getattr(module, cmd_name)
+        command: click.Command = next(
+            found
+            for found in vars(module).values()
+            if isinstance(found, click.Command) and found.name == cmd_name
+        )
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

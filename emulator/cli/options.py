@@ -52,6 +52,8 @@ def _plain(value: Any) -> str:
 
 
 def _metavar(field: FieldInfo) -> str:
+    if isinstance(extra := field.json_schema_extra, dict) and "metavar" in extra:
+        return str(extra["metavar"])
     if typing.get_origin(field.annotation) is typing.Literal:
         return "|".join(typing.get_args(field.annotation))
     return "TEXT" if isinstance(field.default, str) else "N"

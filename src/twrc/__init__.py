@@ -8,37 +8,53 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from twrc.channel.errors import InputError, TwrcError
+    from twrc.emulator import theory
+    from twrc.emulator.control.remote import Remote
+    from twrc.emulator.queues.analysis import queues
     from twrc.emulator.running.run import run
     from twrc.emulator.scenario import Scenario
     from twrc.emulator.scenario_file import load_scenario
+    from twrc.emulator.sweeps.sweep import sweep
+    from twrc.emulator.testing.emulator import Emulator
     from twrc.nodes.relay.protocols import RelayProtocol
     from twrc.nodes.relay.uplink import Uplink
     from twrc.nodes.reports import Choice
 
 _HOMES = {
     "Choice": "nodes.reports",
+    "Emulator": "emulator.testing.emulator",
     "InputError": "channel.errors",
     "RelayProtocol": "nodes.relay.protocols",
+    "Remote": "emulator.control.remote",
     "Scenario": "emulator.scenario",
     "TwrcError": "channel.errors",
     "Uplink": "nodes.relay.uplink",
     "load_scenario": "emulator.scenario_file",
+    "queues": "emulator.queues.analysis",
     "run": "emulator.running.run",
+    "sweep": "emulator.sweeps.sweep",
 }
 
 __all__ = [
     "Choice",
+    "Emulator",
     "InputError",
     "RelayProtocol",
+    "Remote",
     "Scenario",
     "TwrcError",
     "Uplink",
     "load_scenario",
+    "queues",
     "run",
+    "sweep",
+    "theory",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("twrc.emulator.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'twrc' has no attribute {name!r}")
     return getattr(importlib.import_module(f"twrc.{_HOMES[name]}"), name)
