@@ -48,8 +48,10 @@ def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
         and len(tick.coefficients) in (8 * count * links for links in told)
     ):
         raise WireError("shape", "a tick's slots do not fit the settings")
-    if not 0 <= tick.n0 < 1e12 or _peak_bits(tick.samples) > _HEARD_LIMIT:
-        raise WireError("samples", "a tick's samples and noise power must be finite")
+    coefficients = np.ndarray((1, len(tick.coefficients) // 8), "<c8", bytearray(tick.coefficients))
+    peak = max(_peak_bits(tick.samples), _peak_bits(coefficients))
+    if not 0 <= tick.n0 < 1e12 or peak > _HEARD_LIMIT:
+        raise WireError("samples", "a tick's samples, coefficients and noise power must be finite")
 
 
 @kernel

@@ -1,0 +1,17 @@
+---
+# Copy this to inventory.yml. Give each of the four roles to one board; a board may take several.
+all:
+  vars:
+    ansible_user: pi
+    twrc_scenario:
+      protocol: hdmf-plus
+      ebn0_db: 20
+  hosts:
+    pi1.local:
+      twrc_roles: [channel]
+    pi2.local:
+      twrc_roles: [relay]
+    pi3.local:
+      twrc_roles: [a]
+    pi4.local:
+      twrc_roles: [b]

@@ -1,0 +1,8 @@
+"""Compile every kernel that the four processes may need: importing its module does that."""
+
+import importlib
+import pkgutil
+
+for name in ("twrc.channel", "twrc.nodes", "twrc.emulator.running"):
+    for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+        importlib.import_module(module.name)

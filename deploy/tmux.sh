@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Opens the channel, the relay, A and B in four tmux panes. Arguments go to `twrc channel`.
+set -euo pipefail
+
+session=${TWRC_SESSION:-twrc}
+address=${TWRC_ADDRESS:-127.0.0.1:7420}
+
+fail() {
+  echo "tmux.sh: $1" >&2
+  exit 1
+}
+
+command -v tmux >/dev/null || fail "tmux is not installed"
+twrc=$(PATH=$PATH:$(dirname "$0")/../.venv/bin:/opt/twrc/bin command -v twrc) ||
+  fail "twrc is not on the PATH; install it, or run make first"
+twrc=$(realpath "$twrc")
+if tmux has-session -t "=$session" 2>/dev/null; then
+  fail "the session $session exists; join it with: tmux attach -t $session"
+fi
+
+# To tmux, a final semicolon would end the command.
+arguments=()
+for argument; do arguments+=("${argument/%;/\\;}"); done
+
+# Panes outlive their processes, so the result and any error stay on the screen.
+tmux new-session -d -s "$session" -x 180 -y 50 "$twrc" channel --bind "$address" "${arguments[@]}" \; \
+  set-option -w remain-on-exit on \; \
+  split-window "$twrc" relay --connect "$address" \; \
+  split-window "$twrc" node a --connect "$address" \; \
+  split-window "$twrc" node b --connect "$address" \; \
+  set-option -w main-pane-width 100 \; \
+  select-layout main-vertical \; \
+  select-pane -t '{left}'
+
+if [[ ! -t 0 ]]; then
+  echo "started; join it with: tmux attach -t $session"
+elif [[ -n ${TMUX:-} ]]; then
+  tmux switch-client -t "=$session"
+else
+  tmux attach -t "=$session"
+fi

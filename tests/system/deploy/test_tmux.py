@@ -1,0 +1,38 @@
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+from terminals import TWRC, wait_until
+
+SCRIPT = Path(__file__).parents[3] / "deploy" / "tmux.sh"
+
+
+@pytest.mark.skipif(not shutil.which("tmux"), reason="tmux is not installed")
+def test_one_command_opens_four_panes_and_leaves_the_result_on_the_screen(tmp_path):
+    (tmp_path / "my lab;").write_text('protocol = "pnc"')
+    with tempfile.TemporaryDirectory() as sockets:
+        variables = {key: value for key, value in os.environ.items() if key != "TMUX"} | {
+            "PATH": f"{Path(TWRC).parent}:{os.environ['PATH']}",
+            "TMUX_TMPDIR": sockets,
+            "TWRC_ADDRESS": "ipc://air",
+        }
+
+        def call(*command):
+            where = {"cwd": tmp_path, "env": variables, "stdin": subprocess.DEVNULL}
+            return subprocess.run(command, capture_output=True, text=True, **where)
+
+        def statuses():
+            return call("tmux", "list-panes", "-F", "#{pane_dead_status}").stdout.split()
+
+        try:
+            assert call(SCRIPT, "my lab;", "--slots", "100").returncode == 0
+            assert "the session twrc exists" in call(SCRIPT).stderr
+            wait_until(lambda: len(statuses()) == 4, "four finished panes")
+            assert statuses() == ["0"] * 4
+            screen = call("tmux", "capture-pane", "-p", "-S", "-").stdout
+            assert "pnc" in screen and "loss" in screen
+        finally:
+            call("tmux", "kill-server")
