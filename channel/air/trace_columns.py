@@ -15,12 +15,13 @@ _SPELLINGS = {
     "rad": "(?:phase|angle|arg)?(?:rad|radians)",
     "phase": "phase|angle|arg",
 }
+_PARTS = ("complex", *_SPELLINGS)
 _SLOT_NAMES = ("slot", "slots", "slotnumber", "slotindex")
 
-# Each form is named by its parts, in alphabetical order.
+# Each form is named by its parts, in the order of `_PARTS`.
 _FORMS: dict[tuple[str, ...], Callable[..., complex]] = {
     ("complex",): complex,
-    ("im", "re"): lambda im, re: complex(re, im),
+    ("re", "im"): complex,
     ("abs", "deg"): lambda size, angle: cmath.rect(size, math.radians(angle)),
     ("abs", "rad"): cmath.rect,
     ("db", "deg"): lambda db, angle: cmath.rect(10 ** (db / 20), math.radians(angle)),
@@ -59,7 +60,8 @@ def named_columns(header: list[str]) -> Columns:
     meanings = [meaning(name) for name in header]
     links = []
     for link in "ab":
-        found = sorted((m[1], place) for place, m in enumerate(meanings) if m and m[0] == link)
+        found = [(m[1], place) for place, m in enumerate(meanings) if m and m[0] == link]
+        found.sort(key=lambda column: _PARTS.index(column[0]))
         parts, places = tuple(part for part, _ in found), tuple(place for _, place in found)
         if "phase" in parts:
             raise ValueError(f"a phase needs its unit: name it h_{link}_deg or h_{link}_rad")

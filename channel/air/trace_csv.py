@@ -22,6 +22,7 @@ OUT_OF_RANGE = f"a coefficient must be finite, and below {MAX_MAGNITUDE} in magn
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _HEAD_LINES = 200
+_COMMENT = re.compile(r"^[#%]+(\s|$)")  # Not a spreadsheet's #DIV/0!
 _NUMBER_SPELLING = str.maketrans({",": ".", "−": "-", "i": "j", "I": "j"})
 
 _Row = tuple[int, list[str]]
@@ -52,8 +53,10 @@ def read_csv(path: Path) -> Coefficients:
 
 
 def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
-    """Yield the rows that hold something. NumPy puts a # before its header, so that is dropped."""
-    source = (" ".join(line.lstrip("#%").split()) if separator == " " else line for line in lines)
+    """Yield the rows that hold something, and no comment but a header, which NumPy writes so."""
+    source = (_COMMENT.sub("", line) for line in lines)
+    if separator == " ":
+        source = (" ".join(line.split()) for line in source)
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -61,7 +64,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            is_comment = lines[line - 1].startswith(("#", "%"))
+            is_comment = _COMMENT.match(lines[line - 1])
             if cells and (not is_comment or _count_names(cells) >= max(2, len(cells) / 2)):
                 yield line, cells
             line = reader.line_num + 1
@@ -70,10 +73,10 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
 
 
 def _count_table_rows(lines: list[str], separator: str) -> int:
-    """Count the first rows that this separator cuts into several numbers."""
+    """Count the first rows that this separator cuts into several numbers or names."""
     try:
         head = itertools.islice(_rows(lines, separator), _HEAD_LINES)
-        return sum(_count_numbers(cells) >= 2 for _, cells in head)
+        return sum(max(_count_numbers(cells), _count_names(cells)) >= 2 for _, cells in head)
     except _LineError:
         return 0
 
@@ -84,8 +87,9 @@ def _find_table(head: list[_Row]) -> tuple[Columns, int]:
     try:
         if _count_names(head[index][1]) >= 2:
             return named_columns(head[index][1]), index + 1
-        # Without a header, only a row of one cell is surely neither data nor unknown names.
-        index = next((i for i, (_, cells) in enumerate(head) if len(cells) > 1), 0)
+        # Without a header, only one cell of text is surely neither data nor unknown names.
+        is_title = [len(cells) == 1 and not _count_numbers(cells) for _, cells in head]
+        index = 0 if all(is_title) else is_title.index(False)
         if not _count_numbers(head[index][1]):
             raise ValueError("no columns named h_a_re, h_a_im, h_b_re and h_b_im, or h_a and h_b")
         return unnamed_columns(head[index][1]), index
@@ -106,7 +110,8 @@ def _number(cell: str) -> complex | None:
     try:
         return float(cell)
     except ValueError:
-        pass
+        if cell.startswith("(") and not re.search("[ij]", cell, re.IGNORECASE):
+            return None  # To a spreadsheet (0.5) is negative, and to Python positive.
     try:
         return complex(re.sub(r" *([-+]) *", r"\1", cell.translate(_NUMBER_SPELLING)))
     except ValueError:
