@@ -18,9 +18,9 @@ from twrc.emulator.reproduction.judging import verdict
 
 _FOUR = ("hdmf", "pnc", "dmf", "anc")
 _RIVALS = _FOUR[1:]
-_GAINS = "for relative gains from {:g} to {:g}"
-_DECIBELS = "from {:g} to {:g} dB"
-_OFFSETS = "for offsets from {:g} to {:g} symbols"
+_GAINS = "for relative gains {}"
+_DECIBELS = "{} dB"
+_OFFSETS = "for offsets {} symbols"
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,11 @@ _TOPICS = (
             "HDMF and PNC do best at equal gains": extreme_at_equal_gains(
                 "unfaded-10db", ["hdmf", "pnc"]
             ),
-            "DMF overtakes both at the ends of the range": lower(
-                "unfaded-10db", "per", ["dmf"], ["hdmf", "pnc"], 0.7, lambda x: abs(x) == 0.7
+            "DMF overtakes PNC at the ends of the range": lower(
+                "unfaded-10db", "per", ["dmf"], ["pnc"], 0.7, lambda x: abs(x) == 0.7
+            ),
+            "DMF overtakes HDMF there too": lower(
+                "unfaded-10db", "per", ["dmf"], ["hdmf"], 0.7, lambda x: abs(x) == 0.7
             ),
             "DMF does worse than HDMF and PNC at equal gains": lower(
                 "unfaded-10db", "per", ["hdmf", "pnc"], ["dmf"], 0, lambda x: x == 0

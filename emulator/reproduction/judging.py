@@ -82,7 +82,7 @@ def verdict(findings: Mapping[str, Finding], span: str) -> str:
     """Return "holds", "holds only …" or "does not hold".
 
     findings: by the condition under which they were made, such as "with random phase".
-    span: the words for a stretch of x, with two places to fill in.
+    span: the words around "from … to …", such as "{} dB".
     """
     stretches = {condition: _stretches(found.supports) for condition, found in findings.items()}
     limits = {}
@@ -90,7 +90,9 @@ def verdict(findings: Mapping[str, Finding], span: str) -> str:
         if found == [list(findings[condition].supports)]:
             limits[condition] = ""
         elif found:
-            limits[condition] = " " + " and ".join(span.format(xs[0], xs[-1]) for xs in found)
+            limits[condition] = " " + span.format(
+                " and ".join(f"from {xs[0]:g} to {xs[-1]:g}" for xs in found)
+            )
     if not limits:
         return "does not hold"
     if len(limits) == len(findings) and len(shared := set(limits.values())) == 1:

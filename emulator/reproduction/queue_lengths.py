@@ -73,7 +73,7 @@ def judge_queues(rows: list[Row]) -> Iterator[dict[str, Any]]:
             yield {
                 "figure": "queues",
                 "claim": f"{name} {claim}",
-                "verdict": verdict({"": finding}, "for ε from {:g} to {:g}"),
+                "verdict": verdict({"": finding}, "for ε {}"),
                 "evidence": {"Markov chain": finding.evidence},
             }
 

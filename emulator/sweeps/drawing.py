@@ -13,6 +13,7 @@ Style = dict[str, Any]
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat the message.
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00", "#009E73", "#555555")
 MARKERS = "osD^*PXh"
+_MARKER_SIZES = 9, 6, 4.5, 5, 7, 6, 5, 4  # Earlier curves show from under later ones.
 REFERENCE: Style = {"color": "black", "linestyle": ":", "linewidth": 1.6, "zorder": 4}
 
 LABELS = {
@@ -49,7 +50,7 @@ def style(index: int) -> Style:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],
-        "markersize": 8 if MARKERS[index % len(MARKERS)] == "*" else 5,
+        "markersize": _MARKER_SIZES[index % len(MARKERS)],
         "linewidth": 1.5,
     }
 
@@ -61,12 +62,17 @@ def draw_rate(
     points = [(x, row) for x, row in zip(xs, rows, strict=True) if row[rate] is not None]
     values = [row[rate] or float("nan") for _, row in points]
     axes.plot([x for x, _ in points], values, label=label, **look)
+    if not all(row[rate] for _, row in points):
+        limits = [row[rate] or row[f"{rate}_high"] for _, row in points]
+        faint = {"marker": "", "linewidth": 0.8, "alpha": 0.5, "zorder": 1}
+        axes.plot([x for x, _ in points], limits, **look | faint)
     for x, row in points:
         low, high = row[f"{rate}_low"], row[f"{rate}_high"]
         if row[rate]:
             axes.plot([x, x], [low, high], color=look["color"], linewidth=1, marker="_", ms=4)
         else:
-            axes.plot(x, high, "v", color=look["color"], fillstyle="none", gid=_NO_ERRORS)
+            size = 14 - 2 * COLOURS.index(look["color"])  # Equal limits then nest.
+            axes.plot(x, high, "v", color=look["color"], ms=size, fillstyle="none", gid=_NO_ERRORS)
     axes.set_yscale("log")
 
 

@@ -31,7 +31,7 @@ class UserProtocol(RelayProtocol):
             if not (isinstance(found, type) and issubclass(found, RelayProtocol)):
                 raise TypeError(f"{class_name} is not a subclass of twrc.RelayProtocol")
             self._protocol = found()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"cannot load protocol {name}: {_describe(error)}") from error
         finally:
             sys.path.reverse()
@@ -55,7 +55,7 @@ class UserProtocol(RelayProtocol):
                 raise ValueError(f"samples have shape {samples.shape}, not {uplink.samples.shape}")
             if not (np.abs(samples) <= MAX_AMPLITUDE).all():
                 raise ValueError(f"samples must be finite, and at most {MAX_AMPLITUDE:g} in size")
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise TwrcError(f"protocol {self.name} failed: {_describe(error)}") from error
         samples[choices == Choice.SILENT] = 0
         return choices, samples
@@ -66,7 +66,7 @@ def load_if_own(name: str | None) -> UserProtocol | None:
     return None if name is None or name in BUILT_IN else UserProtocol(name)
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
     """Give the error in one line, with its first place outside twrc and the import machinery."""
     ours = str(Path(__file__).parents[2]), str(Path(importlib.__file__).parent), "<"
     frames = traceback.extract_tb(error.__traceback__)
