@@ -26,6 +26,7 @@ class Monitor(Observer):
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
+        self._symbols = pipeline.timeline.at(0).symbols  # Pilots come before them.
         self._wanted_at = 0.0
         self._rising: dict[int, Reception] = {}
         self._window: deque[tuple[int, bytes, bytes]] = deque(maxlen=WINDOW_SLOTS)
@@ -83,7 +84,7 @@ class Monitor(Observer):
         size = len(h) * RELAYED.itemsize
         end_slot = uplink.first_slot + len(uplink.samples)
         self._window.append((end_slot, h.tobytes(), report[-size:] or bytes(size)))
-        self._frame = uplink.samples[-1, -MAX_SAMPLES:].tobytes()
+        self._frame = uplink.samples[-1, -self._symbols :][:MAX_SAMPLES].tobytes()
 
     def _leave(self) -> None:
         self._pipeline.observers = [one for one in self._pipeline.observers if one is not self]

@@ -1,11 +1,22 @@
 """What can be attached to a run, in the channel's process."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+import zmq
+
+from twrc.channel.errors import InputError
+from twrc.channel.messages import NAMES
+from twrc.channel.net.address import is_local
 from twrc.channel.net.security import Security
+from twrc.emulator.recording.recorder import Recorder
+from twrc.emulator.recording.streams import Input, Tap
 from twrc.emulator.running.session import Session
+
+log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
@@ -13,4 +24,42 @@ def attached(
     session: Session, options: dict[str, Any], address: str | None, security: Security
 ) -> Iterator[None]:
     """Attach what the options ask for. address: the channel's; None in a run of one process."""
-    yield
+    for name in ("paused", "web"):
+        if options.get(name) and address is None:
+            raise InputError(f"--{name} needs the channel's socket; leave out --in-process")
+    with contextlib.ExitStack() as stack:
+        if options.get("inject") or options.get("tap"):
+            _attach_streams(session, options, security, stack)
+        if options.get("record"):
+            recorder = Recorder(Path(options["record"]), session)
+            session.pipeline.observers.append(stack.enter_context(contextlib.closing(recorder)))
+        if options.get("paused"):
+            session.steering.pause()
+            log.warning("paused; go on with: twrc set --resume --connect %s", address)
+        if options.get("web") and address:
+            from twrc.emulator.dashboard.process import dashboard_process
+
+            url = stack.enter_context(dashboard_process(address, options.get("listen"), security))
+            log.warning("the dashboard is at %s", url)
+        yield
+
+
+def _attach_streams(
+    session: Session, options: dict[str, Any], security: Security, stack: contextlib.ExitStack
+) -> None:
+    """Inputs go first, so that taps and recordings hold what the receiver really heard."""
+    inject, tap = options.get("inject") or {}, options.get("tap") or {}
+    for address in (*inject.values(), *tap.values()):
+        if not is_local(address) and not security.insecure:
+            raise InputError(
+                f"{address} is not a loopback address, and GNU Radio's blocks have no keys; "
+                "that needs `twrc channel --insecure`"
+            )
+    context = stack.enter_context(zmq.Context())
+    inputs = {role: Input(role, address, context, stack) for role, address in inject.items()}
+    taps = {role: Tap(role, address, context, stack) for role, address in tap.items()}
+    session.pipeline.observers += [*inputs.values(), *taps.values()]
+    session.attached["inputs"] = lambda: {role: one.describe() for role, one in inputs.items()}
+    session.attached["taps"] = lambda: {role: one.describe() for role, one in taps.items()}
+    for role, one in taps.items():
+        log.warning("what %s hears is published at %s", NAMES[role], one.address)

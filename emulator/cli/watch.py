@@ -1,0 +1,30 @@
+"""`twrc watch`."""
+
+from pathlib import Path
+
+import click
+
+from twrc.channel.net.security import Security
+from twrc.emulator.cli.attachment_options import listen_option
+from twrc.emulator.cli.network_options import connect_options
+from twrc.emulator.control.remote import Remote
+from twrc.emulator.dashboard.process import open_listener, page_url
+from twrc.emulator.extras import require
+
+
+@click.command()
+@connect_options
+@listen_option
+@click.option("--insecure", is_flag=True, help="Let other machines see and steer the run.")
+def watch(connect: str, keys: Path | None, listen: str | None, insecure: bool) -> None:
+    """Serve a dashboard of a running channel to the browser, until Ctrl-C.
+
+    It may start before the channel, and leave at any time.
+    """
+    Remote(connect, keys).close()  # A wrong address or a missing key is reported at once.
+    with open_listener(listen, Security(insecure=insecure)) as listener:
+        require("bokeh", "web")
+        from twrc.emulator.dashboard.server import serve
+
+        click.echo(f"the dashboard is at {page_url(listener)}", err=True)
+        serve(listener, connect, keys)

@@ -1,0 +1,1 @@
+"""The dashboard: a Bokeh server in a process of its own."""

@@ -1,0 +1,91 @@
+"""The dashboard's address, and the process that `--web` starts. Nothing here imports Bokeh."""
+
+import contextlib
+import importlib.util
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+
+from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.net.address import full_address
+from twrc.channel.net.security import Security
+from twrc.emulator.control.remote import Remote
+from twrc.emulator.extras import require
+
+DEFAULT_PORT = 7421
+
+
+def open_listener(listen: str | None, security: Security) -> socket.socket:
+    """Bind "host", "host:port" or "port". With no port named, a taken default gives way."""
+    text = (listen or "127.0.0.1").strip().removeprefix("http://").rstrip("/")
+    text = f":{text}" if text.isdecimal() else text
+    named = ":" in text.rpartition("]")[2]
+    address = full_address(text if named else f"{text}:{DEFAULT_PORT}")
+    if not address.startswith("tcp://"):
+        raise InputError(f"--listen {text[:60]!r} should be host:port")
+    security.check_bind(address, curve=False)
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    family = socket.AF_INET6 if "[" in host else socket.AF_INET
+    host = host.strip("[]*")
+    if not named:
+        with contextlib.suppress(OSError):
+            return socket.create_server((host, DEFAULT_PORT), family=family)
+    try:
+        return socket.create_server(
+            (host, int(port) if named and port != "*" else 0), family=family
+        )
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such host"
+        raise TwrcError(f"the dashboard cannot listen on {text}: {cause}") from None
+
+
+def page_url(listener: socket.socket) -> str:
+    """Return the address to type into a browser."""
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+
+
+@contextlib.contextmanager
+def dashboard_process(channel: str, listen: str | None, security: Security) -> Iterator[str]:
+    """Serve the dashboard of this process's channel, and yield its URL."""
+    if importlib.util.find_spec("bokeh") is None:  # Importing it would cost the channel a second.
+        require("bokeh", "web")
+    channel = channel.replace("//0.0.0.0:", "//127.0.0.1:")
+    Remote(channel, security.keys).close()  # A missing key is reported here, in one line.
+    with open_listener(listen, security) as listener:
+        url = page_url(listener)
+        arguments = str(listener.fileno()), channel, str(security.keys or "")
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[listener.fileno()],
+            process_group=0,  # Ctrl-C reaches the channel alone, which then ends it.
+        )
+    with process:
+        try:
+            yield url
+        finally:
+            process.kill()
+
+
+def _follow_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+def _main(descriptor: str, channel: str, keys: str) -> None:
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    os.nice(10)  # On a machine with few cores, the run comes first.
+    from twrc.emulator.dashboard.server import serve
+
+    serve(socket.socket(fileno=int(descriptor)), channel, keys or None)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -1,0 +1,68 @@
+"""Recent rates, from the running totals of successive snapshots."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+CHOICES = ("differential", "direct_a", "direct_b", "amplified", "silent")
+DIRECTIONS = ("a_to_b", "b_to_a")
+
+_POINTS = 120
+# A rate spans at least this many slots, once the run has had them.
+_SPAN_SLOTS = 400
+
+
+class Trends:
+    """One point for each snapshot in which the run has moved."""
+
+    def __init__(self) -> None:
+        self._run: object = None
+        self._totals: deque[dict[str, float]] = deque(maxlen=_SPAN_SLOTS)
+        self._points: deque[dict[str, float]] = deque(maxlen=_POINTS)
+
+    def add(self, snapshot: dict[str, Any]) -> dict[str, Any]:
+        """Take in a snapshot, and return every point so far as columns."""
+        result = snapshot["result"]
+        run, now = (result["processes"]["channel"], result["scenario"]["seed"]), _totals(result)
+        if run != self._run:
+            self._run = run
+            self._points.clear()
+            self._totals.clear()
+            self._totals.append(dict.fromkeys(now, 0.0))
+        if now["slot"] > self._totals[-1]["slot"]:
+            while len(self._totals) > 1 and now["slot"] - self._totals[1]["slot"] >= _SPAN_SLOTS:
+                self._totals.popleft()
+            since = {key: value - self._totals[0][key] for key, value in now.items()}
+            self._points.append({**_rates(since), **_queues(snapshot), "slot": now["slot"]})
+            self._totals.append(now)
+        keys = self._points[0] if self._points else ()
+        return {key: np.array([point[key] for point in self._points], float) for key in keys}
+
+
+def _totals(result: dict[str, Any]) -> dict[str, float]:
+    totals = {"slot": result["slots"], **{name: result["relay"][name] for name in CHOICES}}
+    for way in DIRECTIONS:
+        for count in ("offered", "forwarded", "delivered"):
+            totals[f"{count}_{way}"] = result[way][count]
+        totals[f"bytes_{way}"] = (result[way]["goodput_bytes_per_slot"] or 0) * result["slots"]
+    return totals
+
+
+def _rates(since: dict[str, float]) -> dict[str, float]:
+    rates = {name: since[name] / since["slot"] for name in CHOICES}
+    for way in DIRECTIONS:
+        for name, count in (("per", "forwarded"), ("loss", "offered")):
+            frames = since[f"{count}_{way}"]
+            rates[f"{name}_{way}"] = 1 - since[f"delivered_{way}"] / frames if frames else math.nan
+        rates[f"goodput_{way}"] = since[f"bytes_{way}"] / since["slot"]
+    return rates
+
+
+def _queues(snapshot: dict[str, Any]) -> dict[str, float]:
+    queues = {}
+    for way, relayed in zip(DIRECTIONS, snapshot["relay_queues"], strict=True):
+        queues[f"source_{way}"] = snapshot["source_queues"].get(way[0], 0)
+        queues[f"relay_{way}"] = relayed
+    return queues

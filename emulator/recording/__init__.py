@@ -1,0 +1,1 @@
+"""Samples that leave and enter a run: SigMF recordings, and streams for GNU Radio."""
