@@ -90,7 +90,8 @@ def _serve_node(
         from twrc.channel.net.port import Port
 
     def prepare(keys: dict[str, Any]) -> tuple[RadioSettings, Radio]:
-        settings = RadioSettings(**{str(key): value for key, value in keys.items()})
+        # The channel takes up the wishes only when it seats the node, after this welcome.
+        settings = RadioSettings(**{str(key): value for key, value in keys.items()} | wishes)
         if settings.seed is None:
             raise InputError("it has no seed")
         return settings, build(settings)
