@@ -1,8 +1,10 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 from terminals import Terminals
+from warm import WarmParent, WarmTerminals
 
 settings.register_profile(
     "seeded",
@@ -35,3 +37,24 @@ def terminals(tmp_path):
     """Starts `twrc` commands in a scratch folder, and ends them after the test."""
     with Terminals(tmp_path) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def warm_parent():
+    with WarmParent() as parent:
+        yield parent
+
+
+@pytest.fixture
+def warm_terminals(tmp_path, warm_parent):
+    """The same, but forked from a process that has the imports."""
+    with WarmTerminals(tmp_path, warm_parent) as opened:
+        yield opened
+
+
+@pytest.fixture
+def offline():
+    """Put before a command, this gives it a network of its own that has nothing but loopback."""
+    if os.geteuid() or not all(map(shutil.which, ("unshare", "ip"))):
+        pytest.skip("needs root, unshare and ip")
+    return "unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"

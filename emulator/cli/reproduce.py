@@ -29,7 +29,7 @@ def reproduce(out: Path, quick: bool, seed: str, **options: Any) -> None:
 
     After an interruption, the same command resumes.
     """
-    checked_seed = Scenario(seed=seed).drawn_seed
+    checked_seed = Scenario().replace(seed=seed).drawn_seed
     with resumable(out):
         verdicts = reproduction.reproduce(out, quick, checked_seed, Effort(**options))
     for each in verdicts:

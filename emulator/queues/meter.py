@@ -93,7 +93,7 @@ class QueueMeter:
         return sum(self._routes[source].expired for source in sources)
 
     def measures(self) -> dict[str, Any]:
-        """Return the field. docs/schedules.md explains it."""
+        """Return the field. docs/queues.md explains it."""
         found = loads(self._settings, [route.taken_share for route in self._routes])
         a_to_b, b_to_a, total = (self._direction(sources, found) for sources in ([0], [1], [0, 1]))
         modes = {mode.name.lower(): rate(int(self._modes[mode]), self._slots) for mode in Mode}

@@ -80,7 +80,7 @@ def points(quick: bool, slots: int, seed: int) -> Iterator[tuple[Row, Scenario]]
     for name, experiment in EXPERIMENTS.items():
         xs = experiment.quick_xs if quick else experiment.xs
         for phase, protocol, x in itertools.product(PHASES, PROTOCOLS, xs):
-            keys = experiment.keys_at(x) | {"phase": phase, "protocol": protocol}
+            keys: dict[str, Any] = {**experiment.keys_at(x), "phase": phase, "protocol": protocol}
             yield {"experiment": name, "x": x}, Scenario(**keys, slots=slots, seed=seed)
 
 

@@ -25,7 +25,7 @@ def decisions(
     modulation: str, h_b: complex, view: Choice, samples: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the label that each sample of a 2-D array gets at h_a = 1, and its weakest ratio."""
-    settings, rows = Scenario(modulation=modulation, ebn0_db=_EBN0_DB), len(samples)
+    settings, rows = Scenario(ebn0_db=_EBN0_DB).replace(modulation=modulation), len(samples)
     ratios = all_ratios(
         samples.astype(np.complex64),
         np.ones(rows, np.complex64),

@@ -31,7 +31,7 @@ def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
         try:
             while names:
                 _await_workers(client, address)
-                with contextlib.suppress(TimeoutError):
+                with client.as_current(), contextlib.suppress(TimeoutError):
                     distributed.wait(list(names), timeout=1, return_when="FIRST_COMPLETED")
                 for future in [future for future in names if future.done()]:
                     yield names.pop(future), future.result()

@@ -74,6 +74,9 @@ def draw_rate(
             size = 14 - 2 * COLOURS.index(look["color"])  # Equal limits then nest.
             axes.plot(x, high, "v", color=look["color"], ms=size, fillstyle="none", gid=_NO_ERRORS)
     axes.set_yscale("log")
+    # By default, a short axis around a power of ten may get no other label.
+    ticker = require("matplotlib.ticker", "research")
+    axes.yaxis.set_minor_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(1, 0.7)))
 
 
 def draw_reference(axes: Any, xs: Sequence[Any], values: Sequence[float], label: str) -> None:

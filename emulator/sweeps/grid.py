@@ -58,7 +58,8 @@ def _range(key: str, text: str) -> Iterable[str]:
         start, stop, step = map(Decimal, parts if len(parts) > 2 else [*parts, "1"])
         steps = (stop - start) / step
         if steps.is_finite() and step.is_finite() and steps >= 0:
-            return (str(start + index * step) for index in range(int(min(steps, MAX_POINTS)) + 1))
+            count = int(min(steps, Decimal(MAX_POINTS))) + 1
+            return (str(start + index * step) for index in range(count))
     except (ValueError, DecimalException):
         pass
     raise InputError(

@@ -39,14 +39,16 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     if len(curves) > MAX_CURVES:
         log.warning("the plot shows the first %s of %s curves", MAX_CURVES, len(curves))
 
-    figure, (panels,) = new_figure(1, len(RATES), height=3.8)
-    for axes, rate in zip(panels, RATES, strict=True):
+    # Queued frames have no symbol error rate.
+    rates = [rate for rate in RATES if rate != "ser" or any(row[rate] is not None for row in rows)]
+    figure, (panels,) = new_figure(1, len(rates), height=3.8)
+    for axes, rate in zip(panels, rates, strict=True):
         for index, (label, curve) in enumerate(list(curves.items())[:MAX_CURVES]):
             look = style(index) | ({"linestyle": ""} if isinstance(place(rows[0]), str) else {})
             draw_rate(axes, map(place, curve), curve, rate, label, look)
         axes.set(xlabel=LABELS.get(axis, axis), ylabel=LABELS[rate])
     if is_numeric(axis) and len(curves) <= MAX_CURVES:
-        _draw_bound(panels[RATES.index("loss")], ordered, axis)
+        _draw_bound(panels[rates.index("loss")], ordered, axis)
     save(figure, path, _describe(rows[0], [key for key in _TITLE_KEYS if key not in swept]))
 
 

@@ -65,9 +65,9 @@ def test_the_full_run_covers_the_papers_range_of_gains():
 
 
 def test_aligned_decision_lines_are_the_axis_and_the_stronger_gain():
-    y = np.array([[-1.1, -0.9, -0.1, 0.1, 0.9, 1.1]])
-    assert decisions("bpsk", 0.5, Choice.DIRECT_A, y)[0].tolist() == [[0, 0, 0, 1, 1, 1]]
-    assert decisions("bpsk", 0.5, Choice.DIFFERENTIAL, y)[0].tolist() == [[0, 1, 1, 1, 1, 0]]
+    y = np.linspace(-1.9, 1.9, 20)[None]
+    np.testing.assert_array_equal(decisions("bpsk", 0.5, Choice.DIRECT_A, y)[0], y > 0)
+    np.testing.assert_array_equal(decisions("bpsk", 0.5, Choice.DIFFERENTIAL, y)[0], abs(y) < 1)
 
 
 def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(terminals):

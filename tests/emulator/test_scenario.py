@@ -42,9 +42,9 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("symbols = 51", "too short for the frame's header and CRC; qpsk needs at least 52"),
     ],
 )
-def test_a_bad_file_gets_one_line_and_status_2(terminals, text, cause):
-    (terminals.folder / "lab.toml").write_text(text)
-    run = terminals.start("run", "lab.toml")
+def test_a_bad_file_gets_one_line_and_status_2(warm_terminals, text, cause):
+    (warm_terminals.folder / "lab.toml").write_text(text)
+    run = warm_terminals.start("run", "lab.toml")
     assert run.wait() == 2
     assert cause in run.stderr
     assert run.stderr.count("\n") == 1
@@ -60,8 +60,8 @@ def test_a_bad_file_gets_one_line_and_status_2(terminals, text, cause):
         (["relay", "--connect", "http://x"], "not an address"),
     ],
 )
-def test_bad_usage_gets_one_line_and_status_2(terminals, arguments, cause):
-    run = terminals.start(*arguments)
+def test_bad_usage_gets_one_line_and_status_2(warm_terminals, arguments, cause):
+    run = warm_terminals.start(*arguments)
     assert run.wait() == 2
     assert cause in run.stderr
     assert run.stderr.count("\n") == 1

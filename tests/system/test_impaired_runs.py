@@ -48,9 +48,9 @@ def play_all_nodes(address):
 
 
 @pytest.mark.parametrize("csi", ["pilots", "perfect"])
-def test_with_pilots_no_coefficient_crosses_the_wire(terminals, csi):
+def test_with_pilots_no_coefficient_crosses_the_wire(warm_terminals, csi):
     keys = {"csi": csi, "protocol": "hdmf-plus", "slots": 300, "batch": 50, "seed": 1}
-    channel, address = terminals.channel(*options(keys), "--speed", "max")
+    channel, address = warm_terminals.channel(*options(keys), "--speed", "max")
     headers, lengths = play_all_nodes(address)
 
     bookkeeping = {"v", "type", "serial", "heard_slot", "send_slot", "send_count", "rows"}
@@ -63,28 +63,28 @@ def test_with_pilots_no_coefficient_crosses_the_wire(terminals, csi):
     assert result["digest"] == simulate(**keys)["digest"]
 
 
-def test_four_processes_give_the_digest_of_one_with_every_impairment(terminals):
+def test_four_processes_give_the_digest_of_one_with_every_impairment(warm_terminals):
     keys = {"csi": "pilots", "timing_offset": 0.1, "cfo_a_hz": 20, "cfo_b_hz": -35}
     keys |= {"doppler_hz": 30, "fading": "rician", "protocol": "hdmf-plus", "slots": 500, "seed": 1}
-    run = terminals.start("run", "--json", "--speed", "max", *options(keys))
+    run = warm_terminals.start("run", "--json", "--speed", "max", *options(keys))
     assert run.result()["digest"] == simulate(**keys)["digest"]
 
 
-def test_only_the_channel_opens_the_trace(terminals, monkeypatch):
-    np.save(terminals.folder / "office.npy", [[1, 0.5j], [0.02, -1]])
+def test_only_the_channel_opens_the_trace(warm_terminals, monkeypatch):
+    np.save(warm_terminals.folder / "office.npy", [[1, 0.5j], [0.02, -1]])
     keys = {"channel_trace": "office.npy", "slots": 100, "seed": 1}
-    channel, address = terminals.channel(*options(keys), "--speed", "max")
+    channel, address = warm_terminals.channel(*options(keys), "--speed", "max")
     play_all_nodes(address)  # In this process's folder there is no such file.
-    monkeypatch.chdir(terminals.folder)
+    monkeypatch.chdir(warm_terminals.folder)
     assert channel.result()["digest"] == simulate(**keys)["digest"]
 
 
 @pytest.mark.parametrize(
     "command", [["run"], ["run", "--in-process"], ["channel", "--bind=ipc://air"]]
 )
-def test_a_bad_trace_gets_one_line_and_status_2(terminals, command):
-    (terminals.folder / "office.csv").write_text("h_a;h_b\n1;1\n1;oops\n")
-    run = terminals.start(*command, "--channel-trace", "office.csv")
+def test_a_bad_trace_gets_one_line_and_status_2(warm_terminals, command):
+    (warm_terminals.folder / "office.csv").write_text("h_a;h_b\n1;1\n1;oops\n")
+    run = warm_terminals.start(*command, "--channel-trace", "office.csv")
     assert run.wait() == 2
     assert "office.csv: line 3: column 2 holds 'oops'" in run.stderr
     assert run.stderr.count("\n") == 1

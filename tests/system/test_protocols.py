@@ -1,17 +1,17 @@
-import os
-import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from manual import examples
 from shortcuts import simulate
 
 import twrc
+from twrc.channel.messages import Tick
+from twrc.nodes.relay.relay import Relay
 from twrc.nodes.settings import PROTOCOLS
 
-MANUAL = Path(__file__).parents[2] / "docs/protocols.md"
-EXAMPLE = re.search(r"```python\n(# my_relay.py\n.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+(EXAMPLE,) = examples("docs/protocols.md", "python")
 MINE = "my_relay:MyRelay"
 KEYS = {"ebn0_db": 20, "slots": 1000, "seed": 1, "speed": "max"}
 OPTIONS = [f"--{key.replace('_', '-')}={value}" for key, value in KEYS.items()]
@@ -55,13 +55,15 @@ def test_the_example_runs_in_four_processes(expected, terminals):
     assert run.result()["digest"] == expected["digest"]
 
 
-def test_the_example_runs_in_a_relay_that_is_given_it(expected, terminals):
-    channel, address = terminals.channel(*OPTIONS)
-    terminals.node("relay", address, "--protocol", MINE)
+@pytest.mark.parametrize("protocol", [MINE, "anc"])
+def test_a_relays_own_protocol_wins_over_the_scenarios(protocol, write_module, warm_terminals):
+    write_module(EXAMPLE)
+    channel, address = warm_terminals.channel(*OPTIONS)
+    warm_terminals.node("relay", address, "--protocol", protocol)
     for role in "ab":
-        terminals.node(role, address)
-    assert channel.result()["scenario"]["protocol"] == MINE
-    assert channel.result()["digest"] == expected["digest"]
+        warm_terminals.node(role, address)
+    assert channel.result()["scenario"]["protocol"] == protocol
+    assert channel.result()["digest"] == simulate(**KEYS, protocol=protocol)["digest"]
 
 
 def test_the_example_runs_in_a_sweeps_workers(expected):
@@ -69,25 +71,25 @@ def test_the_example_runs_in_a_sweeps_workers(expected):
     assert rows[0]["digest"] != rows[1]["digest"] == expected["digest"]
 
 
-@pytest.mark.parametrize(
-    "scenario",
-    [f'protocol = "{MINE}"', f'[[events]]\nslot = 50\nprotocol = "{MINE}"'],
-    ids=["at the start", "later"],
-)
-def test_a_relay_never_imports_a_module_that_only_the_channel_names(
-    scenario, write_module, terminals
-):
+def test_a_relay_never_imports_a_module_that_only_the_channel_names(write_module, warm_terminals):
     write_module(f"open('imported', 'w').close()\n{EXAMPLE}")
-    Path("lab.toml").write_text(scenario)
-    _, address = terminals.channel("lab.toml")
-    relay = terminals.node("relay", address, env=os.environ | {"PYTHONPATH": str(Path.cwd())})
+    _, address = warm_terminals.channel("--protocol", MINE)
+    relay = warm_terminals.node("relay", address)
     for role in "ab":
-        terminals.node(role, address)
+        warm_terminals.node(role, address)
     assert relay.wait() == 2
     assert "loads no module that the network names" in relay.stderr
     assert not Path("imported").exists()
     simulate(protocol=MINE, slots=1)
     assert Path("imported").exists()
+
+
+def test_a_relay_never_imports_a_module_that_a_tick_names(write_module):
+    write_module(f"open('imported', 'w').close()\n{EXAMPLE}")
+    heard = {"samples": np.ones((1, 128), np.complex64), "coefficients": bytes(16)}
+    with pytest.raises(twrc.InputError, match="loads no module that the network names"):
+        Relay(twrc.Scenario(seed=1)).step(Tick(0, **heard, changes={"protocol": MINE}))
+    assert not Path("imported").exists()
 
 
 @pytest.mark.parametrize(
