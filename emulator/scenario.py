@@ -3,8 +3,9 @@
 import secrets
 from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from twrc.channel.errors import InputError
 from twrc.channel.timeline import Timeline
 from twrc.emulator.control.changes import Event, read_events
 from twrc.nodes.settings import RadioSettings
@@ -31,6 +32,17 @@ class Scenario(RadioSettings):
     @classmethod
     def _read_events(cls, value: Any) -> tuple[Event, ...]:
         return read_events(value)
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        """Only a protocol can clash with the keys that stay."""
+        slots = {dict(event.change).get("protocol"): event.slot for event in self.events}
+        for protocol in filter(None, slots):
+            try:
+                self.replace(events=(), protocol=protocol)
+            except InputError as error:
+                raise ValueError(f"the event in slot {slots[protocol]}: {error}") from None
+        return self
 
     def timeline(self) -> Timeline:
         """Return the settings of every slot, as far as the events decide them."""

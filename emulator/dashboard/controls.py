@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any
 
 from bokeh.layouts import column, row
-from bokeh.models import Button, Select, Slider
+from bokeh.models.widgets.buttons import Button
+from bokeh.models.widgets.inputs import Select
+from bokeh.models.widgets.sliders import Slider
 
 from twrc.emulator.dashboard import style
 from twrc.emulator.dashboard.feed import Feed
@@ -37,8 +39,8 @@ class Controls:
             for key, (title, low, high, colour) in _SLIDERS.items()
         }
         self._choosers = {
-            "protocol": Select(title="Protocol", options=list(PROTOCOLS), **wide),
-            "speed": Select(title="Speed, × real time", options=list(_SPEEDS), **wide),
+            "protocol": Select(title="Protocol", **wide),
+            "speed": Select(title="Speed", **wide),
         }
         for key, widget in (self._sliders | self._choosers).items():
             widget.update(name=key, css_classes=[key])
@@ -48,7 +50,7 @@ class Controls:
         step.on_click(lambda: feed.command("step"))
         self.layout = column(
             *self._sliders.values(),
-            *self._choosers.values(),
+            row(*self._choosers.values(), **wide),
             row(self._pause, step, **wide),
             styles=style.CARD | {"padding": "10px"},
             spacing=4,

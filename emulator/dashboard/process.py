@@ -38,7 +38,7 @@ def open_listener(listen: str | None, security: Security) -> socket.socket:
             (host, int(port) if named and port != "*" else 0), family=family
         )
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such host"
+        cause = os.strerror(code) if (code := error.errno or 0) > 0 else "no such host"
         raise TwrcError(f"the dashboard cannot listen on {text}: {cause}") from None
 
 

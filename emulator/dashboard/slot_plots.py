@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import column, row
-from bokeh.models import ColumnDataSource, Div, NumeralTickFormatter, Range1d
+from bokeh.models import ColumnDataSource, NumeralTickFormatter, Range1d
 from bokeh.palettes import Category20
 
 from twrc.emulator.control.monitor import WINDOW_SLOTS
-from twrc.emulator.dashboard import style
+from twrc.emulator.dashboard import panels, style
 from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.reports import Choice
 
@@ -24,9 +24,11 @@ class SlotPlots:
         self._points = ColumnDataSource({"i": [], "q": [], "colour": []}, name="points")
         columns = "slot", "gain_a", "gain_b", "direct", "xor", "choice", "colour", "stronger"
         self._slots = ColumnDataSource({name: [] for name in columns}, name="slots")
-        self._span, self._plane = Range1d(0, WINDOW_SLOTS), (Range1d(-2, 2), Range1d(-2, 2))
-        self._why = Div(width=400, height=74, disable_math=True, name="why", margin=(0, 10))
-        self._why.styles = {"color": style.INK, "font-family": style.FONT}
+        self._span = Range1d(start=0, end=WINDOW_SLOTS)
+        self._levels = Range1d(start=-30, end=10)
+        self._plane = Range1d(start=-2, end=2), Range1d(start=-2, end=2)
+        self._why = style.new_text("why", sizing_mode="fixed", width=422, height=62, margin=(4, 14))
+        self._why.text = "No slot has passed since this dashboard began to watch."
         lines = self._draw_gains(), self._draw_confidences(), self._draw_choices()
         self.layout = row(
             column(self._draw_constellation(), self._why, styles=style.CARD | {"padding": "6px"}),
@@ -57,11 +59,17 @@ class SlotPlots:
             "stronger": np.where(np.abs(h[:, 0]) >= np.abs(h[:, 1]), style.A, style.B).tolist(),
         }
         self._span.update(start=slots[-1] + 0.5 - WINDOW_SLOTS, end=slots[-1] + 0.5)
-        self._show_constellation(snapshot, h[-1], Choice(choices[-1]))
-        why = explain(h[-1], Choice(choices[-1]), confidences[-1])
-        self._why.text = f"In slot {slots[-1]:,.0f} {why}"
+        if h.any():  # In steps of 10 dB, so that the axis holds still.
+            low, high = np.nanmin(gains_db) // 10 * 10, np.nanmax(gains_db) // 10 * 10 + 10
+            self._levels.update(start=float(low - 1), end=float(high + 1))
+        choice = Choice(choices[-1])
+        queued = snapshot["result"]["scenario"]["schedule"] != "continuous"
+        self._show_constellation(snapshot, h[-1], None if queued else choice)
+        self._why.text = panels.explanation(
+            int(slots[-1]), h[-1], choice, confidences[-1], queued=queued
+        )
 
-    def _show_constellation(self, snapshot: dict[str, Any], h: Any, choice: Choice) -> None:
+    def _show_constellation(self, snapshot: dict[str, Any], h: Any, choice: Choice | None) -> None:
         samples = np.frombuffer(snapshot["samples"], np.complex64)
         alphabet = constellation(snapshot["result"]["scenario"]["modulation"])
         a, b = np.divmod(np.arange(len(alphabet) ** 2), len(alphabet))
@@ -83,29 +91,29 @@ class SlotPlots:
     def _draw_constellation(self) -> Any:
         plot = style.new_plot(
             "What the relay heard in the newest slot",
-            424,
-            width=420,
-            frame_width=350,
-            frame_height=350,
+            height=450,
+            width=450,
+            min_border_left=42,
             sizing_mode="fixed",
             x_range=self._plane[0],
             y_range=self._plane[1],
         )
-        heard = plot.scatter("i", "q", source=self._samples, size=4, color=style.INK, alpha=0.55)
+        heard = plot.scatter("i", "q", source=self._samples, size=4, color=style.INK, alpha=0.5)
         heard.glyph.line_color = None
         ideal = plot.scatter(
-            "i", "q", source=self._points, size=12, color="colour", fill_alpha=0.2, line_width=2
+            "i", "q", source=self._points, size=13, color="colour", fill_alpha=0.15, line_width=2
         )
-        style.add_legend(plot, {"samples": heard, "noiseless, coloured by symbol forwarded": ideal})
+        style.add_legend(
+            plot, {"samples": heard, "noiseless points, by the symbol forwarded": ideal}
+        )
         return plot
 
     def _draw_gains(self) -> Any:
-        plot = self._new_strip("Fading gain |h|², dB", 185)
+        plot = self._new_strip("Gain of each link, |h|² in dB", 190, y_range=self._levels)
         lines = {
             name: plot.line("slot", key, source=self._slots, color=colour, line_width=1.5)
             for name, key, colour in (("A", "gain_a", style.A), ("B", "gain_b", style.B))
         }
-        plot.y_range.update(min_interval=10)
         plot.xaxis.visible = False
         style.add_legend(plot, lines)
         return plot
@@ -113,7 +121,7 @@ class SlotPlots:
     def _draw_confidences(self) -> Any:
         low, high = _CONFIDENCE_RANGE
         title = "Confidence in the frame's weakest symbol: HDMF forwards the higher"
-        plot = self._new_strip(title, 215, y_axis_type="log", y_range=(low / 2, high * 2))
+        plot = self._new_strip(title, 222, y_axis_type="log", y_range=(low / 2, high * 2))
         source = self._slots
         plot.segment("slot", "direct", "slot", "xor", source=source, color="colour", alpha=0.35)
         marks = {
@@ -128,41 +136,18 @@ class SlotPlots:
         return plot
 
     def _draw_choices(self) -> Any:
-        plot = self._new_strip("The relay's choice, slot by slot", 98, y_range=(0, 1))
+        plot = self._new_strip("The relay's choice, slot by slot", 106, y_range=(0, 1))
         plot.vbar("slot", 0.85, 1, source=self._slots, fill_color="colour", line_color=None)
         plot.yaxis.visible = plot.grid.visible = False
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
-        keys = {
-            label: plot.vbar([], 1, [], color=colour)
+        keys = {  # A glyph needs a row to appear in a legend; this one is out of sight.
+            label: plot.vbar([-WINDOW_SLOTS], 1, 1, color=colour)
             for label, colour in zip(style.CHOICE_LABELS, style.CHOICE_COLOURS, strict=True)
         }
         style.add_legend(plot, keys)
         return plot
 
     def _new_strip(self, title: str, height: int, **options: Any) -> Any:
-        return style.new_plot(title, height, x_range=self._span, min_border_left=44, **options)
-
-
-def explain(h: Any, choice: Choice, confidences: Any) -> str:
-    """Say in HTML what the relay did with one slot, and on what grounds."""
-    colour, label = style.CHOICE_COLOURS[choice], style.CHOICE_LABELS[choice]
-    verdict = f'the relay forwarded <b style="color:{colour}">{label}</b>.'
-    if not h.all():
-        return f"{verdict} {'One source was' if h.any() else 'Both sources were'} silent."
-    lead_db = 20 * np.log10(abs(h[0]) / abs(h[1]))
-    strong, weak = "AB" if lead_db >= 0 else "BA"
-    text = f"{verdict} {strong} was {abs(lead_db):.1f} dB stronger than {weak}."
-    if not confidences.any():
-        return text
-    direct, xor = (
-        f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}" for value in confidences
-    )
-    if confidences[0] > confidences[1]:
-        return (
-            f"{text} The XOR needs {weak}'s bits too, and was less sure ({xor}) "
-            f"than {strong}'s bits alone ({direct})."
+        return style.new_plot(
+            title, height=height, x_range=self._span, min_border_left=44, **options
         )
-    return (
-        f"{text} The XOR ({xor}) was at least as sure as {strong}'s bits alone ({direct}), "
-        "and it carries both frames."
-    )

@@ -71,7 +71,7 @@ class Recorder(Observer):
         try:
             if first:
                 self._files[track.name] = track.data_path(self._folder).open("wb", buffering=0)
-            data = memoryview(np.ascontiguousarray(values, track.dtype)).cast("B")
+            data = np.ascontiguousarray(values, track.dtype).data.cast("B")
             while data:
                 data = data[self._files[track.name].write(data) :]
         except OSError as error:

@@ -62,10 +62,12 @@ def _refuse_modules(recording: Recording) -> None:
 
 
 def _ticks(recording: Recording) -> Iterator[Tick]:
-    """Yield the ticks that the relay got, in batches of which none straddles a change."""
-    timeline, batch, first = recording.timeline, recording.scenario.batch_slots, 0
+    """Yield the ticks that the relay got. None straddles a change, or a schedule's period."""
+    timeline, scenario, first = recording.timeline, recording.scenario, 0
     while first < recording.slots:
-        end = min(first + batch, timeline.next_change(first), recording.slots)
+        end = min(first + scenario.batch_slots, timeline.next_change(first), recording.slots)
+        if scenario.granted:
+            end = min(end, (first // scenario.period_slots + 1) * scenario.period_slots)
         settings, words = timeline.at(first), recording.control[first:end]
         samples, h = np.array(recording.samples[first:end]), recording.coefficients[first:end]
         if not (np.isfinite(samples).all() and np.isfinite(h).all()):

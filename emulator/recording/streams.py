@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _SAMPLE = np.dtype("<c8")
 
-# A tap holds up to 64 MiB for each flowgraph, and then drops.
+# A tap holds up to 64 MiB for each flowgraph, and then drops and counts.
 _TAP_MESSAGE_SAMPLES = 8192
 _TAP_MESSAGES = 1024
 _TAP_LINGER_MS = 500
@@ -39,16 +39,28 @@ class Tap(Observer):
         self._socket = stack.enter_context(open_socket(context, zmq.XPUB))
         self._socket.sndhwm, self._socket.linger = _TAP_MESSAGES, _TAP_LINGER_MS
         self._socket.maxmsgsize = 1024
+        self._socket.setsockopt(zmq.XPUB_NODROP, 1)  # A full queue is an error, and not silence.
         self.address = stack.enter_context(bound(self._socket, address))
         self._connected = False
-        self._samples = 0
+        self._counts = {"samples": 0, "dropped": 0}
 
     def heard(self, role: str, reception: Reception) -> None:
-        if role == self._role:
-            samples = reception.samples.ravel()
-            for start in range(0, len(samples), _TAP_MESSAGE_SAMPLES):
-                self._socket.send(samples[start : start + _TAP_MESSAGE_SAMPLES].data)
-            self._samples += len(samples)
+        if role != self._role:
+            return
+        samples = reception.samples.ravel()
+        for start in range(0, len(samples), _TAP_MESSAGE_SAMPLES):
+            message = samples[start : start + _TAP_MESSAGE_SAMPLES]
+            try:
+                self._socket.send(message.data, zmq.DONTWAIT)
+                self._counts["samples"] += len(message)
+            except zmq.Again:
+                if not self._counts["dropped"]:
+                    log.warning(
+                        "the reader of %s is too slow, and loses samples from slot %d on",
+                        self.address,
+                        reception.first_slot + start // reception.samples.shape[1],
+                    )
+                self._counts["dropped"] += len(message)
 
     def describe(self) -> dict[str, Any]:
         """Return the tap's part of the result."""
@@ -56,7 +68,7 @@ class Tap(Observer):
             if self._socket.closed or not self._socket.poll(0):
                 break
             self._connected = self._socket.recv().startswith(b"\x01")
-        return {"address": self.address, "connected": self._connected, "samples": self._samples}
+        return {"address": self.address, "connected": self._connected, **self._counts}
 
 
 class Input(Observer):

@@ -27,6 +27,8 @@ def attached(
     for name in ("paused", "web"):
         if options.get(name) and address is None:
             raise InputError(f"--{name} needs the channel's socket; leave out --in-process")
+    if options.get("listen") is not None and not options.get("web"):
+        raise InputError("--listen is the dashboard's address, and needs --web")
     with contextlib.ExitStack() as stack:
         if options.get("inject") or options.get("tap"):
             _attach_streams(session, options, security, stack)

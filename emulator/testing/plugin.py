@@ -57,15 +57,12 @@ def twrc_emulator(
     return twrc_start(*scenario, **keys)
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(
-    item: pytest.Item,
-) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+@pytest.hookimpl(hookwrapper=True)  # The newer `wrapper` would stop a suite on pluggy 1.0.
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     """Add each emulator's seed and logs to the report of a failure."""
-    report = yield
+    report = (yield).get_result()
     if report.failed:
         for emulator in item.stash.get(_EMULATORS, []):
             seed = emulator.scenario.seed
             text = f"seed {seed} (repeat with --twrc-seed={seed})\n{emulator.logs}"
             report.sections.append(("twrc emulator", text))
-    return report
