@@ -31,6 +31,7 @@ _NODE = [
         metavar="[HOST:]PORT",
         help="Deliver the peer's datagrams here, not to the latest sender.",
     ),
+    click.option("--insecure", is_flag=True, help="Let --udp and --udp-to reach other machines."),
     click.option("--tun", metavar="NAME", help="Carry the IP packets of this TUN interface."),
 ]
 

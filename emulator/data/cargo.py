@@ -36,6 +36,7 @@ class Cargo:
         give_up: float = DEFAULT_GIVE_UP_S,
         udp: str | None = None,
         udp_to: str | None = None,
+        insecure: bool = False,
         tun: str | None = None,
         messages: int | None = None,
     ) -> None:
@@ -51,7 +52,7 @@ class Cargo:
             if receive is not None:
                 self._services.append(open_receiver(receive, overwrite))
             if udp is not None or udp_to is not None:
-                self._services.append(Udp(udp, udp_to))
+                self._services.append(Udp(udp, udp_to, insecure))
             if tun is not None:
                 self._services.append(Tun(tun))
             if messages is not None:

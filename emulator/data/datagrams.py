@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import ipaddress
 import os
 import re
 import socket
@@ -74,14 +75,20 @@ class DatagramService(Service, ABC):
 class Udp(DatagramService):
     """Listens on a port. What arrives by air goes to `destination`, or to the latest sender."""
 
-    def __init__(self, listen: str | None, destination: str | None) -> None:
+    def __init__(self, listen: str | None, destination: str | None, insecure: bool) -> None:
         super().__init__("UDP", Kind.UDP, queue_bytes=2**17)
         family, self._destination = _resolve(destination) if destination else (0, None)
         self._fixed = destination is not None
+        address: Any = self._destination
         if listen is not None:
             family, address = _resolve(listen, family)
-        else:
-            address = _source_for(family, self._destination), 0
+        if not insecure and not ipaddress.ip_address(address[0]).is_loopback:
+            raise InputError(
+                f"UDP at {listen or destination} is open to other machines; "
+                "keys cannot protect this socket, so that needs --insecure"
+            )
+        if listen is None:
+            address = _source_for(family, address), 0
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         try:

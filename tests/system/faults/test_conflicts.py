@@ -1,11 +1,8 @@
-import os
-import shutil
 import signal
 import socket
 
 import pytest
 from rig import Rig
-from terminals import TWRC
 
 PACED = "--seed", 1, "--slot-ms", 10
 
@@ -52,10 +49,8 @@ def test_an_ipc_address_never_replaces_a_file(terminals, tmp_path):
     assert (tmp_path / "notes").read_text() == "precious"
 
 
-@pytest.mark.skipif(os.geteuid() or not shutil.which("unshare"), reason="needs root and unshare")
-def test_binding_another_hosts_address_explains_bind_and_connect(terminals):
-    alone = "unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh", TWRC
-    channel = terminals.start("channel", "--bind", "192.0.2.1", program=alone)
+def test_binding_another_hosts_address_explains_bind_and_connect(terminals, offline_twrc):
+    channel = terminals.start("channel", "--bind", "192.0.2.1", program=offline_twrc)
     assert channel.wait() == 2
     assert "not an address of this machine" in channel.stderr
     assert "(--bind)" in channel.stderr and "(--connect)" in channel.stderr
