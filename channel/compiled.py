@@ -1,4 +1,4 @@
-"""The two decorators behind every compiled function.
+"""The decorators behind every compiled function.
 
 A kernel is compiled, or loaded from disk, when its module is imported. So nothing is compiled
 once the clock runs, and modules with kernels are imported late.
@@ -11,7 +11,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
 
 from twrc.channel.kernel_cache import cache_folder, compile_lock
 
@@ -38,7 +37,8 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = users_folder
     if not _load_quickly(compiled, signature):
-        with compile_lock(function.__name__), event.install_listener("numba:compile", _Herald()):
+        _announce()
+        with compile_lock(function.__name__):
             compiled.compile(signature)
     compiled.disable_compile()
     return typing.cast(Function, compiled)
@@ -51,6 +51,13 @@ def inline(function: Function) -> Function:
     """
     decorate = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
     return typing.cast(Function, decorate(function))
+
+
+def subroutine(function: Function) -> Function:
+    """The same for a function that is too large to be copied into each place that calls it."""
+    return typing.cast(
+        Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    )
 
 
 def _load_quickly(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
@@ -78,14 +85,6 @@ def _numba_type(hint: Any) -> Any:
         return _SCALARS[hint]
     dtype, rank = hint.__metadata__
     return numba.types.Array(numba.from_dtype(dtype), rank, "C")
-
-
-class _Herald(event.Listener):  # type: ignore[misc]
-    def on_start(self, _: object) -> None:
-        _announce()
-
-    def on_end(self, _: object) -> None:
-        pass
 
 
 @functools.cache

@@ -68,6 +68,10 @@ def _source_hash() -> str:
     for layer in ("channel", "nodes", "emulator"):
         for path in sorted((package / layer).rglob("*.py")):
             source = path.read_bytes()
-            if b"channel.compiled import" in source or path.stem in ("compiled", "reports"):
+            if b"channel.compiled import" in source or path.stem in (
+                "compiled",
+                "lanes",
+                "reports",
+            ):
                 digest.update(source)
     return digest.hexdigest()[:16]

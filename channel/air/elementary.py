@@ -1,7 +1,7 @@
 """log, exp, sin and cos as float32 polynomials.
 
 Calls into the C library stop a loop from vectorising; these inline, on x86 and ARM alike.
-Each is good to a few parts in 10^7.
+Each is good to a few parts in 10^7. log and exp also take lanes.
 """
 
 import math
@@ -10,35 +10,33 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.compiled import inline
+from twrc.channel.lanes import half_to_the, lesser, nearest_exponent, truncate
 
 f32 = np.float32
 i32 = np.int32
 
 _LN_2 = f32(math.log(2))
-_ONE_BITS = 0x3F800000
-_SQRT_HALF_BITS = 0x3F3504F3
 
 
 @inline
 def log(x: Any) -> Any:
     """Return ln x for a positive, normal x: split off a power of two, then the atanh series."""
-    exponent = i32(i32(f32(x).view(np.int32) - _SQRT_HALF_BITS) >> 23)
-    mantissa = i32(f32(x).view(np.int32) - (exponent << 23)).view(np.float32)
+    exponent = nearest_exponent(x)
+    mantissa = x * half_to_the(exponent)
     s = (mantissa - f32(1)) / (mantissa + f32(1))
     q = s * s
     series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * (f32(2 / 7) + q * f32(2 / 9))))
-    return f32(exponent) * _LN_2 + s * series
+    return exponent * _LN_2 + s * series
 
 
 @inline
 def exp_negative(x: Any) -> Any:
     """Return exp(-x) for x ≥ 0. Past 60 it stays at exp(-60), clear of slow subnormal numbers."""
-    x = min(x, f32(60))
-    halvings = i32(x * f32(1 / math.log(2)) + f32(0.5))
-    r = f32(halvings) * _LN_2 - x
+    x = lesser(x, 60)
+    halvings = truncate(x * f32(1 / math.log(2)) + f32(0.5))
+    r = halvings * _LN_2 - x
     tail = f32(1 / 6) + r * (f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720)))
-    series = f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * tail))
-    return series * i32(_ONE_BITS - (halvings << 23)).view(np.float32)
+    return (f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * tail))) * half_to_the(halvings)
 
 
 @inline

@@ -6,7 +6,7 @@ It tries the frame as it stands, then XORed with its own, then with its own sign
 import numpy as np
 
 from twrc.channel.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers, Samples
-from twrc.channel.compiled import inline, kernel
+from twrc.channel.compiled import inline, kernel, subroutine
 from twrc.nodes.phy.framing import (
     BITS,
     BODY_END,
@@ -19,8 +19,9 @@ from twrc.nodes.phy.framing import (
     seal,
     syndrome,
     whiten,
+    xor_frames,
 )
-from twrc.nodes.phy.modem import nearest_labels, pack_labels, unpack_labels
+from twrc.nodes.phy.modem import SLACK, nearest_labels, pack_labels, unpack_labels
 from twrc.nodes.reports import HeardReport, Outcome
 
 # The three readings of a slot, in the order of `Outcome` and of a report's symbol errors.
@@ -43,7 +44,7 @@ def _is_echo(frame: Bytes, own: Bytes, layout: Integers) -> bool:
     return difference == 0
 
 
-@kernel
+@subroutine
 def _passes(frame: Bytes, layout: Integers, peer: int, slot: int, plain: Bytes) -> bool:
     """Take a frame for the peer's, write it unwhitened into `plain`, and check its CRC."""
     for index in range(len(frame)):
@@ -59,15 +60,14 @@ def _count_symbol_errors(
 ) -> None:
     """Compare each reading with the test frame that the peer would have sent in `slot`."""
     expected = np.zeros(layout[STORED_BYTES], np.uint8)
-    difference = np.empty_like(expected)
+    difference = np.zeros_like(expected)
     fill_test_body(expected[: layout[BODY_END]], layout[SEED], peer, slot)
     seal(expected, layout, peer, slot)
     for reading in range(len(readings)):
-        for index in range(len(expected)):
-            difference[index] = readings[reading, index] ^ expected[index]
+        xor_frames(readings[reading], expected, difference)
         unpack_labels(difference, layout[BITS], labels)
         wrong = 0
-        for index in range(len(labels)):
+        for index in range(len(labels) - SLACK):
             wrong += labels[index] != 0
         errors[reading] = wrong
 
@@ -93,9 +93,8 @@ def detect(
     bodies = np.zeros((slots, layout[BODY_END] - layout[BODY_START]), np.uint8)
     readings = np.zeros((3, layout[STORED_BYTES]), np.uint8)
     plain = np.empty(layout[STORED_BYTES], np.uint8)
-    labels = np.empty(symbols, np.uint8)
+    labels = np.zeros(symbols + SLACK, np.uint8)
     remainder = np.empty(symbols, np.complex64)
-    scratch = np.empty(symbols, np.int32)
     errors = np.empty(3, np.int64)
     heard, xored, cancelled = readings[_AS_HEARD], readings[_XORED], readings[_CANCELLED]
     for row in range(slots):
@@ -103,7 +102,7 @@ def detect(
         record["outcome"] = Outcome.DISCARDED.value
         if _is_silence(coefficients[row]):
             continue
-        nearest_labels(y[row], coefficients[row, 0], points, scratch, labels)
+        nearest_labels(y[row], coefficients[row, 0], points, labels)
         pack_labels(labels, bits, heard)
         own_slot = slot - frame_age(heard, layout, source, slot)
         own = kept_frames[own_slot % len(kept_slots)]
@@ -117,8 +116,7 @@ def detect(
         passed = _passes(heard, layout, peer, slot, plain)
         if not passed and paired:
             reading = _XORED
-            for index in range(len(heard)):
-                xored[index] = heard[index] ^ own[index]
+            xor_frames(heard, own, xored)
             passed = _passes(xored, layout, peer, slot, plain)
         if not passed and coefficients.shape[1] == 3:
             reading = _CANCELLED
@@ -126,7 +124,7 @@ def detect(
             h_own = coefficients[row, 1 + source] if paired else np.complex64(0)
             for index in range(symbols):
                 remainder[index] = y[row, index] - h_own * points[labels[index]]
-            nearest_labels(remainder, coefficients[row, 1 + peer], points, scratch, labels)
+            nearest_labels(remainder, coefficients[row, 1 + peer], points, labels)
             pack_labels(labels, bits, cancelled)
             passed = _passes(cancelled, layout, peer, slot, plain)
 

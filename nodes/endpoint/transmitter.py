@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.arrays import ByteRows, Complexes, Integers, Samples
 from twrc.channel.compiled import kernel
 from twrc.nodes.phy.framing import BITS, BODY_START, SYMBOLS, fingerprint, seal
-from twrc.nodes.phy.modem import map_labels, unpack_labels
+from twrc.nodes.phy.modem import SLACK, map_labels, unpack_labels
 from twrc.nodes.reports import Offer, SentReport
 
 
@@ -25,10 +25,10 @@ def transmit(
     kept_frames, kept_slots: a ring, indexed by slot, of the frames sent and their slot numbers.
     """
     samples = np.empty((len(bodies), layout[SYMBOLS]), np.complex64)
-    labels = np.empty(layout[SYMBOLS], np.uint8)
+    labels = np.empty(layout[SYMBOLS] + SLACK, np.uint8)
     for row in range(len(bodies)):
         if report[row]["offer"] < Offer.TEST.value:
-            for index in range(len(labels)):
+            for index in range(layout[SYMBOLS]):
                 samples[row, index] = 0
             continue
         slot = first_slot + row

@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.arrays import ByteRows, Bytes, Flags, Integers
 from twrc.channel.compiled import kernel
 from twrc.nodes.phy.framing import BITS, STORED_BYTES, syndrome, whiten
-from twrc.nodes.phy.modem import pack_labels
+from twrc.nodes.phy.modem import SLACK, pack_labels
 from twrc.nodes.reports import Choice
 
 
@@ -14,10 +14,13 @@ def check_frames(labels: ByteRows, views: Bytes, slots: Integers, layout: Intege
     """Return whether each row of labels is A's frame, B's, or their XOR, as its view says."""
     holds = np.empty(len(labels), np.bool_)
     frame = np.zeros(layout[STORED_BYTES], np.uint8)
+    padded = np.zeros(labels.shape[1] + SLACK, np.uint8)
     # The CRC is affine, so the XOR of two good frames has the syndrome of an all-zero frame.
     xor_syndrome = syndrome(frame, layout)
     for row in range(len(labels)):
-        pack_labels(labels[row], layout[BITS], frame)
+        for index in range(labels.shape[1]):
+            padded[index] = labels[row, index]
+        pack_labels(padded, layout[BITS], frame)
         for source in range(2):
             if views[row] >> source & 1:
                 whiten(frame, layout, source, slots[row])

@@ -1,120 +1,82 @@
 """Hard decisions and frame confidences from the ratios, with few exponentials.
 
-A max-log ratio is within a known bound of the exact one. So max-log settles most symbols, and
+A max-log ratio is within (2K-1)·ln 2 of the exact one. So max-log settles most symbols, and
 exact ratios are computed only where they could change a bit or the relay's choice.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from twrc.channel.air.elementary import f32
-from twrc.channel.arrays import (
-    ByteRows,
-    Bytes,
-    Complexes,
-    FloatCube,
-    FloatRows,
-    Floats,
-    Integers,
-    Samples,
-)
-from twrc.channel.compiled import inline, kernel
+from twrc.channel.arrays import ByteRows, Bytes, Complexes, FloatRows, Floats, Samples
+from twrc.channel.compiled import inline, kernel, subroutine
+from twrc.channel.lanes import if_less, least, lesser, magnitude, spread, store
+from twrc.nodes.phy.modem import FAR, vector_count, vector_start
 from twrc.nodes.phy.ratios import (
-    TILE,
+    WORK_FLOATS,
     arrange,
+    bit_ratio,
     inverse_noise,
-    max_log_error,
     power,
-    split,
-    view_ratios,
+    weigh_groups,
 )
 from twrc.nodes.reports import Choice
 
-_FAR = f32(3e38)
-_LANES = 16  # Padding to whole vectors is cheaper than a scalar remainder.
-
 
 class _View(NamedTuple):
-    """One view of one frame. measure: one figure per symbol, by which symbols are picked."""
+    """One view of one frame. For each vector of symbols: the least sum of a symbol's absolute
+    ratios (confidences), and the least absolute ratio (margins)."""
 
     table: Samples
-    ratios: FloatRows
-    measure: Floats
-
-
-class _Scratch(NamedTuple):
-    planes: FloatRows
-    work: FloatCube
-    picked: Integers
-    picked_planes: FloatRows
-    picked_ratios: FloatRows
+    labels: Bytes
+    confidences: Floats
+    margins: Floats
+    work: Floats
 
 
 @inline
-def _estimate(view: _View, scale: float, scratch: _Scratch) -> None:
-    count = len(view.measure)
-    view_ratios(scratch.planes, count, view.table, scale, False, scratch.work, view.ratios)
+def _read_vector(
+    y: Complexes, vector: int, view: _View, bits: int, scale: np.float32, exact: bool
+) -> None:
+    start, groups = vector_start(vector, len(y)), len(view.table)
+    weigh_groups(y, start, view.table, scale, exact, view.work)
+    label, confidence, margin = spread(0), spread(0), spread(FAR)
+    for bit in range(bits):
+        ratio = bit_ratio(groups, bit, scale, exact, view.work)
+        label = label + label + if_less(ratio, 0, 0, 1)
+        confidence, margin = confidence + magnitude(ratio), lesser(margin, magnitude(ratio))
+    store(view.labels, start, label)
+    view.confidences[vector], view.margins[vector] = least(confidence), least(margin)
 
 
-@inline
-def _refine(view: _View, limit: np.float32, scale: float, scratch: _Scratch) -> None:
-    """Make the ratios exact for the symbols whose measure is at most `limit`."""
-    planes, work, picked, picked_planes, picked_ratios = scratch
-    count = 0
-    for index in range(len(view.measure)):
-        picked[count] = index
-        count += view.measure[index] <= limit
-    padded = (count + _LANES - 1) // _LANES * _LANES
-    for place in range(padded):
-        index = picked[min(place, count - 1)]
-        picked_planes[0, place], picked_planes[1, place] = planes[0, index], planes[1, index]
-    view_ratios(picked_planes, padded, view.table, scale, True, work, picked_ratios)
-    for bit in range(len(view.ratios)):
-        for place in range(count):
-            view.ratios[bit, picked[place]] = picked_ratios[bit, place]
+@subroutine
+def _estimate(y: Complexes, view: _View, bits: int, scale: np.float32) -> np.float32:
+    """Read a frame by max-log ratios, and return its confidence."""
+    for vector in range(len(view.margins)):
+        _read_vector(y, vector, view, bits, scale, np.bool_(False))
+    return _least(view.confidences)
+
+
+@subroutine
+def _refine(
+    y: Complexes, view: _View, bits: int, scale: np.float32, measure: Floats, limit: np.float32
+) -> np.float32:
+    """Read again, exactly, the vectors whose measure is at most `limit`. Return the confidence."""
+    for vector in range(len(measure)):
+        if measure[vector] <= limit:
+            _read_vector(y, vector, view, bits, scale, np.bool_(True))
+            view.margins[vector] = FAR
+    return _least(view.confidences)
 
 
 @inline
 def _least(values: Floats) -> np.float32:
-    least = _FAR
+    smallest = values[0]
     for index in range(len(values)):
-        least = min(least, values[index])
-    return least
-
-
-@inline
-def _confidence(view: _View) -> np.float32:
-    """Measure each symbol by the sum of its absolute ratios, and return the weakest."""
-    _, ratios, measure = view
-    for index in range(len(measure)):
-        measure[index] = abs(ratios[0, index])
-    for bit in range(1, len(ratios)):
-        for index in range(len(measure)):
-            measure[index] += abs(ratios[bit, index])
-    return _least(measure)
-
-
-@inline
-def _decide(view: _View, scale: float, exact: bool, scratch: _Scratch, labels: Bytes) -> None:
-    """Write the labels: a bit is 1 where its ratio is ≥ 0."""
-    _, ratios, measure = view
-    if exact:
-        for index in range(len(measure)):
-            measure[index] = abs(ratios[0, index])
-        for bit in range(1, len(ratios)):
-            for index in range(len(measure)):
-                measure[index] = min(measure[index], abs(ratios[bit, index]))
-        doubt = max_log_error(len(ratios))
-        if _least(measure) <= doubt:
-            _refine(view, doubt, scale, scratch)
-    for index in range(len(measure)):
-        measure[index] = 0
-    for bit in range(len(ratios)):
-        for index in range(len(measure)):
-            measure[index] = f32(2) * measure[index] + f32(ratios[bit, index] >= 0)
-    for index in range(len(measure)):
-        labels[index] = np.int32(measure[index])
+        smallest = min(smallest, values[index])
+    return smallest
 
 
 @kernel
@@ -136,40 +98,32 @@ def decide(
     above the XOR's. Otherwise its choice becomes the XOR. The two confidences are written to
     `confidences`; they are max-log values where the gap is too wide for exact ones to matter.
     """
-    slots, symbols = y.shape
-    size, room = len(points), symbols + _LANES
-    labels = np.empty((slots, symbols), np.uint8)
-    tables = np.empty((2, size, size), np.complex64)
-    ratios = np.empty((2, bits, symbols), np.float32)
-    measures = np.empty((2, symbols), np.float32)
-    scratch = _Scratch(
-        np.empty((2, symbols), np.float32),
-        np.empty((4, size, TILE), np.float32),
-        np.empty(room, np.int64),
-        np.empty((2, room), np.float32),
-        np.empty((bits, room), np.float32),
-    )
-    wanted, xor = _View(tables[0], ratios[0], measures[0]), _View(tables[1], ratios[1], measures[1])
-    margin = f32(2 * bits) * max_log_error(bits)
-    for row in range(slots):
-        scale = float(inverse_noise(h_a[row], h_b[row], n0[row]))
-        split(y[row], scratch.planes)
+    labels = np.empty(y.shape, np.uint8)
+    tables = np.empty((2, len(points), len(points)), np.complex64)
+    read = np.empty((2, y.shape[1]), np.uint8)
+    measures = np.empty((4, vector_count(y.shape[1])), np.float32)
+    work = np.empty(WORK_FLOATS, np.float32)
+    wanted = _View(tables[0], read[0], measures[0], measures[1], work)
+    xor = _View(tables[1], read[1], measures[2], measures[3], work)
+    error = f32((2 * bits - 1) * math.log(2) + 0.01)
+    doubt = f32(2 * bits) * error
+    for row in range(len(y)):
+        frame, scale = y[row], inverse_noise(h_a[row], h_b[row], n0[row])
         arrange(choices[row], h_a[row], h_b[row], points, wanted.table)
-        _estimate(wanted, scale, scratch)
+        direct, chosen = _estimate(frame, wanted, bits, scale), wanted
         if weigh:
-            arrange(Choice.DIFFERENTIAL.value, h_a[row], h_b[row], points, xor.table)
-            _estimate(xor, scale, scratch)
-            direct, differential = _confidence(wanted), _confidence(xor)
-            if exact and abs(direct - differential) <= margin:
-                _refine(wanted, direct + margin, scale, scratch)
-                _refine(xor, differential + margin, scale, scratch)
-                direct, differential = _confidence(wanted), _confidence(xor)
-            confidences[row, 0], confidences[row, 1] = direct, differential
-            if direct <= differential:
-                choices[row] = Choice.DIFFERENTIAL.value
-                _decide(xor, scale, exact, scratch, labels[row])
-                continue
-        _decide(wanted, scale, exact, scratch, labels[row])
+            arrange(np.uint8(Choice.DIFFERENTIAL.value), h_a[row], h_b[row], points, xor.table)
+            mixed = _estimate(frame, xor, bits, scale)
+            if exact and abs(direct - mixed) <= doubt:
+                direct = _refine(frame, wanted, bits, scale, wanted.confidences, direct + doubt)
+                mixed = _refine(frame, xor, bits, scale, xor.confidences, mixed + doubt)
+            confidences[row, 0], confidences[row, 1] = direct, mixed
+            if direct <= mixed:
+                choices[row], chosen = Choice.DIFFERENTIAL.value, xor
+        if exact:
+            _refine(frame, chosen, bits, scale, chosen.margins, error)
+        for index in range(len(frame)):
+            labels[row, index] = chosen.labels[index]
     return labels
 
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from twrc.channel.air.streams import Purpose, xor_stream
 from twrc.channel.arrays import Bytes, Integers
-from twrc.channel.compiled import inline
+from twrc.channel.compiled import inline, subroutine
+from twrc.channel.lanes import load_word, store_word
 from twrc.nodes.phy.crc import crc32, read_word
+from twrc.nodes.phy.modem import SLACK
 from twrc.nodes.reports import MAX_AGE
 from twrc.nodes.settings import RadioSettings
 
@@ -24,19 +26,19 @@ SEED, BITS, SYMBOLS, BODY_START, BODY_END, STORED_BYTES = range(6)
 def frame_layout(settings: RadioSettings) -> Integers:
     """Return what the kernels need to know about the frame."""
     bits, start = settings.bits_per_symbol, settings.tag_bytes
-    stored_bytes = -(-settings.symbols * bits // 8)
+    stored_bytes = -(-settings.symbols * bits // 8) + SLACK
     fields = settings.drawn_seed, bits, settings.symbols, start, start + settings.body_bytes
     return np.array((*fields, stored_bytes), np.int64)
 
 
-@inline
+@subroutine
 def whiten(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
     """Apply or remove the whitening of source 0 (A) or 1 (B)."""
     purpose = Purpose.WHITENING_A.value + source
-    xor_stream(frame[layout[BODY_START] :], layout[SEED], purpose, slot)
+    xor_stream(frame[layout[BODY_START] : len(frame) - SLACK], layout[SEED], purpose, slot)
 
 
-@inline
+@subroutine
 def seal(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
     """Turn a frame that holds a body, and zeros elsewhere, into what goes on the air."""
     if layout[BODY_START]:
@@ -49,7 +51,7 @@ def seal(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
     whiten(frame, layout, source, slot)
 
 
-@inline
+@subroutine
 def syndrome(frame: Bytes, layout: Integers) -> int:
     """Return 0 if a frame, with its whitening removed, passes its CRC."""
     end = layout[BODY_END]
@@ -63,6 +65,13 @@ def frame_age(frame: Bytes, layout: Integers, source: int, downlink_slot: int) -
         return 1
     tags: int = frame[0] << 16 | frame[1] << 8 | frame[2]
     return downlink_slot - (tags >> 12 * (1 - source)) & MAX_AGE
+
+
+@inline
+def xor_frames(first: Bytes, second: Bytes, result: Bytes) -> None:
+    """Write the XOR of two stored frames."""
+    for word in range((len(result) - 1) >> 3):
+        store_word(result, 8 * word, load_word(first, 8 * word) ^ load_word(second, 8 * word))
 
 
 @inline

@@ -1,77 +1,101 @@
-"""Bytes to labels to points, and back. A label is the K bits of one symbol, as an integer."""
+"""Bytes to labels to points, and back. A label is the K bits of one symbol, as an integer.
 
-from typing import Any
+Eight labels always fill K bytes, so they are packed and unpacked as one word. Both the frame and
+the labels need SLACK spare bytes after their end for that.
+"""
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Bytes, Complexes, Samples, Words
+from twrc.channel.arrays import ByteRows, Bytes, Complexes, Samples
 from twrc.channel.compiled import inline, kernel
+from twrc.channel.lanes import (
+    LANES,
+    Lanes,
+    if_less,
+    lesser,
+    load_complex,
+    load_word,
+    spread,
+    store,
+    store_word,
+)
 
-_LABEL_BITS = 15
+SLACK = 8
+FAR = 3e38
+
+
+@inline
+def _masks(bits: int) -> tuple[int, int, int]:
+    """Return masks of the low 4 labels of a word, 2 of each half and 1 of each quarter."""
+    return (
+        (1 << 4 * bits) - 1,
+        ((1 << 2 * bits) - 1) * 0x100000001,
+        ((1 << bits) - 1) * 0x1000100010001,
+    )
 
 
 @inline
 def unpack_labels(frame: Bytes, bits: int, labels: Bytes) -> None:
     """Cut a frame into labels of `bits` bits, the first bit most significant."""
-    # Eight labels always fill `bits` bytes exactly.
-    for group in range((len(labels) + 7) >> 3):
-        word = 0
-        for byte in frame[group * bits : (group + 1) * bits]:
-            word = word << 8 | byte
-        word <<= 8 * max(0, (group + 1) * bits - len(frame))
-        part = labels[8 * group : 8 * group + 8]
-        for index in range(8):
-            if index < len(part):
-                part[index] = word >> (7 - index) * bits & (1 << bits) - 1
+    fours, twos, ones = _masks(bits)
+    for group in range((len(labels) - SLACK + 7) >> 3):
+        word = load_word(frame, group * bits) >> 64 - 8 * bits
+        word = (word >> 4 * bits & fours) << 32 | word & fours
+        word = (word >> 2 * bits & twos) << 16 | word & twos
+        store_word(labels, 8 * group, (word >> bits & ones) << 8 | word & ones)
 
 
 @inline
 def pack_labels(labels: Bytes, bits: int, frame: Bytes) -> None:
     """Join labels into a frame: the inverse of `unpack_labels`."""
-    for group in range((len(labels) + 7) >> 3):
-        word: Any = 0
-        part = labels[8 * group : 8 * group + 8]
-        for index in range(8):
-            word = word << bits | (np.int64(part[index]) if index < len(part) else 0)
-        target = frame[group * bits : (group + 1) * bits]
-        for index in range(len(target)):
-            target[index] = word >> 8 * (bits - 1 - index)
+    fours, twos, ones = _masks(bits)
+    for group in range((len(labels) - SLACK + 7) >> 3):
+        word = load_word(labels, 8 * group)
+        word = (word >> 8 & ones) << bits | word & ones
+        word = (word >> 16 & twos) << 2 * bits | word & twos
+        word = (word >> 32 & fours) << 4 * bits | word & fours
+        store_word(frame, group * bits, word << 64 - 8 * bits)
 
 
 @inline
 def map_labels(labels: Bytes, points: Complexes, samples: Complexes) -> None:
-    """Write each label's point."""
-    for index in range(len(labels)):
-        samples[index] = points[labels[index] & len(points) - 1]
+    """Write the point of each sample's label."""
+    for index in range(len(samples)):
+        samples[index] = points[np.uint8(labels[index] & len(points) - 1)]
 
 
 @inline
-def nearest_labels(
-    y: Complexes, h: np.complex64, points: Complexes, scratch: Words, labels: Bytes
-) -> None:
-    """Write the label s that minimises |y - h·s|², for each sample. scratch: a word a sample."""
-    for index in range(len(y)):
-        scratch[index] = 0x7FFFFFFF
-    for label in range(0, len(points), 2):
-        even, odd = h * points[label], h * points[label + 1]
-        for index in range(len(y)):
-            nearer = min(_rank(y[index], even, label), _rank(y[index], odd, label + 1))
-            scratch[index] = min(scratch[index], nearer)
-    for index in range(len(y)):
-        labels[index] = scratch[index] & _LABEL_BITS
-
-
-@inline
-def _rank(y: np.complex64, point: np.complex64, label: int) -> np.int32:
-    """Positive floats sort like their bits. With the label in the lowest, min needs no branch."""
-    distance = np.float32(squared_distance(y.real, y.imag, point))
-    return np.int32(distance.view(np.int32) & ~_LABEL_BITS | label)
-
-
-@inline
-def squared_distance(i: np.float32, q: np.float32, point: np.complex64) -> np.float32:
+def squared_distance(i: Lanes, q: Lanes, point: np.complex64) -> Lanes:
     """Return |i + jq - point|²."""
     return (i - point.real) * (i - point.real) + (q - point.imag) * (q - point.imag)
+
+
+@inline
+def vector_start(vector: int, symbols: int) -> int:
+    """Return the first symbol of a frame's nth vector. The last may overlap the one before."""
+    return min(vector * LANES, symbols - LANES)
+
+
+@inline
+def vector_count(symbols: int) -> int:
+    """Return how many vectors cover a frame, which always has at least LANES symbols."""
+    return (symbols + LANES - 1) // LANES
+
+
+@inline
+def nearest_labels(y: Complexes, h: np.complex64, points: Complexes, labels: Bytes) -> None:
+    """Write the label s that minimises |y - h·s|², for each sample."""
+    # With y equalised, the points are the same for every frame.
+    inverse = h.conjugate() / max(h.real * h.real + h.imag * h.imag, np.float32(1e-24))
+    for vector in range(vector_count(len(y))):
+        start = vector_start(vector, len(y))
+        i, q = load_complex(y, start)
+        i, q = i * inverse.real - q * inverse.imag, i * inverse.imag + q * inverse.real
+        nearest, best = spread(FAR), spread(0)
+        for label in range(len(points)):
+            distance = squared_distance(i, q, points[label])
+            nearest, best = lesser(distance, nearest), if_less(distance, nearest, label, best)
+        store(labels, start, best)
 
 
 @kernel

@@ -103,8 +103,7 @@ class Coordinator:
 def _labels_of(symbols: Samples, choices: Bytes, points: Complexes) -> ByteRows:
     """Return the labels of the rows that hold a frame. A queue keeps bits, not samples."""
     labels = np.zeros(symbols.shape, np.uint8)
-    scratch = np.empty(symbols.shape[1], np.int32)
     for row in range(len(symbols)):
         if choices[row]:
-            nearest_labels(symbols[row], np.complex64(1), points, scratch, labels[row])
+            nearest_labels(symbols[row], np.complex64(1), points, labels[row])
     return labels

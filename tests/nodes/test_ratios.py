@@ -52,9 +52,9 @@ def naive_ratios(uplink, combine):
 @pytest.mark.parametrize("case", RELAY_LLRS, ids=lambda case: f"{case['modulation']}-{case['n0']}")
 def test_exact_ratios_match_the_reference(case):
     y, h_a, h_b = [complex(*y) for y in case["y"]], complex(*case["h_a"]), complex(*case["h_b"])
-    uplink = uplink_of(case["modulation"], [y], [h_a], [h_b], case["n0"])
+    uplink = uplink_of(case["modulation"], [y * 4], [h_a], [h_b], case["n0"])
     for key, view in VIEWS.items():
-        np.testing.assert_allclose(uplink.ratios(view)[0], case[key], rtol=1e-4, atol=1e-4)
+        np.testing.assert_allclose(uplink.ratios(view)[0, :4], case[key], rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
