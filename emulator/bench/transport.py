@@ -1,10 +1,10 @@
 """A yardstick: four processes that pass the same six frames a slot, and compute nothing.
 
-They have the emulator's sockets, pipeline depth and zero-copy calls, but send no header.
+They have the emulator's sockets, pipeline depth, allocator and zero-copy calls, but no header.
 """
 
 import contextlib
-import itertools
+import os
 import subprocess
 import sys
 import time
@@ -15,6 +15,7 @@ import zmq
 from twrc.channel.errors import TwrcError
 from twrc.channel.messages import ENDPOINTS, PIPELINE_DEPTH, RELAY, ROLES
 from twrc.channel.net.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.emulator.running.tuning import tune_process
 
 _PATIENCE_MS = 30_000
 
@@ -28,13 +29,15 @@ class BareTransport:
         peers = {role.bytes.decode(): peer.bytes for peer, role in greetings}
         self._relay, self._endpoints = peers[RELAY], [peers[role] for role in ENDPOINTS]
 
-    def slots_per_s(self, batch: int, symbols: int, seconds: float) -> float:
-        """Keep the pipeline full for about `seconds`, and return the rate."""
+    def slots_per_s(
+        self, batch: int, symbols: int, seconds: float, depth: int = PIPELINE_DEPTH
+    ) -> float:
+        """Keep `depth` batches under way for about `seconds`, and return the rate."""
         frames = bytes(8 * batch * symbols)
         start = time.perf_counter()
-        for _ in range(PIPELINE_DEPTH):
+        for _ in range(depth):
             self._to_endpoints(frames)
-        started, finished, risen = PIPELINE_DEPTH, 0, 0
+        started, finished, risen = depth, 0, 0
         replies = dict.fromkeys(self._endpoints, 0)
         while finished < started:
             peer = self._receive()[0].bytes
@@ -69,20 +72,22 @@ def bare_transport() -> Iterator[BareTransport]:
         socket.bind("tcp://127.0.0.1:*")
         address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         for role in ROLES:
-            command = [sys.executable, "-P", "-m", __name__, role, address]
+            command = [sys.executable, "-P", "-m", __name__, role, address, str(os.getpid())]
             stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
         yield BareTransport(socket)
 
 
-def _echo(role: str, address: str) -> None:
+def _echo(role: str, address: str, parent: str) -> None:
     with zmq.Context() as context, open_socket(context, zmq.DEALER) as socket:
-        socket.rcvtimeo = _PATIENCE_MS
+        socket.rcvtimeo = 1000
         socket.connect(address)
         socket.send_string(role)
-        for parts in itertools.takewhile(bool, map(receive_parts, itertools.repeat(socket))):
-            send_parts(socket, parts)
+        while (parts := receive_parts(socket)) or os.getppid() == int(parent):
+            if parts:
+                send_parts(socket, parts)
 
 
 if __name__ == "__main__":
+    tune_process()
     with contextlib.suppress(KeyboardInterrupt):
         _echo(*sys.argv[1:])

@@ -2,12 +2,12 @@
 
 import importlib
 import logging
-import os
 import sys
 
 import click
 
 from twrc.channel.errors import TwrcError
+from twrc.emulator.running.tuning import tune_process
 
 # name: (module, summary). The summaries are here so that `twrc --help` imports no subcommand.
 _COMMANDS = {
@@ -61,7 +61,7 @@ class _ToStandardError(logging.Handler):
 
 def main() -> None:
     """Run the command line. The exit status is 0 (done), 1 (failed) or 2 (bad usage or input)."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     logging.getLogger("twrc").addHandler(_ToStandardError())
     logging.getLogger("twrc").setLevel(logging.INFO)
     try:

@@ -6,6 +6,7 @@ When the socket closes, the parent is gone, and the child goes too.
 """
 
 import contextlib
+import gc
 import json
 import logging
 import os
@@ -17,6 +18,7 @@ import time
 from typing import Any
 
 from twrc.channel.errors import TwrcError
+from twrc.emulator.running.tuning import tune_process
 
 _GRACE_S = 1.5
 
@@ -81,6 +83,7 @@ def _carry_out(parent: _Parent) -> None:
 
 def main() -> int:
     """Run the role that the parent orders, and return the exit status."""
+    tune_process()
     parent = _Parent(int(sys.argv[2]))
     if not parent.order:
         return 1
@@ -96,4 +99,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    status = main()
+    gc.freeze()  # Or the interpreter would search every object once more on its way out.
+    sys.exit(status)

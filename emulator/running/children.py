@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import selectors
 import signal
 import socket
@@ -56,11 +55,7 @@ class Children:
         # -P keeps the user's folder, and any channel.py in it, off the front of the path.
         command = [sys.executable, "-P", "-m", f"{__package__}.child", role, str(theirs.fileno())]
         with theirs, _sigint_blocked():
-            process = subprocess.Popen(
-                command,
-                pass_fds=[theirs.fileno(), *descriptors],
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-            )
+            process = subprocess.Popen(command, pass_fds=[theirs.fileno(), *descriptors])
             child = self.by_role[role] = Child(role, process, ours)
         self._selector.register(ours, selectors.EVENT_READ, child)
         with contextlib.suppress(OSError):  # A child that died is reported by `events`.
