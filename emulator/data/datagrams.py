@@ -77,9 +77,10 @@ class Udp(DatagramService):
 
     def __init__(self, listen: str | None, destination: str | None, insecure: bool) -> None:
         super().__init__("UDP", Kind.UDP, queue_bytes=2**17)
+        self._destination: Any
         family, self._destination = _resolve(destination) if destination else (0, None)
         self._fixed = destination is not None
-        address: Any = self._destination
+        address = self._destination
         if listen is not None:
             family, address = _resolve(listen, family)
         if not insecure and not ipaddress.ip_address(address[0]).is_loopback:

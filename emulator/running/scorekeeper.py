@@ -14,8 +14,6 @@ from twrc.emulator.running.scoring import Count, score_direction
 from twrc.nodes.reports import HEARD, MAX_AGE, RELAYED, SENT, Choice
 from twrc.nodes.settings import RadioSettings
 
-__all__ = ["RECORD_SIZES", "Scored", "Scorekeeper", "rate"]
-
 RECORD_SIZES = {
     A: (SENT.itemsize, HEARD.itemsize),
     B: (SENT.itemsize, HEARD.itemsize),

@@ -12,7 +12,8 @@ from twrc.channel.pipeline import Pipeline
 from twrc.emulator.control.monitor import Monitor
 from twrc.emulator.control.steering import Steering
 from twrc.emulator.result import FORMAT, Result
-from twrc.emulator.running.scorekeeper import RECORD_SIZES, Scorekeeper, rate
+from twrc.emulator.running.scored import rate
+from twrc.emulator.running.scorekeeper import RECORD_SIZES, Scorekeeper
 from twrc.emulator.scenario import Scenario
 from twrc.nodes.settings import RadioSettings
 

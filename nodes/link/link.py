@@ -31,6 +31,7 @@ class Link:
         self._turns = Turns(source, 2 * settings.turnaround + 64)
         self._birth: int | None = None
         self._peer_birth: int | None = None
+        self._established_slot: int | None
         self._newest_slot = self._greeted_slot = -1
         self._owes_greeting = self._owes_busy = False
         self._open_session()
@@ -95,4 +96,4 @@ class Link:
     def _open_session(self) -> None:
         self.sender = Sender(self._payload_bytes, self._timeout_slots)
         self._receiver = Receiver()
-        self._established_slot: int | None = None
+        self._established_slot = None

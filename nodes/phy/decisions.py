@@ -16,6 +16,7 @@ from twrc.channel.lanes import if_less, least, lesser, magnitude, spread, store
 from twrc.nodes.phy.modem import FAR, vector_count, vector_start
 from twrc.nodes.phy.ratios import (
     WORK_FLOATS,
+    Flag,
     arrange,
     bit_ratio,
     inverse_noise,
@@ -38,7 +39,7 @@ class _View(NamedTuple):
 
 @inline
 def _read_vector(
-    y: Complexes, vector: int, view: _View, bits: int, scale: np.float32, exact: bool
+    y: Complexes, vector: int, view: _View, bits: int, scale: np.float32, exact: Flag
 ) -> None:
     start, groups = vector_start(vector, len(y)), len(view.table)
     weigh_groups(y, start, view.table, scale, exact, view.work)
@@ -73,7 +74,7 @@ def _refine(
 
 @inline
 def _least(values: Floats) -> np.float32:
-    smallest = values[0]
+    smallest: np.float32 = values[0]
     for index in range(len(values)):
         smallest = min(smallest, values[index])
     return smallest

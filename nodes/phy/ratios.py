@@ -14,6 +14,9 @@ from twrc.channel.lanes import LANES, Lanes, lesser, load, load_complex, magnitu
 from twrc.nodes.phy.modem import FAR, squared_distance, vector_count, vector_start
 from twrc.nodes.reports import Choice
 
+# Kernels pass a constant as np.bool_, or numba would compile its callee once for each value.
+Flag = bool | np.bool_
+
 # For each of up to 16 groups, its least distance and its sum of likelihoods.
 WORK_FLOATS = 2 * 16 * LANES
 _SUMS = 16 * LANES
@@ -36,7 +39,7 @@ def inverse_noise(h_a: np.complex64, h_b: np.complex64, n0: float) -> np.float32
 
 @inline
 def arrange(
-    view: int, h_a: np.complex64, h_b: np.complex64, points: Complexes, table: Samples
+    view: np.uint8, h_a: np.complex64, h_b: np.complex64, points: Complexes, table: Samples
 ) -> None:
     """Write the noiseless sums h_a·s_a + h_b·s_b as (group, member)."""
     h_group, h_member = (h_b, h_a) if view == Choice.DIRECT_B.value else (h_a, h_b)
@@ -49,7 +52,7 @@ def arrange(
 
 @inline
 def weigh_groups(
-    y: Complexes, start: int, table: Samples, scale: np.float32, exact: bool, work: Floats
+    y: Complexes, start: int, table: Samples, scale: np.float32, exact: Flag, work: Floats
 ) -> None:
     """Store each group's least distance and, if exact, its likelihood over its nearest member's."""
     i, q = load_complex(y, start)
@@ -69,7 +72,7 @@ def weigh_groups(
 
 
 @inline
-def bit_ratio(groups: int, bit: int, scale: np.float32, exact: bool, work: Floats) -> Lanes:
+def bit_ratio(groups: int, bit: int, scale: np.float32, exact: Flag, work: Floats) -> Lanes:
     """Return one bit's ratio, from what `weigh_groups` stored. scale: 1/N0."""
     mask = groups >> bit + 1
     zero = one = spread(FAR)

@@ -3,6 +3,7 @@ import socket
 
 import pytest
 from rig import Rig
+from terminals import TWRC
 
 PACED = "--seed", 1, "--slot-ms", 10
 
@@ -49,8 +50,8 @@ def test_an_ipc_address_never_replaces_a_file(terminals, tmp_path):
     assert (tmp_path / "notes").read_text() == "precious"
 
 
-def test_binding_another_hosts_address_explains_bind_and_connect(terminals, offline_twrc):
-    channel = terminals.start("channel", "--bind", "192.0.2.1", program=offline_twrc)
+def test_binding_another_hosts_address_explains_bind_and_connect(terminals, offline):
+    channel = terminals.start("channel", "--bind", "192.0.2.1", program=(*offline, TWRC))
     assert channel.wait() == 2
     assert "not an address of this machine" in channel.stderr
     assert "(--bind)" in channel.stderr and "(--connect)" in channel.stderr

@@ -5,7 +5,7 @@ import pytest
 import zmq
 from rig import Rig, expect
 from shortcuts import simulate
-from terminals import wait_until
+from terminals import TWRC, wait_until
 
 from twrc.channel.errors import InputError
 from twrc.channel.messages import Hello, Refused, Reply, Request
@@ -109,8 +109,8 @@ def test_the_key_is_checked_on_a_reply_that_bears_another_roles_routing_id(termi
 
 
 @pytest.mark.parametrize("address", ["0.0.0.0:*", "*:*"])
-def test_an_open_address_needs_keys_or_an_explicit_choice(terminals, offline_twrc, address):
-    channel = terminals.start("channel", "--bind", address, program=offline_twrc)
+def test_an_open_address_needs_keys_or_an_explicit_choice(terminals, offline, address):
+    channel = terminals.start("channel", "--bind", address, program=(*offline, TWRC))
     assert channel.wait() == 2
     assert "--keys" in channel.stderr and "--insecure" in channel.stderr
 

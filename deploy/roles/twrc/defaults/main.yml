@@ -1,5 +1,5 @@
 ---
-# docs/deployment.md describes these. An inventory may set any of them.
+# docs/cluster.md describes these. An inventory may set any of them.
 twrc_roles: []
 twrc_scenario: {}
 twrc_arguments: {}

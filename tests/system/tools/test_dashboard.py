@@ -1,0 +1,127 @@
+"""The dashboard, in a real browser."""
+
+import http.client
+import shutil
+import signal
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from rig import Rig
+from shortcuts import simulate
+from terminals import PATIENCE_S, TWRC, wait_until
+
+QUIET = "--disable-background-networking", "--disable-component-update", "--disable-quic"
+UNFADED = "--fading", "none", "--ebn0-db", 20, "--slot-ms", 5, "--seed", 1
+
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture
+def page():
+    """A browser tab that must end with no error, and with no request to another machine."""
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        tab, errors, hosts = browser.new_page(viewport={"width": 1400, "height": 880}), [], set()
+        tab.set_default_timeout(PATIENCE_S * 1000)
+        tab.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        tab.on("pageerror", lambda error: errors.append(error))
+        tab.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+        yield tab
+        browser.close()
+    assert errors == []
+    assert hosts - {None} == {"127.0.0.1"}
+
+
+def url_of(terminal):
+    return terminal.expect(r"the dashboard is at (\S+)")[1]
+
+
+def watch(terminals, address):
+    return terminals.start("watch", "--connect", address, "--listen", "127.0.0.1:*")
+
+
+def plotted(page, source, column):
+    script = """([source, column]) => Array.from(
+        window.Bokeh?.documents[0]?.get_model_by_name(source)?.data[column] ?? [])"""
+    return page.evaluate(script, [source, column])
+
+
+def await_choices(page, choices):
+    wait_until(lambda: set(plotted(page, "slots", "choice")) == choices, f"only {choices}")
+
+
+def test_dragging_a_gain_down_takes_the_relay_from_xor_to_direct(terminals, page):
+    run = terminals.start("run", "--web", "--listen", "127.0.0.1:*", "--json", "--phase=aligned", *UNFADED)
+    page.goto(url_of(run))
+    await_choices(page, {3})
+    assert len(plotted(page, "samples", "i")) == 128
+    assert len(plotted(page, "points", "i")) == 16
+    wait_until(lambda: plotted(page, "trends", "loss_a_to_b"), "the trends")
+
+    slider = page.locator(".gain_b_db")
+    slider.locator(".noUi-handle").hover()
+    track = slider.locator(".noUi-base").bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + track["width"] / 3, track["y"], steps=4)
+    page.mouse.up()
+    await_choices(page, {1})
+    expect(page.get_by_text("dB stronger than B")).to_contain_text("forwarded A alone")
+
+    page.locator(".protocol select").select_option("anc")
+    await_choices(page, {4})
+    page.get_by_role("button", name="Pause").click()
+    expect(page.get_by_role("button", name="Resume")).to_be_visible()
+    last = wait_until(lambda: plotted(page, "slots", "slot"), "slots")[-1]
+    page.get_by_role("button", name="Step").click()
+    wait_until(lambda: plotted(page, "slots", "slot")[-1] > last, "one more slot")
+
+    page.goto("about:blank")
+    run.stop()
+    *_, dragged, chosen = run.result()["changes"]
+    assert (dragged["gain_b_db"], chosen["protocol"]) == (pytest.approx(-20, abs=2), "anc")
+
+
+def test_a_dashboard_leaves_the_digest_as_it_was_even_when_frozen(warm_terminals, page):
+    rig = Rig(warm_terminals, "--seed", 1, "--slots", 20_000, "--paused", address="127.0.0.1:*")
+    dashboard = watch(warm_terminals, rig.start().address)
+    page.goto(url_of(dashboard))
+    expect(page.get_by_role("button", name="Resume")).to_be_visible()
+
+    def steer(*arguments):
+        assert warm_terminals.start("set", "--connect", rig.address, *arguments).wait() == 0
+
+    steer("--step", 1000)
+    wait_until(lambda: plotted(page, "slots", "slot")[-1:] == [999], "the last slot")
+    dashboard.process.send_signal(signal.SIGSTOP)
+    steer("--resume", "speed=max")
+    assert rig["channel"].result()["digest"] == simulate(slots=20_000)["digest"]
+    dashboard.process.send_signal(signal.SIGCONT)
+    expect(page.get_by_text("no channel answers")).to_be_visible()
+    page.goto("about:blank")
+    assert dashboard.stop() == 0
+
+
+def test_other_sites_pages_are_refused(warm_terminals):
+    place = urlsplit(url_of(watch(warm_terminals, "ipc://air"))).netloc
+
+    def status(path, **headers):
+        connection = http.client.HTTPConnection(place, timeout=PATIENCE_S)
+        connection.request("GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()})
+        response = connection.getresponse()
+        connection.close()
+        assert response.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+        return response.status
+
+    assert status("/") == 200
+    assert status("/ws", Origin="http://site.example", Upgrade="websocket") == 403
+    assert status("/", Host="site.example") == 403
+    assert status("/autoload.js", Sec_Fetch_Site="cross-site", Sec_Fetch_Dest="script") == 403
+
+
+def test_an_open_address_needs_an_explicit_choice(terminals, offline):
+    dashboard = terminals.start("watch", "--listen", "0.0.0.0", program=(*offline, TWRC))
+    assert dashboard.wait() == 2
+    assert "--insecure" in dashboard.stderr
