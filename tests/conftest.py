@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +19,8 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """Compile the kernels once, before any test that waits for a process."""
+    # A shell's background job ignores SIGINT, and the processes under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if not hasattr(config, "workerinput"):
         import twrc.channel.net.server
         import twrc.emulator.running.in_process  # noqa: F401

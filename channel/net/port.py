@@ -29,7 +29,8 @@ from twrc.channel.settings import ChannelSettings
 
 log = logging.getLogger(__name__)
 
-_LOST_AFTER_S = 1.0
+# Heartbeats, not seconds: a node that was frozen must first read what has come meanwhile.
+_LOST_AFTER_BEATS = 4
 
 Builder = Callable[[dict[str, Any]], tuple[ChannelSettings, Radio]]
 """Checks the settings of a welcome, and returns them with a fresh radio for that run."""
@@ -58,7 +59,8 @@ class Port:
     def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
         """Run until the channel says so or `stopping`, calling `each_round` at each heartbeat."""
         self._connection.send(self._hello)
-        heard_at = spoke_at = shown_at = time.monotonic()
+        spoke_at = shown_at = time.monotonic()
+        unanswered = 0
         while not stopping():
             try:
                 message = self._connection.receive()
@@ -73,13 +75,14 @@ class Port:
                 message = None
             now = time.monotonic()
             if message is not None:
-                heard_at = now
+                unanswered = 0
             if isinstance(message, Tick):
                 spoke_at = now
             elif now - spoke_at >= HEARTBEAT_S * 0.9:
-                if now - heard_at > _LOST_AFTER_S:
+                unanswered += 1
+                if unanswered > _LOST_AFTER_BEATS:
                     self._connection.reopen()
-                    self._welcomed, heard_at = False, now
+                    self._welcomed, unanswered = False, 1
                 self._connection.send(self._hello)
                 spoke_at = now
             if now - shown_at >= HEARTBEAT_S * 0.9:

@@ -34,6 +34,8 @@ log = logging.getLogger(__name__)
 # A paced run gives up on a node that leaves a tick unanswered for this long.
 ABSENT_AFTER_S = 2.0
 _ROUND_S = 0.1
+# After standing still itself, the channel gives nodes time to open the connections they gave up.
+_STALL_S, _REJOIN_S = 0.5, 1.5
 
 
 class Host(Protocol):
@@ -72,6 +74,7 @@ class Server:
         self._run = secrets.token_hex(8)
         self._roles: dict[bytes, str] = {}
         self._timeout_ms = -1
+        self._patient_until = 0.0
 
     def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
         """Run to the end or until `stopping`, calling `each_round` ten times a second."""
@@ -80,7 +83,7 @@ class Server:
             while not stopping():
                 now = time.monotonic()
                 if now - last_round >= _ROUND_S:
-                    self._review_seats(now, stalled=now - last_round > ABSENT_AFTER_S / 2)
+                    self._review_seats(now, stalled=now - last_round > _STALL_S)
                     each_round()
                     last_round = now
                 if pipeline.started_at is not None or len(self.seats) == len(ROLES):
@@ -116,7 +119,7 @@ class Server:
                     seat.owing_since = now
                 if not self._send(seat.peer, tick):
                     self._unseat(role, "has left")
-        if len(self.seats) < len(ROLES) and pipeline.paced:
+        if len(self.seats) < len(ROLES) and pipeline.paced and now > self._patient_until:
             for role in ROLES:
                 while role not in self.seats and pipeline.unanswered[role]:
                     pipeline.accept(role, None, now)
@@ -237,6 +240,8 @@ class Server:
                 del self._former[role]
 
     def _review_seats(self, now: float, stalled: bool) -> None:
+        if stalled and self.seats:
+            self._patient_until = now + _REJOIN_S
         for role, seat in list(self.seats.items()):
             if stalled:  # It was this process that stood still; the nodes are not to blame.
                 seat.heard_at = seat.owing_since = now

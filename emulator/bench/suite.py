@@ -12,6 +12,7 @@ from twrc.emulator.bench.emulator_runs import TimedRun, seconds_to_output, trans
 from twrc.emulator.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
 from twrc.emulator.bench.plain_numpy import plain_link
 from twrc.emulator.bench.transport import BareTransport, bare_transport
+from twrc.emulator.running.run import run
 from twrc.emulator.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,8 @@ def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
     measured: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     if not gnuradio_python():
         log.warning("GNU Radio is not installed, so that yardstick is left out")
+    # Compiling takes memory, which must not count as that of a run.
+    run(_DEFAULT.replace(slots=1))
     with bare_transport() as transport:
         symbols = _DEFAULT.symbols
         batch = max(_BATCHES, key=lambda size: transport.slots_per_s(size, symbols, seconds / 4))
@@ -87,7 +90,7 @@ def _variants(seconds: float) -> Iterator[Figure]:
 
 
 def _timing(seconds: float) -> Iterator[Figure]:
-    result = TimedRun(_DEFAULT.replace(slot_ms=0.02, speed=1), seconds).result
+    result = run(_DEFAULT.replace(slot_ms=0.02, speed=1, slots=round(seconds * 50_000)))
     yield "slots_of_20_us", "achieved_speed", result["achieved_speed"]
     yield "slots_of_20_us", "late_share", result["late_slots"] / result["slots"]
     yield "slots_of_20_us", "lateness_p99_ms", result["lateness_ms"]["p99"]

@@ -75,5 +75,6 @@ def _print_rest(figures: dict[str, Any]) -> None:
     click.echo(
         f"\nSlots of 20 µs: {paced['achieved_speed']:.3f}× real time, {paced['late_share']:.1%} "
         f"late, 99% within {paced['lateness_p99_ms']:.2f} ms of their deadline.\n"
-        f"A run of one slot took {start['run_of_one_slot']:.2f} s, and --help {start['help']:.2f} s."
+        f"A run of one slot took {start['run_of_one_slot']:.2f} s, "
+        f"and --help {start['help']:.2f} s."
     )

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
@@ -25,7 +26,7 @@ def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
         raise InputError(f"scheduler = {address!r}: {error}") from None
     except OSError:
         raise TwrcError(f"no Dask scheduler answers at {address}") from None
-    with contextlib.closing(client):
+    with _without_tracebacks(), contextlib.closing(client):
         futures = client.map(_measure_unless_cancelled, list(jobs.values()), pure=False)
         names = dict(zip(futures, jobs, strict=True))
         try:
@@ -40,6 +41,21 @@ def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
         except Exception as error:
             cause = " ".join(f"{type(error).__name__}: {error}".split())
             raise TwrcError(f"the cluster at {address} failed: {cause}") from error
+
+
+@contextlib.contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs a traceback for a lost scheduler, which is reported here in one line."""
+    dasks = logging.getLogger("distributed.client")
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    dasks.addFilter(plain)
+    try:
+        yield
+    finally:
+        dasks.removeFilter(plain)
 
 
 def _await_workers(client: Any, address: str) -> None:

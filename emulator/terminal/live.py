@@ -80,6 +80,7 @@ class RunView(_View):
         """Show the result so far, and whom the channel waits for."""
         result, place = status.result, status.address and f" at {status.address}"
         if self._notice is None:
+            self._notice = ""
             title = headline(result["scenario"]) + (place and f"; channel{place}")
             self._console.print(Text(title, "bold"), soft_wrap=True)
         names = name_roles(list(status.waiting_for))
@@ -87,7 +88,7 @@ class RunView(_View):
         notice = (
             f"waiting for {names}{place}" if standing else names and f"going on without {names}"
         )
-        if self._is_due(notice, standing):
+        if (notice or result["slots"]) and self._is_due(notice, standing):
             parts: list[RenderableType] = [Text(notice, "yellow")] if notice else []
             if self._slots:
                 parts += [ProgressBar(self._slots, result["slots"], _BAR_WIDTH), Text()]

@@ -106,14 +106,18 @@ def queue_table(result: Result) -> RenderableType:
 def pace(result: Result) -> str:
     """Say how fast the run went, and whether it kept time."""
     return (
-        f"{result['slots']:,} slots in {result['elapsed_s']:.2f} wall s: "
-        f"{result['slots_per_s'] or 0:,.0f} per wall s, "
+        f"{result['slots']:,} slots in {result['elapsed_s']:.2f} s: "
+        f"{result['slots_per_s'] or 0:,.0f} per wall second, "
         f"{result['achieved_speed'] or 0:.2f}× real time, {result['late_slots']:,} late"
     )
 
 
 def _footnotes(result: Result) -> list[str]:
-    lines = [*_queue_notes(result), pace(result)]
+    kbit_per_s = (
+        8 * (result["total"]["goodput_bytes_per_slot"] or 0) / result["scenario"]["slot_ms"]
+    )
+    goodput = f"goodput in both directions together: {kbit_per_s:,.1f} kbit per emulated second"
+    lines = [*_queue_notes(result), goodput, pace(result)]
     if lateness := result["lateness_ms"]:
         lines.append(
             f"lateness in wall ms: median {lateness['p50']:g}, "

@@ -29,7 +29,11 @@ def test_the_relay_changes_its_protocol_in_the_stated_slot_and_loses_no_frame():
     events = [{"slot": 30, "protocol": "anc"}, {"slot": 37, "protocol": "dmf"}]
     keys = {"ebn0_db": "inf", "fading": "none", "gain_b_db": -10}
     result = simulate(slots=50, protocol="pnc", events=events, **keys)
-    assert [result["relay"][key] for key in ("differential", "amplified", "direct_a")] == [30, 7, 13]
+    assert [result["relay"][key] for key in ("differential", "amplified", "direct_a")] == [
+        30,
+        7,
+        13,
+    ]
     assert (result["a_to_b"]["delivered"], result["b_to_a"]["delivered"]) == (50, 37)
 
 

@@ -72,7 +72,10 @@ def test_an_input_counts_what_is_unfit_and_what_is_missing(source, context, stac
 
 
 def test_a_run_goes_on_without_its_flowgraphs(source):
-    streams = {"inject": {"relay": source.last_endpoint.decode()}, "tap": {"a": "tcp://127.0.0.1:*"}}
+    streams = {
+        "inject": {"relay": source.last_endpoint.decode()},
+        "tap": {"a": "tcp://127.0.0.1:*"},
+    }
     result = simulate_with(streams, slots=100, batch=1)
     assert result["digest"] == simulate(slots=100)["digest"]
     assert result["inputs"]["relay"]["missing"] == result["taps"]["a"]["samples"] == 100 * 128

@@ -90,7 +90,7 @@ def expect(connection, kind):
                 return message
         return None
 
-    return wait_until(found, f"a {kind.__name__}")
+    return wait_until(found, kind)
 
 
 def join(connection, role, **fields):

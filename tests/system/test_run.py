@@ -1,6 +1,5 @@
 """`twrc run` and `twrc.run`, with real processes."""
 
-import json
 import os
 import pty
 import re
@@ -14,6 +13,7 @@ from shortcuts import simulate
 from terminals import TWRC, wait_until
 
 import twrc
+from twrc.emulator.bench.gnuradio_peer import gnuradio_python
 
 
 def running(terminals):
@@ -99,10 +99,14 @@ def test_no_child_stays_behind_however_the_run_ends(terminals, number):
         assert run.result()["complete"] is False
 
 
-def test_the_benchmark_reports_rates_and_ratios(terminals):
-    bench = terminals.start("bench", "--seconds", 0.05, "--rounds", 1, "--json")
+@pytest.mark.skipif(not gnuradio_python(), reason="GNU Radio is not installed")
+def test_the_benchmark_reports_every_contender(terminals):
+    bench = terminals.start("bench", "--seconds", 0.05, "--rounds", 1, "--full")
     assert bench.wait() == 0
-    figures = json.loads(bench.stdout)
-    rates = figures["symbols_per_wall_s"]
-    for name in ("transport", "numpy"):
-        assert figures["emulator_ratio_to"][name] == rates["emulator"] / rates[name] > 0
+    rows = re.findall(r"^  (.*?) +([\d.]+) +([\d.]+)×$", bench.stdout, re.MULTILINE)
+    figures = {label[:3]: (float(rate), float(ratio)) for label, rate, ratio in rows}
+    for yardstick in ("(b)", "(c)", "(d)"):
+        rate, ratio = figures[yardstick]
+        assert ratio == pytest.approx(figures["(a)"][0] / rate, rel=0.1, abs=0.01)
+    assert {"hdmf-plus", "16qam", "pilots", "files"} < {label for label, *_ in rows}
+    assert "Slots of 20 µs" in bench.stdout

@@ -48,7 +48,7 @@ def play(folder, hosts, *options, checkout=CHECKOUT):
         "ansible_become": False,
         "ansible_python_interpreter": sys.executable,
         "twrc_prefix": f"{folder}/{{{{ inventory_hostname }}}}",
-        "twrc_user": "nobody",
+        "twrc_user": "daemon",
         "twrc_scenario": SCENARIO,
     }
     inventory = folder / "inventory.json"
@@ -132,7 +132,7 @@ def four_boards(folder):
 def check_board(root, role):
     """Return a board's one unit, after checking it and the board's one secret."""
     (secret,) = root.glob("etc/**/*secret")
-    assert (secret.name, secret.owner()) == (f"{role}.key_secret", "nobody")
+    assert (secret.name, secret.owner()) == (f"{role}.key_secret", "daemon")
     assert stat.S_IMODE(secret.stat().st_mode) == 0o600
     (unit,) = root.glob("etc/systemd/system/*")
     for check in (["verify"], ["security", "--offline=true", "--threshold=25"]):

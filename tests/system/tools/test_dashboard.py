@@ -54,7 +54,9 @@ def await_choices(page, choices):
 
 
 def test_dragging_a_gain_down_takes_the_relay_from_xor_to_direct(terminals, page):
-    run = terminals.start("run", "--web", "--listen", "127.0.0.1:*", "--json", "--phase=aligned", *UNFADED)
+    run = terminals.start(
+        "run", "--web", "--listen", "127.0.0.1:*", "--json", "--phase=aligned", *UNFADED
+    )
     page.goto(url_of(run))
     await_choices(page, {3})
     assert len(plotted(page, "samples", "i")) == 128
@@ -109,7 +111,9 @@ def test_other_sites_pages_are_refused(warm_terminals):
 
     def status(path, **headers):
         connection = http.client.HTTPConnection(place, timeout=PATIENCE_S)
-        connection.request("GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()})
+        connection.request(
+            "GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()}
+        )
         response = connection.getresponse()
         connection.close()
         assert response.headers["Content-Security-Policy"] == "frame-ancestors 'none'"

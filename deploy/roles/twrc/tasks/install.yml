@@ -18,12 +18,12 @@
   delegate_to: localhost
   run_once: true
   become: false
-  changed_when: false
   block:
     - name: Make a folder for the wheel
       ansible.builtin.tempfile:
         state: directory
       register: twrc_build
+      changed_when: false
 
     - name: Build the wheel
       ansible.builtin.command:
