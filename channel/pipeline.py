@@ -45,7 +45,8 @@ class Pipeline:
     """Decides which slots go out when, and passes every transmission through the air.
 
     next_slot: the first uplink slot that has not been asked for.
-    end_slot, pause_slot: no uplink slot from there on is asked for.
+    end_slot, pause_slot, hold_slot: no uplink slot from there on is asked for. A pause is the
+    user's, and a hold the server's.
     feedback: the endpoints that react to what they hear.
     """
 
@@ -54,7 +55,7 @@ class Pipeline:
         self.observers = list(observers)
         self.next_slot = 0
         self.end_slot = timeline.at(0).slots or MAX_SLOT
-        self.pause_slot = MAX_SLOT
+        self.pause_slot = self.hold_slot = MAX_SLOT
         self.feedback: set[str] = set()
         self.outbox: deque[tuple[str, Tick]] = deque()
         self.unanswered: dict[str, deque[Tick]] = {role: deque() for role in ROLES}
@@ -85,15 +86,21 @@ class Pipeline:
 
     def finished(self, now: float) -> bool:
         """Whether the last slot has passed and its frames have been delivered."""
-        if self.next_slot < self.end_slot or self._downlinks or self.busy:
-            return False
-        return now >= self.clock.due(self.end_slot)
+        return self.has_delivered(self.end_slot) and now >= self.clock.due(self.end_slot)
+
+    def has_delivered(self, slot: int) -> bool:
+        """Whether all slots before this one have been asked for, and none is still under way."""
+        return self.next_slot >= slot and not self._downlinks and not self.busy
+
+    def slot_after_work(self, done_slot: int) -> int:
+        """Return a slot soon after the endpoints' work ended, which no batching can have passed."""
+        return max(done_slot + 1 + self._settings.turnaround, self.next_slot)
 
     def idle_s(self, now: float) -> float:
         """Return how long there is nothing to do, unless a reply comes first."""
         if self.outbox or len(self._downlinks) > 1:
             return 0.0
-        if self.next_slot >= self.end_slot and not self._downlinks and not self.busy:
+        if self.has_delivered(self.end_slot):
             return max(self.clock.due(self.end_slot) - now, 0.0)
         if self.started_at is None or not self._has_room():
             return math.inf
@@ -110,8 +117,8 @@ class Pipeline:
         """Ask the sources for whatever slots may go out now."""
         if self.started_at is None:
             self.started_at = now
-        while len(self._downlinks) > 1:
-            self._tick_endpoints(0)
+        if self.feedback or self._settings.granted:  # These must hear all before they send.
+            self._flush_downlinks(1)
         while self._has_room():
             count = self._sendable(now)
             if count <= 0:
@@ -121,8 +128,7 @@ class Pipeline:
             self._tick_endpoints(count)
             self.next_slot += count
         # A downlink otherwise rides with the next request, which halves the messages.
-        if self._downlinks and self.next_slot >= min(self.end_slot, self.pause_slot):
-            self._tick_endpoints(0)
+        self._flush_downlinks(0 if self.next_slot >= self._stop_slot() else 1)
 
     def accept(self, role: str, reply: Reply | None, now: float) -> None:
         """Take the answer to a node's oldest unanswered tick. None stands for an absent node."""
@@ -161,15 +167,22 @@ class Pipeline:
     def _has_room(self) -> bool:
         return len(self._rising) + len(self._at_relay) < PIPELINE_DEPTH
 
+    def _stop_slot(self) -> int:
+        return min(self.end_slot, self.pause_slot, self.hold_slot)
+
     def _limit(self) -> int:
         """Return the first slot that the next request may not hold, whatever the time."""
-        until = min(self.end_slot, self.pause_slot, self.timeline.next_change(self.next_slot))
+        until = min(self._stop_slot(), self.timeline.next_change(self.next_slot))
         if self.feedback:
             until = min(until, self._heard_until + self._settings.turnaround)
         if self._settings.granted:  # A period's grant comes with its first downlink slot.
             period = self._settings.period_slots
             until = min(until, (self._heard_until + period - 1) // period * period)
         return until
+
+    def _flush_downlinks(self, kept: int) -> None:
+        while len(self._downlinks) > kept:
+            self._tick_endpoints(0)
 
     def _tick_endpoints(self, count: int) -> None:
         ticks = self._downlinks.popleft() if self._downlinks else [Tick(0), Tick(0)]

@@ -13,7 +13,7 @@ MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 
 # A megabyte of samples amortises a message. Larger ones fall out of the processor's caches.
-_BEST_BATCH_SAMPLES = 2**17
+_BEST_BATCH_SAMPLES = 2**18
 
 
 class ChannelSettings(Declared):

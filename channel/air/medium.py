@@ -15,8 +15,14 @@ from twrc.channel.arrays import Coefficients, Floats, Samples
 from twrc.channel.settings import ChannelSettings
 from twrc.channel.timeline import Timeline
 
+# Drawing many slots costs no more than drawing one, so small batches share a draw.
+_AHEAD_SLOTS = 128
 
-@dataclass(frozen=True, slots=True)
+# Plain integers: an enum's value is slow to fetch.
+_NOISE_A, _NOISE_RELAY = Purpose.NOISE_A.value, Purpose.NOISE_RELAY.value
+
+
+@dataclass(slots=True)
 class Reception:
     """What one receiver hears in consecutive slots.
 
@@ -29,7 +35,7 @@ class Reception:
     coefficients: Coefficients
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Conditions:
     """h as (slot, link) and N0 by slot, for a batch's uplink slots and the one slot after them."""
 
@@ -47,6 +53,7 @@ class Air:
         self._seed = settings.drawn_seed
         self._fading = _fading(settings)
         self._aligned = settings.phase == "aligned"
+        self._ahead = settings, self._draw(settings, 0, 1)
         # Each end has one oscillator, so an offset on the way up is reversed on the way down.
         links = (0, settings.cfo_a_hz, 0.0), (1, settings.cfo_b_hz, settings.timing_offset)
         self._up = [_offsets(settings, link, cfo_hz, late) for link, cfo_hz, late in links]
@@ -55,14 +62,17 @@ class Air:
     def conditions(self, first_slot: int, count: int) -> Conditions:
         """Draw the channel for `count` uplink slots, within which no setting changes."""
         during, after = self._timeline.at(first_slot), self._timeline.at(first_slot + count)
-        fades = self._fading.draw(first_slot, count + 1)
-        if self._aligned:
-            fades = np.abs(fades).astype(np.complex64)
-        h = fades * _amplitudes(during)
-        n0 = np.full(count + 1, during.n0, np.float32)
         if after is not during:
-            h[count], n0[count] = fades[count] * _amplitudes(after), after.n0
-        return Conditions(first_slot, h, n0)
+            parts = self._draw(during, first_slot, count), self._draw(after, first_slot + count, 1)
+            h, n0 = [part.h for part in parts], [part.n0 for part in parts]
+            return Conditions(first_slot, np.concatenate(h), np.concatenate(n0))
+        settings, ahead = self._ahead
+        start = first_slot - ahead.first_slot
+        if settings is not during or not 0 <= start < len(ahead.h) - count:
+            ahead, start = self._draw(during, first_slot, max(count + 1, _AHEAD_SLOTS)), 0
+            self._ahead = during, ahead
+        end = start + count + 1
+        return Conditions(first_slot, ahead.h[start:end], ahead.n0[start:end])
 
     def uplink(self, conditions: Conditions, x_a: Samples, x_b: Samples) -> Reception:
         """Return y_r(n) = h_a(n)·x_a(n) + h_b(n)·x_b(n) + w."""
@@ -72,7 +82,7 @@ class Air:
         if offsets_b:
             x_b, h = offsets_b.apply(x_b, h, conditions.first_slot)
         y, audible = superpose(x_a, x_b, h)
-        add_noise(y, conditions.n0, self._seed, Purpose.NOISE_RELAY.value, conditions.first_slot)
+        add_noise(y, conditions.n0, self._seed, _NOISE_RELAY, conditions.first_slot)
         return Reception(conditions.first_slot, y, audible)
 
     def downlink(self, conditions: Conditions, x_r: Samples, link: int) -> Reception:
@@ -81,8 +91,15 @@ class Air:
         if offsets := self._down[link]:
             x_r, h = offsets.apply(x_r, h, first_slot)
         y, audible = propagate(x_r, h, link)
-        add_noise(y, conditions.n0[1:], self._seed, Purpose.NOISE_A.value + link, first_slot)
+        add_noise(y, conditions.n0[1:], self._seed, _NOISE_A + link, first_slot)
         return Reception(first_slot, y, audible)
+
+    def _draw(self, settings: ChannelSettings, first_slot: int, count: int) -> Conditions:
+        fades = self._fading.draw(first_slot, count)
+        if self._aligned:
+            fades = np.abs(fades).astype(np.complex64)
+        n0 = np.full(count, settings.n0, np.float32)
+        return Conditions(first_slot, fades * _amplitudes(settings), n0)
 
 
 def _fading(settings: ChannelSettings) -> Fading:

@@ -30,7 +30,7 @@ from twrc.channel.settings import ChannelSettings
 log = logging.getLogger(__name__)
 
 # Heartbeats, not seconds: a node that was frozen must first read what has come meanwhile.
-_LOST_AFTER_BEATS = 4
+_LOST_AFTER_BEATS, _MOST_BEATS = 4, 256
 
 Builder = Callable[[dict[str, Any]], tuple[ChannelSettings, Radio]]
 """Checks the settings of a welcome, and returns them with a fresh radio for that run."""
@@ -60,7 +60,7 @@ class Port:
         """Run until the channel says so or `stopping`, calling `each_round` at each heartbeat."""
         self._connection.send(self._hello)
         spoke_at = shown_at = time.monotonic()
-        unanswered = 0
+        unanswered, patience = 0, _LOST_AFTER_BEATS
         while not stopping():
             try:
                 message = self._connection.receive()
@@ -77,11 +77,13 @@ class Port:
             if message is not None:
                 unanswered = 0
             if isinstance(message, Tick):
-                spoke_at = now
+                spoke_at, patience = now, max(patience - 1, _LOST_AFTER_BEATS)
             elif now - spoke_at >= HEARTBEAT_S * 0.9:
                 unanswered += 1
-                if unanswered > _LOST_AFTER_BEATS:
+                if unanswered > (patience if self._welcomed else _LOST_AFTER_BEATS):
                     self._connection.reopen()
+                    if self._welcomed:  # A slow link may have been in the middle of a long tick.
+                        patience = min(2 * patience, _MOST_BEATS)
                     self._welcomed, unanswered = False, 1
                 self._connection.send(self._hello)
                 spoke_at = now

@@ -28,6 +28,7 @@ from twrc.channel.net.seats import HEARTBEAT_S, Claim, Seat, judge_claim
 from twrc.channel.net.sockets import receive_parts, send_parts
 from twrc.channel.net.wire import pack, unpack
 from twrc.channel.pipeline import Pipeline
+from twrc.channel.settings import MAX_SLOT
 
 log = logging.getLogger(__name__)
 
@@ -43,15 +44,14 @@ class Host(Protocol):
 
     pipeline: Pipeline
     record_sizes: RecordSizes
+    ends_with_work: bool
+    """Whether the run ends when the endpoints' work does. Otherwise they leave, and it goes on."""
 
     def node_settings(self) -> dict[str, Any]:
         """Return the settings that a node is sent when it joins."""
 
     def admit(self, hello: Hello) -> None:
         """Note a node that is about to take its role. Raise InputError to refuse it."""
-
-    def finish(self, done_slot: int) -> bool:
-        """Hear that the endpoints' work ended in a slot. Return whether the run ends with it."""
 
     def answer(self, request: Request) -> dict[str, Any]:
         """Carry out a tool's request, or raise InputError."""
@@ -90,6 +90,8 @@ class Server:
                     self._send_ticks(now)
                     if pipeline.finished(now):
                         break
+                    if pipeline.hold_slot != MAX_SLOT:
+                        self._release_finished()
                 if self._wait() and (parts := receive_parts(self._socket)):
                     self._handle(parts)
         finally:
@@ -185,7 +187,7 @@ class Server:
         self._pipeline.accept(role, reply, now)
         if reply.done_slot != seat.done_slot:
             seat.done_slot = reply.done_slot
-            self._release_finished()
+            self._plan_finish()
 
     def _greet(self, peer: bytes, hello: Hello, now: float) -> None:
         role = hello.role
@@ -218,26 +220,37 @@ class Server:
         (pipeline.feedback.add if hello.feedback else pipeline.feedback.discard)(role)
         log.info("%s joined at slot %d (process %d)", NAMES[role], pipeline.next_slot, hello.pid)
         pipeline.post_again(role)
+        self._plan_finish()
 
     def _unseat(self, role: str, why: str) -> None:
         seat = self._former[role] = self.seats.pop(role)
         del self._roles[seat.peer]
         log.info("%s %s at slot %d", NAMES[role], why, self._pipeline.next_slot)
 
-    def _release_finished(self) -> None:
-        """Let endpoints go once both have finished, so that neither misses a last answer.
-
-        One that was lost in the middle of its work is waited for: it needs its peer to finish.
-        """
+    def _working(self) -> dict[str, Seat]:
+        """One that was lost in the middle of its work counts: it needs its peer to finish."""
         holders = self._former | self.seats
-        working = {role: seat for role, seat in holders.items() if seat.hello.finishes}
-        slots = [seat.done_slot for seat in working.values()]
-        if slots and min(slots) >= 0 and not self._host.finish(max(slots)):
-            for role, seat in working.items():
-                self._send(seat.peer, End())
-                if role in self.seats:
-                    self._unseat(role, "has finished")
-                del self._former[role]
+        return {role: seat for role, seat in holders.items() if seat.hello.finishes}
+
+    def _plan_finish(self) -> None:
+        """Endpoints go once both have finished, so that neither misses a last answer."""
+        pipeline, slots = self._pipeline, [seat.done_slot for seat in self._working().values()]
+        last = pipeline.slot_after_work(max(slots)) if slots and min(slots) >= 0 else MAX_SLOT
+        if self._host.ends_with_work:
+            pipeline.end_slot = min(pipeline.end_slot, last)
+        else:
+            pipeline.hold_slot = last
+
+    def _release_finished(self) -> None:
+        pipeline = self._pipeline
+        if len(self.seats) == len(ROLES) and not pipeline.has_delivered(pipeline.hold_slot):
+            return
+        pipeline.hold_slot = MAX_SLOT
+        for role, seat in self._working().items():
+            self._send(seat.peer, End())
+            if role in self.seats:
+                self._unseat(role, "has finished")
+            del self._former[role]
 
     def _review_seats(self, now: float, stalled: bool) -> None:
         if stalled and self.seats:

@@ -21,7 +21,7 @@ Figure = tuple[str, str, float]
 """A group, a name within it, and one measurement."""
 
 _DEFAULT = Scenario(speed="max", seed=1)
-_BATCHES = (32, 64, 128, 256, 512, 1024, 2048)
+_BATCHES = (32, 64, 128, 256, 512, 1024, 2048, 4096)
 _VARIANTS: dict[str, dict[str, Any]] = {
     "hdmf-plus": {"protocol": "hdmf-plus"},
     "8psk": {"modulation": "8psk"},

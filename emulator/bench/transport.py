@@ -33,7 +33,7 @@ class BareTransport:
         self, batch: int, symbols: int, seconds: float, depth: int = PIPELINE_DEPTH
     ) -> float:
         """Keep `depth` batches under way for about `seconds`, and return the rate."""
-        frames = bytes(8 * batch * symbols)
+        frames = os.urandom(8 * batch * symbols)  # Zeros could all be one page, always in cache.
         start = time.perf_counter()
         for _ in range(depth):
             self._to_endpoints(frames)

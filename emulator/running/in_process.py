@@ -70,7 +70,8 @@ def drive(
             if role in done_slots:
                 done_slots[role] = reply.done_slot
         if done_slots and min(done_slots.values()) >= 0:
-            session.finish(max(done_slots.values()))
+            last = pipeline.slot_after_work(max(done_slots.values()))
+            pipeline.end_slot = min(pipeline.end_slot, last)
         if each_round and now - shown_at >= _ROUND_S:
             each_round()
             shown_at = now

@@ -36,7 +36,7 @@ class Session:
         self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
         self.refused: dict[str, int] = {}
         self.waiting_for: Callable[[], list[str]] = list
-        self._ends_with_work = ends_with_work
+        self.ends_with_work = ends_with_work
         self._monitor = Monitor(self.pipeline)
 
     def node_settings(self) -> dict[str, Any]:
@@ -61,13 +61,6 @@ class Session:
             elif protocol != dict(pipeline.timeline.at(pipeline.next_slot + 1))["protocol"]:
                 pipeline.timeline.add(pipeline.next_slot + 1, {"protocol": protocol})
         self.processes[hello.role] = hello.pid
-
-    def finish(self, done_slot: int) -> bool:
-        """End the run, if it is meant to, at a slot that no batching can have passed already."""
-        if self._ends_with_work:
-            end_slot = max(done_slot + 1 + self.scenario.turnaround, self.pipeline.next_slot)
-            self.pipeline.end_slot = min(self.pipeline.end_slot, end_slot)
-        return self._ends_with_work
 
     def answer(self, request: Request) -> dict[str, Any]:
         """Carry out a tool's request."""

@@ -22,6 +22,7 @@ class Traffic:
     def __init__(self, settings: RadioSettings, source: int) -> None:
         self.settings = settings
         self.source = source
+        self._seed, self._body_bytes = settings.drawn_seed, settings.body_bytes
 
     def offer(self, first_slot: int, granted: Flags | None, report: SentReport) -> ByteRows:
         """Return (slot, byte) bodies, and mark in `report` the slots that carry one.
@@ -29,13 +30,10 @@ class Traffic:
         granted: the slots in which the source may send; None stands for all of them.
         A slot's `queue` is told to the relay: the frames that await their turn as it starts.
         """
-        settings = self.settings
-        bodies = _test_bodies(
-            settings.drawn_seed, self.source, first_slot, settings.body_bytes, report
-        )
+        bodies = _test_bodies(self._seed, self.source, first_slot, self._body_bytes, report)
         if granted is not None:
             report["offer"][~granted] = Offer.NOTHING
-            report["queue"] = settings.burst
+            report["queue"] = self.settings.burst
         return bodies
 
     def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:

@@ -14,6 +14,7 @@ from twrc.nodes.reports import HeardReport, Offer, Outcome, SentReport
 from twrc.nodes.settings import RadioSettings
 
 _FRAMES_AHEAD = 16
+_DATA, _NOTHING = Offer.DATA.value, Offer.NOTHING.value
 
 
 class DataTraffic(Traffic):
@@ -69,7 +70,7 @@ class DataTraffic(Traffic):
                 queues.append(min(link.backlog(slot), 0xFFFF))
             if self._transfers:
                 self._watch_progress(slot)
-        report["offer"] = [Offer.DATA.value if body else Offer.NOTHING.value for body in bodies]
+        report["offer"] = [_DATA if body else _NOTHING for body in bodies]
         report["queue"] = queues or 0
         report["drops"][0] = self._new_drops()
         joined = bytearray().join([body or self._silence for body in bodies])

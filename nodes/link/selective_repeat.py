@@ -23,6 +23,7 @@ class Sender:
         self._timeout_slots = timeout_slots
         self._oldest = self._next = 0
         self._unacknowledged: dict[int, bytes] = {}
+        self._waiting: dict[int, int] = {}  # The same as a bitmap, by each block's first number
         self._timers: deque[tuple[int, int]] = deque()  # (deadline, sequence), soonest first
 
     @property
@@ -46,6 +47,8 @@ class Sender:
             sequence, self._next = self._next, self._next + 1
             self._unacknowledged[sequence] = bytes(self.unsent[: self._payload_bytes])
             del self.unsent[: self._payload_bytes]
+            bit = sequence % BLOCK
+            self._waiting[sequence - bit] = self._waiting.get(sequence - bit, 0) | 1 << bit
         timers.append((slot + self._timeout_slots, sequence))
         return sequence, self._unacknowledged[sequence]
 
@@ -63,13 +66,18 @@ class Sender:
         """Take an acknowledgement, and return whether it held any news."""
         start = self._oldest - self._oldest % BLOCK
         first = start + (block * BLOCK - start) % SEQUENCES
-        before = len(self._unacknowledged)
-        for sequence in range(max(first, self._oldest), min(first + BLOCK, self._next)):
-            if bitmap >> sequence - first & 1:
-                self._unacknowledged.pop(sequence, None)
+        news = self._waiting.get(first, 0) & bitmap
+        if not news:
+            return False
+        if left := self._waiting.pop(first) ^ news:
+            self._waiting[first] = left
+        while news:
+            bit = news.bit_length() - 1
+            del self._unacknowledged[first + bit]
+            news ^= 1 << bit
         while self._oldest < self._next and self._oldest not in self._unacknowledged:
             self._oldest += 1
-        return len(self._unacknowledged) < before
+        return True
 
 
 class Receiver:

@@ -11,7 +11,7 @@ from twrc.nodes.reports import Choice
 from twrc.nodes.settings import RadioSettings
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Knowledge:
     """The data symbols of each slot, and the channel that the receiver takes them to have met.
 
@@ -29,11 +29,11 @@ class FrontEnd:
 
     def hear_at_relay(self, tick: Tick) -> Knowledge:
         """Return what the relay knows."""
-        return Knowledge(tick.samples, _told(tick), np.full(len(tick.samples), tick.n0, np.float32))
+        return Knowledge(tick.samples, *_told(tick))
 
     def hear_at_endpoint(self, tick: Tick) -> Knowledge:
         """Return what an endpoint knows."""
-        told, n0 = _told(tick), np.full(len(tick.samples), tick.n0, np.float32)
+        told, n0 = _told(tick)
         if told.shape[1] == 3:
             told[:, 1:] *= told[:, :1] * amplification(told[:, 1], told[:, 2], n0)[:, None]
         return Knowledge(tick.samples, told, n0)
@@ -101,5 +101,7 @@ def amplification(h_a: Samples, h_b: Samples, n0: Floats) -> Floats:
     return gain
 
 
-def _told(tick: Tick) -> Coefficients:
-    return np.frombuffer(bytearray(tick.coefficients), np.complex64).reshape(len(tick.samples), -1)
+def _told(tick: Tick) -> tuple[Coefficients, Floats]:
+    n0 = np.empty(len(tick.samples), np.float32)
+    n0.fill(tick.n0)
+    return np.frombuffer(bytearray(tick.coefficients), np.complex64).reshape(len(n0), -1), n0

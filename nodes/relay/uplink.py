@@ -103,7 +103,7 @@ class Uplink:
         return views
 
     def _labels(self, labels: ArrayLike) -> ByteRows:
-        checked = np.require(labels, np.uint8, ("C", "W"))
+        checked = np.asarray(labels, np.uint8, "C")
         if checked.shape != self.samples.shape:
             raise ValueError(f"labels have shape {checked.shape}, not {self.samples.shape}")
-        return checked
+        return checked if checked.flags.writeable else checked.copy()

@@ -111,7 +111,7 @@ def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_fold
 
     for role, peer in ("ab", "ba"):
         assert (open_folder / role / "var/lib/twrc/100% received").read_bytes() == data[peer]
-    assert result["digest"] == on_one_machine(open_folder, result["slots"])["digest"]
+    assert result["digest"] == on_one_machine(open_folder)["digest"]
 
 
 def four_boards(folder):
@@ -165,7 +165,7 @@ def rehearse(boards, units, folder_of_b):
     return running["channel"].result()
 
 
-def on_one_machine(folder, slots):
+def on_one_machine(folder):
     files = {f"send_{role}": folder / f"from-{role}" for role in "ab"}
     files |= {f"receive_{role}": folder / f"to-{role}" for role in "ab"}
-    return twrc.run(twrc.Scenario(**SCENARIO | {"slots": slots}), in_process=True, **files)
+    return twrc.run(twrc.Scenario(**SCENARIO), in_process=True, **files)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from rig import EVERYONE, Rig
 from shortcuts import simulate
-from terminals import PATIENCE_S
+from terminals import PATIENCE_S, TWRC
 
 from twrc.channel.kernel_cache import cache_folder
 from twrc.channel.messages import ROLES
@@ -98,3 +98,11 @@ def test_compiling_is_announced_and_nobody_gives_up_meanwhile(terminals, tmp_pat
     rig.thaw(role)
     assert rig["channel"].result()["digest"] == simulate(slots=100)["digest"]
     assert [rig[node].wait() for node in ROLES] == [0, 0, 0]
+
+
+def test_a_link_too_slow_for_a_tick_a_second_still_finishes(terminals, offline):
+    slowly = "tc qdisc add dev lo root tbf rate 8mbit burst 80k latency 500ms"
+    run = "run", "--json", "--seed", 1, "--slots", 600, "--speed", "max"
+    program = *offline, "sh", "-c", f'{slowly} && exec "$@"', "sh", TWRC
+    result = terminals.start(*run, program=program).result()
+    assert result["digest"] == simulate(slots=600)["digest"]

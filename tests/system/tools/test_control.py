@@ -54,9 +54,9 @@ def test_a_bad_change_gets_one_line_and_status_2(warm_terminals, argument, cause
 
 
 def test_a_silent_channel_is_an_error_and_no_hang(tmp_path):
-    with twrc.Remote(f"ipc://{tmp_path}/air", timeout_s=0.2) as remote:
-        with pytest.raises(twrc.TwrcError, match="no channel answers"):
-            remote.result()
+    remote = twrc.Remote(f"ipc://{tmp_path}/air", timeout_s=0.2)
+    with remote, pytest.raises(twrc.TwrcError, match="no channel answers"):
+        remote.result()
 
 
 def test_the_manuals_example_steers_a_run(rig):
