@@ -17,6 +17,9 @@ from twrc.channel.messages import CONTROL, ENDPOINTS, PIPELINE_DEPTH, RELAY, ROL
 from twrc.channel.settings import MAX_SLOT
 from twrc.channel.timeline import Timeline
 
+# A paced run takes a node that is slow to answer for absent, so it catches up in smaller steps.
+_PACED_BATCH_SAMPLES = 2**17
+
 
 class Observer:
     """Sees a run go by. Override what you need."""
@@ -66,6 +69,8 @@ class Pipeline:
         self._air = Air(timeline)
         self._settings = timeline.at(0)
         self._batch_slots = self._settings.batch_slots
+        catching_up = _PACED_BATCH_SAMPLES // self._settings.frame_samples
+        self._paced_batch_slots = min(self._batch_slots, catching_up)
         self._tells_channel = self._settings.tells_channel
         self._serials = dict.fromkeys(ROLES, 0)
         self._rising: deque[_Batch] = deque()
@@ -162,7 +167,8 @@ class Pipeline:
         if not self._clock_is_set or slot_s != self.clock.slot_s:
             self.clock.set(first, now, slot_s)
             self._clock_is_set = True
-        return int(min(self._limit() - first, self._batch_slots, self.clock.released(first, now)))
+        most = self._paced_batch_slots if slot_s else self._batch_slots
+        return int(min(self._limit() - first, most, self.clock.released(first, now)))
 
     def _has_room(self) -> bool:
         return len(self._rising) + len(self._at_relay) < PIPELINE_DEPTH

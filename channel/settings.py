@@ -13,7 +13,6 @@ MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 
 # A megabyte of samples amortises a message. Larger ones fall out of the processor's caches.
-_BEST_BATCH_SAMPLES = 2**18
 
 
 class ChannelSettings(Declared):
@@ -183,8 +182,7 @@ class ChannelSettings(Declared):
     @property
     def batch_slots(self) -> int:
         """The most slots that go in one message."""
-        wanted = self.batch or min(_BEST_BATCH_SAMPLES // self.frame_samples, MAX_BATCH_SLOTS)
-        return max(1, min(wanted, MAX_BATCH_SAMPLES // self.frame_samples))
+        return min(self.batch or MAX_BATCH_SLOTS, MAX_BATCH_SAMPLES // self.frame_samples)
 
     @property
     def wall_slot_s(self) -> float:

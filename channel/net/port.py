@@ -52,6 +52,7 @@ class Port:
         self._refusals = Refusals()
         # After a cut link the channel repeats its ticks, and must get the same answers.
         self._replies: deque[Reply] = deque(maxlen=4 * PIPELINE_DEPTH)
+        self._transmissions: deque[int] = deque()
         self._welcomed = False
         self._waiting_for: list[str] = []
         self._slot = 0
@@ -128,6 +129,7 @@ class Port:
             radio.finishes,
         )
         self._replies.clear()
+        self._transmissions.clear()
         self._connection.send(hello)
         log.info("found the channel at %s", self._connection.address)
 
@@ -142,6 +144,16 @@ class Port:
         else:
             check_tick(tick, self._hello.role, settings)
             reply = radio.step(tick)
-            self._replies.append(reply)
+            self._keep(reply)
         self._connection.send(reply)
         self._welcomed, self._waiting_for, self._slot = True, [], tick.send_slot
+
+    def _keep(self, reply: Reply) -> None:
+        """Forget what the channel must have had, since only so many batches can be under way."""
+        self._replies.append(reply)
+        if len(reply.samples):
+            self._transmissions.append(reply.serial)
+        if len(self._transmissions) > PIPELINE_DEPTH:
+            taken = self._transmissions.popleft()
+            while self._replies[0].serial <= taken:
+                self._replies.popleft()

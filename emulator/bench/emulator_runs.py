@@ -11,7 +11,6 @@ import time
 from pathlib import Path
 
 from twrc.channel.errors import TwrcError
-from twrc.emulator.result import Result
 from twrc.emulator.running.launcher import run_in_four_processes
 from twrc.emulator.running.run import run
 from twrc.emulator.running.status import RunStatus
@@ -28,15 +27,16 @@ class TimedRun:
 
     def __init__(self, scenario: Scenario, seconds: float) -> None:
         self.peak_mib = 0.0
-        self._seconds = seconds
+        self._seconds, self._symbols = seconds, scenario.symbols
         self._marks: list[tuple[float, int]] = []
         self._over = False
-        self.result = run_in_four_processes(scenario.resolved(None), self._note, lambda: self._over)
+        run_in_four_processes(scenario.resolved(None), self._note, lambda: self._over)
 
     @property
     def symbols_per_s(self) -> float:
-        """Symbol periods per wall second, from the first slot to the last. Pilots do not count."""
-        return _symbols_per_s(self.result)
+        """Symbol periods per wall second, once the pipeline is full. Pilots do not count."""
+        (start, first), (end, last) = self._marks[0], self._marks[-1]
+        return (last - first) / (end - start) * self._symbols
 
     @property
     def median_slot_s(self) -> float:
@@ -63,7 +63,7 @@ def transfer_rate(scenario: Scenario, seconds: float) -> float:
         sent, at_a, at_b = (Path(name, part) for part in ("sent", "a", "b"))
         sent.write_bytes(os.urandom(int(seconds * _FILE_BYTES_PER_S)))
         result = run(scenario, send_a=sent, receive_b=at_b, send_b=sent, receive_a=at_a)
-    return _symbols_per_s(result)
+    return float(result["slots_per_s"] * scenario.symbols)
 
 
 def seconds_to_output(*arguments: str) -> float:
@@ -77,10 +77,6 @@ def seconds_to_output(*arguments: str) -> float:
     if process.returncode:
         raise TwrcError(f"twrc {' '.join(arguments)} failed")
     return elapsed_s
-
-
-def _symbols_per_s(result: Result) -> float:
-    return float(result["slots_per_s"] * result["scenario"]["symbols"])
 
 
 def _peak_mib(pid: int) -> float:

@@ -93,7 +93,8 @@ def _timing(seconds: float) -> Iterator[Figure]:
     result = run(_DEFAULT.replace(slot_ms=0.02, speed=1, slots=round(seconds * 50_000)))
     yield "slots_of_20_us", "achieved_speed", result["achieved_speed"]
     yield "slots_of_20_us", "late_share", result["late_slots"] / result["slots"]
-    yield "slots_of_20_us", "lateness_p99_ms", result["lateness_ms"]["p99"]
+    for percentile in ("p50", "p99"):
+        yield "slots_of_20_us", f"lateness_{percentile}_ms", result["lateness_ms"][percentile]
     yield "start_s", "run_of_one_slot", seconds_to_output("run", "--slots", "1", "--json")
     yield "start_s", "help", seconds_to_output("--help")
 

@@ -74,7 +74,8 @@ def _print_rest(figures: dict[str, Any]) -> None:
     paced, start = figures["slots_of_20_us"], figures["start_s"]
     click.echo(
         f"\nSlots of 20 µs: {paced['achieved_speed']:.3f}× real time, {paced['late_share']:.1%} "
-        f"late, 99% within {paced['lateness_p99_ms']:.2f} ms of their deadline.\n"
+        f"late; lateness {paced['lateness_p50_ms']:.2f} ms (median), "
+        f"{paced['lateness_p99_ms']:.2f} ms (99th percentile).\n"
         f"A run of one slot took {start['run_of_one_slot']:.2f} s, "
         f"and --help {start['help']:.2f} s."
     )

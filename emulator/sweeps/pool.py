@@ -60,7 +60,6 @@ class _Worker:
                 [sys.executable, "-P", "-m", f"{__package__}.worker", str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
             )
         self._send([str(folder) for folder in sys.path])
 

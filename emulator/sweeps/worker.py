@@ -14,7 +14,7 @@ import threading
 from typing import Any
 
 from twrc.channel.errors import TwrcError
-from twrc.emulator.sweeps.point import measure
+from twrc.emulator.running.tuning import tune_process
 
 
 def _listen(parent: socket.socket, orders: queue.SimpleQueue[Any]) -> None:
@@ -26,6 +26,9 @@ def _listen(parent: socket.socket, orders: queue.SimpleQueue[Any]) -> None:
 
 def main() -> None:
     """Answer jobs until the parent is gone."""
+    tune_process()
+    from twrc.emulator.sweeps.point import measure
+
     parent = socket.socket(fileno=int(sys.argv[1]))
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(parent, orders), daemon=True).start()
