@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with the clock running.)
 
 from twrc.channel.kernel_cache import cache_folder, compile_lock
 

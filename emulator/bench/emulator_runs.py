@@ -66,15 +66,14 @@ def transfer_rate(scenario: Scenario, seconds: float) -> float:
     return float(result["slots_per_s"] * scenario.symbols)
 
 
-def seconds_to_output(*arguments: str) -> float:
-    """Return the time from starting a `twrc` command to its first byte of standard output."""
+def seconds_until(text: str, *arguments: str) -> float:
+    """Return the time from starting a `twrc` command until it prints a line with this text."""
     command, start = [sys.executable, "-P", "-m", "twrc", *arguments], time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        assert process.stdout
-        process.stdout.read(1)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        found = any(text.encode() in line for line in process.stdout or ())
         elapsed_s = time.perf_counter() - start
         process.communicate()
-    if process.returncode:
+    if process.returncode or not found:
         raise TwrcError(f"twrc {' '.join(arguments)} failed")
     return elapsed_s
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from twrc.channel.messages import PIPELINE_DEPTH
-from twrc.emulator.bench.emulator_runs import TimedRun, seconds_to_output, transfer_rate
+from twrc.emulator.bench.emulator_runs import TimedRun, seconds_until, transfer_rate
 from twrc.emulator.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
 from twrc.emulator.bench.plain_numpy import plain_link
 from twrc.emulator.bench.transport import BareTransport, bare_transport
@@ -95,8 +95,8 @@ def _timing(seconds: float) -> Iterator[Figure]:
     yield "slots_of_20_us", "late_share", result["late_slots"] / result["slots"]
     for percentile in ("p50", "p99"):
         yield "slots_of_20_us", f"lateness_{percentile}_ms", result["lateness_ms"][percentile]
-    yield "start_s", "run_of_one_slot", seconds_to_output("run", "--slots", "1", "--json")
-    yield "start_s", "help", seconds_to_output("--help")
+    yield "start_s", "first_slots", seconds_until("slots in", "run", "--slots", "300")
+    yield "start_s", "help", seconds_until("Usage", "--help")
 
 
 def _numpy_rate(seconds: float, tuned: bool) -> float:

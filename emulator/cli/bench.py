@@ -76,6 +76,6 @@ def _print_rest(figures: dict[str, Any]) -> None:
         f"\nSlots of 20 µs: {paced['achieved_speed']:.3f}× real time, {paced['late_share']:.1%} "
         f"late; lateness {paced['lateness_p50_ms']:.2f} ms (median), "
         f"{paced['lateness_p99_ms']:.2f} ms (99th percentile).\n"
-        f"A run of one slot took {start['run_of_one_slot']:.2f} s, "
-        f"and --help {start['help']:.2f} s."
+        f"A run reported its first slots after {start['first_slots']:.2f} s, "
+        f"and --help took {start['help']:.2f} s."
     )

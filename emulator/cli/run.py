@@ -1,5 +1,6 @@
 """`twrc run`."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,9 @@ def run(path: Path | None, in_process: bool, as_json: bool, **options: Any) -> N
         with die_on_signal():
             from twrc.emulator.running.in_process import run_in_process as start
     else:
-        from twrc.emulator.running.launcher import run_in_four_processes as start
+        from twrc.emulator.running.launcher import run_in_four_processes
+
+        start = functools.partial(run_in_four_processes, fork=True)
     with stop_on_signal() as stopping, RunView(scenario, list(files.values())) as view:
         result = start(scenario, view.show, stopping, options, services)
     if not piped:

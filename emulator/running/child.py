@@ -15,6 +15,7 @@ import socket
 import sys
 import threading
 import time
+from pathlib import Path
 from typing import Any
 
 from twrc.channel.errors import TwrcError
@@ -81,10 +82,12 @@ def _carry_out(parent: _Parent) -> None:
         )
 
 
-def main() -> int:
+def main(role: str, descriptor: int) -> int:
     """Run the role that the parent orders, and return the exit status."""
     tune_process()
-    parent = _Parent(int(sys.argv[2]))
+    with contextlib.suppress(OSError):  # The name that `top` and `pgrep` show.
+        Path("/proc/self/comm").write_text(f"twrc {role}")
+    parent = _Parent(descriptor)
     if not parent.order:
         return 1
     sys.path[:] = parent.order.pop("path")
@@ -99,6 +102,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    status = main()
+    status = main(sys.argv[1], int(sys.argv[2]))
     gc.freeze()  # Or the interpreter would search every object once more on its way out.
     sys.exit(status)

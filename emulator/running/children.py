@@ -1,6 +1,7 @@
 """Starting the four processes, hearing from them, and leaving none behind."""
 
 import contextlib
+import functools
 import json
 import selectors
 import signal
@@ -12,6 +13,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from twrc.emulator.running.forked import Forked
+
 _GRACE_S = 1.0
 
 
@@ -20,7 +23,7 @@ class Child:
     """One process, and the socket on which it reports."""
 
     role: str
-    process: subprocess.Popen[bytes]
+    process: subprocess.Popen[bytes] | Forked
     line: socket.socket
     unread: bytes = b""
 
@@ -36,9 +39,11 @@ class Children:
     """The processes of one run, and a loopback port on which its channel listens.
 
     The port is bound here and handed down, so all four start at once and nobody can take it.
+    fork: children are copies of this process, and not fresh interpreters.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, fork: bool = False) -> None:
+        self._fork = fork
         self.by_role: dict[str, Child] = {}
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -52,10 +57,8 @@ class Children:
             order["listener"] = self._listener.fileno()
             descriptors = [*descriptors, self._listener.fileno()]
         ours, theirs = socket.socketpair()
-        # -P keeps the user's folder, and any channel.py in it, off the front of the path.
-        command = [sys.executable, "-P", "-m", f"{__package__}.child", role, str(theirs.fileno())]
         with theirs, _sigint_blocked():
-            process = subprocess.Popen(command, pass_fds=[theirs.fileno(), *descriptors])
+            process = self._launch(role, ours, theirs.fileno(), descriptors)
             child = self.by_role[role] = Child(role, process, ours)
         self._selector.register(ours, selectors.EVENT_READ, child)
         with contextlib.suppress(OSError):  # A child that died is reported by `events`.
@@ -91,6 +94,19 @@ class Children:
             child.line.close()
         self._selector.close()
         self._listener.close()
+
+    def _launch(
+        self, role: str, ours: socket.socket, theirs: int, descriptors: Sequence[int]
+    ) -> subprocess.Popen[bytes] | Forked:
+        if self._fork:
+            from twrc.emulator.running.child import main
+
+            held = ours, self._listener, *(child.line for child in self.by_role.values())
+            closed = [each.fileno() for each in held if each.fileno() not in descriptors]
+            return Forked(functools.partial(main, role, theirs), closed)
+        # -P keeps the user's folder, and any channel.py in it, off the front of the path.
+        command = [sys.executable, "-P", "-m", f"{__package__}.child", role, str(theirs)]
+        return subprocess.Popen(command, pass_fds=[theirs, *descriptors])
 
 
 @contextlib.contextmanager

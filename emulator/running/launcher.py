@@ -1,6 +1,7 @@
 """A run in four processes."""
 
 import contextlib
+import importlib
 import logging
 import math
 import time
@@ -8,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.kernel_cache import cache_folder
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
 from twrc.emulator.data.cargo import Services
 from twrc.emulator.data.transfer import Progress
@@ -28,9 +30,14 @@ def run_in_four_processes(
     stopping: Callable[[], bool] = lambda: False,
     attachments: dict[str, Any] | None = None,
     services: dict[str, Services] | None = None,
+    fork: bool = False,
 ) -> Result:
     """Run a resolved scenario. services: by role, what an endpoint carries."""
-    with contextlib.closing(Children()) as children:
+    if fork:  # What all four need is imported once. Each loads or compiles only its own kernels.
+        for module in ("twrc.channel.compiled", "twrc.emulator.running.processes"):
+            importlib.import_module(module)
+        cache_folder()
+    with contextlib.closing(Children(fork)) as children:
         children.start(
             "channel", scenario=scenario.as_json(), attachments=attachments, ends_with_work=True
         )

@@ -20,7 +20,8 @@ def running(terminals):
     """Start a long run, and return it with its children by role once slots flow."""
     run = terminals.start("run", "--slots", 10**7, "--json")
     run.expect("slots in")
-    return run, {child.cmdline()[-2]: child for child in psutil.Process(run.process.pid).children()}
+    children = psutil.Process(run.process.pid).children()
+    return run, {child.name().removeprefix("twrc "): child for child in children}
 
 
 def gone(process):

@@ -1,0 +1,66 @@
+"""A child that is a copy of this process, and so need not import everything again.
+
+Only the command line may do this. A user's program may have threads, sockets and state of its own.
+"""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+
+class Forked:
+    """As much of `subprocess.Popen` as a parent needs. closed: descriptors that are not for it."""
+
+    def __init__(self, main: Callable[[], int], closed: Sequence[int]) -> None:
+        self._status: int | None = None
+        sys.stdout.flush()
+        sys.stderr.flush()
+        self.pid = os.fork()
+        if not self.pid:
+            _become(main, closed)
+
+    def wait(self, timeout: float | None = None) -> int:
+        """Return the exit status, or minus the signal that ended the process."""
+        deadline = time.monotonic() + (timeout or 0)
+        while self._status is None:
+            ended, status = os.waitpid(self.pid, 0 if timeout is None else os.WNOHANG)
+            if ended:
+                self._status = os.waitstatus_to_exitcode(status)
+            elif time.monotonic() < deadline:
+                time.sleep(0.005)
+            else:
+                raise subprocess.TimeoutExpired("twrc", timeout or 0)
+        return self._status
+
+    def terminate(self) -> None:
+        """Send SIGTERM."""
+        self._send(signal.SIGTERM)
+
+    def kill(self) -> None:
+        """Send SIGKILL."""
+        self._send(signal.SIGKILL)
+
+    def _send(self, number: int) -> None:
+        if self._status is None:  # Until it has been waited for, the id is still this process's.
+            os.kill(self.pid, number)
+
+
+def _become(main: Callable[[], int], closed: Sequence[int]) -> NoReturn:
+    status = 1
+    try:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        logging.getLogger("twrc").handlers.clear()
+        for descriptor in closed:
+            os.close(descriptor)
+        status = main()
+        sys.stdout.flush()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(status)  # The parent's `with` blocks must not unwind here.
