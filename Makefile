@@ -9,7 +9,7 @@ run: $(VENV)/base.stamp
 	$(BIN)/twrc run $(ARGS)
 
 test: $(VENV)/test.stamp
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

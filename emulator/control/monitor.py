@@ -36,7 +36,7 @@ class Monitor(Observer):
         self._reply_s: dict[str, deque[float]] = {r: deque(maxlen=_TIMED_REPLIES) for r in ROLES}
 
     def snapshot(self) -> dict[str, Any]:
-        """Return the last slots that the relay answered. docs/control.md lists the fields."""
+        """Return the last slots that the relay answered. docs/wire-protocol.md has the fields."""
         self._wanted_at = time.monotonic()
         if self not in self._pipeline.observers:
             self._pipeline.observers = [*self._pipeline.observers, self]

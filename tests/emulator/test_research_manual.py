@@ -1,9 +1,7 @@
 """The pages on scenarios and experiments: their examples run, and their tables are complete."""
 
 import re
-import shlex
 
-import click
 import numpy as np
 import pytest
 from manual import CHECKOUT, examples
@@ -11,7 +9,6 @@ from shortcuts import simulate
 
 import twrc
 from twrc.channel.air.trace import read_trace
-from twrc.emulator.cli.main import twrc as group
 from twrc.emulator.queues.settings import QueueSettings
 
 PAGES = ["scenarios", "sweeps", "theory", "queues", "impairments"]
@@ -53,16 +50,6 @@ def test_the_python_example_runs(page, tmp_path, monkeypatch, capsys):
     (example,) = examples(f"docs/{page}.md", "python")
     exec(example, {})
     assert re.search(r"\d", capsys.readouterr().out)
-
-
-def test_the_commands_have_only_options_that_exist():
-    pages = (f"docs/{page}.md" for page in (*PAGES, "protocols", "reproduction"))
-    script = "".join(example for page in pages for example in examples(page, "sh"))
-    lines = re.findall(r"^twrc .*", script.replace("\\\n", ""), re.MULTILINE)
-    assert len(lines) > 10
-    for line in lines:
-        _, name, *arguments = shlex.split(line, comments=True)
-        group.get_command(click.Context(group), name).make_context(name, arguments)
 
 
 def test_the_example_files_can_be_read(tmp_path):

@@ -105,7 +105,7 @@
 
     - name: Compile the kernels, which takes some minutes on a board
       ansible.builtin.command:
-        argv: [runuser, -u, "{{ twrc_user }}", --, "{{ twrc_venv }}/bin/python", "-"]
+        argv: [runuser, -u, "{{ twrc_user }}", --, "{{ twrc_venv }}/bin/python", -I, "-"]
         stdin: "{{ lookup('file', 'warm_cache.py') }}"
         chdir: "{{ twrc_cache }}"
       environment:

@@ -1,0 +1,88 @@
+"""The docs as a reader uses them.
+
+A `sh` block runs here. A `console` block needs other terminals or machines, so only its options
+are checked; the tests of its subject do what it does.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import click
+import pytest
+from manual import CHECKOUT, examples, reader_environment
+
+import twrc
+from twrc.emulator.cli.main import twrc as group
+
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in CHECKOUT.glob("docs/*.md"))]
+
+# The last of a repeated option wins.
+SHORTER = {
+    "run": ["--speed", "max", "--slots", 3000],
+    "sweep": ["--slots", 100, "--workers", 1],
+    "queues": ["--periods", 1000],
+}
+
+
+def commands(page, language):
+    script = "".join(examples(page, language)).replace("\\\n", "")
+    return re.findall(r"^\$ (.*)", script, re.M) if language == "console" else script.splitlines()
+
+
+def anchors(path):
+    titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+    return {re.sub(r"[^\w\- ]|\(.*\)", "", title).lower().replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page, "sh")])
+def test_the_commands_run(page, warm_terminals, tmp_path):
+    scripts = examples(page, "python")
+    if "protocols" in page:
+        (tmp_path / "my_relay.py").write_text(*scripts)
+    (tmp_path / "lab.toml").write_text("".join(examples(page, "toml")))
+    for line in commands(page, "sh"):
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "twrc":
+            command = warm_terminals.start(*arguments, *SHORTER.get(arguments[0], ()))
+            assert command.wait() == 0, line
+        else:
+            subprocess.run(line, shell=True, cwd=tmp_path, env=reader_environment(), check=True)
+    if "recording" in page:
+        assert subprocess.check_output([sys.executable, "-c", *scripts], cwd=tmp_path) == (
+            b"(3000, 128)\n"
+        )
+
+
+def test_the_other_commands_have_only_options_that_exist():
+    lines = [line for page in PAGES for line in commands(page, "console")]
+    calls = [found[1] for line in lines if (found := re.search(r"(?:^|[ /])twrc ([^|&]*)", line))]
+    assert len(calls) > 20
+    for call in calls:
+        name, *arguments = shlex.split(call, comments=True)
+        command = group.get_command(click.Context(group), name)
+        command.make_parser(click.Context(command)).parse_args(arguments)
+
+
+def test_the_scripted_events_run(tmp_path):
+    (tmp_path / "events.toml").write_text(*examples("docs/control.md", "toml"))
+    scenario = twrc.load_scenario(tmp_path / "events.toml", speed="max")
+    assert [change["slot"] for change in twrc.run(scenario, in_process=True)["changes"]] == [
+        1000,
+        2000,
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_leads_somewhere(page):
+    path = CHECKOUT / page
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text()):
+        target = path.parent / name if name else path
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = (CHECKOUT / "README.md").read_text().partition("## Docs")[2]
+    assert set(re.findall(r"docs/[\w-]+\.md", readme)) == set(PAGES[1:])
