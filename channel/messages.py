@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from twrc.channel.arrays import Samples
+from twrc.channel.kernels.arrays import Samples
 
 A, B, RELAY = "a", "b", "relay"
 ENDPOINTS = (A, B)

@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from twrc.channel.air.elementary import phasor
 from twrc.channel.air.oscillation import as_phases, sum_sinusoids
 from twrc.channel.air.streams import Purpose, gaussian, philox
-from twrc.channel.arrays import Coefficients, Floats
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import Coefficients, Floats
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.elementary import phasor
 from twrc.channel.settings import ChannelSettings
 
 SCATTERERS = 256

@@ -11,7 +11,7 @@ from twrc.channel.air.offsets import Offsets
 from twrc.channel.air.streams import Purpose
 from twrc.channel.air.superposition import propagate, superpose
 from twrc.channel.air.trace import Trace
-from twrc.channel.arrays import Coefficients, Floats, Samples
+from twrc.channel.kernels.arrays import Coefficients, Floats, Samples
 from twrc.channel.settings import ChannelSettings
 from twrc.channel.timeline import Timeline
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from twrc.channel.air.streams import gaussian, philox
-from twrc.channel.arrays import Floats, Samples
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import Floats, Samples
+from twrc.channel.kernels.compiled import kernel
 
 
 @kernel

@@ -9,8 +9,8 @@ from fractions import Fraction
 import numpy as np
 
 from twrc.channel.air.oscillation import as_phases, sum_sinusoids
-from twrc.channel.arrays import Coefficients, Complexes, Samples
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import Coefficients, Complexes, Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.settings import ChannelSettings
 
 

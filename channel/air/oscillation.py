@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from twrc.channel.air.elementary import phasor
 from twrc.channel.air.streams import u32, u64
-from twrc.channel.arrays import Complexes, Integers
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import Complexes, Integers
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.elementary import phasor
 
 
 def as_phases(turns: Iterable[float | Fraction]) -> Integers:

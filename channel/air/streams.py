@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.air.elementary import f32, log, phasor
-from twrc.channel.arrays import Bytes
-from twrc.channel.compiled import inline
+from twrc.channel.kernels.arrays import Bytes
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.elementary import f32, log, phasor
 
 u32 = np.uint32
 u64 = np.uint64

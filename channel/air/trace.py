@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.air.trace_csv import MAX_MAGNITUDE, OUT_OF_RANGE, read_csv
-from twrc.channel.arrays import Coefficients
 from twrc.channel.errors import InputError
+from twrc.channel.kernels.arrays import Coefficients
 
 MAX_NPY_BYTES = 2**28
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from twrc.channel.air.trace_columns import Columns, meaning, named_columns, unnamed_columns
-from twrc.channel.arrays import Coefficients
 from twrc.channel.errors import InputError
+from twrc.channel.kernels.arrays import Coefficients
 from twrc.channel.text_file import read_text
 
 MAX_CSV_BYTES = 2**25

@@ -8,9 +8,9 @@ import zmq
 from twrc.channel.errors import TwrcError
 from twrc.channel.messages import Message
 from twrc.channel.net.address import connect, full_address
-from twrc.channel.net.handshakes import Handshakes
-from twrc.channel.net.keys import CHANNEL, key_pair, public_key
-from twrc.channel.net.security import Security
+from twrc.channel.net.admission.handshakes import Handshakes
+from twrc.channel.net.admission.keys import CHANNEL, key_pair, public_key
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.sockets import Socket, open_socket, receive_parts, send_parts
 from twrc.channel.net.wire import pack, unpack
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from twrc.channel.arrays import Samples
-from twrc.channel.compiled import kernel
 from twrc.channel.errors import WireError
+from twrc.channel.kernels.arrays import Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.messages import CONTROL, MAX_AMPLITUDE, RELAY, Reply, Tick
 from twrc.channel.settings import MAX_SLOT, ChannelSettings
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import zmq
 
 from twrc.channel.net.address import bound, full_address
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.refusals import Refusals
-from twrc.channel.net.security import Security
 from twrc.channel.net.sockets import Socket, open_socket
 
 
@@ -36,7 +36,9 @@ def listening(
     with contextlib.ExitStack() as stack:
         socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
         if security.keys is not None:
-            from twrc.channel.net.gate import guarded  # It loads asyncio, which slows a start.
+            from twrc.channel.net.admission.gate import (
+                guarded,  # It loads asyncio, which slows a start.
+            )
 
             stack.enter_context(guarded(socket, security.keys, refusals))
         if descriptor is not None:

@@ -21,8 +21,8 @@ from twrc.channel.messages import (
     Request,
     Welcome,
 )
+from twrc.channel.net.admission.keys import TOOL
 from twrc.channel.net.inspection import RecordSizes, check_reply
-from twrc.channel.net.keys import TOOL
 from twrc.channel.net.listener import Listener
 from twrc.channel.net.seats import HEARTBEAT_S, Claim, Seat, judge_claim
 from twrc.channel.net.sockets import receive_parts, send_parts

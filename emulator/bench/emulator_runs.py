@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from twrc.channel.errors import TwrcError
-from twrc.emulator.running.launcher import run_in_four_processes
+from twrc.emulator.launching.launcher import run_in_four_processes
 from twrc.emulator.running.run import run
 from twrc.emulator.running.status import RunStatus
 from twrc.emulator.scenario import Scenario

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from twrc.emulator.cli.options import json_option
+from twrc.emulator.cli.options.scenario import json_option
 
 _LABELS = {
     "emulator": "(a) the emulator, in four processes",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from twrc.channel.net.keys import make_keys
+from twrc.channel.net.admission.keys import make_keys
 
 
 @click.command()

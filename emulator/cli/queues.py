@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from twrc.emulator.cli.options import Command, json_option
+from twrc.emulator.cli.options.scenario import Command, json_option
 from twrc.emulator.queues.analysis import queues as analyse
 from twrc.emulator.queues.settings import QueueSettings
 from twrc.emulator.result import to_json

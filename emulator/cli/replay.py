@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from twrc.emulator.cli.options import json_option
+from twrc.emulator.cli.options.scenario import json_option
 from twrc.emulator.recording.reader import Recording
 from twrc.emulator.result import to_json
 from twrc.emulator.running.signals import die_on_signal

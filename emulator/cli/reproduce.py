@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from twrc.emulator.cli.campaign_options import campaign_options, resumable
+from twrc.emulator.cli.options.campaign import campaign_options, resumable
 from twrc.emulator.reproduction import reproduce as reproduction
 from twrc.emulator.reproduction.report import tally
 from twrc.emulator.scenario import Scenario

@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
-from twrc.channel.net.security import Security
-from twrc.emulator.cli.attachment_options import attachment_options
-from twrc.emulator.cli.data_options import node_data_options
-from twrc.emulator.cli.network_options import bind_options, connect_options
-from twrc.emulator.cli.options import json_option, read_scenario, scenario_options
+from twrc.channel.net.admission.security import Security
+from twrc.emulator.cli.options.attachment import attachment_options
+from twrc.emulator.cli.options.data import node_data_options
+from twrc.emulator.cli.options.network import bind_options, connect_options
+from twrc.emulator.cli.options.scenario import json_option, read_scenario, scenario_options
 from twrc.emulator.running.processes import serve_channel, serve_endpoint, serve_relay
 from twrc.emulator.terminal.live import NodeView, RunView
 from twrc.emulator.terminal.summary import print_result

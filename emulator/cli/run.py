@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from twrc.channel.errors import InputError, TwrcError
-from twrc.emulator.cli.attachment_options import attachment_options
-from twrc.emulator.cli.data_options import run_data_options
-from twrc.emulator.cli.options import json_option, read_scenario, scenario_options
+from twrc.emulator.cli.options.attachment import attachment_options
+from twrc.emulator.cli.options.data import run_data_options
+from twrc.emulator.cli.options.scenario import json_option, read_scenario, scenario_options
 from twrc.emulator.data.cargo import file_services
 from twrc.emulator.running.signals import die_on_signal, stop_on_signal
 from twrc.emulator.scenario import DEFAULT_SLOTS
@@ -42,7 +42,7 @@ def run(path: Path | None, in_process: bool, as_json: bool, **options: Any) -> N
         with die_on_signal():
             from twrc.emulator.running.in_process import run_in_process as start
     else:
-        from twrc.emulator.running.launcher import run_in_four_processes
+        from twrc.emulator.launching.launcher import run_in_four_processes
 
         start = functools.partial(run_in_four_processes, fork=True)
     with stop_on_signal() as stopping, RunView(scenario, list(files.values())) as view:

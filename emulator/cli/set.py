@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from twrc.channel.errors import InputError
-from twrc.emulator.cli.network_options import connect_options
+from twrc.emulator.cli.options.network import connect_options
 from twrc.emulator.control.changes import check_change, check_step
 from twrc.emulator.control.remote import Remote
 

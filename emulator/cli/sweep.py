@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from twrc.emulator.cli.campaign_options import campaign_options, resumable
-from twrc.emulator.cli.options import json_option, scenario_options
+from twrc.emulator.cli.options.campaign import campaign_options, resumable
+from twrc.emulator.cli.options.scenario import json_option, scenario_options
 from twrc.emulator.scenario_file import read_keys
 from twrc.emulator.sweeps.campaign import Effort
 from twrc.emulator.sweeps.grid import expand

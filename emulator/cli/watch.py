@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from twrc.channel.net.security import Security
-from twrc.emulator.cli.attachment_options import listen_option
-from twrc.emulator.cli.network_options import connect_options
+from twrc.channel.net.admission.security import Security
+from twrc.emulator.cli.options.attachment import listen_option
+from twrc.emulator.cli.options.network import connect_options
 from twrc.emulator.control.remote import Remote
 from twrc.emulator.dashboard.process import open_listener, page_url
 from twrc.emulator.extras import require

@@ -9,8 +9,8 @@ from twrc.channel.declaration import strict_json
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.messages import Answer, Refused, Request, name_roles
 from twrc.channel.net.address import DEFAULT_ADDRESS
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.connection import Connection
-from twrc.channel.net.security import Security
 from twrc.emulator.control.changes import check_change, check_step
 from twrc.emulator.result import Result
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.net.address import full_address
-from twrc.channel.net.security import Security
+from twrc.channel.net.admission.security import Security
 from twrc.emulator.control.remote import Remote
 from twrc.emulator.extras import require
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from twrc.emulator.queues.histogram import Histogram
 from twrc.emulator.queues.load import loads
-from twrc.emulator.running.scored import Scored, rate
+from twrc.emulator.scoring.scored import Scored, rate
 from twrc.nodes.reports import MAX_AGE, Offer, Outcome
 from twrc.nodes.schedule.modes import Mode
 from twrc.nodes.settings import RadioSettings

@@ -11,7 +11,7 @@ import zmq
 from twrc.channel.errors import InputError
 from twrc.channel.messages import NAMES
 from twrc.channel.net.address import is_local
-from twrc.channel.net.security import Security
+from twrc.channel.net.admission.security import Security
 from twrc.emulator.recording.recorder import Recorder
 from twrc.emulator.recording.streams import Input, Tap
 from twrc.emulator.running.session import Session

@@ -8,7 +8,7 @@ from typing import Any
 
 import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles with the other kernels)
 from twrc.channel.messages import ENDPOINTS, RELAY, Radio
-from twrc.channel.net.security import Security
+from twrc.channel.net.admission.security import Security
 from twrc.emulator.data.cargo import Cargo, Services
 from twrc.emulator.result import Result
 from twrc.emulator.running.attachments import attached

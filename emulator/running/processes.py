@@ -6,10 +6,10 @@ from typing import Any
 
 from twrc.channel.errors import InputError
 from twrc.channel.messages import RELAY, Radio
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.connection import Connection
 from twrc.channel.net.listener import listening
 from twrc.channel.net.seats import HEARTBEAT_S
-from twrc.channel.net.security import Security
 from twrc.emulator.data.cargo import Cargo, Services
 from twrc.emulator.result import Result
 from twrc.emulator.running.signals import die_on_signal, stop_on_signal

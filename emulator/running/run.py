@@ -40,6 +40,6 @@ def run(
         from twrc.emulator.running.in_process import run_in_process
 
         return run_in_process(resolved, services=services)
-    from twrc.emulator.running.launcher import run_in_four_processes
+    from twrc.emulator.launching.launcher import run_in_four_processes
 
     return run_in_four_processes(resolved, services=services)

@@ -12,9 +12,9 @@ from twrc.channel.pipeline import Pipeline
 from twrc.emulator.control.monitor import Monitor
 from twrc.emulator.control.steering import Steering
 from twrc.emulator.result import FORMAT, Result
-from twrc.emulator.running.scored import rate
-from twrc.emulator.running.scorekeeper import RECORD_SIZES, Scorekeeper
 from twrc.emulator.scenario import Scenario
+from twrc.emulator.scoring.scored import rate
+from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
 from twrc.nodes.settings import RadioSettings
 
 

@@ -14,7 +14,7 @@ from collections.abc import Generator
 from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
-from twrc.emulator.running.children import _sigint_blocked
+from twrc.emulator.launching.children import _sigint_blocked
 from twrc.emulator.sweeps.point import Job, Row, measure
 
 Finished = Generator[tuple[str, Row], None, None]

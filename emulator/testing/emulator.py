@@ -9,8 +9,8 @@ from typing import Any, Self, TypeVar
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY, A, B
 from twrc.emulator.control.remote import Remote
+from twrc.emulator.launching.children import Children
 from twrc.emulator.result import Result
-from twrc.emulator.running.children import Children
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.testing.journal import Journal
 from twrc.emulator.testing.mailbox import Mailbox

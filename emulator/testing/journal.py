@@ -7,8 +7,8 @@ from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.messages import NAMES
+from twrc.emulator.launching.children import Child, Children
 from twrc.emulator.result import Result
-from twrc.emulator.running.children import Child, Children
 
 _LINES = 1000
 

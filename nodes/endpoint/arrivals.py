@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from twrc.channel.air.streams import Purpose
-from twrc.channel.arrays import ByteRows, Flags
+from twrc.channel.kernels.arrays import ByteRows, Flags
 from twrc.nodes.endpoint.traffic import Traffic
 from twrc.nodes.reports import Offer, SentReport
 from twrc.nodes.schedule.draws import Draws, poisson_weights

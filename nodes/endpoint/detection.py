@@ -5,8 +5,8 @@ It tries the frame as it stands, then XORed with its own, then with its own sign
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers, Samples
-from twrc.channel.compiled import inline, kernel, subroutine
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers, Samples
+from twrc.channel.kernels.compiled import inline, kernel, subroutine
 from twrc.nodes.phy.framing import (
     BITS,
     BODY_END,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Flags
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Flags
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.phy.framing import fill_test_body
 from twrc.nodes.reports import HeardReport, Offer, SentReport
 from twrc.nodes.settings import RadioSettings

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Complexes, Integers, Samples
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Complexes, Integers, Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.phy.framing import BITS, BODY_START, SYMBOLS, fingerprint, seal
 from twrc.nodes.phy.modem import SLACK, map_labels, unpack_labels
 from twrc.nodes.reports import Offer, SentReport

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Flags
 from twrc.channel.errors import TwrcError
+from twrc.channel.kernels.arrays import ByteRows, Flags
 from twrc.nodes.endpoint.traffic import Traffic
 from twrc.nodes.link.exchange import Exchange, Service
 from twrc.nodes.link.link import Link

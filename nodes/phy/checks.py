@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Bytes, Flags, Integers
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Flags, Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.phy.framing import BITS, STORED_BYTES, syndrome, whiten
 from twrc.nodes.phy.modem import SLACK, pack_labels
 from twrc.nodes.reports import Choice

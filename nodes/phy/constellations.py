@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.arrays import Complexes
+from twrc.channel.kernels.arrays import Complexes
 
 _SIGNS = np.array([-1, 1])
 _LEVELS = np.array([-3, -1, 3, 1])

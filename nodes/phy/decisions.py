@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.air.elementary import f32
-from twrc.channel.arrays import ByteRows, Bytes, Complexes, FloatRows, Floats, Samples
-from twrc.channel.compiled import inline, kernel, subroutine
-from twrc.channel.lanes import if_less, least, lesser, magnitude, spread, store
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Complexes, FloatRows, Floats, Samples
+from twrc.channel.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.kernels.elementary import f32
+from twrc.channel.kernels.lanes import if_less, least, lesser, magnitude, spread, store
 from twrc.nodes.phy.modem import FAR, vector_count, vector_start
 from twrc.nodes.phy.ratios import (
     WORK_FLOATS,

@@ -11,9 +11,9 @@ Tags exist only when the relay queues. They are the uplink slot modulo 4096, A's
 import numpy as np
 
 from twrc.channel.air.streams import Purpose, xor_stream
-from twrc.channel.arrays import Bytes, Integers
-from twrc.channel.compiled import inline, subroutine
-from twrc.channel.lanes import load_word, store_word
+from twrc.channel.kernels.arrays import Bytes, Integers
+from twrc.channel.kernels.compiled import inline, subroutine
+from twrc.channel.kernels.lanes import load_word, store_word
 from twrc.nodes.phy.crc import crc32, read_word
 from twrc.nodes.phy.modem import SLACK
 from twrc.nodes.reports import MAX_AGE

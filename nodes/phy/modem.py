@@ -6,9 +6,9 @@ the labels need SLACK spare bytes after their end for that.
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Bytes, Complexes, Samples
-from twrc.channel.compiled import inline, kernel
-from twrc.channel.lanes import (
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Complexes, Samples
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.lanes import (
     LANES,
     Lanes,
     if_less,

@@ -7,10 +7,19 @@ is 1 with those in which it is 0. Sixteen symbols are worked on at once.
 
 import numpy as np
 
-from twrc.channel.air.elementary import exp_negative, f32, log
-from twrc.channel.arrays import Bytes, Complexes, FloatCube, Floats, Samples
-from twrc.channel.compiled import inline, kernel
-from twrc.channel.lanes import LANES, Lanes, lesser, load, load_complex, magnitude, spread, store
+from twrc.channel.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.elementary import exp_negative, f32, log
+from twrc.channel.kernels.lanes import (
+    LANES,
+    Lanes,
+    lesser,
+    load,
+    load_complex,
+    magnitude,
+    spread,
+    store,
+)
 from twrc.nodes.phy.modem import FAR, squared_distance, vector_count, vector_start
 from twrc.nodes.reports import Choice
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twrc.channel.arrays import Bytes, Coefficients, Floats, Samples
+from twrc.channel.kernels.arrays import Bytes, Coefficients, Floats, Samples
 from twrc.channel.messages import Tick
 from twrc.nodes.phy.pilots import estimate, pilot_sequences, prepend_pilots, silence_threshold
 from twrc.nodes.reports import Choice

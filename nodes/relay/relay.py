@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twrc.channel.arrays import Bytes, FloatRows, Samples
-from twrc.channel.compiled import kernel
 from twrc.channel.errors import InputError
+from twrc.channel.kernels.arrays import Bytes, FloatRows, Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.messages import Reply, Tick
 from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.phy.framing import frame_layout

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twrc.channel.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteRows,
     Bytes,
     Complexes,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.arrays import ByteRows, Bytes, Complexes, Flags, Samples
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Complexes, Flags, Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.messages import CONTROL, Tick
 from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.phy.modem import nearest_labels

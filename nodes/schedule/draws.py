@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from twrc.channel.air.streams import Purpose, philox
-from twrc.channel.arrays import Integers
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import Integers
+from twrc.channel.kernels.compiled import kernel
 
 
 class Draws:

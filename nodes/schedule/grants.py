@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.arrays import Flags
+from twrc.channel.kernels.arrays import Flags
 from twrc.channel.messages import CONTROL, Tick
 from twrc.nodes.reports import Offer, SentReport
 from twrc.nodes.schedule.modes import CARRIED, MODE_BITS, SENDERS, TAKEN_BITS

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from twrc.channel.arrays import Bytes
+from twrc.channel.kernels.arrays import Bytes
 from twrc.nodes.reports import MAX_AGE, Choice
 
 

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from twrc.channel.air.elementary import exp_negative, log, phasor
 from twrc.channel.air.streams import philox
+from twrc.channel.kernels.elementary import exp_negative, log, phasor
 
 
 @numba.njit

@@ -5,7 +5,7 @@ from shortcuts import simulate
 
 import twrc
 from twrc.emulator.bench.plain_numpy import plain_link
-from twrc.emulator.running.scoring import Count, score_direction
+from twrc.emulator.scoring.counting import Count, score_direction
 from twrc.nodes.reports import HEARD, RELAYED, SENT, Offer, Outcome
 from twrc.nodes.settings import PROTOCOLS
 

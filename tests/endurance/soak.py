@@ -13,8 +13,8 @@ import time
 import psutil
 
 from twrc.channel.messages import Request
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.connection import Connection
-from twrc.channel.net.security import Security
 
 TWRC = [sys.executable, "-m", "twrc"]
 COMMANDS = {"channel": ["channel"], "relay": ["relay"], "a": ["node", "a"], "b": ["node", "b"]}

@@ -6,8 +6,8 @@ import signal
 from terminals import wait_until
 
 from twrc.channel.messages import ROLES, Answer, Hello, Request, Tick, Welcome
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.connection import Connection
-from twrc.channel.net.security import Security
 
 EVERYONE = ("channel", *ROLES)
 

@@ -98,7 +98,7 @@ def _become(main, arguments, stem, env):
 
 
 def _serve():
-    import twrc.channel.net.gate
+    import twrc.channel.net.admission.gate
     import twrc.channel.net.port
     import twrc.channel.net.server
     import twrc.emulator.cli.roles

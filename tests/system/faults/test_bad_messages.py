@@ -13,7 +13,7 @@ from terminals import PATIENCE_S, wait_until
 
 from twrc.channel.messages import Answer, End, Hello, Refused, Reply, Request, Tick, Welcome
 from twrc.channel.net.wire import MAX_HEADER_BYTES, MAX_PART_BYTES, MAX_SAMPLE_BYTES, pack, unpack
-from twrc.emulator.running.scorekeeper import RECORD_SIZES
+from twrc.emulator.scoring.scorekeeper import RECORD_SIZES
 
 PACED = "--seed", 1, "--slot-ms", 10
 UNPACED = "--seed", 1, "--speed", "max", "--batch", 4

@@ -9,8 +9,8 @@ from terminals import TWRC, wait_until
 
 from twrc.channel.errors import InputError
 from twrc.channel.messages import Hello, Refused, Reply, Request
-from twrc.channel.net.keys import key_pair, make_keys, public_key
-from twrc.channel.net.security import Security
+from twrc.channel.net.admission.keys import key_pair, make_keys, public_key
+from twrc.channel.net.admission.security import Security
 from twrc.channel.net.wire import pack, unpack
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with the clock running.)
 
-from twrc.channel.kernel_cache import cache_folder, compile_lock
+from twrc.channel.kernels.cache import cache_folder, compile_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -2,8 +2,8 @@
 
 from enum import IntEnum
 
-from twrc.channel.arrays import Integers
-from twrc.channel.compiled import kernel
+from twrc.channel.kernels.arrays import Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.reports import Choice, HeardReport, Offer, Outcome, RelayedReport, SentReport
 
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from twrc.emulator.running.forked import Forked
+from twrc.emulator.launching.forked import Forked
 
 _GRACE_S = 1.0
 
@@ -99,7 +99,7 @@ class Children:
         self, role: str, ours: socket.socket, theirs: int, descriptors: Sequence[int]
     ) -> subprocess.Popen[bytes] | Forked:
         if self._fork:
-            from twrc.emulator.running.child import main
+            from twrc.emulator.launching.child import main
 
             held = ours, self._listener, *(child.line for child in self.by_role.values())
             closed = [each.fileno() for each in held if each.fileno() not in descriptors]

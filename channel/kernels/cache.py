@@ -15,6 +15,9 @@ from pathlib import Path
 # A frozen process may hold a lock for ever. Compiling twice is better than hanging.
 _LOCK_PATIENCE_S = 60.0
 
+# Modules that define no kernel, but whose code or constants end up in some.
+_ALSO_BUILT_IN = ("compiled", "lanes", "modes", "reports")
+
 
 @functools.cache
 def cache_folder() -> Path:
@@ -63,15 +66,11 @@ def _candidate_roots() -> Iterator[Path]:
 @functools.cache
 def _source_hash() -> str:
     """Hash every file that a kernel is built from: numba itself watches only the kernel's own."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     digest = hashlib.sha256()
     for layer in ("channel", "nodes", "emulator"):
         for path in sorted((package / layer).rglob("*.py")):
             source = path.read_bytes()
-            if b"channel.compiled import" in source or path.stem in (
-                "compiled",
-                "lanes",
-                "reports",
-            ):
+            if b"kernels.compiled import" in source or path.stem in _ALSO_BUILT_IN:
                 digest.update(source)
     return digest.hexdigest()[:16]

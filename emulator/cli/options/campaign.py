@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from twrc.channel.errors import TwrcError
-from twrc.emulator.cli.options import Command
+from twrc.emulator.cli.options.scenario import Command
 
 
 def campaign_options(command: Command) -> Command:

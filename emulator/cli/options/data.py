@@ -2,7 +2,7 @@
 
 import click
 
-from twrc.emulator.cli.options import Command
+from twrc.emulator.cli.options.scenario import Command
 from twrc.emulator.data.cargo import DEFAULT_GIVE_UP_S
 
 _TRANSFER = [

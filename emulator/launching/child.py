@@ -55,7 +55,7 @@ class _Parent(logging.Handler):
 
 
 def _carry_out(parent: _Parent) -> None:
-    from twrc.channel.net.security import Security
+    from twrc.channel.net.admission.security import Security
     from twrc.emulator.running import processes
     from twrc.emulator.scenario import Scenario
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.compiled import inline
-from twrc.channel.lanes import half_to_the, lesser, nearest_exponent, truncate
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.lanes import half_to_the, lesser, nearest_exponent, truncate
 
 f32 = np.float32
 i32 = np.int32

@@ -5,7 +5,7 @@ import click
 from twrc.channel.errors import InputError
 from twrc.channel.messages import ROLES
 from twrc.channel.net.address import full_address
-from twrc.emulator.cli.options import Command
+from twrc.emulator.cli.options.scenario import Command
 
 
 def _read_streams(_: click.Context, option: click.Parameter, texts: tuple[str]) -> dict[str, str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from twrc.channel.net.address import DEFAULT_ADDRESS
-from twrc.emulator.cli.options import Command
+from twrc.emulator.cli.options.scenario import Command
 
 _keys = click.option(
     "--keys", metavar="DIR", type=click.Path(path_type=Path), help="A folder made by `twrc keys`."

@@ -9,8 +9,8 @@ import numpy as np
 from twrc.channel.messages import ENDPOINTS, RELAY, ROLES, A, B, Reply, Tick
 from twrc.channel.pipeline import Observer
 from twrc.emulator.queues.meter import QueueMeter
-from twrc.emulator.running.scored import Scored, rate
-from twrc.emulator.running.scoring import Count, score_direction
+from twrc.emulator.scoring.counting import Count, score_direction
+from twrc.emulator.scoring.scored import Scored, rate
 from twrc.nodes.reports import HEARD, MAX_AGE, RELAYED, SENT, Choice
 from twrc.nodes.settings import RadioSettings
 

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
-from twrc.channel.kernel_cache import cache_folder
+from twrc.channel.kernels.cache import cache_folder
 from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
 from twrc.emulator.data.cargo import Services
 from twrc.emulator.data.transfer import Progress
+from twrc.emulator.launching.children import Child, Children
 from twrc.emulator.result import Result
-from twrc.emulator.running.children import Child, Children
 from twrc.emulator.running.status import RunStatus, ShowRun
 from twrc.emulator.scenario import Scenario
 
@@ -34,7 +34,7 @@ def run_in_four_processes(
 ) -> Result:
     """Run a resolved scenario. services: by role, what an endpoint carries."""
     if fork:  # What all four need is imported once. Each loads or compiles only its own kernels.
-        for module in ("twrc.channel.compiled", "twrc.emulator.running.processes"):
+        for module in ("twrc.channel.kernels.compiled", "twrc.emulator.running.processes"):
             importlib.import_module(module)
         cache_folder()
     with contextlib.closing(Children(fork)) as children:

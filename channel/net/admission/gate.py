@@ -8,7 +8,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
 from twrc.channel.errors import WireError
-from twrc.channel.net.keys import CHANNEL, allow_list, key_pair
+from twrc.channel.net.admission.keys import CHANNEL, allow_list, key_pair
 from twrc.channel.net.refusals import Refusals
 from twrc.channel.net.sockets import Socket
 

@@ -1,0 +1,1 @@
+"""Starting the four processes, and leaving none behind."""

@@ -1,0 +1,1 @@
+"""From the nodes' reports to the measures of a result."""
