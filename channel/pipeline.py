@@ -78,6 +78,8 @@ class Pipeline:
         self._downlinks: deque[list[Tick]] = deque()
         self._heard_until = 1  # The relay has nothing to send in slot 0.
         self._clock_is_set = False
+        self._standing_since: float | None = None
+        self._paused_s = 0.0
 
     @property
     def busy(self) -> bool:
@@ -88,6 +90,11 @@ class Pipeline:
     def paced(self) -> bool:
         """Whether slots follow the wall clock."""
         return self.timeline.at(self.next_slot).speed != "max"
+
+    def elapsed_s(self, now: float) -> float:
+        """Return the wall time from the first slot to the last so far, without pauses."""
+        until = self._standing_since or self.ended_at or now
+        return until - (self.started_at or until) - self._paused_s
 
     def finished(self, now: float) -> bool:
         """Whether the last slot has passed and its frames have been delivered."""
@@ -122,6 +129,10 @@ class Pipeline:
         """Ask the sources for whatever slots may go out now."""
         if self.started_at is None:
             self.started_at = now
+        if self.has_delivered(self.pause_slot):
+            self._standing_since = self._standing_since or now
+        elif self._standing_since:
+            self._paused_s, self._standing_since = self._paused_s + now - self._standing_since, None
         if self.feedback or self._settings.granted:  # These must hear all before they send.
             self._flush_downlinks(1)
         while self._has_room():

@@ -23,14 +23,16 @@ arguments=()
 for argument; do arguments+=("${argument/%;/\\;}"); done
 
 # Panes outlive their processes, so the result and any error stay on the screen.
+# Inside tmux, a command with no target would act on the caller's own window.
+here=(-t "=$session:")
 tmux new-session -d -s "$session" -x 180 -y 50 "$twrc" channel --bind "$address" "${arguments[@]}" \; \
-  set-option -w remain-on-exit on \; \
-  split-window "$twrc" relay --connect "$address" \; \
-  split-window "$twrc" node a --connect "$address" \; \
-  split-window "$twrc" node b --connect "$address" \; \
-  set-option -w main-pane-width 100 \; \
-  select-layout main-vertical \; \
-  select-pane -t '{left}'
+  set-option "${here[@]}" -w remain-on-exit on \; \
+  split-window "${here[@]}" "$twrc" relay --connect "$address" \; \
+  split-window "${here[@]}" "$twrc" node a --connect "$address" \; \
+  split-window "${here[@]}" "$twrc" node b --connect "$address" \; \
+  set-option "${here[@]}" -w main-pane-width 100 \; \
+  select-layout "${here[@]}" main-vertical \; \
+  select-pane -t "=$session:.{left}"
 
 if [[ ! -t 0 ]]; then
   echo "started; join it with: tmux attach -t $session"

@@ -25,8 +25,9 @@ _TCP = re.compile(r"(?:tcp://)?(?P<host>[\w.*-]+|\[[0-9a-fA-F:]+\])?(?::(?P<port
 
 
 def full_address(text: str) -> str:
-    """Complete "host", "host:port" or ":port" to a ZeroMQ address."""
+    """Complete "host", "host:port" or "port" to a ZeroMQ address."""
     text = text.strip()
+    text = f":{text}" if text.isdecimal() else text
     if text.startswith("ipc://") and len(text) > len("ipc://"):
         return text
     match = _TCP.fullmatch(text)

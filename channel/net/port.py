@@ -109,7 +109,8 @@ class Port:
         if isinstance(message, Tick):
             self._answer(message)
         elif isinstance(message, Welcome):
-            self._welcomed, self._waiting_for = True, message.waiting_for
+            self._welcomed = True
+            self._waiting_for = [role for role in message.waiting_for if role != self._hello.role]
             if message.run != self._hello.ready_for:
                 self._prepare(message)
         elif isinstance(message, Refused):

@@ -1,6 +1,7 @@
 """The `twrc` command: its table of subcommands, and how errors reach the user."""
 
 import importlib
+import io
 import logging
 import sys
 
@@ -62,6 +63,8 @@ class _ToStandardError(logging.Handler):
 def main() -> None:
     """Run the command line. The exit status is 0 (done), 1 (failed) or 2 (bad usage or input)."""
     tune_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # An ASCII terminal has no "×".
     logging.getLogger("twrc").addHandler(_ToStandardError())
     logging.getLogger("twrc").setLevel(logging.INFO)
     try:

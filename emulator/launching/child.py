@@ -65,7 +65,10 @@ def _carry_out(parent: _Parent) -> None:
         result = processes.serve_channel(
             Scenario(**order.pop("scenario")),
             show=lambda status: parent.tell(
-                wait=False, progress=status.result, waiting_for=status.waiting_for
+                wait=False,
+                progress=status.result,
+                waiting_for=status.waiting_for,
+                paused=status.paused,
             ),
             **order,
         )

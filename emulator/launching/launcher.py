@@ -81,8 +81,10 @@ class _Supervisor:
             self._latest = event["progress"]
             if self._show:
                 transfers = [each for role in ENDPOINTS for each in self._transfers.get(role, [])]
-                address = self._children.address
-                self._show(RunStatus(event["progress"], event["waiting_for"], address, transfers))
+                waiting_for, address = event["waiting_for"], self._children.address
+                self._show(
+                    RunStatus(self._latest, waiting_for, address, transfers, event["paused"])
+                )
         elif "transfers" in event:
             self._transfers[child.role] = [Progress(*each) for each in event["transfers"]]
         elif "result" in event:

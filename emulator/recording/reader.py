@@ -28,6 +28,8 @@ class Recording:
 
     def __init__(self, folder: Path) -> None:
         path = layout.SAMPLES[RELAY].meta_path(folder)
+        if folder.is_file():
+            raise InputError(f"{folder} is a file; name the recording's folder")
         if not path.is_file():
             raise InputError(f"{folder} is not a recording: it has no {path.name}")
         try:

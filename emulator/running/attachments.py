@@ -37,7 +37,6 @@ def attached(
             session.pipeline.observers.append(stack.enter_context(contextlib.closing(recorder)))
         if options.get("paused"):
             session.steering.pause()
-            log.warning("paused; go on with: twrc set --resume --connect %s", address)
         if options.get("web") and address:
             from twrc.emulator.dashboard.process import dashboard_process
 

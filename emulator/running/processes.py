@@ -41,7 +41,8 @@ def serve_channel(
 
         def each_round() -> None:
             feed_watchdog()
-            show(RunStatus(session.result(), server.waiting_for(), bound.address))
+            paused = session.steering.paused_at is not None
+            show(RunStatus(session.result(), server.waiting_for(), bound.address, paused=paused))
 
         with (
             stop_on_signal() as stopping,

@@ -84,9 +84,7 @@ class Session:
     def result(self) -> Result:
         """Return the result so far."""
         pipeline, measures = self.pipeline, self.scorekeeper.measures()
-        now = pipeline.ended_at or time.monotonic()
-        elapsed_s = now - (pipeline.started_at or now)
-        slots = self.scorekeeper.slots
+        elapsed_s, slots = pipeline.elapsed_s(time.monotonic()), self.scorekeeper.slots
         return {
             "format": FORMAT,
             "scenario": self.scenario.as_json(),

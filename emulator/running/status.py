@@ -15,6 +15,7 @@ class RunStatus:
     waiting_for: Sequence[str] = ()
     address: str = ""
     transfers: Sequence[Progress] = ()
+    paused: bool = False
 
 
 @dataclass(frozen=True)

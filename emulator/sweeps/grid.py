@@ -24,10 +24,21 @@ def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], lis
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"a sweep may have at most {MAX_POINTS:,} points")
     combinations = (dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values()))
-    checked = (Scenario(**fixed | changes) for changes in combinations)
+    varying = [key for key, values in axes.items() if len(values) > 1]
+    checked = (_point(fixed | changes, varying) for changes in combinations)
     first, *rest = {repr(scenario): scenario for scenario in checked}.values()
     swept = [key for key in axes if any(getattr(s, key) != getattr(first, key) for s in rest)]
     return swept, [first, *rest]
+
+
+def _point(keys: dict[str, Any], varying: list[str]) -> Scenario:
+    try:
+        return Scenario(**keys)
+    except InputError as error:
+        if len(varying) < 2 or not any(key in str(error) for key in varying):
+            raise
+        point = ", ".join(f"{key} = {str(keys[key])[:40]}" for key in varying)
+        raise InputError(f"a sweep has every combination, and at {point}: {error}") from None
 
 
 def _values(key: str, given: Any) -> list[Any]:

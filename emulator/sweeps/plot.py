@@ -44,12 +44,13 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     figure, (panels,) = new_figure(1, len(rates), height=3.8)
     for axes, rate in zip(panels, rates, strict=True):
         for index, (label, curve) in enumerate(list(curves.items())[:MAX_CURVES]):
-            look = style(index) | ({"linestyle": ""} if isinstance(place(rows[0]), str) else {})
+            look = style(index) | ({"linestyle": ""} if not merit(axis)[0] else {})
             draw_rate(axes, map(place, curve), curve, rate, label, look)
         axes.set(xlabel=LABELS.get(axis, axis), ylabel=LABELS[rate])
     if is_numeric(axis) and len(curves) <= MAX_CURVES:
         _draw_bound(panels[rates.index("loss")], ordered, axis)
-    save(figure, path, _describe(rows[0], [key for key in _TITLE_KEYS if key not in swept]))
+    shown = rows[0] | ({"fading": "traced"} if rows[0]["channel_trace"] else {})
+    save(figure, path, _describe(shown, [key for key in _TITLE_KEYS if key not in swept]))
 
 
 def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:

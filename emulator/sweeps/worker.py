@@ -38,7 +38,6 @@ def main() -> None:
             answer: dict[str, Any] = {"row": measure(orders.get())}
         except TwrcError as error:
             answer = {"error": str(error), "status": error.exit_status}
-        sys.stdout.flush()  # What a user's protocol printed: this process never exits in order.
         with contextlib.suppress(OSError):
             parent.sendall(json.dumps(answer).encode() + b"\n")
 

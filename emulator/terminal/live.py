@@ -51,6 +51,7 @@ class _View:
         return True
 
     def _draw(self, parts: list[RenderableType], line: str, transfers: Sequence[Progress]) -> None:
+        """Transfers go below the first part, where a short terminal still shows them."""
         if not self._redraws:
             ready = self._is_chat and not self._notice
             lines = (
@@ -58,15 +59,16 @@ class _View:
             )
             self._console.print(Text("; ".join(lines)), soft_wrap=True)
             return
+        bars: list[RenderableType] = []
         for transfer in transfers:
-            parts.append(Text(_amount(transfer)))
+            bars.append(Text(_amount(transfer)))
             if transfer.total_bytes:
-                parts += [
+                bars += [
                     ProgressBar(transfer.total_bytes, transfer.done_bytes, _BAR_WIDTH),
                     Text(),
                 ]
         self._live.start()  # Not before: a signal during compilation would hide the cursor.
-        self._live.update(Group(*parts), refresh=True)
+        self._live.update(Group(parts[0], *bars, *parts[1:]), refresh=True)
 
 
 class RunView(_View):
@@ -88,11 +90,14 @@ class RunView(_View):
         notice = (
             f"waiting for {names}{place}" if standing else names and f"going on without {names}"
         )
+        if status.paused and not names:
+            notice = f"paused; go on with: twrc set --resume --connect {status.address}"
         if (notice or result["slots"]) and self._is_due(notice, standing):
-            parts: list[RenderableType] = [Text(notice, "yellow")] if notice else []
+            top: list[RenderableType] = [Text(notice, "yellow")] if notice else []
             if self._slots:
-                parts += [ProgressBar(self._slots, result["slots"], _BAR_WIDTH), Text()]
-            parts += [Text(pace(result) + "\n"), choice_table(result), frame_table(result)]
+                top += [ProgressBar(self._slots, result["slots"], _BAR_WIDTH), Text()]
+            head = Group(*top, Text(pace(result)))
+            parts: list[RenderableType] = [head, Text(), choice_table(result), frame_table(result)]
             self._draw(parts, notice or pace(result), () if standing else status.transfers)
 
 

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from twrc.channel.messages import NAMES
 from twrc.emulator.result import Result, to_json
+from twrc.emulator.scenario import Scenario
 
 _CHOICES = {
     "differential": "XOR of both",
@@ -20,6 +21,11 @@ _CHOICES = {
     "silent": "nothing",
 }
 _DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A", "total": "both"}
+_NAMED_IF_SET = (
+    *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
+    *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
+)
+_LISTED_CHANGES = 5
 
 
 def print_result(result: Result, as_json: bool) -> None:
@@ -35,11 +41,17 @@ def print_result(result: Result, as_json: bool) -> None:
 
 def headline(scenario: dict[str, Any]) -> str:
     """Name a scenario's main settings, and its seed."""
-    fading = "no" if scenario["fading"] == "none" else scenario["fading"]
+    fading = "traced" if scenario["channel_trace"] else scenario["fading"].replace("none", "no")
+    others = "".join(
+        f"{key} {scenario[key]}, "
+        for key in _NAMED_IF_SET
+        if scenario[key] != Scenario.model_fields[key].default
+    )
     schedule = "" if scenario["schedule"] == "continuous" else f"{scenario['schedule']} schedule, "
     return (
         f"{scenario['protocol']}, {schedule}{scenario['modulation']}, "
-        f"Eb/N0 {float(scenario['ebn0_db']):g} dB, {fading} fading, seed {scenario['seed']}"
+        f"Eb/N0 {float(scenario['ebn0_db']):g} dB, {fading} fading, {others}"
+        f"seed {scenario['seed']}"
     )
 
 
@@ -128,7 +140,16 @@ def _footnotes(result: Result) -> list[str]:
             lines.append(f"{NAMES[role]} was absent for {slots:,} slots, which are not loss")
     for reason, count in result["refused_messages"].items():
         lines.append(f"{count:,} messages refused ({reason})")
-    return [*lines, headline(result["scenario"]), f"digest {result['digest']}"]
+    return [*lines, headline(result["scenario"]), *_changes(result), f"digest {result['digest']}"]
+
+
+def _changes(result: Result) -> list[str]:
+    unlisted = len(result["changes"]) - _LISTED_CHANGES
+    lines = [f"{unlisted:,} changes, which --json lists, and then:"] if unlisted > 0 else []
+    for change in result["changes"][-_LISTED_CHANGES:]:
+        keys = ", ".join(f"{key} = {value}" for key, value in change.items() if key != "slot")
+        lines.append(f"from slot {change['slot']:,}: {keys}")
+    return lines
 
 
 def _queue_notes(result: Result) -> list[str]:

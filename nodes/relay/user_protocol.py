@@ -1,5 +1,6 @@
 """A user's own protocol: loading it, and holding it to the interface."""
 
+import contextlib
 import importlib
 import sys
 import traceback
@@ -19,6 +20,7 @@ class UserProtocol(RelayProtocol):
     """Imports `module:Class`, from the import path or the current folder.
 
     This runs the module. The name must come from the user, never from the network.
+    What it prints goes to standard error, since standard output is for results and data.
     """
 
     def __init__(self, name: str) -> None:
@@ -27,10 +29,11 @@ class UserProtocol(RelayProtocol):
         folder = str(Path.cwd())
         sys.path.append(folder)
         try:
-            found = getattr(importlib.import_module(module_name), class_name)
-            if not (isinstance(found, type) and issubclass(found, RelayProtocol)):
-                raise TypeError(f"{class_name} is not a subclass of twrc.RelayProtocol")
-            self._protocol = found()
+            with contextlib.redirect_stdout(sys.stderr):
+                found = getattr(importlib.import_module(module_name), class_name)
+                if not (isinstance(found, type) and issubclass(found, RelayProtocol)):
+                    raise TypeError(f"{class_name} is not a subclass of twrc.RelayProtocol")
+                self._protocol = found()
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot load protocol {name}: {_describe(error)}") from error
         finally:
@@ -46,7 +49,8 @@ class UserProtocol(RelayProtocol):
 
     def _checked(self, method: Callable[[Uplink], Forwarding], uplink: Uplink) -> Forwarding:
         try:
-            choices, samples = method(uplink)
+            with contextlib.redirect_stdout(sys.stderr):
+                choices, samples = method(uplink)
             choices = np.broadcast_to(choices, len(uplink))
             samples = np.array(samples, np.complex64, order="C")
             if not np.isin(choices, list(Choice)).all():

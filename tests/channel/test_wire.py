@@ -91,6 +91,7 @@ def test_a_reply_with_one_unusable_sample_is_refused(bad):
     [
         ("pi1", "tcp://pi1:7420"),
         ("pi1.local:9", "tcp://pi1.local:9"),
+        ("46503", "tcp://127.0.0.1:46503"),
         ("localhost", "tcp://127.0.0.1:7420"),
         ("[::1]:9", "tcp://[::1]:9"),
         ("ipc://air", "ipc://air"),

@@ -141,3 +141,12 @@ def test_a_class_in_the_running_script_can_rebuild_hdmf_from_the_ratios(monkeypa
     monkeypatch.setattr(sys.modules["__main__"], "FromRatios", FromRatios, raising=False)
     hdmf, rebuilt = twrc.sweep(**KEYS, protocol="hdmf,__main__:FromRatios", workers=2)
     assert rebuilt["digest"] == hdmf["digest"]
+
+
+def test_what_a_protocol_prints_stays_out_of_the_result(write_module, warm_terminals):
+    write_module(
+        EXAMPLE.replace("        a, b =", "        print('slots', uplink.slots)\n        a, b =")
+    )
+    run = warm_terminals.start("run", "--json", "--protocol", MINE, *OPTIONS)
+    assert run.result()["complete"]
+    assert "slots [" in run.stderr

@@ -25,15 +25,17 @@ def test_one_command_opens_four_panes_and_leaves_the_result_on_the_screen(tmp_pa
             return subprocess.run(command, capture_output=True, text=True, **where)
 
         def panes(field):
-            return call("tmux", "list-panes", "-F", f"#{{{field}}}").stdout.split()
+            return call("tmux", "list-panes", "-t", "twrc:", "-F", f"#{{{field}}}").stdout.split()
 
         try:
-            assert call(SCRIPT, "my lab;", "--slots", "100").returncode == 0
+            inside = f"{SCRIPT} 'my lab;' --slots 100 </dev/null; touch started"
+            assert call("tmux", "new-session", "-d", "-s", "mine", inside).returncode == 0
+            wait_until((tmp_path / "started").exists, "the script")
             assert "the session twrc exists" in call(SCRIPT).stderr
             wait_until(lambda: panes("pane_dead") == ["1"] * 4, "four finished panes")
             # tmux 3.3 loses the status of some panes that end at the same moment.
             assert set(panes("pane_dead_status")) <= {"0"}
-            screen = call("tmux", "capture-pane", "-p", "-S", "-").stdout
+            screen = call("tmux", "capture-pane", "-t", "twrc:", "-p", "-S", "-").stdout
             assert "pnc" in screen and "loss" in screen
         finally:
             call("tmux", "kill-server")

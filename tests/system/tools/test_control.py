@@ -64,3 +64,16 @@ def test_the_manuals_example_steers_a_run(rig):
     rig.flows()
     exec(example.replace("127.0.0.1:7420", rig.address), {})
     assert rig.finish()["changes"][-1]["gain_b_db"] == -20
+
+
+def test_a_pause_is_shown_and_takes_no_time_and_the_summary_names_what_changed(warm_terminals):
+    run = warm_terminals.start("run", "--paused", "--slots", 50, "--csi", "pilots")
+    address = run.expect(r"paused; go on with: twrc set --resume --connect (\S+)")[1]
+    with twrc.Remote(address) as remote:
+        remote.step(10)
+        remote.set(protocol="pnc")
+        assert remote.result()["elapsed_s"] == remote.result()["elapsed_s"] > 0
+        remote.resume()
+    assert run.wait() == 0
+    assert "csi pilots" in run.stdout
+    assert "from slot 11: protocol = pnc" in run.stdout
