@@ -66,10 +66,11 @@ class Campaign:
             log.info("resuming: %s of %s points are already measured", kept, total)
         if not missing:
             return
-        keep = self._journal.add if self._journal else self._rows.__setitem__
         with contextlib.closing(self._start(missing)) as finished, _progress(kept, total) as show:
             for done, (name, row) in enumerate(finished, kept + 1):
-                keep(name, row)
+                if self._journal:
+                    self._journal.add(name, missing[name], row)
+                self._rows[name] = row
                 show(done)
 
     def rows(self, leading: Sequence[str] = ()) -> list[Row]:

@@ -44,10 +44,9 @@ class Journal:
             self.close()
             raise
 
-    def add(self, name: str, row: Row) -> None:
-        """Put a finished point on the disk."""
-        self._append({"point": name, "row": row})
-        self.rows[name] = row
+    def add(self, name: str, job: Job, row: Row) -> None:
+        """Put a finished point on the disk, with the settings that say what it is."""
+        self._append({"point": name, **job, "row": row})
 
     def close(self) -> None:
         """Let other sweeps use the folder."""
