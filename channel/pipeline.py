@@ -6,7 +6,7 @@ answered, and hands the replies to `accept`.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -104,9 +104,16 @@ class Pipeline:
         """Whether all slots before this one have been asked for, and none is still under way."""
         return self.next_slot >= slot and not self._downlinks and not self.busy
 
-    def slot_after_work(self, done_slot: int) -> int:
-        """Return a slot soon after the endpoints' work ended, which no batching can have passed."""
-        return max(done_slot + 1 + self._settings.turnaround, self.next_slot)
+    def plan_finish(self, done_slots: Collection[int], ends_run: bool) -> None:
+        """End or hold the run once all endpoints with work are done, at a slot soon after that
+        no batching can have passed. A done slot is -1 while its endpoint still works."""
+        last = MAX_SLOT
+        if done_slots and min(done_slots) >= 0:
+            last = max(max(done_slots) + 1 + self._settings.turnaround, self.next_slot)
+        if ends_run:
+            self.end_slot = min(self.end_slot, last)
+        else:
+            self.hold_slot = last
 
     def idle_s(self, now: float) -> float:
         """Return how long there is nothing to do, unless a reply comes first."""

@@ -12,8 +12,6 @@ MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 
-# A megabyte of samples amortises a message. Larger ones fall out of the processor's caches.
-
 
 class ChannelSettings(Declared):
     """What the channel needs to know. The radios' settings extend these."""

@@ -11,3 +11,13 @@ Result = dict[str, Any]
 def to_json(result: Result) -> str:
     """Return a result as the text that `--json` prints."""
     return json.dumps(result, indent=2, allow_nan=False)
+
+
+def describe_change(change: dict[str, Any]) -> str:
+    """Return "key = value, …" for a change, without its slot."""
+    return ", ".join(f"{key} = {value}" for key, value in change.items() if key != "slot")
+
+
+def fading_name(scenario: dict[str, Any]) -> str:
+    """Return the fading model of a result's scenario. A channel trace takes its place."""
+    return "traced" if scenario["channel_trace"] else str(scenario["fading"])

@@ -36,9 +36,8 @@ def listening(
     with contextlib.ExitStack() as stack:
         socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
         if security.keys is not None:
-            from twrc.channel.net.admission.gate import (
-                guarded,  # It loads asyncio, which slows a start.
-            )
+            # It loads asyncio, which slows a start.
+            from twrc.channel.net.admission.gate import guarded
 
             stack.enter_context(guarded(socket, security.keys, refusals))
         if descriptor is not None:

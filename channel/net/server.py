@@ -234,12 +234,8 @@ class Server:
 
     def _plan_finish(self) -> None:
         """Endpoints go once both have finished, so that neither misses a last answer."""
-        pipeline, slots = self._pipeline, [seat.done_slot for seat in self._working().values()]
-        last = pipeline.slot_after_work(max(slots)) if slots and min(slots) >= 0 else MAX_SLOT
-        if self._host.ends_with_work:
-            pipeline.end_slot = min(pipeline.end_slot, last)
-        else:
-            pipeline.hold_slot = last
+        done_slots = [seat.done_slot for seat in self._working().values()]
+        self._pipeline.plan_finish(done_slots, self._host.ends_with_work)
 
     def _release_finished(self) -> None:
         pipeline = self._pipeline

@@ -8,6 +8,7 @@ from twrc.channel.errors import InputError
 from twrc.emulator.cli.options.network import connect_options
 from twrc.emulator.control.changes import check_change, check_step
 from twrc.emulator.control.remote import Remote
+from twrc.emulator.result import describe_change
 
 
 @click.command("set")
@@ -37,8 +38,7 @@ def set_keys(
     slots = None if step is None else check_step(step)
     with Remote(connect, keys) as remote:
         if change:
-            values = ", ".join(f"{key} = {value}" for key, value in change.items())
-            click.echo(f"from slot {remote.set(**change)}: {values}")
+            click.echo(f"from slot {remote.set(**change)}: {describe_change(change)}")
         if pause or slots:
             click.echo(f"paused before slot {remote.step(slots) if slots else remote.pause()}")
         if resume:

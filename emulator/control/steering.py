@@ -7,6 +7,7 @@ from twrc.channel.errors import InputError
 from twrc.channel.pipeline import Pipeline
 from twrc.channel.settings import MAX_SLOT
 from twrc.emulator.control.changes import LIVE_KEYS, MAX_CHANGES, check_change, check_step
+from twrc.emulator.result import describe_change
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ class Steering:
         if len(timeline.changes) >= MAX_CHANGES:
             raise InputError(f"a run may have {MAX_CHANGES:,} changes")
         checked = timeline.add(slot, change)
-        log.info("from slot %d: %s", slot, ", ".join(f"{k} = {v}" for k, v in checked.items()))
+        log.info("from slot %d: %s", slot, describe_change(checked))
         return {"slot": slot, **checked}
 
     def pause(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from twrc.channel.messages import ROLES, name_roles
 from twrc.emulator.dashboard import style
 from twrc.emulator.dashboard.feed import View
 from twrc.emulator.dashboard.trends import DIRECTIONS
+from twrc.emulator.result import describe_change, fading_name
 from twrc.nodes.reports import Choice
 
 _LISTED_CHANGES = 3
@@ -20,7 +21,7 @@ def header(view: View) -> str:
     if snapshot := view.snapshot:
         scenario, waiting = snapshot["result"]["scenario"], snapshot["waiting_for"]
         alarm = alarm or (f"waiting for {name_roles(waiting)}" if waiting else "")
-        fading = "traced" if scenario["channel_trace"] else scenario["fading"]
+        fading = fading_name(scenario)
         facts = [
             snapshot["settings"]["protocol"],
             scenario["modulation"],
@@ -73,8 +74,7 @@ def changes(listed: list[dict[str, Any]]) -> str:
     """Tabulate the last few changes, the newest first."""
     rows = ""
     for change in reversed(listed[-_LISTED_CHANGES:]):
-        keys = ", ".join(f"{key} = {value}" for key, value in change.items() if key != "slot")
-        rows += _row(escape(keys), f"{change['slot']:,}")
+        rows += _row(escape(describe_change(change)), f"{change['slot']:,}")
     return _table("Changes", ("from slot",), rows) if rows else ""
 
 

@@ -69,9 +69,7 @@ def drive(
             pipeline.accept(role, reply, time.monotonic())
             if role in done_slots:
                 done_slots[role] = reply.done_slot
-        if done_slots and min(done_slots.values()) >= 0:
-            last = pipeline.slot_after_work(max(done_slots.values()))
-            pipeline.end_slot = min(pipeline.end_slot, last)
+        pipeline.plan_finish(done_slots.values(), ends_run=True)
         if each_round and now - shown_at >= _ROUND_S:
             each_round()
             shown_at = now

@@ -5,6 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from twrc.emulator.result import fading_name
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.sweeps.drawing import LABELS, draw_rate, draw_reference, new_figure, save, style
 from twrc.emulator.sweeps.point import RATES, Row
@@ -29,6 +30,7 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
         return key != "seed" and bool(numbers), len(numbers)
 
     axis = max(swept or ["protocol"], key=merit)
+    joined, _ = merit(axis)
     ordered = sorted(rows, key=lambda row: row[axis]) if is_numeric(axis) else rows
     place = (lambda row: row[axis]) if is_numeric(axis) else (lambda row: _text(row[axis]))
     curves: dict[str, list[Row]] = defaultdict(list)
@@ -44,12 +46,12 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     figure, (panels,) = new_figure(1, len(rates), height=3.8)
     for axes, rate in zip(panels, rates, strict=True):
         for index, (label, curve) in enumerate(list(curves.items())[:MAX_CURVES]):
-            look = style(index) | ({"linestyle": ""} if not merit(axis)[0] else {})
+            look = style(index) | ({} if joined else {"linestyle": ""})
             draw_rate(axes, map(place, curve), curve, rate, label, look)
         axes.set(xlabel=LABELS.get(axis, axis), ylabel=LABELS[rate])
     if is_numeric(axis) and len(curves) <= MAX_CURVES:
         _draw_bound(panels[rates.index("loss")], ordered, axis)
-    shown = rows[0] | ({"fading": "traced"} if rows[0]["channel_trace"] else {})
+    shown = rows[0] | {"fading": fading_name(rows[0])}
     save(figure, path, _describe(shown, [key for key in _TITLE_KEYS if key not in swept]))
 
 

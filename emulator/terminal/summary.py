@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from twrc.channel.messages import NAMES
-from twrc.emulator.result import Result, to_json
+from twrc.emulator.result import Result, describe_change, fading_name, to_json
 from twrc.emulator.scenario import Scenario
 
 _CHOICES = {
@@ -41,7 +41,7 @@ def print_result(result: Result, as_json: bool) -> None:
 
 def headline(scenario: dict[str, Any]) -> str:
     """Name a scenario's main settings, and its seed."""
-    fading = "traced" if scenario["channel_trace"] else scenario["fading"].replace("none", "no")
+    fading = fading_name(scenario).replace("none", "no")
     others = "".join(
         f"{key} {scenario[key]}, "
         for key in _NAMED_IF_SET
@@ -147,8 +147,7 @@ def _changes(result: Result) -> list[str]:
     unlisted = len(result["changes"]) - _LISTED_CHANGES
     lines = [f"{unlisted:,} changes, which --json lists, and then:"] if unlisted > 0 else []
     for change in result["changes"][-_LISTED_CHANGES:]:
-        keys = ", ".join(f"{key} = {value}" for key, value in change.items() if key != "slot")
-        lines.append(f"from slot {change['slot']:,}: {keys}")
+        lines.append(f"from slot {change['slot']:,}: {describe_change(change)}")
     return lines
 
 

@@ -5,7 +5,7 @@ import click
 from twrc.channel.errors import InputError
 from twrc.channel.messages import ROLES
 from twrc.channel.net.address import full_address
-from twrc.emulator.cli.options.scenario import Command
+from twrc.emulator.cli.options.scenario import Command, add_options
 
 
 def _read_streams(_: click.Context, option: click.Parameter, texts: tuple[str]) -> dict[str, str]:
@@ -65,6 +65,4 @@ _OPTIONS = (
 
 def attachment_options(command: Command) -> Command:
     """Add the options that `attached` acts on."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+    return add_options(command, _OPTIONS)

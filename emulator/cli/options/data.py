@@ -2,7 +2,7 @@
 
 import click
 
-from twrc.emulator.cli.options.scenario import Command
+from twrc.emulator.cli.options.scenario import Command, add_options
 from twrc.emulator.data.cargo import DEFAULT_GIVE_UP_S
 
 _TRANSFER = [
@@ -38,13 +38,9 @@ _NODE = [
 
 def run_data_options(command: Command) -> Command:
     """Add the arguments of `file_services`."""
-    for option in reversed(_RUN + _TRANSFER):
-        command = option(command)
-    return command
+    return add_options(command, _RUN + _TRANSFER)
 
 
 def node_data_options(command: Command) -> Command:
     """Add the arguments of `Cargo`."""
-    for option in reversed(_NODE + _TRANSFER):
-        command = option(command)
-    return command
+    return add_options(command, _NODE + _TRANSFER)

@@ -1,7 +1,7 @@
 """Options that several commands share. The scenario's are made from its declaration."""
 
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,13 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result alone, as JSON, on standard output."
 )
+
+
+def add_options(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
+    """Add options, which the help then lists in this order."""
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def scenario_options(command: Command) -> Command:
