@@ -3,6 +3,7 @@
 import http.client
 import shutil
 import signal
+from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
@@ -59,8 +60,8 @@ def test_dragging_a_gain_down_takes_the_relay_from_xor_to_direct(terminals, page
     )
     page.goto(url_of(run))
     await_choices(page, {3})
-    assert len(plotted(page, "samples", "i")) == 128
-    assert len(plotted(page, "points", "i")) == 16
+    for source, count in (("samples", 128), ("points", 16)):  # Each arrives in its own message.
+        assert len(wait_until(partial(plotted, page, source, "i"), source)) == count
     wait_until(lambda: plotted(page, "trends", "loss_a_to_b"), "the trends")
 
     slider = page.locator(".gain_b_db")
