@@ -121,10 +121,14 @@ class Server:
                     seat.owing_since = now
                 if not self._send(seat.peer, tick):
                     self._unseat(role, "has left")
-        if len(self.seats) < len(ROLES) and pipeline.paced and now > self._patient_until:
+        if len(self.seats) < len(ROLES) and pipeline.paced and not self._is_patient(now):
             for role in ROLES:
                 while role not in self.seats and pipeline.unanswered[role]:
                     pipeline.accept(role, None, now)
+
+    def _is_patient(self, now: float) -> bool:
+        """Whether this process has lately stood still, perhaps since `now` was read."""
+        return now <= self._patient_until or time.monotonic() - now > _STALL_S
 
     def _wait(self) -> bool:
         """Sleep or set the socket's timeout, up to the next deadline. Return whether to read."""
