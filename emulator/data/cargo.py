@@ -1,15 +1,19 @@
 """All that one endpoint has been asked to carry."""
 
 import contextlib
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.messages import ENDPOINTS, A, B, Radio
 from twrc.emulator.data.datagrams import DatagramService, Tun, Udp
+from twrc.emulator.data.file_receiver import FileReceiver
+from twrc.emulator.data.keeping_both import KeepingReceiver
 from twrc.emulator.data.message_socket import MessageSocket
-from twrc.emulator.data.receiving import open_receiver
+from twrc.emulator.data.pipe_receiver import WRITING, NamedPipeReceiver, PipeReceiver
 from twrc.emulator.data.sending import FileSender
-from twrc.emulator.data.transfer import Progress, Transfer
+from twrc.emulator.data.transfer import Progress, Transfer, check_standard_streams
 from twrc.nodes.link.exchange import Service
 from twrc.nodes.settings import RadioSettings
 
@@ -39,9 +43,13 @@ class Cargo:
         insecure: bool = False,
         tun: str | None = None,
         messages: int | None = None,
+        keep_both: bool = False,
     ) -> None:
         if not give_up > 0:
             raise InputError("--give-up should be a positive number of seconds")
+        if overwrite and keep_both:
+            raise InputError("--overwrite and --keep-both contradict each other; choose one")
+        check_standard_streams(send == "-", receive == "-")
         self._give_up_s = give_up
         self._services: list[Service] = []
         self._traffic: DataTraffic | None = None
@@ -50,7 +58,7 @@ class Cargo:
             if send is not None:
                 self._services.append(FileSender(send))
             if receive is not None:
-                self._services.append(open_receiver(receive, overwrite))
+                self._services.append(open_receiver(receive, overwrite, keep_both))
             if udp is not None or udp_to is not None:
                 self._services.append(Udp(udp, udp_to, insecure))
             if tun is not None:
@@ -100,6 +108,27 @@ class Cargo:
                 raise TwrcError(f"{each.label} was cut short after {each.position:,} bytes")
 
 
+def open_receiver(path: str, overwrite: bool, keep_both: bool = False) -> Transfer:
+    """Return the receiver for "-", for a device or named pipe, or for a file."""
+    target = Path(path)
+    try:
+        if path == "-":
+            return PipeReceiver("receiving to standard output", os.dup(1))
+        if target.is_fifo():
+            return NamedPipeReceiver(path)
+        if target.is_char_device():
+            return PipeReceiver(f"receiving {path}", os.open(path, WRITING))
+        if target.is_dir():
+            raise InputError(f"cannot receive {path}: it is a folder; name a file")
+    except OSError as error:
+        raise InputError(f"cannot receive {path}: {error.strerror}") from None
+    if keep_both:
+        return KeepingReceiver(target)
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"cannot receive {path}: it exists; --overwrite replaces it")
+    return FileReceiver(target, overwrite)
+
+
 def file_services(
     send_a: str | None,
     receive_b: str | None,
@@ -119,6 +148,7 @@ def file_services(
         raise InputError("the two directions cannot share standard input, or a place to receive")
     if send_a is None and send_b is None:
         return {}
+    check_standard_streams("-" in (send_a, send_b), "-" in (receive_a, receive_b))
     shared = {"overwrite": overwrite, "give_up": give_up}
     return {
         A: {"send": send_a, "receive": receive_a, **shared},

@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+import select
 import stat
 
 from twrc.channel.errors import InputError
-from twrc.emulator.data.transfer import START, WANT, Transfer, is_ready, read_blocks
+from twrc.emulator.data.original import Original, has_true_size
+from twrc.emulator.data.transfer import START, WANT, Transfer, hash_file, ready_events
 from twrc.nodes.link.exchange import Kind, Message
 from twrc.nodes.link.selective_repeat import WINDOW
 
@@ -29,14 +31,15 @@ class FileSender(Transfer):
             self._file = os.dup(0) if path == "-" else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         except OSError as error:
             raise InputError(f"cannot send {path}: {error.strerror}") from None
-        status = os.fstat(self._file)
-        if stat.S_ISDIR(status.st_mode):
+        if stat.S_ISDIR(os.fstat(self._file).st_mode):
             os.close(self._file)
             raise InputError(f"cannot send {path}: it is a folder; pipe tar into --send -")
-        if stat.S_ISREG(status.st_mode) and path != "-":
-            self.size = status.st_size
+        self._original: Original | None = None
+        if has_true_size(self._file):
+            self._original = Original(self._file, None if path == "-" else path)
+            self.size = None if path == "-" else self._original.size
         self._hash = hashlib.sha256()
-        self._flowing = self._ended = False
+        self._flowing = self._ended = self._begun = self._sent_all = False
         self._read_bytes = 0
         self._kept = bytearray()
 
@@ -52,12 +55,15 @@ class FileSender(Transfer):
             return None
         with self._explained():
             chunk = self._read_pipe() if self.size is None else self._read_file()
-        if chunk is None:
-            return None
-        if not chunk:
-            self._flowing = False
-            return Kind.END, self._hash.digest()
-        self.position += len(chunk)
+            if chunk is None:
+                return None
+            self.position += len(chunk)
+            digest = None if chunk else self._hash.digest()
+            if self._original and (change := self._original.change(self.position, digest)):
+                raise self._failure(change)
+        if digest:
+            self._flowing, self._sent_all = False, True
+            return Kind.END, digest
         return Kind.CHUNK, chunk
 
     def unwanted(self, kind: int) -> None:
@@ -68,25 +74,27 @@ class FileSender(Transfer):
         os.close(self._file)
 
     def _consume(self, kind: Kind, data: bytes) -> None:
-        self.done = kind == Kind.DONE
+        self.done = kind == Kind.DONE and self._sent_all  # Or it is meant for an earlier sender.
         if kind == Kind.WANT:
             offset, prefix_hash = WANT.unpack(data)
+            if self._original and not self._begun:  # It may change while the node waits.
+                self._begun, self._original.size = True, self._original.present_size()
+                self.size = None if self.size is None else self._original.size
             self.position = (
                 self._resume_pipe(offset)
                 if self.size is None
                 else self._resume_file(offset, prefix_hash)
             )
             size = -1 if self.size is None else self.size
-            self._outbox.append((Kind.START, START.pack(self.position, size)))
+            self._say(Kind.START, START.pack(self.position, size))
             self._flowing = True
 
     def _resume_file(self, offset: int, prefix_hash: bytes) -> int:
         """Go on from `offset` if what the receiver has is this file's start; else start over."""
-        self._hash = hashlib.sha256()
-        for block in read_blocks(self._file, min(offset, self.size or 0)):
-            self._hash.update(block)
-        if self._hash.digest().startswith(prefix_hash):
-            return offset
+        if offset <= (self.size or 0):
+            self._hash = hash_file(self._file, offset)
+            if self._hash.digest().startswith(prefix_hash):
+                return offset
         self._hash = hashlib.sha256()
         return 0
 
@@ -108,9 +116,12 @@ class FileSender(Transfer):
             return bytes(self._kept[start : start + _CHUNK_BYTES])
         if self._ended:
             return b""
-        if not is_ready(self._file, writing=False):
+        if not ready_events(self._file, select.POLLIN):
             return None
-        chunk = os.read(self._file, _CHUNK_BYTES)
+        try:
+            chunk = os.read(self._file, _CHUNK_BYTES)
+        except BlockingIOError:  # A writer has come since the last one left.
+            return None
         self._hash.update(chunk)
         self._ended, self._read_bytes = not chunk, self._read_bytes + len(chunk)
         self._kept += chunk

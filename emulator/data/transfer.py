@@ -1,14 +1,16 @@
 """What the two ends of a file transfer share."""
 
 import contextlib
+import hashlib
 import os
 import select
 import struct
+import sys
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from twrc.channel.errors import TwrcError
+from twrc.channel.errors import InputError, TwrcError
 from twrc.nodes.link.exchange import Kind, Message, Service
 
 WANT = struct.Struct(">Q8s")
@@ -16,6 +18,8 @@ WANT = struct.Struct(">Q8s")
 
 START = struct.Struct(">Qq")
 """The offset from which the sender goes on, and the whole size (-1 for a pipe)."""
+
+Sha256: TypeAlias = "hashlib._Hash"
 
 
 class Progress(NamedTuple):
@@ -47,6 +51,11 @@ class Transfer(Service):
     def _consume(self, kind: Kind, data: bytes) -> None:
         raise NotImplementedError
 
+    def _say(self, kind: Kind, data: bytes) -> None:
+        """Queue a message in place of any of its kind, so that no peer can make them pile up."""
+        self._outbox = deque(each for each in self._outbox if each[0] != kind)
+        self._outbox.append((kind, data))
+
     def _failure(self, cause: str) -> TwrcError:
         return TwrcError(f"{self.label} failed: {cause}")
 
@@ -54,23 +63,40 @@ class Transfer(Service):
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except BrokenPipeError:
+            raise self._failure("its reader left before the end") from None
         except OSError as error:
             raise self._failure(error.strerror or str(error)) from None
         except struct.error:
             raise self._failure("the other endpoint sent a malformed message") from None
 
 
-def is_ready(descriptor: int, writing: bool) -> bool:
-    """Whether a read, or a write of up to 512 bytes, would return at once.
+def ready_events(descriptor: int, event: int) -> int:
+    """Return poll(2)'s events: none if a read, or a write of up to 512 bytes, would wait.
 
     Standard streams are shared with the shell, so they must not be made non-blocking.
     """
     poller = select.poll()
-    poller.register(descriptor, select.POLLOUT if writing else select.POLLIN)
-    return bool(poller.poll(0))
+    poller.register(descriptor, event)
+    events = sum(found for _, found in poller.poll(0))
+    if not events & select.POLLNVAL:
+        return events
+    # macOS cannot poll a terminal or a device.
+    readable, writable, _ = select.select([descriptor], [descriptor], [], 0)
+    return event if (readable if event == select.POLLIN else writable) else 0
 
 
-def read_blocks(descriptor: int, size: int) -> Iterator[bytes]:
-    """Yield the first `size` bytes of a file, in pieces."""
+def check_standard_streams(reads: bool, writes: bool) -> None:
+    """Refuse one that was closed at the start: its number has since gone to some other file."""
+    if reads and sys.__stdin__ is None:
+        raise InputError("cannot send standard input: it is closed")
+    if writes and sys.__stdout__ is None:
+        raise InputError("cannot receive to standard output: it is closed")
+
+
+def hash_file(descriptor: int, size: int, start: int = 0) -> Sha256:
+    """Return the hash of `size` bytes of a file, or of as many as it has."""
+    hashed = hashlib.sha256()
     for offset in range(0, size, 2**20):
-        yield os.pread(descriptor, min(2**20, size - offset), offset)
+        hashed.update(os.pread(descriptor, min(2**20, size - offset), start + offset))
+    return hashed

@@ -6,7 +6,7 @@ import pytest
 from references import ERROR_RATES
 
 import twrc
-from twrc.emulator.data.receiving import open_receiver
+from twrc.emulator.data.cargo import open_receiver
 from twrc.nodes.link.exchange import Kind
 from twrc.nodes.settings import PROTOCOLS
 

@@ -25,6 +25,11 @@ _RUN = [
 _NODE = [
     click.option("--send", metavar="FILE", help="Send this file; - is standard input."),
     click.option("--receive", metavar="FILE", help="Store the peer's file; - is standard output."),
+    click.option(
+        "--keep-both",
+        is_flag=True,
+        help="If the received file exists and differs, store the new one as FILE.1, FILE.2, ...",
+    ),
     click.option("--udp", metavar="[HOST:]PORT", help="Carry the datagrams sent to this port."),
     click.option(
         "--udp-to",
