@@ -1,8 +1,7 @@
 """Opening a recording, which may have been cut short or come from someone else."""
 
-import json
+import logging
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,47 +9,118 @@ from numpy.typing import NDArray
 from twrc.channel.errors import InputError
 from twrc.channel.messages import RELAY
 from twrc.channel.settings import MAX_SLOT
-from twrc.channel.text_file import read_text
 from twrc.channel.timeline import Timeline
 from twrc.emulator.control.changes import LIVE_KEYS, MAX_CHANGES
 from twrc.emulator.recording import layout
 from twrc.emulator.recording.layout import Track
+from twrc.emulator.recording.metadata import Fields, read_metadata
+from twrc.emulator.recording.track_file import TrackFile
 from twrc.emulator.scenario import Scenario
+from twrc.nodes.reports import Choice
 
-_MAX_META_BYTES = 2**23
+log = logging.getLogger(__name__)
+
+_UPLINK = layout.SAMPLES[RELAY]
 
 
 class Recording:
-    """The uplink of a recorded run, mapped from disk: the slots that all its files hold.
+    """The uplink of a recorded run: the slots that all its tracks hold.
 
-    samples: (slot, sample). coefficients, control: (slot, source). choices: by slot.
+    samples: (slot, sample). coefficients, control: (slot, source).
+    left_out: by track, the slots that it holds beyond those.
     """
 
     def __init__(self, folder: Path) -> None:
-        path = layout.SAMPLES[RELAY].meta_path(folder)
+        path = _UPLINK.meta_path(folder)
         if folder.is_file():
             raise InputError(f"{folder} is a file; name the recording's folder")
         if not path.is_file():
             raise InputError(f"{folder} is not a recording: it has no {path.name}")
+        fields, captures = read_metadata(path)
         try:
-            self.scenario, self.timeline = _read_settings(read_text(path, _MAX_META_BYTES))
+            self.scenario, self.timeline = _read_settings(fields)
         except InputError as error:
-            raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
-        tracks = [
-            _map(folder, layout.SAMPLES[RELAY], self.scenario.frame_samples),
-            _map(folder, layout.COEFFICIENTS[RELAY], 2),
-            _map(folder, layout.CONTROL_WORDS, 2),
-            _map(folder, layout.CHOICES, 1)[:, 0],
-        ]
-        self.slots = min(map(len, tracks))
-        self.samples, self.coefficients, self.control, self.choices = (
-            track[: self.slots] for track in tracks
-        )
+            raise InputError(f"{path}: {error}") from None
+        self.samples = TrackFile(folder, _UPLINK, self.scenario, fields, captures)
+        self._origin = _Origin(fields, captures)
+        del fields, captures  # Parsed, a file at the limit can take 200 MiB.
+        self.coefficients = self._open(folder, layout.COEFFICIENTS[RELAY])
+        self.control = self._open(folder, layout.CONTROL_WORDS)
+        self._choices = self._open(folder, layout.CHOICES)
+        files = self.samples, self.coefficients, self.control, self._choices
+        shortest = min(files, key=lambda file: file.slots)
+        self.slots = self._written_slots(shortest.slots)
+        self.left_out = {
+            file.track.name: file.slots - self.slots for file in files if file.slots > self.slots
+        }
+        if self.left_out:
+            log.warning(
+                "%s is whole for only %s slots, so replay leaves out the last %s",
+                (shortest if shortest.slots == self.slots else self.samples).path,
+                f"{self.slots:,}",
+                ", ".join(f"{slots:,} of {name}" for name, slots in self.left_out.items()),
+            )
+
+    def choices(self, first: int, end: int) -> NDArray[np.uint8]:
+        """Return the recorded relay's choices in the slots from `first` up to `end`."""
+        choices = self._choices.read(first, end)[:, 0]
+        unknown = np.flatnonzero((choices >= len(Choice)) & (choices != layout.ABSENT))
+        if len(unknown):
+            raise InputError(
+                f"{self._choices.path}: slot {first + unknown[0]} holds {choices[unknown[0]]}, "
+                "which is not a choice"
+            )
+        return choices
+
+    def _open(self, folder: Path, track: Track) -> TrackFile:
+        path = track.meta_path(folder)
+        if not path.is_file() or not path.stat().st_size:  # As a power cut can leave it.
+            fields: Fields = {"core:datatype": track.datatype, "core:num_channels": track.channels}
+            file = TrackFile(folder, track, self.scenario, fields, [])
+            log.warning("%s is missing or empty; its track is read as %s", path, track.datatype)
+            return file
+        fields, captures = read_metadata(path)
+        if key := self._origin.difference(_Origin(fields, captures)):
+            raise InputError(
+                f"{path} is from another run than {_UPLINK.meta_path(folder).name}: "
+                f"its {key} differs"
+            )
+        return TrackFile(folder, track, self.scenario, fields, captures)
+
+    def _written_slots(self, end: int) -> int:
+        """Leave out a tail of zeros, which a power cut can leave and no noisy receiver hears."""
+        while end:
+            first = max(end - self.scenario.batch_slots, 0)
+            heard = np.count_nonzero(self.samples.read(first, end), axis=1)
+            for slot in reversed(range(first, end)):
+                if heard[slot - first] or not np.float32(self.timeline.at(slot).n0):
+                    return slot + 1
+            end = first
+        raise InputError(f"{self.samples.path} holds nothing but zeros")
 
 
-def _read_settings(text: str) -> tuple[Scenario, Timeline]:
+class _Origin:
+    """What all tracks of one run share, unless another tool has dropped it."""
+
+    def __init__(self, fields: Fields, captures: list[Fields]) -> None:
+        self._fields = {"twrc:format": fields.get("twrc:format")}
+        if isinstance(scenario := fields.get("twrc:scenario"), dict):
+            # The relay's own settings may be edited, to replay with others.
+            self._fields["twrc:scenario"] = scenario | {"protocol": None, "llr": None}
+        began = captures[0].get("core:datetime") if captures else None
+        self._began = began.rstrip("Z") if isinstance(began, str) else ""
+
+    def difference(self, other: "_Origin") -> str | None:
+        """Name a field that shows another run. A time may have lost its last digits."""
+        for key, value in other._fields.items():
+            if value is not None and value != self._fields[key]:
+                return key
+        same = self._began.startswith(other._began) or other._began.startswith(self._began)
+        return None if same else "core:datetime"
+
+
+def _read_settings(fields: Fields) -> tuple[Scenario, Timeline]:
     try:
-        fields = json.loads(text)["global"]
         version = fields["twrc:format"]
         if version != layout.FORMAT:
             raise InputError(
@@ -67,14 +137,6 @@ def _read_settings(text: str) -> tuple[Scenario, Timeline]:
             timeline.add(slot, change)
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
         raise InputError("not the metadata of a twrc recording") from None
     return scenario, timeline
-
-
-def _map(folder: Path, track: Track, width: int) -> NDArray[Any]:
-    path = track.data_path(folder)
-    slots = path.stat().st_size // (width * track.dtype.itemsize) if path.is_file() else 0
-    if not slots:
-        raise InputError(f"{path} is missing, or holds no whole slot")
-    return np.memmap(path, track.dtype, "r", shape=(slots, width))

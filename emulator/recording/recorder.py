@@ -1,7 +1,9 @@
 """`--record`: writing a run to disk as it goes by."""
 
+import contextlib
 import datetime
 import importlib.metadata
+import os
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.errors import TwrcError
 from twrc.channel.messages import CONTROL, RELAY, Reply, Tick
 from twrc.channel.pipeline import Observer
 from twrc.emulator.extras import require
 from twrc.emulator.recording import layout
+from twrc.emulator.recording.folders import claim
 from twrc.emulator.recording.layout import Track
 from twrc.emulator.running.session import Session
 from twrc.nodes.reports import RELAYED
@@ -24,23 +27,31 @@ _UPLINK = layout.SAMPLES[RELAY]
 class Recorder(Observer):
     """Appends each batch to the files at once, so a killed run loses only what was under way.
 
-    Metadata names no length and no checksum, and is replaced in one step. It is always true.
+    Metadata names no length and no checksum, and is replaced in one step once it is on the disk.
+    It is always true, also after a power cut.
     """
 
-    def __init__(self, folder: Path, session: Session) -> None:
+    def __init__(self, folder: Path, session: Session, keep_both: bool = False) -> None:
         self._sigmf = require("sigmf", "record")
-        self._folder = folder
         self._session = session
         self._version = importlib.metadata.version("twrc")
         self._files: dict[str, BinaryIO] = {}
         self._changes: list[tuple[int, dict[str, Any]]] = []
         self._began = ""
-        _claim(folder)
+        self._folder, self._lock = claim(folder, keep_both)
 
     def close(self) -> None:
-        """Close the files."""
-        for file in self._files.values():
-            file.close()
+        """Put everything on the disk, and close the files."""
+        with contextlib.ExitStack() as stack:
+            stack.callback(os.close, self._lock)
+            for file in self._files.values():
+                stack.enter_context(file)
+            try:
+                for file in self._files.values():
+                    os.fsync(file.fileno())
+            except OSError as error:
+                raise self._failure(error) from None
+            self._sync_names()
 
     def heard(self, role: str, reception: Reception) -> None:
         if role == RELAY and reception.first_slot >= self._next_change_slot():
@@ -103,27 +114,20 @@ class Recorder(Observer):
         path = track.meta_path(self._folder)
         unfinished = path.with_suffix(".partial")
         try:
-            unfinished.write_text(meta.dumps() + "\n")
+            with unfinished.open("w") as file:
+                print(meta.dumps(), file=file, flush=True)
+                os.fsync(file.fileno())
             unfinished.replace(path)
         except OSError as error:
             raise self._failure(error) from None
+        if track is _UPLINK:  # Replay cannot do without this one, nor with an older one.
+            self._sync_names()
+
+    def _sync_names(self) -> None:
+        with contextlib.suppress(OSError):  # Not every file system can sync a folder.
+            os.fsync(self._lock)
 
     def _failure(self, error: OSError) -> TwrcError:
         return TwrcError(
             f"cannot go on recording in {self._folder}: {error.strerror}; what it holds is readable"
         )
-
-
-def _claim(folder: Path) -> None:
-    """Make sure that the folder can be written, and that no recording in it will be lost."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for track in layout.TRACKS:
-            for path in (track.data_path(folder), track.meta_path(folder)):
-                if path.exists():
-                    raise InputError(f"{path} exists already; record into another folder")
-        probe = _UPLINK.meta_path(folder).with_suffix(".partial")
-        probe.touch()
-        probe.unlink()
-    except OSError as error:
-        raise InputError(f"cannot record in {folder}: {error.strerror}") from None

@@ -32,7 +32,7 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
         if protocol is not None:
             tick.changes = tick.changes | {"protocol": settings.protocol}
         chosen = np.frombuffer(relay.step(tick).sent_report, RELAYED)["choice"]
-        recorded = recording.choices[tick.heard_slot : tick.heard_slot + tick.send_count]
+        recorded = recording.choices(tick.heard_slot, tick.heard_slot + tick.send_count)
         np.add.at(pairs, (recorded, chosen), 1)
         differing = np.flatnonzero((chosen != recorded) & (recorded != ABSENT))
         if first_difference is None and len(differing):
@@ -42,6 +42,7 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
         "format": FORMAT,
         "scenario": settings.as_json(),
         "slots": recording.slots,
+        "left_out": recording.left_out,
         "relay": _by_name(pairs.sum(axis=0)),
         "compared": int(compared.sum()),
         "same": int(compared.trace()),
@@ -68,10 +69,8 @@ def _ticks(recording: Recording) -> Iterator[Tick]:
         end = min(first + scenario.batch_slots, timeline.next_change(first), recording.slots)
         if scenario.granted:
             end = min(end, (first // scenario.period_slots + 1) * scenario.period_slots)
-        settings, words = timeline.at(first), recording.control[first:end]
-        samples, h = np.array(recording.samples[first:end]), recording.coefficients[first:end]
-        if not (np.isfinite(samples).all() and np.isfinite(h).all()):
-            raise InputError(f"slots {first} to {end - 1} hold values that are not finite")
+        settings, words = timeline.at(first), recording.control.read(first, end)
+        samples, h = recording.samples.read(first, end), recording.coefficients.read(first, end)
         tick = Tick(0, first, first + 1, end - first, samples=samples)
         tick.changes = timeline.overrides(first)
         if settings.tells_channel:

@@ -12,8 +12,9 @@ from twrc.channel.errors import InputError
 from twrc.channel.messages import NAMES
 from twrc.channel.net.address import is_local
 from twrc.channel.net.admission.security import Security
+from twrc.emulator.recording.injection import Input
 from twrc.emulator.recording.recorder import Recorder
-from twrc.emulator.recording.streams import Input, Tap
+from twrc.emulator.recording.tap import Tap
 from twrc.emulator.running.session import Session
 
 log = logging.getLogger(__name__)
@@ -31,9 +32,9 @@ def attached(
         raise InputError("--listen is the dashboard's address, and needs --web")
     with contextlib.ExitStack() as stack:
         if options.get("inject") or options.get("tap"):
-            _attach_streams(session, options, security, stack)
+            _attach_streams(session, options, security, stack, in_process=address is None)
         if options.get("record"):
-            recorder = Recorder(Path(options["record"]), session)
+            recorder = Recorder(Path(options["record"]), session, bool(options.get("keep_both")))
             session.pipeline.observers.append(stack.enter_context(contextlib.closing(recorder)))
         if options.get("paused"):
             session.steering.pause()
@@ -46,7 +47,11 @@ def attached(
 
 
 def _attach_streams(
-    session: Session, options: dict[str, Any], security: Security, stack: contextlib.ExitStack
+    session: Session,
+    options: dict[str, Any],
+    security: Security,
+    stack: contextlib.ExitStack,
+    in_process: bool,
 ) -> None:
     """Inputs go first, so that taps and recordings hold what the receiver really heard."""
     inject, tap = options.get("inject") or {}, options.get("tap") or {}
@@ -61,6 +66,13 @@ def _attach_streams(
     taps = {role: Tap(role, address, context, stack) for role, address in tap.items()}
     session.pipeline.observers += [*inputs.values(), *taps.values()]
     session.attached["inputs"] = lambda: {role: one.describe() for role, one in inputs.items()}
-    session.attached["taps"] = lambda: {role: one.describe() for role, one in taps.items()}
+
+    def describe_taps() -> dict[str, Any]:
+        if in_process and session.pipeline.ended_at is not None:  # This result is the last.
+            for one in taps.values():
+                one.close()
+        return {role: one.describe() for role, one in taps.items()}
+
+    session.attached["taps"] = describe_taps
     for role, one in taps.items():
         log.warning("what %s hears is published at %s", NAMES[role], one.address)

@@ -140,7 +140,23 @@ def _footnotes(result: Result) -> list[str]:
             lines.append(f"{NAMES[role]} was absent for {slots:,} slots, which are not loss")
     for reason, count in result["refused_messages"].items():
         lines.append(f"{count:,} messages refused ({reason})")
+    lines += _stream_notes(result)
     return [*lines, headline(result["scenario"]), *_changes(result), f"digest {result['digest']}"]
+
+
+def _stream_notes(result: Result) -> list[str]:
+    notes = {
+        ("taps", "dropped"): "the tap of {} dropped {:,} samples that a reader did not take",
+        ("inputs", "missing"): "the input of {} missed {:,} samples, which did not come in time",
+        ("inputs", "refused"): "the input of {} refused {:,} samples",
+        ("inputs", "breaks"): "the input of {} went on over a new connection {:,} time(s)",
+    }
+    return [
+        note.format(NAMES[role], counts[key])
+        for (kind, key), note in notes.items()
+        for role, counts in result.get(kind, {}).items()
+        if counts.get(key)
+    ]
 
 
 def _changes(result: Result) -> list[str]:

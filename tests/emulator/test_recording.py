@@ -1,15 +1,17 @@
 """What `--record` writes, and what a relay makes of it again."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from recordings import assert_valid, read, record
+from recordings import assert_valid, read, record, simulate_with
 from shortcuts import simulate
 
 import twrc
+from twrc.emulator.recording.folders import claim
 from twrc.emulator.recording.reader import Recording
 from twrc.emulator.recording.replay import replay
 
@@ -131,3 +133,42 @@ def test_a_recording_is_never_overwritten(copy):
 def test_a_folder_that_cannot_be_made_is_named(copy):
     with pytest.raises(twrc.InputError, match=r"cannot record in .*Not a directory"):
         record(copy / "relay.sigmf-meta/below", slots=5)
+
+
+def test_keep_both_takes_the_next_folder_in_which_nothing_was_recorded(copy, caplog):
+    copy.with_name("copy-2").write_text("not a folder")
+    (failed := copy.with_name("copy-3")).mkdir()
+    (failed / "relay.sigmf-data").touch()  # As a full disk leaves it.
+    for slots in (5, 6):
+        simulate_with({"record": copy, "keep_both": True}, slots=slots)
+    names = "copy", "copy-3", "copy-4"
+    assert [replayed(copy.with_name(name))["slots"] for name in names] == [40, 5, 6]
+    assert f"this one goes to {failed}" in caplog.text
+
+
+def test_keep_both_stays_inside_the_working_folder(copy, monkeypatch):
+    monkeypatch.chdir(copy)
+    simulate_with({"record": ".", "keep_both": True}, slots=5)
+    assert replayed(copy / "recording-2")["slots"] == 5
+
+
+def test_a_folder_that_a_waiting_run_has_claimed_is_taken(tmp_path):
+    _, lock = claim(tmp_path, keep_both=False)
+    with pytest.raises(twrc.InputError, match="another run records in"):
+        record(tmp_path, slots=5)
+    os.close(lock)
+    assert record(tmp_path, slots=5)["complete"]
+
+
+def test_metadata_is_on_the_disk_before_it_gets_its_name(tmp_path, monkeypatch):
+    synced = {}
+
+    def note(descriptor):
+        path = Path(f"/proc/self/fd/{descriptor}").readlink()
+        synced[path.name] = path.stat().st_size
+
+    monkeypatch.setattr(os, "fsync", note)
+    record(tmp_path, slots=200, events=EVENTS)
+    files = {path.name.replace("sigmf-meta", "partial"): path for path in tmp_path.iterdir()}
+    assert len(files) == 18
+    assert synced.items() > {name: path.stat().st_size for name, path in files.items()}.items()

@@ -56,6 +56,19 @@ class Boards:
             cwd=service["WorkingDirectory"],
         )
 
+    def run(self, role, *command):
+        """Start any command on a board."""
+        return self._terminals.start(
+            "netns", "exec", self._namespace(role), *command, program=["ip"]
+        )
+
+    def reboot(self, role):
+        """Replace a board whose cable is down by one that knows none of its connections."""
+        _ip("-n", self._switch, "link", "delete", f"port-{role}")
+        _ip("netns", "delete", self._namespace(role))
+        self._made.remove(self._namespace(role))
+        self._plug_in(role)
+
     def _namespace(self, name):
         return f"twrc-{os.getpid()}-board-{name}"
 

@@ -47,6 +47,11 @@ _OPTIONS = (
         help="Write what the three receivers hear, as SigMF.",
     ),
     click.option(
+        "--keep-both",
+        is_flag=True,
+        help="If --record's DIR holds a recording, use DIR-2, DIR-3 and so on.",
+    ),
+    click.option(
         "--tap",
         metavar="RECEIVER=ADDRESS",
         multiple=True,

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 from manual import CHECKOUT
-from recordings import read, record
+from recordings import read, record, simulate_with
 from rig import Rig
 from terminals import wait_until
 
@@ -26,6 +26,24 @@ sink = blocks.file_sink(gr.sizeof_gr_complex, "tapped")
 sink.set_unbuffered(True)
 graph.connect(zeromq.sub_source(gr.sizeof_gr_complex, 1, sys.argv[1]), sink)
 graph.run()
+"""
+TAGGED_TONE = """
+import sys
+import numpy, pmt
+from gnuradio import blocks, gr, zeromq
+
+values = [True, False, None, "word", 7, 2**40, 0.5, 1j, (1, "x"), [1, 2.0], {"a": {"b": 1}, "c": 2}]
+values = [*map(pmt.to_pmt, values), pmt.from_uint64(3), pmt.cons(pmt.PMT_T, pmt.PMT_F)]
+for kind in "u8 s8 u16 s16 u32 s32 u64 s64 f32 f64 c32 c64".split():
+    values.append(getattr(pmt, f"make_{kind}vector")(3, 1))
+tags = [gr.python_to_tag((n, pmt.intern("key"), one, pmt.PMT_F)) for n, one in enumerate(values)]
+tone = 0.01 * numpy.exp(2j * numpy.pi * numpy.arange(20_000) / 100)
+graph = gr.top_block()
+sink = zeromq.push_sink(gr.sizeof_gr_complex, 1, sys.argv[1], 100, True, 4)
+graph.connect(blocks.vector_source_c(tone, True, 1, tags), sink)
+graph.start()
+print("flowing", file=sys.stderr, flush=True)
+graph.wait()
 """
 
 
@@ -65,3 +83,15 @@ def test_the_example_flowgraph_adds_its_tone_at_the_relay(warm_terminals, tmp_pa
     assert result["inputs"]["relay"]["missing"] == 0
     np.testing.assert_allclose(added, tone, atol=1e-3)
     assert result["total"]["per"] > 2 * clean["total"]["per"]
+
+
+def test_a_sink_that_passes_tags_adds_only_its_samples(terminals, tmp_path):
+    inject = f"ipc://{tmp_path}/inject"
+    terminals.start("-I", "-c", TAGGED_TONE, inject, program=[gnuradio_python()]).expect("flowing")
+    streams = {"inject": {"relay": inject}, "record": tmp_path / "jammed"}
+    counts = simulate_with(streams, slots=SLOTS)["inputs"]["relay"]
+    assert counts["refused"] == 0 < counts["samples"]
+    record(tmp_path / "clean", slots=SLOTS)
+    added = (read(tmp_path / "jammed", "relay") - read(tmp_path / "clean", "relay")).ravel()
+    tone = 0.01 * np.exp(2j * np.pi * np.arange(counts["samples"]) / 100)
+    np.testing.assert_allclose(added[abs(added) > 0.001], tone, atol=1e-5)

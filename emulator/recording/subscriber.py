@@ -1,0 +1,117 @@
+"""One reader of a tap: the publisher's side of ZMTP 3.0, over a plain socket.
+
+ZeroMQ's own PUB socket limits a queue in messages, not bytes. And it either drops for a slow
+reader without a word, or refuses the message for all readers.
+"""
+
+import itertools
+import socket
+import sys
+from collections import deque
+from dataclasses import dataclass
+
+MAX_BACKLOG_BYTES = 2**26
+
+_LONG, _COMMAND = 2, 4
+_GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
+_READY = b"\x05READY\x0bSocket-Type\x00\x00\x00\x03PUB"
+_MAX_FRAME_BYTES = 1024
+
+# A stock reader never learns that it was given up, so it gets two minutes for a pulled cable.
+_KEEPALIVE = {"TCP_KEEPIDLE": 1, "TCP_KEEPALIVE": 1, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 120}
+_UNANSWERED_PROBES = 4
+
+
+@dataclass(slots=True)
+class Message:
+    """A frame that all readers' backlogs share. lost: whether one of them will never get it."""
+
+    frame: bytes
+    sample_bytes: int = 0
+    lost: bool = False
+
+
+def frame(body: bytes | memoryview, flags: int = 0) -> bytes:
+    """Put ZMTP's header before a body of bytes."""
+    if len(body) < 256:
+        return bytes([flags, len(body)]) + body
+    return bytes([flags | _LONG]) + len(body).to_bytes(8) + body
+
+
+class Subscriber:
+    """Nothing here blocks. `read` and `write` raise OSError once the connection is over."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self.socket = connection
+        self.subscriptions = 0
+        self.backlog = deque([Message(_GREETING)])
+        self._backlog_bytes = self._written = 0
+        self._unread = bytearray()
+        self._greeted = False
+        connection.setblocking(False)
+        if connection.family != socket.AF_UNIX:
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            for name, value in (_KEEPALIVE | {"TCP_NODELAY": 1}).items():
+                if hasattr(socket, name):
+                    connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+    def offer(self, message: Message) -> bool:
+        """Queue a message, unless the backlog is full."""
+        if self._backlog_bytes >= MAX_BACKLOG_BYTES:
+            return False
+        self.backlog.append(message)
+        self._backlog_bytes += message.sample_bytes
+        return True
+
+    def write(self) -> None:
+        """Hand the system some of the backlog."""
+        if not self.backlog:
+            return
+        first, *others = (message.frame for message in itertools.islice(self.backlog, 256))
+        try:
+            self._written += self.socket.sendmsg([memoryview(first)[self._written :], *others])
+        except BlockingIOError:
+            return
+        while self.backlog and self._written >= len(self.backlog[0].frame):
+            message = self.backlog.popleft()
+            self._written -= len(message.frame)
+            self._backlog_bytes -= message.sample_bytes
+
+    def read(self) -> None:
+        """Take in the reader's greeting, subscriptions and pings."""
+        try:
+            data = self.socket.recv(4096)
+        except BlockingIOError:
+            return
+        unread = self._unread
+        unread += data
+        if not data or not (self._greeted or unread[0] == 0xFF):
+            raise ConnectionError
+        if not self._greeted and len(unread) >= len(_GREETING):
+            del unread[: len(_GREETING)]
+            self._greeted = True
+        while self._greeted and unread:
+            start = 9 if unread[0] & _LONG else 2
+            end = start + int.from_bytes(unread[1:start])
+            if end > _MAX_FRAME_BYTES:
+                raise ConnectionError
+            if len(unread) < end:
+                break
+            self._answer(bool(unread[0] & _COMMAND), bytes(unread[start:end]))
+            del unread[:end]
+
+    def answers(self) -> bool:
+        """Whether the reader's machine acknowledges what TCP sends it. Only Linux tells."""
+        if sys.platform != "linux" or self.socket.family == socket.AF_UNIX:
+            return True
+        _, _, retransmits, probes = self.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 4)
+        return max(retransmits, probes) < _UNANSWERED_PROBES
+
+    def _answer(self, is_command: bool, body: bytes) -> None:
+        if not is_command:
+            change = {b"\x01": 1, b"\x00": -1}.get(body[:1], 0)
+            self.subscriptions = max(self.subscriptions + change, 0)
+        elif body.startswith(b"\x05READY") and len(self.backlog) < 2:
+            self.backlog.append(Message(frame(_READY, _COMMAND)))
+        elif body.startswith(b"\x04PING") and not self.backlog:  # Samples are an answer too.
+            self.backlog.append(Message(frame(b"\x04PONG" + body[7:], _COMMAND)))
