@@ -112,6 +112,9 @@ def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_fold
     for role, peer in ("ab", "ba"):
         assert (open_folder / role / "var/lib/twrc/100% received").read_bytes() == data[peer]
     assert result["digest"] == on_one_machine(open_folder)["digest"]
+    assert [path.name for path in (open_folder / "channel/var/lib/twrc").iterdir()] == ["take"]
+    again = terminals.start("replay", open_folder / "channel/var/lib/twrc/take", "--json").result()
+    assert again["same"] == again["compared"] > 0
 
 
 def four_boards(folder):
@@ -119,7 +122,7 @@ def four_boards(folder):
     shared = {
         "twrc_venv": f"{folder}/channel/opt/twrc",
         "twrc_cache": f"{folder}/channel/var/cache/twrc",
-        "twrc_arguments": {"channel": ["--json"]}
+        "twrc_arguments": {"channel": ["--json", "--record=take"]}
         | {
             role: ["--send", f"{folder}/from-{role}", "--receive", "100% received"] for role in "ab"
         },

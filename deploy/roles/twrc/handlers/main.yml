@@ -1,5 +1,14 @@
 ---
-- name: Restart the units
+# systemd refuses to start a unit that has used up its starts.
+- name: Forget the units' failures
+  ansible.builtin.command: # noqa: command-instead-of-module
+    argv: [systemctl, reset-failed, "twrc-*.service"]
+  changed_when: false
+  listen: Restart the units
+  when: twrc_starts_units
+
+- name: Restart each unit
+  listen: Restart the units
   ansible.builtin.systemd_service:
     name: twrc-{{ item }}.service
     state: restarted

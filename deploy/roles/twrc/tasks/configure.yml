@@ -40,6 +40,12 @@
   when: "'channel' in twrc_roles"
   notify: Restart the units
 
+- name: Copy the script that waits for the network
+  ansible.builtin.copy:
+    src: await_addresses.py
+    dest: "{{ twrc_config }}/await_addresses.py"
+    mode: "644"
+
 - name: Write the units
   ansible.builtin.template:
     src: twrc.service.j2

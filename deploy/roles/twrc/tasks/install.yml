@@ -71,7 +71,9 @@
   register: twrc_stamp
 
 - name: Install a new wheel
-  when: twrc_wheel is changed or twrc_stamp.stat.checksum | default('') != twrc_wheel.checksum | hash
+  vars:
+    twrc_wanted: "{{ twrc_wheel.checksum }}{{ twrc_extras }}"
+  when: twrc_wheel is changed or twrc_stamp.stat.checksum | default('') != twrc_wanted | hash
   block:
     - name: Look for Python's venv module
       ansible.builtin.command: /usr/bin/python3 -c "import ensurepip"
@@ -91,7 +93,7 @@
         argv: "{{ item }}"
       loop:
         - [/usr/bin/python3, -m, venv, "{{ twrc_venv }}"]
-        - ["{{ twrc_venv }}/bin/pip", install, "--only-binary=:all:", "{{ twrc_wheel.dest }}"]
+        - ["{{ twrc_venv }}/bin/pip", install, "--only-binary=:all:", "{{ twrc_wheel.dest }}{{ twrc_extras }}"]
         - ["{{ twrc_venv }}/bin/pip", install, --force-reinstall, --no-deps, "{{ twrc_wheel.dest }}"]
       changed_when: true
       notify: Restart the units
@@ -114,6 +116,6 @@
 
     - name: Stamp the installation
       ansible.builtin.copy:
-        content: "{{ twrc_wheel.checksum }}"
+        content: "{{ twrc_wanted }}"
         dest: "{{ twrc_venv }}/installed"
         mode: "644"

@@ -11,6 +11,9 @@ twrc_channel_board: >-
 twrc_key_files: >-
   {{ twrc_roles | product(['.key_secret']) | map('join') | list + ['channel.key']
      + (['a.key', 'b.key', 'relay.key', 'tool.key'] if 'channel' in twrc_roles else []) }}
+twrc_options: >-
+  {{ twrc_arguments.values() | flatten | map('string') | map('regex_replace', '=.*', '') | list }}
+twrc_extras: "[record{{ ',web' if '--web' in twrc_options else '' }}]"
 twrc_config: "{{ twrc_prefix }}/etc/twrc"
 twrc_units: "{{ twrc_prefix }}/etc/systemd/system"
 twrc_state: "{{ twrc_prefix }}/var/lib/twrc"

@@ -1,0 +1,95 @@
+"""What the units do at their second start, and when the network is late."""
+
+import configparser
+import shlex
+import subprocess
+import sys
+
+import pytest
+from ansible.parsing.dataloader import DataLoader
+from ansible.plugins.loader import init_plugin_loader
+from ansible.template import Templar, trust_as_template
+from manual import CHECKOUT
+from rig import Rig
+
+ROLE = CHECKOUT / "deploy/roles/twrc"
+
+
+@pytest.fixture(scope="module")
+def render():
+    """Return a function that gives a role's unit for some inventory variables."""
+    init_plugin_loader()
+    loader, variables = DataLoader(), {}
+    for folder in ("defaults", "vars"):
+        variables |= loader.load_from_file(f"{ROLE}/{folder}/main.yml", trusted_as_template=True)
+    variables |= {"twrc_bind": "127.0.0.1", "twrc_channel_host": "127.0.0.1"}
+    template = trust_as_template((ROLE / "templates/twrc.service.j2").read_text())
+
+    def unit(role, *arguments, **given):
+        inventory = {"item": role, "twrc_arguments": {role: list(arguments)}} | given
+        parsed = configparser.ConfigParser(interpolation=None)
+        parsed.read_string(Templar(loader, variables | inventory).template(template))
+        return {**parsed["Unit"], **parsed["Service"]}
+
+    return unit
+
+
+@pytest.mark.parametrize(
+    ("role", "arguments", "flags"),
+    [
+        ("channel", ["--record", "take"], 1),
+        ("channel", ["--record=take"], 1),
+        ("channel", ["--record", "take", "--keep-both"], 1),
+        ("channel", [], 0),
+        ("a", ["--receive=file"], 1),
+        ("a", ["--receive", "file", "--overwrite"], 0),
+        ("a", ["--udp", 9000], 0),
+    ],
+)
+def test_a_unit_that_stores_something_keeps_both(render, role, arguments, flags):
+    unit = render(role, *arguments)
+    assert shlex.split(unit["execstart"]).count("--keep-both") == flags
+    assert unit["restartpreventexitstatus"] == "2"
+    assert ("execstartpre" in unit) == (role == "channel" or "--udp" in arguments)
+
+
+def test_starts_are_limited_unless_good_runs_would_use_them_up(render):
+    assert render("relay")["startlimitburst"] == "30"
+    assert render("a", "--send", "x", twrc_restart="on-failure")["startlimitburst"] == "30"
+    assert render("a", "--send", "x")["startlimitintervalsec"] == "0"
+    assert render("relay", twrc_scenario={"slots": 100})["startlimitintervalsec"] == "0"
+
+
+def test_a_recording_unit_starts_again_and_loses_nothing(render, warm_terminals, tmp_path):
+    command = shlex.split(render("channel", "--record", "take")["execstart"])
+    options, slots = command[command.index("--record") :], {}
+    for folder in ("take", "take-2"):
+        idle, _ = warm_terminals.channel(*options)
+        idle.process.kill()
+        idle.wait()
+        rig = Rig(warm_terminals, *options).start()
+        slots[folder] = rig.flows(50)["slots"]
+        rig.kill("channel")
+    assert "this one goes to take-2" in rig["channel"].stderr
+    assert sorted(path.name for path in tmp_path.glob("take*")) == list(slots)
+    for folder, count in slots.items():
+        assert warm_terminals.start("replay", folder, "--json").result()["same"] >= count
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--bind", "10.74.21.1:7420"],
+        ["--bind", "0.0.0.0:7420", "--tap=relay=10.74.21.1:7430"],
+        ["--udp", "9000", "--udp-to", "10.74.21.2:9000"],
+    ],
+    ids=" ".join,
+)
+def test_a_unit_waits_for_an_address_that_is_not_up_yet(terminals, offline, arguments):
+    script = ROLE / "files/await_addresses.py"
+    waiting = terminals.start(script, *arguments, program=(*offline, sys.executable))
+    waiting.expect("waiting for 10.74.21")
+    assert waiting.process.poll() is None
+    inside = "nsenter", f"--target={waiting.process.pid}", "--net"
+    subprocess.run([*inside, "ip", "address", "add", "10.74.21.1/24", "dev", "lo"], check=True)
+    assert waiting.wait() == 0
