@@ -13,6 +13,8 @@ from pathlib import Path
 
 import atheris
 
+import twrc.nodes.relay.relay  # noqa: F401 (numba cannot compile instrumented kernels)
+
 with atheris.instrument_imports(include=["twrc.emulator.recording"]):
     from twrc import InputError
     from twrc.emulator.recording.reader import Recording
