@@ -15,6 +15,11 @@ from twrc.channel.settings import ChannelSettings
 
 SCATTERERS = 256
 
+# Each line of sight's Doppler shift over the largest: A moves at 45° to its own, and B at 135°.
+# The seed has no say, so all seeds share one mean. Being irrational, the difference does not
+# bring the relative phase back to a few values when the settings are round numbers.
+SIGHT_SHIFTS = math.sqrt(0.5), -math.sqrt(0.5)
+
 # The share of the power that arrives in the steady, line-of-sight part.
 _STEADY_SHARE: dict[str, Callable[[ChannelSettings], float]] = {
     "rayleigh": lambda settings: 0.0,
@@ -44,8 +49,9 @@ class BlockFading:
 
 
 class ClarkeFading:
-    """u(t) = √s·exp(jθ) + √((1-s)/N)·Σ exp(j(2π·f·t·cos α_i + φ_i)), with θ and each φ_i uniform.
+    """u(t) = √s·exp(j(2π·f·t·c + θ)) + √((1-s)/N)·Σ exp(j(2π·f·t·cos α_i + φ_i)).
 
+    θ and each φ_i are uniform, and c is the link's entry in `SIGHT_SHIFTS`.
     The N scatterers stand evenly around a ring, at α_i = 2π(i + r)/N. So the autocorrelation of
     every single run is J0, and not only the mean over seeds.
     """
@@ -55,6 +61,7 @@ class ClarkeFading:
         turns_per_slot = settings.doppler_hz * settings.slot_ms / 1000
         self._block_slots = settings.fade_slots
         self._scattered = np.float32(math.sqrt((1 - steady_share) / SCATTERERS))
+        self._steady = np.float32(math.sqrt(steady_share))
         self._links = []
         for link in range(2):
             purpose = Purpose.SCATTERERS_A.value + link
@@ -63,14 +70,16 @@ class ClarkeFading:
             r = 0.1 + 0.2 * link + 0.1 * turn
             angles = [2 * math.pi * (index + r) / SCATTERERS for index in range(SCATTERERS)]
             steps = as_phases(turns_per_slot * math.cos(angle) for angle in angles)
-            steady = np.complex64(math.sqrt(steady_share) * np.exp(2j * np.pi * theta))
-            self._links.append((steady, as_phases(phases), steps))
+            sight = as_phases([theta]), as_phases([turns_per_slot * SIGHT_SHIFTS[link]])
+            self._links.append((sight, (as_phases(phases), steps)))
 
     def draw(self, first_slot: int, count: int) -> Coefficients:
         fades = np.empty((count, 2), np.complex64)
-        for link, (steady, starts, steps) in enumerate(self._links):
-            sums = sum_sinusoids(starts, steps, first_slot, count, self._block_slots)
-            fades[:, link] = steady + self._scattered * sums
+        slots = first_slot, count, self._block_slots
+        for link, (sight, scatterers) in enumerate(self._links):
+            fades[:, link] = self._scattered * sum_sinusoids(*scatterers, *slots)
+            if self._steady:
+                fades[:, link] += self._steady * sum_sinusoids(*sight, *slots)
         return fades
 
 

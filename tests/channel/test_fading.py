@@ -87,7 +87,25 @@ def test_rician_fades_have_their_k_and_unit_power(k_db):
 
 def test_rician_fades_with_doppler_have_their_k_and_crossing_rate():
     k, u = 10**0.6, fades(SLOTS, fading="rician", rician_k_db=6, doppler_hz=DOPPLER_HZ)
-    np.testing.assert_allclose(np.abs(u.mean(axis=0)) ** 2 / u.var(axis=0), k, rtol=0.05)
-    rate = np.sqrt(2 * np.pi * (k + 1)) * DOPPLER_HZ * np.exp(-2 * k - 1)
-    rate *= special.i0(2 * np.sqrt(k * (k + 1)))
+    shifts_hz = DOPPLER_HZ * np.cos(np.radians([45, 135]))
+    still = u * np.exp(-2j * np.pi * np.outer(np.arange(SLOTS) / 1000, shifts_hz))
+    np.testing.assert_allclose(np.abs(still.mean(axis=0)) ** 2 / still.var(axis=0), k, rtol=0.05)
+
+    # Rice's rate at level 1. Given the angle ψ between u and the line of sight, the envelope's
+    # slope is Gaussian, and the line's own turning gives it a mean.
+    psi, sight = np.linspace(0, 2 * np.pi, 1000, endpoint=False), np.sqrt(k / (k + 1))
+    density = (k + 1) / np.pi * np.exp(-(k + 1) * np.abs(np.exp(1j * psi) - sight) ** 2)
+    spread = np.pi * DOPPLER_HZ / np.sqrt(k + 1)
+    z = 2 * np.pi * shifts_hz[0] * sight * np.sin(psi) / spread
+    rate = 2 * np.pi * np.mean(density * spread * (stats.norm.pdf(z) + z * stats.norm.cdf(z)))
     assert upward_crossings_per_s(u, 1) == pytest.approx(rate, rel=0.05)
+
+
+@pytest.mark.parametrize("schedule", ["continuous", "dnc"])
+def test_the_lines_of_sight_meet_at_every_angle_in_every_run(schedule):
+    for seed in range(20):
+        u = fades(
+            4000, fading="rician", rician_k_db=40, doppler_hz=50, seed=seed, schedule=schedule
+        )
+        counts, _ = np.histogram(np.angle(u[:, 0] / u[:, 1]), 8, (-np.pi, np.pi))
+        np.testing.assert_allclose(counts, 500, rtol=0.2)
