@@ -104,7 +104,7 @@ class Air:
 
 def _fading(settings: ChannelSettings) -> Fading:
     if settings.channel_trace is not None:
-        return Trace(Path(settings.channel_trace), settings.fade_slots)
+        return Trace(Path(settings.channel_trace), settings)
     return ClarkeFading(settings) if settings.doppler_hz else BlockFading(settings)
 
 

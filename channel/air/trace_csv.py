@@ -6,15 +6,25 @@ import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.air.trace_columns import Columns, meaning, named_columns, unnamed_columns
+from twrc.channel.air.trace_columns import (
+    Columns,
+    are_units,
+    default_names,
+    meaning,
+    named_columns,
+    unnamed_columns,
+)
 from twrc.channel.errors import InputError
 from twrc.channel.kernels.arrays import Coefficients
 from twrc.channel.text_file import read_text
 
 MAX_CSV_BYTES = 2**25
+MAX_LINE_CHARACTERS = 2**16
+MAX_LINES = 2**22
 
 # No coefficient reaches a thousand, so a comma or a point in one is always the decimal mark.
 MAX_MAGNITUDE = 1000
@@ -22,6 +32,8 @@ OUT_OF_RANGE = f"a coefficient must be finite, and below {MAX_MAGNITUDE} in magn
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _HEAD_LINES = 200
+_NUMBERED = ["0", "1", "2", "3"]
+_CONTENT = re.compile(r"\w")
 _COMMENT = re.compile(r"^[#%]+(\s|$)")  # Not a spreadsheet's #DIV/0!
 _NUMBER_SPELLING = str.maketrans({",": ".", "−": "-", "i": "j", "I": "j"})
 
@@ -29,25 +41,43 @@ _Row = tuple[int, list[str]]
 """A line's number, and its cells up to the last that holds anything."""
 
 
+class Table(NamedTuple):
+    """A trace's (row, link) coefficients, and what its reader had to assume.
+
+    numbered: whether the line 0,1,2,3 was taken for the header.
+    """
+
+    rows: Coefficients
+    notes: tuple[str, ...] = ()
+    numbered: bool = False
+
+
 class _LineError(Exception):
     def __init__(self, line: int, cause: object) -> None:
         super().__init__(f"line {line}: {cause}")
 
 
-def read_csv(path: Path) -> Coefficients:
-    """Return (row, link) coefficients. What is wrong or in doubt raises, and names its line."""
+def read_csv(path: Path) -> Table:
+    """Read a trace. What is wrong or in doubt raises, and names its line."""
     text = read_text(path, MAX_CSV_BYTES).replace("\xa0", " ")
     if "\0" in text:
         raise InputError(f"{path}: neither a .npy file nor text")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path}: longer than the limit of {MAX_LINES:,} lines")
     lines = text.split("\n")
     try:
-        rows = _rows(lines, max(_SEPARATORS, key=lambda mark: _count_table_rows(lines, mark)))
+        if len(longest := max(lines, key=len)) > MAX_LINE_CHARACTERS:
+            cause = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+            raise _LineError(lines.index(longest) + 1, cause)
+        start_lines = list(itertools.islice(filter(_CONTENT.search, lines), 10 * _HEAD_LINES))
+        rows = _rows(lines, max(_SEPARATORS, key=lambda mark: _count_table_rows(start_lines, mark)))
         head = list(itertools.islice(rows, _HEAD_LINES))
         if not head:
-            return np.empty((0, 2), np.complex64)
-        columns, start = _find_table(head)
-        coefficients = _Table(columns).read(itertools.chain(head[start:], rows))
-        return np.fromiter(coefficients, np.complex64).reshape(-1, 2)
+            return Table(np.empty((0, 2), np.complex64))
+        columns, start, notes = _find_table(head)
+        coefficients = _Body(columns).read(itertools.chain(head[start:], rows))
+        numbered = start > 0 and head[start - 1][1] == _NUMBERED
+        return Table(np.fromiter(coefficients, np.complex64).reshape(-1, 2), notes, numbered)
     except _LineError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -61,6 +91,8 @@ def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
     line = 1
     try:
         for row in reader:
+            if len(row) > MAX_LINE_CHARACTERS:
+                raise csv.Error
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
@@ -81,20 +113,54 @@ def _count_table_rows(lines: list[str], separator: str) -> int:
         return 0
 
 
-def _find_table(head: list[_Row]) -> tuple[Columns, int]:
-    """Return the columns, and the index of the first row of data. Rows above it are titles."""
+def _find_table(head: list[_Row]) -> tuple[Columns, int, tuple[str, ...]]:
+    """Return the columns, the index of the first row of data, and what was assumed."""
     index = max(range(len(head)), key=lambda index: _count_names(head[index][1]))
     try:
         if _count_names(head[index][1]) >= 2:
-            return named_columns(head[index][1]), index + 1
+            header, below = head[index][1], [cells for _, cells in head[index + 1 : index + 2]]
+            if below and are_units(header, below[0]):
+                return named_columns(header, below[0]), index + 2, ()
+            return named_columns(header), index + 1, ()
         # Without a header, only one cell of text is surely neither data nor unknown names.
         is_title = [len(cells) == 1 and not _count_numbers(cells) for _, cells in head]
         index = 0 if all(is_title) else is_title.index(False)
-        if not _count_numbers(head[index][1]):
-            raise ValueError("no columns named h_a_re, h_a_im, h_b_re and h_b_im, or h_a and h_b")
-        return unnamed_columns(head[index][1]), index
+        columns, header_rows, notes = _without_names([cells for _, cells in head[index:]])
+        return columns, index + header_rows, tuple(f"line {head[index][0]} {n}" for n in notes)
     except ValueError as error:
         raise _LineError(head[index][0], error) from None
+
+
+def _without_names(rows: list[list[str]]) -> tuple[Columns, int, list[str]]:
+    """The first row holds coefficients, or the labels that a program gave the columns."""
+    first, *below = rows
+    index_columns, labels = default_names(first) or (0, [])
+    if len(first) == 4 and len(set(first)) == 4 and all(map(str.isdigit, first)):
+        fractions = not all(cell.lstrip("-").isdigit() for cells in below for cell in cells)
+        if (first == _NUMBERED) != fractions:
+            raise ValueError(
+                f"{','.join(first)[:30]} may be coefficients or the columns' numbers; "
+                "put h_a_re,h_a_im,h_b_re,h_b_im above it, or in its place"
+            )
+        if not fractions:
+            return (
+                unnamed_columns(first),
+                0,
+                ["is read as coefficients, not as a header"] * bool(labels),
+            )
+    if labels and below:
+        if labels[0][0].isalpha() and not index_columns and len(below[0]) == len(first) + 1:
+            index_columns = int(below[0][0] == "1")  # R gives its row labels no heading.
+        order = "h_a_re, h_a_im, h_b_re, h_b_im" if len(labels) == 4 else "h_a, h_b"
+        if len(below[0]) == index_columns + len(labels):
+            note = f"only numbers the columns; they are read as {order}"
+            return unnamed_columns(below[0], index_columns), 1, [note]
+    if not _count_numbers(first):
+        raise ValueError("no columns named h_a_re, h_a_im, h_b_re and h_b_im, or h_a and h_b")
+    if labels and len(labels) == 4:
+        raise ValueError("this numbers four columns, and the line below has another number")
+    counts = [_number(cell) for cell in first] == [0, 1, 2, 3]
+    return unnamed_columns(first), 0, ["is read as coefficients, not as a header"] * counts
 
 
 def _count_names(cells: list[str]) -> int:
@@ -118,7 +184,7 @@ def _number(cell: str) -> complex | None:
         return None
 
 
-class _Table:
+class _Body:
     """Reads rows of data, which must agree on the decimal mark and count the slots one by one."""
 
     def __init__(self, columns: Columns) -> None:

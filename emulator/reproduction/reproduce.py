@@ -11,6 +11,8 @@ from twrc.emulator.reproduction.experiments import Curves, points
 from twrc.emulator.reproduction.figures import draw_error_rates
 from twrc.emulator.reproduction.report import markdown
 from twrc.emulator.sweeps.campaign import Campaign, Effort
+from twrc.emulator.sweeps.durable import replace_file
+from twrc.emulator.sweeps.plotting_library import default_style, load_matplotlib
 from twrc.emulator.sweeps.table import write_csv
 
 log = logging.getLogger(__name__)
@@ -22,8 +24,8 @@ QUICK_SLOTS = 2000
 
 def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict[str, Any]]:
     """Fill the folder with data, figures and the report, and return the verdicts."""
-    for module in ("matplotlib", "scipy"):
-        require(module, "research")
+    load_matplotlib()
+    require("scipy", "research")
     slots = QUICK_SLOTS if quick else FULL_SLOTS
     places, scenarios = zip(*points(quick, slots, seed), strict=True)
     with Campaign(effort, folder) as campaign:
@@ -37,12 +39,13 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
 
         queue_rows, curves = queue_lengths.measure_queues(quick, seed), Curves(rows)
         write_csv(folder / "queues.csv", queue_rows)
-        draw_error_rates(folder, curves)
-        queue_lengths.draw_queues(folder, queue_rows)
-        regions.draw_regions(folder)
+        with default_style():
+            draw_error_rates(folder, curves)
+            queue_lengths.draw_queues(folder, queue_rows)
+            regions.draw_regions(folder)
 
         verdicts = [*judge_error_rates(curves), *queue_lengths.judge_queues(queue_rows)]
         stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
-        (folder / "verdicts.json").write_text(json.dumps(stored, indent=2) + "\n")
-        (folder / "report.md").write_text(markdown(verdicts, slots, seed, quick), "utf-8")
+        replace_file(folder / "verdicts.json", json.dumps(stored, indent=2).encode() + b"\n")
+        replace_file(folder / "report.md", markdown(verdicts, slots, seed, quick).encode())
     return verdicts

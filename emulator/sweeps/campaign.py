@@ -16,8 +16,9 @@ from twrc.channel.declaration import Declared, Whole
 from twrc.channel.errors import InputError
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.sweeps.cluster import run_on_cluster
-from twrc.emulator.sweeps.journal import Journal, name_points
-from twrc.emulator.sweeps.point import Job, Row, job_for
+from twrc.emulator.sweeps.fingerprint import name_points
+from twrc.emulator.sweeps.journal import Journal
+from twrc.emulator.sweeps.point import Job, Row
 from twrc.emulator.sweeps.pool import Finished, run_locally, usable_cores
 
 log = logging.getLogger(__name__)
@@ -57,10 +58,10 @@ class Campaign:
     def measure(self, scenarios: Sequence[Scenario]) -> None:
         """Measure what is still missing of these scenarios."""
         settled = [self._settle(scenario) for scenario in scenarios]
-        jobs = [job_for(scenario, self._effort.errors) for scenario in settled]
-        names = name_points(jobs)
+        points = name_points(settled, self._effort.errors, stored=self._journal is not None)
+        names = [name for name, _ in points]
         self._points = list(zip(names, settled, strict=True))
-        missing = {n: job for n, job in zip(names, jobs, strict=True) if n not in self._rows}
+        missing = {name: job for name, job in points if name not in self._rows}
         total = len(set(names))
         if kept := total - len(missing):
             log.info("resuming: %s of %s points are already measured", kept, total)

@@ -1,11 +1,13 @@
 """What all figures share: colours, labels, and how a measured rate is drawn."""
 
+import io
 import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from twrc.emulator.extras import require
+from twrc.emulator.sweeps.durable import replace_file
 from twrc.emulator.sweeps.point import Row
 
 Style = dict[str, Any]
@@ -110,4 +112,8 @@ def save(figure: Any, path: Path, title: str) -> None:
     canvas.draw()
     images = require("PIL.Image", "research")
     picture = images.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
-    picture.convert("RGB").quantize(256, images.Quantize.FASTOCTREE).save(path, optimize=True)
+    file = io.BytesIO()
+    picture.convert("RGB").quantize(256, images.Quantize.FASTOCTREE).save(
+        file, "PNG", optimize=True
+    )
+    replace_file(path, file.getvalue())

@@ -4,7 +4,7 @@ import itertools
 import math
 import reprlib
 from collections.abc import Iterable
-from decimal import Decimal, DecimalException
+from decimal import Context, Decimal, DecimalException, localcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from twrc.channel.errors import InputError
 from twrc.emulator.scenario import Scenario
 
 MAX_POINTS = 10_000
+MAX_TEXT = 2**20
 
 
 def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], list[Scenario]]:
@@ -44,6 +45,10 @@ def _point(keys: dict[str, Any], varying: list[str]) -> Scenario:
 def _values(key: str, given: Any) -> list[Any]:
     field = Scenario.model_fields.get(key)
     holds_list = field is not None and isinstance(field.default, tuple)
+    if isinstance(given, str) and len(given) > MAX_TEXT:
+        raise InputError(f"{key} is longer than the limit of {MAX_TEXT:,} characters")
+    if isinstance(given, np.ndarray) and given.ndim:
+        given = given[: MAX_POINTS + 1]
     if isinstance(given, np.ndarray | np.generic):
         given = given.tolist()
     if isinstance(given, str) and holds_list:
@@ -66,11 +71,13 @@ def _range(key: str, text: str) -> Iterable[str]:
     if len(parts) == 1 or key in ("protocol", "channel_trace"):
         return [text]
     try:
-        start, stop, step = map(Decimal, parts if len(parts) > 2 else [*parts, "1"])
-        steps = (stop - start) / step
-        if steps.is_finite() and step.is_finite() and steps >= 0:
-            count = int(min(steps, Decimal(MAX_POINTS))) + 1
-            return (str(start + index * step) for index in range(count))
+        with localcontext(Context(prec=28)):  # The caller's own precision is not meant for this.
+            start, stop, step = map(Decimal, parts if len(parts) > 2 else [*parts, "1"])
+            steps = (stop - start) / step
+            if steps.is_finite() and step.is_finite() and steps >= 0:
+                count = int(min(steps, Decimal(MAX_POINTS))) + 1
+                start, step = +start, +step  # Rounds them, so that long ones cost no time.
+                return [str(start + index * step) for index in range(count)]
     except (ValueError, DecimalException):
         pass
     raise InputError(

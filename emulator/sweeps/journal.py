@@ -1,22 +1,35 @@
 """The record of finished points, from which an interrupted sweep resumes.
 
-It is a file of JSON lines: a header, then one line for each point. A point's name is a hash of all
-that its result depends on, so any sweep may reuse any point, and none reuses a stale one.
+It is a file of JSON lines: a header, then one line for each point, under its fingerprint.
 """
 
+import contextlib
 import fcntl
-import hashlib
 import json
+import logging
 import os
+import re
 import secrets
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from twrc.channel.errors import InputError
-from twrc.emulator.sweeps.point import Job, Row
+from twrc.channel.errors import InputError, TwrcError
+from twrc.emulator.scenario import Scenario
+from twrc.emulator.sweeps.durable import sync_folder
+from twrc.emulator.sweeps.point import COUNTS, RATES, Job, Row
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 2**28
+MAX_LINES = 200_000
+MAX_LINE_BYTES = 2**22
 
 _KIND, _FORMAT = "twrc points", 1
+_HEADER_START = json.dumps({"kind": _KIND, "format": _FORMAT, "seed": 0}).encode()[:-2]
+_MOST_FIELDS, _LONGEST_NAME = 48, 64
+_SETTINGS = Scenario.model_fields.keys() - {"slots"}
 
 
 class Journal:
@@ -33,7 +46,7 @@ class Journal:
             self._file = self._path.open("a+b")
         except OSError as error:
             cause = "not a folder" if isinstance(error, FileExistsError) else error.strerror
-            raise InputError(f"cannot write to {folder}: {cause}") from None
+            raise InputError(f"cannot write to {folder}: {cause or error}") from None
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self.seed = self._read()
@@ -50,51 +63,71 @@ class Journal:
 
     def close(self) -> None:
         """Let other sweeps use the folder."""
-        self._file.close()
+        with contextlib.suppress(OSError):  # `_append` has reported what could not be written.
+            self._file.close()
 
     def _read(self) -> int:
+        size = self._file.seek(0, os.SEEK_END)
+        if size > MAX_BYTES:
+            raise self._refusal(f"larger than the limit of {MAX_BYTES:,} bytes")
         self._file.seek(0)
-        lines = self._file.readlines()
-        if not lines:
-            seed = secrets.randbelow(2**32)
-            self._append({"kind": _KIND, "format": _FORMAT, "seed": seed})
-            return seed
-        header = _parse(lines[0])
-        known = (header.get("kind"), header.get("format")) == (_KIND, _FORMAT)
-        if not (known and isinstance(header.get("seed"), int)):
-            raise InputError(f"{self._path}: not a record of format {_FORMAT}; use another folder")
-        # A line that a crash cut short is passed over, and its point is measured again.
-        for entry in map(_parse, lines[1:]):
-            if isinstance(entry.get("point"), str) and isinstance(entry.get("row"), dict):
-                self.rows[entry["point"]] = entry["row"]
-        if not lines[-1].endswith(b"\n"):
+        lines = self._lines()
+        first = next(lines, b"")
+        if len(first) == size and _is_torn_header(first):
+            return self._begin()
+        header = _parse(first)
+        known, seed = (header.get("kind"), header.get("format")), header.get("seed")
+        if known != (_KIND, _FORMAT) or type(seed) is not int or not 0 <= seed < 2**63:
+            raise self._refusal(f"not a record of format {_FORMAT}")
+        damaged = 0
+        for line in filter(bytes.strip, lines):
+            entry = _parse(line)
+            name, row = entry.get("point"), entry.get("row")
+            if isinstance(name, str) and len(name) <= _LONGEST_NAME and _is_row(row):
+                self.rows[name] = {sys.intern(key): value for key, value in entry["row"].items()}
+            else:
+                damaged += 1
+        if damaged:
+            log.warning("%s: passing over %s damaged line(s)", self._path, damaged)
+        self._file.seek(-1, os.SEEK_END)
+        if self._file.read(1) != b"\n":
             self._file.write(b"\n")
-        return int(header["seed"])
+        return seed
+
+    def _lines(self) -> Iterator[bytes]:
+        """Yield the lines. One that is too long comes in pieces, which count as damaged."""
+        for _ in range(MAX_LINES):
+            if not (line := self._file.readline(MAX_LINE_BYTES)):
+                return
+            yield line
+        if self._file.read(1):
+            raise self._refusal(f"longer than the limit of {MAX_LINES:,} lines")
+
+    def _begin(self) -> int:
+        seed = secrets.randbelow(2**32)
+        self._file.truncate(0)
+        self._append({"kind": _KIND, "format": _FORMAT, "seed": seed})
+        sync_folder(self._path.parent)
+        sync_folder(self._path.parent.parent)
+        return seed
 
     def _append(self, entry: dict[str, Any]) -> None:
-        self._file.write(json.dumps(entry).encode() + b"\n")
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        try:
+            self._file.write(json.dumps(entry).encode() + b"\n")
+            self._file.flush()
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise TwrcError(f"cannot write {self._path}: {error.strerror}") from None
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"{self._path}: {cause}; use another folder")
 
 
-def name_points(jobs: list[Job]) -> list[str]:
-    """Name each job by its settings, its protocol's source file and its channel trace.
-
-    This loads the user's protocols, so a wrong name fails before anything runs.
-    """
-    protocols = {job["keys"].get("protocol", "") for job in jobs}
-    traces = {job["keys"].get("channel_trace") for job in jobs}
-    sources = {name: _source_digest(name) for name in protocols if ":" in name}
-    contents = {trace: _file_digest(trace) for trace in traces if trace}
-    described = (
-        [
-            job,
-            sources.get(job["keys"].get("protocol")),
-            contents.get(job["keys"].get("channel_trace")),
-        ]
-        for job in jobs
-    )
-    return [hashlib.sha256(json.dumps(d, sort_keys=True).encode()).hexdigest() for d in described]
+def _is_torn_header(content: bytes) -> bool:
+    """A power cut leaves the start of what was written, and maybe zeros for the rest."""
+    written = content.rstrip(b"\0\n")
+    in_seed = re.fullmatch(re.escape(_HEADER_START) + rb"\d+\}?", written)
+    return _HEADER_START.startswith(written) or bool(in_seed and not _parse(content))
 
 
 def _parse(line: bytes) -> dict[str, Any]:
@@ -105,16 +138,20 @@ def _parse(line: bytes) -> dict[str, Any]:
     return entry if isinstance(entry, dict) else {}
 
 
-def _source_digest(protocol: str) -> str:
-    from twrc.nodes.relay.user_protocol import UserProtocol
+def _is_row(row: Any) -> bool:
+    """Whether a table and a plot can show this as a point's measures."""
+    if not isinstance(row, dict) or len(row) > _MOST_FIELDS or row.keys() & _SETTINGS:
+        return False
+    rates = [[row.get(rate + end, -1) for end in ("", "_low", "_high")] for rate in RATES]
+    return (
+        {"slots", *COUNTS} <= row.keys()
+        and type(row["slots"]) is int
+        and re.fullmatch("[0-9a-f]{64}", str(row.get("digest"))) is not None
+        and all(len(key) <= _LONGEST_NAME for key in row)
+        and all(key == "digest" or v is None or _is_within(v, 1e300) for key, v in row.items())
+        and all(three == [None] * 3 or all(_is_within(v, 1) for v in three) for three in rates)
+    )
 
-    UserProtocol(protocol)
-    return _file_digest(getattr(sys.modules[protocol.partition(":")[0]], "__file__", None) or "")
 
-
-def _file_digest(path: str) -> str:
-    """What cannot be read, such as a class from a notebook, never counts as unchanged."""
-    if not (Path(path).is_file() and os.access(path, os.R_OK)):
-        return secrets.token_hex()
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _is_within(value: Any, limit: float) -> bool:
+    return isinstance(value, int | float) and 0 <= value <= limit

@@ -8,6 +8,7 @@ from typing import Any
 from twrc.emulator.result import fading_name
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.sweeps.drawing import LABELS, draw_rate, draw_reference, new_figure, save, style
+from twrc.emulator.sweeps.plotting_library import default_style
 from twrc.emulator.sweeps.point import RATES, Row
 from twrc.emulator.sweeps.table import plain
 from twrc.emulator.theory import loss_bound
@@ -19,6 +20,7 @@ MAX_CURVES = 28
 _TITLE_KEYS = ("protocol", "modulation", "ebn0_db", "fading", "phase")
 
 
+@default_style()
 def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     """Plot each rate against the numeric key with most values, with a curve for all the others."""
 

@@ -1,10 +1,13 @@
 """Measuring one point of a sweep: the same function in this process, in a worker and on Dask."""
 
+import contextlib
+import hashlib
 import importlib.metadata
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, TypedDict
+from pathlib import Path
+from typing import Any, NotRequired, TypedDict
 
 from twrc.channel.errors import TwrcError
 from twrc.channel.settings import MAX_SLOT
@@ -14,6 +17,7 @@ from twrc.emulator.sweeps.intervals import interval
 
 VERSION = importlib.metadata.version("twrc")
 RATES = ("per", "loss", "ser")
+COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot")
 
 Row = dict[str, Any]
 
@@ -21,13 +25,21 @@ _MOST_BLOCKS = 64
 _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
 
+FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
+"""No point stops at its errors sooner."""
+
 
 class Job(TypedDict):
-    """One point, as plain JSON. keys: those of its scenario that are not at their defaults."""
+    """One point, as plain JSON. keys: those of its scenario that are not at their defaults.
+
+    source, trace: the digests of the user's protocol and of the channel trace.
+    """
 
     keys: dict[str, Any]
     errors: int | None
     version: str
+    source: NotRequired[str]
+    trace: NotRequired[str]
 
 
 def job_for(scenario: Scenario, errors: int | None) -> Job:
@@ -39,19 +51,27 @@ def job_for(scenario: Scenario, errors: int | None) -> Job:
 
 def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     """Run a job. It stops only between blocks of slots, so its result depends on the job alone."""
+    from twrc.channel.air.trace import undescribed
     from twrc.channel.messages import ENDPOINTS, RELAY, Radio
     from twrc.emulator.running.in_process import drive
     from twrc.emulator.running.session import Session
     from twrc.nodes.endpoint.endpoint import build_endpoint
     from twrc.nodes.relay.relay import Relay
-    from twrc.nodes.relay.user_protocol import load_if_own
+    from twrc.nodes.relay.user_protocol import load_pinned
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
     scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
     radios: dict[str, Radio] = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
-    radios[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
-    session = Session(scenario)
+    own = load_pinned(scenario.protocol, job["source"]) if "source" in job else None
+    radios[RELAY] = Relay(scenario, own)
+    with undescribed():
+        session = Session(scenario)
+    if scenario.channel_trace and trace_digest(Path(scenario.channel_trace)) != job["trace"]:
+        raise TwrcError(
+            f"{scenario.channel_trace} is not the trace that the sweep began with: "
+            "it was edited, or differs on a worker"
+        )
     last_slot, block_slots = session.pipeline.end_slot, _first_block_slots(scenario, errors)
     totals = [dict.fromkeys(RATES, (0, 0))]
     while True:
@@ -65,6 +85,17 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
             return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots
+
+
+def trace_digest(path: Path) -> str:
+    """Return a trace's SHA-256, or "" for a file that the trace's reader will refuse."""
+    from twrc.channel.air.trace import MAX_NPY_BYTES
+
+    with contextlib.suppress(OSError):
+        if path.is_file() and path.stat().st_size <= MAX_NPY_BYTES:
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
 
 
 def _fade_slots(scenario: Scenario) -> int:
@@ -101,8 +132,7 @@ def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float)
         errors, trials = ([after[i] - before[i] for before, after in steps] for i in range(2))
         low, high = interval(errors, trials, fades) if sum(trials) else (None, None)
         row |= {name: total[name], f"{name}_low": low, f"{name}_high": high}
-    counts = "offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot"
-    row |= {name: total[name] for name in counts}
+    row |= {name: total[name] for name in COUNTS}
     row |= {choice: count / slots for choice, count in result["relay"].items()}
     if result["queues"]:
         queued = result["queues"]["total"]

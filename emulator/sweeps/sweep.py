@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from twrc.emulator.extras import require
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.sweeps.campaign import Campaign, Effort
 from twrc.emulator.sweeps.grid import expand
 from twrc.emulator.sweeps.plot import plot_sweep
+from twrc.emulator.sweeps.plotting_library import load_matplotlib
 from twrc.emulator.sweeps.point import Row
 from twrc.emulator.sweeps.table import write_csv
 
@@ -46,7 +46,7 @@ def run_sweep(
 ) -> list[Row]:
     """Measure the scenarios. However that ends, the folder's CSV holds the finished points."""
     if folder is not None:
-        require("matplotlib", "research")
+        load_matplotlib()
     with Campaign(effort, folder) as campaign:
         try:
             campaign.measure(scenarios)

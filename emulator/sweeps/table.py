@@ -1,9 +1,11 @@
 """Rows as CSV."""
 
 import csv
+import io
 from pathlib import Path
 from typing import Any
 
+from twrc.emulator.sweeps.durable import replace_file
 from twrc.emulator.sweeps.point import Row
 
 FORMAT = 1
@@ -12,12 +14,11 @@ FORMAT = 1
 def write_csv(path: Path, rows: list[Row]) -> None:
     """Replace the file in one step, so that it is never half written."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    partial = path.with_name(f".{path.name}.partial")
-    with partial.open("w", newline="", encoding="utf-8") as file:
+    with io.StringIO(newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*columns, "format"])
         writer.writerows([*(_cell(row.get(column)) for column in columns), FORMAT] for row in rows)
-    partial.replace(path)
+        replace_file(path, file.getvalue().encode(errors="surrogateescape"))
 
 
 def plain(value: Any) -> str:

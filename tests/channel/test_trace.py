@@ -16,6 +16,7 @@ from twrc.channel.timeline import Timeline
 ROWS = np.array([[0.5 - 0.25j, 1.125 + 0.75j], [-1.5 + 0j, 0.001j], [2 + 1j, -0.3 - 0.9j]])
 HEADER = "h_a_re,h_a_im,h_b_re,h_b_im\n"
 BODY = "0.5,-0.25,1.125,0.75\n-1.5,0,0,1e-3\n2,1,-0.3,-0.9\n"
+COMPLEX = "".join(f"{a},{b}\n" for a, b in ROWS.tolist())
 TEXT = HEADER + BODY
 EUROPEAN = TEXT.replace(",", ";").replace(".", ",")
 
@@ -28,6 +29,10 @@ def saved(save, array, **options):
 
 def table(header, *columns):
     return saved(np.savetxt, np.column_stack(columns), delimiter=",", header=header)
+
+
+def indexed(body, first=0):
+    return "".join(f"{index},{line}\n" for index, line in enumerate(body.splitlines(), first))
 
 
 def read(folder, content):
@@ -56,6 +61,20 @@ SAME = {
     "savetxt": saved(np.savetxt, ROWS.view(float), header=HEADER.replace(",", " ").strip()),
     "savetxt, complex": saved(np.savetxt, ROWS, delimiter=","),
     "spreadsheet complex": "h_a;h_b\n0,5-0,25i;1,125+0,75i\n-1,5;0,001i\n2+i;-0,3-0,9i\n",
+    "pandas": "0,1,2,3\n" + BODY,
+    "pandas, with its index": ",0,1,2,3\n" + indexed(BODY),
+    "pandas, saved twice": ",Unnamed: 0,0,1,2,3\n" + indexed(indexed(BODY)),
+    "pandas, decimal commas": ("0,1,2,3\n" + BODY).replace(",", ";").replace(".", ","),
+    "pandas, complex": "0,1\n" + COMPLEX,
+    "pandas, complex with its index": ",0,1\n" + indexed(COMPLEX),
+    "R": '"","V1","V2","V3","V4"\n' + indexed(BODY, 1),
+    "R, write.table": ('"V1","V2","V3","V4"\n' + indexed(BODY, 1)).replace(",", " "),
+    "MATLAB": "Var1,Var2,Var3,Var4\n" + BODY,
+    "polars": "column_0,column_1,column_2,column_3\n" + BODY,
+    "units": HEADER + "V/V,[-],(linear),\n" + BODY,
+    "units that settle the names": b"a_mag,a_phase,b_mag,b_phase\ndB,\xc2\xb0,1,[rad]\n" + table(
+        "", 20 * np.log10(abs(ROWS[:, 0])), np.angle(ROWS[:, 0], deg=True), abs(ROWS[:, 1]),
+        np.angle(ROWS[:, 1])),
     "other order": table("b_im,slot,x,a_re,a_im,b_re", ROWS[:, 1].imag, [1, 2, 3], [9, 8, 9],
                          *ROWS.view(float).T[:3]),
     "polar": table("a_dB,b_mag,a phase (deg),b_rad", 20 * np.log10(abs(ROWS[:, 0])),
@@ -74,6 +93,16 @@ REFUSED = {
     "both marks": (EUROPEAN.replace("-0,3", "1.234"), "line 4: '1.234' mixes decimal"),
     "two real columns": ("\n0.5,0.1\n0.2,0.3\n", "line 2: cannot tell what 2 column(s) mean"),
     "unknown names": ("w,x,y,z\n" + BODY, "line 1: no columns named h_a_re"),
+    "numbers over whole numbers": ("0,1,2,3\n1,0,0,1\n", "line 1: 0,1,2,3 may be coefficients or"),
+    "numbers from one": ("1,2,3,4\n" + BODY, "line 1: 1,2,3,4 may be coefficients or"),
+    "numbers out of order": ("2,3,0,1\n" + BODY, "line 1: 2,3,0,1 may be coefficients or"),
+    "two numbered real columns": (",0,1\n0,0.5,0.1\n", "line 1: cannot tell what 2 column(s)"),
+    "other unit": ("a_db,a_deg,b\ndB,rad,-\n1,1,1\n", "'a_deg' cannot have the unit 'rad'"),
+    "parts in dB": (HEADER + "dB,dB,dB,dB\n" + BODY, "'h_a_re' cannot have the unit 'dB'"),
+    "scaled unit": (HEADER + "mV,mV,mV,mV\n" + BODY, "'h_a_re' cannot have the unit 'mV'"),
+    "a gap is no unit": (HEADER + "1,1,-,1\n" + BODY, "line 2: column 3 holds '-'"),
+    "long line": (TEXT + "," * 70_000, "line 5: longer than the limit of 65,536 characters"),
+    "many lines": (TEXT + "\n" * 2**22, "longer than the limit of 4,194,304 lines"),
     "column twice": (TEXT.replace("h_b_re", "h_a_re"), "line 1: link A needs the columns"),
     "no unit": ("a_mag,a_phase,b_mag,b_phase\n" + BODY, "line 1: a phase needs its unit"),
     "missing slot": ("slot,a,b\n0,1,1\n2,1,1\n", "line 3: slot 2 where 1 is due"),
@@ -118,6 +147,29 @@ def test_a_file_past_the_limit_is_refused(tmp_path, start, limit):
     os.truncate(tmp_path / "trace", limit + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         read_trace(tmp_path / "trace")
+
+
+def test_narrow_numbers_cannot_pass_the_limit_on_rows(tmp_path):
+    np.lib.format.open_memmap(tmp_path / "trace", "w+", np.int8, (2**24 + 1, 4))
+    with pytest.raises(InputError, match="limit of 16,777,216 rows"):
+        read_trace(tmp_path / "trace")
+
+
+@pytest.mark.parametrize(
+    ("size", "gain_db", "level", "words"),
+    [
+        (1, 0, "INFO", "mean power 0.0 dB on A's link and -6.0 dB on B's"),
+        (1e-6, 0, "WARNING", "-126.0 dB on B's; ebn0_db is stated for 0 dB, so the links have an"),
+        (1e-6, 0, "WARNING", "Eb/N0 of -95.0 and -101.0 dB"),
+        (1e-4, 80, "INFO", "mean power -80.0 dB"),
+    ],
+)
+def test_a_run_states_the_mean_power(tmp_path, caplog, size, gain_db, level, words):
+    np.save(tmp_path / "trace.npy", size * np.array([[1, 0.5j], [-1j, 0.5]]))
+    keys = {"channel_trace": tmp_path / "trace.npy", "gain_a_db": gain_db, "gain_b_db": gain_db}
+    with caplog.at_level("INFO", "twrc"):
+        Air(Timeline(Scenario(**keys, seed=1)))
+    assert [(r.levelname, words in r.message) for r in caplog.records] == [(level, True)]
 
 
 def test_a_pipe_is_refused_without_waiting_for_a_writer(tmp_path):

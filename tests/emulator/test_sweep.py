@@ -1,7 +1,9 @@
 import csv
+import decimal
 import itertools
 import sys
 
+import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
@@ -56,6 +58,8 @@ def test_lists_and_ranges_give_their_values(key, given, values):
         ({"ebn0_db": "0:1e300:1e-300"}, "at most 10,000"),
         ({"seed": itertools.count()}, "at most 10,000"),
         ({"seed": range(200), "ebn0_db": range(200)}, "at most 10,000"),
+        ({"ebn0_db": "1e9999999:1e9999999"}, "a range is"),
+        ({"ebn0_db": "1" * 2**21}, "longer than the limit"),
         ({"ebn0_db": []}, "no values"),
         ({"ebn0_db": "5,,7"}, "should be a number"),
         ({"snr": [1, 2]}, 'did you mean "ebn0_db"'),
@@ -106,6 +110,14 @@ def test_intervals_cover_the_true_loss_although_fades_are_long():
     assert sum(abs(row["loss"] - truth) <= binomial for row in rows) < 60
 
 
+def test_a_sweep_warns_once_of_a_faint_trace_and_of_stopping_within_it(tmp_path, caplog):
+    np.save(tmp_path / "trace.npy", np.full((2000, 2), 1e-6))
+    sweep(channel_trace=tmp_path / "trace.npy", ebn0_db=[10, 20], errors=10)
+    power, stop = caplog.messages
+    assert "mean power -120.0 dB" in power
+    assert "only the start of this trace" in stop
+
+
 def test_independent_trials_get_the_binomial_interval():
     errors = np.random.default_rng(1).binomial(100, 0.3, (400, 32)).tolist()
     lows, highs = np.transpose([interval(blocks, [100] * 32, 3200) for blocks in errors])
@@ -150,6 +162,16 @@ def test_a_folder_in_use_or_a_foreign_record_is_refused_and_left_alone(tmp_path)
     with pytest.raises(twrc.InputError, match="not a folder"):
         sweep(out=tmp_path / "points.jsonl")
     assert (tmp_path / "points.jsonl").read_text() == "my own notes"
+
+
+def test_the_callers_settings_neither_reach_a_sweep_nor_are_changed(tmp_path):
+    sweep(ebn0_db="10.25:10.5:0.25", out=tmp_path)
+    plain = (tmp_path / "sweep.png").read_bytes()
+    settings = {"text.usetex": True, "figure.dpi": 5, "font.family": "absent"}
+    with matplotlib.rc_context(settings), decimal.localcontext(prec=2):
+        sweep(ebn0_db="10.25:10.5:0.25", out=tmp_path)
+        assert matplotlib.rcParams["text.usetex"]
+    assert (tmp_path / "sweep.png").read_bytes() == plain
 
 
 def test_text_in_a_csv_never_starts_a_formula(tmp_path):

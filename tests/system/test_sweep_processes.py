@@ -92,6 +92,13 @@ def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals
         assert twrc.sweep(**keys, scheduler=address) == twrc.sweep(**keys, workers=1)
         assert all(on_workers("executed_count"))
 
+        (terminals.folder / "on_cluster.py").write_text(
+            "from twrc.nodes.relay.protocols import Dmf as Pnc\n"
+        )
+        edited = twrc.sweep(**keys, scheduler=address)
+        expected = twrc.sweep(**keys | {"protocol": "hdmf,dmf"}, workers=1)
+        assert [row["digest"] for row in edited] == [row["digest"] for row in expected]
+
         endless = "sweep", "--slots", FOREVER, "--scheduler", address
         abandoned = terminals.start(*endless)
         wait_until(lambda: any(on_workers("executing_count")), "the point to start")
@@ -103,6 +110,16 @@ def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals
     scheduler.process.kill()
     assert orphaned.wait() == 1
     assert f"the cluster at {address} failed" in orphaned.stderr
+
+
+@pytest.mark.parametrize(
+    ("backend", "settings"), [("absent", b"text.usetex: True"), ("module://absent", b"# B\xfcro")]
+)
+def test_matplotlibs_settings_for_other_programs_do_no_harm(terminals, backend, settings):
+    (terminals.folder / "matplotlibrc").write_bytes(settings)
+    program = ["env", f"MPLBACKEND={backend}", sys.executable, "-m", "twrc"]
+    assert terminals.start("sweep", "--slots", 100, program=program).wait() == 0
+    assert (terminals.folder / "twrc-sweep/sweep.png").stat().st_size > 5000
 
 
 def test_a_scenario_file_may_hold_lists_and_ranges(terminals):

@@ -1,0 +1,106 @@
+"""Finding the files that a user's module is made of, without running any of them."""
+
+import ast
+import importlib.util
+import site
+import sys
+import sysconfig
+import warnings
+from collections.abc import Iterator
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from typing import NamedTuple
+
+_LIBRARY_FOLDERS = (
+    sysconfig.get_path("stdlib"),
+    site.getusersitepackages(),
+    *site.getsitepackages(),
+)
+
+
+class Source(NamedTuple):
+    """A module's file, and what it held when it was read."""
+
+    path: str
+    content: bytes
+
+
+class Pinned:
+    """Marks the loader of a module that twrc compiled itself, from `source`."""
+
+    source: Source
+
+
+def own_sources(root: str) -> dict[str, Source]:
+    """Return, by name, a module and the user's own that it imports, directly or not.
+
+    A module is the user's own if it shares the root's package, or is no installed library.
+    """
+    sources: dict[str, Source] = {}
+    specs: dict[str, ModuleSpec | None] = {}
+    waiting = [root]
+    while waiting:
+        name = waiting.pop()
+        parent, top = name.rpartition(".")[0], name.partition(".")[0]
+        if name in specs or (top == "twrc" and name != root):
+            continue
+        if parent and parent not in specs and top != "twrc":
+            waiting += name, parent
+            continue
+        spec = specs[name] = _find(name, specs.get(parent))
+        if not (spec and spec.origin and Path(spec.origin).is_file()):
+            continue
+        if top != root.partition(".")[0] and any(
+            map(Path(spec.origin).is_relative_to, _LIBRARY_FOLDERS)
+        ):
+            continue
+        sources[name] = Source(spec.origin, Path(spec.origin).read_bytes())
+        package = parent if spec.submodule_search_locations is None else name
+        waiting += _imported_names(sources[name].content, package)
+    return sources
+
+
+def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:
+    """What the user's program imported stays where it was found. The rest is looked for."""
+    module = sys.modules.get(name)
+    spec: ModuleSpec | None = getattr(module, "__spec__", None)
+    if module is not None and not isinstance(getattr(spec, "loader", None), Pinned):
+        return spec or ModuleSpec(name, None, origin=getattr(module, "__file__", None))
+    folders = parent.submodule_search_locations if parent else None
+    if "." in name and not folders:
+        return None
+    for finder in sys.meta_path:
+        try:
+            if found := finder.find_spec(name, folders):
+                return found
+        except KeyError:  # A folder with no __init__.py, in a package that is not yet imported.
+            found = ModuleSpec(name, None, is_package=True)
+            leaf = name.rpartition(".")[2]
+            found.submodule_search_locations = [str(Path(f, leaf)) for f in folders or ()]
+            return found
+        except (ImportError, AttributeError):
+            continue
+    return spec
+
+
+def _imported_names(content: bytes, package: str) -> Iterator[str]:
+    """Yield every name that may be a module, from imports at any depth of the code."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(content)
+    except (SyntaxError, ValueError):
+        return  # Importing it names the fault.
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(names=aliases):
+                yield from (alias.name for alias in aliases)
+            case ast.ImportFrom(module=module, names=aliases, level=level):
+                if level <= len(package.split(".")) * bool(package):
+                    base = importlib.util.resolve_name("." * level + (module or ""), package)
+                    yield from (base, *(f"{base}.{alias.name}" for alias in aliases))
+            case ast.Call(
+                func=ast.Name(id="import_module" | "__import__")
+                | ast.Attribute(attr="import_module"),
+                args=[ast.Constant(value=str(name)), *_],
+            ):
+                yield package + name if name.startswith(".") else name
