@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import importlib.metadata
 import os
+import threading
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +23,8 @@ from twrc.emulator.running.session import Session
 from twrc.nodes.reports import RELAYED
 
 _UPLINK = layout.SAMPLES[RELAY]
+_SYNC_PERIOD_S = 2.0
+_CLOSE_PATIENCE_S = 0.1
 
 
 class Recorder(Observer):
@@ -39,19 +42,18 @@ class Recorder(Observer):
         self._changes: list[tuple[int, dict[str, Any]]] = []
         self._began = ""
         self._folder, self._lock = claim(folder, keep_both)
+        self._closing = threading.Event()
+        self._sync_error: OSError | None = None
+        self._syncer = threading.Thread(target=self._keep_syncing)
+        self._syncer.start()
 
     def close(self) -> None:
-        """Put everything on the disk, and close the files."""
-        with contextlib.ExitStack() as stack:
-            stack.callback(os.close, self._lock)
-            for file in self._files.values():
-                stack.enter_context(file)
-            try:
-                for file in self._files.values():
-                    os.fsync(file.fileno())
-            except OSError as error:
-                raise self._failure(error) from None
-            self._sync_names()
+        """Have the files synced and closed. A slow disk does not hold up the run's result."""
+        os.close(self._lock)
+        self._closing.set()
+        self._syncer.join(_CLOSE_PATIENCE_S)
+        if self._sync_error:
+            raise self._failure(self._sync_error)
 
     def heard(self, role: str, reception: Reception) -> None:
         if role == RELAY and reception.first_slot >= self._next_change_slot():
@@ -78,6 +80,8 @@ class Recorder(Observer):
         return changes[known][0] if len(changes) > known else float("inf")
 
     def _append(self, track: Track, values: NDArray[Any]) -> None:
+        if self._sync_error:
+            raise self._failure(self._sync_error)
         first = track.name not in self._files
         try:
             if first:
@@ -121,11 +125,21 @@ class Recorder(Observer):
         except OSError as error:
             raise self._failure(error) from None
         if track is _UPLINK:  # Replay cannot do without this one, nor with an older one.
-            self._sync_names()
+            with contextlib.suppress(OSError):  # Not every file system can sync a folder.
+                os.fsync(self._lock)
 
-    def _sync_names(self) -> None:
-        with contextlib.suppress(OSError):  # Not every file system can sync a folder.
-            os.fsync(self._lock)
+    def _keep_syncing(self) -> None:
+        """Bound what a power cut can take, in a thread, so that no slot waits for the disk."""
+        closing = False
+        while not closing:
+            closing = self._closing.wait(_SYNC_PERIOD_S)
+            for file in list(self._files.values()):
+                try:
+                    os.fsync(file.fileno())
+                except OSError as error:
+                    self._sync_error = error
+                if closing:
+                    file.close()
 
     def _failure(self, error: OSError) -> TwrcError:
         return TwrcError(

@@ -25,7 +25,8 @@ MAX_READERS = 64
 _SAMPLE_BYTES = 8
 _MESSAGE_SAMPLES = 8192
 _ROUND_S = 0.02
-_LINGER_S = 1.0
+# `twrc run` waits only 0.7 s for the channel's result, once the nodes have left.
+_LINGER_S = 0.4
 
 
 class Tap(Observer):
@@ -77,10 +78,14 @@ class Tap(Observer):
                 "dropped": self._dropped,
             }
 
-    def close(self) -> None:
-        """Give the readers a moment to take their backlogs, and count what is left as dropped."""
+    def begin_closing(self) -> None:
+        """Give the readers a last moment to take their backlogs."""
         self.describe()
         self._closing_at = min(self._closing_at, time.monotonic() + _LINGER_S)
+
+    def close(self) -> None:
+        """Wait for that moment to pass, and count what is left as dropped."""
+        self.begin_closing()
         self._thread.join()
 
     def _serve(self) -> None:

@@ -67,12 +67,18 @@ def _attach_streams(
     session.pipeline.observers += [*inputs.values(), *taps.values()]
     session.attached["inputs"] = lambda: {role: one.describe() for role, one in inputs.items()}
 
+    def close_taps() -> None:
+        for one in taps.values():
+            one.begin_closing()
+        for one in taps.values():
+            one.close()
+
     def describe_taps() -> dict[str, Any]:
         if in_process and session.pipeline.ended_at is not None:  # This result is the last.
-            for one in taps.values():
-                one.close()
+            close_taps()
         return {role: one.describe() for role, one in taps.items()}
 
+    stack.callback(close_taps)
     session.attached["taps"] = describe_taps
     for role, one in taps.items():
         log.warning("what %s hears is published at %s", NAMES[role], one.address)

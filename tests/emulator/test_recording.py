@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from recordings import assert_valid, read, record, simulate_with
 from shortcuts import simulate
+from terminals import wait_until
 
 import twrc
 from twrc.emulator.recording.folders import claim
@@ -165,10 +166,12 @@ def test_metadata_is_on_the_disk_before_it_gets_its_name(tmp_path, monkeypatch):
 
     def note(descriptor):
         path = Path(f"/proc/self/fd/{descriptor}").readlink()
-        synced[path.name] = path.stat().st_size
+        if path.parent == tmp_path:
+            synced[path.name] = path.stat().st_size
 
     monkeypatch.setattr(os, "fsync", note)
     record(tmp_path, slots=200, events=EVENTS)
     files = {path.name.replace("sigmf-meta", "partial"): path for path in tmp_path.iterdir()}
     assert len(files) == 18
-    assert synced.items() > {name: path.stat().st_size for name, path in files.items()}.items()
+    sizes = {name: path.stat().st_size for name, path in files.items()}
+    wait_until(lambda: synced == sizes, "every file to be synced at its full length")
