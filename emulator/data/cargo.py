@@ -1,24 +1,30 @@
 """All that one endpoint has been asked to carry."""
 
 import contextlib
+import logging
 import os
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.messages import ENDPOINTS, A, B, Radio
-from twrc.emulator.data.datagrams import DatagramService, Tun, Udp
+from twrc.emulator.data.datagrams import DatagramService
 from twrc.emulator.data.file_receiver import FileReceiver
 from twrc.emulator.data.keeping_both import KeepingReceiver
 from twrc.emulator.data.message_socket import MessageSocket
 from twrc.emulator.data.pipe_receiver import WRITING, NamedPipeReceiver, PipeReceiver
 from twrc.emulator.data.sending import FileSender
 from twrc.emulator.data.transfer import Progress, Transfer, check_standard_streams
-from twrc.nodes.link.exchange import Service
+from twrc.emulator.data.tun import Tun
+from twrc.emulator.data.udp import Udp
+from twrc.nodes.link.exchange import DATAGRAMS, Service
 from twrc.nodes.settings import RadioSettings
 
 if TYPE_CHECKING:
     from twrc.nodes.link.data_traffic import DataTraffic
+
+log = logging.getLogger(__name__)
 
 DEFAULT_GIVE_UP_S = 30.0
 
@@ -52,6 +58,7 @@ class Cargo:
         check_standard_streams(send == "-", receive == "-")
         self._give_up_s = give_up
         self._services: list[Service] = []
+        self._strays: Counter[int] = Counter()
         self._traffic: DataTraffic | None = None
         with contextlib.ExitStack() as undo:
             undo.push(self)
@@ -73,6 +80,8 @@ class Cargo:
     def __exit__(self, *_: object) -> None:
         for service in self._services:
             service.close()
+        for line in self._describe_strays():
+            log.warning("%s", line)
 
     @property
     def abandoned(self) -> bool:
@@ -81,31 +90,41 @@ class Cargo:
 
     def endpoint(self, settings: RadioSettings, role: str) -> Radio:
         """Return a fresh endpoint for a run. Transfers go on where they were."""
-        from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
+        from twrc.nodes.endpoint.endpoint import Endpoint
+        from twrc.nodes.link.bystander import bystander
         from twrc.nodes.link.data_traffic import DataTraffic
 
-        if not self._services:
-            return build_endpoint(settings, role)
         source = ENDPOINTS.index(role)
-        self._traffic = DataTraffic(settings, source, self._services, self._give_up_s)
+        if not self._services:
+            return Endpoint(settings, bystander(settings, source))
+        self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)
         return Endpoint(settings, self._traffic)
 
     def progress(self) -> list[Progress]:
         """Say how far each transfer has come."""
         return [each.progress() for each in self._services if isinstance(each, Transfer)]
 
+    def tend(self) -> None:
+        """Serve pipes and ports, also while no slots flow."""
+        for service in self._services:
+            service.poll()
+
     def describe(self) -> list[str]:
-        """Count the datagrams, also those that have queued up while no slots flowed."""
+        """Count the datagrams."""
         ports = [each for each in self._services if isinstance(each, DatagramService)]
-        for port in ports:
-            port.poll()
-        return [port.describe() for port in ports]
+        return [port.describe() for port in ports] + self._describe_strays()
 
     def check_finished(self) -> None:
         """Raise TwrcError if a transfer is unfinished."""
         for each in self._services:
             if isinstance(each, Transfer) and not each.done:
                 raise TwrcError(f"{each.label} was cut short after {each.position:,} bytes")
+
+    def _describe_strays(self) -> list[str]:
+        return [
+            "{}: {count:,} dropped, for want of {}".format(*DATAGRAMS[kind], count=count)
+            for kind, count in self._strays.items()
+        ]
 
 
 def open_receiver(path: str, overwrite: bool, keep_both: bool = False) -> Transfer:

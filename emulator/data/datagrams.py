@@ -1,60 +1,66 @@
-"""UDP datagrams and IP packets. Those that find the queue full are dropped, and counted."""
+"""What UDP and IP share: a queue at the source, and an account of every datagram."""
 
-import errno
-import fcntl
-import ipaddress
-import os
-import re
+import contextlib
+import logging
+import selectors
 import socket
-import struct
+import threading
 from abc import ABC, abstractmethod
-from collections import deque
-from typing import Any
+from collections import Counter, deque
 
-from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.errors import TwrcError
 from twrc.nodes.link.exchange import Kind, Message, Service
 
-_MAX_DATAGRAM_BYTES = 2**16
-_READS_PER_POLL = 256
-_OVERHEAD_BYTES = 4
+log = logging.getLogger(__name__)
 
-# From linux/if_tun.h.
-_TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+MAX_DATAGRAM_BYTES = 2**16
+_READS_PER_POLL = 256
+_POLLS_AT_EXIT = 256
+_OVERHEAD_BYTES = 4
+_LOCK_PATIENCE_S = 0.01
 
 
 class DatagramService(Service, ABC):
-    """Carries datagrams whole and in order."""
+    """Carries datagrams whole and in order. Those that find the queue full are dropped.
 
-    def __init__(self, label: str, kind: Kind, queue_bytes: int) -> None:
+    The kernel's own buffer is small, so a thread empties it while the node waits or computes.
+    """
+
+    def __init__(self, label: str, kind: Kind, queue_bytes: int, descriptors: list[int]) -> None:
         self.takes = (kind,)
-        self._label = label
-        self._room = queue_bytes
+        self._label, self._queue_bytes, self._descriptors = label, queue_bytes, descriptors
         self._queue: deque[bytes] = deque()
-        self._sent = self._received = 0
+        self._sent = self._received = self._bytes_out = 0
+        self._dropped: Counter[str] = Counter()
+        self._reading = threading.Lock()
+        self._bytes_in = self._overflowed = 0  # Written only under that lock
+        self._stop, stopped = socket.socketpair()
+        self._reader = threading.Thread(target=self._keep_reading, args=[stopped], daemon=True)
+        self._reader.start()
 
     def describe(self) -> str:
         """Count the datagrams so far."""
-        carried = f"{self._sent:,} sent, {self._received:,} received"
-        return f"{self._label}: {carried}, {self.drops:,} dropped"
+        self._count_drops()
+        causes = ", ".join(f"{count:,} {why}" for why, count in self._dropped.items() if count)
+        text = f"{self._label}: {self._sent:,} sent, {self._received:,} received, "
+        text += f"{self.drops:,} dropped" + (causes and f" ({causes})")
+        return text + (f", {len(self._queue):,} still queued" if self._queue else "")
 
     def poll(self) -> None:
-        for _ in range(_READS_PER_POLL):
+        if self._reading.acquire(timeout=_LOCK_PATIENCE_S):
             try:
-                datagram = self._read()
-            except BlockingIOError:
-                return
+                self._fill_queue()
             except OSError as error:
                 raise TwrcError(f"{self._label}: {error.strerror}") from None
-            if self._room > 0:
-                self._queue.append(datagram)
-                self._room -= len(datagram) + _OVERHEAD_BYTES
-            else:
-                self.drops += 1
+            finally:
+                self._reading.release()
+        if self._overflowed != self._dropped["at a full queue"]:
+            self._count_drops()
 
     def produce(self) -> Message | None:
         if not self._queue:
             return None
-        self._room += len(self._queue[0]) + _OVERHEAD_BYTES
+        self._bytes_out += len(self._queue[0]) + _OVERHEAD_BYTES
         self._sent += 1
         return self.takes[0], self._queue.popleft()
 
@@ -62,102 +68,65 @@ class DatagramService(Service, ABC):
         try:
             self._write(data)
             self._received += 1
-        except OSError:
-            self.drops += 1
+        except OSError as error:
+            self._drop(f"undeliverable: {error.strerror}", 1)
+
+    def refused(self, count: int) -> None:
+        self._drop("unwanted by the other endpoint", count)
+
+    def close(self) -> None:
+        self._stop.close()
+        self._reader.join()
+        with contextlib.suppress(OSError):
+            for _ in range(_POLLS_AT_EXIT):
+                if self._fill_queue():
+                    break
+        account = self.describe()
+        if self.unconfirmed:
+            account += f"; {self.unconfirmed:,} of those sent may not have arrived"
+        if self._sent or self._received or self.drops or self._queue:
+            log.warning("%s", account)
+
+    def _keep_reading(self, stopped: socket.socket) -> None:
+        # An error ends the thread. The next `poll` meets it too, and reports it.
+        with stopped, selectors.DefaultSelector() as selector, contextlib.suppress(OSError):
+            for source in (stopped.fileno(), *self._descriptors):
+                selector.register(source, selectors.EVENT_READ)
+            while all(key.fd != stopped.fileno() for key, _ in selector.select()):
+                with self._reading:
+                    self._fill_queue()
+
+    def _fill_queue(self) -> bool:
+        """Read for a while. Return whether the kernel has no more."""
+        emptied = 0
+        for descriptor in self._descriptors:
+            try:
+                for _ in range(_READS_PER_POLL):
+                    datagram = self._read(descriptor)
+                    if self._bytes_in - self._bytes_out < self._queue_bytes:
+                        self._queue.append(datagram)
+                        self._bytes_in += len(datagram) + _OVERHEAD_BYTES
+                    else:
+                        self._overflowed += 1
+            except BlockingIOError:
+                emptied += 1
+        return emptied == len(self._descriptors)
+
+    def _drop(self, why: str, count: int) -> None:
+        self._dropped[why] += count
+        self.drops += count
+
+    def _count_drops(self) -> None:
+        totals = {"at a full queue": self._overflowed, "by the kernel": self._kernel_drops()}
+        for why, total in totals.items():
+            self._drop(why, max(total - self._dropped[why], 0))
 
     @abstractmethod
-    def _read(self) -> bytes: ...
+    def _kernel_drops(self) -> int:
+        """Return how many the kernel dropped before they could be read, or 0 if it does not say."""
+
+    @abstractmethod
+    def _read(self, descriptor: int) -> bytes: ...
 
     @abstractmethod
     def _write(self, datagram: bytes) -> None: ...
-
-
-class Udp(DatagramService):
-    """Listens on a port. What arrives by air goes to `destination`, or to the latest sender."""
-
-    def __init__(self, listen: str | None, destination: str | None, insecure: bool) -> None:
-        super().__init__("UDP", Kind.UDP, queue_bytes=2**17)
-        self._destination: Any
-        family, self._destination = _resolve(destination) if destination else (0, None)
-        self._fixed = destination is not None
-        address = self._destination
-        if listen is not None:
-            family, address = _resolve(listen, family)
-        if not insecure and not ipaddress.ip_address(address[0]).is_loopback:
-            raise InputError(
-                f"UDP at {listen or destination} is open to other machines; "
-                "keys cannot protect this socket, so that needs --insecure"
-            )
-        if listen is None:
-            address = _source_for(family, address), 0
-        self._socket = socket.socket(family, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
-        try:
-            self._socket.bind(address)
-        except OSError as error:
-            self._socket.close()
-            raise InputError(f"cannot listen for UDP on {listen}: {error.strerror}") from None
-        self._label = "UDP {}:{}".format(*self._socket.getsockname())
-
-    def close(self) -> None:
-        self._socket.close()
-
-    def _read(self) -> bytes:
-        datagram, sender = self._socket.recvfrom(_MAX_DATAGRAM_BYTES)
-        if not self._fixed:
-            self._destination = sender
-        return datagram
-
-    def _write(self, datagram: bytes) -> None:
-        if self._destination is None:
-            raise OSError(errno.EDESTADDRREQ, "nobody to deliver to")
-        self._socket.sendto(datagram, self._destination)
-
-
-class Tun(DatagramService):
-    """A Linux TUN interface. Its queue is short, since TCP would fill a long one with delay."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(f"TUN {name}", Kind.IP, queue_bytes=2**14)
-        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}", name):
-            raise InputError(f"--tun {name!r}: a name is up to 15 letters, digits, '.', '_' or '-'")
-        try:
-            self._file = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-            request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
-            fcntl.ioctl(self._file, _TUNSETIFF, request)
-        except PermissionError:
-            raise TwrcError(
-                f"--tun {name} needs root or CAP_NET_ADMIN; or have root make the interface "
-                f"first: ip tuntap add {name} mode tun user $USER"
-            ) from None
-        except OSError as error:
-            raise TwrcError(f"--tun {name} needs Linux's /dev/net/tun: {error.strerror}") from None
-
-    def close(self) -> None:
-        os.close(self._file)
-
-    def _read(self) -> bytes:
-        return os.read(self._file, _MAX_DATAGRAM_BYTES)
-
-    def _write(self, datagram: bytes) -> None:
-        os.write(self._file, datagram)
-
-
-def _resolve(text: str, family: int = 0) -> tuple[int, Any]:
-    """Return the family and address of "port" (on loopback) or "host:port"."""
-    host, _, port = text.rpartition(":")
-    if not port.isdecimal() or int(port) > 65535:
-        raise InputError(f"{text!r} is not a UDP address; write port or host:port")
-    host = "127.0.0.1" if host in ("", "localhost") else host.strip("[]")
-    try:
-        found = socket.getaddrinfo(host, int(port), family, socket.SOCK_DGRAM)[0]
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot use the UDP address {text!r}: {error}") from None
-    return found[0], found[4]
-
-
-def _source_for(family: int, destination: Any) -> Any:
-    """Return this machine's address on the way to `destination`. Nothing is sent."""
-    with socket.socket(family, socket.SOCK_DGRAM) as probe:
-        probe.connect(destination)
-        return probe.getsockname()[0]

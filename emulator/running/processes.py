@@ -99,6 +99,7 @@ def _serve_node(
 
     def each_round() -> None:
         feed_watchdog()
+        cargo.tend()
         show(NodeStatus(port.waiting(), [port.describe(), *cargo.describe()], cargo.progress()))
 
     port = Port(connection, role, prepare, wishes)

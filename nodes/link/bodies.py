@@ -53,16 +53,23 @@ def pack_segment(segment: Segment, size: int) -> bytes:
     return header.to_bytes(LINK_HEADER_BYTES) + payload
 
 
+def is_test_traffic(body: bytes) -> bool:
+    """Whether a body comes from an endpoint that has nothing to carry."""
+    return body[0] >> 5 == 0
+
+
 def unpack_body(body: bytes) -> Greeting | Segment | None:
     """Return what a body holds, or None if it is not the link's."""
+    if len(body) < LINK_HEADER_BYTES:
+        return None
     kind = body[0] >> 5
-    if kind == _GREETING:
+    if kind == _GREETING and len(body) >= _GREETING_FORMAT.size:
         flags, birth, peer_birth = _GREETING_FORMAT.unpack_from(body)
         return Greeting(birth, peer_birth if flags & 2 else None, bool(flags & 1))
     if kind not in (_ACK, _FULL, _PADDED):
         return None
     header, payload = int.from_bytes(body[:LINK_HEADER_BYTES]), body[LINK_HEADER_BYTES:]
     if kind != _FULL:
-        payload = payload.rstrip(b"\0")[:-1]
+        payload = payload.rstrip(b"\0")[:-1] if kind == _PADDED else b""
     busy = header >> 36 & 1 == 1
     return Segment(header >> 24 & SEQUENCES - 1, payload, header >> 16 & 255, header & 0xFFFF, busy)

@@ -1,6 +1,7 @@
 """The traffic of an endpoint that carries the user's data."""
 
-from collections import deque
+import logging
+from collections import Counter, deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from twrc.channel.errors import TwrcError
 from twrc.channel.kernels.arrays import ByteRows, Flags
 from twrc.nodes.endpoint.traffic import Traffic
+from twrc.nodes.link.bodies import is_test_traffic
 from twrc.nodes.link.exchange import Exchange, Service
 from twrc.nodes.link.link import Link
 from twrc.nodes.reports import HeardReport, Offer, Outcome, SentReport
 from twrc.nodes.settings import RadioSettings
+
+log = logging.getLogger(__name__)
 
 _FRAMES_AHEAD = 16
 _DATA, _NOTHING = Offer.DATA.value, Offer.NOTHING.value
@@ -22,18 +26,25 @@ class DataTraffic(Traffic):
     so that a transfer does not depend on how slots are batched.
 
     give_up_s: the emulated seconds without progress after which a transfer fails.
+    strays: as in `Exchange`.
     """
 
     feedback = True
 
     def __init__(
-        self, settings: RadioSettings, source: int, services: Sequence[Service], give_up_s: float
+        self,
+        settings: RadioSettings,
+        source: int,
+        services: Sequence[Service],
+        give_up_s: float,
+        strays: Counter[int] | None = None,
     ) -> None:
         super().__init__(settings, source)
         self.finishes = all(service.done is not None for service in services)
         self._services = services
         self._transfers = [service for service in services if service.done is not None]
-        self._exchange = Exchange(services)
+        self._exchange = Exchange(services, strays)
+        self._heard_test_traffic = False
         self._link = Link(settings, source, self._exchange.restart)
         self._heard: deque[tuple[int, int, bytes]] = deque()
         self._silence = bytes(settings.body_bytes)
@@ -70,6 +81,7 @@ class DataTraffic(Traffic):
                 queues.append(min(link.backlog(slot), 0xFFFF))
             if self._transfers:
                 self._watch_progress(slot)
+        self._exchange.confirm(link.sender.acknowledged_bytes)
         report["offer"] = [_DATA if body else _NOTHING for body in bodies]
         report["queue"] = queues or 0
         report["drops"][0] = self._new_drops()
@@ -83,6 +95,12 @@ class DataTraffic(Traffic):
             if outcome >= accepted:
                 slot = first_slot + row
                 self._heard.append((slot, slot - age, joined[row * size : (row + 1) * size]))
+        if self._heard and not self._heard_test_traffic and is_test_traffic(self._heard[-1][2]):
+            self._heard_test_traffic = True
+            log.warning(
+                "the other endpoint sends test traffic and takes no data; "
+                "start it with --receive, --send, --udp-to or --tun"
+            )
 
     def dropped(self, slot: int) -> None:
         self._link.sender.hurry(slot)

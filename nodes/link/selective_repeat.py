@@ -15,10 +15,14 @@ _ACK_REPEATS = 4
 
 
 class Sender:
-    """unsent: the bytes that have not been put in a frame yet. Append to it."""
+    """unsent: the bytes that have not been put in a frame yet. Append to it.
+    acknowledged_bytes: how much of the stream the peer has, without a gap.
+    """
 
     def __init__(self, payload_bytes: int, timeout_slots: int) -> None:
         self.unsent = bytearray()
+        self.acknowledged_bytes = 0
+        self._lengths: deque[int] = deque()  # Of each frame from the oldest on
         self._payload_bytes = payload_bytes
         self._timeout_slots = timeout_slots
         self._oldest = self._next = 0
@@ -47,6 +51,7 @@ class Sender:
             sequence, self._next = self._next, self._next + 1
             self._unacknowledged[sequence] = bytes(self.unsent[: self._payload_bytes])
             del self.unsent[: self._payload_bytes]
+            self._lengths.append(len(self._unacknowledged[sequence]))
             bit = sequence % BLOCK
             self._waiting[sequence - bit] = self._waiting.get(sequence - bit, 0) | 1 << bit
         timers.append((slot + self._timeout_slots, sequence))
@@ -77,6 +82,7 @@ class Sender:
             news ^= 1 << bit
         while self._oldest < self._next and self._oldest not in self._unacknowledged:
             self._oldest += 1
+            self.acknowledged_bytes += self._lengths.popleft()
         return True
 
 

@@ -1,0 +1,45 @@
+"""Test traffic that notices when the other endpoint has data, which it cannot take."""
+
+import logging
+import math
+
+from twrc.channel.kernels.arrays import ByteRows
+from twrc.nodes.endpoint.arrivals import PoissonTraffic
+from twrc.nodes.endpoint.traffic import Traffic
+from twrc.nodes.link.bodies import unpack_body
+from twrc.nodes.reports import HeardReport, Outcome
+from twrc.nodes.settings import RadioSettings
+
+log = logging.getLogger(__name__)
+
+# The peer greets until it is answered, in every other slot. A glance now and then costs nothing.
+_GLANCE_EVERY_SLOTS, _GLANCE_SLOTS = 61, 8
+
+
+class _Bystander(Traffic):
+    _next_glance: float = 0
+
+    def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:
+        if first_slot < self._next_glance:
+            return
+        self._next_glance = first_slot + _GLANCE_EVERY_SLOTS
+        for row, outcome in enumerate(report["outcome"][:_GLANCE_SLOTS].tolist()):
+            if outcome >= Outcome.DIRECT and unpack_body(bodies[row].tobytes()):
+                self._next_glance = math.inf
+                log.warning(
+                    "the other endpoint has data to carry, but this one sends test traffic and "
+                    "takes none; start it with --receive, --send, --udp-to or --tun"
+                )
+                return
+
+
+class _PoissonBystander(_Bystander, PoissonTraffic):
+    pass
+
+
+def bystander(settings: RadioSettings, source: int) -> Traffic:
+    """Return the test traffic that the settings call for."""
+    rate = settings.arrival_rates[source]
+    return (
+        _Bystander(settings, source) if rate is None else _PoissonBystander(settings, source, rate)
+    )
