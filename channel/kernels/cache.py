@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept, and the lock that lets only one process compile each."""
+"""The folder of compiled kernels, its files, and the lock that lets one process compile each."""
 
 import atexit
 import contextlib
@@ -12,11 +12,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from twrc.channel.durable import replace_file
+
 # A frozen process may hold a lock for ever. Compiling twice is better than hanging.
 _LOCK_PATIENCE_S = 60.0
 
+_CHECKSUM_BYTES = 32
+
 # Modules that define no kernel, but whose code or constants end up in some.
-_ALSO_BUILT_IN = ("compiled", "lanes", "modes", "reports")
+_ALSO_BUILT_IN = ("compiled", "environment", "lanes", "modes", "reports")
 
 
 @functools.cache
@@ -33,17 +37,34 @@ def cache_folder() -> Path:
     return Path(private)
 
 
+def read_entry(name: str) -> bytes | None:
+    """Return what was stored, or None if it is missing or damaged: it holds machine code."""
+    try:
+        stored = (cache_folder() / name).read_bytes()
+    except OSError:
+        return None
+    checksum, data = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return data if checksum == hashlib.sha256(name.encode() + data).digest() else None
+
+
+def write_entry(name: str, data: bytes) -> None:
+    """Store `data` behind its checksum. Raises OSError if the disk does not take it."""
+    replace_file(cache_folder() / name, hashlib.sha256(name.encode() + data).digest() + data)
+
+
 @contextlib.contextmanager
 def compile_lock(name: str) -> Iterator[None]:
-    """Wait while another process compiles the kernel `name`."""
-    with (cache_folder() / f"{name}.lock").open("w") as lock:
-        deadline = time.monotonic() + _LOCK_PATIENCE_S
-        while time.monotonic() < deadline:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except BlockingIOError:
-                time.sleep(0.01)
+    """Wait while another process compiles the kernel `name`. With no lock to be had, go on."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            lock = stack.enter_context((cache_folder() / f"{name}.lock").open("w"))
+            deadline = time.monotonic() + _LOCK_PATIENCE_S
+            while time.monotonic() < deadline:
+                try:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                except BlockingIOError:
+                    time.sleep(0.01)
         yield
 
 

@@ -10,10 +10,11 @@ import typing
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
 import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with the clock running.)
 
-from twrc.channel.kernels.cache import cache_folder, compile_lock
+from twrc.channel.kernels import machine_code
+from twrc.channel.kernels.cache import compile_lock
+from twrc.channel.kernels.environment import FULLY_OPTIMISED, default_settings, numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,15 +33,15 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, for the argument types in its annotations."""
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    if not _load_quickly(compiled, signature):
-        _announce()
-        with compile_lock(function.__name__):
-            compiled.compile(signature)
+    with default_settings():
+        compiled = numba.njit(**_OPTIONS)(function)
+        if not machine_code.load(compiled):
+            _announce()
+            with compile_lock(function.__name__):
+                if not machine_code.load(compiled):
+                    compiled.compile(signature)
+                    if FULLY_OPTIMISED:
+                        machine_code.save(compiled)
     compiled.disable_compile()
     return typing.cast(Function, compiled)
 
@@ -50,35 +51,18 @@ def inline(function: Function) -> Function:
 
     Without reference counting, passing or slicing an array costs nothing.
     """
-    decorate = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-    return typing.cast(Function, decorate(function))
+    return _for_kernels(function, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """The same for a function that is too large to be copied into each place that calls it."""
-    return typing.cast(
-        Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
-    )
+    return _for_kernels(function)
 
 
-def _load_quickly(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Load a cached kernel without setting up numba's compiler, which takes most of a start.
-
-    This leans on numba's internals. If they change, `compile` does the same work the slow way.
-    """
-    try:
-        from numba.core.runtime import rtsys
-
-        context = dispatcher.targetctx
-        rtsys.initialize(context)
-        loaded = dispatcher._cache._load_overload(signature, context)
-        if loaded is None:
-            return False
-        context.insert_user_function(loaded.entry_point, loaded.fndesc, [loaded.library])
-        dispatcher.add_overload(loaded)
-    except Exception:
-        return False
-    return True
+def _for_kernels(function: Function, **options: bool) -> Function:
+    with default_settings():
+        decorate = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)
+        return typing.cast(Function, decorate(function))
 
 
 def _numba_type(hint: Any) -> Any:

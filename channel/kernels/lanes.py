@@ -10,6 +10,9 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import twrc.channel.kernels.environment  # noqa: F401 (It must be the first to import numba.)
+
+# isort: split
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils

@@ -8,6 +8,7 @@ import zmq
 from zmq.auth import create_certificates, load_certificate
 from zmq.utils import z85
 
+from twrc.channel.durable import replace_file
 from twrc.channel.errors import InputError
 from twrc.channel.messages import ROLES
 
@@ -32,8 +33,8 @@ def make_keys(folder: Path) -> list[str]:
             create_certificates(scratch, holder, metadata={"twrc-format": "1"})
             for suffix, mode in ((_SECRET, 0o600), (_PUBLIC, 0o644)):
                 made = Path(scratch, holder + suffix)
-                made.chmod(mode)
-                made.rename(folder / made.name)
+                replace_file(folder / made.name, made.read_bytes(), mode)
+                (folder / made.name).chmod(mode)
     return missing
 
 
