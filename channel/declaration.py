@@ -9,6 +9,7 @@ import pydantic
 from pydantic import BeforeValidator
 
 from twrc.channel.errors import InputError
+from twrc.channel.limits import check_sizes
 
 
 def _fold_case(value: Any) -> Any:
@@ -41,6 +42,7 @@ class Declared(pydantic.BaseModel):
     )
 
     def __init__(self, /, **values: Any) -> None:
+        check_sizes(values)
         try:
             super().__init__(**values)
         except pydantic.ValidationError as error:
@@ -72,7 +74,7 @@ def _explain(model: type[pydantic.BaseModel], error: pydantic.ValidationError) -
     key = str(problem["loc"][0])
     if problem["type"] != "extra_forbidden":
         return f"{key} = {reprlib.repr(problem['input'])}: {cause}"
-    spelled = "ebn0_db" if "snr" in key.lower() else key.lower()
+    spelled = "ebn0_db" if "snr" in key.lower() else key[:60].lower()
     close = difflib.get_close_matches(spelled, model.model_fields, n=1)
     hint = f'; did you mean "{close[0]}"?' if close else ""
     return f'unknown key "{repr(key[:60])[1:-1]}"{hint}'

@@ -159,7 +159,7 @@ class Server:
             self._send(peer, Refused(str(error)))
         except WireError as error:
             self.refusals.note(error)
-            if error.reason in ("version", "role", "key"):
+            if error.reason in ("version", "role", "key", "nested"):
                 self._send(peer, Refused(str(error)))
 
     def _check_key(self, header: Any, peer: bytes, message: Message) -> None:

@@ -9,6 +9,7 @@ import msgpack
 import numpy as np
 
 from twrc.channel.errors import WireError
+from twrc.channel.limits import MAX_DEPTH, is_too_deep
 from twrc.channel.messages import Message, Refused
 from twrc.channel.settings import MAX_BATCH_SAMPLES
 
@@ -17,6 +18,9 @@ MAX_HEADER_BYTES = 2**20
 MAX_SAMPLE_BYTES = 8 * MAX_BATCH_SAMPLES
 # Up to this size a part is read, refused and counted. Past it ZeroMQ drops the connection.
 MAX_PART_BYTES = 2 * MAX_SAMPLE_BYTES
+
+# msgpack sets a list's memory aside before it reads the items, at each of up to 1,024 levels.
+_MAX_LIST, _MAX_MAP = 2**14, 2**10
 
 _SAMPLE = np.dtype("<c8")
 _CLASSES: dict[str, Any] = {kind.__name__.lower(): kind for kind in typing.get_args(Message)}
@@ -61,6 +65,8 @@ def unpack(parts: Sequence[Any]) -> Message:
             value = values[field] = header[field]
             if type(value) is not expected:
                 raise WireError("malformed", f"{name}.{field} should be {expected.__name__}")
+            if value and expected in (dict, list) and is_too_deep(value):
+                raise WireError("nested", f"{name}.{field} may be nested {MAX_DEPTH} deep at most")
     if len(parts) == 2:
         values["samples"] = _read_samples(parts[1], header.get("rows"))
     try:
@@ -76,8 +82,8 @@ def _read_header(parts: Sequence[Any]) -> dict[Any, Any]:
     if len(parts[0]) > MAX_HEADER_BYTES:
         raise WireError("oversized", f"a header may have {MAX_HEADER_BYTES} bytes")
     try:
-        header = msgpack.unpackb(parts[0], max_array_len=2**16, max_map_len=2**10)
-    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        header = msgpack.unpackb(parts[0], max_array_len=_MAX_LIST, max_map_len=_MAX_MAP)
+    except (ValueError, TypeError, OverflowError, MemoryError, msgpack.UnpackException):
         raise WireError("malformed", "the header is not msgpack") from None
     if not isinstance(header, dict):
         raise WireError("malformed", "the header is not a map")

@@ -8,6 +8,7 @@ from pydantic import Field, model_serializer
 
 from twrc.channel.declaration import Declared, Whole
 from twrc.channel.errors import InputError
+from twrc.channel.limits import check_sizes
 from twrc.channel.settings import MAX_SLOT
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
 
@@ -20,6 +21,7 @@ MAX_CHANGES = 8000
 
 def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
     """Return the keys of a change with their values read, or raise InputError."""
+    check_sizes(keys)
     change: dict[str, Any] = {}
     for spelling, value in keys.items():
         key = str(spelling).strip().lower().replace("-", "_")

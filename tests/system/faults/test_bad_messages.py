@@ -198,3 +198,15 @@ def test_a_node_refuses_bad_ticks_and_answers_the_next_good_one(terminals, role)
         wait_until(told_of_another_version, "the node's exit")
     assert node.wait() == 1
     assert "wire version 2" in node.stderr
+
+
+def test_a_deeply_nested_request_is_refused_and_the_run_goes_on(terminals):
+    rig = Rig(terminals, *PACED).start()
+    rig.flows()
+    with raw_socket() as socket:
+        socket.connect(rig.address)
+        for key in ("speed", "protocol", "ebn0_db"):
+            request = header(type="request", command="set", arguments={key: None})
+            socket.send(request[:-1] + b"\x91" * 1000 + b"\x01")
+            assert "nested 16 deep" in unpack(socket.recv_multipart()).reason
+    assert rig.flows()["changes"] == []
