@@ -54,22 +54,22 @@ class Lateness:
         self._late_slots = 0
         self._counts = np.zeros(len(_EDGES_S) + 1, np.int64)
         self._worst_s = 0.0
-        self._batches: list[tuple[float, int, float]] = []
+        self._batches: list[tuple[int, float, int, float]] = []
 
-    def record(self, first_late_s: float, count: int, slot_s: float) -> None:
+    def record(self, first_slot: int, first_late_s: float, count: int, slot_s: float) -> None:
         """Note a batch whose first slot was `first_late_s` behind."""
-        self._batches.append((first_late_s, count, slot_s))
-        if len(self._batches) == 64:
-            self._absorb()
+        self._batches.append((first_slot, first_late_s, count, slot_s))
+        if len(self._batches) == 96:  # Far fewer than the last 32 can still be under way.
+            self._absorb(self._batches[64][0])
 
-    def late_slots(self) -> int:
-        """Return the number of late slots."""
-        self._absorb()
+    def late_slots(self, slots: int) -> int:
+        """Return how many of the first `slots` were late: those that have been delivered."""
+        self._absorb(slots)
         return self._late_slots
 
-    def summary_ms(self) -> dict[str, float] | None:
-        """Return percentiles in wall milliseconds, or None if no slot was paced."""
-        self._absorb()
+    def summary_ms(self, slots: int) -> dict[str, float] | None:
+        """Return their percentiles in wall milliseconds, or None if none of them was paced."""
+        self._absorb(slots)
         running = np.cumsum(self._counts)
         if not running[-1]:
             return None
@@ -80,11 +80,11 @@ class Lateness:
             for name, share in shares.items()
         }
 
-    def _absorb(self) -> None:
-        if not self._batches:
+    def _absorb(self, slots: int) -> None:
+        if not (passed := [batch[1:] for batch in self._batches if batch[0] < slots]):
             return
-        first_late_s, counts, slot_s = (np.array(row) for row in zip(*self._batches, strict=True))
-        self._batches.clear()
+        del self._batches[: len(passed)]
+        first_late_s, counts, slot_s = (np.array(row) for row in zip(*passed, strict=True))
         place = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         slot_s = np.repeat(slot_s, counts)
         late_s = np.repeat(first_late_s, counts) - place * slot_s

@@ -227,7 +227,7 @@ class Pipeline:
         self._at_relay.append(batch)
         self._post(RELAY, tick)
         if self.clock.slot_s:
-            self.lateness.record(now - batch.due, count, self.clock.slot_s)
+            self.lateness.record(heard.first_slot, now - batch.due, count, self.clock.slot_s)
 
     def _pass_downlink(self, batch: _Batch, reply: Reply) -> None:
         assert batch.uplink is not None

@@ -25,9 +25,14 @@ class Steering:
 
     def set(self, keys: dict[str, Any]) -> dict[str, Any]:
         """Change some keys, in the first slot that no receiver's channel has been drawn for."""
-        change, timeline, slot = check_change(keys), self._pipeline.timeline, self._open_slot()
-        if slot >= self._pipeline.end_slot:
+        change = check_change(keys)
+        if self._open_slot() >= self._pipeline.end_slot:
             raise InputError("the run ends before a change could take effect")
+        return self.schedule(change)
+
+    def schedule(self, change: dict[str, Any]) -> dict[str, Any]:
+        """The same for any change that the scenario allows, such as a relay's own protocol."""
+        timeline, slot = self._pipeline.timeline, self._open_slot()
         if len(timeline.changes) >= MAX_CHANGES:
             raise InputError(f"a run may have {MAX_CHANGES:,} changes")
         checked = timeline.add(slot, change)

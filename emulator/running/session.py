@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.errors import InputError
-from twrc.channel.messages import ROLES, Hello, Request
+from twrc.channel.messages import RELAY, ROLES, Hello, Request
 from twrc.channel.net.inspection import RecordSizes
 from twrc.channel.pipeline import Pipeline
 from twrc.emulator.control.monitor import Monitor
@@ -38,6 +38,7 @@ class Session:
         self.waiting_for: Callable[[], list[str]] = list
         self.ends_with_work = ends_with_work
         self._monitor = Monitor(self.pipeline)
+        self._relay_instance: str | None = None
 
     def node_settings(self) -> dict[str, Any]:
         """Return the keys that the radios need. Those at their defaults are left out.
@@ -52,14 +53,14 @@ class Session:
         }
 
     def admit(self, hello: Hello) -> None:
-        """Note a node's process, and follow a relay that was started with its own protocol."""
-        pipeline, protocol = self.pipeline, hello.wishes.get("protocol")
-        if hello.role == "relay" and protocol is not None:
-            if pipeline.started_at is None:
-                self.scenario = self.scenario.replace(protocol=protocol)
-                pipeline.timeline.restart(self.scenario.replace(events=()))
-            elif protocol != dict(pipeline.timeline.at(pipeline.next_slot + 1))["protocol"]:
-                pipeline.timeline.add(pipeline.next_slot + 1, {"protocol": protocol})
+        """Note a node's process, and follow a relay that was started with its own protocol.
+
+        A relay that only joins again has had its say, and must not undo the changes since.
+        """
+        if hello.role == RELAY and hello.instance != self._relay_instance:
+            if (protocol := hello.wishes.get("protocol")) is not None:
+                self._follow_relay(protocol)
+            self._relay_instance = hello.instance
         self.processes[hello.role] = hello.pid
 
     def answer(self, request: Request) -> dict[str, Any]:
@@ -93,14 +94,21 @@ class Session:
             "elapsed_s": elapsed_s,
             "slots_per_s": rate(slots, elapsed_s),
             "achieved_speed": rate(slots * self.scenario.slot_ms / 1000, elapsed_s),
-            "late_slots": pipeline.lateness.late_slots(),
-            "lateness_ms": pipeline.lateness.summary_ms(),
+            "late_slots": pipeline.lateness.late_slots(slots),
+            "lateness_ms": pipeline.lateness.summary_ms(slots),
             "processes": dict(self.processes),
             "refused_messages": dict(self.refused),
             "changes": self.steering.changes(),
             **measures,
             **{name: describe() for name, describe in self.attached.items()},
         }
+
+    def _follow_relay(self, protocol: Any) -> None:
+        if self.pipeline.started_at is None:
+            self.scenario = self.scenario.replace(protocol=protocol)
+            self.pipeline.timeline.restart(self.scenario.replace(events=()))
+        elif protocol != self.steering.settings()["protocol"]:
+            self.steering.schedule({"protocol": protocol})
 
     def _status(self) -> dict[str, Any]:
         self.scorekeeper.settle()

@@ -38,6 +38,7 @@ class Scorekeeper(Observer):
         self._counts = np.zeros((2, len(Count)), np.int64)
         self._received_bytes = [0, 0]
         self._choices = np.zeros(256, np.int64)
+        self._absences = {role: bytearray() for role in ROLES}
         self._absent = dict.fromkeys(ROLES, 0)
         self._digest = hashlib.sha256()
         has_queues = settings.granted or settings.arrival_rates != (None, None)
@@ -47,8 +48,7 @@ class Scorekeeper(Observer):
         sent_size, heard_size = RECORD_SIZES[role]
         self._sent[role] += (reply and reply.sent_report) or bytes(tick.send_count * sent_size)
         self._heard[role] += (reply and reply.heard_report) or bytes(len(tick.samples) * heard_size)
-        if reply is None:
-            self._absent[role] += tick.send_count
+        self._absences[role] += bytes([reply is None]) * tick.send_count
         if role == RELAY and len(self._sent[RELAY]) >= _SETTLE_EVERY * sent_size:
             self.settle()
 
@@ -72,6 +72,9 @@ class Scorekeeper(Observer):
         self._choices += np.bincount(choices, minlength=256)
         outcomes = (heard["outcome"] for heard in scored.heard)
         self._digest.update(np.column_stack((choices, *outcomes)).tobytes())
+        for role, absences in self._absences.items():
+            self._absent[role] += absences.count(1, 0, count)
+            del absences[:count]
         self.slots += count
         if self._queues:
             self._queues.add(scored)

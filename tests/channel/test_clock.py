@@ -20,12 +20,12 @@ def test_slots_shorter_than_a_millisecond_go_out_in_groups():
 
 def test_lateness_counts_each_slot_of_a_batch():
     lateness = Lateness()
-    assert lateness.summary_ms() is None
-    lateness.record(0.0105, 10, 0.001)  # 10.5 ms down to 1.5 ms
-    for _ in range(90):
-        lateness.record(0.0002, 1, 0.001)
-    summary = lateness.summary_ms()
-    assert lateness.late_slots() == 10
+    assert lateness.summary_ms(0) is None
+    lateness.record(0, 0.0105, 10, 0.001)  # 10.5 ms down to 1.5 ms
+    for slot in range(10, 100):
+        lateness.record(slot, 0.0002, 1, 0.001)
+    summary = lateness.summary_ms(100)
+    assert lateness.late_slots(100) == 10
     assert summary["p50"] == pytest.approx(0.2, rel=0.05)
     assert summary["p99"] == pytest.approx(9.5, rel=0.05)
     assert summary["max"] == 10.5

@@ -64,3 +64,19 @@ def test_a_node_goes_on_waiting_at_a_tunnel_with_no_channel_behind_it(terminals)
         for _ in range(20):
             tunnel.accept()[0].close()
     assert node.stop() == 0
+
+
+def test_a_relay_that_joins_again_does_not_undo_a_change_of_protocol(terminals):
+    rig = Rig(terminals, *PACED)
+    rig.options["relay"] = "--protocol", "pnc"
+    rig.start().flows()
+    assert terminals.start("set", "protocol=dmf", "--connect", rig.address).wait() == 0
+    rig.freeze("relay")
+    rig.until(lambda now: now["absent_slots"]["relay"], "the relay's absence")
+    rig.thaw("relay")
+    before, after = rig.flows(), rig.flows()
+    assert [change["protocol"] for change in after["changes"]] == ["dmf"]
+    assert after["relay"]["differential"] == before["relay"]["differential"]
+
+    rig.kill("relay")  # A new process is a new request.
+    rig.start("relay").until(lambda now: now["changes"][-1]["protocol"] == "pnc", "its protocol")
