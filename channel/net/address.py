@@ -13,6 +13,7 @@ from pathlib import Path
 import zmq
 
 from twrc.channel.errors import InputError, TwrcError
+from twrc.channel.net.hosts import Host, look_up, resolve
 from twrc.channel.net.sockets import Socket
 
 log = logging.getLogger(__name__)
@@ -50,31 +51,42 @@ def is_local(address: str) -> bool:
 
 def check_own(address: str) -> None:
     """Explain bind and connect if a full tcp address belongs to another machine."""
-    host = _host(_with_numeric_host(address)).strip("[]")
+    host = _host(with_numeric_host(address)).strip("[]")
     try:
         version = ipaddress.ip_address(host).version
         with system_socket.socket(_FAMILIES[version], system_socket.SOCK_DGRAM) as probe:
-            probe.bind((host, 0))
+            probe.bind(system_socket.getaddrinfo(host, 0)[0][4])
     except ValueError:  # An interface or a wildcard: ZeroMQ will judge it.
         pass
     except OSError as error:
         raise _explain_bind(address, error.errno or 0) from None
 
 
-def connect(socket: Socket, address: str) -> None:
-    """Connect to a full address. ZeroMQ goes on trying until something listens there."""
-    socket.ipv6 = "[" in address
+def connect(socket: Socket, address: str) -> str:
+    """Connect to a full address. ZeroMQ goes on trying until something listens there.
+
+    Return what is wrong with its host's name, if anything is.
+    """
+    host, endpoint = Host(), address
+    if address.startswith("tcp://"):
+        host = look_up(_host(address).strip("[]"))
+        socket.ipv6 = ":" in host.address
+        # A socket that tries long enough is given the very port that it calls, and reaches itself.
+        # With a source named, ZeroMQ sets SO_REUSEADDR, so that the channel can still bind it.
+        endpoint = address.replace("//", "//[::]:0;" if socket.ipv6 else "//0.0.0.0:0;", 1)
     try:
-        socket.connect(address)
+        socket.connect(endpoint)
     except zmq.ZMQError as error:
         raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
+    return host.failure
 
 
 @contextlib.contextmanager
 def bound(socket: Socket, address: str) -> Iterator[str]:
     """Bind to a full address, and yield it with the port that was taken."""
     with contextlib.ExitStack() as stack:
-        socket.ipv6 = "[" in address
+        numeric = with_numeric_host(address)
+        socket.ipv6 = "[" in numeric
         try:
             if address.startswith("ipc://"):  # ZeroMQ deletes whatever is at the path.
                 path = Path(address.removeprefix("ipc://"))
@@ -82,7 +94,7 @@ def bound(socket: Socket, address: str) -> Iterator[str]:
                     raise InputError(f"cannot bind {address}: {path} exists and is not a socket")
                 lock = stack.enter_context(Path(f"{path}.lock").open("a"))
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            socket.bind(_with_numeric_host(address))
+            socket.bind(numeric)
         except (zmq.ZMQError, OSError) as error:
             raise _explain_bind(address, error.errno or 0) from None
         taken = socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -91,18 +103,16 @@ def bound(socket: Socket, address: str) -> Iterator[str]:
         yield taken
 
 
+def with_numeric_host(address: str) -> str:
+    """ZeroMQ binds to numbers and interface names, but not to host names."""
+    name = _host(address) if address.startswith("tcp://") else ""
+    if name[:1].isalnum() and (number := resolve(name).address):
+        return address.replace(f"//{name}", f"//[{number}]" if ":" in number else f"//{number}")
+    return address
+
+
 def _host(address: str) -> str:
     return address.removeprefix("tcp://").rpartition(":")[0]
-
-
-def _with_numeric_host(address: str) -> str:
-    """ZeroMQ binds to numbers and interface names, but not to host names."""
-    if address.startswith("tcp://") and _host(address)[0].isalpha():
-        with contextlib.suppress(OSError, UnicodeError):
-            return address.replace(
-                f"//{_host(address)}", f"//{system_socket.gethostbyname(_host(address))}"
-            )
-    return address
 
 
 def _explain_bind(address: str, code: int) -> TwrcError:

@@ -6,7 +6,7 @@ import threading
 import zmq
 
 from twrc.channel.errors import TwrcError
-from twrc.channel.messages import Message
+from twrc.channel.messages import Hello, Message, Request
 from twrc.channel.net.address import connect, full_address
 from twrc.channel.net.admission.handshakes import Handshakes
 from twrc.channel.net.admission.keys import CHANNEL, key_pair, public_key
@@ -23,6 +23,7 @@ class Connection:
     """A DEALER socket on which nothing blocks for longer than `timeout_s`.
 
     role: a node's role, or "tool". It says which key to use.
+    trouble: what was wrong with the host's name when the socket was last opened, or empty.
     """
 
     def __init__(self, address: str, timeout_s: float, security: Security, role: str) -> None:
@@ -32,11 +33,13 @@ class Connection:
         self._waits = max(math.ceil(timeout_s / _LONGEST_WAIT_S), 1)
         self._wait_ms = int(timeout_s * 1000 / self._waits)
         self._handshakes = Handshakes(self.address, role, keyed=folder is not None)
+        self._last_sent: Message | None = None
         self._context = zmq.Context()
         self._open()
 
     def send(self, message: Message) -> None:
         """Send a message. If it cannot even be queued, it is lost, as on a cut link."""
+        self._last_sent = message
         send_parts(self._socket, pack(message))
 
     def receive(self) -> Message | None:
@@ -46,7 +49,11 @@ class Connection:
         """
         for _ in range(self._waits):
             if parts := receive_parts(self._socket):
-                return unpack(parts)
+                message = unpack(parts)
+                if not isinstance(message, Hello | Request) or message != self._last_sent:
+                    return message
+                self.reopen()  # The socket has reached itself.
+                self.send(message)
             if failure := self._handshakes.failure():
                 raise TwrcError(f"the channel at {self.address} {failure}")
         return None
@@ -73,7 +80,7 @@ class Connection:
         if self._keys:
             socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = self._keys
         self._handshakes.watch(socket)
-        connect(socket, self.address)
+        self.trouble = connect(socket, self.address)
 
     def _close_socket(self) -> None:
         self._handshakes.release()

@@ -96,7 +96,8 @@ class Port:
         """Say whom the node waits for, and where. The text is empty while slots flow."""
         address = self._connection.address
         if not self._welcomed:
-            return f"waiting for the channel at {address}"
+            trouble = self._connection.trouble
+            return f"waiting for the channel at {address}" + (trouble and f" ({trouble})")
         if self._waiting_for:
             return f"waiting for {name_roles(self._waiting_for)} at {address}"
         return ""

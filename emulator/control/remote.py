@@ -16,6 +16,7 @@ from twrc.emulator.result import Result
 
 _POLL_S = 0.01
 _RECEIVE_S = 0.1
+_GENERAL_HINT = "check that it runs, and its address and keys"
 
 
 class Remote:
@@ -86,10 +87,8 @@ class Remote:
             while (message := self._connection.receive()) is None:
                 self._while_waiting()
                 if time.monotonic() > deadline:
-                    raise TwrcError(
-                        f"no channel answers at {self.address}; check that it runs, "
-                        "and its address and keys"
-                    )
+                    hint = self._connection.trouble or _GENERAL_HINT
+                    raise TwrcError(f"no channel answers at {self.address}; {hint}")
         except BaseException:
             self._connection.reopen()  # A late answer must not pass for the next one's.
             raise

@@ -3,9 +3,11 @@
 import secrets
 import socket as system_socket
 import struct
+from typing import Any, cast
 
 import zmq
 
+from twrc.channel.net.hosts import look_up
 from twrc.channel.net.sockets import Socket
 
 _EVENTS = (
@@ -84,17 +86,16 @@ def _mechanism(address: str) -> bytes:
     """Return the security mechanism that is offered at a full address, if ZeroMQ answers there."""
     scheme, _, place = address.partition("://")
     try:
-        if scheme == "ipc":
-            probe = system_socket.socket(system_socket.AF_UNIX)
-        else:
+        family, target = system_socket.AF_UNIX, cast(Any, place)
+        if scheme == "tcp":
             host, _, port = place.rpartition(":")
-            probe = system_socket.create_connection(
-                (host.strip("[]"), int(port)), _PROBE_PATIENCE_S
-            )
-        with probe, probe.makefile("rb") as stream:
+            number = look_up(host.strip("[]")).address
+            family, _, _, _, target = system_socket.getaddrinfo(number, port)[0]
+        with system_socket.socket(family) as probe, probe.makefile("rb") as stream:
+            # Should it reach itself, the port must stay free for the channel.
+            probe.setsockopt(system_socket.SOL_SOCKET, system_socket.SO_REUSEADDR, 1)
             probe.settimeout(_PROBE_PATIENCE_S)
-            if scheme == "ipc":
-                probe.connect(place)
+            probe.connect(target)
             probe.sendall(_GREETING_START)
             greeting = stream.read(_MECHANISM.stop)
     except OSError:

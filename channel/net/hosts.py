@@ -1,0 +1,50 @@
+"""Looking up host names, without ever waiting long for a name server."""
+
+import ipaddress
+import socket
+import threading
+from typing import NamedTuple
+
+_FIRST_PATIENCE_S = 2.0
+
+
+class Host(NamedTuple):
+    """address: its number, or empty. failure: why it has none, if that is known."""
+
+    address: str = ""
+    failure: str = ""
+
+
+_known: dict[str, Host] = {}
+_lookups: dict[str, threading.Thread] = {}
+
+
+def resolve(name: str) -> Host:
+    """Return a name's IPv4 address, or else its IPv6 one. This waits for the name server."""
+    try:
+        found = socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or "not a host name"
+        return Host(failure=f"cannot find the host {name[:80]!r}: {cause}")
+    family, _, _, _, place = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    scope = f"%{place[-1]!s}" if family == socket.AF_INET6 and place[-1] else ""
+    return Host(f"{place[0]}{scope}")
+
+
+def look_up(name: str) -> Host:
+    """Return the latest that is known of a name, and ask again in the background.
+
+    A board may start before its network or its peer does, so no answer is final.
+    """
+    try:
+        return Host(str(ipaddress.ip_address(name)))
+    except ValueError:
+        pass
+    earlier = _lookups.get(name)
+    if earlier is None or not earlier.is_alive():
+        _lookups[name] = threading.Thread(
+            target=lambda: _known.update({name: resolve(name)}), daemon=True
+        )
+        _lookups[name].start()
+        _lookups[name].join(_FIRST_PATIENCE_S if earlier is None else 0.05)
+    return _known.get(name, Host(failure=f"no name server has answered for {name[:80]!r}"))
