@@ -8,6 +8,7 @@ import sys
 import click
 
 from twrc.channel.errors import TwrcError
+from twrc.channel.system import check_system
 from twrc.emulator.running.tuning import tune_process
 
 # name: (module, summary). The summaries are here so that `twrc --help` imports no subcommand.
@@ -62,12 +63,13 @@ class _ToStandardError(logging.Handler):
 
 def main() -> None:
     """Run the command line. The exit status is 0 (done), 1 (failed) or 2 (bad usage or input)."""
-    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # An ASCII terminal has no "×".
     logging.getLogger("twrc").addHandler(_ToStandardError())
     logging.getLogger("twrc").setLevel(logging.INFO)
     try:
+        check_system()
+        tune_process()
         status = twrc(prog_name="twrc", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()

@@ -8,8 +8,7 @@ from twrc.channel.net.admission.security import Security
 from twrc.emulator.cli.options.attachment import listen_option
 from twrc.emulator.cli.options.network import connect_options
 from twrc.emulator.control.remote import Remote
-from twrc.emulator.dashboard.process import open_listener, page_url
-from twrc.emulator.extras import require
+from twrc.emulator.dashboard.process import open_listener, page_url, require_bokeh, serve_dashboard
 
 
 @click.command()
@@ -23,8 +22,6 @@ def watch(connect: str, keys: Path | None, listen: str | None, insecure: bool) -
     """
     Remote(connect, keys).close()  # A wrong address or a missing key is reported at once.
     with open_listener(listen, Security(insecure=insecure)) as listener:
-        require("bokeh", "web")
-        from twrc.emulator.dashboard.server import serve
-
+        require_bokeh()
         click.echo(f"the dashboard is at {page_url(listener)}", err=True)
-        serve(listener, connect, keys)
+        serve_dashboard(listener, connect, keys)

@@ -1,4 +1,4 @@
-"""The dashboard's address, and the process that `--web` starts. Nothing here imports Bokeh."""
+"""The dashboard's address, and the process that `--web` starts. Bokeh is imported late."""
 
 import contextlib
 import importlib.util
@@ -8,9 +8,10 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 
 from twrc.channel.errors import InputError, TwrcError
-from twrc.channel.net.address import full_address
+from twrc.channel.net.address import full_address, with_numeric_host
 from twrc.channel.net.admission.security import Security
 from twrc.emulator.control.remote import Remote
 from twrc.emulator.extras import require
@@ -27,7 +28,7 @@ def open_listener(listen: str | None, security: Security) -> socket.socket:
     if not address.startswith("tcp://"):
         raise InputError(f"--listen {text[:60]!r} should be host:port")
     security.check_bind(address, curve=False)
-    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    host, _, port = with_numeric_host(address).removeprefix("tcp://").rpartition(":")
     family = socket.AF_INET6 if "[" in host else socket.AF_INET
     host = host.strip("[]*")
     if not named:
@@ -50,12 +51,17 @@ def page_url(listener: socket.socket) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
+def require_bokeh() -> None:
+    """Say how to install Bokeh if it is missing. Importing it would cost the channel a second."""
+    if importlib.util.find_spec("bokeh") is None:
+        require("bokeh", "web")
+
+
 @contextlib.contextmanager
 def dashboard_process(channel: str, listen: str | None, security: Security) -> Iterator[str]:
     """Serve the dashboard of this process's channel, and yield its URL."""
-    if importlib.util.find_spec("bokeh") is None:  # Importing it would cost the channel a second.
-        require("bokeh", "web")
-    channel = channel.replace("//0.0.0.0:", "//127.0.0.1:")
+    require_bokeh()
+    channel = channel.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
     Remote(channel, security.keys).close()  # A missing key is reported here, in one line.
     with open_listener(listen, security) as listener:
         url = page_url(listener)
@@ -74,6 +80,15 @@ def dashboard_process(channel: str, listen: str | None, security: Security) -> I
             process.kill()
 
 
+def serve_dashboard(listener: socket.socket, channel: str, keys: str | Path | None) -> None:
+    """Serve the page from this process. Settings for the user's own Bokeh apps do not apply."""
+    for name in [name for name in os.environ if name.startswith("BOKEH_")]:
+        del os.environ[name]
+    from twrc.emulator.dashboard.server import serve
+
+    serve(listener, channel, keys)
+
+
 def _follow_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
     os._exit(0)
@@ -82,9 +97,7 @@ def _follow_parent() -> None:
 def _main(descriptor: str, channel: str, keys: str) -> None:
     threading.Thread(target=_follow_parent, daemon=True).start()
     os.nice(10)  # On a machine with few cores, the run comes first.
-    from twrc.emulator.dashboard.server import serve
-
-    serve(socket.socket(fileno=int(descriptor)), channel, keys or None)
+    serve_dashboard(socket.socket(fileno=int(descriptor)), channel, keys or None)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -33,6 +34,7 @@ def run_in_four_processes(
     fork: bool = False,
 ) -> Result:
     """Run a resolved scenario. services: by role, what an endpoint carries."""
+    fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
     if fork:  # What all four need is imported once. Each loads or compiles only its own kernels.
         for module in ("twrc.channel.kernels.compiled", "twrc.emulator.running.processes"):
             importlib.import_module(module)

@@ -1,4 +1,9 @@
-"""The pytest plugin. Every test suite loads it, so it imports nothing of twrc's until used."""
+"""The pytest plugin. Every test suite loads it, so it imports nothing of twrc's until used.
+
+That suite's pytest may be old: outside annotations, use only what pytest 6 has.
+"""
+
+from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Generator, Iterator
@@ -9,7 +14,7 @@ import pytest
 if TYPE_CHECKING:
     from twrc.emulator.testing.emulator import Emulator
 
-_EMULATORS = pytest.StashKey[list["Emulator"]]()
+_EMULATORS = "twrc_emulators"
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -30,15 +35,15 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 @pytest.fixture
-def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Emulator"]]:
+def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
     """A function that starts a `twrc.Emulator` with its arguments. All end with the test."""
-    from twrc.emulator.testing.emulator import Emulator
+    from twrc import Emulator
 
     def start(scenario: Any = None, /, **keys: Any) -> Emulator:
         if keys.get("seed", getattr(scenario, "seed", None)) is None:
             keys["seed"] = request.config.getoption("twrc_seed")
         emulator = Emulator(scenario, **keys)
-        request.node.stash.setdefault(_EMULATORS, []).append(emulator)
+        vars(request.node).setdefault(_EMULATORS, []).append(emulator)
         return stack.enter_context(emulator)
 
     with contextlib.ExitStack() as stack:
@@ -46,9 +51,7 @@ def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Emulat
 
 
 @pytest.fixture
-def twrc_emulator(
-    request: pytest.FixtureRequest, twrc_start: Callable[..., "Emulator"]
-) -> "Emulator":
+def twrc_emulator(request: pytest.FixtureRequest, twrc_start: Callable[..., Emulator]) -> Emulator:
     """A running `twrc.Emulator`, made from the `twrc` markers. The nearest marker's keys win."""
     scenario: tuple[Any, ...] = ()
     keys: dict[str, Any] = {}
@@ -62,7 +65,7 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     """Add each emulator's seed and logs to the report of a failure."""
     report = (yield).get_result()
     if report.failed:
-        for emulator in item.stash.get(_EMULATORS, []):
+        for emulator in vars(item).get(_EMULATORS, []):
             seed = emulator.scenario.seed
             text = f"seed {seed} (repeat with --twrc-seed={seed})\n{emulator.logs}"
             report.sections.append(("twrc emulator", text))

@@ -34,6 +34,7 @@ _HOMES = {
     "run": "emulator.running.run",
     "sweep": "emulator.sweeps.sweep",
 }
+_NEED_PROCESSES = ("Emulator", "RelayProtocol", "Remote", "Uplink", "run", "sweep")
 
 __all__ = [
     "Choice",
@@ -57,6 +58,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("twrc.emulator.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'twrc' has no attribute {name!r}")
+    if name in _NEED_PROCESSES:
+        importlib.import_module("twrc.channel.system").check_system()
     return getattr(importlib.import_module(f"twrc.{_HOMES[name]}"), name)
 
 

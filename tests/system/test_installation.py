@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from shortcuts import simulate
+from shortcuts import FOR_OTHER_CODE, simulate
 
 CHECKOUT = Path(__file__).parents[2]
 SCRIPT = """
@@ -45,6 +45,7 @@ def test_it_runs_from_a_wheel_and_from_git_beside_a_users_channel_py(tmp_path):
     (home / "channel.py").write_text("OWNER = 'user'")
     (home / "script.py").write_text(SCRIPT)
     environment = os.environ | {"PYTHONPATH": str(site), "TWRC_CACHE_DIR": str(tmp_path / "cache")}
+    environment |= FOR_OTHER_CODE  # This is the one test that compiles every kernel.
     here, expected = {"cwd": home, "env": environment}, simulate(slots=200)["digest"]
     for source in (wheel_from_sdist(tmp_path / "dist"), git_url(tmp_path / "repository")):
         shutil.rmtree(site, ignore_errors=True)
