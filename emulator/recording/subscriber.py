@@ -111,7 +111,9 @@ class Subscriber:
         if not is_command:
             change = {b"\x01": 1, b"\x00": -1}.get(body[:1], 0)
             self.subscriptions = max(self.subscriptions + change, 0)
-        elif body.startswith(b"\x05READY") and len(self.backlog) < 2:
+        elif len(self.backlog) > 2:  # Past the handshake, and what is queued is answer enough.
+            return
+        elif body.startswith(b"\x05READY"):
             self.backlog.append(Message(frame(_READY, _COMMAND)))
-        elif body.startswith(b"\x04PING") and not self.backlog:  # Samples are an answer too.
+        elif body.startswith(b"\x04PING"):
             self.backlog.append(Message(frame(b"\x04PONG" + body[7:], _COMMAND)))
