@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import ipaddress
+import logging
 import re
 import socket
 import struct
@@ -12,6 +13,8 @@ from typing import Any, NamedTuple
 from twrc.channel.errors import InputError
 from twrc.emulator.data.datagrams import MAX_DATAGRAM_BYTES, DatagramService
 from twrc.nodes.link.exchange import Kind
+
+log = logging.getLogger(__name__)
 
 # The kernel charges almost a kilobyte for the smallest datagram.
 _BUFFER_BYTES = 2**22
@@ -51,6 +54,9 @@ class Udp(DatagramService):
         self._sockets, self._outlet = {each.fileno(): each for each in sockets}, sockets[-1]
         host, port = sockets[0].getsockname()[:2]
         label = f"UDP [{host}]:{port}" if ":" in host else f"UDP {host}:{port}"
+        self._buffer_is_capped = (
+            self._outlet.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) < _BUFFER_BYTES
+        )
         super().__init__(label, Kind.UDP, 2**17, list(self._sockets))
 
     def close(self) -> None:
@@ -64,6 +70,10 @@ class Udp(DatagramService):
             with contextlib.suppress(OSError, struct.error):
                 numbers = each.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO_DROPS.size)
                 drops += _MEMINFO_DROPS.unpack(numbers)[0]
+        if drops and self._buffer_is_capped:
+            self._buffer_is_capped = False  # Said once
+            advice = f"sysctl net.core.rmem_max={_BUFFER_BYTES}"
+            log.warning("a burst overflowed the kernel's UDP buffer; for a larger one: %s", advice)
         return drops
 
     def _read(self, descriptor: int) -> bytes:

@@ -85,6 +85,15 @@ def test_what_the_kernel_and_the_queue_drop_and_what_stays_add_up_at_exit(monkey
     assert (sum(counts), count("dropped", caplog.text)) == (1100, sum(counts[:2]))
 
 
+def test_a_capped_buffer_that_overflows_is_named_once(monkeypatch, caplog):
+    monkeypatch.setattr(socket.socket, "setsockopt", lambda *_: None)
+    with Cargo(udp="0") as a:
+        with a._services[0]._reading:
+            send(a, [bytes(60_000)] * 100)
+        a.describe()
+    assert caplog.text.count("sysctl net.core.rmem_max") == 1
+
+
 @pytest.mark.parametrize("listening", [{}, {"udp": "0"}])
 def test_a_host_with_only_an_ipv6_address_is_reached(monkeypatch, listening):
     look_up = socket.getaddrinfo
