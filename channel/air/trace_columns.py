@@ -24,8 +24,9 @@ _UNITS = {
     "db": "db|decibels?",
     "deg": "deg|degrees?",
     "rad": "rad|radians?",
-    "other": "[mun]v|m?w|db[a-z]{1,2}|percent|grad|turns?",
+    "other": "[munµμ]v|m?w|db[a-z]{1,2}|%|grad|turns?",
 }
+_PUNCTUATION = re.compile(r"[-–—−()\[\]./\s]")
 _INDEX_NAME = re.compile(r"|index|row|slot|Unnamed: \d[.\d]*|X|\.\.\.1", re.IGNORECASE)
 _DEFAULT_STEM = re.compile(r"(v|x|var|col|column|field|_c)?[ _.]?(?=[01]$)", re.IGNORECASE)
 
@@ -126,14 +127,14 @@ def default_names(row: list[str]) -> tuple[int, list[str]] | None:
 
 
 def _unit(cell: str) -> str | None:
-    letters = _letters(cell.replace("%", "percent").replace("µ", "u"))
+    letters = _PUNCTUATION.sub("", cell.lower().replace("°", "deg"))
     return next((unit for unit, words in _UNITS.items() if re.fullmatch(words, letters)), None)
 
 
 def _part_in(part: str, cell: str, name: str) -> str:
     """Return what a column holds, given its unit."""
     unit = _unit(cell)
-    blank = unit == "linear" and not _letters(cell)
+    blank = not _PUNCTUATION.sub("", cell)
     if blank or unit == part or (unit == "linear" and part in _LINEAR_PARTS):
         return part
     if (part, unit) in (("abs", "db"), ("phase", "deg"), ("phase", "rad")):

@@ -16,6 +16,9 @@ log = logging.getLogger(__name__)
 _CONNECT_S = 10
 _WORKER_PATIENCE_S = 120
 
+# Raise it when `measure` changes within a version. The first release answers with a bare row.
+_REVISION = 2
+
 
 def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
     """Run jobs on the workers of the scheduler at `address`."""
@@ -35,7 +38,7 @@ def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
                 with client.as_current(), contextlib.suppress(TimeoutError):
                     distributed.wait(list(names), timeout=1, return_when="FIRST_COMPLETED")
                 for future in [future for future in names if future.done()]:
-                    yield names.pop(future), future.result()
+                    yield names.pop(future), _row_of(future.result())
         except TwrcError:
             raise
         except Exception as error:
@@ -69,8 +72,14 @@ def _await_workers(client: Any, address: str) -> None:
         time.sleep(0.2)
 
 
-def _measure_unless_cancelled(job: Job) -> Row:
+def _row_of(answer: dict[str, Any]) -> Row:
+    if answer.get("revision") != _REVISION:
+        raise TwrcError("a worker runs another build of twrc; install this one, and restart it")
+    return dict(answer["row"])
+
+
+def _measure_unless_cancelled(job: Job) -> dict[str, Any]:
     """Dask cannot stop a running task, so the task watches for its client to give it up."""
     worker = require("distributed", "cluster").get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    return measure(job, lambda: bool(task.state == "cancelled"))
+    return {"revision": _REVISION, "row": measure(job, lambda: bool(task.state == "cancelled"))}

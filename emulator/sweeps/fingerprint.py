@@ -12,6 +12,7 @@ from pathlib import Path
 
 from twrc.emulator.scenario import Scenario
 from twrc.emulator.sweeps.point import FEWEST_SLOTS, Job, job_for, trace_digest
+from twrc.emulator.sweeps.script_values import script_values
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,12 @@ def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:
     code = pin(protocol, pristine=stored)
     if code.doubt and stored:
         log.warning("%s, so the points of %s will not be reused", code.doubt, protocol)
-    return code.digest, [secrets.token_hex()] if code.doubt else []
+    if code.doubt:
+        return code.digest, [secrets.token_hex()]
+    if code.name == "__main__":
+        texts = [text for path, text in code.sources.values() if path.endswith(".py")]
+        return code.digest, script_values(protocol, texts)
+    return code.digest, []
 
 
 def _trace(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:

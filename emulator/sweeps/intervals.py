@@ -10,13 +10,17 @@ from collections.abc import Sequence
 
 _Z = 1.959964
 _FEWEST_BLOCKS = 8
+_FEW_BURSTS, _MANY_BURSTS = 5, 30
 
 
-def interval(errors: Sequence[int], trials: Sequence[int], fades: float) -> tuple[float, float]:
+def interval(
+    errors: Sequence[int], trials: Sequence[int], fades: float, deep_fade_rate: float = 1.0
+) -> tuple[float, float]:
     """Return the interval of sum(errors)/sum(trials), from the counts of each block.
 
     fades: how many independent channel states the blocks hold. Where the spread says nothing,
     each is taken as one trial, which errs on the wide side.
+    deep_fade_rate: the rate within a deep fade.
     """
     blocks, total = len(trials), sum(trials)
     rate = sum(errors) / total
@@ -25,7 +29,14 @@ def interval(errors: Sequence[int], trials: Sequence[int], fades: float) -> tupl
     squares = sum((wrong - rate * tried) ** 2 for wrong, tried in zip(errors, trials, strict=True))
     variance = squares * blocks / (blocks - 1) / total**2
     worth = min(rate * (1 - rate) / variance, total) if variance else total
-    return _wilson(rate, worth, _student(blocks - 1))
+    low, high = _wilson(rate, worth, _student(blocks - 1))
+    # A sample with few bursts has often missed the deep fades that make up much of the mean.
+    # So the upper limit then allows for one more.
+    bursts = rate * worth
+    few = min(max((_MANY_BURSTS - bursts) / (_MANY_BURSTS - _FEW_BURSTS), 0), 1)
+    # Wilson's lower limit is too high for few events. This brings it near Poisson's exact one.
+    low *= max(1 - few / (bursts + 0.2), 0)
+    return low, min(high + few * deep_fade_rate / fades, 1.0)
 
 
 def _wilson(rate: float, trials: float, quantile: float) -> tuple[float, float]:

@@ -24,6 +24,7 @@ Row = dict[str, Any]
 _MOST_BLOCKS = 64
 _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
+_DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5}
 
 FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
 """No point stops at its errors sooner."""
@@ -126,11 +127,13 @@ def _errors_and_trials(result: Result, symbols: int) -> dict[str, tuple[int, int
 
 def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float) -> Row:
     total, slots = result["total"], result["slots"]
+    steady = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
     row: Row = {"slots": slots}
     for name in RATES:
         steps = list(itertools.pairwise(counts[name] for counts in totals))
         errors, trials = ([after[i] - before[i] for before, after in steps] for i in range(2))
-        low, high = interval(errors, trials, fades) if sum(trials) else (None, None)
+        deep = 0.0 if steady else _DEEP_FADE_RATES[name]
+        low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
         row |= {name: total[name], f"{name}_low": low, f"{name}_high": high}
     row |= {name: total[name] for name in COUNTS}
     row |= {choice: count / slots for choice, count in result["relay"].items()}

@@ -98,6 +98,7 @@ REFUSED = {
     "numbers out of order": ("2,3,0,1\n" + BODY, "line 1: 2,3,0,1 may be coefficients or"),
     "two numbered real columns": (",0,1\n0,0.5,0.1\n", "line 1: cannot tell what 2 column(s)"),
     "other unit": ("a_db,a_deg,b\ndB,rad,-\n1,1,1\n", "'a_deg' cannot have the unit 'rad'"),
+    "unknown unit": ("a_mag,a_deg,b\nдБ,deg,-\n1,1,1\n", "'a_mag' cannot have the unit 'дБ'"),
     "parts in dB": (HEADER + "dB,dB,dB,dB\n" + BODY, "'h_a_re' cannot have the unit 'dB'"),
     "scaled unit": (HEADER + "mV,mV,mV,mV\n" + BODY, "'h_a_re' cannot have the unit 'mV'"),
     "a gap is no unit": (HEADER + "1,1,-,1\n" + BODY, "line 2: column 3 holds '-'"),

@@ -140,3 +140,18 @@ def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(ter
         run = terminals.start("script.py", program=[sys.executable])
         assert run.result()[0]["digest"] == digest_of(protocol)
         assert ("has changed since this program started" in run.stderr) == (protocol == "pnc")
+
+
+def test_what_a_script_sets_in_its_class_tells_its_points_apart(terminals):
+    (terminals.folder / "script.py").write_text(
+        CHOOSER.format("") + "import json, logging\nlogging.basicConfig(level='INFO')\n"
+        "def sweep(name):\n"
+        f"    return twrc.sweep(**{KEYS}, protocol='__main__:' + name, out='out')[0]['digest']\n"
+        "found = []\n"
+        "for NAME in 'Pnc', 'Dmf', 'Pnc': found.append(sweep('Mine'))\n"
+        "for Other in protocols.Pnc, protocols.Dmf: found.append(sweep('Other'))\n"
+        "print(json.dumps(found))\n"
+    )
+    run = terminals.start("script.py", program=[sys.executable])
+    assert run.result() == [digest_of(name) for name in ("pnc", "dmf", "pnc", "pnc", "dmf")]
+    assert run.stderr.count("already measured") == 1

@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import special
 from shortcuts import simulate
 
 import twrc
@@ -116,6 +117,15 @@ def test_a_sweep_warns_once_of_a_faint_trace_and_of_stopping_within_it(tmp_path,
     power, stop = caplog.messages
     assert "mean power -120.0 dB" in power
     assert "only the start of this trace" in stop
+
+
+def test_intervals_cover_a_rate_that_a_few_deep_fades_make():
+    snr, random = 500, np.random.default_rng(1)
+    truth = (1 - np.sqrt(snr / (1 + snr))) / 2  # BPSK in Rayleigh fading.
+    rates = special.erfc(np.sqrt(snr * random.exponential(size=(400, 32, 6)))) / 2
+    errors = random.binomial(10_000, rates).sum(axis=2).tolist()
+    lows, highs = np.transpose([interval(blocks, [60_000] * 32, 192, 0.5) for blocks in errors])
+    assert np.mean((lows < truth) & (highs > truth)) >= 0.92
 
 
 def test_independent_trials_get_the_binomial_interval():

@@ -35,6 +35,7 @@ def cases(folder):
         "rician": RICIAN,
         "none": {"fading": "none"},
         "coherence 50": {"coherence": 50},
+        "coherence 50, 35 dB": {"coherence": 50, "ebn0_db": 35},
         "rayleigh, 10 Hz": {"doppler_hz": 10},
         "rician, 50 Hz": RICIAN | {"doppler_hz": 50},
         "trace": {"channel_trace": slow_trace(folder)},

@@ -99,6 +99,17 @@ def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals
         expected = twrc.sweep(**keys | {"protocol": "hdmf,dmf"}, workers=1)
         assert [row["digest"] for row in edited] == [row["digest"] for row in expected]
 
+        def answer_as_the_first_release(bare):
+            from twrc.emulator.sweeps import cluster
+
+            own = vars(cluster).setdefault("own", cluster._measure_unless_cancelled)
+            cluster._measure_unless_cancelled = cluster.measure if bare else own
+
+        client.run(answer_as_the_first_release, True)
+        with pytest.raises(twrc.TwrcError, match="another build of twrc"):
+            twrc.sweep(slots=10, scheduler=address)
+        client.run(answer_as_the_first_release, False)
+
         endless = "sweep", "--slots", FOREVER, "--scheduler", address
         abandoned = terminals.start(*endless)
         wait_until(lambda: any(on_workers("executing_count")), "the point to start")
