@@ -2,22 +2,17 @@
 
 import contextlib
 import logging
-import os
 import selectors
-import socket
 import threading
 import time
-import uuid
 from typing import Any
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.net.address import bound
-from twrc.channel.net.sockets import open_socket
 from twrc.channel.pipeline import Observer
 from twrc.emulator.recording.subscriber import Message, Subscriber, frame
+from twrc.emulator.recording.tap_listener import listen
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +34,7 @@ class Tap(Observer):
         self, role: str, address: str, context: zmq.Context[Any], stack: contextlib.ExitStack
     ) -> None:
         self._role = role
-        self.address, self._listener = _listen(address, context, stack)
+        self.address, self._listener = listen(address, context, stack)
         self._readers: list[Subscriber] = []
         self._heard = self._dropped = 0
         self._connected = False
@@ -137,19 +132,3 @@ class Tap(Observer):
                 log.warning("a reader of %s %s", self.address, cause)
             message.lost = True
             self._dropped += message.sample_bytes // _SAMPLE_BYTES
-
-
-def _listen(
-    address: str, context: zmq.Context[Any], stack: contextlib.ExitStack
-) -> tuple[str, socket.socket]:
-    """Have ZeroMQ bind, since it knows every form of address, and take over its listener."""
-    with (
-        open_socket(context, zmq.STREAM) as binder,
-        binder.get_monitor_socket(zmq.EVENT_LISTENING, f"inproc://{uuid.uuid4()}") as monitor,
-    ):
-        taken = stack.enter_context(bound(binder, address))
-        descriptor = os.dup(int(recv_monitor_message(monitor)["value"]))
-        binder.disable_monitor()
-    listener = stack.enter_context(socket.socket(fileno=descriptor))
-    listener.setblocking(False)
-    return taken, listener

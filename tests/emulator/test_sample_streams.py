@@ -11,7 +11,7 @@ from recordings import simulate_with
 from shortcuts import simulate
 from terminals import wait_until
 
-from twrc import Scenario
+from twrc import Scenario, TwrcError
 from twrc.channel.air.medium import Reception
 from twrc.channel.net.admission.security import Security
 from twrc.emulator.data.cargo import Cargo
@@ -216,3 +216,14 @@ def test_a_message_with_unreadable_tags_is_left_out(source, context, stack, capl
     assert reception.samples.tobytes() == samples
     assert stream.describe()["refused"] > 0
     assert "turn Pass Tags off" in caplog.text
+
+
+@pytest.mark.parametrize("address", ["tcp://lo:*", "tcp://127.0.0.1:0", "ipc://tap"])
+def test_a_tap_holds_its_address_alone_and_frees_it(context, address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for _ in range(2):
+        with contextlib.ExitStack() as opened:
+            tap = Tap("relay", address, context, opened)
+            subscribed(tap, context, 1).close(0)
+            with pytest.raises(TwrcError, match="is in use"):
+                Tap("a", address := tap.address, context, opened)
