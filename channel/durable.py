@@ -5,6 +5,8 @@ import os
 import secrets
 from pathlib import Path
 
+from twrc.channel.errors import TwrcError
+
 
 def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
     """Put `data` under `path` in one step, once it is on the disk."""
@@ -15,8 +17,11 @@ def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        raise TwrcError(f"cannot write {path}: {error.strerror}") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
     sync_folder(path.parent)
 
 

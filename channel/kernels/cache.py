@@ -48,7 +48,7 @@ def read_entry(name: str) -> bytes | None:
 
 
 def write_entry(name: str, data: bytes) -> None:
-    """Store `data` behind its checksum. Raises OSError if the disk does not take it."""
+    """Store `data` behind its checksum. Raises TwrcError if the disk does not take it."""
     replace_file(cache_folder() / name, hashlib.sha256(name.encode() + data).digest() + data)
 
 

@@ -49,7 +49,7 @@ def save(dispatcher: Any) -> None:
             raise ValueError("a kernel holds an address of this process")
         write_entry(_entry_name(dispatcher), dumps(compiled._reduce()))
     except Exception as error:
-        _warn(getattr(error, "strerror", None) or str(error))
+        _warn(str(error).rpartition(": ")[2])
 
 
 def _entry_name(dispatcher: Any) -> str:

@@ -90,13 +90,12 @@ class Cargo:
 
     def endpoint(self, settings: RadioSettings, role: str) -> Radio:
         """Return a fresh endpoint for a run. Transfers go on where they were."""
-        from twrc.nodes.endpoint.endpoint import Endpoint
-        from twrc.nodes.link.bystander import bystander
+        from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
         from twrc.nodes.link.data_traffic import DataTraffic
 
-        source = ENDPOINTS.index(role)
         if not self._services:
-            return Endpoint(settings, bystander(settings, source))
+            return build_endpoint(settings, role)
+        source = ENDPOINTS.index(role)
         self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)
         return Endpoint(settings, self._traffic)
 

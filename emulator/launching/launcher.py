@@ -11,7 +11,7 @@ from typing import Any
 
 from twrc.channel.errors import InputError, TwrcError
 from twrc.channel.kernels.cache import cache_folder
-from twrc.channel.messages import ENDPOINTS, NAMES, RELAY
+from twrc.channel.messages import ENDPOINTS, NAMES, RELAY, name_roles
 from twrc.emulator.data.cargo import Services
 from twrc.emulator.data.transfer import Progress
 from twrc.emulator.launching.children import Child, Children
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _STOP_PATIENCE_S = 0.7
 _EXIT_PATIENCE_S = 2.0
+_VERDICT_PATIENCE_S = 20.0
 
 
 def run_in_four_processes(
@@ -46,15 +47,22 @@ def run_in_four_processes(
         children.start(RELAY, protocol=scenario.protocol)
         for role in ENDPOINTS:
             children.start(role, services=(services or {}).get(role))
-        return _Supervisor(children, show).follow(stopping)
+        supervisor = _Supervisor(children, show, bool(services))
+        result = supervisor.follow(stopping)
+        # Only an endpoint knows whether its files have arrived, and its exit status says so.
+        silent = [role for role in services or () if role in supervisor.running]
+        if silent and result["complete"]:
+            raise TwrcError(f"{name_roles(silent)} never confirmed that the files had arrived")
+        return result
 
 
 class _Supervisor:
-    def __init__(self, children: Children, show: ShowRun | None) -> None:
+    def __init__(self, children: Children, show: ShowRun | None, has_files: bool) -> None:
+        self._has_files = has_files
         self._children = children
         self._show = show
         self._latest: Result | None = None
-        self._running = set(children.by_role)
+        self.running = set(children.by_role)
         self._transfers: dict[str, list[Progress]] = {}
         self._last_log = ""
         self._errors: dict[str, str] = {}
@@ -64,7 +72,7 @@ class _Supervisor:
 
     def follow(self, stopping: Callable[[], bool]) -> Result:
         """Return the result, or raise as soon as a child fails."""
-        while self._running and time.monotonic() < self._deadline:
+        while self.running and time.monotonic() < self._deadline:
             if not self._stopped and stopping():
                 self._stopped = True
                 self._children.by_role["channel"].process.terminate()
@@ -92,7 +100,7 @@ class _Supervisor:
         elif "result" in event:
             self._latest, self._complete = event["result"], event["result"]["complete"]
             self._left_early = self._left_early or child
-            self._end_within(_EXIT_PATIENCE_S)
+            self._end_within(_VERDICT_PATIENCE_S if self._has_files else _EXIT_PATIENCE_S)
         elif "error" in event:
             self._errors[child.role] = event["error"]
         elif "log" in event:
@@ -100,7 +108,7 @@ class _Supervisor:
                 log.log(event["level"], "%s", event["log"])
                 self._last_log = event["log"]
         elif "exit" in event:
-            self._running.discard(child.role)
+            self.running.discard(child.role)
             if event["exit"] and not self._stopped:
                 raise self._failure(child)
             if not self._complete:  # Its exit may have overtaken the channel's result.

@@ -5,13 +5,13 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from twrc.channel.durable import replace_file
 from twrc.emulator.extras import require
 from twrc.emulator.reproduction.claims import judge_error_rates
 from twrc.emulator.reproduction.experiments import Curves, points
 from twrc.emulator.reproduction.figures import draw_error_rates
 from twrc.emulator.reproduction.report import markdown
 from twrc.emulator.sweeps.campaign import Campaign, Effort
-from twrc.emulator.sweeps.durable import replace_file
 from twrc.emulator.sweeps.plotting_library import default_style, load_matplotlib
 from twrc.emulator.sweeps.table import write_csv
 

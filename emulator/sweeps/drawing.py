@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from twrc.channel.durable import replace_file
 from twrc.emulator.extras import require
-from twrc.emulator.sweeps.durable import replace_file
 from twrc.emulator.sweeps.point import Row
 
 Style = dict[str, Any]

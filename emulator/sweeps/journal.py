@@ -15,9 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from twrc.channel.durable import sync_folder
 from twrc.channel.errors import InputError, TwrcError
 from twrc.emulator.scenario import Scenario
-from twrc.emulator.sweeps.durable import sync_folder
 from twrc.emulator.sweeps.point import COUNTS, RATES, Job, Row
 
 log = logging.getLogger(__name__)

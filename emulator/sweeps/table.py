@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from twrc.emulator.sweeps.durable import replace_file
+from twrc.channel.durable import replace_file
 from twrc.emulator.sweeps.point import Row
 
 FORMAT = 1

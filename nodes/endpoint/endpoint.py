@@ -3,10 +3,10 @@
 import numpy as np
 
 from twrc.channel.messages import ENDPOINTS, PIPELINE_DEPTH, Reply, Tick
-from twrc.nodes.endpoint.arrivals import PoissonTraffic
 from twrc.nodes.endpoint.detection import detect
 from twrc.nodes.endpoint.traffic import Traffic
 from twrc.nodes.endpoint.transmitter import transmit
+from twrc.nodes.link.bystander import bystander
 from twrc.nodes.phy.constellations import constellation
 from twrc.nodes.phy.framing import STORED_BYTES, frame_layout
 from twrc.nodes.phy.reception import front_end
@@ -97,7 +97,4 @@ class Endpoint:
 
 def build_endpoint(settings: RadioSettings, role: str) -> Endpoint:
     """Return node A or B with the traffic that the settings call for."""
-    source = ENDPOINTS.index(role)
-    if (rate := settings.arrival_rates[source]) is None:
-        return Endpoint(settings, Traffic(settings, source))
-    return Endpoint(settings, PoissonTraffic(settings, source, rate))
+    return Endpoint(settings, bystander(settings, ENDPOINTS.index(role)))
