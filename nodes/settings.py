@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from twrc.channel.declaration import AnyCase, Real, Whole
-from twrc.channel.settings import ChannelSettings
+from twrc.channel.base.declaration import AnyCase, Real, Whole
+from twrc.channel.base.settings import ChannelSettings
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
 DIGITAL_PROTOCOLS = ("hdmf", "pnc", "dmf")
@@ -107,7 +107,7 @@ class RadioSettings(ChannelSettings):
 
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
-        if self.granted and self.protocol in AMPLIFYING_PROTOCOLS:
+        if self.half_duplex and self.protocol in AMPLIFYING_PROTOCOLS:
             raise ValueError(
                 f"protocol = {self.protocol} cannot work with schedule = {self.schedule}: it "
                 "amplifies samples, and the relay's queues hold bits; "
@@ -121,12 +121,12 @@ class RadioSettings(ChannelSettings):
         return self
 
     @property
-    def granted(self) -> bool:
+    def half_duplex(self) -> bool:
         return self.schedule != "continuous"
 
     @property
     def period_slots(self) -> int:
-        return self.burst if self.granted else 1
+        return self.burst if self.half_duplex else 1
 
     @property
     def arrival_rates(self) -> tuple[float | None, ...]:
@@ -140,7 +140,7 @@ class RadioSettings(ChannelSettings):
 
     @property
     def tells_uplink(self) -> bool:
-        return self.protocol not in DIGITAL_PROTOCOLS and not self.granted
+        return self.protocol not in DIGITAL_PROTOCOLS and not self.half_duplex
 
     @property
     def frame_bytes(self) -> int:
@@ -150,7 +150,7 @@ class RadioSettings(ChannelSettings):
     @property
     def tag_bytes(self) -> int:
         """Bytes that say in which slots a frame went up. Only a relay that queues needs them."""
-        return TAG_BYTES if self.granted else 0
+        return TAG_BYTES if self.half_duplex else 0
 
     @property
     def body_bytes(self) -> int:

@@ -22,8 +22,8 @@ def pytest_configure(config):
     # A shell's background job ignores SIGINT, and the processes under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if not hasattr(config, "workerinput"):
-        import twrc.channel.net.server
-        import twrc.emulator.running.in_process  # noqa: F401
+        import twrc.channel.transport.server
+        import twrc.emulator.runtime.in_process  # noqa: F401
 
 
 @pytest.hookimpl(wrapper=True)

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from twrc.channel.air.fading import BlockFading, ClarkeFading, Fading
+from twrc.channel.air.fading.block import BlockFading, ClarkeFading, Fading
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.offsets import Offsets
-from twrc.channel.air.streams import Purpose
 from twrc.channel.air.superposition import propagate, superpose
-from twrc.channel.air.trace import Trace
-from twrc.channel.kernels.arrays import Coefficients, Floats, Samples
-from twrc.channel.settings import ChannelSettings
-from twrc.channel.timeline import Timeline
+from twrc.channel.air.trace.reading import Trace
+from twrc.channel.base.kernels.arrays import Coefficients, Floats, Samples
+from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.base.streams import Purpose
+from twrc.channel.timing.timeline import Timeline
 
 # Drawing many slots costs no more than drawing one, so small batches share a draw.
 _AHEAD_SLOTS = 128

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from twrc.channel.air.streams import gaussian, philox
-from twrc.channel.kernels.arrays import Floats, Samples
-from twrc.channel.kernels.compiled import kernel
+from twrc.channel.base.kernels.arrays import Floats, Samples
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.streams import gaussian, philox
 
 
 @kernel

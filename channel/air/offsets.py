@@ -8,10 +8,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from twrc.channel.air.oscillation import as_phases, sum_sinusoids
-from twrc.channel.kernels.arrays import Coefficients, Complexes, Samples
-from twrc.channel.kernels.compiled import kernel
-from twrc.channel.settings import ChannelSettings
+from twrc.channel.air.phases import as_phases, sum_sinusoids
+from twrc.channel.base.kernels.arrays import Coefficients, Complexes, Samples
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.settings import ChannelSettings
 
 
 class Offsets:

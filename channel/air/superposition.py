@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import Coefficients, Samples
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.base.kernels.arrays import Coefficients, Samples
+from twrc.channel.base.kernels.compiled import inline, kernel
 
 
 @inline

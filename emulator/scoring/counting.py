@@ -2,9 +2,16 @@
 
 from enum import IntEnum
 
-from twrc.channel.kernels.arrays import Integers
-from twrc.channel.kernels.compiled import kernel
-from twrc.nodes.reports import Choice, HeardReport, Offer, Outcome, RelayedReport, SentReport
+from twrc.channel.base.kernels.arrays import Integers
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.mac.reports.relayed import (
+    Choice,
+    HeardReport,
+    Offer,
+    Outcome,
+    RelayedReport,
+    SentReport,
+)
 
 
 class Count(IntEnum):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twrc.nodes.reports import HeardReport, RelayedReport, SentReport
+from twrc.nodes.mac.reports.relayed import HeardReport, RelayedReport, SentReport
 
 
 @dataclass(frozen=True, slots=True)

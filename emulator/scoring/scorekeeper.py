@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.messages import ENDPOINTS, RELAY, ROLES, A, B, Reply, Tick
-from twrc.channel.pipeline import Observer
-from twrc.emulator.queues.meter import QueueMeter
+from twrc.channel.pipeline.pipeline import Observer
+from twrc.channel.wire.messages import ENDPOINTS, RELAY, ROLES, A, B, Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
+from twrc.emulator.scoring.queue_meter import QueueMeter
 from twrc.emulator.scoring.scored import Scored, rate
-from twrc.nodes.reports import HEARD, MAX_AGE, RELAYED, SENT, Choice
+from twrc.nodes.mac.reports.relayed import HEARD, MAX_AGE, RELAYED, SENT, Choice
 from twrc.nodes.settings import RadioSettings
 
 RECORD_SIZES = {
@@ -41,7 +41,7 @@ class Scorekeeper(Observer):
         self._absences = {role: bytearray() for role in ROLES}
         self._absent = dict.fromkeys(ROLES, 0)
         self._digest = hashlib.sha256()
-        has_queues = settings.granted or settings.arrival_rates != (None, None)
+        has_queues = settings.half_duplex or settings.arrival_rates != (None, None)
         self._queues = QueueMeter(settings) if has_queues else None
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from twrc.channel.messages import ENDPOINTS, PIPELINE_DEPTH, Reply, Tick
-from twrc.nodes.endpoint.detection import detect
-from twrc.nodes.endpoint.traffic import Traffic
+from twrc.channel.wire.messages import ENDPOINTS, PIPELINE_DEPTH, Reply, Tick
 from twrc.nodes.endpoint.transmitter import transmit
 from twrc.nodes.link.bystander import bystander
-from twrc.nodes.phy.constellations import constellation
-from twrc.nodes.phy.framing import STORED_BYTES, frame_layout
-from twrc.nodes.phy.reception import front_end
-from twrc.nodes.reports import HEARD, MAX_AGE, SENT, Outcome
-from twrc.nodes.schedule.grants import Grants
+from twrc.nodes.mac.blind_detection import detect
+from twrc.nodes.mac.framing import STORED_BYTES, frame_layout
+from twrc.nodes.mac.reports.relayed import HEARD, MAX_AGE, SENT, Outcome
+from twrc.nodes.mac.reports.tally import Tally
+from twrc.nodes.mac.schedule.grants import Grants
+from twrc.nodes.mac.traffic import Traffic
+from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.phy.waveform.single_carrier import front_end
 from twrc.nodes.settings import RadioSettings
-from twrc.nodes.tally import Tally
 
 
 class Endpoint:
@@ -26,10 +26,12 @@ class Endpoint:
         self._front_end = front_end(settings)
         self._layout = frame_layout(settings)
         self._points = constellation(settings.modulation)
-        kept = (PIPELINE_DEPTH + 2) * settings.batch_slots + (MAX_AGE if settings.granted else 1)
+        kept = (PIPELINE_DEPTH + 2) * settings.batch_slots + (
+            MAX_AGE if settings.half_duplex else 1
+        )
         self._kept_frames = np.zeros((kept, self._layout[STORED_BYTES]), np.uint8)
         self._kept_slots = np.full(kept, -1, np.int64)
-        self._grants = Grants(settings.burst, self._source) if settings.granted else None
+        self._grants = Grants(settings.burst, self._source) if settings.half_duplex else None
         self._outcomes = Tally(HEARD, "outcome")
 
     def step(self, tick: Tick) -> Reply:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import ByteRows, Complexes, Integers, Samples
-from twrc.channel.kernels.compiled import kernel
-from twrc.nodes.phy.framing import BITS, BODY_START, SYMBOLS, fingerprint, seal
-from twrc.nodes.phy.modem import SLACK, map_labels, unpack_labels
-from twrc.nodes.reports import Offer, SentReport
+from twrc.channel.base.kernels.arrays import ByteRows, Complexes, Integers, Samples
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.mac.framing import BITS, BODY_START, SYMBOLS, fingerprint, seal
+from twrc.nodes.mac.reports.relayed import Offer, SentReport
+from twrc.nodes.phy.mapping.labels import SLACK, map_labels, unpack_labels
 
 
 @kernel

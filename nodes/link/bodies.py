@@ -10,15 +10,15 @@ BLOCK = 16
 """An acknowledgement covers one aligned block of this many sequence numbers."""
 
 # The top three bits of a body. 0 is test traffic.
-_GREETING, _ACK, _FULL, _PADDED = 1, 2, 3, 4
-_GREETING_FORMAT = struct.Struct(">BII")
+_HANDSHAKE, _ACK, _FULL, _PADDED = 1, 2, 3, 4
+_HANDSHAKE_FORMAT = struct.Struct(">BII")
 
 
-class Greeting(NamedTuple):
-    """Opens a session. An endpoint is known by its birth: the slot in which it started."""
+class Handshake(NamedTuple):
+    """Opens a session. An endpoint is known by its session_start: the slot in which it started."""
 
-    birth: int
-    peer_birth: int | None
+    session_start: int
+    peer_session_start: int | None
     established: bool
 
 
@@ -35,11 +35,11 @@ class Segment(NamedTuple):
     busy: bool
 
 
-def pack_greeting(greeting: Greeting, size: int) -> bytes:
+def pack_handshake(handshake: Handshake, size: int) -> bytes:
     """Return a body of `size` bytes."""
-    birth, peer_birth, established = greeting
-    flags = _GREETING << 5 | (peer_birth is not None) << 1 | established
-    return _GREETING_FORMAT.pack(flags, birth, peer_birth or 0).ljust(size, b"\0")
+    session_start, peer_session_start, established = handshake
+    flags = _HANDSHAKE << 5 | (peer_session_start is not None) << 1 | established
+    return _HANDSHAKE_FORMAT.pack(flags, session_start, peer_session_start or 0).ljust(size, b"\0")
 
 
 def pack_segment(segment: Segment, size: int) -> bytes:
@@ -58,14 +58,14 @@ def is_test_traffic(body: bytes) -> bool:
     return body[0] >> 5 == 0
 
 
-def unpack_body(body: bytes) -> Greeting | Segment | None:
+def unpack_body(body: bytes) -> Handshake | Segment | None:
     """Return what a body holds, or None if it is not the link's."""
     if len(body) < LINK_HEADER_BYTES:
         return None
     kind = body[0] >> 5
-    if kind == _GREETING and len(body) >= _GREETING_FORMAT.size:
-        flags, birth, peer_birth = _GREETING_FORMAT.unpack_from(body)
-        return Greeting(birth, peer_birth if flags & 2 else None, bool(flags & 1))
+    if kind == _HANDSHAKE and len(body) >= _HANDSHAKE_FORMAT.size:
+        flags, session_start, peer_session_start = _HANDSHAKE_FORMAT.unpack_from(body)
+        return Handshake(session_start, peer_session_start if flags & 2 else None, bool(flags & 1))
     if kind not in (_ACK, _FULL, _PADDED):
         return None
     header, payload = int.from_bytes(body[:LINK_HEADER_BYTES]), body[LINK_HEADER_BYTES:]

@@ -3,11 +3,11 @@
 import logging
 import math
 
-from twrc.channel.kernels.arrays import ByteRows
-from twrc.nodes.endpoint.arrivals import PoissonTraffic
-from twrc.nodes.endpoint.traffic import Traffic
+from twrc.channel.base.kernels.arrays import ByteRows
 from twrc.nodes.link.bodies import unpack_body
-from twrc.nodes.reports import HeardReport, Outcome
+from twrc.nodes.mac.arrivals import PoissonTraffic
+from twrc.nodes.mac.reports.relayed import HeardReport, Outcome
+from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.settings import RadioSettings
 
 log = logging.getLogger(__name__)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twrc.channel.errors import TwrcError
-from twrc.channel.kernels.arrays import ByteRows, Flags
-from twrc.nodes.endpoint.traffic import Traffic
+from twrc.channel.base.errors import TwrcError
+from twrc.channel.base.kernels.arrays import ByteRows, Flags
 from twrc.nodes.link.bodies import is_test_traffic
 from twrc.nodes.link.exchange import Exchange, Service
 from twrc.nodes.link.link import Link
-from twrc.nodes.reports import HeardReport, Offer, Outcome, SentReport
+from twrc.nodes.mac.reports.relayed import HeardReport, Offer, Outcome, SentReport
+from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.settings import RadioSettings
 
 log = logging.getLogger(__name__)
@@ -70,13 +70,13 @@ class DataTraffic(Traffic):
         for row, allowed in enumerate([True] * count if granted is None else granted.tolist()):
             slot = first_slot + row
             while self._heard and self._heard[0][0] <= slot - turnaround:
-                if data := link.hear(*self._heard.popleft()[1:]):
+                if data := link.receive(*self._heard.popleft()[1:]):
                     self._idle_slots = 0
                     if received := self._exchange.read(data):
                         report["received_bytes"][row] += received
             if len(link.sender.unsent) < self._ahead_bytes:
                 self._exchange.write(link.sender.unsent)
-            bodies.append(link.speak(slot) if allowed else None)
+            bodies.append(link.transmit(slot) if allowed else None)
             if granted is not None:
                 queues.append(min(link.backlog(slot), 0xFFFF))
             if self._transfers:
@@ -103,7 +103,7 @@ class DataTraffic(Traffic):
             )
 
     def dropped(self, slot: int) -> None:
-        self._link.sender.hurry(slot)
+        self._link.sender.retransmit_now(slot)
 
     def _new_drops(self) -> int:
         new = min(sum(service.drops for service in self._services) - self._drops, 0xFFFF)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from twrc.channel.errors import InputError
-from twrc.channel.kernels.arrays import Bytes, FloatRows, Samples
-from twrc.channel.kernels.compiled import kernel
-from twrc.channel.messages import Reply, Tick
-from twrc.nodes.phy.constellations import constellation
-from twrc.nodes.phy.framing import frame_layout
-from twrc.nodes.phy.reception import front_end
-from twrc.nodes.relay.protocols import BUILT_IN, RelayProtocol
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.kernels.arrays import Bytes, FloatRows, Samples
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.wire.messages import Reply, Tick
+from twrc.nodes.mac.framing import frame_layout
+from twrc.nodes.mac.reports.relayed import RELAYED, Choice, RelayedReport
+from twrc.nodes.mac.reports.tally import Tally
+from twrc.nodes.mac.schedule.coordinator import Coordinator
+from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.phy.waveform.single_carrier import front_end
+from twrc.nodes.relay.own.protocol import UserProtocol
+from twrc.nodes.relay.protocols.protocol import BUILT_IN, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
-from twrc.nodes.relay.user_protocol import UserProtocol
-from twrc.nodes.reports import RELAYED, Choice, RelayedReport
-from twrc.nodes.schedule.coordinator import Coordinator
 from twrc.nodes.settings import RadioSettings
-from twrc.nodes.tally import Tally
 
 
 class Relay:
@@ -38,7 +38,7 @@ class Relay:
         self._front_end = front_end(settings)
         self._layout = frame_layout(settings)
         self._points = constellation(settings.modulation)
-        self._coordinator = Coordinator(settings) if settings.granted else None
+        self._coordinator = Coordinator(settings) if settings.half_duplex else None
         self._choices = Tally(RELAYED, "choice")
 
     def step(self, tick: Tick) -> Reply:

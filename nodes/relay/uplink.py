@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twrc.channel.kernels.arrays import (
+from twrc.channel.base.kernels.arrays import (
     ByteRows,
     Bytes,
     Complexes,
@@ -17,12 +17,12 @@ from twrc.channel.kernels.arrays import (
     Integers,
     Samples,
 )
-from twrc.nodes.phy.checks import check_frames
-from twrc.nodes.phy.decisions import decide, stronger_source
-from twrc.nodes.phy.modem import modulate
-from twrc.nodes.phy.ratios import all_ratios
-from twrc.nodes.phy.reception import amplification
-from twrc.nodes.reports import Choice
+from twrc.nodes.mac.checks import check_frames
+from twrc.nodes.mac.reports.relayed import Choice
+from twrc.nodes.phy.llr.decisions import decide, stronger_source
+from twrc.nodes.phy.llr.superposed import all_llrs
+from twrc.nodes.phy.mapping.labels import modulate
+from twrc.nodes.phy.waveform.single_carrier import amplification
 
 
 @dataclass(slots=True)
@@ -69,7 +69,7 @@ class Uplink:
 
     def ratios(self, view: ArrayLike) -> FloatCube:
         """Return log-likelihood ratios, 1 over 0, as float32 (slot, symbol, bit)."""
-        return all_ratios(*self._signal(), self._views(view), self._exact).transpose(0, 2, 1)
+        return all_llrs(*self._signal(), self._views(view), self._exact).transpose(0, 2, 1)
 
     def detect(self, view: ArrayLike) -> ByteRows:
         """Return the labels whose bits are 1 where their ratio is ≥ 0, as uint8 (slot, symbol)."""

@@ -7,32 +7,32 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from twrc.channel.errors import InputError, TwrcError
-    from twrc.emulator import theory
-    from twrc.emulator.control.remote import Remote
-    from twrc.emulator.queues.analysis import queues
-    from twrc.emulator.running.run import run
-    from twrc.emulator.scenario import Scenario
-    from twrc.emulator.scenario_file import load_scenario
-    from twrc.emulator.sweeps.sweep import sweep
-    from twrc.emulator.testing.emulator import Emulator
-    from twrc.nodes.relay.protocols import RelayProtocol
+    from twrc.channel.base.errors import InputError, TwrcError
+    from twrc.emulator.experiments import theory
+    from twrc.emulator.experiments.queues.analysis import queues
+    from twrc.emulator.experiments.sweeps.sweep import sweep
+    from twrc.emulator.runtime.run import run
+    from twrc.emulator.runtime.testing.emulator import Emulator
+    from twrc.emulator.scenario.file import load_scenario
+    from twrc.emulator.scenario.scenario import Scenario
+    from twrc.emulator.session.remote import Remote
+    from twrc.nodes.mac.reports.relayed import Choice
+    from twrc.nodes.relay.protocols.protocol import RelayProtocol
     from twrc.nodes.relay.uplink import Uplink
-    from twrc.nodes.reports import Choice
 
 _HOMES = {
-    "Choice": "nodes.reports",
-    "Emulator": "emulator.testing.emulator",
-    "InputError": "channel.errors",
-    "RelayProtocol": "nodes.relay.protocols",
-    "Remote": "emulator.control.remote",
-    "Scenario": "emulator.scenario",
-    "TwrcError": "channel.errors",
+    "Choice": "nodes.mac.reports.relayed",
+    "Emulator": "emulator.runtime.testing.emulator",
+    "InputError": "channel.base.errors",
+    "RelayProtocol": "nodes.relay.protocols.protocol",
+    "Remote": "emulator.session.remote",
+    "Scenario": "emulator.scenario.scenario",
+    "TwrcError": "channel.base.errors",
     "Uplink": "nodes.relay.uplink",
-    "load_scenario": "emulator.scenario_file",
-    "queues": "emulator.queues.analysis",
-    "run": "emulator.running.run",
-    "sweep": "emulator.sweeps.sweep",
+    "load_scenario": "emulator.scenario.file",
+    "queues": "emulator.experiments.queues.analysis",
+    "run": "emulator.runtime.run",
+    "sweep": "emulator.experiments.sweeps.sweep",
 }
 _NEED_PROCESSES = ("Emulator", "RelayProtocol", "Remote", "Uplink", "run", "sweep")
 
@@ -55,11 +55,11 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "theory":
-        return importlib.import_module("twrc.emulator.theory")
+        return importlib.import_module("twrc.emulator.experiments.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'twrc' has no attribute {name!r}")
     if name in _NEED_PROCESSES:
-        importlib.import_module("twrc.channel.system").check_system()
+        importlib.import_module("twrc.channel.base.system").check_system()
     return getattr(importlib.import_module(f"twrc.{_HOMES[name]}"), name)
 
 

@@ -1,5 +1,5 @@
 """`python -m twrc`."""
 
-from twrc.emulator.cli.main import main
+from twrc.emulator.ui.cli.main import main
 
 main()

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["twrc.emulator.sweeps.journal"]):
-    from twrc.emulator.sweeps.journal import Journal
+with atheris.instrument_imports(include=["twrc.emulator.experiments.sweeps.journal"]):
+    from twrc.emulator.experiments.sweeps.journal import Journal
 
 from twrc import InputError, Scenario
-from twrc.emulator.cli.sweep import _rate
+from twrc.emulator.ui.cli.sweep import _rate
 
 SAMPLE = Path(__file__).parents[1] / "reference/stored-format-1/points.jsonl"
 

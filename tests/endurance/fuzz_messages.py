@@ -12,14 +12,14 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["twrc", "tomllib"]):
-    from twrc.channel.errors import InputError, WireError
-    from twrc.channel.messages import Answer, Hello, Refused, Request, Tick, Welcome
-    from twrc.channel.net.wire import pack, unpack
-    from twrc.emulator.scenario import Scenario
-    from twrc.emulator.scenario_file import load_scenario
+    from twrc.channel.base.errors import InputError, WireError
+    from twrc.channel.wire.encoding import pack, unpack
+    from twrc.channel.wire.messages import Answer, Hello, Refused, Request, Tick, Welcome
+    from twrc.emulator.scenario.file import load_scenario
+    from twrc.emulator.scenario.scenario import Scenario
 
-from twrc.channel.net.inspection import check_tick
-from twrc.emulator.running.session import Session
+from twrc.channel.wire.inspection import check_tick
+from twrc.emulator.session.session import Session
 
 FOLDER = Path(tempfile.mkdtemp())
 SCENARIO = Scenario(seed=1).resolved(None)

@@ -15,11 +15,11 @@ import atheris
 
 import twrc.nodes.relay.relay  # noqa: F401 (numba cannot compile instrumented kernels)
 
-with atheris.instrument_imports(include=["twrc.emulator.recording"]):
+with atheris.instrument_imports(include=["twrc.emulator.attachments.recording"]):
     from twrc import InputError
-    from twrc.emulator.recording.reader import Recording
-    from twrc.emulator.recording.replay import replay
-    from twrc.emulator.recording.tag_header import header_bytes
+    from twrc.emulator.attachments.gnuradio.tag_header import header_bytes
+    from twrc.emulator.attachments.recording.reader import Recording
+    from twrc.emulator.attachments.recording.replay import replay
 
 KEPT = Path(__file__).parents[1] / "reference/recording-format-1"
 TRACKS = "relay", "relay-coefficients", "relay-control", "relay-choices"

@@ -12,7 +12,9 @@ import atheris
 import numpy as np
 
 from twrc import InputError
-from twrc.channel.air import trace, trace_columns, trace_csv
+from twrc.channel.air.trace import columns as trace_columns
+from twrc.channel.air.trace import csv_file as trace_csv
+from twrc.channel.air.trace import reading as trace
 
 SAMPLES = [
     b"slot,h_a_re,h_a_im,h_b_re,h_b_im\n0,0.5,-1,2,1e-3\n1,1,0,0,1\n",

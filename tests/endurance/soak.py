@@ -12,9 +12,9 @@ import time
 
 import psutil
 
-from twrc.channel.messages import Request
-from twrc.channel.net.admission.security import Security
-from twrc.channel.net.connection import Connection
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.connection import Connection
+from twrc.channel.wire.messages import Request
 
 TWRC = [sys.executable, "-m", "twrc"]
 COMMANDS = {"channel": ["channel"], "relay": ["relay"], "a": ["node", "a"], "b": ["node", "b"]}

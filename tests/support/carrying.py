@@ -1,10 +1,10 @@
 """Two endpoints with their own data in this process, for tests that act in mid-run."""
 
 import twrc
-from twrc.channel.messages import RELAY
-from twrc.emulator.data.cargo import Cargo
-from twrc.emulator.running.in_process import drive
-from twrc.emulator.running.session import Session
+from twrc.channel.wire.messages import RELAY
+from twrc.emulator.attachments.services import Services
+from twrc.emulator.runtime.in_process import drive
+from twrc.emulator.session.session import Session
 from twrc.nodes.relay.relay import Relay
 
 
@@ -20,8 +20,8 @@ def drive_cargoes(a, b, meddle=lambda slot: None, slots=200_000):
 def carry(send, receive, meddle=lambda slot: None, slots=200_000, give_up=30, **receiving):
     """Send one file from A to B, and raise if it does not arrive."""
     with (
-        Cargo(send=str(send), give_up=give_up) as a,
-        Cargo(receive=str(receive), give_up=give_up, **receiving) as b,
+        Services(send=str(send), give_up=give_up) as a,
+        Services(receive=str(receive), give_up=give_up, **receiving) as b,
     ):
         result = drive_cargoes(a, b, meddle, slots)
         b.check_finished()

@@ -6,11 +6,11 @@ import tempfile
 from pathlib import Path
 
 import twrc
-from twrc.emulator.data.cargo import open_receiver
-from twrc.emulator.data.message_socket import MessageSocket
-from twrc.emulator.data.sending import FileSender
-from twrc.emulator.data.udp import Udp
-from twrc.nodes.link.bodies import Greeting, pack_greeting
+from twrc.emulator.attachments.datagrams.udp import Udp
+from twrc.emulator.attachments.files.sending import FileSender
+from twrc.emulator.attachments.message_socket import MessageSocket
+from twrc.emulator.attachments.services import open_receiver
+from twrc.nodes.link.bodies import Handshake, pack_handshake
 from twrc.nodes.link.exchange import Exchange
 from twrc.nodes.link.link import Link
 
@@ -67,12 +67,12 @@ def hear_bodies(choice, data):
     """Read `data` as bodies of an open session, each after one byte that gives its age."""
     with exchange_with_services(choice) as (exchange, _), contextlib.suppress(twrc.TwrcError):
         link, size = Link(SETTINGS, 0, exchange.restart), SETTINGS.body_bytes
-        link.speak(0)
-        link.hear(1, pack_greeting(Greeting(1, 0, True), size))
+        link.transmit(0)
+        link.receive(1, pack_handshake(Handshake(1, 0, True), size))
         for slot, start in enumerate(range(0, len(data), size + 1), 1000):
-            exchange.read(link.hear(slot - 3 * data[start], data[start + 1 : start + 1 + size]))
+            exchange.read(link.receive(slot - 3 * data[start], data[start + 1 : start + 1 + size]))
             exchange.write(link.sender.unsent)
-            link.speak(slot)
+            link.transmit(slot)
             exchange.confirm(link.sender.acknowledged_bytes)
 
 

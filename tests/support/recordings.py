@@ -7,7 +7,7 @@ import sigmf
 from terminals import TWRC
 
 import twrc
-from twrc.emulator.running.in_process import run_in_process
+from twrc.emulator.runtime.in_process import run_in_process
 
 
 def simulate_with(attachments, **keys):

@@ -5,9 +5,9 @@ import signal
 
 from terminals import wait_until
 
-from twrc.channel.messages import ROLES, Answer, Hello, Request, Tick, Welcome
-from twrc.channel.net.admission.security import Security
-from twrc.channel.net.connection import Connection
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.connection import Connection
+from twrc.channel.wire.messages import ROLES, Answer, Hello, Request, Tick, Welcome
 
 EVERYONE = ("channel", *ROLES)
 

@@ -98,12 +98,7 @@ def _become(main, arguments, stem, env):
 
 
 def _serve():
-    import twrc.channel.net.admission.gate
-    import twrc.channel.net.port
-    import twrc.channel.net.server
-    import twrc.emulator.cli.roles
-    import twrc.emulator.running.in_process  # noqa: F401
-    from twrc.emulator.cli.main import main
+    from twrc.emulator.ui.cli.main import main
 
     for line in sys.stdin:
         order = json.loads(line)

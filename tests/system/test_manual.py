@@ -14,7 +14,7 @@ import pytest
 from manual import CHECKOUT, examples, reader_environment
 
 import twrc
-from twrc.emulator.cli.main import twrc as group
+from twrc.emulator.ui.cli.main import twrc as group
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in CHECKOUT.glob("docs/*.md"))]
 

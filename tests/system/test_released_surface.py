@@ -13,7 +13,7 @@ import surface
 from manual import CHECKOUT
 
 import twrc
-from twrc.emulator.sweeps import cluster
+from twrc.emulator.experiments.sweeps import cluster
 
 RELEASED = json.loads((CHECKOUT / "tests/reference/released-surface.json").read_text())
 

@@ -9,7 +9,7 @@ import urllib.request
 import pytest
 from shortcuts import FOR_OTHER_CODE, simulate
 
-from twrc.channel.kernels.cache import cache_folder
+from twrc.channel.base.kernels.cache import cache_folder
 
 RUN = "run", "--slots", 200, "--seed", 1, "--speed", "max", "--json"
 PYTHON = sys.executable, "-c"
@@ -84,7 +84,7 @@ def test_settings_for_other_bokeh_apps_do_not_reach_the_dashboard(terminals):
 
 
 def test_on_windows_the_command_says_what_it_needs_in_one_line(terminals):
-    script = ON_WINDOWS + "from twrc.emulator.cli.main import main; main()"
+    script = ON_WINDOWS + "from twrc.emulator.ui.cli.main import main; main()"
     command = terminals.start(script, "--help", program=PYTHON)
     assert command.wait() == 1
     (line,) = command.stderr.splitlines()
@@ -103,7 +103,14 @@ def test_the_plugin_leaves_a_suite_on_an_old_pytest_alone(terminals, tmp_path):
     (tmp_path / "test_it.py").write_text("def test_passes(): pass\ndef test_fails(): assert 0\n")
     old = {"PYTHONPATH": f"{tmp_path / 'old'}:{os.environ.get('PYTHONPATH', '')}"}
     suite = terminals.start(
-        *("-m", "pytest", "-p", "twrc.emulator.testing.plugin", "--twrc-seed=1", "test_it.py"),
+        *(
+            "-m",
+            "pytest",
+            "-p",
+            "twrc.emulator.runtime.testing.plugin",
+            "--twrc-seed=1",
+            "test_it.py",
+        ),
         program=(sys.executable,),
         env=os.environ | old | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
     )

@@ -11,8 +11,14 @@ from rig import Rig, expect, join
 from shortcuts import simulate
 from terminals import PATIENCE_S, wait_until
 
-from twrc.channel.messages import Answer, End, Hello, Refused, Reply, Request, Tick, Welcome
-from twrc.channel.net.wire import MAX_HEADER_BYTES, MAX_PART_BYTES, MAX_SAMPLE_BYTES, pack, unpack
+from twrc.channel.wire.encoding import (
+    MAX_HEADER_BYTES,
+    MAX_PART_BYTES,
+    MAX_SAMPLE_BYTES,
+    pack,
+    unpack,
+)
+from twrc.channel.wire.messages import Answer, End, Hello, Refused, Reply, Request, Tick, Welcome
 from twrc.emulator.scoring.scorekeeper import RECORD_SIZES
 
 PACED = "--seed", 1, "--slot-ms", 10

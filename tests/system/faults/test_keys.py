@@ -7,11 +7,11 @@ from rig import Rig, expect
 from shortcuts import simulate
 from terminals import TWRC, wait_until
 
-from twrc.channel.errors import InputError
-from twrc.channel.messages import Hello, Refused, Reply, Request
-from twrc.channel.net.admission.keys import key_pair, make_keys, public_key
-from twrc.channel.net.admission.security import Security
-from twrc.channel.net.wire import pack, unpack
+from twrc.channel.base.errors import InputError
+from twrc.channel.transport.admission.keys import key_pair, make_keys, public_key
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.wire.encoding import pack, unpack
+from twrc.channel.wire.messages import Hello, Refused, Reply, Request
 
 
 @pytest.fixture

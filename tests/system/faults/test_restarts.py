@@ -8,7 +8,7 @@ from rig import EVERYONE, Rig, join, next_tick
 from shortcuts import simulate
 from terminals import wait_until
 
-from twrc.channel.messages import NAMES, ROLES, Reply
+from twrc.channel.wire.messages import NAMES, ROLES, Reply
 
 PACED = "--seed", 1, "--slot-ms", 10
 

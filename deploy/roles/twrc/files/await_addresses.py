@@ -11,8 +11,8 @@ import time
 
 import zmq
 
-from twrc.channel.errors import TwrcError
-from twrc.channel.net.address import bound, full_address, is_local
+from twrc.channel.base.errors import TwrcError
+from twrc.channel.transport.address import bound, full_address, is_local
 
 # So long that waiting never uses up the unit's StartLimitBurst.
 PATIENCE_S = 60

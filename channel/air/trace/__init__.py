@@ -1,0 +1,1 @@
+"""Reading a channel trace, as other tools write it."""

@@ -1,0 +1,77 @@
+"""The decorators behind every compiled function.
+
+A kernel is compiled, or loaded from disk, when its module is imported. So nothing is compiled
+once the clock runs, and modules with kernels are imported late.
+"""
+
+import functools
+import logging
+import typing
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with the clock running.)
+
+from twrc.channel.base.kernels import machine_code
+from twrc.channel.base.kernels.cache import compile_lock
+from twrc.channel.base.kernels.environment import FULLY_OPTIMISED, default_settings, numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger(__name__)
+
+# No "reassoc": the order of a sum must not depend on the length of an array.
+_OPTIONS = {
+    "fastmath": {"nnan", "ninf", "nsz", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, for the argument types in its annotations."""
+    hints = typing.get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    with default_settings():
+        compiled = numba.njit(**_OPTIONS)(function)
+        if not machine_code.load(compiled):
+            _announce()
+            with compile_lock(function.__name__):
+                if not machine_code.load(compiled):
+                    compiled.compile(signature)
+                    if FULLY_OPTIMISED:
+                        machine_code.save(compiled)
+    compiled.disable_compile()
+    return typing.cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Compile a function that only kernels call. It becomes part of them, and may not allocate.
+
+    Without reference counting, passing or slicing an array costs nothing.
+    """
+    return _for_kernels(function, forceinline=True)
+
+
+def subroutine(function: Function) -> Function:
+    """The same for a function that is too large to be copied into each place that calls it."""
+    return _for_kernels(function)
+
+
+def _for_kernels(function: Function, **options: bool) -> Function:
+    with default_settings():
+        decorate = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)
+        return typing.cast(Function, decorate(function))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    dtype, rank = hint.__metadata__
+    return numba.types.Array(numba.from_dtype(dtype), rank, "C")
+
+
+@functools.cache
+def _announce() -> None:
+    log.warning("compiling kernels for this machine; later starts load them from disk")

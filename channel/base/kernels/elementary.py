@@ -1,0 +1,53 @@
+"""log, exp, sin and cos as float32 polynomials.
+
+Calls into the C library stop a loop from vectorising; these inline, on x86 and ARM alike.
+Each is good to a few parts in 10^7. log and exp also take lanes.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.base.kernels.compiled import inline
+from twrc.channel.base.kernels.lanes import half_to_the, lesser, nearest_exponent, truncate
+
+f32 = np.float32
+i32 = np.int32
+
+_LN_2 = f32(math.log(2))
+
+
+@inline
+def log(x: Any) -> Any:
+    """Return ln x for a positive, normal x: split off a power of two, then the atanh series."""
+    exponent = nearest_exponent(x)
+    mantissa = x * half_to_the(exponent)
+    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    q = s * s
+    series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * (f32(2 / 7) + q * f32(2 / 9))))
+    return exponent * _LN_2 + s * series
+
+
+@inline
+def exp_negative(x: Any) -> Any:
+    """Return exp(-x) for x ≥ 0. Past 60 it stays at exp(-60), clear of slow subnormal numbers."""
+    x = lesser(x, 60)
+    halvings = truncate(x * f32(1 / math.log(2)) + f32(0.5))
+    r = halvings * _LN_2 - x
+    tail = f32(1 / 6) + r * (f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720)))
+    return (f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * tail))) * half_to_the(halvings)
+
+
+@inline
+def phasor(phase: Any) -> tuple[Any, Any]:
+    """Return (cos θ, sin θ) for θ = 2π·phase/2^32, where phase is a 32-bit integer."""
+    # Doubling drops the half-turn bit and leaves an angle in [-π/2, π/2).
+    x = f32(i32(phase << 1)) * f32(math.pi / 2**32)
+    sign = f32(-1) if i32(phase + 0x40000000) < 0 else f32(1)
+    q = x * x
+    odd = f32(-1 / 5040) + q * (f32(1 / 362880) + q * f32(-1 / 39916800))
+    sine = x * (f32(1) + q * (f32(-1 / 6) + q * (f32(1 / 120) + q * odd)))
+    even = f32(1 / 40320) + q * (f32(-1 / 3628800) + q * f32(1 / 479001600))
+    cosine = f32(1) + q * (f32(-1 / 2) + q * (f32(1 / 24) + q * (f32(-1 / 720) + q * even)))
+    return sign * cosine, sign * sine

@@ -1,0 +1,207 @@
+"""Sixteen float32 values as one number, inside kernels.
+
+A frame is too short for loops that LLVM vectorises by itself: their set-up costs more than their
+work. A `Lanes` value is an LLVM vector, which becomes one AVX-512, two AVX2 or four NEON
+registers. It supports +, -, * and /, also with a scalar on either side. No load or store here
+checks its bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import twrc.channel.base.kernels.environment  # noqa: F401 (It must be the first to import numba.)
+
+# isort: split
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Lanes = Any
+LANES = 16
+
+_I32 = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_LANES = _LanesType("Lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _shuffle(builder: Any, value: Any, picks: Any) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(_I32, LANES)(list(picks)))
+
+
+def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a code generator that brings each operand to the result's type, and calls `emit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = []
+        for value, kind in zip(values, signature.args, strict=True):
+            if kind != _LANES:
+                value = context.cast(builder, value, kind, types.float32)
+                if signature.return_type == _LANES:
+                    first = builder.insert_element(_VECTOR(ir.Undefined), value, _I32(0))
+                    value = _shuffle(builder, first, [0] * LANES)
+            operands.append(value)
+        return emit(builder, *operands)
+
+    return generate
+
+
+def _elementwise(emit: Callable[..., Any]) -> Any:
+    """Return a function for kernels: on lanes if any operand is lanes, and else on float32."""
+
+    def function(*_: Any) -> Any:
+        raise TypeError("only kernels can call this")
+
+    def result_type(x: Any, y: Any = None, a: Any = None, b: Any = None) -> Any:
+        return _LANES if _LANES in (x, y, a, b) else types.float32
+
+    type_callable(function)(lambda _: result_type)
+    lower_builtin(function, types.VarArg(types.Any))(_generator(emit))
+    return function
+
+
+def _integers(like: Any) -> Any:
+    return ir.VectorType(_I32, LANES) if like.type == _VECTOR else _I32
+
+
+def _absolute(builder: Any, x: Any) -> Any:
+    word = _integers(x)
+    return builder.bitcast(builder.and_(builder.bitcast(x, word), word(0x7FFFFFFF)), x.type)
+
+
+def _exponent(builder: Any, x: Any) -> Any:
+    word = _integers(x)
+    above_sqrt_half = builder.sub(builder.bitcast(x, word), word(0x3F3504F3))
+    return builder.sitofp(builder.ashr(above_sqrt_half, word(23)), x.type)
+
+
+def _halvings(builder: Any, n: Any) -> Any:
+    word = _integers(n)
+    shifted = builder.shl(builder.fptosi(n, word), word(23))
+    return builder.bitcast(builder.sub(word(0x3F800000), shifted), n.type)
+
+
+def _choose(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, y), then, otherwise)
+
+
+lesser = _elementwise(lambda builder, x, y: _choose(builder, x, y, x, y))
+"""min(x, y)"""
+
+if_less = _elementwise(_choose)
+"""if_less(x, y, a, b) is a where x < y, and b elsewhere."""
+
+magnitude = _elementwise(_absolute)
+"""abs(x)"""
+
+truncate = _elementwise(lambda builder, x: builder.sitofp(builder.fptosi(x, _integers(x)), x.type))
+"""The whole part of x."""
+
+nearest_exponent = _elementwise(_exponent)
+"""log2 x, rounded to a whole number."""
+
+half_to_the = _elementwise(_halvings)
+"""2^-n, for a whole n."""
+
+for _operator, _emit in (
+    (operator.add, ir.IRBuilder.fadd),
+    (operator.sub, ir.IRBuilder.fsub),
+    (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
+):
+    type_callable(_operator)(lambda _: lambda x, y: _LANES if _LANES in (x, y) else None)
+    for _pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(_operator, *_pair)(_generator(_emit))
+
+
+@intrinsic
+def spread(_: Any, scalar: Any) -> Any:
+    """Return the same value in every lane."""
+    return _LANES(scalar), _generator(lambda _, lanes: lanes)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
+    """Return a pointer to element values[1] of the one-dimensional array values[0]."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    return builder.bitcast(builder.gep(array.data, [values[1]]), pointee.as_pointer())
+
+
+@intrinsic
+def load(_: Any, floats: Any, start: Any) -> Any:
+    """Return floats[start : start + 16]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, _VECTOR), align=4)
+
+    return _LANES(floats, types.intp), generate
+
+
+@intrinsic
+def load_complex(_: Any, samples: Any, start: Any) -> Any:
+    """Return I and Q of samples[start : start + 16]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = ir.VectorType(ir.FloatType(), 2 * LANES)
+        both = builder.load(_address(context, builder, signature, values, pairs), align=4)
+        parts = [_shuffle(builder, both, range(part, 2 * LANES, 2)) for part in range(2)]
+        return cgutils.pack_array(builder, parts)
+
+    return types.UniTuple(_LANES, 2)(samples, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    """Set array[start : start + 16], which is of float32 or of uint8."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = values[2]
+        if array.dtype == types.uint8:
+            whole = builder.fptosi(value, _integers(value))
+            value = builder.trunc(whole, ir.VectorType(ir.IntType(8), LANES))
+        builder.store(value, _address(context, builder, signature, values, value.type), align=1)
+
+    return types.none(array, types.intp, _LANES), generate
+
+
+@intrinsic
+def least(_: Any, lanes: Any) -> Any:
+    """Return the smallest of the sixteen."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = values[0]
+        for distance in (8, 4, 2, 1):
+            other = _shuffle(builder, value, (lane ^ distance for lane in range(LANES)))
+            value = _choose(builder, value, other, value, other)
+        return builder.extract_element(value, _I32(0))
+
+    return types.float32(_LANES), generate
+
+
+@intrinsic
+def load_word(_: Any, data: Any, start: Any) -> Any:
+    """Return data[start : start + 8], of uint8, as a big-endian int64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, ir.IntType(64))
+        return builder.bswap(builder.load(address, align=1))
+
+    return types.int64(data, types.intp), generate
+
+
+@intrinsic
+def store_word(_: Any, data: Any, start: Any, word: Any) -> Any:
+    """The inverse of `load_word`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, ir.IntType(64))
+        builder.store(builder.bswap(values[2]), address, align=1)
+
+    return types.none(data, types.intp, types.int64), generate

@@ -1,0 +1,64 @@
+"""Keeping a kernel's machine code in the cache, and loading it again.
+
+numba's own cache trusts its files, so one that a power cut has damaged stops every later start.
+It also sets up the whole compiler before it loads, which takes most of a start. This leans on
+numba's internals instead. Should they change, kernels are compiled at every start.
+"""
+
+import functools
+import hashlib
+import logging
+import pickle
+import sys
+from typing import Any
+
+import llvmlite
+import numpy as np
+
+from twrc.channel.base.kernels.cache import cache_folder, read_entry, write_entry
+from twrc.channel.base.kernels.environment import numba
+
+log = logging.getLogger(__name__)
+
+
+def load(dispatcher: Any) -> bool:
+    """Give a numba dispatcher its kernel from the cache, and return whether that worked."""
+    try:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
+        if (stored := read_entry(_entry_name(dispatcher))) is None:
+            return False
+        context = dispatcher.targetctx
+        rtsys.initialize(context)
+        loaded = CompileResult._rebuild(context, *pickle.loads(stored))
+        context.insert_user_function(loaded.entry_point, loaded.fndesc, [loaded.library])
+        dispatcher.add_overload(loaded)
+    except Exception:
+        return False
+    return True
+
+
+def save(dispatcher: Any) -> None:
+    """Put a dispatcher's one kernel in the cache. A run does not fail for want of that."""
+    try:
+        from numba.core.serialize import dumps
+
+        (compiled,) = dispatcher.overloads.values()
+        if compiled.library.has_dynamic_globals:
+            raise ValueError("a kernel holds an address of this process")
+        write_entry(_entry_name(dispatcher), dumps(compiled._reduce()))
+    except Exception as error:
+        _warn(str(error).rpartition(": ")[2])
+
+
+def _entry_name(dispatcher: Any) -> str:
+    function, processor = dispatcher.py_func, dispatcher.targetctx.codegen().magic_tuple()
+    tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    digest = hashlib.sha256(repr((function.__module__, processor, tools)).encode()).hexdigest()
+    return f"{function.__name__}-{digest[:16]}.kernel"
+
+
+@functools.cache
+def _warn(cause: str) -> None:
+    log.warning("cannot keep kernels in %s (%s); each start compiles them", cache_folder(), cause)

@@ -1,0 +1,188 @@
+"""The settings of the air and the clock."""
+
+import math
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from twrc.channel.base.declaration import AnyCase, Declared, Real, Whole
+
+MAX_BATCH_SLOTS = 4096
+MAX_BATCH_SAMPLES = 2**19
+MAX_SLOT = 2**48
+
+
+class ChannelSettings(Declared):
+    """What the channel needs to know. The radios' settings extend these."""
+
+    symbols: Whole = Field(default=128, ge=1, le=16384, description="Symbols in a frame.")
+    ebn0_db: Real = Field(
+        default=25.0, ge=-100, description="Eb/N0 in dB at all three receivers; inf is noiseless."
+    )
+    gain_a_db: Real = Field(
+        default=0.0, ge=-100, le=100, description="Mean gain of A's link in dB."
+    )
+    gain_b_db: Real = Field(
+        default=0.0, ge=-100, le=100, description="Mean gain of B's link in dB."
+    )
+    fading: Annotated[Literal["rayleigh", "rician", "none"], AnyCase] = Field(
+        default="rayleigh", description="The fading model of both links."
+    )
+    phase: Annotated[Literal["random", "aligned"], AnyCase] = Field(
+        default="random", description="Keep each coefficient's phase, or make it real and positive."
+    )
+    coherence: Whole = Field(default=1, ge=1, le=2**32, description="Slots for which a fade lasts.")
+    rician_k_db: Real = Field(
+        default=6.0, description="Line-of-sight over scattered power in dB, for rician fading."
+    )
+    doppler_hz: Real = Field(
+        default=0.0,
+        ge=0,
+        le=1e9,
+        description="The largest Doppler shift, which correlates fades in time; 0 is off.",
+    )
+    channel_trace: str | None = Field(
+        default=None,
+        description="A .npy or CSV file with both links' coefficients, slot by slot.",
+        json_schema_extra={"metavar": "FILE"},
+    )
+    csi: Annotated[Literal["perfect", "pilots"], AnyCase] = Field(
+        default="perfect", description="Receivers are told their channel, or estimate it."
+    )
+    pilot_symbols: Whole = Field(
+        default=16, ge=4, le=1024, description="Known symbols before each frame, with pilots."
+    )
+    timing_offset: Real = Field(
+        default=0.0, ge=0, le=0.99, description="How late B arrives at the relay, in symbols."
+    )
+    cfo_a_hz: Real = Field(default=0.0, description="How far A's carrier is above the relay's.")
+    cfo_b_hz: Real = Field(default=0.0, description="How far B's carrier is above the relay's.")
+    slots: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_SLOT,
+        description="Uplink slots in the run. Unset, `run` makes 5,000.",
+    )
+    seed: Whole | None = Field(
+        default=None,
+        ge=0,
+        lt=2**63,
+        description="The seed of every random stream. Unset, one is drawn.",
+    )
+    slot_ms: Real = Field(
+        default=1.0, ge=1e-4, le=60_000, description="Emulated length of a slot in ms."
+    )
+    speed: Real | Literal["max"] = Field(
+        default=1.0, description="A multiple of real time, or max for no pacing."
+    )
+    batch: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_BATCH_SLOTS,
+        description="The most slots in one message. It never changes a result.",
+    )
+    turnaround: Whole = Field(
+        default=16, ge=1, le=256, description="Slots before an endpoint reacts to what it heard."
+    )
+
+    @field_validator("speed", mode="before")
+    @classmethod
+    def _read_speed(cls, value: Any) -> Any:
+        if str(value).strip().lower() in ("max", "inf"):
+            return "max"
+        try:
+            if 1e-6 <= float(value) < math.inf:
+                return value
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise ValueError("should be 'max' or a positive number (0.000001 or more)")
+
+    @field_validator("channel_trace", mode="before")
+    @classmethod
+    def _read_path(cls, value: Any) -> Any:
+        """Only the channel opens the file. A node is told its name, and has no such file."""
+        path = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if path is None or (isinstance(path, str) and path.strip() and "\0" not in path):
+            return path
+        raise ValueError("should be the name of a file")
+
+    @model_validator(mode="after")
+    def _check_impairments(self) -> Self:
+        """Refuse a key that would be ignored, and an offset that the samples cannot show."""
+        traced, moving = self.channel_trace is not None, self.doppler_hz > 0
+        clashes = (
+            ("fading", traced, "cannot go with channel_trace, which takes its place"),
+            ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
+            ("doppler_hz", self.fading == "none", "needs fading = rayleigh or rician"),
+            ("coherence", moving, "cannot go with doppler_hz, which sets how long a fade lasts"),
+            ("rician_k_db", self.fading != "rician", "needs fading = rician"),
+            ("pilot_symbols", self.csi != "pilots", "needs csi = pilots"),
+        )
+        for key, clash, reason in clashes:
+            if clash and getattr(self, key) != ChannelSettings.model_fields[key].default:
+                raise ValueError(f"{key} = {getattr(self, key)!r}: {reason}")
+        limit_hz = 500 * self.frame_samples / self.slot_ms
+        for key, offset_hz in (("cfo_a_hz", self.cfo_a_hz), ("cfo_b_hz", self.cfo_b_hz)):
+            if abs(offset_hz) > limit_hz:
+                raise ValueError(
+                    f"{key} = {offset_hz:g}: should be within half the symbol rate, "
+                    f"±{limit_hz:g} Hz"
+                )
+        return self
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """K, which turns Eb/N0 into a noise power."""
+        return 1
+
+    @property
+    def period_slots(self) -> int:
+        """Slots in one period of the schedule."""
+        return 1
+
+    @property
+    def fade_slots(self) -> int:
+        """Slots over which a coefficient is held."""
+        return self.coherence * self.period_slots
+
+    @property
+    def half_duplex(self) -> bool:
+        """Whether the sources wait for the relay's grant before they send."""
+        return False
+
+    @property
+    def tells_channel(self) -> bool:
+        """Whether receivers are told their coefficients and N0."""
+        return self.csi == "perfect"
+
+    @property
+    def tells_uplink(self) -> bool:
+        """Whether endpoints are told the uplink's coefficients, to cancel their own signal."""
+        return False
+
+    @property
+    def frame_samples(self) -> int:
+        """Samples in one slot: the pilots, if there are any, and the symbols."""
+        return self.symbols + (self.pilot_symbols if self.csi == "pilots" else 0)
+
+    @property
+    def n0(self) -> float:
+        """The noise variance per complex sample: 1/(K·Eb/N0)."""
+        return math.pow(10, -self.ebn0_db / 10) / self.bits_per_symbol
+
+    @property
+    def drawn_seed(self) -> int:
+        """The seed, which must be known by the time that a run starts."""
+        assert self.seed is not None
+        return self.seed
+
+    @property
+    def batch_slots(self) -> int:
+        """The most slots that go in one message."""
+        return min(self.batch or MAX_BATCH_SLOTS, MAX_BATCH_SAMPLES // self.frame_samples)
+
+    @property
+    def wall_slot_s(self) -> float:
+        """The length of a slot on the wall clock; 0 when the run is not paced."""
+        return 0.0 if self.speed == "max" else self.slot_ms / 1000 / self.speed

@@ -1,0 +1,77 @@
+"""Random numbers as a pure function of (seed, purpose, slot, index).
+
+The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). With no state to carry,
+a result cannot depend on how slots are batched, or on which process computes them.
+"""
+
+import math
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Bytes
+from twrc.channel.base.kernels.compiled import inline
+from twrc.channel.base.kernels.elementary import f32, log, phasor
+
+u32 = np.uint32
+u64 = np.uint64
+
+
+class Purpose(IntEnum):
+    """One stream each. Where A and B have their own, B's follows A's. Never renumber them."""
+
+    NOISE_A = 0
+    NOISE_B = 1
+    NOISE_RELAY = 2
+    FADING_A = 3
+    FADING_B = 4
+    WHITENING_A = 5
+    WHITENING_B = 6
+    TRAFFIC_A = 7
+    TRAFFIC_B = 8
+    ARRIVALS_A = 9
+    ARRIVALS_B = 10
+    SCHEDULE = 11
+    SCATTERERS_A = 12
+    SCATTERERS_B = 13
+
+
+@inline
+def philox(seed: int, purpose: int, slot: int, index: int) -> tuple[Any, Any, Any, Any]:
+    """Return four random 32-bit words. The seed is the key; the rest is the counter."""
+    c0, c1, c2, c3 = u32(index), u32(purpose), u32(slot), u32(slot >> 32)
+    k0, k1 = u32(seed), u32(seed >> 32)
+    for _ in range(10):
+        p0 = u64(c0) * u64(0xD2511F53)
+        p1 = u64(c2) * u64(0xCD9E8D57)
+        c0, c1 = u32(u32(p1 >> u64(32)) ^ c1 ^ k0), u32(p1)
+        c2, c3 = u32(u32(p0 >> u64(32)) ^ c3 ^ k1), u32(p0)
+        k0, k1 = u32(k0 + u32(0x9E3779B9)), u32(k1 + u32(0xBB67AE85))
+    return c0, c1, c2, c3
+
+
+@inline
+def gaussian(radius_word: Any, phase_word: Any) -> tuple[Any, Any]:
+    """Turn two random words into I and Q of a CN(0, 1) draw, by Box and Muller's method.
+
+    With 32 bits the power reaches 33·ln 2 = 22.9; the tail beyond has probability 10^-10.
+    """
+    uniform = (f32(radius_word) + f32(0.5)) * f32(2.0**-32)
+    radius = math.sqrt(abs(log(uniform)))
+    cosine, sine = phasor(phase_word)
+    return radius * cosine, radius * sine
+
+
+@inline
+def xor_stream(data: Bytes, seed: int, purpose: int, slot: int) -> None:
+    """XOR `data`, in place, with the random bytes of one slot."""
+    for block in range((len(data) + 15) >> 4):
+        words = philox(seed, purpose, slot, block)
+        part = data[16 * block : 16 * block + 16]
+        if len(part) == 16:  # A fixed count unrolls.
+            for index in range(16):
+                part[index] ^= np.uint8(words[index >> 2] >> (8 * (index & 3)))
+        else:
+            for index in range(len(part)):
+                part[index] ^= np.uint8(words[index >> 2] >> (8 * (index & 3)))

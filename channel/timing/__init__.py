@@ -1,0 +1,1 @@
+"""The clock, the timeline of changes, and the planning of batches."""

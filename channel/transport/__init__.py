@@ -1,0 +1,1 @@
+"""ZeroMQ: addresses, keys, the server and the client."""

@@ -1,0 +1,87 @@
+"""A peer's connection to the channel."""
+
+import math
+import threading
+
+import zmq
+
+from twrc.channel.base.errors import TwrcError
+from twrc.channel.transport.address import connect, full_address
+from twrc.channel.transport.admission.handshakes import Handshakes
+from twrc.channel.transport.admission.keys import CHANNEL, key_pair, public_key
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.channel.wire.encoding import pack, unpack
+from twrc.channel.wire.messages import Hello, Message, Request
+
+# A longer wait is cut into pieces, between which a failed handshake is noticed.
+_LONGEST_WAIT_S = 0.25
+_CLOSE_PATIENCE_S = 0.5
+
+
+class Connection:
+    """A DEALER socket on which nothing blocks for longer than `timeout_s`.
+
+    role: a node's role, or "tool". It says which key to use.
+    trouble: what was wrong with the host's name when the socket was last opened, or empty.
+    """
+
+    def __init__(self, address: str, timeout_s: float, security: Security, role: str) -> None:
+        self.address = full_address(address)
+        folder = security.keys
+        self._keys = folder and (*key_pair(folder, role), public_key(folder, CHANNEL))
+        self._waits = max(math.ceil(timeout_s / _LONGEST_WAIT_S), 1)
+        self._wait_ms = int(timeout_s * 1000 / self._waits)
+        self._handshakes = Handshakes(self.address, role, keyed=folder is not None)
+        self._last_sent: Message | None = None
+        self._context = zmq.Context()
+        self._open()
+
+    def send(self, message: Message) -> None:
+        """Send a message. If it cannot even be queued, it is lost, as on a cut link."""
+        self._last_sent = message
+        send_parts(self._socket, pack(message))
+
+    def receive(self) -> Message | None:
+        """Return the next message, or None after the timeout.
+
+        A bad message raises WireError. Keys that do not fit the channel's raise TwrcError.
+        """
+        for _ in range(self._waits):
+            if parts := receive_parts(self._socket):
+                message = unpack(parts)
+                if not isinstance(message, Hello | Request) or message != self._last_sent:
+                    return message
+                self.reopen()  # The socket has reached itself.
+                self.send(message)
+            if failure := self._handshakes.failure():
+                raise TwrcError(f"the channel at {self.address} {failure}")
+        return None
+
+    def reopen(self) -> None:
+        """Start afresh, since TCP takes minutes to notice a cut link or to trust it again."""
+        self._close_socket()
+        self._open()
+
+    def close(self) -> None:
+        """Close at once, dropping whatever is still queued."""
+        if self._socket.closed:
+            return
+        self._close_socket()
+        # ZeroMQ's own thread may be waiting for a name server that does not answer.
+        ending = threading.Thread(target=self._context.term, daemon=True)
+        ending.start()
+        ending.join(_CLOSE_PATIENCE_S)
+
+    def _open(self) -> None:
+        self._socket: Socket = open_socket(self._context, zmq.DEALER)
+        socket = self._socket
+        socket.rcvtimeo = self._wait_ms
+        if self._keys:
+            socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = self._keys
+        self._handshakes.watch(socket)
+        self.trouble = connect(socket, self.address)
+
+    def _close_socket(self) -> None:
+        self._handshakes.release()
+        self._socket.close()

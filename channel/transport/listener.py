@@ -1,0 +1,46 @@
+"""The channel's socket."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import zmq
+
+from twrc.channel.transport.address import bound, full_address
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.refusals import Refusals
+from twrc.channel.transport.sockets import Socket, open_socket
+
+
+@dataclass(frozen=True)
+class Listener:
+    """A bound ROUTER socket, and its address with the port that was taken.
+
+    keyed: whether each message bears the role of its sender's key, as its User-Id.
+    """
+
+    socket: Socket
+    address: str
+    keyed: bool
+    refusals: Refusals
+
+
+@contextlib.contextmanager
+def listening(
+    address: str, security: Security, descriptor: int | None = None
+) -> Iterator[Listener]:
+    """Bind the channel's socket. descriptor: a socket that already listens at the address."""
+    address = full_address(address)
+    security.check_bind(address)
+    refusals = Refusals()
+    with contextlib.ExitStack() as stack:
+        socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
+        if security.keys is not None:
+            # It loads asyncio, which slows a start.
+            from twrc.channel.transport.admission.gate import guarded
+
+            stack.enter_context(guarded(socket, security.keys, refusals))
+        if descriptor is not None:
+            socket.use_fd = descriptor
+        taken = stack.enter_context(bound(socket, address))
+        yield Listener(socket, taken, security.keys is not None, refusals)

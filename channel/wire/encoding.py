@@ -1,0 +1,100 @@
+"""Messages as bytes: a msgpack header, then raw samples if there are any."""
+
+import dataclasses
+import typing
+from collections.abc import Sequence
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from twrc.channel.base.errors import WireError
+from twrc.channel.base.limits import MAX_DEPTH, is_too_deep
+from twrc.channel.base.settings import MAX_BATCH_SAMPLES
+from twrc.channel.wire.messages import Message, Refused
+
+VERSION = 1
+MAX_HEADER_BYTES = 2**20
+MAX_SAMPLE_BYTES = 8 * MAX_BATCH_SAMPLES
+# Up to this size a part is read, refused and counted. Past it ZeroMQ drops the connection.
+MAX_PART_BYTES = 2 * MAX_SAMPLE_BYTES
+
+# msgpack sets a list's memory aside before it reads the items, at each of up to 1,024 levels.
+_MAX_LIST, _MAX_MAP = 2**14, 2**10
+
+_SAMPLE = np.dtype("<c8")
+_CLASSES: dict[str, Any] = {kind.__name__.lower(): kind for kind in typing.get_args(Message)}
+_NAMES = {kind: name for name, kind in _CLASSES.items()}
+_FIELDS: dict[type, dict[str, Any]] = {
+    kind: {
+        field.name: typing.get_origin(field.type) or field.type
+        for field in dataclasses.fields(kind)
+        if field.name != "samples"
+    }
+    for kind in _NAMES
+}
+
+
+def pack(message: Message) -> list[Any]:
+    """Return the one or two parts of a message. The samples are not copied."""
+    header = {"v": VERSION, "type": _NAMES[type(message)]}
+    for name in _FIELDS[type(message)]:
+        header[name] = getattr(message, name)
+    samples = getattr(message, "samples", ())
+    if not len(samples):
+        return [msgpack.packb(header)]
+    header["rows"] = len(samples)
+    return [msgpack.packb(header), samples]
+
+
+def unpack(parts: Sequence[Any]) -> Message:
+    """Return the message in `parts`, or raise WireError. Unknown fields are ignored."""
+    header = _read_header(parts)
+    name = header.get("type")
+    kind = _CLASSES.get(name) if isinstance(name, str) else None
+    if header.get("v") != VERSION and kind is not Refused:  # Every version can read a refusal.
+        spoken = header.get("v")
+        if type(spoken) is not int:
+            raise WireError("malformed", "the header has no version")
+        raise WireError("version", f"wire version {spoken} met wire version {VERSION}")
+    if kind is None:
+        raise WireError("malformed", "the type of message is unknown")
+    values = {}
+    for field, expected in _FIELDS[kind].items():
+        if field in header:
+            value = values[field] = header[field]
+            if type(value) is not expected:
+                raise WireError("malformed", f"{name}.{field} should be {expected.__name__}")
+            if value and expected in (dict, list) and is_too_deep(value):
+                raise WireError("nested", f"{name}.{field} may be nested {MAX_DEPTH} deep at most")
+    if len(parts) == 2:
+        values["samples"] = _read_samples(parts[1], header.get("rows"))
+    try:
+        message: Message = kind(**values)
+    except TypeError:
+        raise WireError("malformed", f"a {name} lacks a field, or has a part too many") from None
+    return message
+
+
+def _read_header(parts: Sequence[Any]) -> dict[Any, Any]:
+    if not 1 <= len(parts) <= 2:
+        raise WireError("malformed", "a message has one part or two")
+    if len(parts[0]) > MAX_HEADER_BYTES:
+        raise WireError("oversized", f"a header may have {MAX_HEADER_BYTES} bytes")
+    try:
+        header = msgpack.unpackb(parts[0], max_array_len=_MAX_LIST, max_map_len=_MAX_MAP)
+    except (ValueError, TypeError, OverflowError, MemoryError, msgpack.UnpackException):
+        raise WireError("malformed", "the header is not msgpack") from None
+    if not isinstance(header, dict):
+        raise WireError("malformed", "the header is not a map")
+    return header
+
+
+def _read_samples(part: Any, rows: Any) -> Any:
+    if len(part) > MAX_SAMPLE_BYTES:
+        raise WireError("oversized", f"a message may have {MAX_BATCH_SAMPLES} samples")
+    if type(rows) is not int or rows < 1 or not len(part) or len(part) % (8 * rows):
+        raise WireError("shape", "the samples do not fill the stated rows")
+    samples = np.frombuffer(part, _SAMPLE).reshape(rows, -1)
+    # A small part lies anywhere in ZeroMQ's receive buffer, and kernels need aligned arrays.
+    return samples if samples.flags.behaved else samples.copy()

@@ -1,0 +1,126 @@
+"""What the channel and its peers say to each other. docs/wire-protocol.md is the specification."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Samples
+
+A, B, RELAY = "a", "b", "relay"
+ENDPOINTS = (A, B)
+ROLES = (A, B, RELAY)
+NAMES = {A: "node A", B: "node B", RELAY: "the relay", "channel": "the channel"}
+
+NO_SAMPLES: Samples = np.empty((0, 0), np.complex64)
+CONTROL = np.dtype("<u2")
+"""One word of the schedule's signalling, per slot and transmitter."""
+
+# The largest |I| or |Q| that a node may send. Symbols have a mean energy of 1.
+MAX_AMPLITUDE = 1e3
+
+# Batches that may be on their way through the relay at once. Three keep all nodes busy.
+PIPELINE_DEPTH = 3
+
+
+def name_roles(roles: list[str]) -> str:
+    """Return "node A, node B and the relay", or as much of it as is in `roles`."""
+    names = ", ".join(NAMES[role] for role in ROLES if role in roles)
+    return " and ".join(names.rsplit(", ", 1))
+
+
+@dataclass(slots=True)
+class Tick:
+    """Channel to node: what the node heard, and the slots for which it must now transmit."""
+
+    serial: int
+    heard_slot: int = 0
+    send_slot: int = 0
+    send_count: int = 0
+    coefficients: bytes = b""
+    n0: float = 0.0
+    control: bytes = b""
+    changes: dict[str, Any] = field(default_factory=dict)
+    samples: Samples = field(default_factory=lambda: NO_SAMPLES)
+
+
+@dataclass(slots=True)
+class Reply:
+    """Node to channel: its transmission, and its reports. Reports reach no decision."""
+
+    serial: int
+    control: bytes = b""
+    sent_report: bytes = b""
+    heard_report: bytes = b""
+    done_slot: int = -1
+    samples: Samples = field(default_factory=lambda: NO_SAMPLES)
+
+
+@dataclass(slots=True)
+class Hello:
+    """Node to channel: a request for a role, repeated whenever the node hears nothing."""
+
+    role: str
+    instance: str
+    pid: int = 0
+    ready_for: str = ""
+    feedback: bool = False
+    finishes: bool = False
+    wishes: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Welcome:
+    """Channel to node: the answer to a hello."""
+
+    run: str
+    settings: dict[str, Any]
+    waiting_for: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Refused:
+    """Channel to peer: the request will not be granted."""
+
+    reason: str
+
+
+@dataclass(slots=True)
+class End:
+    """Channel to node: leave, because the run or the node's own work is over."""
+
+
+@dataclass(slots=True)
+class Request:
+    """Tool to channel: read or steer the run."""
+
+    command: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Answer:
+    """Channel to tool: the outcome of a request."""
+
+    values: dict[str, Any]
+
+
+Message = Tick | Reply | Hello | Welcome | Refused | End | Request | Answer
+
+
+class Radio(Protocol):
+    """A node's logic: slots in, slots out, with no socket and no clock."""
+
+    @property
+    def feedback(self) -> bool:
+        """Whether what it sends depends on what it heard."""
+
+    @property
+    def finishes(self) -> bool:
+        """Whether it has work with an end, which its replies announce in `done_slot`."""
+
+    def step(self, tick: Tick) -> Reply:
+        """Take in what was heard, and return what is sent."""
+
+    def describe(self) -> str:
+        """Say in one line what it has done so far."""

@@ -1,0 +1,1 @@
+"""What joins a run to the world: files, datagrams, recordings and GNU Radio."""

@@ -1,0 +1,84 @@
+"""What can be attached to a run, in the channel's process."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.transport.address import is_local
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.wire.messages import NAMES
+from twrc.emulator.attachments.gnuradio.injection import Input
+from twrc.emulator.attachments.gnuradio.tap import Tap
+from twrc.emulator.attachments.recording.recorder import Recorder
+from twrc.emulator.session.session import Session
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def attached(
+    session: Session, options: dict[str, Any], address: str | None, security: Security
+) -> Iterator[None]:
+    """Attach what the options ask for. address: the channel's; None in a run of one process."""
+    for name in ("paused", "web"):
+        if options.get(name) and address is None:
+            raise InputError(f"--{name} needs the channel's socket; leave out --in-process")
+    if options.get("listen") is not None and not options.get("web"):
+        raise InputError("--listen is the dashboard's address, and needs --web")
+    with contextlib.ExitStack() as stack:
+        if options.get("inject") or options.get("tap"):
+            _attach_streams(session, options, security, stack, in_process=address is None)
+        if options.get("record"):
+            recorder = Recorder(Path(options["record"]), session, bool(options.get("keep_both")))
+            session.pipeline.observers.append(stack.enter_context(contextlib.closing(recorder)))
+        if options.get("paused"):
+            session.steering.pause()
+        if options.get("web") and address:
+            from twrc.emulator.attachments.dashboard import dashboard_process
+
+            url = stack.enter_context(dashboard_process(address, options.get("listen"), security))
+            log.warning("the dashboard is at %s", url)
+        yield
+
+
+def _attach_streams(
+    session: Session,
+    options: dict[str, Any],
+    security: Security,
+    stack: contextlib.ExitStack,
+    in_process: bool,
+) -> None:
+    """Inputs go first, so that taps and recordings hold what the receiver really heard."""
+    inject, tap = options.get("inject") or {}, options.get("tap") or {}
+    for address in (*inject.values(), *tap.values()):
+        if not is_local(address) and not security.insecure:
+            raise InputError(
+                f"{address} is not a loopback address, and GNU Radio's blocks have no keys; "
+                "that needs `twrc channel --insecure`"
+            )
+    context = stack.enter_context(zmq.Context())
+    inputs = {role: Input(role, address, context, stack) for role, address in inject.items()}
+    taps = {role: Tap(role, address, context, stack) for role, address in tap.items()}
+    session.pipeline.observers += [*inputs.values(), *taps.values()]
+    session.attached["inputs"] = lambda: {role: one.describe() for role, one in inputs.items()}
+
+    def close_taps() -> None:
+        for one in taps.values():
+            one.begin_closing()
+        for one in taps.values():
+            one.close()
+
+    def describe_taps() -> dict[str, Any]:
+        if in_process and session.pipeline.ended_at is not None:  # This result is the last.
+            close_taps()
+        return {role: one.describe() for role, one in taps.items()}
+
+    stack.callback(close_taps)
+    session.attached["taps"] = describe_taps
+    for role, one in taps.items():
+        log.warning("what %s hears is published at %s", NAMES[role], one.address)

@@ -1,0 +1,104 @@
+"""The dashboard's address, and the process that `--web` starts. Bokeh is imported late."""
+
+import contextlib
+import importlib.util
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.base.extras import require
+from twrc.channel.transport.address import full_address, with_numeric_host
+from twrc.channel.transport.admission.security import Security
+from twrc.emulator.session.remote import Remote
+
+DEFAULT_PORT = 7421
+
+
+def open_listener(listen: str | None, security: Security) -> socket.socket:
+    """Bind "host", "host:port" or "port". With no port named, a taken default gives way."""
+    text = (listen or "127.0.0.1").strip().removeprefix("http://").rstrip("/")
+    text = f":{text}" if text.isdecimal() else text
+    named = ":" in text.rpartition("]")[2]
+    address = full_address(text if named else f"{text}:{DEFAULT_PORT}")
+    if not address.startswith("tcp://"):
+        raise InputError(f"--listen {text[:60]!r} should be host:port")
+    security.check_bind(address, curve=False)
+    host, _, port = with_numeric_host(address).removeprefix("tcp://").rpartition(":")
+    family = socket.AF_INET6 if "[" in host else socket.AF_INET
+    host = host.strip("[]*")
+    if not named:
+        with contextlib.suppress(OSError):
+            return socket.create_server((host, DEFAULT_PORT), family=family)
+    try:
+        return socket.create_server(
+            (host, int(port) if named and port != "*" else 0), family=family
+        )
+    except OSError as error:
+        cause = os.strerror(code) if (code := error.errno or 0) > 0 else "no such host"
+        raise TwrcError(f"the dashboard cannot listen on {text}: {cause}") from None
+
+
+def page_url(listener: socket.socket) -> str:
+    """Return the address to type into a browser."""
+    host, port = listener.getsockname()[:2]
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+
+
+def require_bokeh() -> None:
+    """Say how to install Bokeh if it is missing. Importing it would cost the channel a second."""
+    if importlib.util.find_spec("bokeh") is None:
+        require("bokeh", "web")
+
+
+@contextlib.contextmanager
+def dashboard_process(channel: str, listen: str | None, security: Security) -> Iterator[str]:
+    """Serve the dashboard of this process's channel, and yield its URL."""
+    require_bokeh()
+    channel = channel.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+    Remote(channel, security.keys).close()  # A missing key is reported here, in one line.
+    with open_listener(listen, security) as listener:
+        url = page_url(listener)
+        arguments = str(listener.fileno()), channel, str(security.keys or "")
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[listener.fileno()],
+            process_group=0,  # Ctrl-C reaches the channel alone, which then ends it.
+        )
+    with process:
+        try:
+            yield url
+        finally:
+            process.kill()
+
+
+def serve_dashboard(listener: socket.socket, channel: str, keys: str | Path | None) -> None:
+    """Serve the page from this process. Settings for the user's own Bokeh apps do not apply."""
+    for name in [name for name in os.environ if name.startswith("BOKEH_")]:
+        del os.environ[name]
+    from twrc.emulator.ui.dashboard.server import serve
+
+    serve(listener, channel, keys)
+
+
+def _follow_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+def _main(descriptor: str, channel: str, keys: str) -> None:
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    os.nice(10)  # On a machine with few cores, the run comes first.
+    serve_dashboard(socket.socket(fileno=int(descriptor)), channel, keys or None)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

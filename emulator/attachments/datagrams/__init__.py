@@ -1,0 +1,1 @@
+"""UDP datagrams and IP packets across the link."""

@@ -1,0 +1,105 @@
+"""`--keep-both`: receiving beside an existing file, and never the same file twice in a row."""
+
+import contextlib
+import logging
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from twrc.emulator.attachments.files.file_receiver import FileReceiver
+from twrc.emulator.attachments.files.transfer import START, Sha256, hash_file
+from twrc.nodes.link.exchange import Kind
+
+log = logging.getLogger(__name__)
+
+
+class _Copy(NamedTuple):
+    path: Path
+    size: int
+    hash: Sha256
+
+
+class KeepingReceiver(FileReceiver):
+    """Stores a new file as NAME.1, NAME.2 and so on, if NAME is taken.
+
+    Once it knows the size, it asks to go on from the end of each copy that might be the same file.
+    A sender agrees to that only if the hashes match.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, overwrite=False)
+        self._untried: list[_Copy] | None = None
+        self._claimed: _Copy | None = None
+        self._awaits_start = False
+
+    def restart(self) -> None:
+        self._untried, self._claimed, self._awaits_start = None, None, False
+        super().restart()
+
+    def _consume(self, kind: Kind, data: bytes) -> None:
+        if kind == Kind.START and not self.done:
+            self._awaits_start = False
+            if self._bargain(*START.unpack(data)):
+                return
+        if self._awaits_start:  # This still answers the request before.
+            return
+        if self._claimed is None:
+            super()._consume(kind, data)
+        elif (kind, data) == (Kind.END, self._claimed.hash.digest()):
+            self._settle_for(self._claimed)
+            self._confirm()
+        elif kind != Kind.OFFER:
+            self._ask_again()
+
+    def _bargain(self, offset: int, size: int) -> bool:
+        """Take the sender's answer. Return False if data for the hidden file follows."""
+        if self._untried is None:
+            self._untried = self._copies(size) if size > 0 else []
+        if self._claimed and offset == size == self._claimed.size:
+            return True
+        if self._claimed or self._untried:
+            self._ask_again()
+        return self._awaits_start
+
+    def _ask_again(self) -> None:
+        copy = self._claimed = self._untried.pop() if self._untried else None
+        self._awaits_start = True
+        if copy:
+            self._want(copy.size, copy.hash.digest())
+        else:
+            self._want(self.position, self._hash.digest())
+
+    def _store(self, file: int) -> None:
+        for copy in self._copies(self.position):  # A pipe's size is known only now.
+            if copy.hash.digest() == self._hash.digest():
+                return self._settle_for(copy)
+        return super()._store(file)
+
+    def _settle_for(self, copy: _Copy) -> None:
+        self._claimed, self._hash = None, copy.hash
+        self.position = self.size = copy.size
+        if self._holds_part(self._unfinished_file()):
+            self._part.unlink()
+        log.warning("the sender's file is here already, as %s", copy.path)
+
+    def _free_name(self) -> Path:
+        return self._numbered(self._last_number() + 1 if os.path.lexists(self._path) else 0)
+
+    def _copies(self, size: int) -> list[_Copy]:
+        """Return those of the named file and its newest copy that have this size."""
+        copies = []
+        for path in map(self._numbered, sorted({0, self._last_number()})):
+            with contextlib.suppress(OSError):
+                if self._path.exists() and path.is_file() and path.stat().st_size == size:
+                    with path.open("rb") as file:
+                        copies.append(_Copy(path, size, hash_file(file.fileno(), size)))
+        return copies
+
+    def _last_number(self) -> int:
+        pattern = re.compile(re.escape(self._path.name) + r"\.([1-9][0-9]*)")
+        found = (pattern.fullmatch(path.name) for path in self._path.parent.iterdir())
+        return max((int(match[1]) for match in found if match), default=0)
+
+    def _numbered(self, number: int) -> Path:
+        return self._path.with_name(f"{self._path.name}.{number}") if number else self._path

@@ -1,0 +1,102 @@
+"""What the two ends of a file transfer share."""
+
+import contextlib
+import hashlib
+import os
+import select
+import struct
+import sys
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.nodes.link.exchange import Kind, Message, Service
+
+WANT = struct.Struct(">Q8s")
+"""The bytes that the receiver has already, and the start of their SHA-256."""
+
+START = struct.Struct(">Qq")
+"""The offset from which the sender goes on, and the whole size (-1 for a pipe)."""
+
+Sha256: TypeAlias = "hashlib._Hash"
+
+
+class Progress(NamedTuple):
+    """How far a transfer has come. A pipe has no total."""
+
+    label: str
+    done_bytes: int
+    total_bytes: int | None
+
+
+class Transfer(Service):
+    """One end of one file's way. position: the bytes sent or received so far."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self.done = False
+        self.position = 0
+        self.size: int | None = None
+        self._outbox: deque[Message] = deque()
+
+    def progress(self) -> Progress:
+        """Say how far it has come."""
+        return Progress(self.label, self.position, self.size)
+
+    def consume(self, kind: Kind, data: bytes) -> None:
+        with self._explained():
+            self._consume(kind, data)
+
+    def _consume(self, kind: Kind, data: bytes) -> None:
+        raise NotImplementedError
+
+    def _say(self, kind: Kind, data: bytes) -> None:
+        """Queue a message in place of any of its kind, so that no peer can make them pile up."""
+        self._outbox = deque(each for each in self._outbox if each[0] != kind)
+        self._outbox.append((kind, data))
+
+    def _failure(self, cause: str) -> TwrcError:
+        return TwrcError(f"{self.label} failed: {cause}")
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise self._failure("its reader left before the end") from None
+        except OSError as error:
+            raise self._failure(error.strerror or str(error)) from None
+        except struct.error:
+            raise self._failure("the other endpoint sent a malformed message") from None
+
+
+def ready_events(descriptor: int, event: int) -> int:
+    """Return poll(2)'s events: none if a read, or a write of up to 512 bytes, would wait.
+
+    Standard streams are shared with the shell, so they must not be made non-blocking.
+    """
+    poller = select.poll()
+    poller.register(descriptor, event)
+    events = sum(found for _, found in poller.poll(0))
+    if not events & select.POLLNVAL:
+        return events
+    # macOS cannot poll a terminal or a device.
+    readable, writable, _ = select.select([descriptor], [descriptor], [], 0)
+    return event if (readable if event == select.POLLIN else writable) else 0
+
+
+def check_standard_streams(reads: bool, writes: bool) -> None:
+    """Refuse one that was closed at the start: its number has since gone to some other file."""
+    if reads and sys.__stdin__ is None:
+        raise InputError("cannot send standard input: it is closed")
+    if writes and sys.__stdout__ is None:
+        raise InputError("cannot receive to standard output: it is closed")
+
+
+def hash_file(descriptor: int, size: int, start: int = 0) -> Sha256:
+    """Return the hash of `size` bytes of a file, or of as many as it has."""
+    hashed = hashlib.sha256()
+    for offset in range(0, size, 2**20):
+        hashed.update(os.pread(descriptor, min(2**20, size - offset), start + offset))
+    return hashed

@@ -1,0 +1,142 @@
+"""Opening a recording, which may have been cut short or come from someone else."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.timing.timeline import Timeline
+from twrc.channel.wire.messages import RELAY
+from twrc.emulator.attachments.recording import layout
+from twrc.emulator.attachments.recording.layout import Track
+from twrc.emulator.attachments.recording.metadata import Fields, read_metadata
+from twrc.emulator.attachments.recording.track_file import TrackFile
+from twrc.emulator.scenario.changes import LIVE_KEYS, MAX_CHANGES
+from twrc.emulator.scenario.scenario import Scenario
+from twrc.nodes.mac.reports.relayed import Choice
+
+log = logging.getLogger(__name__)
+
+_UPLINK = layout.SAMPLES[RELAY]
+
+
+class Recording:
+    """The uplink of a recorded run: the slots that all its tracks hold.
+
+    samples: (slot, sample). coefficients, control: (slot, source).
+    left_out: by track, the slots that it holds beyond those.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        path = _UPLINK.meta_path(folder)
+        if folder.is_file():
+            raise InputError(f"{folder} is a file; name the recording's folder")
+        if not path.is_file():
+            raise InputError(f"{folder} is not a recording: it has no {path.name}")
+        fields, captures = read_metadata(path)
+        try:
+            self.scenario, self.timeline = _read_settings(fields)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.samples = TrackFile(folder, _UPLINK, self.scenario, fields, captures)
+        self._origin = _Origin(fields, captures)
+        del fields, captures  # Parsed, a file at the limit can take 200 MiB.
+        self.coefficients = self._open(folder, layout.COEFFICIENTS[RELAY])
+        self.control = self._open(folder, layout.CONTROL_WORDS)
+        self._choices = self._open(folder, layout.CHOICES)
+        files = self.samples, self.coefficients, self.control, self._choices
+        shortest = min(files, key=lambda file: file.slots)
+        self.slots = self._written_slots(shortest.slots)
+        self.left_out = {
+            file.track.name: file.slots - self.slots for file in files if file.slots > self.slots
+        }
+        if self.left_out:
+            log.warning(
+                "%s is whole for only %s slots, so replay leaves out the last %s",
+                (shortest if shortest.slots == self.slots else self.samples).path,
+                f"{self.slots:,}",
+                ", ".join(f"{slots:,} of {name}" for name, slots in self.left_out.items()),
+            )
+
+    def choices(self, first: int, end: int) -> NDArray[np.uint8]:
+        """Return the recorded relay's choices in the slots from `first` up to `end`."""
+        choices = self._choices.read(first, end)[:, 0]
+        unknown = np.flatnonzero((choices >= len(Choice)) & (choices != layout.ABSENT))
+        if len(unknown):
+            raise InputError(
+                f"{self._choices.path}: slot {first + unknown[0]} holds {choices[unknown[0]]}, "
+                "which is not a choice"
+            )
+        return choices
+
+    def _open(self, folder: Path, track: Track) -> TrackFile:
+        path = track.meta_path(folder)
+        if not path.is_file() or not path.stat().st_size:  # As a power cut can leave it.
+            fields: Fields = {"core:datatype": track.datatype, "core:num_channels": track.channels}
+            file = TrackFile(folder, track, self.scenario, fields, [])
+            log.warning("%s is missing or empty; its track is read as %s", path, track.datatype)
+            return file
+        fields, captures = read_metadata(path)
+        if key := self._origin.difference(_Origin(fields, captures)):
+            raise InputError(
+                f"{path} is from another run than {_UPLINK.meta_path(folder).name}: "
+                f"its {key} differs"
+            )
+        return TrackFile(folder, track, self.scenario, fields, captures)
+
+    def _written_slots(self, end: int) -> int:
+        """Leave out a tail of zeros, which a power cut can leave and no noisy receiver hears."""
+        while end:
+            first = max(end - self.scenario.batch_slots, 0)
+            heard = np.count_nonzero(self.samples.read(first, end), axis=1)
+            for slot in reversed(range(first, end)):
+                if heard[slot - first] or not np.float32(self.timeline.at(slot).n0):
+                    return slot + 1
+            end = first
+        raise InputError(f"{self.samples.path} holds nothing but zeros")
+
+
+class _Origin:
+    """What all tracks of one run share, unless another tool has dropped it."""
+
+    def __init__(self, fields: Fields, captures: list[Fields]) -> None:
+        self._fields = {"twrc:format": fields.get("twrc:format")}
+        if isinstance(scenario := fields.get("twrc:scenario"), dict):
+            # The relay's own settings may be edited, to replay with others.
+            self._fields["twrc:scenario"] = scenario | {"protocol": None, "llr": None}
+        began = captures[0].get("core:datetime") if captures else None
+        self._began = began.rstrip("Z") if isinstance(began, str) else ""
+
+    def difference(self, other: "_Origin") -> str | None:
+        """Name a field that shows another run. A time may have lost its last digits."""
+        for key, value in other._fields.items():
+            if value is not None and value != self._fields[key]:
+                return key
+        same = self._began.startswith(other._began) or other._began.startswith(self._began)
+        return None if same else "core:datetime"
+
+
+def _read_settings(fields: Fields) -> tuple[Scenario, Timeline]:
+    try:
+        version = fields["twrc:format"]
+        if version != layout.FORMAT:
+            raise InputError(
+                f"its format is {ascii(version)[:20]}, and this twrc reads format {layout.FORMAT}"
+            )
+        scenario = Scenario(**fields["twrc:scenario"] | {"events": ()})
+        timeline, changes = Timeline(scenario), fields["twrc:changes"]
+        if scenario.seed is None or len(changes) > MAX_CHANGES:
+            raise ValueError
+        for change in sorted(changes, key=lambda change: change["slot"]):
+            slot = change.pop("slot")
+            if type(slot) is not int or not 0 <= slot < MAX_SLOT or change.keys() - set(LIVE_KEYS):
+                raise ValueError
+            timeline.add(slot, change)
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+        raise InputError("not the metadata of a twrc recording") from None
+    return scenario, timeline

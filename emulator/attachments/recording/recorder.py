@@ -1,0 +1,147 @@
+"""`--record`: writing a run to disk as it goes by."""
+
+import contextlib
+import datetime
+import importlib.metadata
+import os
+import threading
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.air.medium import Reception
+from twrc.channel.base.errors import TwrcError
+from twrc.channel.base.extras import require
+from twrc.channel.pipeline.pipeline import Observer
+from twrc.channel.wire.messages import CONTROL, RELAY, Reply, Tick
+from twrc.emulator.attachments.recording import layout
+from twrc.emulator.attachments.recording.folders import claim
+from twrc.emulator.attachments.recording.layout import Track
+from twrc.emulator.session.session import Session
+from twrc.nodes.mac.reports.relayed import RELAYED
+
+_UPLINK = layout.SAMPLES[RELAY]
+_SYNC_PERIOD_S = 2.0
+_CLOSE_PATIENCE_S = 0.1
+
+
+class Recorder(Observer):
+    """Appends each batch to the files at once, so a killed run loses only what was under way.
+
+    Metadata names no length and no checksum, and is replaced in one step once it is on the disk.
+    It is always true, also after a power cut.
+    """
+
+    def __init__(self, folder: Path, session: Session, keep_both: bool = False) -> None:
+        self._sigmf = require("sigmf", "record")
+        self._session = session
+        self._version = importlib.metadata.version("twrc")
+        self._files: dict[str, BinaryIO] = {}
+        self._changes: list[tuple[int, dict[str, Any]]] = []
+        self._began = ""
+        self._folder, self._lock = claim(folder, keep_both)
+        self._closing = threading.Event()
+        self._sync_error: OSError | None = None
+        self._syncer = threading.Thread(target=self._keep_syncing)
+        self._syncer.start()
+
+    def close(self) -> None:
+        """Have the files synced and closed. A slow disk does not hold up the run's result."""
+        os.close(self._lock)
+        self._closing.set()
+        self._syncer.join(_CLOSE_PATIENCE_S)
+        if self._sync_error:
+            raise self._failure(self._sync_error)
+
+    def heard(self, role: str, reception: Reception) -> None:
+        if role == RELAY and reception.first_slot >= self._next_change_slot():
+            changes = self._session.pipeline.timeline.changes
+            self._changes = [change for change in changes if change[0] <= reception.first_slot]
+            if _UPLINK.name in self._files:  # Before the samples that the change affects.
+                self._describe(_UPLINK)
+        self._append(layout.SAMPLES[role], reception.samples)
+        self._append(layout.COEFFICIENTS[role], reception.coefficients)
+
+    def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
+        if role != RELAY:
+            return
+        count = tick.send_count
+        report = (reply and reply.sent_report) or bytes(count * RELAYED.itemsize)
+        records = np.frombuffer(report, RELAYED)
+        words = np.frombuffer(tick.control or bytes(2 * count * CONTROL.itemsize), CONTROL)
+        self._append(layout.CONTROL_WORDS, words.reshape(2, count).T)
+        self._append(layout.CONFIDENCES, records["confidence"])
+        self._append(layout.CHOICES, np.where(records["present"], records["choice"], layout.ABSENT))
+
+    def _next_change_slot(self) -> float:
+        changes, known = self._session.pipeline.timeline.changes, len(self._changes)
+        return changes[known][0] if len(changes) > known else float("inf")
+
+    def _append(self, track: Track, values: NDArray[Any]) -> None:
+        if self._sync_error:
+            raise self._failure(self._sync_error)
+        first = track.name not in self._files
+        try:
+            if first:
+                self._files[track.name] = track.data_path(self._folder).open("wb", buffering=0)
+            data = np.ascontiguousarray(values, track.dtype).data.cast("B")
+            while data:
+                data = data[self._files[track.name].write(data) :]
+        except OSError as error:
+            raise self._failure(error) from None
+        if first:  # SigMF's readers refuse metadata that has no samples beside it.
+            self._describe(track)
+
+    def _describe(self, track: Track) -> None:
+        scenario = self._session.scenario
+        per_slot = 1 if track.per_slot else scenario.frame_samples
+        self._began = self._began or f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+        fields = {
+            "core:datatype": track.datatype,
+            "core:num_channels": track.channels,
+            "core:sample_rate": per_slot * 1000 / scenario.slot_ms,
+            "core:description": track.description,
+            "core:recorder": f"twrc {self._version}",
+            "core:extensions": [layout.EXTENSION],
+            "twrc:format": layout.FORMAT,
+            "twrc:first_slot": track.first_slot,
+            "twrc:samples_per_slot": per_slot,
+            "twrc:scenario": scenario.as_json(),
+        }
+        if track is _UPLINK:
+            fields["twrc:changes"] = [{"slot": slot, **keys} for slot, keys in self._changes]
+        meta = self._sigmf.SigMFFile(global_info=fields)
+        start = {"core:global_index": track.first_slot * per_slot, "core:datetime": self._began}
+        meta.add_capture(0, start)
+        path = track.meta_path(self._folder)
+        unfinished = path.with_suffix(".partial")
+        try:
+            with unfinished.open("w") as file:
+                print(meta.dumps(), file=file, flush=True)
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+        except OSError as error:
+            raise self._failure(error) from None
+        if track is _UPLINK:  # Replay cannot do without this one, nor with an older one.
+            with contextlib.suppress(OSError):  # Not every file system can sync a folder.
+                os.fsync(self._lock)
+
+    def _keep_syncing(self) -> None:
+        """Bound what a power cut can take, in a thread, so that no slot waits for the disk."""
+        closing = False
+        while not closing:
+            closing = self._closing.wait(_SYNC_PERIOD_S)
+            for file in list(self._files.values()):
+                try:
+                    os.fsync(file.fileno())
+                except OSError as error:
+                    self._sync_error = error
+                if closing:
+                    file.close()
+
+    def _failure(self, error: OSError) -> TwrcError:
+        return TwrcError(
+            f"cannot go on recording in {self._folder}: {error.strerror}; what it holds is readable"
+        )

@@ -1,0 +1,85 @@
+"""Running a relay on a recorded uplink."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.wire.messages import Tick
+from twrc.emulator.attachments.recording.layout import ABSENT
+from twrc.emulator.attachments.recording.reader import Recording
+from twrc.nodes.mac.reports.relayed import RELAYED, Choice
+from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.relay import Relay
+from twrc.nodes.settings import PROTOCOLS
+
+FORMAT = 1
+
+_NAMES = {choice.value: choice.name.lower() for choice in Choice}
+
+
+def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[str, Any]:
+    """Return the relay's choices against the recorded ones. None keeps a recorded setting."""
+    given = {"protocol": protocol, "llr": llr}
+    settings = recording.scenario.replace(**{k: v for k, v in given.items() if v is not None})
+    if protocol is None:
+        _refuse_modules(recording)
+    relay = Relay(settings, load_if_own(settings.protocol))
+    pairs = np.zeros((256, len(Choice)), np.int64)
+    first_difference = None
+    for tick in _ticks(recording):
+        if protocol is not None:
+            tick.changes = tick.changes | {"protocol": settings.protocol}
+        chosen = np.frombuffer(relay.step(tick).sent_report, RELAYED)["choice"]
+        recorded = recording.choices(tick.heard_slot, tick.heard_slot + tick.send_count)
+        np.add.at(pairs, (recorded, chosen), 1)
+        differing = np.flatnonzero((chosen != recorded) & (recorded != ABSENT))
+        if first_difference is None and len(differing):
+            first_difference = tick.heard_slot + int(differing[0])
+    compared = pairs[: len(Choice)]
+    return {
+        "format": FORMAT,
+        "scenario": settings.as_json(),
+        "slots": recording.slots,
+        "left_out": recording.left_out,
+        "relay": _by_name(pairs.sum(axis=0)),
+        "compared": int(compared.sum()),
+        "same": int(compared.trace()),
+        "first_difference": first_difference,
+        "recorded_to_replayed": {name: _by_name(compared[row]) for row, name in _NAMES.items()},
+    }
+
+
+def _refuse_modules(recording: Recording) -> None:
+    """A recording is data. Opening one must not run the code that it names."""
+    named = [keys.get("protocol") for _, keys in recording.timeline.changes]
+    for name in (recording.scenario.protocol, *named):
+        if name is not None and name not in PROTOCOLS:
+            raise InputError(
+                f"this recording was made with protocol {name}, and replay loads no module that a "
+                "file names; if you trust it, give it with --protocol"
+            )
+
+
+def _ticks(recording: Recording) -> Iterator[Tick]:
+    """Yield the ticks that the relay got. None straddles a change, or a schedule's period."""
+    timeline, scenario, first = recording.timeline, recording.scenario, 0
+    while first < recording.slots:
+        end = min(first + scenario.batch_slots, timeline.next_change(first), recording.slots)
+        if scenario.half_duplex:
+            end = min(end, (first // scenario.period_slots + 1) * scenario.period_slots)
+        settings, words = timeline.at(first), recording.control.read(first, end)
+        samples, h = recording.samples.read(first, end), recording.coefficients.read(first, end)
+        tick = Tick(0, first, first + 1, end - first, samples=samples)
+        tick.changes = timeline.overrides(first)
+        if settings.tells_channel:
+            tick.coefficients, tick.n0 = h.tobytes(), float(np.float32(settings.n0))
+        if settings.half_duplex or words.any():
+            tick.control = words.T.tobytes()
+        yield tick
+        first = end
+
+
+def _by_name(counts: Any) -> dict[str, int]:
+    return {name: int(counts[value]) for value, name in _NAMES.items()}

@@ -1,0 +1,174 @@
+"""All that one endpoint has been asked to carry."""
+
+import contextlib
+import logging
+import os
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.wire.messages import ENDPOINTS, A, B, Radio
+from twrc.emulator.attachments.datagrams.service import DatagramService
+from twrc.emulator.attachments.datagrams.tun import Tun
+from twrc.emulator.attachments.datagrams.udp import Udp
+from twrc.emulator.attachments.files.file_receiver import FileReceiver
+from twrc.emulator.attachments.files.keeping_both import KeepingReceiver
+from twrc.emulator.attachments.files.pipe_receiver import WRITING, NamedPipeReceiver, PipeReceiver
+from twrc.emulator.attachments.files.sending import FileSender
+from twrc.emulator.attachments.files.transfer import Progress, Transfer, check_standard_streams
+from twrc.emulator.attachments.message_socket import MessageSocket
+from twrc.nodes.link.exchange import DATAGRAMS, Service
+from twrc.nodes.settings import RadioSettings
+
+if TYPE_CHECKING:
+    from twrc.nodes.link.data_traffic import DataTraffic
+
+log = logging.getLogger(__name__)
+
+DEFAULT_GIVE_UP_S = 30.0
+
+ServiceOptions = dict[str, Any]
+"""The arguments of one `Services`, as JSON."""
+
+
+class Services:
+    """Opens the services of an endpoint. With none, the endpoint sends test traffic.
+
+    messages: the descriptor of a stream socket.
+    """
+
+    def __init__(
+        self,
+        send: str | None = None,
+        receive: str | None = None,
+        overwrite: bool = False,
+        give_up: float = DEFAULT_GIVE_UP_S,
+        udp: str | None = None,
+        udp_to: str | None = None,
+        insecure: bool = False,
+        tun: str | None = None,
+        messages: int | None = None,
+        keep_both: bool = False,
+    ) -> None:
+        if not give_up > 0:
+            raise InputError("--give-up should be a positive number of seconds")
+        if overwrite and keep_both:
+            raise InputError("--overwrite and --keep-both contradict each other; choose one")
+        check_standard_streams(send == "-", receive == "-")
+        self._give_up_s = give_up
+        self._services: list[Service] = []
+        self._strays: Counter[int] = Counter()
+        self._traffic: DataTraffic | None = None
+        with contextlib.ExitStack() as undo:
+            undo.push(self)
+            if send is not None:
+                self._services.append(FileSender(send))
+            if receive is not None:
+                self._services.append(open_receiver(receive, overwrite, keep_both))
+            if udp is not None or udp_to is not None:
+                self._services.append(Udp(udp, udp_to, insecure))
+            if tun is not None:
+                self._services.append(Tun(tun))
+            if messages is not None:
+                self._services.append(MessageSocket(messages))
+            undo.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for service in self._services:
+            service.close()
+        for line in self._describe_strays():
+            log.warning("%s", line)
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether the work is done, and the peer has been waited for long enough."""
+        return self._traffic is not None and self._traffic.abandoned
+
+    def endpoint(self, settings: RadioSettings, role: str) -> Radio:
+        """Return a fresh endpoint for a run. Transfers go on where they were."""
+        from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
+        from twrc.nodes.link.data_traffic import DataTraffic
+
+        if not self._services:
+            return build_endpoint(settings, role)
+        source = ENDPOINTS.index(role)
+        self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)
+        return Endpoint(settings, self._traffic)
+
+    def progress(self) -> list[Progress]:
+        """Say how far each transfer has come."""
+        return [each.progress() for each in self._services if isinstance(each, Transfer)]
+
+    def tend(self) -> None:
+        """Serve pipes and ports, also while no slots flow."""
+        for service in self._services:
+            service.poll()
+
+    def describe(self) -> list[str]:
+        """Count the datagrams."""
+        ports = [each for each in self._services if isinstance(each, DatagramService)]
+        return [port.describe() for port in ports] + self._describe_strays()
+
+    def check_finished(self) -> None:
+        """Raise TwrcError if a transfer is unfinished."""
+        for each in self._services:
+            if isinstance(each, Transfer) and not each.done:
+                raise TwrcError(f"{each.label} was cut short after {each.position:,} bytes")
+
+    def _describe_strays(self) -> list[str]:
+        return [
+            "{}: {count:,} dropped, for want of {}".format(*DATAGRAMS[kind], count=count)
+            for kind, count in self._strays.items()
+        ]
+
+
+def open_receiver(path: str, overwrite: bool, keep_both: bool = False) -> Transfer:
+    """Return the receiver for "-", for a device or named pipe, or for a file."""
+    target = Path(path)
+    try:
+        if path == "-":
+            return PipeReceiver("receiving to standard output", os.dup(1))
+        if target.is_fifo():
+            return NamedPipeReceiver(path)
+        if target.is_char_device():
+            return PipeReceiver(f"receiving {path}", os.open(path, WRITING))
+        if target.is_dir():
+            raise InputError(f"cannot receive {path}: it is a folder; name a file")
+    except OSError as error:
+        raise InputError(f"cannot receive {path}: {error.strerror}") from None
+    if keep_both:
+        return KeepingReceiver(target)
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"cannot receive {path}: it exists; --overwrite replaces it")
+    return FileReceiver(target, overwrite)
+
+
+def file_services(
+    send_a: str | None,
+    receive_b: str | None,
+    send_b: str | None,
+    receive_a: str | None,
+    overwrite: bool = False,
+    give_up: float = DEFAULT_GIVE_UP_S,
+) -> dict[str, ServiceOptions]:
+    """Return, by role, the services of a run's files; nothing if it has none."""
+    for names, pair in (
+        ("--send-a and --receive-b", (send_a, receive_b)),
+        ("--send-b and --receive-a", (send_b, receive_a)),
+    ):
+        if pair.count(None) == 1:
+            raise InputError(f"{names} go together")
+    if send_a == send_b == "-" or receive_a == receive_b is not None:
+        raise InputError("the two directions cannot share standard input, or a place to receive")
+    if send_a is None and send_b is None:
+        return {}
+    check_standard_streams("-" in (send_a, send_b), "-" in (receive_a, receive_b))
+    shared = {"overwrite": overwrite, "give_up": give_up}
+    return {
+        A: {"send": send_a, "receive": receive_a, **shared},
+        B: {"send": send_b, "receive": receive_b, **shared},
+    }

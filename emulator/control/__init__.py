@@ -1,1 +1,0 @@
-"""Reading and steering a run while it goes on."""

@@ -1,1 +1,0 @@
-"""The user's own data at an endpoint: files, pipes, datagrams and messages."""

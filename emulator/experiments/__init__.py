@@ -1,0 +1,1 @@
+"""Sweeps, theory, queue analysis, the reproduction and benchmarks."""

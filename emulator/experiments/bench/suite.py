@@ -1,0 +1,107 @@
+"""The benchmark: rates in symbol periods per wall second, and their ratios within one run."""
+
+import logging
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from twrc.channel.wire.messages import PIPELINE_DEPTH
+from twrc.emulator.experiments.bench.emulator_runs import TimedRun, seconds_until, transfer_rate
+from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
+from twrc.emulator.experiments.bench.plain_numpy import plain_link
+from twrc.emulator.experiments.bench.transport import BareTransport, bare_transport
+from twrc.emulator.runtime.run import run
+from twrc.emulator.scenario.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+Figure = tuple[str, str, float]
+"""A group, a name within it, and one measurement."""
+
+_DEFAULT = Scenario(speed="max", seed=1)
+_BATCHES = (32, 64, 128, 256, 512, 1024, 2048, 4096)
+_VARIANTS: dict[str, dict[str, Any]] = {
+    "hdmf-plus": {"protocol": "hdmf-plus"},
+    "8psk": {"modulation": "8psk"},
+    "16qam": {"modulation": "16qam"},
+    "pilots": {"csi": "pilots"},
+    "1024 symbols": {"symbols": 1024},
+    "16384 symbols": {"symbols": 16384},
+}
+
+
+def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
+    """Measure each contender for about `seconds`, in turn, and take medians over the rounds.
+
+    full: also measure other settings, single slots, real time, the start and memory.
+    """
+    measured: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    if not gnuradio_python():
+        log.warning("GNU Radio is not installed, so that yardstick is left out")
+    # Compiling takes memory, which must not count as that of a run.
+    run(_DEFAULT.replace(slots=1))
+    with bare_transport() as transport:
+        symbols = _DEFAULT.symbols
+        batch = max(_BATCHES, key=lambda size: transport.slots_per_s(size, symbols, seconds / 4))
+        for index in range(rounds):
+            log.info("round %d of %d", index + 1, rounds)
+            figures = [*_contenders(transport, batch, seconds)]
+            if full:
+                figures += [*_ticks(transport, seconds), *_variants(seconds), *_timing(seconds)]
+            for group, name, value in figures:
+                measured[group][name].append(value)
+    medians = {
+        group: {name: statistics.median(values) for name, values in names.items()}
+        for group, names in measured.items()
+    }
+    rates = medians["symbols_per_wall_s"]
+    ratios = {name: rates["emulator"] / rate for name, rate in rates.items() if name != "emulator"}
+    return {**medians, "transport_batch": batch, "emulator_ratio_to": ratios}
+
+
+def _contenders(transport: BareTransport, batch: int, seconds: float) -> Iterator[Figure]:
+    group, symbols = "symbols_per_wall_s", _DEFAULT.symbols
+    emulator = TimedRun(_DEFAULT, seconds)
+    yield group, "emulator", emulator.symbols_per_s
+    yield group, "transport", symbols * transport.slots_per_s(batch, symbols, seconds)
+    yield group, "numpy", _numpy_rate(seconds, tuned=False)
+    yield group, "tuned_numpy", _numpy_rate(seconds, tuned=True)
+    if python := gnuradio_python():
+        yield group, "gnuradio", gnuradio_rate(python, seconds)
+    yield "memory_mib", "largest_process", emulator.peak_mib
+
+
+def _ticks(transport: BareTransport, seconds: float) -> Iterator[Figure]:
+    yield "tick_us", "emulator", 1e6 * TimedRun(_DEFAULT.replace(batch=1), seconds).median_slot_s
+    for name, depth in (("transport", PIPELINE_DEPTH), ("transport_lockstep", 1)):
+        tenths = range(max(int(10 * seconds), 1))
+        rates = [transport.slots_per_s(1, _DEFAULT.symbols, 0.1, depth) for _ in tenths]
+        yield "tick_us", name, 1e6 / statistics.median(rates)
+
+
+def _variants(seconds: float) -> Iterator[Figure]:
+    group = "variant_symbols_per_wall_s"
+    for name, keys in _VARIANTS.items():
+        yield group, name, TimedRun(_DEFAULT.replace(**keys), seconds).symbols_per_s
+    yield group, "files", transfer_rate(_DEFAULT, seconds)
+    yield group, "files, turnaround 256", transfer_rate(_DEFAULT.replace(turnaround=256), seconds)
+
+
+def _timing(seconds: float) -> Iterator[Figure]:
+    result = run(_DEFAULT.replace(slot_ms=0.02, speed=1, slots=round(seconds * 50_000)))
+    yield "slots_of_20_us", "achieved_speed", result["achieved_speed"]
+    yield "slots_of_20_us", "late_share", result["late_slots"] / result["slots"]
+    for percentile in ("p50", "p99"):
+        yield "slots_of_20_us", f"lateness_{percentile}_ms", result["lateness_ms"][percentile]
+    yield "start_s", "first_slots", seconds_until("slots in", "run", "--slots", "300")
+    yield "start_s", "help", seconds_until("Usage", "--help")
+
+
+def _numpy_rate(seconds: float, tuned: bool) -> float:
+    start, slots = time.perf_counter(), 0
+    while (elapsed_s := time.perf_counter() - start) < seconds:
+        plain_link(_DEFAULT, 256, tuned)
+        slots += 256
+    return slots * _DEFAULT.symbols / elapsed_s

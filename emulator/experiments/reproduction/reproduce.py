@@ -1,0 +1,51 @@
+"""The whole reproduction, from scenarios to the report."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+from twrc.channel.base.durable import replace_file
+from twrc.channel.base.extras import require
+from twrc.emulator.experiments.reproduction.claims import judge_error_rates
+from twrc.emulator.experiments.reproduction.experiments import Curves, points
+from twrc.emulator.experiments.reproduction.figures import draw_error_rates
+from twrc.emulator.experiments.reproduction.report import markdown
+from twrc.emulator.experiments.sweeps.campaign import Campaign, Effort
+from twrc.emulator.experiments.sweeps.plotting_library import default_style, load_matplotlib
+from twrc.emulator.experiments.sweeps.table import write_csv
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+FULL_SLOTS = 100_000
+QUICK_SLOTS = 2000
+
+
+def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict[str, Any]]:
+    """Fill the folder with data, figures and the report, and return the verdicts."""
+    load_matplotlib()
+    require("scipy", "research")
+    slots = QUICK_SLOTS if quick else FULL_SLOTS
+    places, scenarios = zip(*points(quick, slots, seed), strict=True)
+    with Campaign(effort, folder) as campaign:
+        campaign.measure(scenarios)
+        rows = [place | row for place, row in zip(places, campaign.rows(), strict=True)]
+        write_csv(folder / "error-rates.csv", rows)
+
+        log.info("solving the queues and drawing the figures")
+        # These two load kernels, which a run that fails early should not wait for.
+        from twrc.emulator.experiments.reproduction import queue_lengths, regions
+
+        queue_rows, curves = queue_lengths.measure_queues(quick, seed), Curves(rows)
+        write_csv(folder / "queues.csv", queue_rows)
+        with default_style():
+            draw_error_rates(folder, curves)
+            queue_lengths.draw_queues(folder, queue_rows)
+            regions.draw_regions(folder)
+
+        verdicts = [*judge_error_rates(curves), *queue_lengths.judge_queues(queue_rows)]
+        stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
+        replace_file(folder / "verdicts.json", json.dumps(stored, indent=2).encode() + b"\n")
+        replace_file(folder / "report.md", markdown(verdicts, slots, seed, quick).encode())
+    return verdicts

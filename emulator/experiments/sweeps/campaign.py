@@ -1,0 +1,127 @@
+"""Measuring a list of scenarios: where they run, what is kept, and what the user sees meanwhile."""
+
+import contextlib
+import logging
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field
+from rich import progress
+from rich.console import Console
+
+from twrc.channel.base.declaration import Declared, Whole
+from twrc.channel.base.errors import InputError
+from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
+from twrc.emulator.experiments.sweeps.fingerprint import name_points
+from twrc.emulator.experiments.sweeps.journal import Journal
+from twrc.emulator.experiments.sweeps.point import Job, Row
+from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
+from twrc.emulator.scenario.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+DEFAULT_SLOTS = 100_000
+
+_LOG_EVERY_S = 10.0
+
+
+class Effort(Declared):
+    """When a point stops early, and where points run. Only `errors` can change a result."""
+
+    errors: Whole | None = Field(default=None, ge=1)
+    workers: Whole | None = Field(default=None, ge=1, le=1024)
+    scheduler: str | None = Field(default=None, min_length=1)
+
+
+class Campaign:
+    """Measures scenarios. With a folder, it keeps each finished point there and never redoes it."""
+
+    def __init__(self, effort: Effort, folder: Path | None) -> None:
+        if effort.workers and effort.scheduler:
+            raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
+        self._effort = effort
+        self._journal = None if folder is None else Journal(folder)
+        self._seed = self._journal.seed if self._journal else secrets.randbelow(2**32)
+        self._rows = self._journal.rows if self._journal else {}
+        self._points: list[tuple[str, Scenario]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._journal:
+            self._journal.close()
+
+    def measure(self, scenarios: Sequence[Scenario]) -> None:
+        """Measure what is still missing of these scenarios."""
+        settled = [self._settle(scenario) for scenario in scenarios]
+        points = name_points(settled, self._effort.errors, stored=self._journal is not None)
+        names = [name for name, _ in points]
+        self._points = list(zip(names, settled, strict=True))
+        missing = {name: job for name, job in points if name not in self._rows}
+        total = len(set(names))
+        if kept := total - len(missing):
+            log.info("resuming: %s of %s points are already measured", kept, total)
+        if not missing:
+            return
+        with contextlib.closing(self._start(missing)) as finished, _progress(kept, total) as show:
+            for done, (name, row) in enumerate(finished, kept + 1):
+                if self._journal:
+                    self._journal.add(name, missing[name], row)
+                self._rows[name] = row
+                show(done)
+
+    def rows(self, leading: Sequence[str] = ()) -> list[Row]:
+        """Return the finished points in order: the leading keys, the measures, the other keys."""
+        rows = []
+        for name, scenario in self._points:
+            if name in self._rows:
+                keys, measures = scenario.as_json(), self._rows[name]
+                rows.append(dict.fromkeys([*leading, *measures]) | keys | measures)
+        return rows
+
+    def _settle(self, scenario: Scenario) -> Scenario:
+        seed = self._seed if scenario.seed is None else scenario.seed
+        return scenario.replace(seed=seed, slots=scenario.slots or DEFAULT_SLOTS, speed="max")
+
+    def _start(self, jobs: dict[str, Job]) -> Finished:
+        """A class in the running script exists in this process only."""
+        in_script = any(
+            j["keys"].get("protocol", "").startswith("__main__:") for j in jobs.values()
+        )
+        if self._effort.scheduler is None:
+            return run_locally(jobs, 1 if in_script else self._effort.workers or usable_cores())
+        if in_script:
+            raise InputError("a cluster cannot load a protocol from __main__; put it in a module")
+        return run_on_cluster(jobs, self._effort.scheduler)
+
+
+@contextlib.contextmanager
+def _progress(done: int, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that shows how many points are done: as a bar, or in a log as lines."""
+    console, logged_at = Console(stderr=True), time.monotonic()
+    live = console.is_terminal or console.is_jupyter
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "points, time left",
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("", total=total, completed=done)
+
+    def show(done: int) -> None:
+        nonlocal logged_at
+        bar.update(task, completed=done)
+        if not live and (done == total or time.monotonic() - logged_at >= _LOG_EVERY_S):
+            log.info("%s of %s points", done, total)
+            logged_at = time.monotonic()
+
+    with bar if live else contextlib.nullcontext():
+        yield show

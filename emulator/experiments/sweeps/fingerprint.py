@@ -1,0 +1,77 @@
+"""A point's name: a hash of all that its result depends on.
+
+So any sweep may reuse any point, and none reuses a stale one.
+"""
+
+import hashlib
+import json
+import logging
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+
+from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, Job, job_for, trace_digest
+from twrc.emulator.experiments.sweeps.script_values import script_values
+from twrc.emulator.scenario.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+
+def name_points(
+    scenarios: Sequence[Scenario], errors: int | None, stored: bool
+) -> list[tuple[str, Job]]:
+    """Return each scenario's name and job. stored: whether the names will outlive the sweep.
+
+    This loads the user's protocols and traces, so a wrong one fails before anything runs.
+    """
+    protocols = {scenario.protocol for scenario in scenarios if ":" in scenario.protocol}
+    sources = {name: _source(name, stored) for name in sorted(protocols)}
+    traced = {s.channel_trace: s for s in reversed(scenarios) if s.channel_trace}
+    traces = {path: _trace(Path(path), scenario, errors) for path, scenario in traced.items()}
+    points = []
+    for scenario in scenarios:
+        source, source_marks = sources.get(scenario.protocol, (None, []))
+        trace, trace_marks = traces.get(scenario.channel_trace or "", (None, []))
+        job = job_for(scenario, errors)
+        described = [job, source, trace, *source_marks, *trace_marks, *_model_marks(scenario)]
+        name = hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+        if source:
+            job["source"] = source
+        if trace:
+            job["trace"] = trace
+        points.append((name, job))
+    return points
+
+
+def _model_marks(scenario: Scenario) -> list[str]:
+    """A mark sets a point apart from the wrong one that an earlier release may have stored."""
+    return ["moving lines of sight"] if scenario.fading == "rician" and scenario.doppler_hz else []
+
+
+def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:
+    """Code that its files may not describe, such as a notebook's, gets a name of its own."""
+    from twrc.nodes.relay.own.protocol import pin
+
+    code = pin(protocol, pristine=stored)
+    if code.doubt and stored:
+        log.warning("%s, so the points of %s will not be reused", code.doubt, protocol)
+    if code.doubt:
+        return code.digest, [secrets.token_hex()]
+    if code.name == "__main__":
+        texts = [text for path, text in code.sources.values() if path.endswith(".py")]
+        return code.digest, script_values(protocol, texts)
+    return code.digest, []
+
+
+def _trace(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
+    from twrc.channel.air.trace.reading import describe_trace, open_trace
+
+    digest, table = trace_digest(path), open_trace(path)
+    describe_trace(path, table, scenario)
+    if errors and len(table.rows) * scenario.fade_slots > FEWEST_SLOTS:
+        log.warning(
+            "%s: a point that stops at its errors may meet only the start of this trace, "
+            "and its rates and intervals then hold for that part alone",
+            path,
+        )
+    return digest, ["numbered columns"] if table.numbered else []

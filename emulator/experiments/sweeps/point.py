@@ -1,0 +1,145 @@
+"""Measuring one point of a sweep: the same function in this process, in a worker and on Dask."""
+
+import contextlib
+import hashlib
+import importlib.metadata
+import itertools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NotRequired, TypedDict
+
+from twrc.channel.base.errors import TwrcError
+from twrc.channel.base.settings import MAX_SLOT
+from twrc.emulator.experiments.sweeps.intervals import interval
+from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.result import Result
+
+VERSION = importlib.metadata.version("twrc")
+RATES = ("per", "loss", "ser")
+COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot")
+
+Row = dict[str, Any]
+
+_MOST_BLOCKS = 64
+_SHORTEST_BLOCK_SLOTS = 64
+_FADES_PER_BLOCK = 4
+_DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5}
+
+FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
+"""No point stops at its errors sooner."""
+
+
+class Job(TypedDict):
+    """One point, as plain JSON. keys: those of its scenario that are not at their defaults.
+
+    source, trace: the digests of the user's protocol and of the channel trace.
+    """
+
+    keys: dict[str, Any]
+    errors: int | None
+    version: str
+    source: NotRequired[str]
+    trace: NotRequired[str]
+
+
+def job_for(scenario: Scenario, errors: int | None) -> Job:
+    """Return the job that runs a scenario for its slots, or until `errors` frames are damaged."""
+    everything, fields = scenario.as_json(), Scenario.model_fields
+    keys = {key: everything[key] for key, value in scenario if value != fields[key].default}
+    return Job(keys=keys, errors=errors, version=VERSION)
+
+
+def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
+    """Run a job. It stops only between blocks of slots, so its result depends on the job alone."""
+    from twrc.channel.air.trace.reading import undescribed
+    from twrc.channel.wire.messages import ENDPOINTS, RELAY, Radio
+    from twrc.emulator.runtime.in_process import drive
+    from twrc.emulator.session.session import Session
+    from twrc.nodes.endpoint.endpoint import build_endpoint
+    from twrc.nodes.relay.own.protocol import load_pinned
+    from twrc.nodes.relay.relay import Relay
+
+    if job["version"] != VERSION:
+        raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
+    scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
+    radios: dict[str, Radio] = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
+    own = load_pinned(scenario.protocol, job["source"]) if "source" in job else None
+    radios[RELAY] = Relay(scenario, own)
+    with undescribed():
+        session = Session(scenario)
+    if scenario.channel_trace and trace_digest(Path(scenario.channel_trace)) != job["trace"]:
+        raise TwrcError(
+            f"{scenario.channel_trace} is not the trace that the sweep began with: "
+            "it was edited, or differs on a worker"
+        )
+    last_slot, block_slots = session.pipeline.end_slot, _first_block_slots(scenario, errors)
+    totals = [dict.fromkeys(RATES, (0, 0))]
+    while True:
+        session.pipeline.end_slot = min(session.pipeline.next_slot + block_slots, last_slot)
+        result = drive(session, radios, stopping=stopping)
+        if stopping():
+            raise TwrcError("the point was cancelled")
+        totals.append(_errors_and_trials(result, scenario.symbols))
+        enough = errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4
+        if enough or session.pipeline.end_slot == last_slot:
+            return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
+        if len(totals) > _MOST_BLOCKS:
+            totals, block_slots = totals[::2], 2 * block_slots
+
+
+def trace_digest(path: Path) -> str:
+    """Return a trace's SHA-256, or "" for a file that the trace's reader will refuse."""
+    from twrc.channel.air.trace.reading import MAX_NPY_BYTES
+
+    with contextlib.suppress(OSError):
+        if path.is_file() and path.stat().st_size <= MAX_NPY_BYTES:
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
+
+
+def _fade_slots(scenario: Scenario) -> int:
+    """Return the slots after which the channel has forgotten its state."""
+    if scenario.doppler_hz:
+        slots_per_cycle = min(1000 / scenario.slot_ms / scenario.doppler_hz, MAX_SLOT)
+        return math.ceil(slots_per_cycle / scenario.fade_slots) * scenario.fade_slots
+    return scenario.fade_slots
+
+
+def _first_block_slots(scenario: Scenario, errors: int | None) -> int:
+    fade_slots = _fade_slots(scenario)
+    wanted = max(_SHORTEST_BLOCK_SLOTS, _FADES_PER_BLOCK * fade_slots)
+    if errors is None:
+        wanted = max(wanted, 2 * (scenario.slots or 0) // _MOST_BLOCKS)
+    return -(-wanted // fade_slots) * fade_slots
+
+
+def _errors_and_trials(result: Result, symbols: int) -> dict[str, tuple[int, int]]:
+    total = result["total"]
+    compared = 0 if total["ser"] is None else total["forwarded"] * symbols
+    return {
+        "per": (total["damaged"], total["forwarded"]),
+        "loss": (total["offered"] - total["delivered"], total["offered"]),
+        "ser": (round((total["ser"] or 0) * compared), compared),
+    }
+
+
+def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float) -> Row:
+    total, slots = result["total"], result["slots"]
+    steady = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
+    row: Row = {"slots": slots}
+    for name in RATES:
+        steps = list(itertools.pairwise(counts[name] for counts in totals))
+        errors, trials = ([after[i] - before[i] for before, after in steps] for i in range(2))
+        deep = 0.0 if steady else _DEEP_FADE_RATES[name]
+        low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
+        row |= {name: total[name], f"{name}_low": low, f"{name}_high": high}
+    row |= {name: total[name] for name in COUNTS}
+    row |= {choice: count / slots for choice, count in result["relay"].items()}
+    if result["queues"]:
+        queued = result["queues"]["total"]
+        row |= {name: queued[name] for name in ("throughput", "overloaded")}
+        for name in ("source_queue", "relay_queue", "delay_slots"):
+            row |= {f"{name}_{statistic}": value for statistic, value in queued[name].items()}
+    return row | {"digest": result["digest"]}

@@ -1,0 +1,90 @@
+"""Running jobs on this machine's cores.
+
+Workers are fresh interpreters that never import the user's script, so it needs no `__main__` guard.
+"""
+
+import contextlib
+import json
+import os
+import selectors
+import socket
+import subprocess
+import sys
+from collections.abc import Generator
+from typing import Any
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.emulator.experiments.sweeps.point import Job, Row, measure
+from twrc.emulator.runtime.launching.children import _sigint_blocked
+
+Finished = Generator[tuple[str, Row], None, None]
+"""The name and the row of each job, as it ends. Closing it abandons the rest."""
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_locally(jobs: dict[str, Job], workers: int) -> Finished:
+    """Run jobs in that many processes. One worker means this process."""
+    if min(workers, len(jobs)) <= 1:
+        yield from ((name, measure(job)) for name, job in jobs.items())
+        return
+    waiting = list(reversed(jobs))
+    with contextlib.ExitStack() as stack:
+        selector = stack.enter_context(selectors.DefaultSelector())
+        for _ in range(min(workers, len(jobs))):
+            worker = stack.enter_context(contextlib.closing(_Worker()))
+            selector.register(worker.line, selectors.EVENT_READ, worker)
+            worker.begin(name := waiting.pop(), jobs[name])
+        while selector.get_map():
+            for ready, _ in selector.select():
+                worker = ready.data
+                yield worker.finish()
+                if waiting:
+                    worker.begin(name := waiting.pop(), jobs[name])
+                else:
+                    selector.unregister(worker.line)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.line, theirs = socket.socketpair()
+        self._answers = self.line.makefile("rb")
+        self._name = ""
+        with theirs, _sigint_blocked():
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.worker", str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+            )
+        self._send([str(folder) for folder in sys.path])
+
+    def begin(self, name: str, job: Job) -> None:
+        self._name = name
+        self._send(job)
+
+    def finish(self) -> tuple[str, Row]:
+        try:
+            answer = json.loads(self._answers.readline())
+        except (OSError, ValueError):
+            status = self._process.wait()
+            how = f"was killed by signal {-status}" if status < 0 else f"left with status {status}"
+            raise TwrcError(f"a worker (process {self._process.pid}) {how}") from None
+        if "error" in answer:
+            kind = InputError if answer["status"] == InputError.exit_status else TwrcError
+            raise kind(answer["error"])
+        return self._name, answer["row"]
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._answers.close()
+        self.line.close()
+
+    def _send(self, order: Any) -> None:
+        with contextlib.suppress(OSError):  # A worker that died is reported by `finish`.
+            self.line.sendall(json.dumps(order).encode() + b"\n")

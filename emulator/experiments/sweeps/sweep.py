@@ -1,0 +1,60 @@
+"""`twrc.sweep`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from twrc.emulator.experiments.sweeps.campaign import Campaign, Effort
+from twrc.emulator.experiments.sweeps.grid import expand
+from twrc.emulator.experiments.sweeps.plot import plot_sweep
+from twrc.emulator.experiments.sweeps.plotting_library import load_matplotlib
+from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.sweeps.table import write_csv
+from twrc.emulator.scenario.scenario import Scenario
+
+
+def sweep(
+    scenario: Scenario | None = None,
+    /,
+    *,
+    errors: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **keys: Any,
+) -> list[dict[str, Any]]:
+    """Measure every combination of the keys' values, and return a row for each.
+
+    keys: scenario keys, each with one value, an iterable, or text such as "5:30:5".
+    errors: stop a point early once this many forwarded frames are damaged.
+    out: a folder for the CSV, the plot and the record from which the sweep can resume.
+    workers, scheduler: how many local processes, or the address of a Dask scheduler.
+
+    >>> rows = sweep(protocol=["pnc", "dmf"], ebn0_db="inf", slots=100, workers=1)
+    >>> [(row["protocol"], row["loss"]) for row in rows]
+    [('pnc', 0.0), ('dmf', 0.5)]
+    """
+    if scenario is not None and not isinstance(scenario, Scenario):
+        raise TypeError("sweep takes a twrc.Scenario; twrc.load_scenario reads one from a file")
+    effort = Effort(errors=errors, workers=workers, scheduler=scheduler)
+    swept, scenarios = expand(dict(scenario or {}), keys)
+    return run_sweep(swept, scenarios, effort, None if out is None else Path(out))
+
+
+def run_sweep(
+    swept: list[str], scenarios: list[Scenario], effort: Effort, folder: Path | None
+) -> list[Row]:
+    """Measure the scenarios. However that ends, the folder's CSV holds the finished points."""
+    if folder is not None:
+        load_matplotlib()
+    with Campaign(effort, folder) as campaign:
+        try:
+            campaign.measure(scenarios)
+        finally:
+            rows = campaign.rows(swept)
+            if folder is not None and rows:
+                (folder / "sweep.png").unlink(missing_ok=True)
+                write_csv(folder / "sweep.csv", rows)
+        if folder is not None:
+            plot_sweep(folder / "sweep.png", rows, swept)
+    return rows

@@ -1,0 +1,34 @@
+"""Rows as CSV."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from twrc.channel.base.durable import replace_file
+from twrc.emulator.experiments.sweeps.point import Row
+
+FORMAT = 1
+
+
+def write_csv(path: Path, rows: list[Row]) -> None:
+    """Replace the file in one step, so that it is never half written."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    with io.StringIO(newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*columns, "format"])
+        writer.writerows([*(_cell(row.get(column)) for column in columns), FORMAT] for row in rows)
+        replace_file(path, file.getvalue().encode(errors="surrogateescape"))
+
+
+def plain(value: Any) -> str:
+    """Return a setting as a user would type it."""
+    if isinstance(value, list):
+        return ",".join(map(plain, value))
+    return "" if value is None else str(value).removesuffix(".0")
+
+
+def _cell(value: Any) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_formula and value != "-inf" else plain(value)

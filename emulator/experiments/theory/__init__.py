@@ -1,0 +1,23 @@
+"""`twrc.theory`: the paper's closed forms for BPSK, and a bound on loss. See docs/theory.md."""
+
+from twrc.emulator.experiments.theory.bound import loss_bound
+from twrc.emulator.experiments.theory.closed_forms import (
+    differential_ser,
+    direct_ser,
+    downlink_ser,
+    end_to_end_ser,
+    relay_ser,
+    selection_shares,
+    xor_error_bounds,
+)
+
+__all__ = [
+    "differential_ser",
+    "direct_ser",
+    "downlink_ser",
+    "end_to_end_ser",
+    "loss_bound",
+    "relay_ser",
+    "selection_shares",
+    "xor_error_bounds",
+]

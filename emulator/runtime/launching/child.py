@@ -1,0 +1,110 @@
+"""The program of a child process. It talks to its parent in lines of JSON, over one socket.
+
+The parent's one line is the order. The child's are events: {"log": …}, {"progress": …},
+{"transfers": …}, {"result": …} and {"error": …}.
+When the socket closes, the parent is gone, and the child goes too.
+"""
+
+import contextlib
+import gc
+import json
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from twrc.channel.base.errors import TwrcError
+from twrc.emulator.runtime.tuning import tune_process
+
+_GRACE_S = 1.5
+
+
+class _Parent(logging.Handler):
+    def __init__(self, descriptor: int) -> None:
+        super().__init__()
+        self._socket = socket.socket(fileno=descriptor)
+        self._unsent = b""
+        self.order: dict[str, Any] = json.loads(self._socket.makefile("rb").readline() or "{}")
+        threading.Thread(target=self._follow_parent, daemon=True).start()
+
+    def tell(self, wait: bool = True, **event: Any) -> None:
+        """Send an event. One that may not `wait` is dropped while the parent is not reading."""
+        with contextlib.suppress(OSError):
+            if wait or not self._unsent:
+                self._unsent += json.dumps(event).encode() + b"\n"
+            if wait:
+                self._socket.sendall(self._unsent)
+                self._unsent = b""
+            else:
+                self._unsent = self._unsent[self._socket.send(self._unsent, socket.MSG_DONTWAIT) :]
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.tell(wait=False, log=record.getMessage(), level=record.levelno)
+
+    def _follow_parent(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.recv(1)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(_GRACE_S)
+        os._exit(1)
+
+
+def _carry_out(parent: _Parent) -> None:
+    from twrc.channel.transport.admission.security import Security
+    from twrc.emulator.runtime import processes
+    from twrc.emulator.scenario.scenario import Scenario
+
+    order: dict[str, Any] = parent.order | {"security": Security()}
+    role = order.pop("role")
+    if role == "channel":
+        result = processes.serve_channel(
+            Scenario(**order.pop("scenario")),
+            show=lambda status: parent.tell(
+                wait=False,
+                progress=status.result,
+                waiting_for=status.waiting_for,
+                paused=status.paused,
+            ),
+            **order,
+        )
+        parent.tell(result=result)
+    elif role == "relay":
+        processes.serve_relay(show=lambda *_: None, **order)
+    else:
+        processes.serve_endpoint(
+            show=lambda status: (
+                parent.tell(wait=False, transfers=status.transfers) if status.transfers else None
+            ),
+            role=role,
+            **order,
+        )
+
+
+def main(role: str, descriptor: int) -> int:
+    """Run the role that the parent orders, and return the exit status."""
+    tune_process()
+    with contextlib.suppress(OSError):  # The name that `top` and `pgrep` show.
+        Path("/proc/self/comm").write_text(f"twrc {role}")
+    parent = _Parent(descriptor)
+    if not parent.order:
+        return 1
+    sys.path[:] = parent.order.pop("path")
+    logging.getLogger("twrc").addHandler(parent)
+    logging.getLogger("twrc").setLevel(logging.INFO)
+    try:
+        _carry_out(parent)
+    except TwrcError as error:
+        parent.tell(error=str(error))
+        return error.exit_status
+    return 0
+
+
+if __name__ == "__main__":
+    status = main(sys.argv[1], int(sys.argv[2]))
+    gc.freeze()  # Or the interpreter would search every object once more on its way out.
+    sys.exit(status)

@@ -1,0 +1,119 @@
+"""Starting the four processes, hearing from them, and leaving none behind."""
+
+import contextlib
+import functools
+import json
+import selectors
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from twrc.emulator.runtime.launching.forked import Forked
+
+_GRACE_S = 1.0
+
+
+@dataclass
+class Child:
+    """One process, and the socket on which it reports."""
+
+    role: str
+    process: subprocess.Popen[bytes] | Forked
+    line: socket.socket
+    unread: bytes = b""
+
+    def describe_exit(self) -> str:
+        """Say how the process ended."""
+        status = self.process.wait()
+        if status < 0:
+            return f"was killed by {signal.Signals(-status).name}"
+        return f"exited with status {status}"
+
+
+class Children:
+    """The processes of one run, and a loopback port on which its channel listens.
+
+    The port is bound here and handed down, so all four start at once and nobody can take it.
+    fork: children are copies of this process, and not fresh interpreters.
+    """
+
+    def __init__(self, fork: bool = False) -> None:
+        self._fork = fork
+        self.by_role: dict[str, Child] = {}
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._selector = selectors.DefaultSelector()
+
+    def start(self, role: str, descriptors: Sequence[int] = (), **order: Any) -> None:
+        """Start a process. order: the arguments of its function in `processes`."""
+        order |= {"role": role, "address": self.address, "path": [str(p) for p in sys.path]}
+        if role == "channel":
+            self._listener.setblocking(False)
+            order["listener"] = self._listener.fileno()
+            descriptors = [*descriptors, self._listener.fileno()]
+        ours, theirs = socket.socketpair()
+        with theirs, _sigint_blocked():
+            process = self._launch(role, ours, theirs.fileno(), descriptors)
+            child = self.by_role[role] = Child(role, process, ours)
+        self._selector.register(ours, selectors.EVENT_READ, child)
+        with contextlib.suppress(OSError):  # A child that died is reported by `events`.
+            ours.sendall(json.dumps(order).encode() + b"\n")
+
+    def events(self, timeout_s: float) -> Iterator[tuple[Child, dict[str, Any]]]:
+        """Yield what the children say within the timeout. A child's last event is {"exit": …}."""
+        for key, _ in self._selector.select(timeout_s):
+            child: Child = key.data
+            try:
+                data = child.line.recv(2**16)
+            except ConnectionError:
+                data = b""
+            *lines, child.unread = (child.unread + data).split(b"\n")
+            for line in lines:
+                yield child, json.loads(line)
+            if not data:
+                self._selector.unregister(child.line)
+                yield child, {"exit": child.process.wait()}
+                child.line.close()
+
+    def close(self) -> None:
+        """End every child: by SIGTERM, and after a second by SIGKILL."""
+        for child in self.by_role.values():
+            child.process.terminate()
+        deadline = time.monotonic() + _GRACE_S
+        for child in self.by_role.values():
+            try:
+                child.process.wait(max(deadline - time.monotonic(), 0))
+            except subprocess.TimeoutExpired:
+                child.process.kill()
+                child.process.wait()
+            child.line.close()
+        self._selector.close()
+        self._listener.close()
+
+    def _launch(
+        self, role: str, ours: socket.socket, theirs: int, descriptors: Sequence[int]
+    ) -> subprocess.Popen[bytes] | Forked:
+        if self._fork:
+            from twrc.emulator.runtime.launching.child import main
+
+            held = ours, self._listener, *(child.line for child in self.by_role.values())
+            closed = [each.fileno() for each in held if each.fileno() not in descriptors]
+            return Forked(functools.partial(main, role, theirs), closed)
+        # -P keeps the user's folder, and any channel.py in it, off the front of the path.
+        command = [sys.executable, "-P", "-m", f"{__package__}.child", role, str(theirs)]
+        return subprocess.Popen(command, pass_fds=[theirs, *descriptors])
+
+
+@contextlib.contextmanager
+def _sigint_blocked() -> Iterator[None]:
+    """Children inherit the mask, so Ctrl-C reaches the parent alone, which ends them in order."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

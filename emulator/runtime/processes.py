@@ -1,0 +1,114 @@
+"""The main function of each of the four processes."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.connection import Connection
+from twrc.channel.transport.listener import listening
+from twrc.channel.transport.peers import HEARTBEAT_S
+from twrc.channel.wire.messages import RELAY, Radio
+from twrc.emulator.attachments.services import ServiceOptions, Services
+from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
+from twrc.emulator.runtime.status import NodeStatus, RunStatus, ShowNode, ShowRun
+from twrc.emulator.runtime.watchdog import feed_watchdog
+from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.result import Result
+from twrc.nodes.settings import RadioSettings
+
+
+def serve_channel(
+    scenario: Scenario,
+    address: str,
+    show: ShowRun,
+    security: Security,
+    attachments: dict[str, Any] | None = None,
+    listener: int | None = None,
+    ends_with_work: bool = False,
+) -> Result:
+    """Run the channel of a resolved scenario. listener: a socket that already listens there."""
+    with listening(address, security, listener) as bound:
+        with die_on_signal():
+            from twrc.channel.transport.server import Server
+            from twrc.emulator.attachments.attach import attached
+            from twrc.emulator.session.session import Session
+
+        session = Session(scenario, ends_with_work)
+        server = Server(bound, session)
+        session.refused, session.waiting_for = server.refusals.counts, server.waiting_for
+
+        def each_round() -> None:
+            feed_watchdog()
+            paused = session.steering.paused_at is not None
+            show(RunStatus(session.result(), server.waiting_for(), bound.address, paused=paused))
+
+        with (
+            stop_on_signal() as stopping,
+            attached(session, attachments or {}, bound.address, security),
+        ):
+            server.serve(stopping, each_round)
+        return session.result()
+
+
+def serve_relay(
+    address: str, show: ShowNode, security: Security, protocol: str | None = None
+) -> None:
+    """Run the relay. protocol: the user's choice, which wins over the scenario's."""
+    wishes = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
+    with contextlib.closing(Connection(address, HEARTBEAT_S, security, RELAY)) as connection:
+        with die_on_signal():
+            from twrc.nodes.relay.own.protocol import load_if_own
+            from twrc.nodes.relay.relay import Relay
+
+            own = load_if_own(wishes.get("protocol"))
+        _serve_node(
+            connection, RELAY, lambda settings: Relay(settings, own), show, wishes, Services()
+        )
+
+
+def serve_endpoint(
+    address: str,
+    show: ShowNode,
+    security: Security,
+    role: str,
+    services: ServiceOptions | None = None,
+) -> None:
+    """Run node A or B, until the run or its own transfers are over."""
+    with (
+        Services(**services or {}) as cargo,
+        contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection,
+    ):
+        with die_on_signal():
+            import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles before the node joins)
+        _serve_node(connection, role, lambda keys: cargo.endpoint(keys, role), show, {}, cargo)
+
+
+def _serve_node(
+    connection: Connection,
+    role: str,
+    build: Callable[[RadioSettings], Radio],
+    show: ShowNode,
+    wishes: dict[str, Any],
+    cargo: Services,
+) -> None:
+    with die_on_signal():
+        from twrc.channel.transport.client import Client
+
+    def prepare(keys: dict[str, Any]) -> tuple[RadioSettings, Radio]:
+        # The channel takes up the wishes only when it seats the node, after this welcome.
+        settings = RadioSettings(**{str(key): value for key, value in keys.items()} | wishes)
+        if settings.seed is None:
+            raise InputError("it has no seed")
+        return settings, build(settings)
+
+    def each_round() -> None:
+        feed_watchdog()
+        cargo.tend()
+        show(NodeStatus(port.waiting(), [port.describe(), *cargo.describe()], cargo.progress()))
+
+    port = Client(connection, role, prepare, wishes)
+    with stop_on_signal() as stopping:
+        port.serve(lambda: stopping() or cargo.abandoned, each_round)
+    cargo.check_finished()

@@ -1,0 +1,71 @@
+"""The pytest plugin. Every test suite loads it, so it imports nothing of twrc's until used.
+
+That suite's pytest may be old: outside annotations, use only what pytest 6 has.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from twrc.emulator.runtime.testing.emulator import Emulator
+
+_EMULATORS = "twrc_emulators"
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    """Add --twrc-seed."""
+    parser.getgroup("twrc").addoption(
+        "--twrc-seed",
+        type=int,
+        metavar="N",
+        help="the seed of every emulator whose test names none",
+    )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    """Declare the marker."""
+    config.addinivalue_line(
+        "markers", "twrc(scenario, **keys): the arguments of the twrc_emulator fixture"
+    )
+
+
+@pytest.fixture
+def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
+    """A function that starts a `twrc.Emulator` with its arguments. All end with the test."""
+    from twrc import Emulator
+
+    def start(scenario: Any = None, /, **keys: Any) -> Emulator:
+        if keys.get("seed", getattr(scenario, "seed", None)) is None:
+            keys["seed"] = request.config.getoption("twrc_seed")
+        emulator = Emulator(scenario, **keys)
+        vars(request.node).setdefault(_EMULATORS, []).append(emulator)
+        return stack.enter_context(emulator)
+
+    with contextlib.ExitStack() as stack:
+        yield start
+
+
+@pytest.fixture
+def twrc_emulator(request: pytest.FixtureRequest, twrc_start: Callable[..., Emulator]) -> Emulator:
+    """A running `twrc.Emulator`, made from the `twrc` markers. The nearest marker's keys win."""
+    scenario: tuple[Any, ...] = ()
+    keys: dict[str, Any] = {}
+    for marker in request.node.iter_markers("twrc"):
+        scenario, keys = scenario or marker.args, {**marker.kwargs, **keys}
+    return twrc_start(*scenario, **keys)
+
+
+@pytest.hookimpl(hookwrapper=True)  # The newer `wrapper` would stop a suite on pluggy 1.0.
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
+    """Add each emulator's seed and logs to the report of a failure."""
+    report = (yield).get_result()
+    if report.failed:
+        for emulator in vars(item).get(_EMULATORS, []):
+            seed = emulator.scenario.seed
+            text = f"seed {seed} (repeat with --twrc-seed={seed})\n{emulator.logs}"
+            report.sections.append(("twrc emulator", text))

@@ -1,0 +1,90 @@
+"""What may change while a run goes on, whether a tool asks for it or the scenario scripts it."""
+
+import difflib
+import reprlib
+from typing import Any
+
+from pydantic import Field, model_serializer
+
+from twrc.channel.base.declaration import Declared, Whole
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.limits import check_sizes
+from twrc.channel.base.settings import MAX_SLOT
+from twrc.nodes.settings import PROTOCOLS, RadioSettings
+
+LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "protocol", "speed")
+
+# A result lists every change, and must fit the header of one message.
+MAX_EVENTS = 1000
+MAX_CHANGES = 8000
+
+
+def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
+    """Return the keys of a change with their values read, or raise InputError."""
+    check_sizes(keys)
+    change: dict[str, Any] = {}
+    for spelling, value in keys.items():
+        key = str(spelling).strip().lower().replace("-", "_")
+        if key not in LIVE_KEYS:
+            raise InputError(_explain_key(key))
+        if key in change:
+            raise InputError(f"the key {key!r} is given twice")
+        change[key] = value
+    if not change:
+        raise InputError(f"a change needs at least one of {', '.join(LIVE_KEYS)}")
+    # A relay never loads a module that the network names.
+    if str(change.get("protocol", PROTOCOLS[0])).strip().lower() not in PROTOCOLS:
+        raise InputError(
+            f"protocol = {reprlib.repr(change['protocol'])}: a run can change only to a built-in "
+            f"protocol: {', '.join(PROTOCOLS)}"
+        )
+    settings = RadioSettings(**change)
+    return {key: getattr(settings, key) for key in change}
+
+
+def check_step(slots: Any) -> int:
+    """Return the length of a step, or raise InputError."""
+    if type(slots) is not int or not 1 <= slots <= 2**32:
+        raise InputError(f"a step is a whole number of slots, from 1 to {2**32:,}")
+    return slots
+
+
+class Event(Declared):
+    """A scripted change: keys and their values, which hold from `slot` on."""
+
+    slot: Whole = Field(ge=0, lt=MAX_SLOT)
+    change: tuple[tuple[str, Any], ...]
+
+    @model_serializer
+    def _as_written(self) -> dict[str, Any]:
+        return {"slot": self.slot, **dict(self.change)}
+
+
+def read_events(tables: Any) -> tuple[Event, ...]:
+    """Check a scenario's `[[events]]` tables, and return them in the order of their slots."""
+    if not isinstance(tables, list | tuple):
+        raise InputError("should be a list of tables, each written under [[events]]")
+    if len(tables) > MAX_EVENTS:
+        raise InputError(f"a scenario may have {MAX_EVENTS:,} events")
+    events = []
+    for number, table in enumerate(tables, 1):
+        try:
+            events.append(table if isinstance(table, Event) else _read_event(table))
+        except InputError as error:
+            raise InputError(f"event {number}: {error}") from None
+    return tuple(sorted(events, key=lambda event: event.slot))
+
+
+def _read_event(table: Any) -> Event:
+    if not isinstance(table, dict) or "slot" not in table:
+        raise InputError("should be a table with a slot and the keys that change there")
+    change = check_change({key: value for key, value in table.items() if key != "slot"})
+    return Event(slot=table["slot"], change=tuple(change.items()))
+
+
+def _explain_key(key: str) -> str:
+    if key in RadioSettings.model_fields:
+        return f"{key} cannot change during a run; {', '.join(LIVE_KEYS)} can"
+    close = difflib.get_close_matches("ebn0_db" if "snr" in key else key[:60], LIVE_KEYS, n=1)
+    hint = f'did you mean "{close[0]}"?' if close else f"a run can change {', '.join(LIVE_KEYS)}"
+    return f'unknown key "{repr(key[:60])[1:-1]}"; {hint}'

@@ -1,0 +1,60 @@
+"""A scenario: every setting of a run."""
+
+import secrets
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.timing.timeline import Timeline
+from twrc.emulator.scenario.changes import Event, read_events
+from twrc.nodes.settings import RadioSettings
+
+DEFAULT_SLOTS = 5000
+
+
+class Scenario(RadioSettings):
+    """Every setting of a run, as keyword arguments. docs/scenarios.md lists the keys.
+
+    A wrong key or value raises `twrc.InputError`.
+
+    >>> Scenario(modulation="BPSK", ebn0_db=20).modulation
+    'bpsk'
+    """
+
+    events: tuple[Event, ...] = Field(
+        default=(),
+        description="Scripted changes: each has a slot, and the keys that change there.",
+        json_schema_extra={"option": False},
+    )
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _read_events(cls, value: Any) -> tuple[Event, ...]:
+        return read_events(value)
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        """Only a protocol can clash with the keys that stay."""
+        slots = {dict(event.change).get("protocol"): event.slot for event in self.events}
+        for protocol in filter(None, slots):
+            try:
+                self.replace(events=(), protocol=protocol)
+            except InputError as error:
+                raise ValueError(f"the event in slot {slots[protocol]}: {error}") from None
+        return self
+
+    def timeline(self) -> Timeline:
+        """Return the settings of every slot, as far as the events decide them."""
+        timeline = Timeline(self.replace(events=()))
+        for event in self.events:
+            timeline.add(event.slot, dict(event.change))
+        return timeline
+
+    def resolved(self, default_slots: int | None) -> Self:
+        """Return a copy in which the seed, the batch and the length are settled."""
+        return self.replace(
+            seed=secrets.randbelow(2**32) if self.seed is None else self.seed,
+            batch=self.batch_slots,
+            slots=self.slots or default_slots,
+        )

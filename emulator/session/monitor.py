@@ -1,0 +1,93 @@
+"""The thinned view of a run that a dashboard asks for."""
+
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.air.medium import Reception
+from twrc.channel.pipeline.pipeline import Observer, Pipeline
+from twrc.channel.wire.messages import RELAY, ROLES, Reply, Tick
+from twrc.nodes.mac.reports.relayed import RELAYED, SENT
+
+WINDOW_SLOTS = 120
+MAX_SAMPLES = 1024
+
+_LEAVE_AFTER_S = 10.0
+_TIMED_REPLIES = 256
+
+
+class Monitor(Observer):
+    """Keeps the last few slots while someone asks for them, and costs nothing otherwise.
+
+    It only reads, and it sends nothing unasked. So no watcher can change or stall a run.
+    """
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._symbols = pipeline.timeline.at(0).symbols  # Pilots come before them.
+        self._wanted_at = 0.0
+        self._rising: dict[int, Reception] = {}
+        self._window: deque[tuple[int, bytes, bytes]] = deque(maxlen=WINDOW_SLOTS)
+        self._frame = b""
+        self._last_sent: dict[str, bytes] = {}
+        self._asked_at: dict[tuple[str, int], float] = {}
+        self._reply_s: dict[str, deque[float]] = {r: deque(maxlen=_TIMED_REPLIES) for r in ROLES}
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the last slots that the relay answered. docs/wire-protocol.md has the fields."""
+        self._wanted_at = time.monotonic()
+        if self not in self._pipeline.observers:
+            self._pipeline.observers = [*self._pipeline.observers, self]
+        h = np.frombuffer(b"".join(part for _, part, _ in self._window), np.complex64)
+        reports = np.frombuffer(b"".join(part for _, _, part in self._window), RELAYED)
+        h, reports = h.reshape(-1, 2)[-WINDOW_SLOTS:], reports[-WINDOW_SLOTS:]
+        sources = {role: np.frombuffer(last, SENT) for role, last in self._last_sent.items()}
+        return {
+            "first_slot": self._window[-1][0] - len(h) if self._window else 0,
+            "coefficients": h.tobytes(),
+            "choices": reports["choice"].tobytes(),
+            "confidences": reports["confidence"].tobytes(),
+            "samples": self._frame,
+            "source_queues": {role: int(last["queue"][0]) for role, last in sources.items()},
+            "relay_queues": reports["queue"][-1].tolist() if len(reports) else [0, 0],
+            "reply_ms": {
+                role: [1000 * float(np.median(times)), 1000 * max(times)]
+                for role, times in self._reply_s.items()
+                if times
+            },
+        }
+
+    def asked(self, role: str, tick: Tick) -> None:
+        self._asked_at[role, tick.serial] = time.monotonic()
+
+    def heard(self, role: str, reception: Reception) -> None:
+        if role == RELAY:
+            self._rising[reception.first_slot] = reception
+
+    def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
+        now, asked_at = time.monotonic(), self._asked_at.pop((role, tick.serial), None)
+        if reply is not None and asked_at is not None:
+            self._reply_s[role].append(now - asked_at)
+        report = b"" if reply is None else reply.sent_report
+        if role != RELAY:
+            if report:
+                self._last_sent[role] = report[-SENT.itemsize :]
+        elif uplink := self._rising.pop(tick.heard_slot, None):
+            self._keep(uplink, report)
+        if now - self._wanted_at > _LEAVE_AFTER_S:
+            self._leave()
+
+    def _keep(self, uplink: Reception, report: bytes) -> None:
+        h = uplink.coefficients[-WINDOW_SLOTS:]
+        size = len(h) * RELAYED.itemsize
+        end_slot = uplink.first_slot + len(uplink.samples)
+        self._window.append((end_slot, h.tobytes(), report[-size:] or bytes(size)))
+        self._frame = uplink.samples[-1, -self._symbols :][:MAX_SAMPLES].tobytes()
+
+    def _leave(self) -> None:
+        self._pipeline.observers = [one for one in self._pipeline.observers if one is not self]
+        self._frame = b""
+        for kept in (self._rising, self._window, self._asked_at):
+            kept.clear()

@@ -1,0 +1,102 @@
+"""`twrc.Remote`: a tool's side of live control."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any, Self
+
+from twrc.channel.base.declaration import strict_json
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.transport.address import DEFAULT_ADDRESS
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.connection import Connection
+from twrc.channel.wire.messages import Answer, Refused, Request, name_roles
+from twrc.emulator.scenario.changes import check_change, check_step
+from twrc.emulator.scoring.result import Result
+
+_POLL_S = 0.01
+_RECEIVE_S = 0.1
+_GENERAL_HINT = "check that it runs, and its address and keys"
+
+
+class Remote:
+    """Reads and steers a running channel. Use it from one thread, and close it.
+
+    keys: a folder made by `twrc keys`. timeout_s: how long a silent channel is waited for,
+    before `twrc.TwrcError` is raised.
+    """
+
+    def __init__(
+        self,
+        address: str = DEFAULT_ADDRESS,
+        keys: str | os.PathLike[str] | None = None,
+        timeout_s: float = 5.0,
+    ) -> None:
+        security = Security(None if keys is None else Path(keys))
+        self._connection = Connection(address, _RECEIVE_S, security, "tool")
+        self._timeout_s = timeout_s
+        self.address = self._connection.address
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Leave the channel. The run goes on."""
+        self._connection.close()
+
+    def set(self, **keys: Any) -> int:
+        """Change ebn0_db, gain_a_db, gain_b_db, protocol or speed. Return the slot of effect."""
+        return int(self._ask("set", **strict_json(check_change(keys)))["slot"])
+
+    def pause(self) -> int:
+        """Stop the clock, and wait for the slots under way. Return how many have passed."""
+        return self._reach(self._ask("pause")["slot"])
+
+    def step(self, slots: int = 1) -> int:
+        """Let some slots pass and pause, waiting until they have. Return how many have in all."""
+        return self._reach(self._ask("step", slots=check_step(slots))["slot"])
+
+    def resume(self) -> int:
+        """End a pause. Return the next slot."""
+        return int(self._ask("resume")["slot"])
+
+    def result(self) -> Result:
+        """Return the result so far."""
+        return self._ask("result")
+
+    def _reach(self, slot: int) -> int:
+        """Wait until a pause is reached and scored, or someone else has lifted it."""
+        moved_at, passed = time.monotonic(), -1
+        while True:
+            status = self._ask("status")
+            if status["slots"] >= slot or (status["paused_at"] or 0) < slot:
+                return int(status["slots"])
+            if status["slots"] > passed or not status["waiting_for"]:
+                moved_at, passed = time.monotonic(), status["slots"]
+            elif time.monotonic() - moved_at > self._timeout_s:
+                raise TwrcError(f"the channel waits for {name_roles(status['waiting_for'])}")
+            time.sleep(_POLL_S)
+
+    def _ask(self, command: str, /, **arguments: Any) -> dict[str, Any]:
+        self._connection.send(Request(command, arguments))
+        deadline = time.monotonic() + self._timeout_s
+        try:
+            while (message := self._connection.receive()) is None:
+                self._while_waiting()
+                if time.monotonic() > deadline:
+                    hint = self._connection.trouble or _GENERAL_HINT
+                    raise TwrcError(f"no channel answers at {self.address}; {hint}")
+        except BaseException:
+            self._connection.reopen()  # A late answer must not pass for the next one's.
+            raise
+        if isinstance(message, Refused):
+            raise InputError(ascii(message.reason[:500])[1:-1].replace("\\'", "'"))
+        if not isinstance(message, Answer):
+            raise TwrcError(f"{self.address} does not answer as a channel does")
+        return message.values
+
+    def _while_waiting(self) -> None:
+        """Raise, if an answer can no longer come."""

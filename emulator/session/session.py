@@ -1,0 +1,126 @@
+"""One run, as the channel's side holds it: the scenario, the pipeline and the score."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.channel.wire.inspection import RecordSizes
+from twrc.channel.wire.messages import RELAY, ROLES, Hello, Request
+from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.result import FORMAT, Result
+from twrc.emulator.scoring.scored import rate
+from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
+from twrc.emulator.session.monitor import Monitor
+from twrc.emulator.session.steering import Steering
+from twrc.nodes.settings import RadioSettings
+
+
+class Session:
+    """The host of a run, in one process or behind the server.
+
+    ends_with_work: whether the run is over once the endpoints' transfers are.
+    attached: the result's fields that attachments add, each with the function that gives it.
+    """
+
+    record_sizes: RecordSizes = RECORD_SIZES
+
+    def __init__(self, scenario: Scenario, ends_with_work: bool = False) -> None:
+        self.scenario = scenario
+        self.scorekeeper = Scorekeeper(scenario)
+        self.pipeline = Pipeline(scenario.timeline(), [self.scorekeeper])
+        self.steering = Steering(self.pipeline)
+        self.attached: dict[str, Callable[[], Any]] = {}
+        self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
+        self.refused: dict[str, int] = {}
+        self.waiting_for: Callable[[], list[str]] = list
+        self.ends_with_work = ends_with_work
+        self._monitor = Monitor(self.pipeline)
+        self._relay_instance: str | None = None
+
+    def node_settings(self) -> dict[str, Any]:
+        """Return the keys that the radios need. Those at their defaults are left out.
+
+        An older node can then join any run that uses no newer feature.
+        """
+        everything, fields = self.scenario.as_json(), RadioSettings.model_fields
+        return {
+            key: everything[key]
+            for key, field in fields.items()
+            if getattr(self.scenario, key) != field.default
+        }
+
+    def admit(self, hello: Hello) -> None:
+        """Note a node's process, and follow a relay that was started with its own protocol.
+
+        A relay that only joins again has had its say, and must not undo the changes since.
+        """
+        if hello.role == RELAY and hello.instance != self._relay_instance:
+            if (protocol := hello.wishes.get("protocol")) is not None:
+                self._follow_relay(protocol)
+            self._relay_instance = hello.instance
+        self.processes[hello.role] = hello.pid
+
+    def answer(self, request: Request) -> dict[str, Any]:
+        """Carry out a tool's request."""
+        match request.command:
+            case "result":
+                return self.result()
+            case "status":
+                return self._status()
+            case "watch":
+                return {**self._status(), **self._monitor.snapshot(), "result": self._brief()}
+            case "set":
+                return self.steering.set(request.arguments)
+            case "pause":
+                return self.steering.pause()
+            case "resume":
+                return self.steering.resume()
+            case "step":
+                return self.steering.step(request.arguments.get("slots", 1))
+        raise InputError(f"unknown request {request.command[:40]!r}")
+
+    def result(self) -> Result:
+        """Return the result so far."""
+        pipeline, measures = self.pipeline, self.scorekeeper.measures()
+        elapsed_s, slots = pipeline.elapsed_s(time.monotonic()), self.scorekeeper.slots
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.as_json(),
+            "slots": slots,
+            "complete": slots >= pipeline.end_slot,
+            "elapsed_s": elapsed_s,
+            "slots_per_s": rate(slots, elapsed_s),
+            "achieved_speed": rate(slots * self.scenario.slot_ms / 1000, elapsed_s),
+            "late_slots": pipeline.lateness.late_slots(slots),
+            "lateness_ms": pipeline.lateness.summary_ms(slots),
+            "processes": dict(self.processes),
+            "refused_messages": dict(self.refused),
+            "changes": self.steering.changes(),
+            **measures,
+            **{name: describe() for name, describe in self.attached.items()},
+        }
+
+    def _follow_relay(self, protocol: Any) -> None:
+        if self.pipeline.started_at is None:
+            self.scenario = self.scenario.replace(protocol=protocol)
+            self.pipeline.timeline.restart(self.scenario.replace(events=()))
+        elif protocol != self.steering.settings()["protocol"]:
+            self.steering.schedule({"protocol": protocol})
+
+    def _status(self) -> dict[str, Any]:
+        self.scorekeeper.settle()
+        return {
+            "slots": self.scorekeeper.slots,
+            "paused_at": self.steering.paused_at,
+            "waiting_for": self.waiting_for(),
+            "settings": self.steering.settings(),
+        }
+
+    def _brief(self) -> Result:
+        """Return the result without the lists that can be long."""
+        result = self.result()
+        result["changes"], result["scenario"]["events"] = result["changes"][-20:], []
+        return result

@@ -1,0 +1,72 @@
+"""The channel's side of live control: changes, pause and single step."""
+
+import logging
+from typing import Any
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.emulator.scenario.changes import LIVE_KEYS, MAX_CHANGES, check_change, check_step
+from twrc.emulator.scoring.result import describe_change
+
+log = logging.getLogger(__name__)
+
+
+class Steering:
+    """Carries out a tool's commands. Each returns the slot in which it takes effect."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+
+    @property
+    def paused_at(self) -> int | None:
+        """The first slot that a pause holds back, if there is one."""
+        return None if self._pipeline.pause_slot == MAX_SLOT else self._pipeline.pause_slot
+
+    def set(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """Change some keys, in the first slot that no receiver's channel has been drawn for."""
+        change = check_change(keys)
+        if self._open_slot() >= self._pipeline.end_slot:
+            raise InputError("the run ends before a change could take effect")
+        return self.schedule(change)
+
+    def schedule(self, change: dict[str, Any]) -> dict[str, Any]:
+        """The same for any change that the scenario allows, such as a relay's own protocol."""
+        timeline, slot = self._pipeline.timeline, self._open_slot()
+        if len(timeline.changes) >= MAX_CHANGES:
+            raise InputError(f"a run may have {MAX_CHANGES:,} changes")
+        checked = timeline.add(slot, change)
+        log.info("from slot %d: %s", slot, describe_change(checked))
+        return {"slot": slot, **checked}
+
+    def pause(self) -> dict[str, Any]:
+        """Ask for no more slots. Those under way are still delivered."""
+        self._pipeline.pause_slot = self._pipeline.next_slot
+        return {"slot": self._pipeline.next_slot}
+
+    def resume(self) -> dict[str, Any]:
+        """Go on. The clock starts afresh, so a pause makes no slot late."""
+        self._pipeline.pause_slot = MAX_SLOT
+        return {"slot": self._pipeline.next_slot}
+
+    def step(self, slots: Any) -> dict[str, Any]:
+        """Let some more slots pass, and then pause."""
+        pipeline = self._pipeline
+        first = pipeline.next_slot if self.paused_at is None else self.paused_at
+        pipeline.pause_slot = min(first + check_step(slots), pipeline.end_slot)
+        return {"slot": pipeline.pause_slot}
+
+    def settings(self) -> dict[str, Any]:
+        """Return the values of the live keys, with every change that has been accepted."""
+        everything = self._pipeline.timeline.at(self._open_slot()).as_json()
+        return {key: everything[key] for key in LIVE_KEYS}
+
+    def changes(self) -> list[dict[str, Any]]:
+        """Return the changes so far, without scripted ones that the run has not reached."""
+        last = min(self._open_slot(), self._pipeline.end_slot - 1)
+        listed = self._pipeline.timeline.changes
+        return [{"slot": slot, **keys} for slot, keys in listed if slot <= last]
+
+    def _open_slot(self) -> int:
+        # The downlink of `next_slot` was drawn with the uplink slot before it.
+        return self._pipeline.next_slot + 1 if self._pipeline.next_slot else 0

@@ -1,0 +1,1 @@
+"""The command line, the terminal's views and the dashboard."""

@@ -1,0 +1,81 @@
+"""`twrc bench`."""
+
+import json
+from typing import Any
+
+import click
+
+from twrc.emulator.ui.cli.options.scenario import json_option
+
+_LABELS = {
+    "emulator": "(a) the emulator, in four processes",
+    "transport": "(b) the transport's limit",
+    "numpy": "(c) plain NumPy, in one process",
+    "tuned_numpy": "    the same, tuned and in float32",
+    "gnuradio": "(d) four GNU Radio processes",
+}
+_TICK_LABELS = {
+    "emulator": "the emulator",
+    "transport": "the transport, as many slots under way",
+    "transport_lockstep": "the transport, one slot under way",
+}
+
+
+@click.command()
+@click.option(
+    "--seconds",
+    default=2.0,
+    type=click.FloatRange(0.01, 20),
+    show_default=True,
+    help="Length of each measurement.",
+)
+@click.option(
+    "--rounds",
+    default=3,
+    type=click.IntRange(1, 99),
+    show_default=True,
+    help="Measurements of each contender; the median counts.",
+)
+@click.option(
+    "--full", is_flag=True, help="Also other settings, single slots, real time and start."
+)
+@json_option
+def bench(seconds: float, rounds: int, full: bool, as_json: bool) -> None:
+    """Measure the emulator against the transport's limit, plain NumPy and GNU Radio.
+
+    Run it on an otherwise idle machine.
+    """
+    from twrc.emulator.experiments.bench.suite import benchmark
+
+    figures = benchmark(seconds, rounds, full)
+    if as_json:
+        click.echo(json.dumps(figures, indent=2))
+        return
+    click.echo("Million symbol periods per wall second, and the emulator's ratio to each:")
+    for name, rate in figures["symbols_per_wall_s"].items():
+        ratio = figures["emulator_ratio_to"].get(name, 1)
+        click.echo(f"  {_LABELS[name]:<40}{rate / 1e6:8.2f}{ratio:9.2f}×")
+    click.echo(f"The transport was fastest with {figures['transport_batch']} slots a message.")
+    if memory_mib := figures["memory_mib"]["largest_process"]:
+        click.echo(f"The emulator's largest process held {memory_mib:.0f} MiB.")
+    if full:
+        _print_rest(figures)
+
+
+def _print_rest(figures: dict[str, Any]) -> None:
+    click.echo("\nOther settings, and their ratio to (a):")
+    for name, rate in figures["variant_symbols_per_wall_s"].items():
+        ratio = rate / figures["symbols_per_wall_s"]["emulator"]
+        click.echo(f"  {name:<40}{rate / 1e6:8.2f}{ratio:9.2f}×")
+    click.echo("\nWall µs a slot with one slot per message, and the emulator's ratio to each:")
+    for name, tick_us in figures["tick_us"].items():
+        ratio = figures["tick_us"]["emulator"] / tick_us
+        click.echo(f"  {_TICK_LABELS[name]:<40}{tick_us:8.0f}{ratio:9.2f}×")
+    paced, start = figures["slots_of_20_us"], figures["start_s"]
+    click.echo(
+        f"\nSlots of 20 µs: {paced['achieved_speed']:.3f}× real time, {paced['late_share']:.1%} "
+        f"late; lateness {paced['lateness_p50_ms']:.2f} ms (median), "
+        f"{paced['lateness_p99_ms']:.2f} ms (99th percentile).\n"
+        f"A run reported its first slots after {start['first_slots']:.2f} s, "
+        f"and --help took {start['help']:.2f} s."
+    )

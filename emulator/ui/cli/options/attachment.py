@@ -1,0 +1,73 @@
+"""Options of `run` and `channel` that attach something to the run. Their values are JSON."""
+
+import click
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.transport.address import full_address
+from twrc.channel.wire.messages import ROLES
+from twrc.emulator.ui.cli.options.scenario import Command, add_options
+
+
+def _read_streams(_: click.Context, option: click.Parameter, texts: tuple[str]) -> dict[str, str]:
+    addresses: dict[str, str] = {}
+    for text in texts:
+        role, _equals, address = text.partition("=")
+        role = role.strip().lower()
+        if role not in ROLES or ":" not in address.removeprefix("tcp://"):
+            raise InputError(
+                f"--{option.name} {text[:60]!r} should be a receiver (a, b or relay) and an "
+                "address with a port, as in relay=127.0.0.1:7430"
+            )
+        if role in addresses:
+            raise InputError(f"--{option.name} names {role} twice")
+        addresses[role] = full_address(address)
+    return addresses
+
+
+def _read_folder(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
+    if text == "":
+        raise InputError("--record needs the name of a folder")
+    return text
+
+
+listen_option = click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    help="The dashboard's address.  [default: 127.0.0.1:7421, or else a free port]",
+)
+
+_OPTIONS = (
+    click.option("--web", is_flag=True, help="Serve a dashboard for the browser."),
+    listen_option,
+    click.option("--paused", is_flag=True, help="Start paused, until `twrc set --resume`."),
+    click.option(
+        "--record",
+        metavar="DIR",
+        callback=_read_folder,
+        help="Write what the three receivers hear, as SigMF.",
+    ),
+    click.option(
+        "--keep-both",
+        is_flag=True,
+        help="If --record's DIR holds a recording, use DIR-2, DIR-3 and so on.",
+    ),
+    click.option(
+        "--tap",
+        metavar="RECEIVER=ADDRESS",
+        multiple=True,
+        callback=_read_streams,
+        help="Publish what a, b or relay hears, for GNU Radio's ZMQ SUB Source.",
+    ),
+    click.option(
+        "--inject",
+        metavar="RECEIVER=ADDRESS",
+        multiple=True,
+        callback=_read_streams,
+        help="Add the signal of GNU Radio's ZMQ PUSH Sink to what a, b or relay hears.",
+    ),
+)
+
+
+def attachment_options(command: Command) -> Command:
+    """Add the options that `attached` acts on."""
+    return add_options(command, _OPTIONS)

@@ -1,0 +1,60 @@
+"""`twrc channel`, `twrc relay` and `twrc node`: one process in each terminal."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.wire.messages import ENDPOINTS, NAMES, RELAY
+from twrc.emulator.runtime.processes import serve_channel, serve_endpoint, serve_relay
+from twrc.emulator.ui.cli.options.attachment import attachment_options
+from twrc.emulator.ui.cli.options.data import node_data_options
+from twrc.emulator.ui.cli.options.network import bind_options, connect_options
+from twrc.emulator.ui.cli.options.scenario import json_option, read_scenario, scenario_options
+from twrc.emulator.ui.terminal.live import NodeView, RunView
+from twrc.emulator.ui.terminal.summary import print_result
+
+
+@click.command()
+@scenario_options
+@bind_options
+@attachment_options
+@json_option
+def channel(
+    path: Path | None, bind: str, keys: Path | None, insecure: bool, as_json: bool, **options: Any
+) -> None:
+    """Run the channel. Its clock starts when A, B and the relay have joined.
+
+    Without --slots it goes on until it is stopped. Ctrl-C prints the result so far.
+    """
+    scenario = read_scenario(path, options).resolved(None)
+    with RunView(scenario) as view:
+        result = serve_channel(scenario, bind, view.show, Security(keys, insecure), options)
+    print_result(result, as_json)
+
+
+@click.command()
+@connect_options
+@click.option(
+    "--protocol",
+    metavar="NAME",
+    help="Use this protocol, not the scenario's. Only here does a relay load a module:Class.",
+)
+def relay(connect: str, keys: Path | None, protocol: str | None) -> None:
+    """Run the relay. It learns the scenario from the channel."""
+    with NodeView(NAMES[RELAY]) as view:
+        serve_relay(connect, view.show, Security(keys), protocol)
+
+
+@click.command()
+@click.argument("role", type=click.Choice(ENDPOINTS, case_sensitive=False))
+@connect_options
+@node_data_options
+def node(role: str, connect: str, keys: Path | None, **services: Any) -> None:
+    """Run node A or B. It learns the scenario from the channel.
+
+    With nothing to carry it sends test traffic. With only files, it exits when they have arrived.
+    """
+    with NodeView(NAMES[role], [services["send"], services["receive"]]) as view:
+        serve_endpoint(connect, view.show, Security(keys), role, services)

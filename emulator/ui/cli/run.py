@@ -1,0 +1,53 @@
+"""`twrc run`."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import click
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.emulator.attachments.services import file_services
+from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
+from twrc.emulator.scenario.scenario import DEFAULT_SLOTS
+from twrc.emulator.ui.cli.options.attachment import attachment_options
+from twrc.emulator.ui.cli.options.data import run_data_options
+from twrc.emulator.ui.cli.options.scenario import json_option, read_scenario, scenario_options
+from twrc.emulator.ui.terminal.live import RunView
+from twrc.emulator.ui.terminal.summary import print_result
+
+_FILE_OPTIONS = ("send_a", "receive_b", "send_b", "receive_a", "overwrite", "give_up")
+
+
+@click.command()
+@scenario_options
+@click.option("--in-process", is_flag=True, help="Use one process and no sockets.")
+@run_data_options
+@attachment_options
+@json_option
+def run(path: Path | None, in_process: bool, as_json: bool, **options: Any) -> None:
+    """Run A, B, the relay and the channel as four processes, on a free port of this machine.
+
+    Options win over the keys of the scenario file. With files to send, the run lasts until they
+    have arrived. Ctrl-C prints the result so far.
+    """
+    files = {name: options.pop(name) for name in _FILE_OPTIONS}
+    services = file_services(**files)
+    piped = "-" in (files["receive_a"], files["receive_b"])
+    if piped and as_json:
+        raise InputError("--json and a received file cannot share standard output")
+    open_ended = services or options.get("web")
+    scenario = read_scenario(path, options).resolved(None if open_ended else DEFAULT_SLOTS)
+    if in_process:
+        with die_on_signal():
+            from twrc.emulator.runtime.in_process import run_in_process as start
+    else:
+        from twrc.emulator.runtime.launching.launcher import run_in_four_processes
+
+        start = functools.partial(run_in_four_processes, fork=True)
+    with stop_on_signal() as stopping, RunView(scenario, list(files.values())) as view:
+        result = start(scenario, view.show, stopping, options, services)
+    if not piped:
+        print_result(result, as_json)
+    if services and not result["complete"]:
+        raise TwrcError("stopped before the files had arrived")

@@ -1,0 +1,57 @@
+"""`twrc set`."""
+
+from pathlib import Path
+
+import click
+
+from twrc.channel.base.errors import InputError
+from twrc.emulator.scenario.changes import check_change, check_step
+from twrc.emulator.scoring.result import describe_change
+from twrc.emulator.session.remote import Remote
+from twrc.emulator.ui.cli.options.network import connect_options
+
+
+@click.command("set")
+@click.argument("assignments", metavar="[KEY=VALUE]...", nargs=-1)
+@click.option("--pause", is_flag=True, help="Stop the clock.")
+@click.option("--step", type=int, metavar="N", help="Let N slots pass, and then pause.")
+@click.option("--resume", is_flag=True, help="End a pause.")
+@connect_options
+def set_keys(
+    assignments: tuple[str, ...],
+    pause: bool,
+    step: int | None,
+    resume: bool,
+    connect: str,
+    keys: Path | None,
+) -> None:
+    """Change ebn0_db, gain_a_db, gain_b_db, protocol or speed in a running channel.
+
+    All keys change in one slot, which is printed. Example: twrc set ebn0_db=12 protocol=pnc
+    """
+    actions = pause + resume + (step is not None)
+    if actions > 1:
+        raise InputError("give only one of --pause, --step and --resume")
+    if not actions and not assignments:
+        raise InputError("nothing to set; give KEY=VALUE, --pause, --step or --resume")
+    change = check_change(_read(assignments)) if assignments else {}
+    slots = None if step is None else check_step(step)
+    with Remote(connect, keys) as remote:
+        if change:
+            click.echo(f"from slot {remote.set(**change)}: {describe_change(change)}")
+        if pause or slots:
+            click.echo(f"paused before slot {remote.step(slots) if slots else remote.pause()}")
+        if resume:
+            click.echo(f"resumed at slot {remote.resume()}")
+
+
+def _read(assignments: tuple[str, ...]) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"{assignment[:60]!r} should be KEY=VALUE, as in ebn0_db=12")
+        if key in keys:
+            raise InputError(f"the key {key[:60]!r} is given twice")
+        keys[key] = value
+    return keys

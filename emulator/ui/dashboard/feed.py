@@ -1,0 +1,86 @@
+"""The dashboard's one connection to the channel, shared by every open page."""
+
+import logging
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.emulator.session.remote import Remote
+from twrc.emulator.ui.dashboard.trends import Trends
+
+log = logging.getLogger(__name__)
+
+PERIOD_S = 0.25
+_UNWATCHED_AFTER_S = 2.0
+
+
+@dataclass(frozen=True)
+class View:
+    """What the pages show. snapshot: the channel's last answer. trouble: why there is no newer."""
+
+    snapshot: dict[str, Any] = field(default_factory=dict)
+    trends: dict[str, Any] = field(default_factory=dict)
+    trouble: str = ""
+    refusal: str = ""
+
+
+class Feed:
+    """Asks for a snapshot four times a second while a page is open, in a thread of its own."""
+
+    def __init__(self, channel: str, keys: str | Path | None) -> None:
+        self._remote = Remote(channel, keys, timeout_s=2.0)
+        self.address = self._remote.address
+        self._view = View(trouble=f"waiting for the channel at {self.address}")
+        self._trends = Trends()
+        self._commands: deque[tuple[str, dict[str, Any]]] = deque(maxlen=1024)
+        self._refusal = ""
+        self._wanted_at = time.monotonic()
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._follow, daemon=True)
+        self._thread.start()
+
+    def view(self) -> View:
+        """Return the newest view. It is the same object until there is news."""
+        self._wanted_at = time.monotonic()
+        return self._view
+
+    def command(self, name: str, **arguments: Any) -> None:
+        """Pass a command on to the channel, without waiting."""
+        self._commands.append((name, arguments))
+
+    def close(self) -> None:
+        """Leave the channel."""
+        self._closed.set()
+        self._thread.join()
+        self._remote.close()
+
+    def _follow(self) -> None:
+        while not self._closed.wait(PERIOD_S):
+            if time.monotonic() - self._wanted_at > _UNWATCHED_AFTER_S:
+                continue
+            try:
+                self._send_commands()
+                snapshot = self._remote._ask("watch")
+                self._view = View(snapshot, self._trends.add(snapshot), "", self._refusal)
+            except TwrcError as error:
+                self._commands.clear()  # They were meant for the channel that is gone.
+                if str(error) != self._view.trouble:
+                    log.warning("%s", error)
+                    self._view = View(self._view.snapshot, self._view.trends, str(error))
+
+    def _send_commands(self) -> None:
+        """The many values of a slider that is being dragged become one change."""
+        for _ in range(len(self._commands)):
+            name, arguments = self._commands.popleft()
+            if name == "set" and self._commands and self._commands[0][0] == "set":
+                self._commands[0] = name, arguments | self._commands[0][1]
+                continue
+            try:
+                self._remote._ask(name, **arguments)
+                self._refusal = ""
+            except InputError as error:
+                self._refusal = str(error)

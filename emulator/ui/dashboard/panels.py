@@ -1,0 +1,118 @@
+"""The page's text, as HTML. Whatever comes from the channel is escaped."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.wire.messages import ROLES, name_roles
+from twrc.emulator.scoring.result import describe_change, fading_name
+from twrc.emulator.ui.dashboard import style
+from twrc.emulator.ui.dashboard.feed import View
+from twrc.emulator.ui.dashboard.trends import DIRECTIONS
+from twrc.nodes.mac.reports.relayed import Choice
+
+_LISTED_CHANGES = 3
+
+
+def header(view: View) -> str:
+    """Say what runs, and what is wrong."""
+    facts, alarm = [], view.trouble or view.refusal
+    if snapshot := view.snapshot:
+        scenario, waiting = snapshot["result"]["scenario"], snapshot["waiting_for"]
+        alarm = alarm or (f"waiting for {name_roles(waiting)}" if waiting else "")
+        fading = fading_name(scenario)
+        facts = [
+            snapshot["settings"]["protocol"],
+            scenario["modulation"],
+            "no fading" if fading == "none" else f"{fading} fading",
+            f"{scenario['schedule']} schedule",
+            f"seed {scenario['seed']}",
+            f"{snapshot['slots']:,} slots",
+            *([] if snapshot["paused_at"] is None else ["paused"]),
+        ]
+    chips = "".join(f"<span>{escape(fact)}</span>" for fact in facts)
+    return f"<h1>twrc</h1>{chips}<strong>{escape(alarm)}</strong>"
+
+
+def totals(result: dict[str, Any]) -> str:
+    """Tabulate each direction's measures over the whole run."""
+    rows = ""
+    for label, field, form in (
+        ("PER", "per", ".1%"),
+        ("Loss", "loss", ".1%"),
+        ("Goodput, bytes/slot", "goodput_bytes_per_slot", ".1f"),
+    ):
+        values = (result[way][field] for way in DIRECTIONS)
+        rows += _row(label, *("–" if value is None else format(value, form) for value in values))
+    return _table("Whole run", ("A→B", "B→A"), rows)
+
+
+def health(snapshot: dict[str, Any]) -> str:
+    """Tabulate who is there, and how promptly."""
+    result, rows = snapshot["result"], ""
+    for role in ("channel", *ROLES):
+        away = role in snapshot["waiting_for"]
+        mark = f'<span style="color:{style.ALARM if away else style.XOR}">●</span>'
+        pid = escape(str(result["processes"][role]))
+        name = f'<span title="process {pid}">{role.capitalize()}{" (away)" * away}</span>'
+        times = snapshot["reply_ms"].get(role, ())
+        reply = " / ".join(f"{time:.1f}" if time < 10 else f"{time:.0f}" for time in times)
+        absent = f"{result['absent_slots'][role]:,}" if role in ROLES else ""
+        rows += _row(f"{mark} {name}", reply, absent)
+    late = "No slot has been paced."
+    if ms := result["lateness_ms"]:
+        late = (
+            f"Late slots: {result['late_slots']:,}. Lateness: median {ms['p50']:.1f}&nbsp;ms, "
+            f"99th percentile {ms['p99']:.1f}&nbsp;ms."
+        )
+    columns = "reply, ms<br>median / max", "slots<br>absent"
+    return f"{_table('Processes', columns, rows)}<p>{late}</p>"
+
+
+def changes(listed: list[dict[str, Any]]) -> str:
+    """Tabulate the last few changes, the newest first."""
+    rows = ""
+    for change in reversed(listed[-_LISTED_CHANGES:]):
+        rows += _row(escape(describe_change(change)), f"{change['slot']:,}")
+    return _table("Changes", ("from slot",), rows) if rows else ""
+
+
+def explanation(slot: int, h: Any, choice: Choice, confidences: Any, *, queued: bool) -> str:
+    """Say what the relay did with one slot, and on what grounds.
+
+    queued: whether the relay sends from its queues, so that its choice is not about this slot.
+    """
+    label = f'<b style="color:{style.CHOICE_COLOURS[choice]}">{style.CHOICE_LABELS[choice]}</b>'
+    verdict = f"sent {label} from its queues" if queued else f"forwarded {label}"
+    return f"After slot {slot:,} the relay {verdict}. {_grounds(h, confidences)}"
+
+
+def _grounds(h: Any, confidences: Any) -> str:
+    if not h.all():
+        return f"Only {'A' if h[0] else 'B'} was on the air." if h.any() else "No source sent."
+    lead_db = 20 * np.log10(abs(h[0]) / abs(h[1]))
+    strong, weak = "AB" if lead_db >= 0 else "BA"
+    text = f"{strong} was {abs(lead_db):.1f} dB stronger than {weak}."
+    if not confidences.any():
+        return text
+    direct, xor = (
+        f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}" for value in confidences
+    )
+    if confidences[0] > confidences[1]:
+        return (
+            f"{text} The XOR needs {weak}'s bits too, so it was less sure ({xor}) "
+            f"than {strong}'s bits alone ({direct})."
+        )
+    return (
+        f"{text} The XOR ({xor}) was at least as sure as {strong}'s bits alone ({direct}), "
+        "and it carries both frames."
+    )
+
+
+def _table(title: str, columns: tuple[str, ...], rows: str) -> str:
+    return f"<table><tr><th>{'<th>'.join((title, *columns))}{rows}</table>"
+
+
+def _row(*cells: str) -> str:
+    return f"<tr><td>{'<td>'.join(cells)}"

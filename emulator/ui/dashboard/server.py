@@ -1,0 +1,87 @@
+"""The web server. It answers its own page and nobody else's."""
+
+import asyncio
+import contextlib
+import ipaddress
+import logging
+import signal
+import socket
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders, HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.web import ErrorHandler, OutputTransform
+
+from twrc.emulator.ui.dashboard.feed import Feed
+from twrc.emulator.ui.dashboard.page import Page
+
+
+def serve(listener: socket.socket, channel: str, keys: str | Path | None) -> None:
+    """Serve the dashboard of a channel until SIGINT or SIGTERM."""
+    settings.resources.set_value("server")  # A cluster may have no internet.
+    for chatty in ("tornado.access", "bokeh.server.views.ws"):  # A tab that closes is no news.
+        logging.getLogger(chatty).setLevel(logging.ERROR)
+    with contextlib.closing(Feed(channel, keys)) as feed:
+        asyncio.run(_serve(listener, feed))
+
+
+async def _serve(listener: socket.socket, feed: Feed) -> None:
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    application = _Application(
+        lambda document: Page(feed).attach(document),
+        extra_websocket_origins=["*"],  # `is_own` has a stricter say, before any handler.
+        transforms=[_Unframed],
+        websocket_max_message_size_bytes=2**20,
+    )
+    http = HTTPServer(application, max_body_size=2**16)
+    listener.setblocking(False)
+    http.add_sockets([listener])
+    BaseServer(IOLoop.current(), application, http).start()
+    await stopped.wait()
+
+
+def is_own(headers: HTTPHeaders) -> bool:
+    """Whether a request comes from the dashboard's own page, or from a person who opens it.
+
+    Any port is taken, so that a tunnel works. A name other than this machine's is not: another
+    site can point its own name at this address.
+    """
+    host = headers.get("Host", "").lower()
+    if headers.get("Origin", f"http://{host}").lower() != f"http://{host}":
+        return False
+    foreign = headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
+    if foreign and headers.get("Sec-Fetch-Dest") != "document":
+        return False
+    machine = socket.gethostname().lower()
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+        if name not in ("localhost", machine, f"{machine}.local"):
+            ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
+
+
+class _Application(BokehTornado):
+    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
+        if is_own(request.headers):
+            return super().find_handler(request, **options)
+        return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
+
+
+class _Unframed(OutputTransform):
+    """No page may put the dashboard in a frame, where it could trick a user into steering."""
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        headers["Content-Security-Policy"] = "frame-ancestors 'none'"
+        return status_code, headers, chunk

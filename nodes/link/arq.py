@@ -1,0 +1,124 @@
+"""Selective repeat: a byte stream cut into numbered frames, each sent until it is acknowledged.
+
+Numbers here count from 0 without end; on the air they are taken modulo 4096. That is safe as
+long as no frame overtakes more than MAX_REORDER_SLOTS' worth of others.
+"""
+
+from collections import deque
+
+from twrc.nodes.link.bodies import BLOCK, SEQUENCES
+
+# At 60% loss a frame may need twenty tries, and the window must not close while it makes them.
+WINDOW = 1024
+MAX_REORDER_SLOTS = 512
+_ACK_REPEATS = 4
+
+
+class Sender:
+    """unsent: the bytes that have not been put in a frame yet. Append to it.
+    acknowledged_bytes: how much of the stream the peer has, without a gap.
+    """
+
+    def __init__(self, payload_bytes: int, timeout_slots: int) -> None:
+        self.unsent = bytearray()
+        self.acknowledged_bytes = 0
+        self._lengths: deque[int] = deque()  # Of each frame from the oldest on
+        self._payload_bytes = payload_bytes
+        self._timeout_slots = timeout_slots
+        self._oldest = self._next = 0
+        self._unacknowledged: dict[int, bytes] = {}
+        self._waiting: dict[int, int] = {}  # The same as a bitmap, by each block's first number
+        self._timers: deque[tuple[int, int]] = deque()  # (deadline, sequence), soonest first
+
+    @property
+    def pending(self) -> bool:
+        """Whether any byte is still to be acknowledged."""
+        return bool(self.unsent or self._unacknowledged)
+
+    def backlog(self, slot: int) -> int:
+        """Return about how many frames are ready to go."""
+        fresh = min(-(-len(self.unsent) // self._payload_bytes), self._oldest + WINDOW - self._next)
+        return fresh + bool(self._timers and self._timers[0][0] <= slot)
+
+    def next_frame(self, slot: int) -> tuple[int, bytes] | None:
+        """Return the sequence number and payload to send now. Overdue frames go first."""
+        timers, sequence = self._timers, -1
+        while timers and timers[0][0] <= slot and sequence not in self._unacknowledged:
+            sequence = timers.popleft()[1]
+        if sequence not in self._unacknowledged:
+            if not self.unsent or self._next >= self._oldest + WINDOW:
+                return None
+            sequence, self._next = self._next, self._next + 1
+            self._unacknowledged[sequence] = bytes(self.unsent[: self._payload_bytes])
+            del self.unsent[: self._payload_bytes]
+            self._lengths.append(len(self._unacknowledged[sequence]))
+            bit = sequence % BLOCK
+            self._waiting[sequence - bit] = self._waiting.get(sequence - bit, 0) | 1 << bit
+        timers.append((slot + self._timeout_slots, sequence))
+        return sequence, self._unacknowledged[sequence]
+
+    def retransmit_now(self, slot: int) -> None:
+        """Make the frame that was sent in `slot` overdue at once."""
+        for index in range(1, len(self._timers) + 1):
+            deadline, sequence = self._timers[-index]
+            if deadline <= slot + self._timeout_slots:
+                if deadline == slot + self._timeout_slots:
+                    del self._timers[-index]
+                    self._timers.appendleft((0, sequence))
+                return
+
+    def acknowledge(self, block: int, bitmap: int) -> bool:
+        """Take an acknowledgement, and return whether it held any news."""
+        start = self._oldest - self._oldest % BLOCK
+        first = start + (block * BLOCK - start) % SEQUENCES
+        news = self._waiting.get(first, 0) & bitmap
+        if not news:
+            return False
+        if left := self._waiting.pop(first) ^ news:
+            self._waiting[first] = left
+        while news:
+            bit = news.bit_length() - 1
+            del self._unacknowledged[first + bit]
+            news ^= 1 << bit
+        while self._oldest < self._next and self._oldest not in self._unacknowledged:
+            self._oldest += 1
+            self.acknowledged_bytes += self._lengths.popleft()
+        return True
+
+
+class Receiver:
+    """Puts frames back in order, and remembers which blocks it owes an acknowledgement."""
+
+    def __init__(self) -> None:
+        self._next = 0
+        self._early: dict[int, bytes] = {}
+        self._bitmaps: dict[int, int] = {}
+        self.owed: dict[int, int] = {}  # block: repeats left, in the order of their turns
+
+    def receive(self, sequence: int, payload: bytes) -> bytes:
+        """Take a frame, and return the bytes that it makes available in order."""
+        ahead = (sequence - self._next) % SEQUENCES
+        block, bit = divmod(self._next + ahead - (SEQUENCES if ahead >= WINDOW else 0), BLOCK)
+        self.owed[block] = _ACK_REPEATS
+        if ahead >= WINDOW:
+            return b""
+        self._early[self._next + ahead] = payload
+        self._bitmaps[block] = self._bitmaps.get(block, 0) | 1 << bit
+        ready = []
+        while self._next in self._early:
+            ready.append(self._early.pop(self._next))
+            self._next += 1
+            if not self._next % BLOCK:
+                del self._bitmaps[self._next // BLOCK - 1]
+        return b"".join(ready)
+
+    def acknowledgement(self) -> tuple[int, int]:
+        """Return the next (block, bitmap) to send. Blocks take turns, as any frame may be lost."""
+        current = block = self._next // BLOCK
+        if self.owed:
+            block = next(iter(self.owed))
+            if repeats := self.owed.pop(block) - 1:
+                self.owed[block] = repeats
+        if block < current - WINDOW // BLOCK:  # The sender is past it, and could misread it.
+            block = current
+        return block, (1 << BLOCK) - 1 if block < current else self._bitmaps.get(block, 0)

@@ -1,0 +1,1 @@
+"""Frames: their CRC and whitening, blind detection, test traffic and schedules."""

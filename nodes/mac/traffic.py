@@ -1,0 +1,57 @@
+"""What an endpoint has to say: the interface of a traffic source, and seeded test traffic."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Flags
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.mac.framing import fill_test_body
+from twrc.nodes.mac.reports.relayed import HeardReport, Offer, SentReport
+from twrc.nodes.settings import RadioSettings
+
+
+class Traffic:
+    """Fills frame bodies and takes the peer's. This base class always has a test frame to send.
+
+    feedback, finishes: as in `Radio`. done_slot: the slot in which its work ended, or -1.
+    """
+
+    feedback = False
+    finishes = False
+    done_slot = -1
+
+    def __init__(self, settings: RadioSettings, source: int) -> None:
+        self.settings = settings
+        self.source = source
+        self._seed, self._body_bytes = settings.drawn_seed, settings.body_bytes
+
+    def offer(self, first_slot: int, granted: Flags | None, report: SentReport) -> ByteRows:
+        """Return (slot, byte) bodies, and mark in `report` the slots that carry one.
+
+        granted: the slots in which the source may send; None stands for all of them.
+        A slot's `queue` is told to the relay: the frames that await their turn as it starts.
+        """
+        bodies = _test_bodies(self._seed, self.source, first_slot, self._body_bytes, report)
+        if granted is not None:
+            report["offer"][~granted] = Offer.NOTHING
+            report["queue"] = self.settings.burst
+        return bodies
+
+    def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:
+        """Take the bodies of the downlink slots in which `report` accepts a frame."""
+
+    def dropped(self, slot: int) -> None:
+        """Learn that the relay did not take the frame sent in `slot`.
+
+        Only a half-duplex schedule tells it, just before the next period's first `offer`.
+        """
+
+
+@kernel
+def _test_bodies(
+    seed: int, source: int, first_slot: int, body_bytes: int, report: SentReport
+) -> ByteRows:
+    bodies = np.zeros((len(report), body_bytes), np.uint8)
+    for row in range(len(report)):
+        fill_test_body(bodies[row], seed, source, first_slot + row)
+        report[row]["offer"] = Offer.TEST.value
+    return bodies

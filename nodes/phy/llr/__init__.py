@@ -1,0 +1,1 @@
+"""Log-likelihood ratios (LLRs), and the decisions that follow from them."""

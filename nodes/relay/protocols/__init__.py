@@ -1,0 +1,1 @@
+"""The built-in relay protocols. `PROTOCOLS` in the radios' settings lists them."""

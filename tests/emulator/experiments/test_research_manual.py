@@ -1,0 +1,59 @@
+"""The pages on scenarios and experiments: their examples run, and their tables are complete."""
+
+import re
+
+import numpy as np
+import pytest
+from manual import CHECKOUT, examples
+from shortcuts import simulate
+
+import twrc
+from twrc.channel.air.trace.reading import read_trace
+from twrc.emulator.experiments.queues.settings import QueueSettings
+
+PAGES = ["scenarios", "sweeps", "theory", "queues", "impairments"]
+
+
+def table_rows(page):
+    """Return the second cell of each table row, by each name in the first."""
+    text = (CHECKOUT / f"docs/{page}.md").read_text()
+    rows = re.findall(r"^\| (`.*?) \| (.*?) \|", text, re.MULTILINE)
+    return {name: second for first, second in rows for name in re.findall(r"`([\w.]+)", first)}
+
+
+def test_every_scenario_key_is_listed_with_its_default():
+    listed = {key: cell for key, cell in table_rows("scenarios").items() if "." not in key}
+    assert set(listed) == set(twrc.Scenario.model_fields)
+    stated = {key: cell.strip("`") for key, cell in listed.items() if cell != "unset"}
+    assert twrc.Scenario(**stated).as_json() == twrc.Scenario().as_json()
+    assert not any(getattr(twrc.Scenario(), key) for key in listed.keys() - stated.keys())
+
+
+def test_every_public_name_is_listed():
+    listed = {name for name in table_rows("scenarios") if "." in name}
+    assert listed == {f"twrc.{name}" for name in twrc.__all__}
+    assert set(twrc.theory.__all__) - {"loss_bound"} == set(table_rows("theory"))
+
+
+def test_every_keyword_and_field_of_the_queues_is_named():
+    live = simulate(schedule="random", slots=16)["queues"]
+    (row,) = twrc.queues(scheme="dnc", burst=8, periods=1000)["rows"]
+    fields = QueueSettings.model_fields, live, live["modes"], live["total"]
+    text = (CHECKOUT / "docs/queues.md").read_text()
+    for names in (*fields, row, row["chain"], row["simulation"]):
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_python_example_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (example,) = examples(f"docs/{page}.md", "python")
+    exec(example, {})
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_the_example_files_can_be_read(tmp_path):
+    (tmp_path / "lab.toml").write_text(*examples("docs/scenarios.md", "toml"))
+    assert twrc.load_scenario(tmp_path / "lab.toml").modulation == "8psk"
+    (tmp_path / "trace.csv").write_text(*examples("docs/impairments.md", "csv"))
+    np.testing.assert_allclose(read_trace(tmp_path / "trace.csv")[0], [0.82 - 0.31j, 0.12 + 0.95j])

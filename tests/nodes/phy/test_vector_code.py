@@ -1,0 +1,28 @@
+"""The hot kernels' machine code, for whichever processor runs the tests."""
+
+import re
+
+import numba
+import pytest
+
+from twrc.channel.air.noise import add_noise
+from twrc.channel.air.superposition import propagate, superpose
+from twrc.nodes.mac.blind_detection import detect
+from twrc.nodes.phy.llr.decisions import decide
+
+# Packed float32 multiplications: SSE to AVX-512, and NEON.
+VECTOR = re.compile(r"^\s*(v?(?:mul|fn?m(?:add|sub)\w*)ps\s|f(?:mul|mla|mls)\s+v\d+\.4s)", re.M)
+LIBRARY_CALL = re.compile(r"\b(?:exp|log|sin|cos|sincos)f?\b")
+
+
+@pytest.mark.parametrize(
+    "kernel", [add_noise, superpose, propagate, decide, detect], ids=lambda each: each.__name__
+)
+def test_a_hot_kernel_multiplies_in_vectors_and_calls_no_maths_library(kernel):
+    # Code that came from the cache cannot be inspected.
+    options = {key: value for key, value in kernel.targetoptions.items() if key != "nopython"}
+    fresh = numba.njit(kernel.signatures, **options)(kernel.py_func)
+    (assembly,) = fresh.inspect_asm().values()
+    print(kernel.__name__, len(VECTOR.findall(assembly)), "vector multiplications")
+    assert len(VECTOR.findall(assembly)) >= 4
+    assert not LIBRARY_CALL.findall(assembly)
