@@ -5,18 +5,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from twrc.channel.base.declaration import AnyCase, Real, Whole
+from twrc.channel.base.declaration import AnyCase, OneOf, Real, Whole
+from twrc.channel.base.family import Family
 from twrc.channel.base.settings import ChannelSettings
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4}
-DIGITAL_PROTOCOLS = ("hdmf", "pnc", "dmf")
-AMPLIFYING_PROTOCOLS = ("anc", "hdmf-plus")
-PROTOCOLS = (*DIGITAL_PROTOCOLS, *AMPLIFYING_PROTOCOLS)
+DIGITAL_PROTOCOLS = {"hdmf": "hdmf:Hdmf", "pnc": "pnc:Pnc", "dmf": "dmf:Dmf"}
+AMPLIFYING_PROTOCOLS = {"anc": "anc:Anc", "hdmf-plus": "hdmf_plus:HdmfPlus"}
+PROTOCOLS = Family[Any]("twrc.nodes.relay.protocols", DIGITAL_PROTOCOLS | AMPLIFYING_PROTOCOLS)
 
 CRC_BYTES = 4
 TAG_BYTES = 3
 LINK_HEADER_BYTES = 5
-# Room for the link's greeting: its kind and two slot numbers.
+# Room for the link's handshake: its kind and two slot numbers.
 MIN_BODY_BYTES = 9
 
 EQUAL_WEIGHTS = (1.0, 1.0, 1.0, 1.0)
@@ -52,7 +53,7 @@ class RadioSettings(ChannelSettings):
     protocol: str = Field(
         default="hdmf", description=f"The relay's protocol: {', '.join(PROTOCOLS)} or module:Class."
     )
-    modulation: Annotated[Literal["bpsk", "qpsk", "8psk", "16qam"], AnyCase] = Field(
+    modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
         default="qpsk", description="The constellation of all three transmitters."
     )
     llr: Annotated[Literal["exact", "max-log"], AnyCase] = Field(
@@ -136,7 +137,7 @@ class RadioSettings(ChannelSettings):
 
     @property
     def bits_per_symbol(self) -> int:
-        return BITS_PER_SYMBOL[self.modulation]
+        return CONSTELLATIONS[self.modulation].bits
 
     @property
     def tells_uplink(self) -> bool:

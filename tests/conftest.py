@@ -1,9 +1,11 @@
 import os
+import runpy
 import shutil
 import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
+from manual import CHECKOUT
 from terminals import Terminals
 from warm import WarmParent, WarmTerminals
 
@@ -22,8 +24,7 @@ def pytest_configure(config):
     # A shell's background job ignores SIGINT, and the processes under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if not hasattr(config, "workerinput"):
-        import twrc.channel.transport.server
-        import twrc.emulator.runtime.in_process  # noqa: F401
+        runpy.run_path(str(CHECKOUT / "deploy/roles/twrc/files/warm_cache.py"))
 
 
 @pytest.hookimpl(wrapper=True)

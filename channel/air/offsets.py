@@ -1,4 +1,4 @@
-"""Errors of synchronisation: a carrier that is off, and symbols that arrive late.
+"""Errors of synchronisation: a carrier frequency offset (CFO), and symbols that arrive late.
 
 Each splits in two. One factor is constant over a slot, and joins the coefficient that a receiver
 may be told. The rest distorts the samples, and no receiver is told of it.
@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from twrc.channel.air.phases import as_phases, sum_sinusoids
-from twrc.channel.base.kernels.arrays import Coefficients, Complexes, Samples
+from twrc.channel.base.kernels.arrays import Complexes, Samples, Taps
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.base.settings import ChannelSettings
 
@@ -21,32 +21,32 @@ class Offsets:
     τ is `late`, in symbols. The taps are those of a rectangular pulse and its matched filter.
     """
 
-    def __init__(self, settings: ChannelSettings, link: int, cfo_hz: float, late: float) -> None:
+    def __init__(self, settings: ChannelSettings, cfo_hz: float, late: float) -> None:
         length = settings.frame_samples
         turns_per_slot = Fraction(cfo_hz) * Fraction(settings.slot_ms) / 1000
         middle = Fraction(length - 1, 2 * length)
         from_middle = np.arange(length) / length - float(middle)
         self._ramp = np.exp(2j * np.pi * float(turns_per_slot) * from_middle).astype(np.complex64)
         self._start, self._step = as_phases([turns_per_slot * middle]), as_phases([turns_per_slot])
-        self._link, self._late = link, late
+        self._late = late
 
-    def apply(self, x: Samples, h: Coefficients, first_slot: int) -> tuple[Samples, Coefficients]:
+    def apply(self, x: Samples, h: Taps, first_slot: int) -> tuple[Samples, Taps]:
         """Return x and h such that their product is what arrives.
 
         The link's h becomes that of a sample's own symbol, in the middle of the slot.
         """
         turns = sum_sinusoids(self._start, self._step, first_slot, len(x), 1)
-        return _distort(x, h, self._link, turns, self._ramp, self._late)
+        return _distort(x, h, turns, self._ramp, self._late)
 
 
 @kernel
 def _distort(
-    x: Samples, h: Coefficients, link: int, turns: Complexes, ramp: Complexes, late: float
-) -> tuple[Samples, Coefficients]:
+    x: Samples, h: Taps, turns: Complexes, ramp: Complexes, late: float
+) -> tuple[Samples, Taps]:
     distorted, turned = np.empty_like(x), h.copy()
     spill = np.float32(late / (1 - late))
     for row in range(len(x)):
-        turned[row, link] *= (1 - late) * turns[row]
+        turned[row, 0] *= (1 - late) * turns[row]
         distorted[row, 0] = ramp[0] * x[row, 0]
         for index in range(len(ramp) - 1):
             mixed = x[row, index + 1] + spill * x[row, index]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Coefficients, Samples
+from twrc.channel.base.kernels.arrays import Coefficients, Samples, Taps
 from twrc.channel.base.kernels.compiled import inline, kernel
 
 
@@ -15,27 +15,27 @@ def _is_silent(samples: Samples, row: int) -> bool:
 
 
 @kernel
-def superpose(x_a: Samples, x_b: Samples, h: Coefficients) -> tuple[Samples, Coefficients]:
-    """Return y = h_a·x_a + h_b·x_b, and h with 0 wherever a source is silent."""
-    y = np.empty_like(x_a)
+def superpose(x_1: Samples, h_1: Taps, x_2: Samples, h_2: Taps) -> tuple[Samples, Coefficients]:
+    """Return y = h_1·x_1 + h_2·x_2 over flat links, and each h, with 0 wherever its x is silent."""
+    y = np.empty_like(x_1)
     audible = np.empty((len(y), 2), np.complex64)
     for row in range(len(y)):
-        h_a, h_b = h[row, 0], h[row, 1]
+        first, second = h_1[row, 0], h_2[row, 0]
         for index in range(y.shape[1]):
-            y[row, index] = h_a * x_a[row, index] + h_b * x_b[row, index]
-        audible[row, 0] = 0 if _is_silent(x_a, row) else h_a
-        audible[row, 1] = 0 if _is_silent(x_b, row) else h_b
+            y[row, index] = first * x_1[row, index] + second * x_2[row, index]
+        audible[row, 0] = 0 if _is_silent(x_1, row) else first
+        audible[row, 1] = 0 if _is_silent(x_2, row) else second
     return y, audible
 
 
 @kernel
-def propagate(x_r: Samples, h: Coefficients, link: int) -> tuple[Samples, Coefficients]:
-    """Return y = h·x_r over one link, and that link's h with 0 wherever the relay is silent."""
-    y = np.empty_like(x_r)
+def propagate(x: Samples, h: Taps) -> tuple[Samples, Coefficients]:
+    """The same for one transmitter: y = h·x."""
+    y = np.empty_like(x)
     audible = np.empty((len(y), 1), np.complex64)
     for row in range(len(y)):
-        gain = h[row, link]
+        gain = h[row, 0]
         for index in range(y.shape[1]):
-            y[row, index] = gain * x_r[row, index]
-        audible[row, 0] = 0 if _is_silent(x_r, row) else gain
+            y[row, index] = gain * x[row, index]
+        audible[row, 0] = 0 if _is_silent(x, row) else gain
     return y, audible

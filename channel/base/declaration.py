@@ -3,10 +3,12 @@
 import difflib
 import math
 import reprlib
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 import pydantic
 from pydantic import BeforeValidator
+from pydantic_core import core_schema
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import check_sizes
@@ -32,6 +34,17 @@ def _read_number(value: Any) -> Any:
 AnyCase = BeforeValidator(_fold_case)
 Whole = Annotated[int, BeforeValidator(_read_number)]
 Real = Annotated[float, BeforeValidator(_read_number)]
+
+
+class OneOf:
+    """Marks a text setting that is one of a table's names, in any letter case."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = list(names)
+
+    def __get_pydantic_core_schema__(self, _source: Any, _handler: Any) -> core_schema.CoreSchema:
+        names = core_schema.literal_schema(self.names)
+        return core_schema.no_info_before_validator_function(_fold_case, names)
 
 
 class Declared(pydantic.BaseModel):

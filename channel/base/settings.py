@@ -2,15 +2,23 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from twrc.channel.base.declaration import AnyCase, Declared, Real, Whole
+from twrc.channel.base.declaration import AnyCase, Declared, OneOf, Real, Whole
 
 MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
+
+# For each kind of fading, the share of the power in the steady, line-of-sight part, from K in dB.
+_STEADY_SHARES: dict[str, Callable[[float], float]] = {
+    "rayleigh": lambda k_db: 0.0,
+    "rician": lambda k_db: (1 + math.tanh(k_db * math.log(10) / 20)) / 2,  # K/(K+1), for any K
+    "none": lambda k_db: 1.0,
+}
 
 
 class ChannelSettings(Declared):
@@ -26,7 +34,7 @@ class ChannelSettings(Declared):
     gain_b_db: Real = Field(
         default=0.0, ge=-100, le=100, description="Mean gain of B's link in dB."
     )
-    fading: Annotated[Literal["rayleigh", "rician", "none"], AnyCase] = Field(
+    fading: Annotated[str, OneOf(_STEADY_SHARES)] = Field(
         default="rayleigh", description="The fading model of both links."
     )
     phase: Annotated[Literal["random", "aligned"], AnyCase] = Field(
@@ -145,6 +153,11 @@ class ChannelSettings(Declared):
     def fade_slots(self) -> int:
         """Slots over which a coefficient is held."""
         return self.coherence * self.period_slots
+
+    @property
+    def steady_share(self) -> float:
+        """The share of a link's power that arrives by a line of sight."""
+        return _STEADY_SHARES[self.fading](self.rician_k_db)
 
     @property
     def half_duplex(self) -> bool:

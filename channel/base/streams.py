@@ -19,22 +19,29 @@ u64 = np.uint64
 
 
 class Purpose(IntEnum):
-    """One stream each. Where A and B have their own, B's follows A's. Never renumber them."""
+    """What random numbers are for. Never renumber them.
 
-    NOISE_A = 0
-    NOISE_B = 1
-    NOISE_RELAY = 2
-    FADING_A = 3
-    FADING_B = 4
-    WHITENING_A = 5
-    WHITENING_B = 6
-    TRAFFIC_A = 7
-    TRAFFIC_B = 8
-    ARRIVALS_A = 9
-    ARRIVALS_B = 10
+    A kernel that draws for one of the two sources may add that source's number to its purpose.
+    """
+
+    NOISE = 0
+    FADING = 3
+    WHITENING = 5
+    TRAFFIC = 7
+    ARRIVALS = 9
     SCHEDULE = 11
-    SCATTERERS_A = 12
-    SCATTERERS_B = 13
+    SCATTERERS = 12
+
+
+# The first few streams of these purposes have the numbers that follow it.
+_CONSECUTIVE = {Purpose.NOISE: 3} | dict.fromkeys(
+    (Purpose.FADING, Purpose.WHITENING, Purpose.TRAFFIC, Purpose.ARRIVALS, Purpose.SCATTERERS), 2
+)
+
+
+def stream(purpose: Purpose, index: int = 0) -> int:
+    """Return the number of a purpose's stream for the nth link, node or source."""
+    return purpose + (index if index < _CONSECUTIVE.get(purpose, 1) else index << 8)
 
 
 @inline

@@ -13,7 +13,7 @@ from pathlib import Path
 import zmq
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.transport.hosts import Host, look_up, resolve
+from twrc.channel.transport.names import Lookup, look_up, resolve
 from twrc.channel.transport.sockets import Socket
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def connect(socket: Socket, address: str) -> str:
 
     Return what is wrong with its host's name, if anything is.
     """
-    host, endpoint = Host(), address
+    host, endpoint = Lookup(), address
     if address.startswith("tcp://"):
         host = look_up(_host(address).strip("[]"))
         socket.ipv6 = ":" in host.address

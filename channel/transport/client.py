@@ -10,6 +10,7 @@ from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError, WireError
 from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.topology import name_roles
 from twrc.channel.transport.connection import Connection
 from twrc.channel.transport.peers import HEARTBEAT_S
 from twrc.channel.transport.refusals import Refusals
@@ -24,7 +25,6 @@ from twrc.channel.wire.messages import (
     Reply,
     Tick,
     Welcome,
-    name_roles,
 )
 
 log = logging.getLogger(__name__)
@@ -39,15 +39,15 @@ Builder = Callable[[dict[str, Any]], tuple[ChannelSettings, Radio]]
 class Client:
     """Joins the channel in one role, and answers its ticks.
 
-    wishes: settings that the node's own command line asks for.
+    requested: settings that the node's own command line asks for.
     """
 
     def __init__(
-        self, connection: Connection, role: str, build: Builder, wishes: dict[str, Any]
+        self, connection: Connection, role: str, build: Builder, requested: dict[str, Any]
     ) -> None:
         self._connection = connection
         self._build = build
-        self._hello = Hello(role, secrets.token_hex(8), os.getpid(), wishes=wishes)
+        self._hello = Hello(role, secrets.token_hex(8), os.getpid(), requested=requested)
         self._running: tuple[ChannelSettings, Radio] | None = None
         self._refusals = Refusals()
         # After a cut link the channel repeats its ticks, and must get the same answers.

@@ -1,4 +1,4 @@
-"""Who holds each role, and when a newcomer may take it."""
+"""The holder of a role, and when a newcomer may take its place."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -14,11 +14,12 @@ _GONE_AFTER_S = 1.0
 class Peer:
     """A node in its role.
 
-    heard_at: when it last spoke. owing_since: since when its oldest tick has been waiting.
+    route: its connection's id. heard_at: when it last spoke.
+    owing_since: since when its oldest tick has been waiting.
     challenger: the instance that asks for this role too, and since when.
     """
 
-    peer: bytes
+    route: bytes
     hello: Hello
     heard_at: float
     owing_since: float
@@ -34,17 +35,17 @@ class Claim(Enum):
     REFUSED = auto()
 
 
-def judge_claim(seat: Peer | None, hello: Hello, now: float) -> Claim:
+def judge_claim(holder: Peer | None, hello: Hello, now: float) -> Claim:
     """Let a newcomer replace a holder only if that holder has gone quiet."""
-    if seat is None or seat.hello.instance == hello.instance:
+    if holder is None or holder.hello.instance == hello.instance:
         return Claim.GRANTED
-    if now - seat.heard_at > _GONE_AFTER_S:
+    if now - holder.heard_at > _GONE_AFTER_S:
         return Claim.GRANTED
-    instance, since = seat.challenger
+    instance, since = holder.challenger
     if instance != hello.instance and now - since > 2 * _GONE_AFTER_S:
-        seat.challenger = hello.instance, now
+        holder.challenger = hello.instance, now
     # The wait lets the last messages of a holder that has just died drain away.
-    elif instance == hello.instance and seat.heard_at > since + HEARTBEAT_S:
-        seat.challenger = "", 0.0
+    elif instance == hello.instance and holder.heard_at > since + HEARTBEAT_S:
+        holder.challenger = "", 0.0
         return Claim.REFUSED
     return Claim.UNDECIDED

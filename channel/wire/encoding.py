@@ -25,12 +25,13 @@ _MAX_LIST, _MAX_MAP = 2**14, 2**10
 _SAMPLE = np.dtype("<c8")
 _CLASSES: dict[str, Any] = {kind.__name__.lower(): kind for kind in typing.get_args(Message)}
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
-_FIELDS: dict[type, dict[str, Any]] = {
-    kind: {
-        field.name: typing.get_origin(field.type) or field.type
-        for field in dataclasses.fields(kind)
-        if field.name != "samples"
-    }
+# For each kind of message: the name, the key and the type of each field of its header.
+_FIELDS: dict[type, list[tuple[str, str, Any]]] = {
+    kind: [
+        (each.name, each.metadata.get("key", each.name), typing.get_origin(each.type) or each.type)
+        for each in dataclasses.fields(kind)
+        if each.name != "samples"
+    ]
     for kind in _NAMES
 }
 
@@ -38,8 +39,8 @@ _FIELDS: dict[type, dict[str, Any]] = {
 def pack(message: Message) -> list[Any]:
     """Return the one or two parts of a message. The samples are not copied."""
     header = {"v": VERSION, "type": _NAMES[type(message)]}
-    for name in _FIELDS[type(message)]:
-        header[name] = getattr(message, name)
+    for name, key, _ in _FIELDS[type(message)]:
+        header[key] = getattr(message, name)
     samples = getattr(message, "samples", ())
     if not len(samples):
         return [msgpack.packb(header)]
@@ -60,13 +61,13 @@ def unpack(parts: Sequence[Any]) -> Message:
     if kind is None:
         raise WireError("malformed", "the type of message is unknown")
     values = {}
-    for field, expected in _FIELDS[kind].items():
-        if field in header:
-            value = values[field] = header[field]
+    for field, key, expected in _FIELDS[kind]:
+        if key in header:
+            value = values[field] = header[key]
             if type(value) is not expected:
-                raise WireError("malformed", f"{name}.{field} should be {expected.__name__}")
+                raise WireError("malformed", f"{name}.{key} should be {expected.__name__}")
             if value and expected in (dict, list) and is_too_deep(value):
-                raise WireError("nested", f"{name}.{field} may be nested {MAX_DEPTH} deep at most")
+                raise WireError("nested", f"{name}.{key} may be nested {MAX_DEPTH} deep at most")
     if len(parts) == 2:
         values["samples"] = _read_samples(parts[1], header.get("rows"))
     try:

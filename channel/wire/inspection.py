@@ -8,7 +8,8 @@ from twrc.channel.base.errors import WireError
 from twrc.channel.base.kernels.arrays import Samples
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.base.settings import MAX_SLOT, ChannelSettings
-from twrc.channel.wire.messages import CONTROL, MAX_AMPLITUDE, RELAY, Reply, Tick
+from twrc.channel.topology import topology_of
+from twrc.channel.wire.messages import CONTROL, MAX_AMPLITUDE, Reply, Tick
 
 RecordSizes = Mapping[str, tuple[int, int]]
 """For each role, the bytes per slot of its sent report and of its heard report."""
@@ -36,15 +37,17 @@ def check_reply(reply: Reply, tick: Tick, frame_samples: int, records: tuple[int
 def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
     """Raise WireError unless a node in this role can work on `tick`."""
     count, width = tick.samples.shape
-    told = ((2,) if role == RELAY else (1, 3)) if settings.tells_channel else (0,)
+    topology = topology_of(settings)
+    senders, beyond = len(topology.hops_to[role]), len(topology.amplified_to(role))
+    told = (senders, senders + beyond) if settings.tells_channel else (0,)
     if not (
         0 <= tick.heard_slot <= MAX_SLOT
         and 0 <= tick.send_slot <= MAX_SLOT
         and 0 <= tick.send_count <= settings.batch_slots
         and count <= settings.batch_slots
         and (not count or width == settings.frame_samples)
-        and (role != RELAY or 0 < count == tick.send_count)
-        and len(tick.control) in (0, count * CONTROL.itemsize * (2 if role == RELAY else 1))
+        and (role in topology.endpoints or 0 < count == tick.send_count)
+        and len(tick.control) in (0, count * CONTROL.itemsize * senders)
         and len(tick.coefficients) in (8 * count * links for links in told)
     ):
         raise WireError("shape", "a tick's slots do not fit the settings")

@@ -1,4 +1,7 @@
-"""What the channel and its peers say to each other. docs/wire-protocol.md is the specification."""
+"""What the channel and its peers say to each other. docs/wire-protocol.md is the specification.
+
+A field's name is its key on the wire, unless its metadata gives another.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -7,11 +10,6 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import Samples
 
-A, B, RELAY = "a", "b", "relay"
-ENDPOINTS = (A, B)
-ROLES = (A, B, RELAY)
-NAMES = {A: "node A", B: "node B", RELAY: "the relay", "channel": "the channel"}
-
 NO_SAMPLES: Samples = np.empty((0, 0), np.complex64)
 CONTROL = np.dtype("<u2")
 """One word of the schedule's signalling, per slot and transmitter."""
@@ -19,14 +17,8 @@ CONTROL = np.dtype("<u2")
 # The largest |I| or |Q| that a node may send. Symbols have a mean energy of 1.
 MAX_AMPLITUDE = 1e3
 
-# Batches that may be on their way through the relay at once. Three keep all nodes busy.
+# Batches that may be under way at once. Three keep all nodes busy.
 PIPELINE_DEPTH = 3
-
-
-def name_roles(roles: list[str]) -> str:
-    """Return "node A, node B and the relay", or as much of it as is in `roles`."""
-    names = ", ".join(NAMES[role] for role in ROLES if role in roles)
-    return " and ".join(names.rsplit(", ", 1))
 
 
 @dataclass(slots=True)
@@ -66,7 +58,7 @@ class Hello:
     ready_for: str = ""
     feedback: bool = False
     finishes: bool = False
-    wishes: dict[str, Any] = field(default_factory=dict)
+    requested: dict[str, Any] = field(default_factory=dict, metadata={"key": "wishes"})
 
 
 @dataclass(slots=True)

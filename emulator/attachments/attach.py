@@ -9,9 +9,9 @@ from typing import Any
 import zmq
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.topology import NAMES
 from twrc.channel.transport.address import is_local
 from twrc.channel.transport.admission.security import Security
-from twrc.channel.wire.messages import NAMES
 from twrc.emulator.attachments.gnuradio.injection import Input
 from twrc.emulator.attachments.gnuradio.tap import Tap
 from twrc.emulator.attachments.recording.recorder import Recorder
@@ -74,7 +74,7 @@ def _attach_streams(
             one.close()
 
     def describe_taps() -> dict[str, Any]:
-        if in_process and session.pipeline.ended_at is not None:  # This result is the last.
+        if in_process and session.pipeline.plan.ended_at is not None:  # This result is the last.
             close_taps()
         return {role: one.describe() for role, one in taps.items()}
 

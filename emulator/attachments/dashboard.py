@@ -1,4 +1,4 @@
-"""The dashboard's address, and the process that `--web` starts. Bokeh is imported late."""
+"""The dashboard's address, and the process that `--web` starts. Nothing here imports Bokeh."""
 
 import contextlib
 import importlib.util
@@ -6,9 +6,7 @@ import os
 import socket
 import subprocess
 import sys
-import threading
 from collections.abc import Iterator
-from pathlib import Path
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.base.extras import require
@@ -67,7 +65,7 @@ def dashboard_process(channel: str, listen: str | None, security: Security) -> I
         url = page_url(listener)
         arguments = str(listener.fileno()), channel, str(security.keys or "")
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, *arguments],
+            [sys.executable, "-P", "-m", "twrc.emulator.ui.dashboard.main", *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
@@ -78,27 +76,3 @@ def dashboard_process(channel: str, listen: str | None, security: Security) -> I
             yield url
         finally:
             process.kill()
-
-
-def serve_dashboard(listener: socket.socket, channel: str, keys: str | Path | None) -> None:
-    """Serve the page from this process. Settings for the user's own Bokeh apps do not apply."""
-    for name in [name for name in os.environ if name.startswith("BOKEH_")]:
-        del os.environ[name]
-    from twrc.emulator.ui.dashboard.server import serve
-
-    serve(listener, channel, keys)
-
-
-def _follow_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
-
-
-def _main(descriptor: str, channel: str, keys: str) -> None:
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    os.nice(10)  # On a machine with few cores, the run comes first.
-    serve_dashboard(socket.socket(fileno=int(descriptor)), channel, keys or None)
-
-
-if __name__ == "__main__":
-    _main(*sys.argv[1:])

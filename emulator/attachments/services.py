@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.wire.messages import ENDPOINTS, A, B, Radio
+from twrc.channel.topology import ENDPOINTS, A, B
+from twrc.channel.wire.messages import Radio
 from twrc.emulator.attachments.datagrams.service import DatagramService
 from twrc.emulator.attachments.datagrams.tun import Tun
 from twrc.emulator.attachments.datagrams.udp import Udp

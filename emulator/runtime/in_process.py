@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles with the other kernels)
+from twrc.channel.topology import ENDPOINTS, RELAY
 from twrc.channel.transport.admission.security import Security
-from twrc.channel.wire.messages import ENDPOINTS, RELAY, Radio
+from twrc.channel.wire.messages import Radio
 from twrc.emulator.attachments.attach import attached
 from twrc.emulator.attachments.services import ServiceOptions, Services
 from twrc.emulator.runtime.status import RunStatus, ShowRun
@@ -30,26 +31,24 @@ def run_in_process(
 ) -> Result:
     """Run a resolved scenario. services: by role, what an endpoint carries."""
     with contextlib.ExitStack() as stack:
-        services_by_role = {
+        carried = {
             role: stack.enter_context(Services(**(services or {}).get(role, {})))
             for role in ENDPOINTS
         }
-        radios = {role: cargo.endpoint(scenario, role) for role, cargo in services_by_role.items()}
+        radios = {role: each.endpoint(scenario, role) for role, each in carried.items()}
         radios[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
         session = Session(scenario, ends_with_work=True)
         stack.enter_context(attached(session, attachments or {}, None, Security()))
 
         def each_round() -> None:
             if show:
-                transfers = [
-                    each for cargo in services_by_role.values() for each in cargo.progress()
-                ]
+                transfers = [each for one in carried.values() for each in one.progress()]
                 show(RunStatus(session.result(), transfers=transfers))
 
         result = drive(session, radios, each_round, stopping)
         if result["complete"]:
-            for cargo in services_by_role.values():
-                cargo.check_finished()
+            for one in carried.values():
+                one.check_finished()
         return result
 
 
@@ -62,7 +61,7 @@ def drive(
     """Answer the session's ticks with these radios until the run ends."""
     pipeline, shown_at = session.pipeline, 0.0
     session.processes = dict.fromkeys(session.processes, os.getpid())
-    pipeline.feedback = {role for role, radio in radios.items() if radio.feedback}
+    pipeline.plan.feedback = {role for role, radio in radios.items() if radio.feedback}
     done_slots = {role: -1 for role, radio in radios.items() if radio.finishes}
     while not stopping() and not pipeline.finished(now := time.monotonic()):
         pipeline.advance(now)
@@ -72,11 +71,11 @@ def drive(
             pipeline.accept(role, reply, time.monotonic())
             if role in done_slots:
                 done_slots[role] = reply.done_slot
-        pipeline.plan_finish(done_slots.values(), ends_run=True)
+        pipeline.plan.finish(done_slots.values(), ends_run=True)
         if each_round and now - shown_at >= _ROUND_S:
             each_round()
             shown_at = now
         if wait_s := pipeline.idle_s(time.monotonic()):
             time.sleep(min(wait_s, _ROUND_S))
-    pipeline.ended_at = time.monotonic()
+    pipeline.plan.ended_at = time.monotonic()
     return session.result()

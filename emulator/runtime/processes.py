@@ -5,15 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.topology import RELAY
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.connection import Connection
 from twrc.channel.transport.listener import listening
 from twrc.channel.transport.peers import HEARTBEAT_S
-from twrc.channel.wire.messages import RELAY, Radio
+from twrc.channel.wire.messages import Radio
 from twrc.emulator.attachments.services import ServiceOptions, Services
 from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
 from twrc.emulator.runtime.status import NodeStatus, RunStatus, ShowNode, ShowRun
-from twrc.emulator.runtime.watchdog import feed_watchdog
+from twrc.emulator.runtime.watchdog import feed_watchdog, watchdog_relaxed
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.nodes.settings import RadioSettings
@@ -35,14 +36,18 @@ def serve_channel(
             from twrc.emulator.attachments.attach import attached
             from twrc.emulator.session.session import Session
 
-        session = Session(scenario, ends_with_work)
+            session = Session(scenario, ends_with_work)
         server = Server(bound, session)
-        session.refused, session.waiting_for = server.refusals.counts, server.waiting_for
+        session.refused, session.waiting_for = server.refusals.counts, server.roster.waiting_for
 
         def each_round() -> None:
             feed_watchdog()
             paused = session.steering.paused_at is not None
-            show(RunStatus(session.result(), server.waiting_for(), bound.address, paused=paused))
+            show(
+                RunStatus(
+                    session.result(), server.roster.waiting_for(), bound.address, paused=paused
+                )
+            )
 
         with (
             stop_on_signal() as stopping,
@@ -56,15 +61,15 @@ def serve_relay(
     address: str, show: ShowNode, security: Security, protocol: str | None = None
 ) -> None:
     """Run the relay. protocol: the user's choice, which wins over the scenario's."""
-    wishes = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
+    requested = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
     with contextlib.closing(Connection(address, HEARTBEAT_S, security, RELAY)) as connection:
         with die_on_signal():
             from twrc.nodes.relay.own.protocol import load_if_own
             from twrc.nodes.relay.relay import Relay
 
-            own = load_if_own(wishes.get("protocol"))
+            own = load_if_own(requested.get("protocol"))
         _serve_node(
-            connection, RELAY, lambda settings: Relay(settings, own), show, wishes, Services()
+            connection, RELAY, lambda settings: Relay(settings, own), show, requested, Services()
         )
 
 
@@ -73,16 +78,18 @@ def serve_endpoint(
     show: ShowNode,
     security: Security,
     role: str,
-    services: ServiceOptions | None = None,
+    options: ServiceOptions | None = None,
 ) -> None:
     """Run node A or B, until the run or its own transfers are over."""
     with (
-        Services(**services or {}) as cargo,
+        Services(**options or {}) as services,
         contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection,
     ):
         with die_on_signal():
             import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles before the node joins)
-        _serve_node(connection, role, lambda keys: cargo.endpoint(keys, role), show, {}, cargo)
+        _serve_node(
+            connection, role, lambda keys: services.endpoint(keys, role), show, {}, services
+        )
 
 
 def _serve_node(
@@ -90,25 +97,30 @@ def _serve_node(
     role: str,
     build: Callable[[RadioSettings], Radio],
     show: ShowNode,
-    wishes: dict[str, Any],
-    cargo: Services,
+    requested: dict[str, Any],
+    services: Services,
 ) -> None:
     with die_on_signal():
         from twrc.channel.transport.client import Client
 
     def prepare(keys: dict[str, Any]) -> tuple[RadioSettings, Radio]:
-        # The channel takes up the wishes only when it seats the node, after this welcome.
-        settings = RadioSettings(**{str(key): value for key, value in keys.items()} | wishes)
+        # The channel takes up what is requested only when it admits the node, after this welcome.
+        settings = RadioSettings(**{str(key): value for key, value in keys.items()} | requested)
         if settings.seed is None:
             raise InputError("it has no seed")
-        return settings, build(settings)
+        with die_on_signal(), watchdog_relaxed():  # The scenario's own kernels may be compiled.
+            return settings, build(settings)
 
     def each_round() -> None:
         feed_watchdog()
-        cargo.tend()
-        show(NodeStatus(port.waiting(), [port.describe(), *cargo.describe()], cargo.progress()))
+        services.tend()
+        show(
+            NodeStatus(
+                client.waiting(), [client.describe(), *services.describe()], services.progress()
+            )
+        )
 
-    port = Client(connection, role, prepare, wishes)
+    client = Client(connection, role, prepare, requested)
     with stop_on_signal() as stopping:
-        port.serve(lambda: stopping() or cargo.abandoned, each_round)
-    cargo.check_finished()
+        client.serve(lambda: stopping() or services.abandoned, each_round)
+    services.check_finished()

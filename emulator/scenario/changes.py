@@ -33,7 +33,7 @@ def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
     if not change:
         raise InputError(f"a change needs at least one of {', '.join(LIVE_KEYS)}")
     # A relay never loads a module that the network names.
-    if str(change.get("protocol", PROTOCOLS[0])).strip().lower() not in PROTOCOLS:
+    if "protocol" in change and str(change["protocol"]).strip().lower() not in PROTOCOLS:
         raise InputError(
             f"protocol = {reprlib.repr(change['protocol'])}: a run can change only to a built-in "
             f"protocol: {', '.join(PROTOCOLS)}"

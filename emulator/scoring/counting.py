@@ -4,14 +4,10 @@ from enum import IntEnum
 
 from twrc.channel.base.kernels.arrays import Integers
 from twrc.channel.base.kernels.compiled import kernel
-from twrc.nodes.mac.reports.relayed import (
-    Choice,
-    HeardReport,
-    Offer,
-    Outcome,
-    RelayedReport,
-    SentReport,
-)
+from twrc.nodes.mac.reports.heard import HeardReport, Outcome
+from twrc.nodes.mac.reports.relayed import RelayedReport
+from twrc.nodes.mac.reports.sent import Offer, SentReport
+from twrc.nodes.phy.llr.views import Choice
 
 
 class Count(IntEnum):

@@ -8,7 +8,9 @@ import numpy as np
 from twrc.emulator.scoring.histogram import Histogram
 from twrc.emulator.scoring.load import loads
 from twrc.emulator.scoring.scored import Scored, rate
-from twrc.nodes.mac.reports.relayed import MAX_AGE, Offer, Outcome
+from twrc.nodes.mac.layout import MAX_AGE
+from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import Mode
 from twrc.nodes.settings import RadioSettings
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from twrc.nodes.mac.reports.relayed import HeardReport, RelayedReport, SentReport
+from twrc.nodes.mac.reports.heard import HeardReport
+from twrc.nodes.mac.reports.relayed import RelayedReport
+from twrc.nodes.mac.reports.sent import SentReport
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.pipeline.pipeline import Observer
-from twrc.channel.wire.messages import ENDPOINTS, RELAY, ROLES, A, B, Reply, Tick
+from twrc.channel.pipeline.observer import Observer
+from twrc.channel.topology import ENDPOINTS, RELAY, ROLES, A, B
+from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
 from twrc.emulator.scoring.queue_meter import QueueMeter
 from twrc.emulator.scoring.scored import Scored, rate
-from twrc.nodes.mac.reports.relayed import HEARD, MAX_AGE, RELAYED, SENT, Choice
+from twrc.nodes.mac.layout import MAX_AGE
+from twrc.nodes.mac.reports.heard import HEARD
+from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.nodes.mac.reports.sent import SENT
+from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 RECORD_SIZES = {

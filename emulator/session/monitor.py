@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.pipeline.pipeline import Observer, Pipeline
-from twrc.channel.wire.messages import RELAY, ROLES, Reply, Tick
-from twrc.nodes.mac.reports.relayed import RELAYED, SENT
+from twrc.channel.pipeline.observer import Observer
+from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.channel.topology import RELAY, ROLES
+from twrc.channel.wire.messages import Reply, Tick
+from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.nodes.mac.reports.sent import SENT
 
 WINDOW_SLOTS = 120
 MAX_SAMPLES = 1024

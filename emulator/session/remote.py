@@ -7,10 +7,11 @@ from typing import Any, Self
 
 from twrc.channel.base.declaration import strict_json
 from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.topology import name_roles
 from twrc.channel.transport.address import DEFAULT_ADDRESS
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.connection import Connection
-from twrc.channel.wire.messages import Answer, Refused, Request, name_roles
+from twrc.channel.wire.messages import Answer, Refused, Request
 from twrc.emulator.scenario.changes import check_change, check_step
 from twrc.emulator.scoring.result import Result
 

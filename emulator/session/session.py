@@ -7,8 +7,9 @@ from typing import Any
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.channel.topology import RELAY, ROLES
 from twrc.channel.wire.inspection import RecordSizes
-from twrc.channel.wire.messages import RELAY, ROLES, Hello, Request
+from twrc.channel.wire.messages import Hello, Request
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import FORMAT, Result
 from twrc.emulator.scoring.scored import rate
@@ -58,7 +59,7 @@ class Session:
         A relay that only joins again has had its say, and must not undo the changes since.
         """
         if hello.role == RELAY and hello.instance != self._relay_instance:
-            if (protocol := hello.wishes.get("protocol")) is not None:
+            if (protocol := hello.requested.get("protocol")) is not None:
                 self._follow_relay(protocol)
             self._relay_instance = hello.instance
         self.processes[hello.role] = hello.pid
@@ -85,12 +86,12 @@ class Session:
     def result(self) -> Result:
         """Return the result so far."""
         pipeline, measures = self.pipeline, self.scorekeeper.measures()
-        elapsed_s, slots = pipeline.elapsed_s(time.monotonic()), self.scorekeeper.slots
+        elapsed_s, slots = pipeline.plan.elapsed_s(time.monotonic()), self.scorekeeper.slots
         return {
             "format": FORMAT,
             "scenario": self.scenario.as_json(),
             "slots": slots,
-            "complete": slots >= pipeline.end_slot,
+            "complete": slots >= pipeline.plan.end_slot,
             "elapsed_s": elapsed_s,
             "slots_per_s": rate(slots, elapsed_s),
             "achieved_speed": rate(slots * self.scenario.slot_ms / 1000, elapsed_s),
@@ -104,7 +105,7 @@ class Session:
         }
 
     def _follow_relay(self, protocol: Any) -> None:
-        if self.pipeline.started_at is None:
+        if self.pipeline.plan.started_at is None:
             self.scenario = self.scenario.replace(protocol=protocol)
             self.pipeline.timeline.restart(self.scenario.replace(events=()))
         elif protocol != self.steering.settings()["protocol"]:

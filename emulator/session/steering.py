@@ -21,12 +21,14 @@ class Steering:
     @property
     def paused_at(self) -> int | None:
         """The first slot that a pause holds back, if there is one."""
-        return None if self._pipeline.pause_slot == MAX_SLOT else self._pipeline.pause_slot
+        return (
+            None if self._pipeline.plan.pause_slot == MAX_SLOT else self._pipeline.plan.pause_slot
+        )
 
     def set(self, keys: dict[str, Any]) -> dict[str, Any]:
         """Change some keys, in the first slot that no receiver's channel has been drawn for."""
         change = check_change(keys)
-        if self._open_slot() >= self._pipeline.end_slot:
+        if self._open_slot() >= self._pipeline.plan.end_slot:
             raise InputError("the run ends before a change could take effect")
         return self.schedule(change)
 
@@ -41,20 +43,20 @@ class Steering:
 
     def pause(self) -> dict[str, Any]:
         """Ask for no more slots. Those under way are still delivered."""
-        self._pipeline.pause_slot = self._pipeline.next_slot
-        return {"slot": self._pipeline.next_slot}
+        self._pipeline.plan.pause_slot = self._pipeline.plan.next_slot
+        return {"slot": self._pipeline.plan.next_slot}
 
     def resume(self) -> dict[str, Any]:
         """Go on. The clock starts afresh, so a pause makes no slot late."""
-        self._pipeline.pause_slot = MAX_SLOT
-        return {"slot": self._pipeline.next_slot}
+        self._pipeline.plan.pause_slot = MAX_SLOT
+        return {"slot": self._pipeline.plan.next_slot}
 
     def step(self, slots: Any) -> dict[str, Any]:
         """Let some more slots pass, and then pause."""
         pipeline = self._pipeline
-        first = pipeline.next_slot if self.paused_at is None else self.paused_at
-        pipeline.pause_slot = min(first + check_step(slots), pipeline.end_slot)
-        return {"slot": pipeline.pause_slot}
+        first = pipeline.plan.next_slot if self.paused_at is None else self.paused_at
+        pipeline.plan.pause_slot = min(first + check_step(slots), pipeline.plan.end_slot)
+        return {"slot": pipeline.plan.pause_slot}
 
     def settings(self) -> dict[str, Any]:
         """Return the values of the live keys, with every change that has been accepted."""
@@ -63,10 +65,10 @@ class Steering:
 
     def changes(self) -> list[dict[str, Any]]:
         """Return the changes so far, without scripted ones that the run has not reached."""
-        last = min(self._open_slot(), self._pipeline.end_slot - 1)
+        last = min(self._open_slot(), self._pipeline.plan.end_slot - 1)
         listed = self._pipeline.timeline.changes
         return [{"slot": slot, **keys} for slot, keys in listed if slot <= last]
 
     def _open_slot(self) -> int:
         # The downlink of `next_slot` was drawn with the uplink slot before it.
-        return self._pipeline.next_slot + 1 if self._pipeline.next_slot else 0
+        return self._pipeline.plan.next_slot + 1 if self._pipeline.plan.next_slot else 0

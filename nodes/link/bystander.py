@@ -5,8 +5,7 @@ import math
 
 from twrc.channel.base.kernels.arrays import ByteRows
 from twrc.nodes.link.bodies import unpack_body
-from twrc.nodes.mac.arrivals import PoissonTraffic
-from twrc.nodes.mac.reports.relayed import HeardReport, Outcome
+from twrc.nodes.mac.reports.heard import HeardReport, Outcome
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.settings import RadioSettings
 
@@ -33,13 +32,13 @@ class _Bystander(Traffic):
                 return
 
 
-class _PoissonBystander(_Bystander, PoissonTraffic):
-    pass
-
-
 def bystander(settings: RadioSettings, source: int) -> Traffic:
     """Return the test traffic that the settings call for."""
-    rate = settings.arrival_rates[source]
-    return (
-        _Bystander(settings, source) if rate is None else _PoissonBystander(settings, source, rate)
-    )
+    if (rate := settings.arrival_rates[source]) is None:
+        return _Bystander(settings, source)
+    from twrc.nodes.mac.arrivals import PoissonTraffic
+
+    class PoissonBystander(_Bystander, PoissonTraffic):
+        pass
+
+    return PoissonBystander(settings, source, rate)

@@ -11,7 +11,8 @@ from twrc.channel.base.kernels.arrays import ByteRows, Flags
 from twrc.nodes.link.bodies import is_test_traffic
 from twrc.nodes.link.exchange import Exchange, Service
 from twrc.nodes.link.link import Link
-from twrc.nodes.mac.reports.relayed import HeardReport, Offer, Outcome, SentReport
+from twrc.nodes.mac.reports.heard import HeardReport, Outcome
+from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.settings import RadioSettings
 

@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Flags
-from twrc.channel.base.streams import Purpose
-from twrc.nodes.mac.reports.relayed import Offer, SentReport
+from twrc.channel.base.streams import Purpose, stream
+from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.schedule.draws import Draws, poisson_weights
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.settings import RadioSettings
@@ -22,7 +22,7 @@ class PoissonTraffic(Traffic):
 
     def __init__(self, settings: RadioSettings, source: int, rate: float) -> None:
         super().__init__(settings, source)
-        purpose = Purpose(Purpose.ARRIVALS_A + source)
+        purpose = stream(Purpose.ARRIVALS, source)
         self._arrivals = Draws(poisson_weights(rate), settings.drawn_seed, purpose)
         self._queue: deque[int] = deque()
         self._in_flight: dict[int, int] = {}

@@ -5,42 +5,42 @@ It tries the frame as it stands, then XORed with its own, then with its own sign
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
-    ByteRows,
-    Bytes,
-    Coefficients,
-    Complexes,
-    Integers,
-    Samples,
-)
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, Integers
 from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
-from twrc.nodes.mac.framing import (
-    BITS,
-    BODY_END,
-    BODY_START,
-    SEED,
-    STORED_BYTES,
-    fill_test_body,
-    fingerprint,
-    frame_age,
-    seal,
-    syndrome,
-    whiten,
-    xor_frames,
-)
-from twrc.nodes.mac.reports.relayed import HeardReport, Outcome
-from twrc.nodes.phy.mapping.labels import SLACK, nearest_labels, pack_labels, unpack_labels
-
-# The three readings of a slot, in the order of `Outcome` and of a report's symbol errors.
-_AS_HEARD, _XORED, _CANCELLED = range(3)
+from twrc.nodes.mac.framing import copy_bytes, frame_age, syndrome, xor_frames
+from twrc.nodes.mac.layout import BODY_END, BODY_START, STORED_BYTES
+from twrc.nodes.mac.own_frames import OwnFrames
+from twrc.nodes.mac.reports.fingerprint import fingerprint
+from twrc.nodes.mac.reports.heard import HEARD, HeardReport, Outcome
+from twrc.nodes.mac.whitening import whiten
 
 
-@inline
-def _is_silence(coefficients: Complexes) -> bool:
-    audible = 0
-    for coefficient in coefficients:
-        audible += coefficient != 0
-    return audible == 0
+class Detection:
+    """The peer's frames in some downlink slots, as far as they have been found.
+
+    heard: the decoded frames. audible: the slots that were not silence.
+    may_be_amplified: an echo may then still hide the peer's frame.
+
+    bodies: (slot, byte), valid where `report` accepts one. open_rows: those still in doubt.
+    pairs: for each slot, the place in `own` of the frame that it may hold, or -1.
+    """
+
+    def __init__(
+        self,
+        own: OwnFrames,
+        first_slot: int,
+        heard: ByteRows,
+        audible: Flags,
+        may_be_amplified: bool,
+    ) -> None:
+        self._place, self.report = (first_slot, own.source, own.layout), np.zeros(len(heard), HEARD)
+        self.bodies, self.pairs, self.open_rows = _identify(
+            heard, audible, may_be_amplified, *self._place, own.frames, own.slots, self.report
+        )
+
+    def try_cancelled(self, frames: ByteRows) -> None:
+        """Take the frames that were decoded from the open rows, without the own signal."""
+        _accept_cancelled(frames, self.open_rows, *self._place, self.bodies, self.report)
 
 
 @inline
@@ -52,98 +52,71 @@ def _is_echo(frame: Bytes, own: Bytes, layout: Integers) -> bool:
 
 
 @subroutine
-def _passes(frame: Bytes, layout: Integers, peer: int, slot: int, plain: Bytes) -> bool:
-    """Take a frame for the peer's, write it unwhitened into `plain`, and check its CRC."""
-    for index in range(len(frame)):
-        plain[index] = frame[index]
+def _accepts(
+    frame: Bytes, layout: Integers, peer: int, slot: int, body: Bytes, record: np.void
+) -> bool:
+    """Take a frame for the peer's, and unwhiten it. If its CRC holds, keep its body."""
     age = frame_age(frame, layout, peer, slot)
-    whiten(plain, layout, peer, slot - age)
-    return age > 0 and syndrome(plain, layout) == 0
+    whiten(frame, layout, peer, slot - age)
+    if age == 0 or syndrome(frame, layout):
+        return False
+    copy_bytes(frame[layout[BODY_START] : layout[BODY_END]], body)
+    record["age"], record["fingerprint"] = age, fingerprint(body)
+    return True
 
 
 @kernel
-def _count_symbol_errors(
-    readings: ByteRows, layout: Integers, peer: int, slot: int, labels: Bytes, errors: Integers
-) -> None:
-    """Compare each reading with the test frame that the peer would have sent in `slot`."""
-    expected = np.zeros(layout[STORED_BYTES], np.uint8)
-    difference = np.zeros_like(expected)
-    fill_test_body(expected[: layout[BODY_END]], layout[SEED], peer, slot)
-    seal(expected, layout, peer, slot)
-    for reading in range(len(readings)):
-        xor_frames(readings[reading], expected, difference)
-        unpack_labels(difference, layout[BITS], labels)
-        wrong = 0
-        for index in range(len(labels) - SLACK):
-            wrong += labels[index] != 0
-        errors[reading] = wrong
-
-
-@kernel
-def detect(
-    y: Samples,
-    coefficients: Coefficients,
+def _identify(
+    heard: ByteRows,
+    audible: Flags,
+    may_be_amplified: bool,
     first_slot: int,
     source: int,
     layout: Integers,
-    points: Complexes,
     kept_frames: ByteRows,
     kept_slots: Integers,
     report: HeardReport,
-) -> ByteRows:
-    """Return the (slot, byte) bodies of the peer's frames, valid where `report` accepts one.
-
-    coefficients: as in `Knowledge`. kept_frames, kept_slots: as filled by `transmit`.
-    """
-    slots, symbols = y.shape
-    peer, bits = 1 - source, layout[BITS]
-    bodies = np.zeros((slots, layout[BODY_END] - layout[BODY_START]), np.uint8)
-    readings = np.zeros((3, layout[STORED_BYTES]), np.uint8)
-    plain = np.empty(layout[STORED_BYTES], np.uint8)
-    labels = np.zeros(symbols + SLACK, np.uint8)
-    remainder = np.empty(symbols, np.complex64)
-    errors = np.empty(3, np.int64)
-    heard, xored, cancelled = readings[_AS_HEARD], readings[_XORED], readings[_CANCELLED]
-    for row in range(slots):
-        slot, record = first_slot + row, report[row]
-        record["outcome"] = Outcome.DISCARDED.value
-        if _is_silence(coefficients[row]):
+) -> tuple[ByteRows, Integers, Integers]:
+    bodies = np.zeros((len(heard), layout[BODY_END] - layout[BODY_START]), np.uint8)
+    pairs, open_rows = np.empty(len(heard), np.int64), np.empty(len(heard), np.int64)
+    trial, still_open = np.zeros(layout[STORED_BYTES], np.uint8), 0
+    for row in range(len(heard)):
+        slot, frame, record = first_slot + row, heard[row], report[row]
+        own_slot = slot - frame_age(frame, layout, source, slot)
+        place = own_slot % len(kept_slots)
+        paired = own_slot < slot and kept_slots[place] == own_slot
+        pairs[row], record["outcome"] = place if paired else -1, Outcome.DISCARDED.value
+        if not audible[row]:
             continue
-        nearest_labels(y[row], coefficients[row, 0], points, labels)
-        pack_labels(labels, bits, heard)
-        own_slot = slot - frame_age(heard, layout, source, slot)
-        own = kept_frames[own_slot % len(kept_slots)]
-        paired = own_slot < slot and kept_slots[own_slot % len(kept_slots)] == own_slot
-        if paired and _is_echo(heard, own, layout):
+        if paired and _is_echo(frame, kept_frames[place], layout):
             record["outcome"] = Outcome.ECHO.value
-            if coefficients.shape[1] == 1:  # An amplified echo may still hide the peer's frame.
+            if not may_be_amplified:
                 continue
+        copy_bytes(frame, trial)
+        if _accepts(trial, layout, 1 - source, slot, bodies[row], record):
+            record["outcome"] = Outcome.DIRECT.value
+            continue
+        xor_frames(frame, kept_frames[place], trial)
+        if paired and _accepts(trial, layout, 1 - source, slot, bodies[row], record):
+            record["outcome"] = Outcome.DIFFERENTIAL.value
+            continue
+        open_rows[still_open] = row
+        still_open += 1
+    return bodies, pairs, open_rows[:still_open]
 
-        reading = _AS_HEARD
-        passed = _passes(heard, layout, peer, slot, plain)
-        if not passed and paired:
-            reading = _XORED
-            xor_frames(heard, own, xored)
-            passed = _passes(xored, layout, peer, slot, plain)
-        if not passed and coefficients.shape[1] == 3:
-            reading = _CANCELLED
-            unpack_labels(own, bits, labels)
-            h_own = coefficients[row, 1 + source] if paired else np.complex64(0)
-            for index in range(symbols):
-                remainder[index] = y[row, index] - h_own * points[labels[index]]
-            nearest_labels(remainder, coefficients[row, 1 + peer], points, labels)
-            pack_labels(labels, bits, cancelled)
-            passed = _passes(cancelled, layout, peer, slot, plain)
 
-        if passed:
-            body = plain[layout[BODY_START] : layout[BODY_END]]
-            for index in range(len(body)):
-                bodies[row, index] = body[index]
-            record["outcome"] = Outcome.DIRECT.value + reading
-            record["age"] = frame_age(plain, layout, peer, slot)
-            record["fingerprint"] = fingerprint(body)
-        elif not layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
-            _count_symbol_errors(readings[: reading + 1], layout, peer, slot - 1, labels, errors)
-            for index in range(3):
-                record["symbol_errors"][index] = errors[min(index, reading)]
-    return bodies
+@kernel
+def _accept_cancelled(
+    frames: ByteRows,
+    rows: Integers,
+    first_slot: int,
+    source: int,
+    layout: Integers,
+    bodies: ByteRows,
+    report: HeardReport,
+) -> None:
+    trial = np.empty(layout[STORED_BYTES], np.uint8)
+    for index, row in enumerate(rows):
+        copy_bytes(frames[index], trial)
+        if _accepts(trial, layout, 1 - source, first_slot + row, bodies[row], report[row]):
+            report[row]["outcome"] = Outcome.CANCELLED.value

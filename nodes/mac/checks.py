@@ -4,26 +4,26 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, Integers
 from twrc.channel.base.kernels.compiled import kernel
-from twrc.nodes.mac.framing import BITS, STORED_BYTES, syndrome, whiten
-from twrc.nodes.mac.reports.relayed import Choice
-from twrc.nodes.phy.mapping.labels import SLACK, pack_labels
+from twrc.nodes.mac.framing import syndrome
+from twrc.nodes.mac.layout import STORED_BYTES
+from twrc.nodes.mac.whitening import whiten
+from twrc.nodes.phy.llr.views import Choice
 
 
 @kernel
-def check_frames(labels: ByteRows, views: Bytes, slots: Integers, layout: Integers) -> Flags:
-    """Return whether each row of labels is A's frame, B's, or their XOR, as its view says."""
-    holds = np.empty(len(labels), np.bool_)
-    frame = np.zeros(layout[STORED_BYTES], np.uint8)
-    padded = np.zeros(labels.shape[1] + SLACK, np.uint8)
+def check_frames(frames: ByteRows, views: Bytes, slots: Integers, layout: Integers) -> Flags:
+    """Return whether each frame is A's, B's or their XOR, as its view says.
+
+    This takes the whitening off the frames.
+    """
+    holds = np.empty(len(frames), np.bool_)
     # The CRC is affine, so the XOR of two good frames has the syndrome of an all-zero frame.
-    xor_syndrome = syndrome(frame, layout)
-    for row in range(len(labels)):
-        for index in range(labels.shape[1]):
-            padded[index] = labels[row, index]
-        pack_labels(padded, layout[BITS], frame)
-        for source in range(2):
-            if views[row] >> source & 1:
-                whiten(frame, layout, source, slots[row])
+    xor_syndrome = syndrome(np.zeros(layout[STORED_BYTES], np.uint8), layout)
+    for row in range(len(frames)):
+        if views[row] != Choice.DIRECT_B.value:
+            whiten(frames[row], layout, 0, slots[row])
+        if views[row] != Choice.DIRECT_A.value:
+            whiten(frames[row], layout, 1, slots[row])
         expected = xor_syndrome if views[row] == Choice.DIFFERENTIAL.value else 0
-        holds[row] = syndrome(frame, layout) == expected
+        holds[row] = syndrome(frames[row], layout) == expected
     return holds

@@ -1,41 +1,15 @@
-"""The frame: [tags] body CRC-32, whitened by a sequence of its source and its uplink slot.
-
-CRC-32 is affine, so the XOR of any three good frames is good: an endpoint that paired an XOR
-with the wrong frame of its own would accept garbage. Because the whitening depends on the slot,
-a wrong pairing leaves two random sequences behind, and fails like any damaged frame.
+"""The frame: [tags] body CRC-32, and then whitening.
 
 Tags exist only when the relay queues. They are the uplink slot modulo 4096, A's in the first
 12 bits and B's in the next 12, so that both survive an XOR. They are not whitened.
 """
 
-import numpy as np
-
 from twrc.channel.base.kernels.arrays import Bytes, Integers
 from twrc.channel.base.kernels.compiled import inline, subroutine
 from twrc.channel.base.kernels.lanes import load_word, store_word
-from twrc.channel.base.streams import Purpose, xor_stream
 from twrc.nodes.mac.crc import crc32, read_word
-from twrc.nodes.mac.reports.relayed import MAX_AGE
-from twrc.nodes.phy.mapping.labels import SLACK
-from twrc.nodes.settings import RadioSettings
-
-# A layout is an array, since kernels see only arrays. These are its indices.
-SEED, BITS, SYMBOLS, BODY_START, BODY_END, STORED_BYTES = range(6)
-
-
-def frame_layout(settings: RadioSettings) -> Integers:
-    """Return what the kernels need to know about the frame."""
-    bits, start = settings.bits_per_symbol, settings.tag_bytes
-    stored_bytes = -(-settings.symbols * bits // 8) + SLACK
-    fields = settings.drawn_seed, bits, settings.symbols, start, start + settings.body_bytes
-    return np.array((*fields, stored_bytes), np.int64)
-
-
-@subroutine
-def whiten(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
-    """Apply or remove the whitening of source 0 (A) or 1 (B)."""
-    purpose = Purpose.WHITENING_A.value + source
-    xor_stream(frame[layout[BODY_START] : len(frame) - SLACK], layout[SEED], purpose, slot)
+from twrc.nodes.mac.layout import BODY_END, BODY_START, MAX_AGE
+from twrc.nodes.mac.whitening import whiten
 
 
 @subroutine
@@ -75,15 +49,7 @@ def xor_frames(first: Bytes, second: Bytes, result: Bytes) -> None:
 
 
 @inline
-def fingerprint(body: Bytes) -> int:
-    """Return a 32-bit FNV-1a hash. Unlike a CRC it is not affine, so it exposes a false accept."""
-    value = 0x811C9DC5
-    for byte in body:
-        value = (value ^ byte) * 0x01000193
-    return value & 0xFFFFFFFF
-
-
-@inline
-def fill_test_body(body: Bytes, seed: int, source: int, slot: int) -> None:
-    """Write seeded random bytes into a zeroed body. The first stays 0, which marks test traffic."""
-    xor_stream(body[1:], seed, Purpose.TRAFFIC_A.value + source, slot)
+def copy_bytes(source: Bytes, target: Bytes) -> None:
+    """Write bytes to the start of `target`. Assigning a slice would allocate."""
+    for index in range(len(source)):
+        target[index] = source[index]

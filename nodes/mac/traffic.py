@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Flags
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.nodes.mac.framing import fill_test_body
-from twrc.nodes.mac.reports.relayed import HeardReport, Offer, SentReport
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags
+from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.streams import Purpose, xor_stream
+from twrc.nodes.mac.reports.heard import HeardReport
+from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.settings import RadioSettings
 
 
@@ -44,6 +45,12 @@ class Traffic:
 
         Only a half-duplex schedule tells it, just before the next period's first `offer`.
         """
+
+
+@inline
+def fill_test_body(body: Bytes, seed: int, source: int, slot: int) -> None:
+    """Write seeded random bytes into a zeroed body. The first stays 0, which marks test traffic."""
+    xor_stream(body[1:], seed, Purpose.TRAFFIC.value + source, slot)
 
 
 @kernel

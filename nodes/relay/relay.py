@@ -5,17 +5,19 @@ import numpy as np
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.kernels.arrays import Bytes, FloatRows, Samples
 from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.topology import RELAY
 from twrc.channel.wire.messages import Reply, Tick
-from twrc.nodes.mac.framing import frame_layout
-from twrc.nodes.mac.reports.relayed import RELAYED, Choice, RelayedReport
+from twrc.nodes.mac.layout import frame_layout
+from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.tally import Tally
-from twrc.nodes.mac.schedule.coordinator import Coordinator
-from twrc.nodes.phy.mapping.constellation import constellation
-from twrc.nodes.phy.waveform.single_carrier import front_end
+from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.relay.own.protocol import UserProtocol
-from twrc.nodes.relay.protocols.protocol import BUILT_IN, RelayProtocol
+from twrc.nodes.relay.protocol import RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings import PROTOCOLS, RadioSettings
+from twrc.nodes.stack import phy_of
+
+_AMPLIFIED = Choice.AMPLIFIED.value
 
 
 class Relay:
@@ -31,32 +33,37 @@ class Relay:
 
     def __init__(self, settings: RadioSettings, own: UserProtocol | None = None) -> None:
         self._settings = settings
-        self._protocols = {name: protocol() for name, protocol in BUILT_IN.items()}
+        self._protocols: dict[str, RelayProtocol] = {n: make() for n, make in PROTOCOLS.items()}
         if own is not None:
             self._protocols[own.name] = own
         self._name = settings.protocol
-        self._front_end = front_end(settings)
+        self._phy = phy_of(settings, RELAY)
         self._layout = frame_layout(settings)
-        self._points = constellation(settings.modulation)
-        self._coordinator = Coordinator(settings) if settings.half_duplex else None
+        self._coordinator = None
+        if settings.half_duplex:
+            from twrc.nodes.mac.schedule.coordinator import Coordinator
+
+            self._coordinator = Coordinator(settings)
         self._choices = Tally(RELAYED, "choice")
 
     def step(self, tick: Tick) -> Reply:
         """Turn the uplink slots of a tick into downlink slots."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
-        known, count = self._front_end.hear_at_relay(tick), len(tick.samples)
-        coefficients = known.coefficients
+        code, constellation, waveform = self._phy
+        y, csi = waveform.receive(tick)
+        coefficients, count = csi.coefficients, len(y)
         if self._coordinator:  # Half duplex: only a source with a grant is heard.
             coefficients = coefficients * self._coordinator.granted(tick.heard_slot)
         h_a, h_b = coefficients.T.copy()
         confidences = np.zeros((count, 2), np.float32)
         uplink = Uplink(
-            known.samples,
+            y,
             h_a,
             h_b,
-            known.n0,
+            csi.n0,
             np.arange(tick.heard_slot, tick.heard_slot + count),
-            self._points,
+            constellation.points,
+            code,
             self._layout,
             self._settings.llr == "exact",
             confidences,
@@ -71,7 +78,7 @@ class Relay:
             choices, report["confidence"] = report["choice"].copy(), confidences
         else:
             _fill_report(choices, confidences, report)
-        samples = self._front_end.send_from_relay(symbols, choices, tick, known)
+        samples = waveform.forward(symbols, choices == _AMPLIFIED, tick, csi)
         reply = Reply(tick.serial, control, sent_report=report.tobytes(), samples=samples)
         self._choices.add(reply.sent_report)
         return reply
@@ -86,7 +93,7 @@ class Relay:
         )
 
     def _refuse_amplified(self, choices: Bytes) -> None:
-        if Choice.AMPLIFIED.value in choices.tolist():
+        if _AMPLIFIED in choices.tolist():
             raise InputError(
                 f"protocol {self._name} chose to amplify, which cannot work with schedule = "
                 f"{self._settings.schedule}: the relay's queues hold bits, not samples"

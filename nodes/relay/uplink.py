@@ -18,11 +18,15 @@ from twrc.channel.base.kernels.arrays import (
     Samples,
 )
 from twrc.nodes.mac.checks import check_frames
-from twrc.nodes.mac.reports.relayed import Choice
-from twrc.nodes.phy.llr.decisions import decide, stronger_source
-from twrc.nodes.phy.llr.superposed import all_llrs
-from twrc.nodes.phy.mapping.labels import modulate
-from twrc.nodes.phy.waveform.single_carrier import amplification
+from twrc.nodes.mac.layout import BITS
+from twrc.nodes.phy.coding import Code
+from twrc.nodes.phy.llr.decisions import stronger_source
+from twrc.nodes.phy.llr.evidence import Decided
+from twrc.nodes.phy.llr.reading import Comparison, Reading
+from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.mapping.modulation import modulate
+from twrc.nodes.phy.waveform.csi import amplification
+from twrc.nodes.settings import PROTOCOLS
 
 
 @dataclass(slots=True)
@@ -43,6 +47,7 @@ class Uplink:
     n0: Floats
     slots: Integers
     points: Complexes
+    _code: Code
     _layout: Integers
     _exact: bool
     _confidences: FloatRows
@@ -58,6 +63,7 @@ class Uplink:
             self.n0[picked],
             self.slots[picked],
             self.points,
+            self._code,
             self._layout,
             self._exact,
             self._confidences[picked],
@@ -69,32 +75,38 @@ class Uplink:
 
     def ratios(self, view: ArrayLike) -> FloatCube:
         """Return log-likelihood ratios, 1 over 0, as float32 (slot, symbol, bit)."""
-        return all_llrs(*self._signal(), self._views(view), self._exact).transpose(0, 2, 1)
+        return Reading(self._signal(), self._views(view)).llrs().transpose(0, 2, 1)
 
     def detect(self, view: ArrayLike) -> ByteRows:
         """Return the labels whose bits are 1 where their ratio is ≥ 0, as uint8 (slot, symbol)."""
-        return decide(*self._signal(), self._exact, False, self._views(view), self._confidences)
+        return Reading(self._signal(), self._views(view)).labels()
+
+    def compare(self, first: ArrayLike, second: ArrayLike) -> Comparison:
+        """Return two views' frame confidences, and the means to keep one view in each slot."""
+        both = Comparison(self._signal(), self._views(first), self._views(second))
+        self._confidences[:] = both.confidences.T
+        return both
 
     def detect_surer(self) -> tuple[Bytes, ByteRows]:
         """Return views and labels by the HDMF rule: the stronger source if surer than the XOR."""
-        views = self.stronger()
-        return views, decide(*self._signal(), self._exact, True, views, self._confidences)
+        surer = PROTOCOLS["hdmf"].choose(self)
+        return surer.views, surer.labels()
 
     def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
         """Return, for each slot, whether the labels are a good frame of that view."""
-        return check_frames(self._labels(labels), self._views(view), self.slots, self._layout)
+        frames = self._code.decode(Decided(self._labels(labels), self._layout[BITS]))
+        return check_frames(frames, self._views(view), self.slots, self._layout)
 
     def modulate(self, labels: ArrayLike) -> Samples:
         """Return the points of (slot, symbol) labels."""
-        return modulate(self._labels(labels), self.points)
+        return modulate(self._labels(labels), self.points, np.ones(len(self), np.bool_))
 
     def amplify(self) -> Samples:
         """Return y/√(|h_a|² + |h_b|² + N0), the scale that endpoints assume when they cancel."""
         return self.samples * amplification(self.h_a, self.h_b, self.n0)[:, None]
 
-    def _signal(self) -> tuple[Samples, Complexes, Complexes, Floats, Complexes, int]:
-        bits = len(self.points).bit_length() - 1
-        return self.samples, self.h_a, self.h_b, self.n0, self.points, bits
+    def _signal(self) -> Signal:
+        return Signal(self.samples, self.h_a, self.h_b, self.n0, self.points, self._exact)
 
     def _views(self, view: ArrayLike) -> Bytes:
         views = np.full(len(self), view, np.uint8)

@@ -16,15 +16,15 @@ if TYPE_CHECKING:
     from twrc.emulator.scenario.file import load_scenario
     from twrc.emulator.scenario.scenario import Scenario
     from twrc.emulator.session.remote import Remote
-    from twrc.nodes.mac.reports.relayed import Choice
-    from twrc.nodes.relay.protocols.protocol import RelayProtocol
+    from twrc.nodes.phy.llr.views import Choice
+    from twrc.nodes.relay.protocol import RelayProtocol
     from twrc.nodes.relay.uplink import Uplink
 
 _HOMES = {
-    "Choice": "nodes.mac.reports.relayed",
+    "Choice": "nodes.phy.llr.views",
     "Emulator": "emulator.runtime.testing.emulator",
     "InputError": "channel.base.errors",
-    "RelayProtocol": "nodes.relay.protocols.protocol",
+    "RelayProtocol": "nodes.relay.protocol",
     "Remote": "emulator.session.remote",
     "Scenario": "emulator.scenario.scenario",
     "TwrcError": "channel.base.errors",

@@ -29,7 +29,7 @@ SAMPLES = {
         for message in (
             Request("set", {"ebn0_db": 1.5, "speed": "max", "protocol": "pnc", "gain_a_db": "2"}),
             Request("step", {"slots": 3}),
-            Hello("relay", "x", wishes={"protocol": "a:B"}),
+            Hello("relay", "x", requested={"protocol": "a:B"}),
             Welcome("x", {"seed": 1, "mode_weights": [1, 2, 3, 4], "schedule": "random"}, ["a"]),
             Tick(1, send_count=1, coefficients=bytes(8), changes={"protocol": "pnc"}),
         )

@@ -5,9 +5,10 @@ import signal
 
 from terminals import wait_until
 
+from twrc.channel.topology import ROLES
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.connection import Connection
-from twrc.channel.wire.messages import ROLES, Answer, Hello, Request, Tick, Welcome
+from twrc.channel.wire.messages import Answer, Hello, Request, Tick, Welcome
 
 EVERYONE = ("channel", *ROLES)
 

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import traceback
 
+from shortcuts import simulate
 from terminals import TWRC, Terminal, Terminals, wait_until
 
 
@@ -99,6 +100,8 @@ def _become(main, arguments, stem, env):
 
 def _serve():
     from twrc.emulator.ui.cli.main import main
+
+    simulate(slots=1)  # It loads the default scenario's kernels.
 
     for line in sys.stdin:
         order = json.loads(line)

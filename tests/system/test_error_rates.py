@@ -6,7 +6,9 @@ from shortcuts import simulate
 import twrc
 from twrc.emulator.experiments.bench.plain_numpy import plain_link
 from twrc.emulator.scoring.counting import Count, score_direction
-from twrc.nodes.mac.reports.relayed import HEARD, RELAYED, SENT, Offer, Outcome
+from twrc.nodes.mac.reports.heard import HEARD, Outcome
+from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.settings import PROTOCOLS
 
 

@@ -5,8 +5,9 @@ import zmq
 from shortcuts import simulate
 from terminals import PATIENCE_S
 
+from twrc.channel.topology import ROLES
 from twrc.channel.wire.encoding import pack, unpack
-from twrc.channel.wire.messages import ROLES, End, Hello, Tick, Welcome
+from twrc.channel.wire.messages import End, Hello, Tick, Welcome
 from twrc.nodes.endpoint.endpoint import build_endpoint
 from twrc.nodes.relay.relay import Relay
 from twrc.nodes.settings import RadioSettings

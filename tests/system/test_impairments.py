@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from airs import air_of, coefficients
 from shortcuts import simulate
 
 import twrc
-from twrc.channel.air.fading.block import BlockFading
 
 PROTOCOLS = ["hdmf", "pnc", "dmf", "anc", "hdmf-plus"]
 EVERYTHING = {
@@ -71,7 +71,7 @@ def test_fading_models_meet_at_their_limits():
 
 
 def test_a_trace_of_a_runs_own_fades_gives_its_digest(tmp_path):
-    fades = BlockFading(twrc.Scenario(seed=1)).draw(0, 1001)
+    fades = coefficients(air_of(), 0, 1001)
     np.save(tmp_path / "fades.npy", fades)
     np.savetxt(tmp_path / "fades.csv", fades.view(np.float32), delimiter=",")
     for name in "fades.npy", "fades.csv":

@@ -12,7 +12,10 @@ Samples = Annotated[NDArray[np.complex64], np.complex64, 2]
 """(slot, sample)"""
 
 Coefficients = Annotated[NDArray[np.complex64], np.complex64, 2]
-"""(slot, link)"""
+"""(slot, transmitter)"""
+
+Taps = Annotated[NDArray[np.complex64], np.complex64, 2]
+"""(slot, tap) of one link. A flat link has one tap."""
 
 Complexes = Annotated[NDArray[np.complex64], np.complex64, 1]
 Floats = Annotated[NDArray[np.float32], np.float32, 1]
@@ -20,6 +23,8 @@ FloatRows = Annotated[NDArray[np.float32], np.float32, 2]
 FloatCube = Annotated[NDArray[np.float32], np.float32, 3]
 Bytes = Annotated[NDArray[np.uint8], np.uint8, 1]
 ByteRows = Annotated[NDArray[np.uint8], np.uint8, 2]
+ByteCube = Annotated[NDArray[np.uint8], np.uint8, 3]
 Flags = Annotated[NDArray[np.bool_], np.bool_, 1]
+FlagRows = Annotated[NDArray[np.bool_], np.bool_, 2]
 Integers = Annotated[NDArray[np.int64], np.int64, 1]
 IntegerRows = Annotated[NDArray[np.int64], np.int64, 2]

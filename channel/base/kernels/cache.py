@@ -6,6 +6,7 @@ import fcntl
 import functools
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -19,15 +20,15 @@ _LOCK_PATIENCE_S = 60.0
 
 _CHECKSUM_BYTES = 32
 
-# Modules that define no kernel, but whose code or constants end up in some.
-_ALSO_BUILT_IN = ("compiled", "environment", "lanes", "modes", "reports")
+_PACKAGES = Path(__file__).parents[4]
+_IMPORT = re.compile(rb"^(?:from|import) (twrc[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 @functools.cache
 def cache_folder() -> Path:
-    """Return a writable folder for this version of the kernels."""
+    """Return a writable folder for the kernels."""
     for root in _candidate_roots():
-        folder = root / _source_hash()
+        folder = root / "kernels"
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -35,6 +36,31 @@ def cache_folder() -> Path:
     private = tempfile.mkdtemp(prefix="twrc-")
     atexit.register(shutil.rmtree, private, ignore_errors=True)
     return Path(private)
+
+
+@functools.cache
+def source_hash(module: str) -> str:
+    """Hash a module and all of twrc that it imports, since any of that may end up in a kernel."""
+    found, waiting = set(), {module}
+    while waiting:
+        found |= waiting
+        waiting = {name for each in waiting for name in _read_module(each)[1]} - found
+    digests = sorted(_read_module(name)[0] for name in found)
+    return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+@functools.cache
+def _read_module(name: str) -> tuple[bytes, list[str]]:
+    """Return a module's digest, and the names that it imports. Not every name is a module's."""
+    stem = _PACKAGES.joinpath(*name.split("."))
+    paths = [path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()]
+    source = paths[0].read_bytes() if paths else b""
+    imported = [
+        (module + item).decode()
+        for module, items in _IMPORT.findall(source)
+        for item in (b"", *(b"." + each for each in re.findall(rb"\b[a-z]\w*", items)))
+    ]
+    return hashlib.sha256(source).digest() if source else b"", imported
 
 
 def read_entry(name: str) -> bytes | None:
@@ -82,16 +108,3 @@ def _candidate_roots() -> Iterator[Path]:
         status = shared.lstat()
         if status.st_uid == os.getuid() and not status.st_mode & 0o077:
             yield shared
-
-
-@functools.cache
-def _source_hash() -> str:
-    """Hash every file that a kernel is built from: numba itself watches only the kernel's own."""
-    package = Path(__file__).parents[3]
-    digest = hashlib.sha256()
-    for layer in ("channel", "nodes", "emulator"):
-        for path in sorted((package / layer).rglob("*.py")):
-            source = path.read_bytes()
-            if b"kernels.compiled import" in source or path.stem in _ALSO_BUILT_IN:
-                digest.update(source)
-    return digest.hexdigest()[:16]

@@ -1,7 +1,7 @@
 """The decorators behind every compiled function.
 
-A kernel is compiled, or loaded from disk, when its module is imported. So nothing is compiled
-once the clock runs, and modules with kernels are imported late.
+A kernel is compiled, or loaded from disk, when its module is imported. A node imports those
+that its scenario needs before it joins, so nothing is compiled once the clock runs.
 """
 
 import functools

@@ -15,7 +15,7 @@ from typing import Any
 import llvmlite
 import numpy as np
 
-from twrc.channel.base.kernels.cache import cache_folder, read_entry, write_entry
+from twrc.channel.base.kernels.cache import cache_folder, read_entry, source_hash, write_entry
 from twrc.channel.base.kernels.environment import numba
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,8 @@ def save(dispatcher: Any) -> None:
 def _entry_name(dispatcher: Any) -> str:
     function, processor = dispatcher.py_func, dispatcher.targetctx.codegen().magic_tuple()
     tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    digest = hashlib.sha256(repr((function.__module__, processor, tools)).encode()).hexdigest()
+    made_of = function.__module__, source_hash(function.__module__), processor, tools
+    digest = hashlib.sha256(repr(made_of).encode()).hexdigest()
     return f"{function.__name__}-{digest[:16]}.kernel"
 
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import zmq
 
-from twrc.channel.transport.hosts import look_up
+from twrc.channel.transport.names import look_up
 from twrc.channel.transport.sockets import Socket
 
 _EVENTS = (

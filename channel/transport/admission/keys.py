@@ -10,7 +10,7 @@ from zmq.utils import z85
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.errors import InputError
-from twrc.channel.wire.messages import ROLES
+from twrc.channel.topology import ROLES
 
 CHANNEL, TOOL = "channel", "tool"
 HOLDERS = (CHANNEL, *ROLES, TOOL)

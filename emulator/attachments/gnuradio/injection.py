@@ -9,8 +9,9 @@ import numpy as np
 import zmq
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.pipeline.pipeline import Observer
-from twrc.channel.wire.messages import MAX_AMPLITUDE, NAMES
+from twrc.channel.pipeline.observer import Observer
+from twrc.channel.topology import NAMES
+from twrc.channel.wire.messages import MAX_AMPLITUDE
 from twrc.emulator.attachments.gnuradio.puller import Puller
 from twrc.emulator.attachments.gnuradio.tag_header import has_header, header_bytes
 

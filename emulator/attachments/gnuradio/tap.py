@@ -10,9 +10,9 @@ from typing import Any
 import zmq
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.pipeline.pipeline import Observer
+from twrc.channel.pipeline.observer import Observer
 from twrc.emulator.attachments.gnuradio.subscriber import Message, Subscriber, frame
-from twrc.emulator.attachments.recording.tap_listener import listen
+from twrc.emulator.attachments.gnuradio.tap_listener import listen
 
 log = logging.getLogger(__name__)
 

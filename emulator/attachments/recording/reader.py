@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.timing.timeline import Timeline
-from twrc.channel.wire.messages import RELAY
+from twrc.channel.topology import RELAY
 from twrc.emulator.attachments.recording import layout
 from twrc.emulator.attachments.recording.layout import Track
 from twrc.emulator.attachments.recording.metadata import Fields, read_metadata
 from twrc.emulator.attachments.recording.track_file import TrackFile
 from twrc.emulator.scenario.changes import LIVE_KEYS, MAX_CHANGES
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.mac.reports.relayed import Choice
+from twrc.nodes.phy.llr.views import Choice
 
 log = logging.getLogger(__name__)
 

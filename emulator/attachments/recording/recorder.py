@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from twrc.channel.air.medium import Reception
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.base.extras import require
-from twrc.channel.pipeline.pipeline import Observer
-from twrc.channel.wire.messages import CONTROL, RELAY, Reply, Tick
+from twrc.channel.pipeline.observer import Observer
+from twrc.channel.topology import RELAY
+from twrc.channel.wire.messages import CONTROL, Reply, Tick
 from twrc.emulator.attachments.recording import layout
 from twrc.emulator.attachments.recording.folders import claim
 from twrc.emulator.attachments.recording.layout import Track

@@ -9,7 +9,8 @@ from twrc.channel.base.errors import InputError
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.attachments.recording.layout import ABSENT
 from twrc.emulator.attachments.recording.reader import Recording
-from twrc.nodes.mac.reports.relayed import RELAYED, Choice
+from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.relay.own.protocol import load_if_own
 from twrc.nodes.relay.relay import Relay
 from twrc.nodes.settings import PROTOCOLS

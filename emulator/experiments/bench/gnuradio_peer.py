@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from twrc.channel.base.errors import TwrcError
-from twrc.channel.wire.messages import ROLES, A
+from twrc.channel.topology import ROLES, A
 
 _FLOWGRAPHS = Path(__file__).with_name("gnuradio_flowgraphs.py")
 _WARM_UP_S = 0.5

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings import RadioSettings
 
 Array = NDArray[Any]
@@ -35,7 +35,10 @@ def _chunk(settings: RadioSettings, random: np.random.Generator, tuned: bool) ->
         pairs = random.standard_normal((*shape, 2), real)
         return np.asarray(pairs.view(complex_)[..., 0] * 0.5**0.5)
 
-    points, bits = constellation(settings.modulation).astype(complex_), settings.bits_per_symbol
+    points, bits = (
+        CONSTELLATIONS[settings.modulation].points.astype(complex_),
+        settings.bits_per_symbol,
+    )
     sigma, shape = settings.n0**0.5, (_CHUNK_SLOTS, settings.symbols)
     sent = random.integers(len(points), size=(2, *shape))
     h_up, h_down = gaussian(2, 2, _CHUNK_SLOTS, 1)

@@ -13,8 +13,9 @@ from collections.abc import Iterator
 import zmq
 
 from twrc.channel.base.errors import TwrcError
+from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
 from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
-from twrc.channel.wire.messages import ENDPOINTS, PIPELINE_DEPTH, RELAY, ROLES
+from twrc.channel.wire.messages import PIPELINE_DEPTH
 from twrc.emulator.runtime.tuning import tune_process
 
 _PATIENCE_MS = 30_000

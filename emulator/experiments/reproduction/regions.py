@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from twrc.channel.base.extras import require
 from twrc.emulator.experiments.sweeps.drawing import COLOURS, new_figure, save
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.mac.reports.relayed import Choice
-from twrc.nodes.phy.llr.superposed import all_llrs
-from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.phy.llr.all_llrs import all_llrs
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 _H_B = {"Aligned phase": 0.5, "One random phase (30°)": cmath.rect(0.5, math.radians(30))}
 _VIEWS = {"direct (A's bits)": Choice.DIRECT_A, "differential (XOR)": Choice.DIFFERENTIAL}
@@ -31,10 +31,9 @@ def decisions(
         np.ones(rows, np.complex64),
         np.full(rows, h_b, np.complex64),
         np.full(rows, settings.n0, np.float32),
-        constellation(modulation),
-        settings.bits_per_symbol,
-        np.full(rows, view, np.uint8),
+        CONSTELLATIONS[modulation].points,
         True,
+        np.full(rows, view, np.uint8),
     )
     weights = 2 ** np.arange(settings.bits_per_symbol)[::-1, None]
     return ((ratios >= 0) * weights).sum(axis=1), np.abs(ratios).min(axis=1)
@@ -55,7 +54,7 @@ def draw_regions(folder: Path) -> None:
 
 
 def _draw_panel(axes: Any, modulation: str, h_b: complex, view: Choice) -> None:
-    axis, points = np.linspace(-_REACH, _REACH, 400), constellation(modulation)
+    axis, points = np.linspace(-_REACH, _REACH, 400), CONSTELLATIONS[modulation].points
     labels, weakest = decisions(modulation, h_b, view, axis + 1j * axis[:, None])
     to_rgb = require("matplotlib.colors", "research").to_rgb
     tints = 0.55 + 0.45 * np.array([to_rgb(COLOURS[index]) for index in (0, 1, 5, 2)])

@@ -64,7 +64,8 @@ def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:
 
 
 def _trace(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
-    from twrc.channel.air.trace.reading import describe_trace, open_trace
+    from twrc.channel.air.fading.traced import describe_trace
+    from twrc.channel.air.trace.reading import open_trace
 
     digest, table = trace_digest(path), open_trace(path)
     describe_trace(path, table, scenario)

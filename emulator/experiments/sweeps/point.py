@@ -52,8 +52,9 @@ def job_for(scenario: Scenario, errors: int | None) -> Job:
 
 def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     """Run a job. It stops only between blocks of slots, so its result depends on the job alone."""
-    from twrc.channel.air.trace.reading import undescribed
-    from twrc.channel.wire.messages import ENDPOINTS, RELAY, Radio
+    from twrc.channel.air.fading.traced import undescribed
+    from twrc.channel.topology import ENDPOINTS, RELAY
+    from twrc.channel.wire.messages import Radio
     from twrc.emulator.runtime.in_process import drive
     from twrc.emulator.session.session import Session
     from twrc.nodes.endpoint.endpoint import build_endpoint
@@ -73,16 +74,18 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
             f"{scenario.channel_trace} is not the trace that the sweep began with: "
             "it was edited, or differs on a worker"
         )
-    last_slot, block_slots = session.pipeline.end_slot, _first_block_slots(scenario, errors)
+    last_slot, block_slots = session.pipeline.plan.end_slot, _first_block_slots(scenario, errors)
     totals = [dict.fromkeys(RATES, (0, 0))]
     while True:
-        session.pipeline.end_slot = min(session.pipeline.next_slot + block_slots, last_slot)
+        session.pipeline.plan.end_slot = min(
+            session.pipeline.plan.next_slot + block_slots, last_slot
+        )
         result = drive(session, radios, stopping=stopping)
         if stopping():
             raise TwrcError("the point was cancelled")
         totals.append(_errors_and_trials(result, scenario.symbols))
         enough = errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4
-        if enough or session.pipeline.end_slot == last_slot:
+        if enough or session.pipeline.plan.end_slot == last_slot:
             return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots

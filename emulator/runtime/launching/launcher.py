@@ -11,7 +11,7 @@ from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.base.kernels.cache import cache_folder
-from twrc.channel.wire.messages import ENDPOINTS, NAMES, RELAY, name_roles
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAY, name_roles
 from twrc.emulator.attachments.files.transfer import Progress
 from twrc.emulator.attachments.services import ServiceOptions
 from twrc.emulator.runtime.launching.children import Child, Children
@@ -46,7 +46,7 @@ def run_in_four_processes(
         )
         children.start(RELAY, protocol=scenario.protocol)
         for role in ENDPOINTS:
-            children.start(role, services=(services or {}).get(role))
+            children.start(role, options=(services or {}).get(role))
         supervisor = _Supervisor(children, show, bool(services))
         result = supervisor.follow(stopping)
         # Only an endpoint knows whether its files have arrived, and its exit status says so.
@@ -99,7 +99,7 @@ class _Supervisor:
             self._transfers[child.role] = [Progress(*each) for each in event["transfers"]]
         elif "result" in event:
             self._latest, self._complete = event["result"], event["result"]["complete"]
-            self._left_early = self._left_early or child
+            self._left_early = child  # Nodes that left first were only told to.
             self._end_within(_VERDICT_PATIENCE_S if self._has_files else _EXIT_PATIENCE_S)
         elif "error" in event:
             self._errors[child.role] = event["error"]
@@ -113,7 +113,7 @@ class _Supervisor:
                 raise self._failure(child)
             if not self._complete:  # Its exit may have overtaken the channel's result.
                 self._left_early = self._left_early or child
-                self._end_within(_STOP_PATIENCE_S)
+                self._end_within(_EXIT_PATIENCE_S)
 
     def _end_within(self, seconds: float) -> None:
         self._deadline = min(self._deadline, time.monotonic() + seconds)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.wire.messages import ENDPOINTS, NAMES, RELAY, A, B
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAY, A, B
 from twrc.emulator.runtime.launching.children import Children
 from twrc.emulator.runtime.testing.journal import Journal
 from twrc.emulator.runtime.testing.mailbox import Mailbox
@@ -162,7 +162,7 @@ class Emulator:
             start(role, protocol=None if protocol in PROTOCOLS else protocol)
         elif role in self._mailboxes:
             with self._mailboxes[role]._plug() as line:
-                start(role, [line.fileno()], services={"messages": line.fileno()})
+                start(role, [line.fileno()], options={"messages": line.fileno()})
         else:
             start(role)
         self._journal.note(role, f"started as process {self._children.by_role[role].process.pid}")

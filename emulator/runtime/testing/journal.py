@@ -6,7 +6,7 @@ from collections import deque
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.wire.messages import NAMES
+from twrc.channel.topology import NAMES
 from twrc.emulator.runtime.launching.children import Child, Children
 from twrc.emulator.scoring.result import Result
 

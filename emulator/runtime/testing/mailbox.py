@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.wire.messages import NAMES
+from twrc.channel.topology import NAMES
 from twrc.nodes.link.exchange import MAX_MESSAGE_BYTES
 
 _CHECK_EVERY_S = 0.1

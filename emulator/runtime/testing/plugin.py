@@ -37,7 +37,10 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
     """A function that starts a `twrc.Emulator` with its arguments. All end with the test."""
-    from twrc import Emulator
+    from twrc.channel.base.system import check_system
+
+    check_system()
+    from twrc.emulator.runtime.testing.emulator import Emulator
 
     def start(scenario: Any = None, /, **keys: Any) -> Emulator:
         if keys.get("seed", getattr(scenario, "seed", None)) is None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAY
 from twrc.channel.transport.admission.security import Security
-from twrc.channel.wire.messages import ENDPOINTS, NAMES, RELAY
 from twrc.emulator.runtime.processes import serve_channel, serve_endpoint, serve_relay
 from twrc.emulator.ui.cli.options.attachment import attachment_options
 from twrc.emulator.ui.cli.options.data import node_data_options

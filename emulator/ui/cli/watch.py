@@ -5,15 +5,11 @@ from pathlib import Path
 import click
 
 from twrc.channel.transport.admission.security import Security
-from twrc.emulator.attachments.dashboard import (
-    open_listener,
-    page_url,
-    require_bokeh,
-    serve_dashboard,
-)
+from twrc.emulator.attachments.dashboard import open_listener, page_url, require_bokeh
 from twrc.emulator.session.remote import Remote
 from twrc.emulator.ui.cli.options.attachment import listen_option
 from twrc.emulator.ui.cli.options.network import connect_options
+from twrc.emulator.ui.dashboard.main import serve_dashboard
 
 
 @click.command()

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.wire.messages import ROLES, name_roles
+from twrc.channel.topology import ROLES, name_roles
 from twrc.emulator.scoring.result import describe_change, fading_name
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import View
 from twrc.emulator.ui.dashboard.trends import DIRECTIONS
-from twrc.nodes.mac.reports.relayed import Choice
+from twrc.nodes.phy.llr.views import Choice
 
 _LISTED_CHANGES = 3
 

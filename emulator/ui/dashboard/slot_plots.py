@@ -9,8 +9,8 @@ from bokeh.palettes import Category20
 
 from twrc.emulator.session.monitor import WINDOW_SLOTS
 from twrc.emulator.ui.dashboard import panels, style
-from twrc.nodes.mac.reports.relayed import Choice
-from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 _LABEL_COLOURS = np.array(["#d62728", "#9467bd", "#17becf", "#bcbd22", *Category20[20][:12]])
 _CONFIDENCE_RANGE = 1e-2, 1e5
@@ -71,7 +71,7 @@ class SlotPlots:
 
     def _show_constellation(self, snapshot: dict[str, Any], h: Any, choice: Choice | None) -> None:
         samples = np.frombuffer(snapshot["samples"], np.complex64)
-        alphabet = constellation(snapshot["result"]["scenario"]["modulation"])
+        alphabet = CONSTELLATIONS[snapshot["result"]["scenario"]["modulation"]].points
         a, b = np.divmod(np.arange(len(alphabet) ** 2), len(alphabet))
         points = h[0] * alphabet[a] + h[1] * alphabet[b]
         labels = {Choice.DIRECT_A: a, Choice.DIRECT_B: b, Choice.DIFFERENTIAL: a ^ b}

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from twrc.channel.wire.messages import name_roles
+from twrc.channel.topology import name_roles
 from twrc.emulator.attachments.files.transfer import Progress
 from twrc.emulator.runtime.status import NodeStatus, RunStatus
 from twrc.emulator.scenario.scenario import Scenario

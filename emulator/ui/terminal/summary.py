@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from twrc.channel.wire.messages import NAMES
+from twrc.channel.topology import NAMES
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result, describe_change, fading_name, to_json
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Complexes, Flags, Samples
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.kernels.arrays import Bytes, Flags, Samples
 from twrc.channel.wire.messages import CONTROL, Tick
-from twrc.nodes.mac.reports.relayed import Choice, RelayedReport
+from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.schedule.modes import CARRIED, SENDERS, TAKEN_BITS, Mode
 from twrc.nodes.mac.schedule.schedulers import build_scheduler
 from twrc.nodes.mac.schedule.store import Frame, Store
-from twrc.nodes.phy.mapping.constellation import constellation
-from twrc.nodes.phy.mapping.labels import nearest_labels
+from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings import RadioSettings
 
 
@@ -22,7 +22,7 @@ class Coordinator:
 
     def __init__(self, settings: RadioSettings) -> None:
         self._settings = settings
-        self._points = constellation(settings.modulation)
+        self._points = CONSTELLATIONS[settings.modulation].points
         self._choose = build_scheduler(settings)
         self._store = Store(settings.buffer)
         self._period, self._mode = -1, Mode.IDLE
@@ -41,7 +41,9 @@ class Coordinator:
         on_air: (slot, source), whether the relay heard that source. `report` is filled.
         """
         count, burst = len(choices), self._settings.burst
-        labels = _labels_of(detected, choices, self._points)
+        # A queue keeps bits, not samples.
+        clean = np.ones(count, np.complex64), np.zeros(count, np.float32)
+        labels = Single(detected, *clean, self._points).labels()
         symbols = np.zeros_like(detected)
         words, ages = np.zeros(count, CONTROL), report["age"]
         modes, lengths = [], []
@@ -97,13 +99,3 @@ class Coordinator:
     def _begin(self, period: int, backlogs: list[int]) -> None:
         self._period, self._left_behind = period, [0, 0]
         self._mode = self._choose(period, backlogs, self._store.lengths())
-
-
-@kernel
-def _labels_of(symbols: Samples, choices: Bytes, points: Complexes) -> ByteRows:
-    """Return the labels of the rows that hold a frame. A queue keeps bits, not samples."""
-    labels = np.zeros(symbols.shape, np.uint8)
-    for row in range(len(symbols)):
-        if choices[row]:
-            nearest_labels(symbols[row], np.complex64(1), points, labels[row])
-    return labels

@@ -7,16 +7,16 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import Integers
 from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.streams import Purpose, philox
+from twrc.channel.base.streams import philox
 
 
 class Draws:
     """Draws an index for each period, with probabilities in proportion to `weights`."""
 
-    def __init__(self, weights: Sequence[float], seed: int, purpose: Purpose) -> None:
+    def __init__(self, weights: Sequence[float], seed: int, purpose: int) -> None:
         totals = np.cumsum(weights)
         self._edges = np.rint(totals / totals[-1] * 2**32).astype(np.int64)
-        self._seed, self._purpose = seed, purpose.value
+        self._seed, self._purpose = seed, int(purpose)
 
     def of(self, first_period: int, count: int) -> list[int]:
         """Return the draws of `count` periods."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import Flags
 from twrc.channel.wire.messages import CONTROL, Tick
-from twrc.nodes.mac.reports.relayed import Offer, SentReport
+from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.schedule.modes import CARRIED, MODE_BITS, SENDERS, TAKEN_BITS
 
 
@@ -17,7 +17,7 @@ class Grants:
         self._granted_period = self._sending_period = -1
         self._unconfirmed: set[int] = set()
 
-    def hear(self, tick: Tick) -> Flags:
+    def receive(self, tick: Tick) -> Flags:
         """Take in a tick's words, and return the downlink slots that are meant for this node."""
         words = np.frombuffer(tick.control or bytes(len(tick.samples) * CONTROL.itemsize), CONTROL)
         for slot, word in enumerate(words.tolist(), tick.heard_slot):

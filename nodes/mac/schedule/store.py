@@ -4,7 +4,8 @@ from collections import deque
 from dataclasses import dataclass
 
 from twrc.channel.base.kernels.arrays import Bytes
-from twrc.nodes.mac.reports.relayed import MAX_AGE, Choice
+from twrc.nodes.mac.layout import MAX_AGE
+from twrc.nodes.phy.llr.views import Choice
 
 
 @dataclass(frozen=True, slots=True)

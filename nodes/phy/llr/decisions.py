@@ -1,7 +1,7 @@
-"""Hard decisions and frame confidences from the ratios, with few exponentials.
+"""Hard decisions and frame confidences from the LLRs, with few exponentials.
 
-A max-log ratio is within (2K-1)·ln 2 of the exact one. So max-log settles most symbols, and
-exact ratios are computed only where they could change a bit or the relay's choice.
+A max-log LLR is within (2K-1)·ln 2 of the exact one. So max-log settles most symbols, and
+exact LLRs are computed only where they could change a bit or the relay's choice.
 """
 
 import math
@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import (
+    ByteCube,
     ByteRows,
     Bytes,
     Complexes,
+    FlagRows,
+    Flags,
     FloatRows,
     Floats,
     Integers,
@@ -31,21 +34,22 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
-from twrc.nodes.mac.reports.relayed import Choice
 from twrc.nodes.phy.llr.superposed import (
     WORK_FLOATS,
     Flag,
     arrange,
     bit_llr,
     inverse_noise,
+    label_bits,
     power,
     weigh_groups,
 )
-from twrc.nodes.phy.mapping.labels import FAR, vector_count, vector_start
+from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
+from twrc.nodes.phy.llr.views import Choice
 
 
 class _View(NamedTuple):
-    """One view of one frame. For each symbol: the sum of its absolute ratios (confidences), and
+    """One view of one frame. For each symbol: the sum of its absolute LLRs (confidences), and
     the least of them (margins)."""
 
     table: Samples
@@ -77,15 +81,15 @@ def _read_vector(
     weigh_groups(y, start, table, scale, exact, work)
     label, confidence, margin = spread(0), spread(0), spread(FAR)
     for bit in range(bits):
-        ratio = bit_llr(len(table), bit, scale, exact, work)
-        label = label + label + if_less(ratio, 0, 0, 1)
-        confidence, margin = confidence + magnitude(ratio), lesser(margin, magnitude(ratio))
+        llr = bit_llr(len(table), bit, scale, exact, work)
+        label = label + label + if_less(llr, 0, 0, 1)
+        confidence, margin = confidence + magnitude(llr), lesser(margin, magnitude(llr))
     return label, confidence, margin
 
 
 @subroutine
 def _estimate(y: Complexes, view: _View, bits: int, scale: np.float32, work: Floats) -> None:
-    """Read a frame by max-log ratios."""
+    """Read a frame by max-log LLRs."""
     for vector in range(vector_count(len(y))):
         start = vector_start(vector, len(y))
         read = _read_vector(y, start, view.table, bits, scale, np.bool_(False), work)
@@ -130,6 +134,55 @@ def _least(values: Floats) -> np.float32:
     return f32(least(smallest))
 
 
+@inline
+def _max_log_error(bits: int) -> np.float32:
+    return f32((2 * bits - 1) * math.log(2) + 0.01)
+
+
+@kernel
+def weigh(
+    y: Samples,
+    h_a: Complexes,
+    h_b: Complexes,
+    n0: Floats,
+    points: Complexes,
+    exact: bool,
+    views: ByteRows,
+) -> tuple[FloatRows, ByteCube, FlagRows]:
+    """Return the frame confidences of two views, min over symbols of Σ|LLR|, as (view, slot).
+
+    They are max-log values where their gap is too wide for exact ones to change its sign.
+    The labels come as a by-product, with whether each frame's are final.
+    """
+    (slots, symbols), bits = y.shape, label_bits(points)
+    confidences, final = np.empty((2, slots), np.float32), np.empty((2, slots), np.bool_)
+    labels = np.empty((2, slots, symbols), np.uint8)
+    tables = np.empty((2, len(points), len(points)), np.complex64)
+    measures = np.empty((4, symbols), np.float32)
+    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(symbols, np.int64)
+    scratch = _Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
+    error = _max_log_error(bits)
+    doubt = f32(2 * bits) * error
+    for row in range(slots):
+        scale = inverse_noise(h_a[row], h_b[row], n0[row])
+        both = (
+            _View(tables[0], labels[0, row], measures[0], measures[1]),
+            _View(tables[1], labels[1, row], measures[2], measures[3]),
+        )
+        for side, view in enumerate(both):
+            arrange(views[side, row], h_a[row], h_b[row], points, view.table)
+            _estimate(y[row], view, bits, scale, work)
+            confidences[side, row] = _least(view.confidences)
+        close = exact and abs(confidences[0, row] - confidences[1, row]) <= doubt
+        for side, view in enumerate(both):
+            if close:
+                limit = confidences[side, row] + doubt
+                _refine(y[row], view, bits, scale, view.confidences, limit, scratch)
+                confidences[side, row] = _least(view.confidences)
+            final[side, row] = not exact or _least(view.margins) > error
+    return confidences, labels, final
+
+
 @kernel
 def decide(
     y: Samples,
@@ -137,49 +190,27 @@ def decide(
     h_b: Complexes,
     n0: Floats,
     points: Complexes,
-    bits: int,
     exact: bool,
-    weigh: bool,
-    choices: Bytes,
-    confidences: FloatRows,
-) -> ByteRows:
-    """Return the (slot, symbol) labels of the view in `choices`.
-
-    With `weigh`, a slot keeps its direct view only if that view's frame confidence is strictly
-    above the XOR's. Otherwise its choice becomes the XOR. The two confidences are written to
-    `confidences`; they are max-log values where the gap is too wide for exact ones to matter.
-    """
-    labels = np.empty(y.shape, np.uint8)
-    tables = np.empty((2, len(points), len(points)), np.complex64)
-    read = np.empty((2, y.shape[1]), np.uint8)
-    measures = np.empty((4, y.shape[1]), np.float32)
-    wanted = _View(tables[0], read[0], measures[0], measures[1])
-    xor = _View(tables[1], read[1], measures[2], measures[3])
-    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(y.shape[1], np.int64)
+    views: Bytes,
+    labels: ByteRows,
+    final: Flags,
+) -> None:
+    """Write each frame's labels, 1 where LLR ≥ 0, unless it has its final ones."""
+    symbols, bits = y.shape[1], label_bits(points)
+    table = np.empty((len(points), len(points)), np.complex64)
+    measures = np.empty((2, symbols), np.float32)
+    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(symbols, np.int64)
     scratch = _Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
-    error = f32((2 * bits - 1) * math.log(2) + 0.01)
-    doubt = f32(2 * bits) * error
+    error = _max_log_error(bits)
     for row in range(len(y)):
-        frame, scale = y[row], inverse_noise(h_a[row], h_b[row], n0[row])
-        arrange(choices[row], h_a[row], h_b[row], points, wanted.table)
-        _estimate(frame, wanted, bits, scale, work)
-        chosen = wanted
-        if weigh:
-            arrange(np.uint8(Choice.DIFFERENTIAL.value), h_a[row], h_b[row], points, xor.table)
-            _estimate(frame, xor, bits, scale, work)
-            direct, mixed = _least(wanted.confidences), _least(xor.confidences)
-            if exact and abs(direct - mixed) <= doubt:
-                _refine(frame, wanted, bits, scale, wanted.confidences, direct + doubt, scratch)
-                _refine(frame, xor, bits, scale, xor.confidences, mixed + doubt, scratch)
-                direct, mixed = _least(wanted.confidences), _least(xor.confidences)
-            confidences[row, 0], confidences[row, 1] = direct, mixed
-            if direct <= mixed:
-                choices[row], chosen = Choice.DIFFERENTIAL.value, xor
-        if exact and _least(chosen.margins) <= error:
-            _refine(frame, chosen, bits, scale, chosen.margins, error, scratch)
-        for index in range(len(frame)):
-            labels[row, index] = chosen.labels[index]
-    return labels
+        if final[row]:
+            continue
+        scale = inverse_noise(h_a[row], h_b[row], n0[row])
+        view = _View(table, labels[row], measures[0], measures[1])
+        arrange(views[row], h_a[row], h_b[row], points, table)
+        _estimate(y[row], view, bits, scale, work)
+        if exact and _least(view.margins) <= error:
+            _refine(y[row], view, bits, scale, view.margins, error, scratch)
 
 
 @kernel

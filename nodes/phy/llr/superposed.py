@@ -1,14 +1,14 @@
 """Log-likelihood ratios of the bits in a superposed symbol, for any constellation.
 
 A view is the label that is wanted: A's, B's or their XOR. It sorts the Q² hypotheses
-(s_a, s_b) into Q groups by that label, and a bit's ratio compares the groups in which the bit
+(s_a, s_b) into Q groups by that label, and a bit's LLR compares the groups in which the bit
 is 1 with those in which it is 0. Sixteen symbols are worked on at once.
 """
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
-from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.kernels.arrays import Complexes, Floats, Samples
+from twrc.channel.base.kernels.compiled import inline
 from twrc.channel.base.kernels.elementary import exp_negative, f32, log
 from twrc.channel.base.kernels.lanes import (
     LANES,
@@ -20,8 +20,8 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
-from twrc.nodes.mac.reports.relayed import Choice
-from twrc.nodes.phy.mapping.labels import FAR, squared_distance, vector_count, vector_start
+from twrc.nodes.phy.llr.vectors import FAR, squared_distance
+from twrc.nodes.phy.llr.views import Choice
 
 # Kernels pass a constant as np.bool_, or numba would compile its callee once for each value.
 Flag = bool | np.bool_
@@ -30,7 +30,7 @@ Flag = bool | np.bool_
 WORK_FLOATS = 2 * 16 * LANES
 _SUMS = 16 * LANES
 
-# A noiseless link is treated as one 90 dB above its noise, which keeps every ratio finite.
+# A noiseless link is treated as one 90 dB above its noise, which keeps every LLR finite.
 _NOISE_FLOOR = 1e-9
 
 
@@ -38,6 +38,15 @@ _NOISE_FLOOR = 1e-9
 def power(h: np.complex64) -> np.float32:
     """Return |h|²."""
     return h.real * h.real + h.imag * h.imag
+
+
+@inline
+def label_bits(points: Complexes) -> int:
+    """Return K."""
+    bits = 1
+    while 1 << bits < len(points):
+        bits += 1
+    return bits
 
 
 @inline
@@ -82,22 +91,22 @@ def weigh_groups(
 
 @inline
 def bit_llr(groups: int, bit: int, scale: np.float32, exact: Flag, work: Floats) -> Lanes:
-    """Return one bit's ratio, from what `weigh_groups` stored. scale: 1/N0."""
+    """Return one bit's LLR, from what `weigh_groups` stored. scale: 1/N0."""
     mask = groups >> bit + 1
     zero = one = spread(FAR)
     for pair in range(groups >> 1):
         group = _with_zero_at(mask, pair)
         zero = lesser(zero, load(work, group * LANES))
         one = lesser(one, load(work, (group + mask) * LANES))
-    ratio = (zero - one) * scale
+    llr = (zero - one) * scale
     if exact:
         zeros = ones = spread(0)
         for pair in range(groups >> 1):
             group = _with_zero_at(mask, pair)
             zeros = zeros + _likelihood(group, zero, scale, work)
             ones = ones + _likelihood(group + mask, one, scale, work)
-        ratio = ratio + log(ones / zeros)
-    return ratio
+        llr = llr + log(ones / zeros)
+    return llr
 
 
 @inline
@@ -110,30 +119,3 @@ def _with_zero_at(mask: int, number: int) -> int:
 def _likelihood(group: int, nearest: Lanes, scale: np.float32, work: Floats) -> Lanes:
     excess = load(work, group * LANES) - nearest
     return load(work, _SUMS + group * LANES) * exp_negative(excess * scale)
-
-
-@kernel
-def all_llrs(
-    y: Samples,
-    h_a: Complexes,
-    h_b: Complexes,
-    n0: Floats,
-    points: Complexes,
-    bits: int,
-    views: Bytes,
-    exact: bool,
-) -> FloatCube:
-    """Return the (slot, bit, symbol) ratios of each slot's view."""
-    slots, symbols = y.shape
-    ratios = np.empty((slots, bits, symbols), np.float32)
-    table = np.empty((len(points), len(points)), np.complex64)
-    work = np.empty(WORK_FLOATS, np.float32)
-    for row in range(slots):
-        arrange(views[row], h_a[row], h_b[row], points, table)
-        scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        for vector in range(vector_count(symbols)):
-            start = vector_start(vector, symbols)
-            weigh_groups(y[row], start, table, scale, exact, work)
-            for bit in range(bits):
-                store(ratios[row, bit], start, bit_llr(len(points), bit, scale, exact, work))
-    return ratios

@@ -1,21 +1,17 @@
-"""The constellations: Gray-mapped, of mean energy 1, indexed by label (first bit highest)."""
+"""The interface of a constellation."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from twrc.channel.base.kernels.arrays import Complexes
 
-_SIGNS = np.array([-1, 1])
-_LEVELS = np.array([-3, -1, 3, 1])
-_STEPS = np.arange(8)
-
-_POINTS = {
-    "bpsk": _SIGNS,
-    "qpsk": np.add.outer(_SIGNS, 1j * _SIGNS) / np.sqrt(2),
-    "8psk": np.exp(2j * np.pi * np.argsort(_STEPS ^ (_STEPS >> 1)) / 8),
-    "16qam": np.add.outer(_LEVELS, 1j * _LEVELS) / np.sqrt(10),
-}
+SLACK = 8
+"""Spare bytes after a stored frame or row of labels, so that kernels can work in whole words."""
 
 
-def constellation(modulation: str) -> Complexes:
-    """Return the point of each label."""
-    return np.array(_POINTS[modulation], np.complex64).ravel()
+class Constellation:
+    """points: complex64, by label. bits: K, the bits in a label."""
+
+    def __init__(self, points: ArrayLike) -> None:
+        self.points: Complexes = np.array(points, np.complex64).ravel()
+        self.bits = len(self.points).bit_length() - 1

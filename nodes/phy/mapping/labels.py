@@ -1,27 +1,16 @@
-"""Bytes to labels to points, and back. A label is the K bits of one symbol, as an integer.
+"""Bytes to labels, and back.
 
 Eight labels always fill K bytes, so they are packed and unpacked as one word. Both the frame and
 the labels need SLACK spare bytes after their end for that.
 """
 
-import numpy as np
-
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Complexes, Samples
-from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.kernels.arrays import Bytes
+from twrc.channel.base.kernels.compiled import inline
 from twrc.channel.base.kernels.lanes import (
-    LANES,
-    Lanes,
-    if_less,
-    lesser,
-    load_complex,
     load_word,
-    spread,
-    store,
     store_word,
 )
-
-SLACK = 8
-FAR = 3e38
+from twrc.nodes.phy.mapping.constellation import SLACK
 
 
 @inline
@@ -55,53 +44,3 @@ def pack_labels(labels: Bytes, bits: int, frame: Bytes) -> None:
         word = (word >> 16 & twos) << 2 * bits | word & twos
         word = (word >> 32 & fours) << 4 * bits | word & fours
         store_word(frame, group * bits, word << 64 - 8 * bits)
-
-
-@inline
-def map_labels(labels: Bytes, points: Complexes, samples: Complexes) -> None:
-    """Write the point of each sample's label."""
-    for index in range(len(samples)):
-        samples[index] = points[np.uint8(labels[index] & len(points) - 1)]
-
-
-@inline
-def squared_distance(i: Lanes, q: Lanes, point: np.complex64) -> Lanes:
-    """Return |i + jq - point|²."""
-    return (i - point.real) * (i - point.real) + (q - point.imag) * (q - point.imag)
-
-
-@inline
-def vector_start(vector: int, symbols: int) -> int:
-    """Return the first symbol of a frame's nth vector. The last may overlap the one before."""
-    return min(vector * LANES, symbols - LANES)
-
-
-@inline
-def vector_count(symbols: int) -> int:
-    """Return how many vectors cover a frame, which always has at least LANES symbols."""
-    return (symbols + LANES - 1) // LANES
-
-
-@inline
-def nearest_labels(y: Complexes, h: np.complex64, points: Complexes, labels: Bytes) -> None:
-    """Write the label s that minimises |y - h·s|², for each sample."""
-    # With y equalised, the points are the same for every frame.
-    inverse = h.conjugate() / max(h.real * h.real + h.imag * h.imag, np.float32(1e-24))
-    for vector in range(vector_count(len(y))):
-        start = vector_start(vector, len(y))
-        i, q = load_complex(y, start)
-        i, q = i * inverse.real - q * inverse.imag, i * inverse.imag + q * inverse.real
-        nearest, best = spread(FAR), spread(0)
-        for label in range(len(points)):
-            distance = squared_distance(i, q, points[label])
-            nearest, best = lesser(distance, nearest), if_less(distance, nearest, label, best)
-        store(labels, start, best)
-
-
-@kernel
-def modulate(labels: ByteRows, points: Complexes) -> Samples:
-    """Return the points of (slot, symbol) labels."""
-    samples = np.empty(labels.shape, np.complex64)
-    for row in range(len(labels)):
-        map_labels(labels[row], points, samples[row])
-    return samples

@@ -12,10 +12,11 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.wire.messages import MAX_AMPLITUDE
-from twrc.nodes.mac.reports.relayed import Choice
+from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.relay.own.code import OwnCode, load_code
-from twrc.nodes.relay.protocols.protocol import BUILT_IN, Forwarding, RelayProtocol
+from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.settings import PROTOCOLS
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class UserProtocol(RelayProtocol):
     """
 
     def __init__(self, name: str, code: OwnCode | None = None, pristine: bool = False) -> None:
+        importlib.import_module("twrc.nodes.phy.llr.all_llrs")  # Before the clock runs.
         self.name = name
         module_name, _, class_name = name.partition(":")
         folder = str(Path.cwd())
@@ -79,7 +81,7 @@ class UserProtocol(RelayProtocol):
 
 def load_if_own(name: str | None) -> UserProtocol | None:
     """Load the protocol that the user named, unless it is built in."""
-    return None if name is None or name in BUILT_IN else UserProtocol(name)
+    return None if name is None or name in PROTOCOLS else UserProtocol(name)
 
 
 def pin(name: str, pristine: bool) -> OwnCode:

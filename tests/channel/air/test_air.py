@@ -1,29 +1,21 @@
 import numpy as np
 import pytest
+from airs import air_of, coefficients
 from scipy import stats
 
-from twrc import Scenario
-from twrc.channel.air.medium import Air
-from twrc.channel.timing.timeline import Timeline
-
 SIGNIFICANCE = 1e-4
-
-
-def air_of(**keys):
-    return Air(Timeline(Scenario(**{"seed": 1} | keys)))
 
 
 def noises(slots, first_slot=0, **keys):
     """Return the noise at the relay, at A and at B. At 0 dB in BPSK, N0 is 1."""
     air = air_of(**{"ebn0_db": 0, "modulation": "bpsk"} | keys)
-    conditions = air.conditions(first_slot, slots)
     silence = np.zeros((slots, keys.get("symbols", 128)), np.complex64)
-    downlinks = [air.downlink(conditions, silence, link).samples for link in range(2)]
-    return [air.uplink(conditions, silence, silence).samples, *downlinks]
+    downlinks = [air.receive(role, first_slot + 1, [silence]).samples for role in "ab"]
+    return [air.receive("relay", first_slot, [silence, silence]).samples, *downlinks]
 
 
 def fades(slots, **keys):
-    return air_of(**keys).conditions(0, slots).h[:slots]
+    return coefficients(air_of(**keys), 0, slots)
 
 
 def assert_standard_complex_gaussian(draws):
@@ -105,11 +97,11 @@ def test_without_noise_each_receiver_hears_exactly_the_model():
     air = air_of(ebn0_db="inf")
     x_a, x_b, x_r = np.random.default_rng(0).standard_normal((3, 5, 256), np.float32).view("c8")
     x_b[2] = 0
-    conditions, h = air.conditions(10, 5), fades(16, ebn0_db="inf")
-    heard = air.uplink(conditions, x_a, x_b)
+    h = fades(16, ebn0_db="inf")
+    heard = air.receive("relay", 10, [x_a, x_b])
     np.testing.assert_allclose(heard.samples, h[10:15, :1] * x_a + h[10:15, 1:] * x_b, atol=1e-5)
     assert list(heard.coefficients[2]) == [h[12, 0], 0]
     for link in range(2):
-        heard = air.downlink(conditions, x_r, link)
+        heard = air.receive("ab"[link], 11, [x_r])
         assert heard.first_slot == 11
         np.testing.assert_allclose(heard.samples, h[11:, link, None] * x_r, atol=1e-5)

@@ -2,6 +2,7 @@ import functools
 
 import numpy as np
 import pytest
+from airs import coefficients
 from scipy import signal, special, stats
 
 from twrc import Scenario
@@ -14,7 +15,7 @@ DOPPLER_HZ = 10  # With slots of 1 ms, a run holds 5,000 Doppler periods.
 
 def fades(slots, first_slot=0, **keys):
     air = Air(Timeline(Scenario(**{"seed": 1} | keys)))
-    return air.conditions(first_slot, slots).h[:slots].astype(complex)
+    return coefficients(air, first_slot, slots).astype(complex)
 
 
 @functools.cache

@@ -2,6 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from airs import coefficients
 
 from twrc import Scenario
 from twrc.channel.air.medium import Air
@@ -49,15 +50,14 @@ def test_without_noise_every_sample_follows_the_formula(keys, first_slot):
     draws = np.random.default_rng(0).standard_normal((3, SLOTS, 2 * length), np.float32)
     x_a, x_b, x_r = draws.view(np.complex64)
     x_b[2] = 0
-    h = air_of().conditions(first_slot, SLOTS).h
-    conditions = air.conditions(first_slot, SLOTS)
+    h = coefficients(air_of(), first_slot, SLOTS + 1)
     offsets_hz, middle = (scenario.cfo_a_hz, scenario.cfo_b_hz), [(length - 1) / 2]
 
     def rising(link, samples):
         turned = carrier(offsets_hz[link], scenario.slot_ms, first_slot, length, samples)
         return h[:-1, link, None] * turned
 
-    heard = air.uplink(conditions, x_a, x_b)
+    heard = air.receive("relay", first_slot, [x_a, x_b])
     from_b = rising(1, range(length)) * through_matched_filter(x_b, late)
     np.testing.assert_allclose(heard.samples, rising(0, range(length)) * x_a + from_b, atol=1e-5)
     told = np.hstack((rising(0, middle), (1 - late) * rising(1, middle)))
@@ -65,7 +65,7 @@ def test_without_noise_every_sample_follows_the_formula(keys, first_slot):
     np.testing.assert_allclose(heard.coefficients, told, atol=1e-5)
 
     for link, cfo_hz in enumerate(offsets_hz):
-        heard = air.downlink(conditions, x_r, link)
+        heard = air.receive("ab"[link], first_slot + 1, [x_r])
         for got, samples, x in (heard.samples, range(length), x_r), (heard.coefficients, middle, 1):
             turned = carrier(-cfo_hz, scenario.slot_ms, first_slot + 1, length, samples)
             np.testing.assert_allclose(got, h[1:, link, None] * turned * x, atol=1e-5)
@@ -74,5 +74,5 @@ def test_without_noise_every_sample_follows_the_formula(keys, first_slot):
 def test_a_carriers_phase_runs_on_across_slots_and_batches():
     air = air_of(cfo_a_hz=730, fading="none", coherence=1000)
     tone, silence = np.ones((5, 128), np.complex64), np.zeros((5, 128), np.complex64)
-    y = np.ravel([air.uplink(air.conditions(n, 5), tone, silence).samples for n in (0, 5, 10)])
+    y = np.ravel([air.receive("relay", n, [tone, silence]).samples for n in (0, 5, 10)])
     np.testing.assert_allclose(np.angle(y[1:] / y[:-1]), 2 * np.pi * 730 / 128_000, atol=2e-6)

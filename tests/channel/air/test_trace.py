@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pytest
+from airs import coefficients
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -193,10 +194,10 @@ def test_each_slot_meets_its_row_and_the_trace_repeats(tmp_path):
     keys = {"channel_trace": tmp_path / "trace.csv", "seed": 1, "ebn0_db": "inf"}
     air = Air(Timeline(Scenario(**keys, gain_b_db=-20)))
     x_a, x_b, x_r = np.random.default_rng(0).standard_normal((3, 4, 256), np.float32).view("c8")
-    conditions, h = air.conditions(1, 4), ROWS[[1, 2, 0, 1, 2]] * [1, 0.1]
+    h = ROWS[[1, 2, 0, 1, 2]] * [1, 0.1]
     expected = h[:-1, :1] * x_a + h[:-1, 1:] * x_b
-    np.testing.assert_allclose(air.uplink(conditions, x_a, x_b).samples, expected, atol=1e-5)
-    np.testing.assert_allclose(air.downlink(conditions, x_r, 1).samples, h[1:, 1:] * x_r, atol=1e-5)
+    np.testing.assert_allclose(air.receive("relay", 1, [x_a, x_b]).samples, expected, atol=1e-5)
+    np.testing.assert_allclose(air.receive("b", 2, [x_r]).samples, h[1:, 1:] * x_r, atol=1e-5)
 
-    held = Air(Timeline(Scenario(**keys, coherence=2, phase="aligned"))).conditions(1, 5).h
+    held = coefficients(Air(Timeline(Scenario(**keys, coherence=2, phase="aligned"))), 1, 6)
     np.testing.assert_allclose(held, np.abs(ROWS[[0, 1, 1, 2, 2, 0]]), rtol=1e-6)

@@ -1,6 +1,7 @@
 import pytest
 
-from twrc.channel.timing.clock import Clock, Lateness
+from twrc.channel.timing.clock import Clock
+from twrc.channel.timing.lateness import Lateness
 
 
 def test_deadlines_are_absolute_and_a_late_run_catches_up():

@@ -5,7 +5,7 @@ import re
 import socket
 
 import pytest
-from carrying import drive_cargoes
+from carrying import drive_services
 from terminals import wait_until
 
 import twrc
@@ -15,12 +15,12 @@ from twrc.emulator.attachments.services import Services
 BURST = [number.to_bytes(32) for number in range(1000)]
 
 
-def port_of(cargo):
-    return "127.0.0.1", int(re.match(r"UDP 127\.0\.0\.1:(\d+)", cargo.describe()[0])[1])
+def port_of(services):
+    return "127.0.0.1", int(re.match(r"UDP 127\.0\.0\.1:(\d+)", services.describe()[0])[1])
 
 
-def send(cargo, datagrams):
-    port = port_of(cargo)
+def send(services, datagrams):
+    port = port_of(services)
     with socket.socket(type=socket.SOCK_DGRAM) as client:
         for datagram in datagrams:
             client.sendto(datagram, port)
@@ -51,7 +51,7 @@ def carry_datagrams(datagrams, host="127.0.0.1", name="127.0.0.1", **receiving):
             Services(udp_to=f"{name}:{server.getsockname()[1]}", **receiving) as b,
         ):
             send(a, datagrams)
-            drive_cargoes(a, b, collect, slots=20_000)
+            drive_services(a, b, collect, slots=20_000)
     return arrived
 
 
@@ -112,7 +112,7 @@ def test_both_sides_count_what_the_peer_has_no_service_for(tmp_path, caplog):
         Services(receive=str(tmp_path / "out")) as b,
     ):
         send(a, BURST[:20])
-        drive_cargoes(a, b, lambda _: a.describe()[0].count("20 unwanted"), slots=5000)
+        drive_services(a, b, lambda _: a.describe()[0].count("20 unwanted"), slots=5000)
         assert "20 sent, 0 received, 20 dropped" in a.describe()[0]
         assert b.describe() == ["UDP datagrams: 20 dropped, for want of --udp or --udp-to"]
     assert caplog.text.count("drops our UDP datagrams: it has no --udp") == 1
@@ -123,7 +123,7 @@ def test_both_sides_say_why_when_the_peer_only_waits_for_a_file(tmp_path, caplog
     with Services(udp="0") as a, Services(receive=str(tmp_path / "out")) as b:
         send(a, BURST[:20])
         with pytest.raises(twrc.TwrcError, match="started without --send"):
-            drive_cargoes(a, b, slots=5000)
+            drive_services(a, b, slots=5000)
     assert "waits for a file, but this one has no --send" in caplog.text
     assert "dropped, for want of --udp" in caplog.text
 
@@ -131,7 +131,7 @@ def test_both_sides_say_why_when_the_peer_only_waits_for_a_file(tmp_path, caplog
 def test_both_sides_say_when_one_sends_test_traffic(caplog):
     with Services(udp="0") as a, Services() as b:
         send(a, BURST[:20])
-        drive_cargoes(a, b, slots=1000)
+        drive_services(a, b, slots=1000)
     assert caplog.text.count("the other endpoint sends test traffic") == 1
     assert caplog.text.count("but this one sends test traffic") == 1
     assert count("still queued", caplog.text) + count("of those sent may not", caplog.text) == 20
@@ -140,6 +140,6 @@ def test_both_sides_say_when_one_sends_test_traffic(caplog):
 def test_what_was_acknowledged_is_not_in_doubt(caplog):
     with Services(udp="0") as a, Services(udp="0") as b:
         send(a, BURST[:20])
-        drive_cargoes(a, b, slots=1000)
+        drive_services(a, b, slots=1000)
     assert re.search(r"20 sent, 0 received, 0 dropped\n", caplog.text)
     assert "20 undeliverable: no --udp-to and no sender yet" in caplog.text

@@ -6,7 +6,7 @@ import random
 import select
 
 import pytest
-from carrying import carry, drive_cargoes, once_at
+from carrying import carry, drive_services, once_at
 from terminals import TWRC
 
 import twrc
@@ -55,7 +55,7 @@ def test_a_reader_later_than_give_up_gets_everything_and_the_end(pipe, size, ope
         Services(send=str(source(pipe, size)), give_up=GIVE_UP_S) as a,
         Services(receive=str(pipe), give_up=GIVE_UP_S, udp="0") as b,
     ):
-        result = drive_cargoes(a, b, reader)
+        result = drive_services(a, b, reader)
         b.check_finished()
         reader(10**6)
         assert (reader.data, reader.saw_end) == (DATA[:size], True)

@@ -13,9 +13,9 @@ import twrc
 from twrc.emulator.experiments.sweeps import campaign, pool
 
 KEYS = {"ebn0_db": 15, "slots": 200, "seed": 1}
-BUILT_IN = "from twrc.nodes.relay.protocols.protocol import XXX"
+BUILT_IN = "from twrc.nodes.relay.protocols import XXX"
 CHOOSER = """import twrc
-from twrc.nodes.relay.protocols import protocol as protocols
+from twrc.nodes.relay import protocols
 class Mine(twrc.RelayProtocol):
     def forward(self, uplink):
         {}

@@ -151,7 +151,7 @@ def test_a_wider_sweep_keeps_the_drawn_seed_and_measures_only_what_is_new(tmp_pa
 def test_an_edited_protocol_is_measured_again(tmp_path, monkeypatch, measured):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("twrc.emulator.experiments.sweeps.sweep.plot_sweep", lambda *_: None)
-    source = "from twrc.nodes.relay.protocols.protocol import {} as Mine\n"
+    source = "from twrc.nodes.relay.protocols import {} as Mine\n"
     losses = []
     for name in ("Anc", "Anc", "HdmfPlus"):
         (tmp_path / "edited_relay.py").write_text(source.format(name))

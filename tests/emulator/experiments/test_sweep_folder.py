@@ -28,9 +28,7 @@ def test_the_first_releases_points_resume_unless_they_were_wrong(tmp_path, monke
     jobs, measure = [], pool.measure
     monkeypatch.setattr(pool, "measure", lambda job: jobs.append(job["keys"]) or measure(job))
     shutil.copy(KEPT, "points.jsonl")
-    Path("kept_relay.py").write_text(
-        "from twrc.nodes.relay.protocols.protocol import Pnc as Mine\n"
-    )
+    Path("kept_relay.py").write_text("from twrc.nodes.relay.protocols import Pnc as Mine\n")
     Path("plain.csv").write_text("0.5,-0.25,1.125,0.75\n-1.5,0,0,0.5\n")
     Path("numbered.csv").write_text("0,1,2,3\n" + Path("plain.csv").read_text())
     for point in map(json.loads, POINTS):

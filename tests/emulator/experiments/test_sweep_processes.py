@@ -70,9 +70,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_leaves_no_worker(terminals, v
 def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals, monkeypatch):
     from distributed import Client
 
-    (terminals.folder / "on_cluster.py").write_text(
-        "from twrc.nodes.relay.protocols.protocol import Pnc\n"
-    )
+    (terminals.folder / "on_cluster.py").write_text("from twrc.nodes.relay.protocols import Pnc\n")
     monkeypatch.syspath_prepend(terminals.folder)
 
     def start_dask(role, *arguments):
@@ -95,7 +93,7 @@ def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals
         assert all(on_workers("executed_count"))
 
         (terminals.folder / "on_cluster.py").write_text(
-            "from twrc.nodes.relay.protocols.protocol import Dmf as Pnc\n"
+            "from twrc.nodes.relay.protocols import Dmf as Pnc\n"
         )
         edited = twrc.sweep(**keys, scheduler=address)
         expected = twrc.sweep(**keys | {"protocol": "hdmf,dmf"}, workers=1)

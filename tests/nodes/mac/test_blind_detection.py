@@ -8,9 +8,10 @@ import pytest
 from twrc import Scenario
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.endpoint.endpoint import Endpoint
-from twrc.nodes.mac.reports.relayed import HEARD, Offer, Outcome
+from twrc.nodes.mac.reports.heard import HEARD, Outcome
+from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.traffic import Traffic
-from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 SLOTS = 1000
 
@@ -37,7 +38,10 @@ class Randoms(Zeros):
 class Node:
     def __init__(self, source, traffic=Randoms, sends=True, **keys):
         settings = Scenario(seed=1, batch=SLOTS, **keys)
-        self.points, self.traffic = constellation(settings.modulation), traffic(settings, source)
+        self.points, self.traffic = (
+            CONSTELLATIONS[settings.modulation].points,
+            traffic(settings, source),
+        )
         self.endpoint = Endpoint(settings, self.traffic)
         if sends:
             samples = self.endpoint.step(Tick(0, send_count=SLOTS)).samples

@@ -11,8 +11,11 @@ from twrc.emulator.runtime.in_process import drive
 from twrc.emulator.session.session import Session
 from twrc.emulator.ui.terminal.summary import print_result
 from twrc.nodes.endpoint.endpoint import build_endpoint
-from twrc.nodes.mac.reports.relayed import MAX_AGE, Choice, Offer, Outcome
+from twrc.nodes.mac.layout import MAX_AGE
+from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import Mode
+from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.relay.relay import Relay
 
 SCHEDULES = ["random", "dnc", "backlog"]
@@ -206,4 +209,4 @@ def test_a_combination_that_cannot_work_is_refused_by_name(keys, reason):
 
 def test_a_users_protocol_that_amplifies_is_refused_by_name():
     with pytest.raises(twrc.InputError, match=r"protocols:Anc chose to amplify.*schedule = dnc"):
-        simulate(schedule="dnc", protocol="twrc.nodes.relay.protocols.protocol:Anc", slots=400)
+        simulate(schedule="dnc", protocol="twrc.nodes.relay.protocols:Anc", slots=400)

@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from twrc.nodes.mac.reports.relayed import MAX_AGE, Choice
+from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.schedule.store import Frame, Store
+from twrc.nodes.phy.llr.views import Choice
 
 BOTH, TO_B, TO_A = (0, 1), (0,), (1,)
 

@@ -4,8 +4,8 @@ from references import RELAY_LLRS
 from scipy.special import logsumexp
 
 from twrc import Choice, Scenario, Uplink
-from twrc.nodes.mac.framing import frame_layout
-from twrc.nodes.phy.mapping.constellation import constellation
+from twrc.nodes.mac.layout import frame_layout
+from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.DIFFERENTIAL}
 MODULATIONS = ["bpsk", "qpsk", "8psk", "16qam"]
@@ -16,7 +16,8 @@ def uplink_of(modulation, y, h_a, h_b, n0, exact=True):
         *(np.array(values, np.complex64) for values in (y, h_a, h_b)),
         np.full(len(y), n0, np.float32),
         np.arange(len(y)),
-        constellation(modulation),
+        CONSTELLATIONS[modulation].points,
+        None,
         frame_layout(Scenario(modulation=modulation, seed=0)),
         exact,
         np.zeros((len(y), 2), np.float32),
@@ -24,7 +25,7 @@ def uplink_of(modulation, y, h_a, h_b, n0, exact=True):
 
 
 def random_uplink(modulation, ebn0_db, slots, symbols, exact=True):
-    random, points = np.random.default_rng(0), constellation(modulation)
+    random, points = np.random.default_rng(0), CONSTELLATIONS[modulation].points
     n0 = 10 ** (-ebn0_db / 10) / np.log2(len(points))
     h = random.normal(0, 0.5**0.5, (2, slots, 2)).view(complex)
     noise = random.normal(0, (n0 / 2) ** 0.5, (slots, 2 * symbols)).view(complex)

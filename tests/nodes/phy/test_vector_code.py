@@ -7,8 +7,8 @@ import pytest
 
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.superposition import propagate, superpose
-from twrc.nodes.mac.blind_detection import detect
-from twrc.nodes.phy.llr.decisions import decide
+from twrc.nodes.phy.llr.decisions import decide, weigh
+from twrc.nodes.phy.llr.single import _slice
 
 # Packed float32 multiplications: SSE to AVX-512, and NEON.
 VECTOR = re.compile(r"^\s*(v?(?:mul|fn?m(?:add|sub)\w*)ps\s|f(?:mul|mla|mls)\s+v\d+\.4s)", re.M)
@@ -16,7 +16,9 @@ LIBRARY_CALL = re.compile(r"\b(?:exp|log|sin|cos|sincos)f?\b")
 
 
 @pytest.mark.parametrize(
-    "kernel", [add_noise, superpose, propagate, decide, detect], ids=lambda each: each.__name__
+    "kernel",
+    [add_noise, superpose, propagate, weigh, decide, _slice],
+    ids=lambda each: each.__name__,
 )
 def test_a_hot_kernel_multiplies_in_vectors_and_calls_no_maths_library(kernel):
     # Code that came from the cache cannot be inspected.

@@ -170,7 +170,7 @@ def test_a_relay_that_wishes_for_nonsense_is_refused(terminals, wish):
             rig.start("a", "b", "relay").flows()
             rig.kill("relay")
         with rig.connection("relay") as relay:
-            join(relay, "relay", wishes={"protocol": wish})
+            join(relay, "relay", requested={"protocol": wish})
             assert "protocol" in expect(relay, Refused).reason
     assert rig.result()["scenario"]["protocol"] == "hdmf"
 

@@ -12,7 +12,7 @@ from shortcuts import simulate
 from terminals import PATIENCE_S, TWRC
 
 from twrc.channel.base.kernels.cache import cache_folder
-from twrc.channel.wire.messages import ROLES
+from twrc.channel.topology import ROLES
 
 
 def test_overload_shows_as_speed_and_lateness_and_never_as_loss(terminals):

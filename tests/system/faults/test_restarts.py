@@ -8,7 +8,8 @@ from rig import EVERYONE, Rig, join, next_tick
 from shortcuts import simulate
 from terminals import wait_until
 
-from twrc.channel.wire.messages import NAMES, ROLES, Reply
+from twrc.channel.topology import NAMES, ROLES
+from twrc.channel.wire.messages import Reply
 
 PACED = "--seed", 1, "--slot-ms", 10
 

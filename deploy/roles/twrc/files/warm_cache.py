@@ -3,6 +3,6 @@
 import importlib
 import pkgutil
 
-for name in ("twrc.channel", "twrc.nodes", "twrc.emulator.runtime"):
+for name in ("twrc.channel", "twrc.nodes", "twrc.emulator.scoring"):
     for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
         importlib.import_module(module.name)

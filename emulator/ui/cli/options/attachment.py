@@ -3,8 +3,8 @@
 import click
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.topology import ROLES
 from twrc.channel.transport.address import full_address
-from twrc.channel.wire.messages import ROLES
 from twrc.emulator.ui.cli.options.scenario import Command, add_options
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 from pydantic.fields import FieldInfo
 
+from twrc.channel.base.declaration import OneOf
 from twrc.emulator.scenario.file import load_scenario
 from twrc.emulator.scenario.scenario import Scenario
 
@@ -61,6 +62,9 @@ def _plain(value: Any) -> str:
 def _metavar(field: FieldInfo) -> str:
     if isinstance(extra := field.json_schema_extra, dict) and "metavar" in extra:
         return str(extra["metavar"])
+    for mark in field.metadata:
+        if isinstance(mark, OneOf):
+            return "|".join(mark.names)
     if typing.get_origin(field.annotation) is typing.Literal:
         return "|".join(typing.get_args(field.annotation))
     return "TEXT" if isinstance(field.default, str) else "N"

@@ -8,36 +8,36 @@ from typing import NamedTuple
 _FIRST_PATIENCE_S = 2.0
 
 
-class Host(NamedTuple):
+class Lookup(NamedTuple):
     """address: its number, or empty. failure: why it has none, if that is known."""
 
     address: str = ""
     failure: str = ""
 
 
-_known: dict[str, Host] = {}
+_known: dict[str, Lookup] = {}
 _lookups: dict[str, threading.Thread] = {}
 
 
-def resolve(name: str) -> Host:
+def resolve(name: str) -> Lookup:
     """Return a name's IPv4 address, or else its IPv6 one. This waits for the name server."""
     try:
         found = socket.getaddrinfo(name, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or "not a host name"
-        return Host(failure=f"cannot find the host {name[:80]!r}: {cause}")
+        return Lookup(failure=f"cannot find the host {name[:80]!r}: {cause}")
     family, _, _, _, place = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     scope = f"%{place[-1]!s}" if family == socket.AF_INET6 and place[-1] else ""
-    return Host(f"{place[0]}{scope}")
+    return Lookup(f"{place[0]}{scope}")
 
 
-def look_up(name: str) -> Host:
+def look_up(name: str) -> Lookup:
     """Return the latest that is known of a name, and ask again in the background.
 
     A board may start before its network or its peer does, so no answer is final.
     """
     try:
-        return Host(str(ipaddress.ip_address(name)))
+        return Lookup(str(ipaddress.ip_address(name)))
     except ValueError:
         pass
     earlier = _lookups.get(name)
@@ -47,4 +47,4 @@ def look_up(name: str) -> Host:
         )
         _lookups[name].start()
         _lookups[name].join(_FIRST_PATIENCE_S if earlier is None else 0.05)
-    return _known.get(name, Host(failure=f"no name server has answered for {name[:80]!r}"))
+    return _known.get(name, Lookup(failure=f"no name server has answered for {name[:80]!r}"))

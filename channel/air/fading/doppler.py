@@ -1,0 +1,65 @@
+"""Fading that moves in time, with Clarke's spectrum."""
+
+import math
+
+import numpy as np
+
+from twrc.channel.air.phases import as_phases, sum_sinusoids
+from twrc.channel.base.kernels.arrays import Floats, Integers, Taps
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.base.streams import Purpose, philox, stream
+from twrc.channel.topology import topology_of
+
+SCATTERERS = 256
+
+# Each line of sight's Doppler shift over the largest: 45° and 135° to the motion, link by link.
+# The seed has no say, so all seeds share one mean. Being irrational, the difference does not
+# bring the relative phase back to a few values when the settings are round numbers.
+SIGHT_SHIFTS = math.sqrt(0.5), -math.sqrt(0.5)
+
+_Sinusoids = tuple[Integers, Integers]
+"""Their phases in slot 0, and their steps from slot to slot."""
+
+
+class ClarkeFading:
+    """u(t) = √s·exp(j(2π·f·t·c + θ)) + √((1-s)/N)·Σ exp(j(2π·f·t·cos α_i + φ_i)).
+
+    θ and each φ_i are uniform, and c is the link's entry in `SIGHT_SHIFTS`.
+    The N scatterers stand evenly around a ring, at α_i = 2π(i + r)/N. So the autocorrelation of
+    every single run is J0, and not only the mean over seeds.
+    """
+
+    def __init__(self, settings: ChannelSettings) -> None:
+        self._block_slots = settings.fade_slots
+        self._scattered = np.float32(math.sqrt((1 - settings.steady_share) / SCATTERERS))
+        self._steady = np.float32(math.sqrt(settings.steady_share))
+        self._links = [_paths(settings, link) for link in range(topology_of(settings).links)]
+
+    def draw(self, link: int, first_slot: int, count: int) -> Taps:
+        (sight, scatterers), slots = self._links[link], (first_slot, count, self._block_slots)
+        fades = self._scattered * sum_sinusoids(*scatterers, *slots)
+        if self._steady:
+            fades += self._steady * sum_sinusoids(*sight, *slots)
+        return fades[:, None]
+
+
+def _paths(settings: ChannelSettings, link: int) -> tuple[_Sinusoids, _Sinusoids]:
+    """Return a link's line of sight, and its scatterers."""
+    turns_per_slot = settings.doppler_hz * settings.slot_ms / 1000
+    purpose = stream(Purpose.SCATTERERS, link)
+    theta, turn, *phases = _uniform(settings.drawn_seed, purpose, SCATTERERS + 2).tolist()
+    # Two scatterers would share a frequency at r = 0 or 1/2, and two links at equal r.
+    r = 0.1 + 0.2 * (link % 2) + 0.1 * turn
+    angles = [2 * math.pi * (index + r) / SCATTERERS for index in range(SCATTERERS)]
+    steps = as_phases(turns_per_slot * math.cos(angle) for angle in angles)
+    sight = as_phases([theta]), as_phases([turns_per_slot * SIGHT_SHIFTS[link % 2]])
+    return sight, (as_phases(phases), steps)
+
+
+@kernel
+def _uniform(seed: int, purpose: int, count: int) -> Floats:
+    draws = np.empty(count, np.float32)
+    for index in range(count):
+        draws[index] = philox(seed, purpose, 0, index)[0] * 2.0**-32
+    return draws

@@ -1,0 +1,32 @@
+"""The table of a seam's built-in members."""
+
+import importlib
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
+
+Member = TypeVar("Member")
+
+
+class Family(Mapping[str, Member]):
+    """Members by name. rows: each name's "module:attribute" within `package`.
+
+    A member is imported when it is first looked up. So a scenario compiles only the kernels that
+    it needs, and settings can list the names without loading the compiler.
+    """
+
+    def __init__(self, package: str, rows: dict[str, str]) -> None:
+        self._package, self._rows = package, rows
+
+    def __getitem__(self, name: str) -> Member:
+        module, _, attribute = self._rows[name].partition(":")
+        member: Member = getattr(importlib.import_module(f"{self._package}.{module}"), attribute)
+        return member
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._rows
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)

@@ -1,0 +1,58 @@
+"""From what nodes send to what their neighbours hear, and are told about it."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from twrc.channel.air.medium import Air, Reception
+from twrc.channel.base.kernels.arrays import Samples
+from twrc.channel.timing.timeline import Timeline
+from twrc.channel.topology import topology_of
+from twrc.channel.wire.messages import CONTROL, Tick
+
+
+@dataclass(slots=True)
+class Transmission:
+    """A node's batch of slots. made_from: what it heard, if it only passes that on."""
+
+    first_slot: int
+    samples: Samples
+    control: bytes
+    made_from: Reception | None
+
+
+class Propagation:
+    """Holds each transmission until the other neighbour of its receiver has sent those slots."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._air = timeline, Air(timeline)
+        self._tells_channel = timeline.at(0).tells_channel
+        topology = topology_of(timeline.at(0))
+        self._waiting = {
+            receiver: {sender: deque[Transmission]() for sender in topology.neighbours(receiver)}
+            for receiver in topology.roles
+        }
+
+    def carry(self, sender: str, sent: Transmission) -> Iterator[tuple[str, Reception, Tick]]:
+        """Yield each receiver that can now hear a batch, with the tick that will bring it."""
+        for receiver in self._waiting[sender]:
+            queues = self._waiting[receiver]
+            queues[sender].append(sent)
+            if all(queues.values()):
+                parts = [queue.popleft() for queue in queues.values()]
+                heard = self._air.receive(receiver, sent.first_slot, [p.samples for p in parts])
+                yield receiver, heard, self._tick(heard, parts)
+
+    def _tick(self, heard: Reception, parts: list[Transmission]) -> Tick:
+        tick = Tick(0, heard.first_slot, samples=heard.samples)
+        if any(part.control for part in parts):
+            silence = bytes(len(heard.samples) * CONTROL.itemsize)
+            tick.control = b"".join(part.control or silence for part in parts)
+        if self._tells_channel:
+            told, before = heard.coefficients, parts[0].made_from
+            if before and self._timeline.at(before.first_slot).tells_uplink:
+                told = np.concatenate((told, before.coefficients), axis=1)
+            tick.coefficients, tick.n0 = told.tobytes(), (before or heard).n0
+        return tick

@@ -1,0 +1,104 @@
+"""Which slots the endpoints may be asked for, and when. Time is an argument."""
+
+from collections.abc import Collection
+
+from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.timing.clock import Clock
+from twrc.channel.timing.timeline import Timeline
+from twrc.channel.topology import topology_of
+
+# A paced run takes a node that is slow to answer for absent, so it catches up in smaller steps.
+_PACED_BATCH_SAMPLES = 2**17
+
+
+class Plan:
+    """Cuts a run into batches, within which no setting changes.
+
+    next_slot: the first slot that has not been asked for.
+    end_slot, pause_slot, hold_slot: no slot from there on is asked for. A pause is the user's,
+    and a hold the server's.
+    heard_until: the first slot that not every endpoint's samples have been made for.
+    feedback: the endpoints that react to what they hear.
+    """
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._settings = settings = timeline.at(0)
+        self.next_slot = 0
+        self.end_slot = settings.slots or MAX_SLOT
+        self.pause_slot = self.hold_slot = MAX_SLOT
+        self.heard_until = topology_of(settings).latency
+        self.feedback: set[str] = set()
+        self.clock = Clock()
+        self.started_at: float | None = None
+        self.ended_at: float | None = None
+        self._batch_slots = settings.batch_slots
+        catching_up = _PACED_BATCH_SAMPLES // settings.frame_samples
+        self._paced_batch_slots = min(self._batch_slots, catching_up)
+        self._clock_is_set = False
+        self._standing_since: float | None = None
+        self._paused_s = 0.0
+
+    @property
+    def paced(self) -> bool:
+        """Whether slots follow the wall clock."""
+        return self._timeline.at(self.next_slot).speed != "max"
+
+    @property
+    def listens_first(self) -> bool:
+        """Whether endpoints must hear all that there is before they send."""
+        return bool(self.feedback) or self._settings.half_duplex
+
+    def note_time(self, now: float, standing: bool) -> None:
+        """Start the run's stopwatch, and hold it while a pause stands."""
+        if self.started_at is None:
+            self.started_at = now
+        if standing:
+            self._standing_since = self._standing_since or now
+        elif self._standing_since:
+            self._paused_s, self._standing_since = self._paused_s + now - self._standing_since, None
+
+    def elapsed_s(self, now: float) -> float:
+        """Return the wall time from the first slot to the last so far, without pauses."""
+        until = self._standing_since or self.ended_at or now
+        return until - (self.started_at or until) - self._paused_s
+
+    def finish(self, done_slots: Collection[int], ends_run: bool) -> None:
+        """End or hold the run once all endpoints with work are done, at a slot soon after that
+        no batching can have passed. A done slot is -1 while its endpoint still works."""
+        last = MAX_SLOT
+        if done_slots and min(done_slots) >= 0:
+            last = max(max(done_slots) + 1 + self._settings.turnaround, self.next_slot)
+        if ends_run:
+            self.end_slot = min(self.end_slot, last)
+        else:
+            self.hold_slot = last
+
+    def sendable(self, now: float) -> int:
+        """Return how many slots the next request may hold."""
+        first = self.next_slot
+        if first >= self.end_slot:
+            return 0
+        if first >= self.pause_slot:
+            self._clock_is_set = False
+            return 0
+        slot_s = self._timeline.at(first).wall_slot_s
+        if not self._clock_is_set or slot_s != self.clock.slot_s:
+            self.clock.set(first, now, slot_s)
+            self._clock_is_set = True
+        most = self._paced_batch_slots if slot_s else self._batch_slots
+        return int(min(self.limit() - first, most, self.clock.released(first, now)))
+
+    def stop_slot(self) -> int:
+        """Return the slot before which the run ends, pauses or is held."""
+        return min(self.end_slot, self.pause_slot, self.hold_slot)
+
+    def limit(self) -> int:
+        """Return the first slot that the next request may not hold, whatever the time."""
+        until = min(self.stop_slot(), self._timeline.next_change(self.next_slot))
+        if self.feedback:
+            until = min(until, self.heard_until + self._settings.turnaround)
+        if self._settings.half_duplex:  # A period's grant comes with its first downlink slot.
+            period = self._settings.period_slots
+            until = min(until, (self.heard_until + period - 1) // period * period)
+        return until

@@ -1,0 +1,124 @@
+"""Who holds each role, as nodes join, finish, fall silent and come back."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable
+
+from twrc.channel.base.errors import WireError
+from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.topology import NAMES
+from twrc.channel.transport.host import Host
+from twrc.channel.transport.peers import HEARTBEAT_S, Claim, Peer, judge_claim
+from twrc.channel.wire.messages import End, Hello, Message, Welcome
+
+log = logging.getLogger(__name__)
+
+# A paced run gives up on a node that leaves a tick unanswered for this long.
+ABSENT_AFTER_S = 2.0
+
+
+class Roster:
+    """send: sends a message by a route, and returns whether that route is still open."""
+
+    def __init__(self, host: Host, send: Callable[[bytes, Message], bool]) -> None:
+        self.peers: dict[str, Peer] = {}
+        self.former: dict[str, Peer] = {}  # The last holder of each role that is empty now
+        self.roles: dict[bytes, str] = {}  # By route
+        self._host, self._send = host, send
+        self._pipeline, self._plan = host.pipeline, host.pipeline.plan
+        self._all_roles = host.pipeline.topology.roles
+        self._run = secrets.token_hex(8)
+
+    @property
+    def full(self) -> bool:
+        """Whether every role has a holder."""
+        return len(self.peers) == len(self._all_roles)
+
+    def waiting_for(self) -> list[str]:
+        """Return the roles that are empty, or whose holder has stopped answering."""
+        overdue = time.monotonic() - ABSENT_AFTER_S / 2
+        return [
+            role
+            for role in self._all_roles
+            if role not in self.peers
+            or (self._pipeline.unanswered[role] and self.peers[role].owing_since < overdue)
+        ]
+
+    def greet(self, route: bytes, hello: Hello, now: float) -> None:
+        """Answer a hello, and give its sender the role if it is ready and the role is free."""
+        role = hello.role
+        if role not in self._all_roles or self.roles.get(route, role) != role:
+            names = ", ".join(self._all_roles)
+            raise WireError("role", f"a connection may hold one of the roles {names}")
+        holder = self.peers.get(role)
+        if holder and holder.route == route and holder.hello.instance == hello.instance:
+            holder.heard_at = now
+        elif hello.ready_for == self._run:
+            if holder and not self._welcome(holder.route):
+                self.drop(role, "has left")
+            claim = judge_claim(self.peers.get(role), hello, now)
+            if claim is Claim.REFUSED:
+                pid = self.peers[role].hello.pid
+                raise WireError("role", f"{NAMES[role]} is already running, as process {pid}")
+            if claim is Claim.GRANTED:
+                self._admit(route, hello, now)
+        self._welcome(route)
+
+    def drop(self, role: str, why: str) -> None:
+        """Empty a role."""
+        peer = self.former[role] = self.peers.pop(role)
+        del self.roles[peer.route]
+        log.info("%s %s at slot %d", NAMES[role], why, self._plan.next_slot)
+
+    def review(self, now: float, stalled: bool) -> None:
+        """Drop the nodes that are gone. stalled: it was this process that stood still."""
+        for role, peer in list(self.peers.items()):
+            if stalled:
+                peer.heard_at = peer.owing_since = now
+            owing_s = now - peer.owing_since if self._pipeline.unanswered[role] else 0.0
+            if owing_s > ABSENT_AFTER_S and self._plan.paced:
+                self.drop(role, "stopped answering")
+            elif now - peer.heard_at > 2 * HEARTBEAT_S and not self._welcome(peer.route):
+                self.drop(role, "has left")
+
+    def plan_finish(self) -> None:
+        """Endpoints go once both have finished, so that neither misses a last answer."""
+        done_slots = [peer.done_slot for peer in self._working().values()]
+        self._plan.finish(done_slots, self._host.ends_with_work)
+
+    def release_finished(self) -> None:
+        """Let the endpoints go, if the run is held for them and their last slots have passed."""
+        if self.full and not self._pipeline.has_delivered(self._plan.hold_slot):
+            return
+        self._plan.hold_slot = MAX_SLOT
+        for role, peer in self._working().items():
+            self._send(peer.route, End())
+            if role in self.peers:
+                self.drop(role, "has finished")
+            del self.former[role]
+
+    def dismiss(self) -> None:
+        """Tell every node that the run is over."""
+        for peer in (self.former | self.peers).values():
+            self._send(peer.route, End())
+
+    def _welcome(self, route: bytes) -> bool:
+        return self._send(route, Welcome(self._run, self._host.node_settings(), self.waiting_for()))
+
+    def _admit(self, route: bytes, hello: Hello, now: float) -> None:
+        role, plan = hello.role, self._plan
+        self._host.admit(hello)
+        if role in self.peers:
+            del self.roles[self.peers[role].route]
+        self.former.pop(role, None)
+        self.peers[role], self.roles[route] = Peer(route, hello, now, now), role
+        (plan.feedback.add if hello.feedback else plan.feedback.discard)(role)
+        log.info("%s joined at slot %d (process %d)", NAMES[role], plan.next_slot, hello.pid)
+        self._pipeline.post_again(role)
+        self.plan_finish()
+
+    def _working(self) -> dict[str, Peer]:
+        """One that was lost in the middle of its work counts: it needs its peer to finish."""
+        holders = self.former | self.peers
+        return {role: peer for role, peer in holders.items() if peer.hello.finishes}

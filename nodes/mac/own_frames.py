@@ -1,0 +1,52 @@
+"""An endpoint's own frames, each kept for the XOR that may come back."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.wire.messages import PIPELINE_DEPTH
+from twrc.nodes.mac.framing import copy_bytes, seal
+from twrc.nodes.mac.layout import BODY_START, MAX_AGE, STORED_BYTES, frame_layout
+from twrc.nodes.mac.reports.fingerprint import fingerprint
+from twrc.nodes.mac.reports.sent import Offer, SentReport
+from twrc.nodes.settings import RadioSettings
+
+
+class OwnFrames:
+    """frames, slots: a ring, indexed by slot, of the frames sent and their slot numbers."""
+
+    def __init__(self, settings: RadioSettings, source: int) -> None:
+        self.source, self.layout = source, frame_layout(settings)
+        size = (PIPELINE_DEPTH + 2) * settings.batch_slots + (
+            MAX_AGE if settings.half_duplex else 1
+        )
+        self.frames = np.zeros((size, self.layout[STORED_BYTES]), np.uint8)
+        self.slots = np.full(size, -1, np.int64)
+
+    def seal(self, bodies: ByteRows, first_slot: int, report: SentReport) -> tuple[ByteRows, Flags]:
+        """Return the frames of the bodies, and the slots in which `report` offers one."""
+        return _seal(bodies, first_slot, self.source, self.layout, self.frames, self.slots, report)
+
+
+@kernel
+def _seal(
+    bodies: ByteRows,
+    first_slot: int,
+    source: int,
+    layout: Integers,
+    kept_frames: ByteRows,
+    kept_slots: Integers,
+    report: SentReport,
+) -> tuple[ByteRows, Flags]:
+    frames = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8)
+    offered = np.empty(len(bodies), np.bool_)
+    for row in range(len(bodies)):
+        offered[row] = report[row]["offer"] >= Offer.TEST.value
+        if offered[row]:
+            slot, frame = first_slot + row, frames[row]
+            copy_bytes(bodies[row], frame[layout[BODY_START] :])
+            report[row]["fingerprint"] = fingerprint(bodies[row])
+            seal(frame, layout, source, slot)
+            kept_slots[slot % len(kept_slots)] = slot
+            copy_bytes(frame, kept_frames[slot % len(kept_slots)])
+    return frames, offered

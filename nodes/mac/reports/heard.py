@@ -1,0 +1,30 @@
+"""What an endpoint reports about each slot that it heard."""
+
+from enum import IntEnum
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Outcome(IntEnum):
+    """What an endpoint made of one downlink slot. From DIRECT on, it accepted a frame."""
+
+    ABSENT = 0
+    DISCARDED = 1
+    ECHO = 2
+    DIRECT = 3
+    DIFFERENTIAL = 4
+    CANCELLED = 5
+
+
+HEARD = np.dtype(
+    [
+        ("outcome", "u1"),
+        ("age", "<u2"),
+        ("fingerprint", "<u4"),
+        ("symbol_errors", "<u2", (3,)),
+    ]
+)
+
+HeardReport = Annotated[NDArray[np.void], HEARD, 1]

@@ -1,0 +1,44 @@
+"""No code: a frame's bits are its labels' bits."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.phy.llr.evidence import Evidence
+from twrc.nodes.phy.mapping.constellation import SLACK
+from twrc.nodes.phy.mapping.labels import pack_labels, unpack_labels
+
+
+class Uncoded:
+    """The paper's frames."""
+
+    def __init__(self, symbols: int, bits: int) -> None:
+        self._symbols, self._bits = symbols, bits
+
+    def encode(self, frames: ByteRows) -> ByteRows:
+        return _unpack(frames, self._bits, self._symbols)
+
+    def decode(self, evidence: Evidence) -> ByteRows:
+        return _pack(evidence.labels(), self._bits)
+
+
+@kernel
+def _unpack(frames: ByteRows, bits: int, symbols: int) -> ByteRows:
+    labels, padded = np.empty((len(frames), symbols), np.uint8), np.empty(symbols + SLACK, np.uint8)
+    for row in range(len(frames)):
+        unpack_labels(frames[row], bits, padded)
+        for index in range(symbols):
+            labels[row, index] = padded[index]
+    return labels
+
+
+@kernel
+def _pack(labels: ByteRows, bits: int) -> ByteRows:
+    slots, symbols = labels.shape
+    frames = np.zeros((slots, (symbols * bits + 7) // 8 + SLACK), np.uint8)
+    padded = np.zeros(symbols + SLACK, np.uint8)
+    for row in range(slots):
+        for index in range(symbols):
+            padded[index] = labels[row, index]
+        pack_labels(padded, bits, frames[row])
+    return frames

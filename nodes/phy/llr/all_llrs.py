@@ -1,0 +1,42 @@
+"""Every LLR of a view. Hard decisions need far fewer, so most runs never load this."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.kernels.lanes import store
+from twrc.nodes.phy.llr.superposed import (
+    WORK_FLOATS,
+    arrange,
+    bit_llr,
+    inverse_noise,
+    label_bits,
+    weigh_groups,
+)
+from twrc.nodes.phy.llr.vectors import vector_count, vector_start
+
+
+@kernel
+def all_llrs(
+    y: Samples,
+    h_a: Complexes,
+    h_b: Complexes,
+    n0: Floats,
+    points: Complexes,
+    exact: bool,
+    views: Bytes,
+) -> FloatCube:
+    """Return the (slot, bit, symbol) LLRs of each slot's view."""
+    (slots, symbols), bits = y.shape, label_bits(points)
+    llrs = np.empty((slots, bits, symbols), np.float32)
+    table = np.empty((len(points), len(points)), np.complex64)
+    work = np.empty(WORK_FLOATS, np.float32)
+    for row in range(slots):
+        arrange(views[row], h_a[row], h_b[row], points, table)
+        scale = inverse_noise(h_a[row], h_b[row], n0[row])
+        for vector in range(vector_count(symbols)):
+            start = vector_start(vector, symbols)
+            weigh_groups(y[row], start, table, scale, exact, work)
+            for bit in range(bits):
+                store(llrs[row, bit], start, bit_llr(len(points), bit, scale, exact, work))
+    return llrs

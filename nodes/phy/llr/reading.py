@@ -1,0 +1,39 @@
+"""The evidence in one view of superposed symbols."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, FloatCube
+from twrc.nodes.phy.llr.decisions import decide, weigh
+from twrc.nodes.phy.llr.views import Signal
+
+
+class Reading:
+    """A signal, as read in one view for each slot. known: labels, and which rows are final."""
+
+    def __init__(self, signal: Signal, views: Bytes, known: tuple[ByteRows, Flags] | None = None):
+        self.views, self._signal = views, signal
+        self._labels: ByteRows = known[0] if known else np.empty(signal.y.shape, np.uint8)
+        self._final: Flags = known[1] if known else np.zeros(len(views), np.bool_)
+
+    def labels(self) -> ByteRows:
+        decide(*self._signal, self.views, self._labels, self._final)
+        return self._labels
+
+    def llrs(self) -> FloatCube:
+        from twrc.nodes.phy.llr.all_llrs import all_llrs
+
+        return all_llrs(*self._signal, self.views)
+
+
+class Comparison:
+    """Two views of a signal. confidences: (view, slot), each that of a frame's weakest symbol."""
+
+    def __init__(self, signal: Signal, first: Bytes, second: Bytes) -> None:
+        self._signal, self._views = signal, np.array((first, second))
+        self.confidences, self._labels, self._final = weigh(*signal, self._views)
+
+    def keep(self, first: Flags) -> Reading:
+        """Return the first view in the flagged slots, and the second in the others."""
+        picked = (~first).astype(np.intp), np.arange(len(first))
+        known = self._labels[picked], self._final[picked]
+        return Reading(self._signal, self._views[picked], known)

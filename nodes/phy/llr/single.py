@@ -1,0 +1,53 @@
+"""The evidence in one transmitter's symbols: y = h·s + w."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Complexes, FloatCube, Floats, Samples
+from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.kernels.lanes import if_less, lesser, load_complex, spread, store
+from twrc.nodes.phy.llr.vectors import FAR, squared_distance, vector_count, vector_start
+from twrc.nodes.phy.llr.views import Choice, Signal
+
+
+class Single(NamedTuple):
+    """y: (slot, symbol). h, n0: by slot."""
+
+    y: Samples
+    h: Complexes
+    n0: Floats
+    points: Complexes
+
+    def labels(self) -> ByteRows:
+        return _slice(self.y, self.h, self.points)
+
+    def llrs(self) -> FloatCube:
+        from twrc.nodes.phy.llr.all_llrs import all_llrs
+
+        alone = Signal(self.y, self.h, np.zeros_like(self.h), self.n0, self.points, exact=True)
+        return all_llrs(*alone, np.full(len(self.y), Choice.DIRECT_A, np.uint8))
+
+
+@inline
+def _nearest_labels(y: Complexes, h: np.complex64, points: Complexes, labels: Bytes) -> None:
+    """Write the label s that minimises |y - h·s|², for each sample."""
+    # With y equalised, the points are the same for every frame.
+    inverse = h.conjugate() / max(h.real * h.real + h.imag * h.imag, np.float32(1e-24))
+    for vector in range(vector_count(len(y))):
+        start = vector_start(vector, len(y))
+        i, q = load_complex(y, start)
+        i, q = i * inverse.real - q * inverse.imag, i * inverse.imag + q * inverse.real
+        nearest, best = spread(FAR), spread(0)
+        for label in range(len(points)):
+            distance = squared_distance(i, q, points[label])
+            nearest, best = lesser(distance, nearest), if_less(distance, nearest, label, best)
+        store(labels, start, best)
+
+
+@kernel
+def _slice(y: Samples, h: Complexes, points: Complexes) -> ByteRows:
+    labels = np.empty(y.shape, np.uint8)
+    for row in range(len(y)):
+        _nearest_labels(y[row], h[row], points, labels[row])
+    return labels

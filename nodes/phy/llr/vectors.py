@@ -1,0 +1,26 @@
+"""Going through a frame sixteen symbols at a time."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.compiled import inline
+from twrc.channel.base.kernels.lanes import LANES, Lanes
+
+FAR = 3e38
+
+
+@inline
+def squared_distance(i: Lanes, q: Lanes, point: np.complex64) -> Lanes:
+    """Return |i + jq - point|²."""
+    return (i - point.real) * (i - point.real) + (q - point.imag) * (q - point.imag)
+
+
+@inline
+def vector_start(vector: int, symbols: int) -> int:
+    """Return the first symbol of a frame's nth vector. The last may overlap the one before."""
+    return min(vector * LANES, symbols - LANES)
+
+
+@inline
+def vector_count(symbols: int) -> int:
+    """Return how many vectors cover a frame, which always has at least LANES symbols."""
+    return (symbols + LANES - 1) // LANES

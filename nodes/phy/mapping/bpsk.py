@@ -1,0 +1,5 @@
+"""BPSK: 2b - 1."""
+
+from twrc.nodes.phy.mapping.constellation import Constellation
+
+BPSK = Constellation([-1, 1])

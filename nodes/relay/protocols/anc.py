@@ -1,0 +1,14 @@
+"""Analogue network coding."""
+
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
+from twrc.nodes.relay.uplink import Uplink
+
+
+class Anc(RelayProtocol):
+    """What was heard, scaled to unit power."""
+
+    def forward(self, uplink: Uplink) -> Forwarding:
+        return Choice.AMPLIFIED, uplink.amplify()
+
+    forward_lone = forward

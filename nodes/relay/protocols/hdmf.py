@@ -1,0 +1,21 @@
+"""Hybrid Demodulate-Forward: the paper's protocol."""
+
+from twrc.nodes.phy.llr.reading import Reading
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
+from twrc.nodes.relay.uplink import Uplink
+
+
+class Hdmf(RelayProtocol):
+    """The stronger source alone, if its weakest symbol is surer than the XOR's; else the XOR."""
+
+    @staticmethod
+    def choose(uplink: Uplink) -> Reading:
+        """Apply the paper's rule."""
+        both = uplink.compare(uplink.stronger(), Choice.DIFFERENTIAL)
+        direct_confidence, xor_confidence = both.confidences
+        return both.keep(first=direct_confidence > xor_confidence)
+
+    def forward(self, uplink: Uplink) -> Forwarding:
+        surer = self.choose(uplink)
+        return surer.views, uplink.modulate(surer.labels())

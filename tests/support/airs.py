@@ -1,0 +1,16 @@
+"""The air of a scenario, driven by hand."""
+
+import numpy as np
+
+from twrc import Scenario
+from twrc.channel.air.medium import Air
+from twrc.channel.timing.timeline import Timeline
+
+
+def air_of(**keys):
+    return Air(Timeline(Scenario(**{"seed": 1} | keys)))
+
+
+def coefficients(air, first_slot, slots):
+    """Return h as (slot, link)."""
+    return np.hstack([air.taps(link, first_slot, slots) for link in range(2)])
