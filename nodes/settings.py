@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from twrc.channel.base.declaration import AnyCase, OneOf, Real, Whole
 from twrc.channel.base.family import Family
-from twrc.channel.base.settings import ChannelSettings
+from twrc.nodes.link_settings import LinkSettings
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 DIGITAL_PROTOCOLS = {"hdmf": "hdmf:Hdmf", "pnc": "pnc:Pnc", "dmf": "dmf:Dmf"}
@@ -47,7 +47,7 @@ ModeWeights = Annotated[
 ]
 
 
-class RadioSettings(ChannelSettings):
+class RadioSettings(LinkSettings):
     """Everything that a node learns from the channel when it joins."""
 
     protocol: str = Field(
@@ -157,6 +157,10 @@ class RadioSettings(ChannelSettings):
     def body_bytes(self) -> int:
         """Bytes that the traffic fills."""
         return self.frame_bytes - self.tag_bytes - CRC_BYTES
+
+    def packet_bytes(self, source: int) -> int:
+        """Bytes of the body that the packets of source 0 (A) or 1 (B) use."""
+        return self.body_bytes
 
     @property
     def payload_bytes(self) -> int:

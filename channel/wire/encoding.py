@@ -36,11 +36,17 @@ _FIELDS: dict[type, list[tuple[str, str, Any]]] = {
 }
 
 
+_RARE = {
+    each.name for kind in _NAMES for each in dataclasses.fields(kind) if "rare" in each.metadata
+}
+
+
 def pack(message: Message) -> list[Any]:
     """Return the one or two parts of a message. The samples are not copied."""
     header = {"v": VERSION, "type": _NAMES[type(message)]}
     for name, key, _ in _FIELDS[type(message)]:
-        header[key] = getattr(message, name)
+        if (value := getattr(message, name)) or name not in _RARE:
+            header[key] = value
     samples = getattr(message, "samples", ())
     if not len(samples):
         return [msgpack.packb(header)]

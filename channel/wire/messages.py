@@ -1,6 +1,7 @@
 """What the channel and its peers say to each other. docs/wire-protocol.md is the specification.
 
-A field's name is its key on the wire, unless its metadata gives another.
+A field's name is its key on the wire, unless its metadata gives another. A field that is marked
+`_RARE` is sent only when it holds something.
 """
 
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ MAX_AMPLITUDE = 1e3
 
 # Batches that may be under way at once. Three keep all nodes busy.
 PIPELINE_DEPTH = 3
+
+_RARE = {"rare": True}
 
 
 @dataclass(slots=True)
@@ -45,6 +48,8 @@ class Reply:
     sent_report: bytes = b""
     heard_report: bytes = b""
     done_slot: int = -1
+    bit_errors: bytes = field(default=b"", metadata=_RARE)
+    carried: dict[str, Any] = field(default_factory=dict, metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 
 

@@ -32,11 +32,12 @@ class Endpoint:
     def step(self, tick: Tick) -> Reply:
         """Detect the downlink slots of a tick, then fill its uplink slots."""
         reply = Reply(tick.serial)
+        self._traffic.begin(tick)
         if len(tick.samples):
             self._receive(tick, reply)
         if tick.send_count:
             self._transmit(tick, reply)
-        reply.done_slot = self._traffic.done_slot
+        self._traffic.finish(reply)
         return reply
 
     def describe(self) -> str:

@@ -48,7 +48,7 @@ class DataTraffic(Traffic):
         self._heard_test_traffic = False
         self._link = Link(settings, source, self._exchange.restart)
         self._heard: deque[tuple[int, int, bytes]] = deque()
-        self._silence = bytes(settings.body_bytes)
+        self._silence = bytes(settings.packet_bytes(source))
         self._ahead_bytes = _FRAMES_AHEAD * settings.payload_bytes
         self._give_up_s = give_up_s
         self._give_up_slots = give_up_s * 1000 / settings.slot_ms

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from twrc.nodes.link.arq import MAX_REORDER_SLOTS, Receiver, Sender
 from twrc.nodes.link.bodies import Handshake, Segment, pack_handshake, pack_segment, unpack_body
 from twrc.nodes.link.turns import Turns
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings import LINK_HEADER_BYTES, RadioSettings
 
 
 class Link:
@@ -22,7 +22,8 @@ class Link:
 
     def __init__(self, settings: RadioSettings, source: int, restarted: Callable[[], None]) -> None:
         self.busy = self.alive = False
-        self._size, self._payload_bytes = settings.body_bytes, settings.payload_bytes
+        self._size = settings.packet_bytes(source)
+        self._payload_bytes = self._size - LINK_HEADER_BYTES
         # A round trip, and time for the acknowledgement's repeats or for the schedule's turns.
         # It is odd, so that a frame lost in the peer's turn is next sent in our own.
         slack = 40 * settings.period_slots if settings.half_duplex else 34

@@ -5,6 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.streams import Purpose, xor_stream
+from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.mac.reports.heard import HeardReport
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.settings import RadioSettings
@@ -39,6 +40,13 @@ class Traffic:
 
     def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:
         """Take the bodies of the downlink slots in which `report` accepts a frame."""
+
+    def begin(self, tick: Tick) -> None:
+        """See a tick, before `accept` and `offer`."""
+
+    def finish(self, reply: Reply) -> None:
+        """Add to the reply, after them."""
+        reply.done_slot = self.done_slot
 
     def dropped(self, slot: int) -> None:
         """Learn that the relay did not take the frame sent in `slot`.
