@@ -1,0 +1,25 @@
+"""How much a codeword holds. Settings ask this, so it does not load the compiler."""
+
+from fractions import Fraction
+
+RATES = {name: Fraction(name) for name in ("1/2", "2/3", "3/4", "5/6")}
+
+TAIL_BITS = 6
+"""The zeros that end a convolutional codeword."""
+
+LDPC_LENGTHS = (1944, 1296, 648)
+
+
+def information_bits(code: str, rate: str, coded_bits: int) -> int:
+    """Return the bits that a frame of `coded_bits` carries, or 0 if the code has no such length."""
+    if code == "none":
+        return coded_bits
+    bits = int(coded_bits * RATES[rate])
+    if code == "conv":
+        return max(bits - TAIL_BITS, 0)
+    return bits if ldpc_length(coded_bits) else 0
+
+
+def ldpc_length(coded_bits: int) -> int:
+    """Return the length of the codewords that fill a frame, or 0 if none does."""
+    return next((length for length in LDPC_LENGTHS if coded_bits % length == 0), 0)
