@@ -25,7 +25,7 @@ class Hop(NamedTuple):
 class Topology:
     """A chain: A, the relays, and B. Each node hears its neighbours, added together.
 
-    roles: the endpoints and then the relays. A node's place here numbers its noise and its pilots.
+    roles: the endpoints and then the relays. A node's place here numbers its noise.
     hops_to: by receiver, what it hears, from A's side first.
     delay: the slots from a relay's hearing a frame to its sending what it made of it.
     """
@@ -35,7 +35,7 @@ class Topology:
         self.relays = tuple(f"{RELAY}{number + 1 if number else ''}" for number in range(relays))
         self.roles = (*self.endpoints, *self.relays)
         self.links, self.delay, self.latency = relays + 1, delay, relays * delay
-        line = A, *self.relays, B
+        self._line = line = A, *self.relays, B
         self.hops_to = {
             role: tuple(
                 Hop(line[other], min(place, other))
@@ -52,6 +52,16 @@ class Topology:
     def amplified_to(self, role: str) -> list[str]:
         """Return the nodes whose own symbols reach a node when its neighbour amplifies."""
         return self.neighbours(self.neighbours(role)[0]) if role in self.endpoints else []
+
+    def training(self, role: str) -> int:
+        """Return the number of a node's pilots and training. No receiver hears one twice."""
+        if len(self.relays) == 1:  # An endpoint may hear all three, through an amplifying relay.
+            return self.roles.index(role)
+        return self._line.index(role) // 2 % 2
+
+    def power_db(self, settings: ChannelSettings, sender: str) -> float:
+        """Return a node's transmit power. Unlike a link's gain, it holds one way only."""
+        return {A: settings.power_a_db, B: settings.power_b_db}.get(sender, settings.power_relay_db)
 
     def gain_db(self, settings: ChannelSettings, link: int) -> float:
         """Return a link's mean gain."""

@@ -1,5 +1,6 @@
 """The air between the nodes."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -33,7 +34,8 @@ class Reception:
     """What one receiver hears in consecutive slots.
 
     coefficients: the true ones, in the order of the topology's hops, and 0 for a silent
-    transmitter. They include what `Offsets` makes of h. n0: the noise power in the first slot.
+    transmitter. They include its power, and what `Offsets` makes of h.
+    n0: the noise power in the first slot.
     """
 
     first_slot: int
@@ -52,15 +54,19 @@ class Air:
         self._seed, self._links = settings.drawn_seed, Links(settings)
         self._noises = {role: stream(Purpose.NOISE, n) for n, role in enumerate(topology.roles)}
         self._hops = {
-            role: [(hop.link, _offsets(settings, hop.sender, role)) for hop in hops]
+            role: [
+                (link, _amplitude(settings, sender), _offsets(settings, sender, role))
+                for sender, link in hops
+            ]
             for role, hops in topology.hops_to.items()
         }
 
     def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:
         """Return y(n) = Σ h(n)·x(n) + w. sent: x of each hop to the receiver."""
         count, signals = len(sent[0]), []
-        for x, (link, offsets) in zip(sent, self._hops[receiver], strict=True):
+        for x, (link, amplitude, offsets) in zip(sent, self._hops[receiver], strict=True):
             h = self.taps(link, first_slot, count)
+            h = h if amplitude == 1 else h * np.float32(amplitude)
             signals.append(offsets.apply(x, h, first_slot) if offsets else (x, h))
         first, *others = signals
         y, audible = superpose(*first, *others[0]) if others else propagate(*first)
@@ -86,6 +92,10 @@ class Air:
             end = end if start < end < last else last
             yield self._timeline.at(start), start, end
             start = end
+
+
+def _amplitude(settings: ChannelSettings, sender: str) -> float:
+    return math.pow(10, topology_of(settings).power_db(settings, sender) / 20)
 
 
 def _offsets(settings: ChannelSettings, sender: str, receiver: str) -> "Offsets | None":

@@ -34,6 +34,11 @@ class ChannelSettings(Declared):
     gain_b_db: Real = Field(
         default=0.0, ge=-100, le=100, description="Mean gain of B's link in dB."
     )
+    power_a_db: Real = Field(default=0.0, ge=-100, le=60, description="A's transmit power in dB.")
+    power_b_db: Real = Field(default=0.0, ge=-100, le=60, description="B's transmit power in dB.")
+    power_relay_db: Real = Field(
+        default=0.0, ge=-100, le=60, description="A relay's transmit power in dB."
+    )
     fading: Annotated[str, OneOf(_STEADY_SHARES)] = Field(
         default="rayleigh", description="The fading model of both links."
     )
@@ -145,6 +150,11 @@ class ChannelSettings(Declared):
         return 1
 
     @property
+    def code_rate_value(self) -> float:
+        """R, the nominal share of a frame's bits that are information."""
+        return 1.0
+
+    @property
     def period_slots(self) -> int:
         """Slots in one period of the schedule."""
         return 1
@@ -181,8 +191,8 @@ class ChannelSettings(Declared):
 
     @property
     def n0(self) -> float:
-        """The noise variance per complex sample: 1/(K·Eb/N0)."""
-        return math.pow(10, -self.ebn0_db / 10) / self.bits_per_symbol
+        """The noise variance per complex sample: 1/(K·R·Eb/N0)."""
+        return math.pow(10, -self.ebn0_db / 10) / (self.bits_per_symbol * self.code_rate_value)
 
     @property
     def drawn_seed(self) -> int:

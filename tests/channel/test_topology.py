@@ -21,3 +21,11 @@ def test_every_link_joins_two_neighbours_that_hear_each_other(relays):
 def test_no_two_purposes_or_links_share_a_random_stream():
     streams = [stream(purpose, index) for purpose in Purpose for index in range(40)]
     assert len(set(streams)) == len(streams)
+
+
+@pytest.mark.parametrize("relays", [1, 2, 3, 8])
+def test_no_receiver_hears_one_training_twice(relays):
+    topology = chain(relays, 1)
+    for role in topology.roles:
+        heard = topology.neighbours(role) + (topology.amplified_to(role) if relays == 1 else [])
+        assert len({topology.training(each) for each in heard}) == len(heard)

@@ -20,9 +20,10 @@ class Piloted:
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         topology, self._length = topology_of(settings), settings.pilot_symbols
-        pilots = dict(zip(topology.roles, pilot_sequences(self._length), strict=True))
+        pilots = pilot_sequences(self._length)
         heard = *topology.neighbours(role), *topology.amplified_to(role)
-        self._own, self._heard = pilots[role], np.stack([pilots[each] for each in heard])
+        self._own = pilots[topology.training(role)]
+        self._heard = pilots[[topology.training(each) for each in heard]]
         self._is_endpoint = role in topology.endpoints
         # At an endpoint noise fails the CRC anyway, and a faint frame's symbol errors must count.
         self._threshold = 0.0 if self._is_endpoint else silence_threshold(self._length)
