@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 from twrc.channel.base.streams import Purpose
-from twrc.nodes.mac.schedule.draws import Draws
 from twrc.nodes.mac.schedule.modes import Mode
 from twrc.nodes.settings import RadioSettings
 
@@ -24,6 +23,8 @@ def build_scheduler(settings: RadioSettings) -> Scheduler:
     """Return the scheduler that the settings call for."""
     if settings.schedule == "backlog":
         return max_weight
+    from twrc.nodes.mac.schedule.draws import Draws
+
     shares = mode_shares(settings)
     modes, draws = list(shares), Draws(list(shares.values()), settings.drawn_seed, Purpose.SCHEDULE)
     return lambda period, _told, _queued: modes[draws.of(period, 1)[0]]

@@ -14,7 +14,6 @@ from twrc.channel.base.kernels.arrays import (
     ByteRows,
     Bytes,
     Complexes,
-    FlagRows,
     Flags,
     FloatRows,
     Floats,
@@ -46,6 +45,11 @@ from twrc.nodes.phy.llr.superposed import (
 )
 from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
 from twrc.nodes.phy.llr.views import Choice
+
+UNREAD, MARKED, FINAL = range(3)
+"""How far a frame's labels have come. MARKED: they are max-log ones, flagged where in doubt."""
+
+_IN_DOUBT = 0x80
 
 
 class _View(NamedTuple):
@@ -148,14 +152,14 @@ def weigh(
     points: Complexes,
     exact: bool,
     views: ByteRows,
-) -> tuple[FloatRows, ByteCube, FlagRows]:
+) -> tuple[FloatRows, ByteCube, ByteRows]:
     """Return the frame confidences of two views, min over symbols of Σ|LLR|, as (view, slot).
 
     They are max-log values where their gap is too wide for exact ones to change its sign.
-    The labels come as a by-product, with whether each frame's are final.
+    The labels come as a by-product, with each frame's state.
     """
     (slots, symbols), bits = y.shape, label_bits(points)
-    confidences, final = np.empty((2, slots), np.float32), np.empty((2, slots), np.bool_)
+    confidences, states = np.empty((2, slots), np.float32), np.empty((2, slots), np.uint8)
     labels = np.empty((2, slots, symbols), np.uint8)
     tables = np.empty((2, len(points), len(points)), np.complex64)
     measures = np.empty((4, symbols), np.float32)
@@ -179,8 +183,27 @@ def weigh(
                 limit = confidences[side, row] + doubt
                 _refine(y[row], view, bits, scale, view.confidences, limit, scratch)
                 confidences[side, row] = _least(view.confidences)
-            final[side, row] = not exact or _least(view.margins) > error
-    return confidences, labels, final
+            states[side, row] = FINAL
+            if exact and _least(view.margins) <= error:
+                states[side, row] = MARKED
+                for index in range(symbols):
+                    view.labels[index] |= _IN_DOUBT if view.margins[index] <= error else 0
+    return confidences, labels, states
+
+
+@kernel
+def pick(
+    first: Flags, views: ByteRows, labels: ByteCube, states: ByteRows
+) -> tuple[Bytes, ByteRows, Bytes]:
+    """Return what `weigh` found of the first view in flagged slots, and of the second elsewhere."""
+    kept = np.empty(labels.shape[1:], np.uint8)
+    kept_views, kept_states = np.empty(len(first), np.uint8), np.empty(len(first), np.uint8)
+    for row in range(len(first)):
+        side = 0 if first[row] else 1
+        kept_views[row], kept_states[row] = views[side, row], states[side, row]
+        for index in range(kept.shape[1]):
+            kept[row, index] = labels[side, row, index]
+    return kept_views, kept, kept_states
 
 
 @kernel
@@ -193,9 +216,9 @@ def decide(
     exact: bool,
     views: Bytes,
     labels: ByteRows,
-    final: Flags,
+    states: Bytes,
 ) -> None:
-    """Write each frame's labels, 1 where LLR ≥ 0, unless it has its final ones."""
+    """Make each frame's labels final: 1 where LLR ≥ 0."""
     symbols, bits = y.shape[1], label_bits(points)
     table = np.empty((len(points), len(points)), np.complex64)
     measures = np.empty((2, symbols), np.float32)
@@ -203,12 +226,17 @@ def decide(
     scratch = _Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
     error = _max_log_error(bits)
     for row in range(len(y)):
-        if final[row]:
+        if states[row] == FINAL:
             continue
         scale = inverse_noise(h_a[row], h_b[row], n0[row])
         view = _View(table, labels[row], measures[0], measures[1])
         arrange(views[row], h_a[row], h_b[row], points, table)
-        _estimate(y[row], view, bits, scale, work)
+        if states[row] == MARKED:
+            for index in range(symbols):
+                view.margins[index] = 0 if view.labels[index] & _IN_DOUBT else FAR
+        else:
+            _estimate(y[row], view, bits, scale, work)
+        states[row] = FINAL
         if exact and _least(view.margins) <= error:
             _refine(y[row], view, bits, scale, view.margins, error, scratch)
 

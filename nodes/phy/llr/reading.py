@@ -3,20 +3,20 @@
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, FloatCube
-from twrc.nodes.phy.llr.decisions import decide, weigh
+from twrc.nodes.phy.llr.decisions import decide, pick, weigh
 from twrc.nodes.phy.llr.views import Signal
 
 
 class Reading:
-    """A signal, as read in one view for each slot. known: labels, and which rows are final."""
+    """A signal, as read in one view for each slot. known: labels, and each row's state."""
 
-    def __init__(self, signal: Signal, views: Bytes, known: tuple[ByteRows, Flags] | None = None):
+    def __init__(self, signal: Signal, views: Bytes, known: tuple[ByteRows, Bytes] | None = None):
         self.views, self._signal = views, signal
         self._labels: ByteRows = known[0] if known else np.empty(signal.y.shape, np.uint8)
-        self._final: Flags = known[1] if known else np.zeros(len(views), np.bool_)
+        self._states: Bytes = known[1] if known else np.zeros(len(views), np.uint8)
 
     def labels(self) -> ByteRows:
-        decide(*self._signal, self.views, self._labels, self._final)
+        decide(*self._signal, self.views, self._labels, self._states)
         return self._labels
 
     def llrs(self) -> FloatCube:
@@ -30,10 +30,12 @@ class Comparison:
 
     def __init__(self, signal: Signal, first: Bytes, second: Bytes) -> None:
         self._signal, self._views = signal, np.array((first, second))
-        self.confidences, self._labels, self._final = weigh(*signal, self._views)
+        self.confidences, self._labels, self._states = weigh(*signal, self._views)
 
     def keep(self, first: Flags) -> Reading:
         """Return the first view in the flagged slots, and the second in the others."""
-        picked = (~first).astype(np.intp), np.arange(len(first))
-        known = self._labels[picked], self._final[picked]
-        return Reading(self._signal, self._views[picked], known)
+        if np.shape(first) != self._views.shape[1:]:
+            raise ValueError("keep takes one flag for each slot")
+        flags = np.array(first, np.bool_)
+        views, labels, states = pick(flags, self._views, self._labels, self._states)
+        return Reading(self._signal, views, (labels, states))
