@@ -196,7 +196,7 @@ def pick(
     first: Flags, views: ByteRows, labels: ByteCube, states: ByteRows
 ) -> tuple[Bytes, ByteRows, Bytes]:
     """Return what `weigh` found of the first view in flagged slots, and of the second elsewhere."""
-    kept = np.empty(labels.shape[1:], np.uint8)
+    kept = np.empty_like(labels[0])
     kept_views, kept_states = np.empty(len(first), np.uint8), np.empty(len(first), np.uint8)
     for row in range(len(first)):
         side = 0 if first[row] else 1
