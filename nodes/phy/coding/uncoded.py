@@ -4,6 +4,7 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows
 from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.phy.coding import Known
 from twrc.nodes.phy.llr.evidence import Evidence
 from twrc.nodes.phy.mapping.constellation import SLACK
 from twrc.nodes.phy.mapping.labels import pack_labels, unpack_labels
@@ -12,14 +13,22 @@ from twrc.nodes.phy.mapping.labels import pack_labels, unpack_labels
 class Uncoded:
     """The paper's frames."""
 
-    def __init__(self, symbols: int, bits: int) -> None:
+    def __init__(self, symbols: int, bits: int, rate: str = "1/2") -> None:
         self._symbols, self._bits = symbols, bits
+        self.information_bits = symbols * bits
 
     def encode(self, frames: ByteRows) -> ByteRows:
         return _unpack(frames, self._bits, self._symbols)
 
-    def decode(self, evidence: Evidence) -> ByteRows:
-        return _pack(evidence.labels(), self._bits)
+    def decode(self, evidence: Evidence, known: Known | None = None) -> ByteRows:
+        frames = _pack(evidence.labels(), self._bits)
+        if known:
+            first, end, certain = known
+            frames[:, first:end] = certain[:, first:end]
+        return frames
+
+    def extract(self, labels: ByteRows) -> ByteRows:
+        return _pack(labels, self._bits)
 
 
 @kernel

@@ -1,0 +1,16 @@
+"""The one interleaver that all nodes share."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Integers
+
+
+def interleaver(length: int) -> Integers:
+    """Return, for each bit on the air, which bit of the codeword it is.
+
+    The bits are sorted by SplitMix64's outputs from seed 0. No two of those are equal.
+    """
+    keys = np.arange(1, length + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    keys = (keys ^ keys >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ keys >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return np.argsort(keys ^ keys >> np.uint64(31))
