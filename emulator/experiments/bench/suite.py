@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from twrc.channel.wire.messages import PIPELINE_DEPTH
+from twrc.emulator.experiments.bench.decoders import decoder_rate, gnuradio_decoder_rate
 from twrc.emulator.experiments.bench.emulator_runs import TimedRun, seconds_until, transfer_rate
 from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
 from twrc.emulator.experiments.bench.plain_numpy import plain_link
@@ -35,7 +36,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
     """Measure each contender for about `seconds`, in turn, and take medians over the rounds.
 
-    full: also measure other settings, single slots, real time, the start and memory.
+    full: also measure other settings, the decoders, single slots, real time, the start and memory.
     """
     measured: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     if not gnuradio_python():
@@ -50,6 +51,7 @@ def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
             figures = [*_contenders(transport, batch, seconds)]
             if full:
                 figures += [*_ticks(transport, seconds), *_variants(seconds), *_timing(seconds)]
+                figures += _decoders(seconds)
             for group, name, value in figures:
                 measured[group][name].append(value)
     medians = {
@@ -87,6 +89,14 @@ def _variants(seconds: float) -> Iterator[Figure]:
         yield group, name, TimedRun(_DEFAULT.replace(**keys), seconds).symbols_per_s
     yield group, "files", transfer_rate(_DEFAULT, seconds)
     yield group, "files, turnaround 256", transfer_rate(_DEFAULT.replace(turnaround=256), seconds)
+
+
+def _decoders(seconds: float) -> Iterator[Figure]:
+    group = "decoder_bits_per_cpu_s"
+    for name in "conv", "ldpc":
+        yield group, name, decoder_rate(name, seconds)
+    if python := gnuradio_python():
+        yield group, "gnuradio", gnuradio_decoder_rate(python, seconds)
 
 
 def _timing(seconds: float) -> Iterator[Figure]:

@@ -19,6 +19,11 @@ _TICK_LABELS = {
     "transport": "the transport, as many slots under way",
     "transport_lockstep": "the transport, one slot under way",
 }
+_DECODER_LABELS = {
+    "conv": "Viterbi, 1,024 bits a frame",
+    "ldpc": "LDPC 648, all 20 iterations",
+    "gnuradio": "GNU Radio's cc_decoder",
+}
 
 
 @click.command()
@@ -37,7 +42,7 @@ _TICK_LABELS = {
     help="Measurements of each contender; the median counts.",
 )
 @click.option(
-    "--full", is_flag=True, help="Also other settings, single slots, real time and start."
+    "--full", is_flag=True, help="Also other settings, decoders, single slots, real time and start."
 )
 @json_option
 def bench(seconds: float, rounds: int, full: bool, as_json: bool) -> None:
@@ -67,6 +72,11 @@ def _print_rest(figures: dict[str, Any]) -> None:
     for name, rate in figures["variant_symbols_per_wall_s"].items():
         ratio = rate / figures["symbols_per_wall_s"]["emulator"]
         click.echo(f"  {name:<40}{rate / 1e6:8.2f}{ratio:9.2f}×")
+    click.echo("\nDecoders at rate 1/2, in million information bits per CPU second:")
+    decoders = figures["decoder_bits_per_cpu_s"]
+    for name, rate in decoders.items():
+        to_peer = f"{rate / decoders['gnuradio']:9.2f}×" if "gnuradio" in decoders else ""
+        click.echo(f"  {_DECODER_LABELS[name]:<40}{rate / 1e6:8.2f}{to_peer}")
     click.echo("\nWall µs a slot with one slot per message, and the emulator's ratio to each:")
     for name, tick_us in figures["tick_us"].items():
         ratio = figures["tick_us"]["emulator"] / tick_us
