@@ -5,20 +5,24 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from twrc.channel.base.declaration import AnyCase, OneOf, Real, Whole
+from twrc.channel.base.declaration import AnyCase, Real, Whole
 from twrc.channel.base.family import Family
-from twrc.nodes.link_settings import LinkSettings
-from twrc.nodes.phy.mapping import CONSTELLATIONS
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES as LINK_HEADER_BYTES
+from twrc.nodes.frame_settings import FrameSettings
 
-DIGITAL_PROTOCOLS = {"hdmf": "hdmf:Hdmf", "pnc": "pnc:Pnc", "dmf": "dmf:Dmf"}
-AMPLIFYING_PROTOCOLS = {"anc": "anc:Anc", "hdmf-plus": "hdmf_plus:HdmfPlus"}
-PROTOCOLS = Family[Any]("twrc.nodes.relay.protocols", DIGITAL_PROTOCOLS | AMPLIFYING_PROTOCOLS)
-
-CRC_BYTES = 4
-TAG_BYTES = 3
-LINK_HEADER_BYTES = 5
-# Room for the link's handshake: its kind and two slot numbers.
-MIN_BODY_BYTES = 9
+PROTOCOLS = Family[Any](
+    "twrc.nodes.relay.protocols",
+    {
+        "hdmf": "hdmf:Hdmf",
+        "pnc": "pnc:Pnc",
+        "dmf": "dmf:Dmf",
+        "anc": "anc:Anc",
+        "hdmf-plus": "hdmf_plus:HdmfPlus",
+        "hdmf-e2e": "hdmf_e2e:HdmfE2e",
+    },
+)
+AMPLIFYING_PROTOCOLS = "anc", "hdmf-plus"
+DIGITAL_PROTOCOLS = tuple(name for name in PROTOCOLS if name not in AMPLIFYING_PROTOCOLS)
 
 EQUAL_WEIGHTS = (1.0, 1.0, 1.0, 1.0)
 MAX_BURST = 256
@@ -47,14 +51,14 @@ ModeWeights = Annotated[
 ]
 
 
-class RadioSettings(LinkSettings):
+class RadioSettings(FrameSettings):
     """Everything that a node learns from the channel when it joins."""
 
     protocol: str = Field(
         default="hdmf", description=f"The relay's protocol: {', '.join(PROTOCOLS)} or module:Class."
     )
-    modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
-        default="qpsk", description="The constellation of all three transmitters."
+    forward: Annotated[Literal["decode", "demodulate"], AnyCase] = Field(
+        default="decode", description="With a code: the relay decodes, or sends hard decisions."
     )
     llr: Annotated[Literal["exact", "max-log"], AnyCase] = Field(
         default="exact",
@@ -97,12 +101,18 @@ class RadioSettings(LinkSettings):
         raise ValueError(f"should be one of {', '.join(PROTOCOLS)}, or module:Class")
 
     @model_validator(mode="after")
-    def _check_frame(self) -> Self:
-        if self.body_bytes < MIN_BODY_BYTES:
-            needed = self.frame_bytes - self.body_bytes + MIN_BODY_BYTES
+    def _check_relay(self) -> Self:
+        if self.protocol == "hdmf-e2e" and self.coded:
             raise ValueError(
-                f"symbols = {self.symbols}: too short for the frame's header and CRC; "
-                f"{self.modulation} needs at least {-(-8 * needed // self.bits_per_symbol)} symbols"
+                f"protocol = hdmf-e2e cannot work with code = {self.code}: it weighs the chances "
+                "of uncoded frames; use hdmf-plus or code = none"
+            )
+        if self.forward == "demodulate" and not self.coded:
+            raise ValueError("forward = demodulate: needs code = conv or ldpc")
+        if self.forward == "demodulate" and self.protocol in AMPLIFYING_PROTOCOLS:
+            raise ValueError(
+                f"forward = demodulate has no effect with protocol = {self.protocol}; "
+                "it needs hdmf, pnc or dmf"
             )
         return self
 
@@ -136,33 +146,5 @@ class RadioSettings(LinkSettings):
         return tuple(self.arrival_rate if rate is None else rate for rate in rates)
 
     @property
-    def bits_per_symbol(self) -> int:
-        return CONSTELLATIONS[self.modulation].bits
-
-    @property
     def tells_uplink(self) -> bool:
         return self.protocol not in DIGITAL_PROTOCOLS and not self.half_duplex
-
-    @property
-    def frame_bytes(self) -> int:
-        """Whole bytes in a frame. Bits left over are filler."""
-        return self.symbols * self.bits_per_symbol // 8
-
-    @property
-    def tag_bytes(self) -> int:
-        """Bytes that say in which slots a frame went up. Only a relay that queues needs them."""
-        return TAG_BYTES if self.half_duplex else 0
-
-    @property
-    def body_bytes(self) -> int:
-        """Bytes that the traffic fills."""
-        return self.frame_bytes - self.tag_bytes - CRC_BYTES
-
-    def packet_bytes(self, source: int) -> int:
-        """Bytes of the body that the packets of source 0 (A) or 1 (B) use."""
-        return self.body_bytes
-
-    @property
-    def payload_bytes(self) -> int:
-        """Bytes of a frame that carry the user's data."""
-        return self.body_bytes - LINK_HEADER_BYTES

@@ -20,5 +20,5 @@ class Phy(NamedTuple):
 def phy_of(settings: RadioSettings, role: str) -> Phy:
     """Return the physical layer of the node in a role."""
     constellation = CONSTELLATIONS[settings.modulation]
-    code = CODES["none"](settings.symbols, constellation.bits)
+    code = CODES[settings.code](settings.symbols, constellation.bits, settings.code_rate)
     return Phy(code, constellation, WAVEFORMS[f"single/{settings.csi}"](settings, role))

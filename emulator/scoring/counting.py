@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from twrc.channel.base.kernels.arrays import Integers
 from twrc.channel.base.kernels.compiled import kernel
-from twrc.nodes.mac.reports.heard import HeardReport, Outcome
+from twrc.nodes.mac.reports.heard import UNCOUNTED, BitErrors, HeardReport, Outcome
 from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.phy.llr.views import Choice
@@ -21,6 +21,8 @@ class Count(IntEnum):
     COMPARED_FRAMES = 5
     SYMBOL_ERRORS = 6
     TEST_DELIVERED = 7
+    BIT_ERRORS = 8
+    UNCOUNTED_FRAMES = 9
 
 
 @kernel
@@ -30,6 +32,7 @@ def score_direction(
     sent: SentReport,
     relayed: RelayedReport,
     heard: HeardReport,
+    bit_errors: BitErrors,
     earlier: SentReport,
     counts: Integers,
 ) -> None:
@@ -67,3 +70,5 @@ def score_direction(
             reading = min(max(relay["choice"] - Choice.DIRECT_B.value, 0), 2)
             counts[Count.COMPARED_FRAMES.value] += 1
             counts[Count.SYMBOL_ERRORS.value] += sink["symbol_errors"][reading]
+            counts[Count.BIT_ERRORS.value] += bit_errors[row, reading]
+            counts[Count.UNCOUNTED_FRAMES.value] += bit_errors[row, reading] == UNCOUNTED

@@ -18,6 +18,13 @@ def describe_change(change: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in change.items() if key != "slot")
 
 
+def modulation_name(scenario: dict[str, Any]) -> str:
+    """Return the modulation of a result's scenario, with its code if it has one."""
+    if scenario.get("code", "none") == "none":
+        return str(scenario["modulation"])
+    return f"{scenario['modulation']} with {scenario['code']} {scenario['code_rate']}"
+
+
 def fading_name(scenario: dict[str, Any]) -> str:
     """Return the fading model of a result's scenario. A channel trace takes its place."""
     return "traced" if scenario["channel_trace"] else str(scenario["fading"])

@@ -12,8 +12,9 @@ from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
 from twrc.emulator.scoring.queue_meter import QueueMeter
 from twrc.emulator.scoring.scored import Scored, rate
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.mac.layout import MAX_AGE
-from twrc.nodes.mac.reports.heard import HEARD
+from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.sent import SENT
 from twrc.nodes.phy.llr.views import Choice
@@ -39,6 +40,7 @@ class Scorekeeper(Observer):
         self._settings = settings
         self._sent = {role: bytearray() for role in ROLES}
         self._heard = {role: bytearray() for role in ROLES}
+        self._bit_errors = {role: bytearray() for role in ENDPOINTS}
         self._earlier = np.zeros((2, MAX_AGE + 1), SENT)
         self._counts = np.zeros((2, len(Count)), np.int64)
         self._received_bytes = [0, 0]
@@ -53,6 +55,9 @@ class Scorekeeper(Observer):
         sent_size, heard_size = RECORD_SIZES[role]
         self._sent[role] += (reply and reply.sent_report) or bytes(tick.send_count * sent_size)
         self._heard[role] += (reply and reply.heard_report) or bytes(len(tick.samples) * heard_size)
+        if heard_size:
+            size, told = len(tick.samples) * BIT_ERRORS.itemsize, reply.bit_errors if reply else b""
+            self._bit_errors[role] += told if len(told) == size else b"\xff" * size  # UNCOUNTED
         self._absences[role] += bytes([reply is None]) * tick.send_count
         if role == RELAY and len(self._sent[RELAY]) >= _SETTLE_EVERY * sent_size:
             self.settle()
@@ -71,7 +76,8 @@ class Scorekeeper(Observer):
         for source in range(2):
             sent, heard = scored.sent[source], scored.heard[1 - source]
             earlier, counts = self._earlier[source], self._counts[source]
-            score_direction(source, self.slots, sent, scored.relayed, heard, earlier, counts)
+            wrong = _take(self._bit_errors[ENDPOINTS[1 - source]], BIT_ERRORS, count)
+            score_direction(source, self.slots, sent, scored.relayed, heard, wrong, earlier, counts)
             self._received_bytes[source] += int(scored.sent[1 - source]["received_bytes"].sum())
         choices = scored.relayed["choice"]
         self._choices += np.bincount(choices, minlength=256)
@@ -106,8 +112,12 @@ class Scorekeeper(Observer):
         dropped = counts[Count.DROPPED] + (self._queues.expired(sources) if self._queues else 0)
         offered = forwarded + dropped
         symbols = counts[Count.COMPARED_FRAMES] * self._settings.symbols
-        payload = counts[Count.TEST_DELIVERED] * self._settings.payload_bytes
-        payload += sum(self._received_bytes[source] for source in sources)
+        bits = payload = 0
+        for source in sources:
+            own, size = self._counts[source].tolist(), self._settings.packet_bytes(source)
+            bits += own[Count.COMPARED_FRAMES] * self._settings.unknown_bits(source)
+            payload += own[Count.TEST_DELIVERED] * (size - LINK_HEADER_BYTES)
+            payload += self._received_bytes[source]
         return {
             "offered": offered,
             "forwarded": forwarded,
@@ -119,6 +129,7 @@ class Scorekeeper(Observer):
             "per": rate(forwarded - delivered, forwarded),
             "loss": rate(offered - delivered, offered),
             "ser": rate(counts[Count.SYMBOL_ERRORS], symbols),
+            "ber": None if counts[Count.UNCOUNTED_FRAMES] else rate(counts[Count.BIT_ERRORS], bits),
             "goodput_bytes_per_slot": rate(payload, self.slots),
         }
 

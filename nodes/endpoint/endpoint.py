@@ -25,7 +25,7 @@ class Endpoint:
         self._traffic = traffic
         self._phy = phy_of(settings, ENDPOINTS[traffic.source])
         self._own = OwnFrames(settings, traffic.source)
-        self._receiver = Receiver(self._phy, self._own)
+        self._receiver = _receiver_type(settings)(self._phy, self._own, settings.llr == "exact")
         self._grants = Grants(settings.burst, traffic.source) if settings.half_duplex else None
         self._outcomes = Tally(HEARD, "outcome")
 
@@ -53,6 +53,8 @@ class Endpoint:
         found = self._receiver.receive(tick, self._grants.receive(tick) if self._grants else None)
         self._traffic.accept(tick.heard_slot, found.bodies, found.report)
         reply.heard_report = found.report.tobytes()
+        if not self._grants:
+            reply.bit_errors = found.bit_errors.tobytes()
         self._outcomes.add(reply.heard_report)
 
     def _transmit(self, tick: Tick, reply: Reply) -> None:
@@ -70,6 +72,14 @@ class Endpoint:
         symbols = modulate(code.encode(frames), constellation.points, offered)
         reply.samples = waveform.transmit(symbols)
         reply.sent_report = report.tobytes()
+
+
+def _receiver_type(settings: RadioSettings) -> type[Receiver]:
+    if not settings.coded:
+        return Receiver
+    from twrc.nodes.endpoint.coded_receiver import CodedReceiver
+
+    return CodedReceiver
 
 
 def build_endpoint(settings: RadioSettings, role: str) -> Endpoint:

@@ -2,46 +2,68 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Complexes, Flags, Floats, Integers, Samples
+from twrc.channel.base.kernels.arrays import ByteRows, Complexes, Flags, Integers, Samples
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.mac.blind_detection import Detection
 from twrc.nodes.mac.layout import BODY_START
 from twrc.nodes.mac.own_frames import OwnFrames
+from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.symbol_errors import count_symbol_errors
 from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.waveform.csi import ChannelEstimate
 from twrc.nodes.stack import Phy
 
 
 class Receiver:
     """Finds the peer's frames in what the relay sent."""
 
-    def __init__(self, phy: Phy, own: OwnFrames) -> None:
-        self._phy, self._own, self._points = phy, own, phy.constellation.points
+    def __init__(self, phy: Phy, own: OwnFrames, exact: bool) -> None:
+        self._phy, self._own, self._points, self._exact = phy, own, phy.constellation.points, exact
 
     def receive(self, tick: Tick, listening: Flags | None) -> Detection:
         """listening: the slots that are meant for this node, if not all are."""
-        own, (y, csi) = self._own, self._phy.waveform.receive(tick)
-        h = csi.coefficients if listening is None else csi.coefficients * listening[:, None]
-        heard = self._decode(y, h[:, 0], csi.n0)
-        may_be_amplified, cancelled = h.shape[1] > 1, heard[:0]
-        audible = np.logical_or.reduce(h, axis=1)
-        found = Detection(own, tick.heard_slot, heard, audible, may_be_amplified)
+        own, decode, (y, csi) = self._own, self._phy.code.decode, self._hear(tick, listening)
+        heard = decode(self._direct(y, csi))
+        found, cancelled = self._identify(tick, heard, csi), heard[:0]
         if not len(rows := found.open_rows):
             return found
-        peer, pairs = 1 - own.source, found.pairs[rows]
-        if may_be_amplified:
-            h_own = h[rows, 1 + own.source] * (pairs >= 0)
-            rest = _cancel(y, rows, h_own, self._phy.code.encode(own.frames[pairs]), self._points)
-            cancelled = self._decode(rest, h[rows, 1 + peer], csi.n0[rows])
-            found.try_cancelled(cancelled)
+        if may_be_amplified(csi):
+            cancelled = decode(self._without_own(y, csi, found))
+            found.try_again(cancelled, Outcome.CANCELLED)
         if not own.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
             readings = heard, cancelled, rows, found.pairs, own.frames
-            count_symbol_errors(*readings, tick.heard_slot, peer, own.layout, found.report)
+            place = tick.heard_slot, 1 - own.source, own.layout
+            count_symbol_errors(*readings, *place, found.report, found.bit_errors)
         return found
 
-    def _decode(self, y: Samples, h: Complexes, n0: Floats) -> ByteRows:
-        return self._phy.code.decode(Single(y, np.ascontiguousarray(h), n0, self._points))
+    def _hear(self, tick: Tick, listening: Flags | None) -> tuple[Samples, ChannelEstimate]:
+        y, csi = self._phy.waveform.receive(tick)
+        if listening is not None:
+            csi.coefficients = csi.coefficients * listening[:, None]
+        return y, csi
+
+    def _direct(self, y: Samples, csi: ChannelEstimate) -> Single:
+        """Return the evidence on what the relay modulated itself."""
+        h = np.ascontiguousarray(csi.coefficients[:, 0])
+        return Single(y, h, csi.n0, self._points, self._exact)
+
+    def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
+        audible = np.logical_or.reduce(csi.coefficients, axis=1)
+        return Detection(self._own, tick.heard_slot, heard, audible, may_be_amplified(csi))
+
+    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> Single:
+        """Return the evidence on the peer's frames in the open rows, if they were amplified."""
+        own, rows = self._own, found.open_rows
+        h, pairs = csi.coefficients[rows], found.pairs[rows]
+        labels = self._phy.code.encode(own.frames[pairs])
+        rest = _cancel(y, rows, h[:, 1 + own.source] * (pairs >= 0), labels, self._points)
+        return Single(rest, h[:, 2 - own.source].copy(), csi.n0[rows], self._points, self._exact)
+
+
+def may_be_amplified(csi: ChannelEstimate) -> bool:
+    """Whether an endpoint has the coefficients that it needs to cancel its own signal."""
+    return bool(csi.coefficients.shape[1] > 1)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from twrc.nodes.settings import LINK_HEADER_BYTES
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 
 SEQUENCES = 4096
 BLOCK = 16

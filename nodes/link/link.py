@@ -6,10 +6,11 @@ frame from before the handshake that opened the session is recognised, however l
 
 from collections.abc import Callable
 
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.link.arq import MAX_REORDER_SLOTS, Receiver, Sender
 from twrc.nodes.link.bodies import Handshake, Segment, pack_handshake, pack_segment, unpack_body
 from twrc.nodes.link.turns import Turns
-from twrc.nodes.settings import LINK_HEADER_BYTES, RadioSettings
+from twrc.nodes.settings import RadioSettings
 
 
 class Link:

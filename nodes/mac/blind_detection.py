@@ -8,10 +8,10 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, Integers
 from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
 from twrc.nodes.mac.framing import copy_bytes, frame_age, syndrome, xor_frames
-from twrc.nodes.mac.layout import BODY_END, BODY_START, STORED_BYTES
+from twrc.nodes.mac.layout import BODY_END, BODY_START, PACKET_END, STORED_BYTES
 from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.fingerprint import fingerprint
-from twrc.nodes.mac.reports.heard import HEARD, HeardReport, Outcome
+from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD, HeardReport, Outcome
 from twrc.nodes.mac.whitening import whiten
 
 
@@ -23,6 +23,7 @@ class Detection:
 
     bodies: (slot, byte), valid where `report` accepts one. open_rows: those still in doubt.
     pairs: for each slot, the place in `own` of the frame that it may hold, or -1.
+    bit_errors: for the receiver to fill, beside the report's symbol errors.
     """
 
     def __init__(
@@ -34,13 +35,14 @@ class Detection:
         may_be_amplified: bool,
     ) -> None:
         self._place, self.report = (first_slot, own.source, own.layout), np.zeros(len(heard), HEARD)
+        self.bit_errors = np.zeros((len(heard), *BIT_ERRORS.shape), np.uint16)
         self.bodies, self.pairs, self.open_rows = _identify(
             heard, audible, may_be_amplified, *self._place, own.frames, own.slots, self.report
         )
 
-    def try_cancelled(self, frames: ByteRows) -> None:
-        """Take the frames that were decoded from the open rows, without the own signal."""
-        _accept_cancelled(frames, self.open_rows, *self._place, self.bodies, self.report)
+    def try_again(self, frames: ByteRows, outcome: Outcome) -> None:
+        """Take another reading of the peer's frames in the open rows."""
+        _accept_later(frames, outcome.value, self.open_rows, *self._place, self.bodies, self.report)
 
 
 @inline
@@ -60,7 +62,7 @@ def _accepts(
     whiten(frame, layout, peer, slot - age)
     if age == 0 or syndrome(frame, layout):
         return False
-    copy_bytes(frame[layout[BODY_START] : layout[BODY_END]], body)
+    copy_bytes(frame[layout[BODY_START] : layout[PACKET_END + peer]], body)
     record["age"], record["fingerprint"] = age, fingerprint(body)
     return True
 
@@ -77,7 +79,7 @@ def _identify(
     kept_slots: Integers,
     report: HeardReport,
 ) -> tuple[ByteRows, Integers, Integers]:
-    bodies = np.zeros((len(heard), layout[BODY_END] - layout[BODY_START]), np.uint8)
+    bodies = np.zeros((len(heard), layout[PACKET_END + 1 - source] - layout[BODY_START]), np.uint8)
     pairs, open_rows = np.empty(len(heard), np.int64), np.empty(len(heard), np.int64)
     trial, still_open = np.zeros(layout[STORED_BYTES], np.uint8), 0
     for row in range(len(heard)):
@@ -106,8 +108,9 @@ def _identify(
 
 
 @kernel
-def _accept_cancelled(
+def _accept_later(
     frames: ByteRows,
+    outcome: int,
     rows: Integers,
     first_slot: int,
     source: int,
@@ -117,6 +120,8 @@ def _accept_cancelled(
 ) -> None:
     trial = np.empty(layout[STORED_BYTES], np.uint8)
     for index, row in enumerate(rows):
+        if report[row]["outcome"] >= Outcome.DIRECT.value:
+            continue
         copy_bytes(frames[index], trial)
         if _accepts(trial, layout, 1 - source, first_slot + row, bodies[row], report[row]):
-            report[row]["outcome"] = Outcome.CANCELLED.value
+            report[row]["outcome"] = outcome

@@ -10,12 +10,14 @@ from twrc.nodes.settings import RadioSettings
 MAX_AGE = 4095
 
 # A layout is an array, since kernels see only arrays. These are its indices.
-SEED, BITS, SYMBOLS, BODY_START, BODY_END, STORED_BYTES = range(6)
+# A's packet ends at PACKET_END, and B's at the index after it.
+SEED, BITS, SYMBOLS, BODY_START, BODY_END, STORED_BYTES, PACKET_END = range(7)
 
 
 def frame_layout(settings: RadioSettings) -> Integers:
     """Return what the kernels need to know about the frame."""
     bits, start = settings.bits_per_symbol, settings.tag_bytes
-    stored_bytes = -(-settings.symbols * bits // 8) + SLACK
+    stored_bytes = -(-settings.frame_bits // 8) + SLACK
     fields = settings.drawn_seed, bits, settings.symbols, start, start + settings.body_bytes
-    return np.array((*fields, stored_bytes), np.int64)
+    packet_ends = (start + settings.packet_bytes(source) for source in range(2))
+    return np.array((*fields, stored_bytes, *packet_ends), np.int64)

@@ -24,7 +24,7 @@ class Traffic:
     def __init__(self, settings: RadioSettings, source: int) -> None:
         self.settings = settings
         self.source = source
-        self._seed, self._body_bytes = settings.drawn_seed, settings.body_bytes
+        self._seed, self._body_bytes = settings.drawn_seed, settings.packet_bytes(source)
 
     def offer(self, first_slot: int, granted: Flags | None, report: SentReport) -> ByteRows:
         """Return (slot, byte) bodies, and mark in `report` the slots that carry one.

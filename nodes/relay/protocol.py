@@ -18,6 +18,6 @@ class RelayProtocol(ABC):
         """Return the choices and the samples for slots in which both sources are on the air."""
 
     def forward_lone(self, uplink: Uplink) -> Forwarding:
-        """The same for slots in which one source is silent. By default, demodulate the other."""
+        """The same for slots in which one source is silent. By default, regenerate the other."""
         views = uplink.stronger()
-        return views, uplink.modulate(uplink.detect(views))
+        return views, uplink.modulate(uplink.regenerate(views))

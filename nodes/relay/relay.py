@@ -1,5 +1,8 @@
 """The relay."""
 
+import importlib
+from typing import Any
+
 import numpy as np
 
 from twrc.channel.base.errors import InputError
@@ -39,6 +42,11 @@ class Relay:
         self._name = settings.protocol
         self._phy = phy_of(settings, RELAY)
         self._layout = frame_layout(settings)
+        self._gains: dict[str, Any] = {}
+        self._current = settings
+        if settings.coded:  # Before the clock runs.
+            importlib.import_module("twrc.nodes.phy.llr.all_llrs")
+            importlib.import_module("twrc.nodes.mac.padding")
         self._coordinator = None
         if settings.half_duplex:
             from twrc.nodes.mac.schedule.coordinator import Coordinator
@@ -65,7 +73,7 @@ class Relay:
             constellation.points,
             code,
             self._layout,
-            self._settings.llr == "exact",
+            self._with_gains(tick),
             confidences,
         )
         choices, symbols = _forward(self._protocol(), uplink)
@@ -91,6 +99,13 @@ class Relay:
             f"{counts[Choice.DIRECT_B]:,} from B alone, {counts[Choice.DIFFERENTIAL]:,} as XOR, "
             f"{counts[Choice.AMPLIFIED]:,} amplified"
         )
+
+    def _with_gains(self, tick: Tick) -> RadioSettings:
+        """Return the settings with the mean gains of a tick's slots."""
+        gains = {key: value for key, value in tick.changes.items() if key.startswith("gain_")}
+        if gains != self._gains:
+            self._gains, self._current = gains, self._settings.replace(**gains)
+        return self._current
 
     def _refuse_amplified(self, choices: Bytes) -> None:
         if _AMPLIFIED in choices.tolist():

@@ -1,12 +1,13 @@
 """What a relay protocol is given: the samples heard, the channel, and the tools of a relay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from twrc.channel.base.kernels.arrays import (
+    ByteCube,
     ByteRows,
     Bytes,
     Complexes,
@@ -21,12 +22,15 @@ from twrc.nodes.mac.checks import check_frames
 from twrc.nodes.mac.layout import BITS
 from twrc.nodes.phy.coding import Code
 from twrc.nodes.phy.llr.decisions import stronger_source
-from twrc.nodes.phy.llr.evidence import Decided
+from twrc.nodes.phy.llr.evidence import Decided, Evidence, Given
+from twrc.nodes.phy.llr.posteriors import likeliest_frames
 from twrc.nodes.phy.llr.reading import Comparison, Reading
 from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.phy.mapping.modulation import modulate
 from twrc.nodes.phy.waveform.csi import amplification
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.relay.downlinks import log_survival
+from twrc.nodes.settings import PROTOCOLS, RadioSettings
 
 
 @dataclass(slots=True)
@@ -49,7 +53,7 @@ class Uplink:
     points: Complexes
     _code: Code
     _layout: Integers
-    _exact: bool
+    _settings: RadioSettings
     _confidences: FloatRows
 
     def __len__(self) -> int:
@@ -65,9 +69,14 @@ class Uplink:
             self.points,
             self._code,
             self._layout,
-            self._exact,
+            self._settings,
             self._confidences[picked],
         )
+
+    @property
+    def decodes(self) -> bool:
+        """Whether the scenario has a code, and `forward = decode`."""
+        return self._settings.coded and self._settings.forward == "decode"
 
     def stronger(self) -> Bytes:
         """Return each slot's direct view of the source with the larger |h|. A wins a tie."""
@@ -92,10 +101,49 @@ class Uplink:
         surer = PROTOCOLS["hdmf"].choose(self)
         return surer.views, surer.labels()
 
+    def likeliest(self) -> tuple[FloatRows, ByteCube]:
+        """Return the log of the chance that each view's likeliest labels are all right, and them.
+
+        They are (view, slot) and (view, slot, symbol), in the order A, B, XOR.
+        """
+        return likeliest_frames(self._signal())
+
+    def downlink_chances(self) -> tuple[Values, Values]:
+        """Return the log of the chance that an uncoded frame reaches A intact, and B, by slot."""
+        to_a = log_survival(self._settings, 0, self.h_a, self.n0, self.slots)
+        return to_a, log_survival(self._settings, 1, self.h_b, self.n0, self.slots)
+
+    def decode(self, view: ArrayLike, ratios: ArrayLike | None = None) -> tuple[ByteRows, Flags]:
+        """Return the labels of the decoded frame's codeword, and whether its CRC holds.
+
+        ratios: your own, in place of `ratios(view)`. Without a code, the labels are their signs.
+        """
+        views = self._views(view)
+        evidence = Reading(self._signal(), views) if ratios is None else self._given(ratios)
+        frames = self._frames(evidence, views)
+        labels = self._code.encode(frames) if self._settings.coded else evidence.labels()
+        return labels, check_frames(frames, views, self.slots, self._layout)
+
+    def regenerate(self, view: ArrayLike) -> ByteRows:
+        """Return the labels that `forward` calls for: decoded ones, or else hard decisions."""
+        return self.decode(view)[0] if self.decodes else self.detect(view)
+
+    def cancel(self, labels: ArrayLike, view: ArrayLike) -> "Uplink":
+        """Return the uplink without one source in each slot, whose labels these are."""
+        views = self._views(view)
+        if Choice.DIFFERENTIAL in views.tolist():
+            raise ValueError("only DIRECT_A or DIRECT_B can be cancelled")
+        is_a = views == Choice.DIRECT_A
+        signal = np.where(is_a, self.h_a, self.h_b)[:, None] * self.modulate(labels)
+        return replace(
+            self, samples=self.samples - signal, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a
+        )
+
     def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
-        """Return, for each slot, whether the labels are a good frame of that view."""
-        frames = self._code.decode(Decided(self._labels(labels), self._layout[BITS]))
-        return check_frames(frames, self._views(view), self.slots, self._layout)
+        """Return, for each slot, whether the labels decode to a good frame of that view."""
+        views = self._views(view)
+        frames = self._frames(Decided(self._labels(labels), self._layout[BITS]), views)
+        return check_frames(frames, views, self.slots, self._layout)
 
     def modulate(self, labels: ArrayLike) -> Samples:
         """Return the points of (slot, symbol) labels."""
@@ -105,8 +153,22 @@ class Uplink:
         """Return y/√(|h_a|² + |h_b|² + N0), the scale that endpoints assume when they cancel."""
         return self.samples * amplification(self.h_a, self.h_b, self.n0)[:, None]
 
+    def _frames(self, evidence: Evidence, views: Bytes) -> ByteRows:
+        if self._settings.fill_a == self._settings.fill_b == 1:
+            return self._code.decode(evidence)
+        from twrc.nodes.mac.padding import decode_padded
+
+        return decode_padded(self._code, evidence, views, self.slots, self._layout)
+
+    def _given(self, ratios: ArrayLike) -> Given:
+        checked, shape = np.asarray(ratios, float), (*self.samples.shape, int(self._layout[BITS]))
+        if checked.shape != shape or np.isnan(checked).any():
+            raise ValueError(f"ratios must be numbers, of shape {shape}")
+        return Given(np.array(checked.clip(-1e12, 1e12).transpose(0, 2, 1), np.float32, order="C"))
+
     def _signal(self) -> Signal:
-        return Signal(self.samples, self.h_a, self.h_b, self.n0, self.points, self._exact)
+        exact = self._settings.llr == "exact"
+        return Signal(self.samples, self.h_a, self.h_b, self.n0, self.points, exact)
 
     def _views(self, view: ArrayLike) -> Bytes:
         views = np.full(len(self), view, np.uint8)

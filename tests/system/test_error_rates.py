@@ -32,7 +32,7 @@ def test_a_wrong_frame_that_was_accepted_counts_as_corrupt():
     relayed["present"] = relayed["taken"] = relayed["age"] = heard["age"] = 1
     heard["outcome"], heard["fingerprint"] = Outcome.DIRECT, [7, 9]
     counts = np.zeros(len(Count), np.int64)
-    score_direction(0, 0, sent, relayed, heard, np.zeros(16, SENT), counts)
+    score_direction(0, 0, sent, relayed, heard, np.zeros((2, 3), "u2"), np.zeros(16, SENT), counts)
     assert list(counts[[Count.FORWARDED, Count.DELIVERED, Count.CORRUPT]]) == [2, 1, 1]
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.settings import PROTOCOLS
 
+PROTOCOLS = ("hdmf", "pnc", "dmf", "anc", "hdmf-plus")
 PHASES = ("random", "aligned")
 
 Curve = dict[float, Row]

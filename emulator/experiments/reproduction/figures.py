@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 
 from twrc.emulator.experiments import theory
-from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, PHASES, Curves
+from twrc.emulator.experiments.reproduction.experiments import (
+    EXPERIMENTS,
+    PHASES,
+    PROTOCOLS,
+    Curves,
+)
 from twrc.emulator.experiments.sweeps.drawing import (
     LABELS,
     draw_rate,
@@ -16,9 +21,8 @@ from twrc.emulator.experiments.sweeps.drawing import (
     style,
 )
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.settings import PROTOCOLS
 
-_STYLES = {protocol: style(index) for index, protocol in enumerate(PROTOCOLS)}
+STYLES = {protocol: style(index) for index, protocol in enumerate(PROTOCOLS)}
 
 
 def draw_error_rates(folder: Path, curves: Curves) -> None:
@@ -56,7 +60,7 @@ def _rates_by_phase(curves: Curves, name: str, rates: list[str], spare: int = 0)
 
 def _draw_protocols(axes: Any, curves: Curves, name: str, phase: str, rate: str) -> None:
     for protocol, curve in curves.of(name, phase).items():
-        draw_rate(axes, curve, curve.values(), rate, protocol, _STYLES[protocol])
+        draw_rate(axes, curve, curve.values(), rate, protocol, STYLES[protocol])
 
 
 def _draw_bound(axes: Any, name: str) -> None:
@@ -88,7 +92,7 @@ def _draw_timing(folder: Path, curves: Curves) -> None:
         for axes, phase in zip(row, PHASES, strict=True):
             for protocol, curve in curves.of("timing", phase).items():
                 chosen = [sum(point[choice] for choice in choices) for point in curve.values()]
-                axes.plot(list(curve), chosen, **_STYLES[protocol])
+                axes.plot(list(curve), chosen, **STYLES[protocol])
         row[0].set_ylabel(f"{name} chosen (share of slots)")
     save(figure, folder / "timing.png", EXPERIMENTS["timing"].title)
 
@@ -97,7 +101,7 @@ def _draw_pilots(folder: Path, curves: Curves) -> None:
     figure, (panels,) = _rates_by_phase(curves, "pilots", ["loss"])
     for axes, phase in zip(panels, PHASES, strict=True):
         for protocol, curve in curves.of("qpsk", phase).items():
-            look = _STYLES[protocol] | {"marker": "", "linestyle": "--", "linewidth": 1}
+            look = STYLES[protocol] | {"marker": "", "linestyle": "--", "linewidth": 1}
             axes.plot(list(curve), [row["loss"] for row in curve.values()], **look)
         axes.plot([], [], "--", color="gray", linewidth=1, label="known channels")
     save(figure, folder / "pilots.png", EXPERIMENTS["pilots"].title)

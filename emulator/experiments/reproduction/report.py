@@ -16,6 +16,7 @@ _SECTIONS = {
     "queues": "Queue lengths",
     "timing": "Timing offset",
     "pilots": "Estimated channels",
+    "codes": "Channel codes",
     "regions-bpsk": "Decision regions of BPSK",
     "regions-qpsk": "Decision regions of QPSK",
 }

@@ -17,7 +17,7 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
 from twrc.emulator.experiments.sweeps.fingerprint import name_points
 from twrc.emulator.experiments.sweeps.journal import Journal
-from twrc.emulator.experiments.sweeps.point import Job, Row
+from twrc.emulator.experiments.sweeps.point import Job, Row, with_ber
 from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
 from twrc.emulator.scenario.scenario import Scenario
 
@@ -79,7 +79,7 @@ class Campaign:
         rows = []
         for name, scenario in self._points:
             if name in self._rows:
-                keys, measures = scenario.as_json(), self._rows[name]
+                keys, measures = scenario.as_json(), with_ber(self._rows[name])
                 rows.append(dict.fromkeys([*leading, *measures]) | keys | measures)
         return rows
 

@@ -22,6 +22,7 @@ LABELS = {
     "per": "PER (share of forwarded frames)",
     "loss": "Loss (share of offered frames)",
     "ser": "End-to-end symbol error rate",
+    "ber": "End-to-end bit error rate",
     "ebn0_db": "Eb/N0 (dB)",
     "gain_a_db": "Mean gain of A's link (dB)",
     "gain_b_db": "Mean gain of B's link (dB)",

@@ -17,7 +17,7 @@ from typing import Any
 
 from twrc.channel.base.durable import sync_folder
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.emulator.experiments.sweeps.point import COUNTS, RATES, Job, Row
+from twrc.emulator.experiments.sweeps.point import COUNTS, RATES, Job, Row, with_ber
 from twrc.emulator.scenario.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -142,6 +142,7 @@ def _is_row(row: Any) -> bool:
     """Whether a table and a plot can show this as a point's measures."""
     if not isinstance(row, dict) or len(row) > _MOST_FIELDS or row.keys() & _SETTINGS:
         return False
+    row = with_ber(row)
     rates = [[row.get(rate + end, -1) for end in ("", "_low", "_high")] for rate in RATES]
     return (
         {"slots", *COUNTS} <= row.keys()

@@ -14,7 +14,7 @@ from twrc.emulator.experiments.sweeps.drawing import (
     style,
 )
 from twrc.emulator.experiments.sweeps.plotting_library import default_style
-from twrc.emulator.experiments.sweeps.point import RATES, Row
+from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.experiments.sweeps.table import plain
 from twrc.emulator.experiments.theory import loss_bound
 from twrc.emulator.scenario.scenario import Scenario
@@ -25,6 +25,10 @@ log = logging.getLogger(__name__)
 MAX_CURVES = 28
 
 _TITLE_KEYS = ("protocol", "modulation", "ebn0_db", "fading", "phase")
+_BOUND_KEYS = (
+    *("modulation", "symbols", "code", "code_rate", "fill_a", "fill_b", "ebn0_db", "fading"),
+    *("rician_k_db", "gain_a_db", "gain_b_db", "power_a_db", "power_b_db", "power_relay_db"),
+)
 
 
 @default_style()
@@ -50,8 +54,9 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     if len(curves) > MAX_CURVES:
         log.warning("the plot shows the first %s of %s curves", MAX_CURVES, len(curves))
 
-    # Queued frames have no symbol error rate.
-    rates = [rate for rate in RATES if rate != "ser" or any(row[rate] is not None for row in rows)]
+    # Queued frames have no symbol or bit error rate.
+    finest = "ber" if any(row["code"] != "none" for row in rows) else "ser"
+    rates = ["per", "loss", *[finest] * any(row[finest] is not None for row in rows)]
     figure, (panels,) = new_figure(1, len(rates), height=3.8)
     for axes, rate in zip(panels, rates, strict=True):
         for index, (label, curve) in enumerate(list(curves.items())[:MAX_CURVES]):
@@ -61,14 +66,15 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     if is_numeric(axis) and len(curves) <= MAX_CURVES:
         _draw_bound(panels[rates.index("loss")], ordered, axis)
     shown = rows[0] | {"fading": fading_name(rows[0])}
-    save(figure, path, _describe(shown, [key for key in _TITLE_KEYS if key not in swept]))
+    titled = [*_TITLE_KEYS, *(("code", "code_rate") if finest == "ber" else ())]
+    save(figure, path, _describe(shown, [key for key in titled if key not in swept]))
 
 
 def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
     """Draw the bound, if all curves share one."""
     if any(row["channel_trace"] or row["events"] for row in rows):
         return
-    keys = "modulation", "symbols", "ebn0_db", "gain_a_db", "gain_b_db", "fading", "rician_k_db"
+    keys = _BOUND_KEYS
     links = {(row[axis], *(row[key] for key in keys)): row for row in rows}
     if len(links) == len({row[axis] for row in rows}):
         bounds = [loss_bound(Scenario(**{key: r[key] for key in keys})) for r in links.values()]

@@ -16,7 +16,7 @@ from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 
 VERSION = importlib.metadata.version("twrc")
-RATES = ("per", "loss", "ser")
+RATES = ("per", "loss", "ser", "ber")
 COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot")
 
 Row = dict[str, Any]
@@ -24,7 +24,7 @@ Row = dict[str, Any]
 _MOST_BLOCKS = 64
 _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
-_DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5}
+_DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5, "ber": 0.5}
 
 FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
 """No point stops at its errors sooner."""
@@ -83,12 +83,17 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
         result = drive(session, radios, stopping=stopping)
         if stopping():
             raise TwrcError("the point was cancelled")
-        totals.append(_errors_and_trials(result, scenario.symbols))
+        totals.append(_errors_and_trials(result, scenario))
         enough = errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4
         if enough or session.pipeline.plan.end_slot == last_slot:
             return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots
+
+
+def with_ber(row: Row) -> Row:
+    """Return a stored row with every rate. One from an earlier release has no bit error rate."""
+    return row if "ber" in row else row | dict.fromkeys(("ber", "ber_low", "ber_high"))
 
 
 def trace_digest(path: Path) -> str:
@@ -118,13 +123,16 @@ def _first_block_slots(scenario: Scenario, errors: int | None) -> int:
     return -(-wanted // fade_slots) * fade_slots
 
 
-def _errors_and_trials(result: Result, symbols: int) -> dict[str, tuple[int, int]]:
+def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[int, int]]:
     total = result["total"]
-    compared = 0 if total["ser"] is None else total["forwarded"] * symbols
+    compared = 0 if total["ser"] is None else total["forwarded"] * scenario.symbols
+    ways = enumerate((result["a_to_b"], result["b_to_a"]))
+    bits = sum(way["forwarded"] * scenario.unknown_bits(source) for source, way in ways)
     return {
         "per": (total["damaged"], total["forwarded"]),
         "loss": (total["offered"] - total["delivered"], total["offered"]),
         "ser": (round((total["ser"] or 0) * compared), compared),
+        "ber": (0, 0) if total["ber"] is None else (round(total["ber"] * bits), bits),
     }
 
 

@@ -37,7 +37,7 @@ def sweep(
     if scenario is not None and not isinstance(scenario, Scenario):
         raise TypeError("sweep takes a twrc.Scenario; twrc.load_scenario reads one from a file")
     effort = Effort(errors=errors, workers=workers, scheduler=scheduler)
-    swept, scenarios = expand(dict(scenario or {}), keys)
+    swept, scenarios = expand(scenario.given() if scenario else {}, keys)
     return run_sweep(swept, scenarios, effort, None if out is None else Path(out))
 
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.extras import require
-from twrc.emulator.experiments.theory.closed_forms import Values, gaussian_tail
 from twrc.emulator.scenario.scenario import Scenario
+from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 
 
 def loss_bound(scenario: Scenario) -> float:
     """Return the loss of a relay that detects each source with the other's signal removed.
 
-    A frame then arrives if it crosses each link with no symbol error, and the links fade
-    independently. The bound assumes perfect knowledge and no timing or frequency error.
+    A frame then arrives if it crosses each link with no symbol error, or with a code is decoded
+    rightly, and the links fade independently. The bound assumes perfect knowledge and no timing or
+    frequency error. A code's error rate comes from a seeded run of its decoder.
 
     >>> round(loss_bound(Scenario(ebn0_db=20)), 3)
     0.078
@@ -24,11 +25,26 @@ def loss_bound(scenario: Scenario) -> float:
     if not scenario.n0:
         return 0.0
     powers, weights = _fade_distribution(scenario)
-    losses = []
-    for gain_db in (scenario.gain_a_db, scenario.gain_b_db):
-        ser = _symbol_error_rate(scenario.modulation, powers * 10 ** (gain_db / 10) / scenario.n0)
-        losses.append(float(weights @ -np.expm1(scenario.symbols * np.log1p(-ser))))
-    return losses[0] + losses[1] - losses[0] * losses[1]
+    gains_db = scenario.gain_a_db, scenario.gain_b_db
+    loss = 0.0
+    for source, power_db in enumerate((scenario.power_a_db, scenario.power_b_db)):
+        hops_db = power_db + gains_db[source], scenario.power_relay_db + gains_db[1 - source]
+        up, down = (
+            float(weights @ _frame_error_rate(scenario, source, powers * 10 ** (db / 10)))
+            for db in hops_db
+        )
+        loss += (up + down - up * down) / 2
+    return loss
+
+
+def _frame_error_rate(scenario: Scenario, source: int, powers: Values) -> Values:
+    if scenario.coded:
+        from twrc.emulator.experiments.theory.coded_link import frame_error_rate
+
+        return frame_error_rate(scenario, source, powers / scenario.n0)
+    ser = symbol_error_rate(scenario.modulation, powers / scenario.n0)
+    rates: Values = -np.expm1(scenario.symbols * np.log1p(-ser))
+    return rates
 
 
 def _fade_distribution(scenario: Scenario) -> tuple[Values, Values]:
@@ -42,16 +58,3 @@ def _fade_distribution(scenario: Scenario) -> tuple[Values, Values]:
     if k:
         weights *= require("scipy.special", "research").i0e(2 * amplitudes * steady / spread**2)
     return amplitudes**2, weights / weights.sum()
-
-
-def _symbol_error_rate(modulation: str, esn0: Values) -> Values:
-    if modulation == "bpsk":
-        return gaussian_tail(np.sqrt(2 * esn0))
-    if modulation == "8psk":  # Craig's integral
-        nodes, weights = np.polynomial.legendre.leggauss(64)
-        angles = (nodes + 1) * 7 * np.pi / 16
-        ser: Values = np.exp(-np.outer(esn0, (np.sin(np.pi / 8) / np.sin(angles)) ** 2)) @ weights
-        return ser * 7 / 16
-    levels = {"qpsk": 2, "16qam": 4}[modulation]
-    per_axis = 2 * (1 - 1 / levels) * gaussian_tail(np.sqrt(3 * esn0 / (levels**2 - 1)))
-    return per_axis * (2 - per_axis)

@@ -7,17 +7,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Values = NDArray[np.float64]
-
-_erfc = np.vectorize(math.erfc, otypes=[float])
-
-
-def gaussian_tail(x: ArrayLike) -> Values:
-    """Return Q(x), the chance that a standard normal variable exceeds x."""
-    tail: Values = _erfc(np.asarray(x) / math.sqrt(2)) / 2
-    return tail
+from twrc.nodes.phy.mapping.error_rates import Values, gaussian_tail
 
 
 def downlink_ser(ebn0_db: ArrayLike) -> Values:

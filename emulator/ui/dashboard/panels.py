@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.topology import ROLES, name_roles
-from twrc.emulator.scoring.result import describe_change, fading_name
+from twrc.emulator.scoring.result import describe_change, fading_name, modulation_name
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import View
 from twrc.emulator.ui.dashboard.trends import DIRECTIONS
@@ -24,7 +24,7 @@ def header(view: View) -> str:
         fading = fading_name(scenario)
         facts = [
             snapshot["settings"]["protocol"],
-            scenario["modulation"],
+            modulation_name(scenario),
             "no fading" if fading == "none" else f"{fading} fading",
             f"{scenario['schedule']} schedule",
             f"seed {scenario['seed']}",

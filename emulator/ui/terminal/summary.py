@@ -11,7 +11,13 @@ from rich.text import Text
 
 from twrc.channel.topology import NAMES
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.emulator.scoring.result import Result, describe_change, fading_name, to_json
+from twrc.emulator.scoring.result import (
+    Result,
+    describe_change,
+    fading_name,
+    modulation_name,
+    to_json,
+)
 
 _CHOICES = {
     "differential": "XOR of both",
@@ -24,6 +30,7 @@ _DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A", "total": "both"}
 _NAMED_IF_SET = (
     *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
     *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
+    *("forward", "fill_a", "fill_b", "power_a_db", "power_b_db", "power_relay_db"),
 )
 _LISTED_CHANGES = 5
 
@@ -45,11 +52,11 @@ def headline(scenario: dict[str, Any]) -> str:
     others = "".join(
         f"{key} {scenario[key]}, "
         for key in _NAMED_IF_SET
-        if scenario[key] != Scenario.model_fields[key].default
+        if key in scenario and scenario[key] != Scenario.model_fields[key].default
     )
     schedule = "" if scenario["schedule"] == "continuous" else f"{scenario['schedule']} schedule, "
     return (
-        f"{scenario['protocol']}, {schedule}{scenario['modulation']}, "
+        f"{scenario['protocol']}, {schedule}{modulation_name(scenario)}, "
         f"Eb/N0 {float(scenario['ebn0_db']):g} dB, {fading} fading, {others}"
         f"seed {scenario['seed']}"
     )
@@ -83,11 +90,12 @@ def frame_table(result: Result) -> RenderableType:
         "per": "PER (damaged, of forwarded)",
         "loss": "loss (not delivered, of offered)",
         "ser": "symbol error rate",
+        "ber": "bit error rate",
         "goodput_bytes_per_slot": "goodput, bytes per slot",
     }
     for key, label in rates.items():
         style = "bold" if key in ("per", "loss") else None
-        table.add_row(label, *(_number(column[key]) for column in columns), style=style)
+        table.add_row(label, *(_number(column.get(key)) for column in columns), style=style)
     return table
 
 

@@ -28,3 +28,10 @@ HEARD = np.dtype(
 )
 
 HeardReport = Annotated[NDArray[np.void], HEARD, 1]
+
+BIT_ERRORS = np.dtype(("<u2", (3,)))
+"""The wrong bits of the same three readings. They travel apart, since not every node sends them."""
+
+BitErrors = Annotated[NDArray[np.uint16], np.uint16, 2]
+
+MOST_BIT_ERRORS, UNCOUNTED = 0xFFFE, 0xFFFF

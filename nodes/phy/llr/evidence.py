@@ -20,6 +20,20 @@ class Evidence(Protocol):
         """Return the (slot, bit, symbol) LLRs, 1 over 0."""
 
 
+class Given(NamedTuple):
+    """LLRs that are at hand."""
+
+    values: FloatCube
+
+    def labels(self) -> ByteRows:
+        weights = 1 << np.arange(self.values.shape[1])[::-1, None]
+        labels: ByteRows = ((self.values >= 0) * weights).sum(axis=1).astype(np.uint8)
+        return labels
+
+    def llrs(self) -> FloatCube:
+        return self.values
+
+
 class Decided(NamedTuple):
     """Labels of `bits` bits, beyond doubt."""
 

@@ -4,29 +4,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Complexes, FloatCube, Floats, Samples
+from twrc.channel.base.kernels.arrays import (
+    ByteRows,
+    Bytes,
+    Complexes,
+    FloatCube,
+    Floats,
+    Integers,
+    Samples,
+)
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.lanes import if_less, lesser, load_complex, spread, store
 from twrc.nodes.phy.llr.vectors import FAR, squared_distance, vector_count, vector_start
-from twrc.nodes.phy.llr.views import Choice, Signal
 
 
 class Single(NamedTuple):
-    """y: (slot, symbol). h, n0: by slot."""
+    """y: (slot, symbol). h, n0: by slot. exact: as in `Signal`."""
 
     y: Samples
     h: Complexes
     n0: Floats
     points: Complexes
+    exact: bool = True
+
+    def of(self, rows: Integers) -> "Single":
+        """Return some of the slots."""
+        return Single(self.y[rows], self.h[rows], self.n0[rows], self.points, self.exact)
 
     def labels(self) -> ByteRows:
         return _slice(self.y, self.h, self.points)
 
     def llrs(self) -> FloatCube:
-        from twrc.nodes.phy.llr.all_llrs import all_llrs
+        from twrc.nodes.phy.llr.single_llrs import single_llrs
 
-        alone = Signal(self.y, self.h, np.zeros_like(self.h), self.n0, self.points, exact=True)
-        return all_llrs(*alone, np.full(len(self.y), Choice.DIRECT_A, np.uint8))
+        return single_llrs(*self)
 
 
 @inline

@@ -18,4 +18,5 @@ class Hdmf(RelayProtocol):
 
     def forward(self, uplink: Uplink) -> Forwarding:
         surer = self.choose(uplink)
-        return surer.views, uplink.modulate(surer.labels())
+        labels = uplink.regenerate(surer.views) if uplink.decodes else surer.labels()
+        return surer.views, uplink.modulate(labels)

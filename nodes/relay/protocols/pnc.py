@@ -9,4 +9,4 @@ class Pnc(RelayProtocol):
     """Always the XOR."""
 
     def forward(self, uplink: Uplink) -> Forwarding:
-        return Choice.DIFFERENTIAL, uplink.modulate(uplink.detect(Choice.DIFFERENTIAL))
+        return Choice.DIFFERENTIAL, uplink.modulate(uplink.regenerate(Choice.DIFFERENTIAL))

@@ -20,7 +20,7 @@ print(json.dumps(loaded))
 DEFAULT = {
     *("_draw_blocks", "superpose", "propagate", "add_noise", "_peak_bits", "score_direction"),
     *("_test_bodies", "_seal", "_unpack", "modulate", "_slice", "_pack", "_identify"),
-    *("_cancel", "_accept_cancelled", "count_symbol_errors"),
+    *("_cancel", "_accept_later", "count_symbol_errors"),
     *("stronger_source", "weigh", "pick", "decide", "check_frames", "_fill_report"),
 }
 SCENARIOS = [

@@ -19,7 +19,7 @@ def uplink_of(modulation, y, h_a, h_b, n0, exact=True):
         CONSTELLATIONS[modulation].points,
         None,
         frame_layout(Scenario(modulation=modulation, seed=0)),
-        exact,
+        Scenario(modulation=modulation, llr="exact" if exact else "max-log"),
         np.zeros((len(y), 2), np.float32),
     )
 

@@ -34,12 +34,12 @@ def expected(write_module):
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])
 def test_every_protocol_gives_one_digest_in_four_processes_and_in_one(modulation):
-    events = [{"slot": 200 * turn, "protocol": list(PROTOCOLS)[turn]} for turn in range(1, 5)]
+    events = [{"slot": 160 * turn, "protocol": list(PROTOCOLS)[turn]} for turn in range(1, 6)]
     scenario = twrc.Scenario(**KEYS, modulation=modulation, events=events)
     in_four = twrc.run(scenario)
     assert len(set(in_four["processes"].values())) == 4
     assert [change["protocol"] for change in in_four["changes"]] == list(PROTOCOLS)[1:]
-    assert in_four["relay"]["amplified"] >= 200
+    assert in_four["relay"]["amplified"] >= 160
     assert in_four["digest"] == twrc.run(scenario, in_process=True)["digest"]
 
 

@@ -1,0 +1,67 @@
+"""An endpoint's way up with a channel code: soft decisions, and padding that it knows."""
+
+import numpy as np
+
+import twrc.nodes.phy.llr.single_llrs  # noqa: F401 (Before the clock runs.)
+from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers, Samples
+from twrc.channel.wire.messages import Tick
+from twrc.nodes.endpoint.receiver import Receiver, may_be_amplified
+from twrc.nodes.mac.blind_detection import Detection
+from twrc.nodes.mac.coded_errors import count_coded_errors
+from twrc.nodes.mac.layout import BODY_START
+from twrc.nodes.mac.padding import padding
+from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, Outcome
+from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.waveform.csi import ChannelEstimate
+
+
+class CodedReceiver(Receiver):
+    """Decodes once for the direct frame and the XOR. Only what stays in doubt costs more."""
+
+    def receive(self, tick: Tick, listening: Flags | None) -> Detection:
+        y, csi = self._hear(tick, listening)
+        direct = self._direct(y, csi)
+        heard = self._phy.code.decode(direct)
+        found = self._identify(tick, heard, csi)
+        if not len(rows := found.open_rows):
+            return found
+        own, pairs, decode = self._own, found.pairs[rows], self._phy.code.decode
+        slots, own_frames = tick.heard_slot - 1 + rows, own.frames[pairs] * (pairs >= 0)[:, None]
+        if known := padding((1 - own.source,), slots, own.layout):
+            first, end, zeros = known
+            evidence = direct.of(rows)
+            readings = [
+                decode(evidence, known),
+                decode(evidence, (first, end, zeros ^ own_frames)) ^ own_frames,
+            ]
+            found.try_again(readings[0], Outcome.DIRECT)
+            found.try_again(readings[1], Outcome.DIFFERENTIAL)
+        else:
+            readings = [heard[rows], heard[rows] ^ own_frames]
+        if may_be_amplified(csi):
+            readings.append(decode(self._without_own(y, csi, found), known))
+            found.try_again(readings[2], Outcome.CANCELLED)
+        if not own.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
+            self._count_errors(found, readings, slots)
+        return found
+
+    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> Single:
+        """Allow for the relay's noise. It sends unit power, so that is what the sources leave.
+
+        Pilots give an amplified slot no coefficient of the relay's, and measure all its noise.
+        """
+        rest = super()._without_own(y, csi, found)
+        relay, a, b = np.abs(csi.coefficients[found.open_rows].swapaxes(0, 1)) ** 2
+        return rest._replace(n0=rest.n0 + np.maximum(relay - a - b, 0))
+
+    def _count_errors(self, found: Detection, readings: list[ByteRows], slots: Integers) -> None:
+        """A reading that there is not counts as the one before it."""
+        failed = np.flatnonzero(found.report["outcome"][found.open_rows] < Outcome.DIRECT)
+        if len(failed):
+            own, rows = self._own, found.open_rows[failed]
+            symbols, bits = count_coded_errors(
+                [each[failed] for each in readings],
+                *(1 - own.source, slots[failed], own.layout, self._phy.code),
+            )
+            found.report["symbol_errors"][rows] = symbols[:, [0, 1, -1]]
+            found.bit_errors[rows] = np.minimum(bits[:, [0, 1, -1]], MOST_BIT_ERRORS)

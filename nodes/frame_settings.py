@@ -1,0 +1,145 @@
+"""The settings that shape a frame: its modulation, its code and its packets."""
+
+import itertools
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from twrc.channel.base.declaration import OneOf, Real
+from twrc.nodes.link_settings import LinkSettings
+from twrc.nodes.phy.coding.sizes import LDPC_LENGTHS, RATES, information_bits
+from twrc.nodes.phy.mapping import CONSTELLATIONS
+
+CRC_BYTES = 4
+TAG_BYTES = 3
+LINK_HEADER_BYTES = 5
+# Room for the link's handshake: its kind and two slot numbers.
+MIN_BODY_BYTES = 9
+
+_MAX_SYMBOLS = 16384
+_FILL_KEYS = "fill_a", "fill_b"
+
+
+class FrameSettings(LinkSettings):
+    """What a frame holds. With a code, an unset `symbols` grows until a frame fits."""
+
+    modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
+        default="qpsk", description="The constellation of all three transmitters."
+    )
+    code: Annotated[str, OneOf(("none", "conv", "ldpc"))] = Field(
+        default="none", description="The channel code of all three transmitters."
+    )
+    code_rate: Annotated[str, OneOf(RATES)] = Field(default="1/2", description="The code's rate.")
+    fill_a: Real = Field(
+        default=1.0, gt=0, le=1, description="The share of the payload that A's coded packets use."
+    )
+    fill_b: Real = Field(
+        default=1.0, gt=0, le=1, description="The share of the payload that B's coded packets use."
+    )
+
+    def model_post_init(self, _context: Any, /) -> None:
+        if self.coded and "symbols" not in self.model_fields_set:
+            self.__dict__["symbols"] = self._fitting(itertools.count(self.symbols))[0]
+
+    def given(self) -> dict[str, Any]:
+        """Return every key, but for a `symbols` that was left unset."""
+        unset = {"symbols"} - self.model_fields_set
+        return {key: value for key, value in self if key not in unset}
+
+    def replace(self, /, **changes: Any) -> Self:
+        """Return a checked copy with some keys changed. An unset `symbols` stays unset."""
+        return type(self)(**self.given() | changes)
+
+    @model_validator(mode="after")
+    def _check_frame(self) -> Self:
+        for key in ("code_rate", *_FILL_KEYS):
+            if not self.coded and getattr(self, key) != FrameSettings.model_fields[key].default:
+                raise ValueError(f"{key} = {getattr(self, key)}: needs code = conv or ldpc")
+        if self.body_bytes < MIN_BODY_BYTES:
+            raise ValueError(f"symbols = {self.symbols}: {self._explain_length()}")
+        for source, key in enumerate(_FILL_KEYS):
+            if getattr(self, key) < 1 and self.half_duplex:
+                raise ValueError(f"{key} = {getattr(self, key)}: needs schedule = continuous")
+            if (size := self.packet_bytes(source)) < MIN_BODY_BYTES:
+                raise ValueError(
+                    f"{key} = {getattr(self, key)}: leaves {size - LINK_HEADER_BYTES} of the "
+                    f"payload's {self.payload_bytes} bytes, and a handshake needs "
+                    f"{MIN_BODY_BYTES - LINK_HEADER_BYTES}; raise it, or symbols"
+                )
+        return self
+
+    def _explain_length(self) -> str:
+        longer = self._fitting(range(self.symbols, _MAX_SYMBOLS + 1), 2)
+        if not self.coded:
+            return (
+                "too short for the frame's header and CRC; "
+                f"{self.modulation} needs at least {longer[0]} symbols"
+            )
+        below = self._fitting(range(self.symbols, 0, -1), 2)
+        nearest = sorted(below + longer, key=lambda symbols: abs(symbols - self.symbols))[:2]
+        cause = "too short for the frame's header and CRC"
+        if self.code == "ldpc":
+            cause = f"ldpc needs a multiple of {min(LDPC_LENGTHS)} coded bits"
+        return (
+            f"{cause}; the nearest that fit {self.modulation} at rate {self.code_rate} "
+            f"are {min(nearest)} and {max(nearest)}"
+        )
+
+    def _fitting(self, lengths: Iterable[int], count: int = 1) -> list[int]:
+        """Return the first few lengths, in symbols, that hold a frame."""
+        bits, needed = self.bits_per_symbol, 8 * (self.tag_bytes + MIN_BODY_BYTES + CRC_BYTES)
+        fit = (
+            n for n in lengths if information_bits(self.code, self.code_rate, n * bits) >= needed
+        )
+        return list(itertools.islice(fit, count))
+
+    @property
+    def coded(self) -> bool:
+        """Whether there is a channel code."""
+        return self.code != "none"
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return CONSTELLATIONS[self.modulation].bits
+
+    @property
+    def code_rate_value(self) -> float:
+        return float(RATES[self.code_rate]) if self.coded else 1.0
+
+    @property
+    def frame_bits(self) -> int:
+        """Bits that go into the encoder."""
+        return information_bits(self.code, self.code_rate, self.symbols * self.bits_per_symbol)
+
+    @property
+    def frame_bytes(self) -> int:
+        """Whole bytes in a frame. Bits left over are filler."""
+        return self.frame_bits // 8
+
+    @property
+    def tag_bytes(self) -> int:
+        """Bytes that say in which slots a frame went up. Only a relay that queues needs them."""
+        return TAG_BYTES if self.half_duplex else 0
+
+    @property
+    def body_bytes(self) -> int:
+        """Bytes that the traffic may fill."""
+        return self.frame_bytes - self.tag_bytes - CRC_BYTES
+
+    @property
+    def payload_bytes(self) -> int:
+        """Bytes of a full frame that carry the user's data."""
+        return self.body_bytes - LINK_HEADER_BYTES
+
+    def packet_bytes(self, source: int) -> int:
+        """Bytes of the body that the packets of source 0 (A) or 1 (B) use."""
+        fill = Fraction(str(getattr(self, _FILL_KEYS[source])))  # In floats, 0.29·100 < 29.
+        return LINK_HEADER_BYTES + int(fill * self.payload_bytes)
+
+    def unknown_bits(self, source: int) -> int:
+        """Bits of a source's frame that a receiver can get wrong, over which `ber` is taken."""
+        if not self.coded:
+            return self.frame_bits
+        return 8 * (self.tag_bytes + self.packet_bytes(source) + CRC_BYTES)

@@ -1,0 +1,32 @@
+"""Counting the errors that decoding left in damaged test frames. The count reaches no decision."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Integers
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.frame_settings import CRC_BYTES
+from twrc.nodes.mac.layout import BODY_END, STORED_BYTES
+from twrc.nodes.mac.symbol_errors import write_test_frame
+from twrc.nodes.phy.coding import Code
+
+
+def count_coded_errors(
+    readings: list[ByteRows], peer: int, slots: Integers, layout: Integers, code: Code
+) -> tuple[Integers, Integers]:
+    """Return the wrong symbols and the wrong bits in readings of the peer's test frames.
+
+    Both are (slot, reading). The symbols are those of the decoded frame's codeword.
+    """
+    differences = np.stack(readings, axis=1) ^ _test_frames(peer, slots, layout)[:, None]
+    differences[..., layout[BODY_END] + CRC_BYTES :] = 0
+    labels = code.encode(differences.reshape(-1, layout[STORED_BYTES]))
+    symbols = np.count_nonzero(labels, axis=1).reshape(len(slots), -1)
+    return symbols, np.unpackbits(differences, axis=2).sum(axis=2, dtype=np.int64)
+
+
+@kernel
+def _test_frames(source: int, slots: Integers, layout: Integers) -> ByteRows:
+    frames = np.empty((len(slots), layout[STORED_BYTES]), np.uint8)
+    for row in range(len(slots)):
+        write_test_frame(frames[row], layout, source, slots[row])
+    return frames

@@ -1,0 +1,41 @@
+"""The zeros after a shorter packet. Every receiver knows them, so they help its decoder."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Integers
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES
+from twrc.nodes.mac.whitening import whiten
+from twrc.nodes.phy.coding import Code, Known
+from twrc.nodes.phy.llr.evidence import Evidence, Given
+from twrc.nodes.phy.llr.views import Choice
+
+_SOURCES = {Choice.DIRECT_A: (0,), Choice.DIRECT_B: (1,), Choice.DIFFERENTIAL: (0, 1)}
+
+
+def padding(sources: tuple[int, ...], slots: Integers, layout: Integers) -> Known | None:
+    """Return what is known of the XOR of these sources' frames in some uplink slots."""
+    first, end = max(int(layout[PACKET_END + source]) for source in sources), int(layout[BODY_END])
+    if first == end:
+        return None
+    frames = np.zeros((len(slots), layout[STORED_BYTES]), np.uint8)
+    for source in sources:
+        _whiten_all(frames, layout, source, slots)
+    return first, end, frames
+
+
+def decode_padded(
+    code: Code, evidence: Evidence, views: Bytes, slots: Integers, layout: Integers
+) -> ByteRows:
+    """Return each slot's frame, decoded with what is known of its view."""
+    llrs, frames = evidence.llrs(), np.empty((len(slots), layout[STORED_BYTES]), np.uint8)
+    for view, sources in _SOURCES.items():
+        if len(rows := np.flatnonzero(views == view)):
+            frames[rows] = code.decode(Given(llrs[rows]), padding(sources, slots[rows], layout))
+    return frames
+
+
+@kernel
+def _whiten_all(frames: ByteRows, layout: Integers, source: int, slots: Integers) -> None:
+    for row in range(len(frames)):
+        whiten(frames[row], layout, source, slots[row])

@@ -1,0 +1,30 @@
+"""Symbol error rates without fading, from the textbook."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Values = NDArray[np.float64]
+
+_erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def gaussian_tail(x: ArrayLike) -> Values:
+    """Return Q(x), the chance that a standard normal variable exceeds x."""
+    tail: Values = _erfc(np.asarray(x) / math.sqrt(2)) / 2
+    return tail
+
+
+def symbol_error_rate(modulation: str, esn0: Values) -> Values:
+    """Return the error rate of the nearest point, for each Es/N0 (not in dB)."""
+    if modulation == "bpsk":
+        return gaussian_tail(np.sqrt(2 * esn0))
+    if modulation == "8psk":  # Craig's integral
+        nodes, weights = np.polynomial.legendre.leggauss(64)
+        angles = (nodes + 1) * 7 * np.pi / 16
+        ser: Values = np.exp(-np.outer(esn0, (np.sin(np.pi / 8) / np.sin(angles)) ** 2)) @ weights
+        return ser * 7 / 16
+    levels = {"qpsk": 2, "16qam": 4}[modulation]
+    per_axis = 2 * (1 - 1 / levels) * gaussian_tail(np.sqrt(3 * esn0 / (levels**2 - 1)))
+    return per_axis * (2 - per_axis)
