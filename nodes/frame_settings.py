@@ -39,18 +39,10 @@ class FrameSettings(LinkSettings):
         default=1.0, gt=0, le=1, description="The share of the payload that B's coded packets use."
     )
 
-    def model_post_init(self, _context: Any, /) -> None:
+    def model_post_init(self, context: Any, /) -> None:
         if self.coded and "symbols" not in self.model_fields_set:
             self.__dict__["symbols"] = self._fitting(itertools.count(self.symbols))[0]
-
-    def given(self) -> dict[str, Any]:
-        """Return every key, but for a `symbols` that was left unset."""
-        unset = {"symbols"} - self.model_fields_set
-        return {key: value for key, value in self if key not in unset}
-
-    def replace(self, /, **changes: Any) -> Self:
-        """Return a checked copy with some keys changed. An unset `symbols` stays unset."""
-        return type(self)(**self.given() | changes)
+        super().model_post_init(context)
 
     @model_validator(mode="after")
     def _check_frame(self) -> Self:

@@ -1,6 +1,7 @@
 """The links' taps: their fading, with the phase and the gains that the settings give."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,21 +24,24 @@ class _Draw(NamedTuple):
 
 
 class Links:
-    """Gives h = 10^(gain/20)·u, and remembers the latest draws."""
+    """Gives h = 10^(gain/20)·√power·u for each path, and remembers the latest draws."""
 
-    def __init__(self, settings: ChannelSettings) -> None:
-        self._topology, self._fading = topology_of(settings), fading_of(settings)
+    def __init__(self, settings: ChannelSettings, powers: Sequence[float]) -> None:
+        self._topology, self._amplitudes = topology_of(settings), np.sqrt(powers)
+        self._paths = [fading_of(settings, path) for path in range(len(powers))]
         self._draws = [deque[_Draw](maxlen=_KEPT_DRAWS) for _ in range(self._topology.links)]
 
     def taps(self, link: int, settings: ChannelSettings, first_slot: int, count: int) -> Taps:
-        """Return a link's taps in slots that all have these settings."""
+        """Return a link's h, as (slot, path), in slots that all have these settings."""
         for draw in self._draws[link]:
             start = first_slot - draw.first_slot
             if draw.settings is settings and 0 <= start <= len(draw.taps) - count:
                 return draw.taps[start : start + count]
-        fades = self._fading.draw(link, first_slot, max(count + 1, _AHEAD_SLOTS))
+        drawn = [path.draw(link, first_slot, max(count + 1, _AHEAD_SLOTS)) for path in self._paths]
+        fades = drawn[0] if len(drawn) == 1 else np.hstack(drawn)
         if settings.phase == "aligned":
             fades = np.abs(fades).astype(np.complex64)
-        taps = fades * np.float32(10 ** (self._topology.gain_db(settings, link) / 20))
+        gains = self._amplitudes * 10 ** (self._topology.gain_db(settings, link) / 20)
+        taps = fades * gains.astype(np.float32)
         self._draws[link].appendleft(_Draw(settings, first_slot, taps))
         return taps[:count]

@@ -14,29 +14,41 @@ from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.base.settings import ChannelSettings
 
 
-class Offsets:
-    """One link in one direction: x[k] becomes exp(jθ)·((1-τ)·x[k] + τ·x[k-1]), with x[-1] = 0.
+class Rotation:
+    """A CFO: θ = 2π·cfo_hz·T·(n + k/L) in sample k of slot n, for slots of T seconds and L samples.
 
-    θ = 2π·cfo_hz·T·(n + k/L) in sample k of slot n, for slots of T seconds and L samples.
-    τ is `late`, in symbols. The taps are those of a rectangular pulse and its matched filter.
+    ramp: exp(jθ) by sample, over its value in the middle of the slot.
     """
 
-    def __init__(self, settings: ChannelSettings, cfo_hz: float, late: float) -> None:
+    def __init__(self, settings: ChannelSettings, cfo_hz: float) -> None:
         length = settings.frame_samples
         turns_per_slot = Fraction(cfo_hz) * Fraction(settings.slot_ms) / 1000
         middle = Fraction(length - 1, 2 * length)
         from_middle = np.arange(length) / length - float(middle)
-        self._ramp = np.exp(2j * np.pi * float(turns_per_slot) * from_middle).astype(np.complex64)
+        self.ramp = np.exp(2j * np.pi * float(turns_per_slot) * from_middle).astype(np.complex64)
         self._start, self._step = as_phases([turns_per_slot * middle]), as_phases([turns_per_slot])
-        self._late = late
+
+    def turns(self, first_slot: int, count: int) -> Complexes:
+        """Return exp(jθ) in the middle of each slot."""
+        return sum_sinusoids(self._start, self._step, first_slot, count, 1)
+
+
+class Offsets:
+    """One flat hop: x[k] becomes exp(jθ)·((1-τ)·x[k] + τ·x[k-1]), with x[-1] = 0.
+
+    τ is `late`, in symbols. The taps are those of a rectangular pulse and its matched filter.
+    """
+
+    def __init__(self, settings: ChannelSettings, cfo_hz: float, late: float) -> None:
+        self._rotation, self._late = Rotation(settings, cfo_hz), late
 
     def apply(self, x: Samples, h: Taps, first_slot: int) -> tuple[Samples, Taps]:
         """Return x and h such that their product is what arrives.
 
         The link's h becomes that of a sample's own symbol, in the middle of the slot.
         """
-        turns = sum_sinusoids(self._start, self._step, first_slot, len(x), 1)
-        return _distort(x, h, turns, self._ramp, self._late)
+        turns = self._rotation.turns(first_slot, len(x))
+        return _distort(x, h, turns, self._rotation.ramp, self._late)
 
 
 @kernel

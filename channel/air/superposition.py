@@ -1,9 +1,46 @@
-"""What an antenna hears before noise."""
+"""What an antenna hears before noise, over flat links."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import Coefficients, Samples, Taps
 from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.topology import topology_of
+
+if TYPE_CHECKING:
+    from twrc.channel.air.offsets import Offsets
+
+
+class FlatHops:
+    """The one or two hops to a receiver."""
+
+    def __init__(self, settings: ChannelSettings, receiver: str) -> None:
+        senders = topology_of(settings).neighbours(receiver)
+        self._offsets = [_offsets(settings, sender, receiver) for sender in senders]
+
+    def superpose(
+        self, sent: Sequence[Samples], fades: Sequence[Taps], first_slot: int
+    ) -> tuple[Samples, Coefficients, None]:
+        first, *others = (
+            offsets.apply(x, h, first_slot) if offsets else (x, h)
+            for x, h, offsets in zip(sent, fades, self._offsets, strict=True)
+        )
+        y, audible = superpose(*first, *others[0]) if others else propagate(*first)
+        return y, audible, None
+
+
+def _offsets(settings: ChannelSettings, sender: str, receiver: str) -> "Offsets | None":
+    topology = topology_of(settings)
+    cfo_hz = topology.cfo_hz(settings, sender, receiver)
+    late = topology.timing_offset(settings, sender)
+    if not cfo_hz and not late:
+        return None
+    from twrc.channel.air.offsets import Offsets
+
+    return Offsets(settings, cfo_hz, late)
 
 
 @inline

@@ -7,11 +7,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from twrc.channel.base.declaration import AnyCase, Declared, OneOf, Real, Whole
+from twrc.channel.base.declaration import AnyCase, OneOf, Real, Whole
+from twrc.channel.base.delay_profiles import PROFILES, profile_name
+from twrc.channel.base.ofdm import FFT_SIZE
+from twrc.channel.base.sampling import SamplingSettings
 
 MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
+MAX_TAPS = 256
+# The taps of three hops then still fit a message's header.
+_MAX_BATCH_SLOTS_WITH_TAPS = 128
 
 # For each kind of fading, the share of the power in the steady, line-of-sight part, from K in dB.
 _STEADY_SHARES: dict[str, Callable[[float], float]] = {
@@ -21,10 +27,9 @@ _STEADY_SHARES: dict[str, Callable[[float], float]] = {
 }
 
 
-class ChannelSettings(Declared):
+class ChannelSettings(SamplingSettings):
     """What the channel needs to know. The radios' settings extend these."""
 
-    symbols: Whole = Field(default=128, ge=1, le=16384, description="Symbols in a frame.")
     ebn0_db: Real = Field(
         default=25.0, ge=-100, description="Eb/N0 in dB at all three receivers; inf is noiseless."
     )
@@ -60,14 +65,16 @@ class ChannelSettings(Declared):
         description="A .npy or CSV file with both links' coefficients, slot by slot.",
         json_schema_extra={"metavar": "FILE"},
     )
-    csi: Annotated[Literal["perfect", "pilots"], AnyCase] = Field(
-        default="perfect", description="Receivers are told their channel, or estimate it."
+    multipath: str = Field(
+        default="flat",
+        description="The links' delay profile, or a CSV file of delays in ns and powers in dB.",
+        json_schema_extra={"metavar": "|".join([*PROFILES, "FILE"])},
     )
-    pilot_symbols: Whole = Field(
-        default=16, ge=4, le=1024, description="Known symbols before each frame, with pilots."
+    delay_spread_ns: Real = Field(
+        default=300.0, gt=0, le=1e12, description="The RMS delay spread of a tdl profile."
     )
     timing_offset: Real = Field(
-        default=0.0, ge=0, le=0.99, description="How late B arrives at the relay, in symbols."
+        default=0.0, ge=0, description="How late B arrives at the relay, in samples."
     )
     cfo_a_hz: Real = Field(default=0.0, description="How far A's carrier is above the relay's.")
     cfo_b_hz: Real = Field(default=0.0, description="How far B's carrier is above the relay's.")
@@ -82,9 +89,6 @@ class ChannelSettings(Declared):
         ge=0,
         lt=2**63,
         description="The seed of every random stream. Unset, one is drawn.",
-    )
-    slot_ms: Real = Field(
-        default=1.0, ge=1e-4, le=60_000, description="Emulated length of a slot in ms."
     )
     speed: Real | Literal["max"] = Field(
         default=1.0, description="A multiple of real time, or max for no pacing."
@@ -120,11 +124,26 @@ class ChannelSettings(Declared):
             return path
         raise ValueError("should be the name of a file")
 
+    @field_validator("multipath", mode="before")
+    @classmethod
+    def _read_multipath(cls, value: Any) -> Any:
+        if name := profile_name(value):
+            return name
+        try:
+            return cls._read_path(value or "")
+        except ValueError:
+            raise ValueError(f"should be one of {', '.join(PROFILES)}, or a CSV file") from None
+
     @model_validator(mode="after")
     def _check_impairments(self) -> Self:
         """Refuse a key that would be ignored, and an offset that the samples cannot show."""
         traced, moving = self.channel_trace is not None, self.doppler_hz > 0
+        ofdm, profile = self.waveform == "ofdm", PROFILES.get(self.multipath)
+        scalable = profile is not None and profile.scalable
         clashes = (
+            ("multipath", traced, "cannot go with channel_trace, whose links are flat"),
+            ("delay_spread_ns", not scalable, "needs multipath = tdl-a, tdl-b or tdl-c"),
+            ("pilot_symbols", ofdm, "cannot go with waveform = ofdm, which has its own training"),
             ("fading", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", self.fading == "none", "needs fading = rayleigh or rician"),
@@ -135,12 +154,17 @@ class ChannelSettings(Declared):
         for key, clash, reason in clashes:
             if clash and getattr(self, key) != ChannelSettings.model_fields[key].default:
                 raise ValueError(f"{key} = {getattr(self, key)!r}: {reason}")
+        if self.timing_offset > (latest := FFT_SIZE if ofdm else 0.99):
+            raise ValueError(
+                f"timing_offset = {self.timing_offset:g}: should be less than or equal to {latest}"
+                + ("" if ofdm else ", unless waveform = ofdm")
+            )
         limit_hz = 500 * self.frame_samples / self.slot_ms
         for key, offset_hz in (("cfo_a_hz", self.cfo_a_hz), ("cfo_b_hz", self.cfo_b_hz)):
             if abs(offset_hz) > limit_hz:
                 raise ValueError(
-                    f"{key} = {offset_hz:g}: should be within half the symbol rate, "
-                    f"±{limit_hz:g} Hz"
+                    f"{key} = {offset_hz:g}: should be within half the "
+                    f"{'sample' if ofdm else 'symbol'} rate, ±{limit_hz:g} Hz"
                 )
         return self
 
@@ -169,6 +193,20 @@ class ChannelSettings(Declared):
         """The share of a link's power that arrives by a line of sight."""
         return _STEADY_SHARES[self.fading](self.rician_k_db)
 
+    def steady_share_of(self, path: int) -> float:
+        """The same for one path. Only the first has a line of sight, unless nothing fades."""
+        return self.steady_share if not path or self.fading == "none" else 0.0
+
+    @property
+    def has_taps(self) -> bool:
+        """Whether links are tapped delay lines, and not one coefficient each."""
+        return self.multipath != "flat" or self.waveform == "ofdm"
+
+    @property
+    def channel_file(self) -> str | None:
+        """The user's file that the links are made from: a trace, or a delay profile."""
+        return self.channel_trace if self.multipath in PROFILES else self.multipath
+
     @property
     def half_duplex(self) -> bool:
         """Whether the sources wait for the relay's grant before they send."""
@@ -185,11 +223,6 @@ class ChannelSettings(Declared):
         return False
 
     @property
-    def frame_samples(self) -> int:
-        """Samples in one slot: the pilots, if there are any, and the symbols."""
-        return self.symbols + (self.pilot_symbols if self.csi == "pilots" else 0)
-
-    @property
     def n0(self) -> float:
         """The noise variance per complex sample: 1/(K·R·Eb/N0)."""
         return math.pow(10, -self.ebn0_db / 10) / (self.bits_per_symbol * self.code_rate_value)
@@ -203,7 +236,8 @@ class ChannelSettings(Declared):
     @property
     def batch_slots(self) -> int:
         """The most slots that go in one message."""
-        return min(self.batch or MAX_BATCH_SLOTS, MAX_BATCH_SAMPLES // self.frame_samples)
+        most = _MAX_BATCH_SLOTS_WITH_TAPS if self.has_taps else MAX_BATCH_SLOTS
+        return min(self.batch or most, most, MAX_BATCH_SAMPLES // self.frame_samples)
 
     @property
     def wall_slot_s(self) -> float:

@@ -29,7 +29,7 @@ class Propagation:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._air = timeline, Air(timeline)
         self._tells_channel = timeline.at(0).tells_channel
-        topology = topology_of(timeline.at(0))
+        self._topology = topology = topology_of(timeline.at(0))
         self._waiting = {
             receiver: {sender: deque[Transmission]() for sender in topology.neighbours(receiver)}
             for receiver in topology.roles
@@ -43,16 +43,20 @@ class Propagation:
             if all(queues.values()):
                 parts = [queue.popleft() for queue in queues.values()]
                 heard = self._air.receive(receiver, sent.first_slot, [p.samples for p in parts])
-                yield receiver, heard, self._tick(heard, parts)
+                yield receiver, heard, self._tick(receiver, heard, parts)
 
-    def _tick(self, heard: Reception, parts: list[Transmission]) -> Tick:
+    def _tick(self, receiver: str, heard: Reception, parts: list[Transmission]) -> Tick:
         tick = Tick(0, heard.first_slot, samples=heard.samples)
         if any(part.control for part in parts):
             silence = bytes(len(heard.samples) * CONTROL.itemsize)
             tick.control = b"".join(part.control or silence for part in parts)
         if self._tells_channel:
-            told, before = heard.coefficients, parts[0].made_from
+            told, before = heard.impulse_responses, parts[0].made_from
             if before and self._timeline.at(before.first_slot).tells_uplink:
-                told = np.concatenate((told, before.coefficients), axis=1)
+                told = np.concatenate((told, before.impulse_responses), axis=1)
+            elif heard.taps is not None:
+                # A node counts the taps from the size of these, so the hops must never vary.
+                beyond = len(self._topology.amplified_to(receiver))
+                told = np.pad(told, ((0, 0), (0, beyond), (0, 0)))
             tick.coefficients, tick.n0 = told.tobytes(), (before or heard).n0
         return tick

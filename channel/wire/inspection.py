@@ -7,7 +7,7 @@ import numpy as np
 from twrc.channel.base.errors import WireError
 from twrc.channel.base.kernels.arrays import Samples
 from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.settings import MAX_SLOT, ChannelSettings
+from twrc.channel.base.settings import MAX_SLOT, MAX_TAPS, ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, MAX_AMPLITUDE, Reply, Tick
 
@@ -40,6 +40,9 @@ def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
     topology = topology_of(settings)
     senders, beyond = len(topology.hops_to[role]), len(topology.amplified_to(role))
     told = (senders, senders + beyond) if settings.tells_channel else (0,)
+    if settings.has_taps and settings.tells_channel and count:
+        taps = len(tick.coefficients) // (8 * count * told[-1])
+        told = (told[-1] * min(max(taps, 1), MAX_TAPS),)
     if not (
         0 <= tick.heard_slot <= MAX_SLOT
         and 0 <= tick.send_slot <= MAX_SLOT

@@ -12,9 +12,9 @@ from twrc.channel.base.streams import Purpose, gaussian, philox, stream
 class BlockFading:
     """u = √s·exp(jθ) + √(1-s)·g, with θ uniform, g ~ CN(0, 1) and s the steady share."""
 
-    def __init__(self, settings: ChannelSettings) -> None:
+    def __init__(self, settings: ChannelSettings, path: int) -> None:
         self._seed = settings.drawn_seed
-        self._model = settings.fade_slots, settings.steady_share
+        self._model = path, settings.fade_slots, settings.steady_share_of(path)
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
         purpose = stream(Purpose.FADING, link)
@@ -23,12 +23,18 @@ class BlockFading:
 
 @kernel
 def _draw_blocks(
-    seed: int, purpose: int, first_slot: int, count: int, block_slots: int, steady_share: float
+    seed: int,
+    purpose: int,
+    first_slot: int,
+    count: int,
+    path: int,
+    block_slots: int,
+    steady_share: float,
 ) -> Taps:
     fades = np.empty((count, 1), np.complex64)
     steady, scattered = np.sqrt(steady_share), np.sqrt(1 - steady_share)
     for row in range(count):
-        words = philox(seed, purpose, (first_slot + row) // block_slots, 0)
+        words = philox(seed, purpose, (first_slot + row) // block_slots, path)
         i, q = gaussian(words[0], words[1])
         cosine, sine = phasor(words[2])
         fades[row, 0] = steady * complex(cosine, sine) + scattered * complex(i, q)

@@ -30,11 +30,12 @@ class ClarkeFading:
     every single run is J0, and not only the mean over seeds.
     """
 
-    def __init__(self, settings: ChannelSettings) -> None:
+    def __init__(self, settings: ChannelSettings, path: int) -> None:
+        steady_share, links = settings.steady_share_of(path), topology_of(settings).links
         self._block_slots = settings.fade_slots
-        self._scattered = np.float32(math.sqrt((1 - settings.steady_share) / SCATTERERS))
-        self._steady = np.float32(math.sqrt(settings.steady_share))
-        self._links = [_paths(settings, link) for link in range(topology_of(settings).links)]
+        self._scattered = np.float32(math.sqrt((1 - steady_share) / SCATTERERS))
+        self._steady = np.float32(math.sqrt(steady_share))
+        self._links = [_rays(settings, link, path) for link in range(links)]
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
         (sight, scatterers), slots = self._links[link], (first_slot, count, self._block_slots)
@@ -44,11 +45,11 @@ class ClarkeFading:
         return fades[:, None]
 
 
-def _paths(settings: ChannelSettings, link: int) -> tuple[_Sinusoids, _Sinusoids]:
-    """Return a link's line of sight, and its scatterers."""
+def _rays(settings: ChannelSettings, link: int, path: int) -> tuple[_Sinusoids, _Sinusoids]:
+    """Return a path's line of sight, and its scatterers."""
     turns_per_slot = settings.doppler_hz * settings.slot_ms / 1000
     purpose = stream(Purpose.SCATTERERS, link)
-    theta, turn, *phases = _uniform(settings.drawn_seed, purpose, SCATTERERS + 2).tolist()
+    theta, turn, *phases = _uniform(settings.drawn_seed, purpose, path, SCATTERERS + 2).tolist()
     # Two scatterers would share a frequency at r = 0 or 1/2, and two links at equal r.
     r = 0.1 + 0.2 * (link % 2) + 0.1 * turn
     angles = [2 * math.pi * (index + r) / SCATTERERS for index in range(SCATTERERS)]
@@ -58,8 +59,8 @@ def _paths(settings: ChannelSettings, link: int) -> tuple[_Sinusoids, _Sinusoids
 
 
 @kernel
-def _uniform(seed: int, purpose: int, count: int) -> Floats:
+def _uniform(seed: int, purpose: int, path: int, count: int) -> Floats:
     draws = np.empty(count, np.float32)
     for index in range(count):
-        draws[index] = philox(seed, purpose, 0, index)[0] * 2.0**-32
+        draws[index] = philox(seed, purpose, path, index)[0] * 2.0**-32
     return draws

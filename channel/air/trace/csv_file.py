@@ -1,7 +1,6 @@
 """A channel trace in CSV, as scripts and spreadsheets save it."""
 
 import cmath
-import csv
 import itertools
 import re
 from collections.abc import Iterator
@@ -10,6 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twrc.channel.air.spreadsheet import (
+    HEAD_LINES,
+    LineError,
+    Row,
+    count_numbers,
+    find_separator,
+    number,
+    read_lines,
+    read_rows,
+)
 from twrc.channel.air.trace.columns import (
     Columns,
     are_units,
@@ -20,25 +29,14 @@ from twrc.channel.air.trace.columns import (
 )
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.kernels.arrays import Coefficients
-from twrc.channel.base.text_file import read_text
 
 MAX_CSV_BYTES = 2**25
-MAX_LINE_CHARACTERS = 2**16
-MAX_LINES = 2**22
 
 # No coefficient reaches a thousand, so a comma or a point in one is always the decimal mark.
 MAX_MAGNITUDE = 1000
 OUT_OF_RANGE = f"a coefficient must be finite, and below {MAX_MAGNITUDE} in magnitude"
 
-_SEPARATORS = (";", "\t", ",", "|", " ")
-_HEAD_LINES = 200
 _NUMBERED = ["0", "1", "2", "3"]
-_CONTENT = re.compile(r"\w")
-_COMMENT = re.compile(r"^[#%]+(\s|$)")  # Not a spreadsheet's #DIV/0!
-_NUMBER_SPELLING = str.maketrans({",": ".", "−": "-", "i": "j", "I": "j"})
-
-_Row = tuple[int, list[str]]
-"""A line's number, and its cells up to the last that holds anything."""
 
 
 class Table(NamedTuple):
@@ -52,68 +50,23 @@ class Table(NamedTuple):
     numbered: bool = False
 
 
-class _LineError(Exception):
-    def __init__(self, line: int, cause: object) -> None:
-        super().__init__(f"line {line}: {cause}")
-
-
 def read_csv(path: Path) -> Table:
     """Read a trace. What is wrong or in doubt raises, and names its line."""
-    text = read_text(path, MAX_CSV_BYTES).replace("\xa0", " ")
-    if "\0" in text:
-        raise InputError(f"{path}: neither a .npy file nor text")
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path}: longer than the limit of {MAX_LINES:,} lines")
-    lines = text.split("\n")
+    lines = read_lines(path, MAX_CSV_BYTES, "neither a .npy file nor text")
     try:
-        if len(longest := max(lines, key=len)) > MAX_LINE_CHARACTERS:
-            cause = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
-            raise _LineError(lines.index(longest) + 1, cause)
-        start_lines = list(itertools.islice(filter(_CONTENT.search, lines), 10 * _HEAD_LINES))
-        rows = _rows(lines, max(_SEPARATORS, key=lambda mark: _count_table_rows(start_lines, mark)))
-        head = list(itertools.islice(rows, _HEAD_LINES))
+        rows = read_rows(lines, find_separator(lines, _count_names), _count_names)
+        head = list(itertools.islice(rows, HEAD_LINES))
         if not head:
             return Table(np.empty((0, 2), np.complex64))
         columns, start, notes = _find_table(head)
         coefficients = _Body(columns).read(itertools.chain(head[start:], rows))
         numbered = start > 0 and head[start - 1][1] == _NUMBERED
         return Table(np.fromiter(coefficients, np.complex64).reshape(-1, 2), notes, numbered)
-    except _LineError as error:
+    except LineError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
-    """Yield the rows that hold something, and no comment but a header, which NumPy writes so."""
-    source = (_COMMENT.sub("", line) for line in lines)
-    if separator == " ":
-        source = (" ".join(line.split()) for line in source)
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            if len(row) > MAX_LINE_CHARACTERS:
-                raise csv.Error
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            is_comment = _COMMENT.match(lines[line - 1])
-            if cells and (not is_comment or _count_names(cells) >= max(2, len(cells) / 2)):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise _LineError(line, "a cell is too long; is a quotation mark left open?") from None
-
-
-def _count_table_rows(lines: list[str], separator: str) -> int:
-    """Count the first rows that this separator cuts into several numbers or names."""
-    try:
-        head = itertools.islice(_rows(lines, separator), _HEAD_LINES)
-        return sum(max(_count_numbers(cells), _count_names(cells)) >= 2 for _, cells in head)
-    except _LineError:
-        return 0
-
-
-def _find_table(head: list[_Row]) -> tuple[Columns, int, tuple[str, ...]]:
+def _find_table(head: list[Row]) -> tuple[Columns, int, tuple[str, ...]]:
     """Return the columns, the index of the first row of data, and what was assumed."""
     index = max(range(len(head)), key=lambda index: _count_names(head[index][1]))
     try:
@@ -123,12 +76,12 @@ def _find_table(head: list[_Row]) -> tuple[Columns, int, tuple[str, ...]]:
                 return named_columns(header, below[0]), index + 2, ()
             return named_columns(header), index + 1, ()
         # Without a header, only one cell of text is surely neither data nor unknown names.
-        is_title = [len(cells) == 1 and not _count_numbers(cells) for _, cells in head]
+        is_title = [len(cells) == 1 and not count_numbers(cells) for _, cells in head]
         index = 0 if all(is_title) else is_title.index(False)
         columns, header_rows, notes = _without_names([cells for _, cells in head[index:]])
         return columns, index + header_rows, tuple(f"line {head[index][0]} {n}" for n in notes)
     except ValueError as error:
-        raise _LineError(head[index][0], error) from None
+        raise LineError(head[index][0], error) from None
 
 
 def _without_names(rows: list[list[str]]) -> tuple[Columns, int, list[str]]:
@@ -155,33 +108,16 @@ def _without_names(rows: list[list[str]]) -> tuple[Columns, int, list[str]]:
         if len(below[0]) == index_columns + len(labels):
             note = f"only numbers the columns; they are read as {order}"
             return unnamed_columns(below[0], index_columns), 1, [note]
-    if not _count_numbers(first):
+    if not count_numbers(first):
         raise ValueError("no columns named h_a_re, h_a_im, h_b_re and h_b_im, or h_a and h_b")
     if labels and len(labels) == 4:
         raise ValueError("this numbers four columns, and the line below has another number")
-    counts = [_number(cell) for cell in first] == [0, 1, 2, 3]
+    counts = [number(cell) for cell in first] == [0, 1, 2, 3]
     return unnamed_columns(first), 0, ["is read as coefficients, not as a header"] * counts
 
 
 def _count_names(cells: list[str]) -> int:
-    return sum(meaning(cell) is not None for cell in cells[:_HEAD_LINES])
-
-
-def _count_numbers(cells: list[str]) -> int:
-    return sum(_number(cell) is not None for cell in cells[:_HEAD_LINES])
-
-
-def _number(cell: str) -> complex | None:
-    """Read "0.5", "0,5", "(1+2j)" or "1 - 2i"."""
-    try:
-        return float(cell)
-    except ValueError:
-        if cell.startswith("(") and not re.search("[ij]", cell, re.IGNORECASE):
-            return None  # To a spreadsheet (0.5) is negative, and to Python positive.
-    try:
-        return complex(re.sub(r" *([-+]) *", r"\1", cell.translate(_NUMBER_SPELLING)))
-    except ValueError:
-        return None
+    return sum(meaning(cell) is not None for cell in cells[:HEAD_LINES])
 
 
 class _Body:
@@ -192,7 +128,7 @@ class _Body:
         self._marks: set[str] = set()
         self._next_slot: int | None = None
 
-    def read(self, rows: Iterator[_Row]) -> Iterator[complex]:
+    def read(self, rows: Iterator[Row]) -> Iterator[complex]:
         """Yield each row's h_a, then its h_b."""
         width, slot_place = self._columns.width, self._columns.slot
         for line, cells in rows:
@@ -212,13 +148,13 @@ class _Body:
                 if slot_place is not None:
                     self._check_slot(cells[slot_place])
             except ValueError as error:
-                raise _LineError(line, error) from None
+                raise LineError(line, error) from None
             except OverflowError:
-                raise _LineError(line, OUT_OF_RANGE) from None
+                raise LineError(line, OUT_OF_RANGE) from None
 
     def _read_number(self, cells: list[str], place: int, real: bool) -> complex:
         cell = cells[place]
-        value = _number(cell)
+        value = number(cell)
         if value is None or not cmath.isfinite(value) or (real and value.imag):
             held = f"holds {cell[:30]!r}" if cell else "is empty"
             raise ValueError(f"column {place + 1} {held}; it needs a {'real ' * real}number")
@@ -233,7 +169,7 @@ class _Body:
         if expected is not None and re.sub("[., '\u202f]", "", cell) == str(expected):
             self._next_slot = expected + 1  # Its thousands may be grouped.
             return
-        value = _number(cell)
+        value = number(cell)
         if value is None or not value.real.is_integer():
             raise ValueError(f"the slot {cell[:30]!r} is not a whole number")
         if expected is not None and value != expected:

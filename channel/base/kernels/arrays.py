@@ -17,6 +17,10 @@ Coefficients = Annotated[NDArray[np.complex64], np.complex64, 2]
 Taps = Annotated[NDArray[np.complex64], np.complex64, 2]
 """(slot, tap) of one link. A flat link has one tap."""
 
+TapCube = Annotated[NDArray[np.complex64], np.complex64, 3]
+"""(slot, transmitter, tap)"""
+
+ComplexCube = Annotated[NDArray[np.complex64], np.complex64, 3]
 Complexes = Annotated[NDArray[np.complex64], np.complex64, 1]
 Floats = Annotated[NDArray[np.float32], np.float32, 1]
 FloatRows = Annotated[NDArray[np.float32], np.float32, 2]

@@ -49,6 +49,12 @@ COEFFICIENTS = {
     "a": Track("a-coefficients", "cf32_le", 1, 1, "The true h_a of the downlink"),
     "b": Track("b-coefficients", "cf32_le", 1, 1, "The true h_b of the downlink"),
 }
+TAPS = {
+    "relay": Track("relay-taps", "cf32_le", 0, 0, "The true taps of the uplink: A's, then B's"),
+    "a": Track("a-taps", "cf32_le", 0, 1, "The true taps of A's downlink"),
+    "b": Track("b-taps", "cf32_le", 0, 1, "The true taps of B's downlink"),
+}
+"""Only for links that are delay lines. Their channels are as many as the run's taps."""
 CHOICES = Track(
     "relay-choices",
     "ru8",
@@ -59,4 +65,11 @@ CHOICES = Track(
 CONFIDENCES = Track("relay-confidences", "rf32_le", 2, 0, "The relay's confidences: direct, XOR")
 CONTROL_WORDS = Track("relay-control", "ru16_le", 2, 0, "The schedule's words from A and from B")
 
-TRACKS = (*SAMPLES.values(), *COEFFICIENTS.values(), CHOICES, CONFIDENCES, CONTROL_WORDS)
+TRACKS = (
+    *SAMPLES.values(),
+    *COEFFICIENTS.values(),
+    *TAPS.values(),
+    CHOICES,
+    CONFIDENCES,
+    CONTROL_WORDS,
+)

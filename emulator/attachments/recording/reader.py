@@ -1,5 +1,6 @@
 """Opening a recording, which may have been cut short or come from someone else."""
 
+import dataclasses
 import logging
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.base.settings import MAX_SLOT, MAX_TAPS
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import RELAY
 from twrc.emulator.attachments.recording import layout
@@ -26,7 +27,8 @@ _UPLINK = layout.SAMPLES[RELAY]
 class Recording:
     """The uplink of a recorded run: the slots that all its tracks hold.
 
-    samples: (slot, sample). coefficients, control: (slot, source).
+    samples: (slot, sample). coefficients, control: (slot, source). Where the relay was told
+    taps, the coefficients are those: (slot, source and tap).
     left_out: by track, the slots that it holds beyond those.
     """
 
@@ -44,7 +46,9 @@ class Recording:
         self.samples = TrackFile(folder, _UPLINK, self.scenario, fields, captures)
         self._origin = _Origin(fields, captures)
         del fields, captures  # Parsed, a file at the limit can take 200 MiB.
-        self.coefficients = self._open(folder, layout.COEFFICIENTS[RELAY])
+        told_taps = self.scenario.has_taps and self.scenario.tells_channel
+        track = _taps_track(folder) if told_taps else layout.COEFFICIENTS[RELAY]
+        self.coefficients = self._open(folder, track)
         self.control = self._open(folder, layout.CONTROL_WORDS)
         self._choices = self._open(folder, layout.CHOICES)
         files = self.samples, self.coefficients, self.control, self._choices
@@ -117,6 +121,19 @@ class _Origin:
                 return key
         same = self._began.startswith(other._began) or other._began.startswith(self._began)
         return None if same else "core:datetime"
+
+
+def _taps_track(folder: Path) -> Track:
+    """Only its metadata says how many taps a run had: its delay profile may be gone."""
+    track = layout.TAPS[RELAY]
+    if not (path := track.meta_path(folder)).is_file():
+        raise InputError(f"{path} is missing, and replay needs the taps that the relay was told")
+    channels = read_metadata(path)[0].get("core:num_channels")
+    if type(channels) is not int or channels not in range(2, 2 * MAX_TAPS + 1, 2):
+        raise InputError(
+            f"{path}: core:num_channels must be twice the number of taps, at most {2 * MAX_TAPS}"
+        )
+    return dataclasses.replace(track, channels=channels)
 
 
 def _read_settings(fields: Fields) -> tuple[Scenario, Timeline]:

@@ -1,6 +1,7 @@
 """`--record`: writing a run to disk as it goes by."""
 
 import contextlib
+import dataclasses
 import datetime
 import importlib.metadata
 import os
@@ -64,6 +65,8 @@ class Recorder(Observer):
                 self._describe(_UPLINK)
         self._append(layout.SAMPLES[role], reception.samples)
         self._append(layout.COEFFICIENTS[role], reception.coefficients)
+        if (taps := reception.taps) is not None:
+            self._append(dataclasses.replace(layout.TAPS[role], channels=taps[0].size), taps)
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         if role != RELAY:
@@ -102,7 +105,9 @@ class Recorder(Observer):
         fields = {
             "core:datatype": track.datatype,
             "core:num_channels": track.channels,
-            "core:sample_rate": per_slot * 1000 / scenario.slot_ms,
+            "core:sample_rate": 1000 / scenario.slot_ms
+            if track.per_slot
+            else scenario.samples_per_s,
             "core:description": track.description,
             "core:recorder": f"twrc {self._version}",
             "core:extensions": [layout.EXTENSION],

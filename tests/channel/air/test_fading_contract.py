@@ -13,7 +13,7 @@ KEYS = {"block": {}, "doppler": {"doppler_hz": 200}, "trace": {"channel_trace": 
 def make(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("trace.npy", np.exp(2j * np.pi * np.random.default_rng(0).random((20_011, 2))))
-    return lambda: FADINGS[request.param](Scenario(seed=1, **KEYS[request.param]))
+    return lambda: FADINGS[request.param](Scenario(seed=1, **KEYS[request.param]), 0)
 
 
 def test_taps_depend_on_the_link_and_the_slot_alone(make):

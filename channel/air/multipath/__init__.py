@@ -1,0 +1,1 @@
+"""Echoes: delay profiles, and the tapped delay lines that apply them."""

@@ -1,0 +1,99 @@
+"""What an antenna hears before noise, over links with echoes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from twrc.channel.air.multipath.profile import Paths, path_taps
+from twrc.channel.air.offsets import Rotation
+from twrc.channel.base.kernels.arrays import (
+    Coefficients,
+    Complexes,
+    Integers,
+    Samples,
+    TapCube,
+    Taps,
+)
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.kernels.lanes import LANES, load, spread, store
+from twrc.channel.base.kernels.linear_map import LinearMap
+from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.topology import topology_of
+
+
+class DelayLines:
+    """The hops to one receiver: y[k] = Σ exp(jθ[k])·Σ h[l]·x[k - l], with x = 0 before the slot.
+
+    θ is the hop's CFO. What spills past a slot's end is dropped. All hops of a run have the same
+    number of taps.
+    """
+
+    def __init__(self, settings: ChannelSettings, paths: Paths, receiver: str) -> None:
+        topology = topology_of(settings)
+        responses = {
+            role: path_taps(settings, paths.delays + topology.timing_offset(settings, role))
+            for role in topology.roles
+        }
+        self._length = max(each.shape[1] for each in responses.values())
+        self._hops = []
+        for sender in topology.neighbours(receiver):
+            taps = responses[sender]
+            to_taps = LinearMap(np.pad(taps, ((0, 0), (0, self._length - taps.shape[1]))))
+            rotation = Rotation(settings, topology.cfo_hz(settings, sender, receiver))
+            self._hops.append((to_taps, np.flatnonzero(taps.any(axis=0)), rotation))
+
+    def superpose(
+        self, sent: Sequence[Samples], fades: Sequence[Taps], first_slot: int
+    ) -> tuple[Samples, Coefficients, TapCube]:
+        y, heard = np.zeros_like(sent[0]), []
+        for x, paths, (to_taps, used, rotation) in zip(sent, fades, self._hops, strict=True):
+            heard.append(taps := to_taps(paths))
+            _add_echoes(y, x, taps, used, rotation.turns(first_slot, len(x)), rotation.ramp)
+        all_taps = np.stack(heard, axis=1)
+        return y, _summarise(all_taps), all_taps
+
+
+@kernel
+def _add_echoes(
+    y: Samples, x: Samples, taps: Taps, used: Integers, turns: Complexes, ramp: Complexes
+) -> None:
+    """Add one hop to y. Its taps become those in the middle of the slot, or 0 where x is silent."""
+    length, lead = x.shape[1], taps.shape[1]
+    x_i, x_q = np.zeros((2, lead + length + LANES), np.float32)
+    y_i, y_q = np.empty((2, length + LANES), np.float32)
+    for row in range(len(x)):
+        audible, late_i, late_q = False, x_i[lead:], x_q[lead:]
+        for index in range(length):
+            late_i[index], late_q[index] = x[row, index].real, x[row, index].imag
+            audible |= x[row, index] != 0
+        for delay in range(lead):
+            taps[row, delay] = taps[row, delay] * turns[row] if audible else np.complex64(0)
+        if not audible:
+            continue
+        for start in range(0, length, LANES):
+            ii = qq = iq = qi = spread(0)
+            for delay in used:
+                h = taps[row, np.uint32(delay)]
+                i, q = load(x_i, lead + start - delay), load(x_q, lead + start - delay)
+                ii, qq, iq, qi = ii + i * h.real, qq + q * h.imag, iq + i * h.imag, qi + q * h.real
+            store(y_i, start, ii - qq)
+            store(y_q, start, iq + qi)
+        for index in range(length):
+            y[row, index] += ramp[index] * np.complex64(complex(y_i[index], y_q[index]))
+
+
+@kernel
+def _summarise(taps: TapCube) -> Coefficients:
+    """Return √Σ|h|² of each hop, at the phase of its strongest tap."""
+    coefficients = np.zeros(taps.shape[:2], np.complex64)
+    for row in range(len(taps)):
+        for hop in range(taps.shape[1]):
+            total, most, strongest = 0.0, 0.0, 0j
+            for h in taps[row, hop]:
+                power = float(h.real) ** 2 + float(h.imag) ** 2
+                total += power
+                if power > most:
+                    most, strongest = power, complex(h)
+            if most:
+                coefficients[row, hop] = strongest * np.sqrt(total / most)
+    return coefficients

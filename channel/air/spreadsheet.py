@@ -1,0 +1,100 @@
+"""The rows and numbers of a CSV file, however a script or a spreadsheet saved it."""
+
+import csv
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.text_file import read_text
+
+MAX_LINE_CHARACTERS = 2**16
+MAX_LINES = 2**22
+HEAD_LINES = 200
+
+_SEPARATORS = (";", "\t", ",", "|", " ")
+_CONTENT = re.compile(r"\w")
+_COMMENT = re.compile(r"^[#%]+(\s|$)")  # Not a spreadsheet's #DIV/0!
+_NUMBER_SPELLING = str.maketrans({",": ".", "−": "-", "i": "j", "I": "j"})
+
+Row = tuple[int, list[str]]
+"""A line's number, and its cells up to the last that holds anything."""
+
+CountNames = Callable[[list[str]], int]
+"""Counts the cells that name a column of the table that is looked for."""
+
+
+class LineError(Exception):
+    """What is wrong with one line."""
+
+    def __init__(self, line: int, cause: object) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+def read_lines(path: Path, max_bytes: int, not_text: str) -> list[str]:
+    """Return a file's lines. not_text: what to say of a file that has none."""
+    text = read_text(path, max_bytes).replace("\xa0", " ")
+    if "\0" in text:
+        raise InputError(f"{path}: {not_text}")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path}: longer than the limit of {MAX_LINES:,} lines")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_CHARACTERS:
+        cause = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+        raise InputError(f"{path}: {LineError(lines.index(longest) + 1, cause)}")
+    return lines
+
+
+def find_separator(lines: list[str], count_names: CountNames) -> str:
+    """Return the separator that cuts most of the first lines into several numbers or names."""
+    start = list(itertools.islice(filter(_CONTENT.search, lines), 10 * HEAD_LINES))
+
+    def count_table_rows(separator: str) -> int:
+        try:
+            head = itertools.islice(read_rows(start, separator, count_names), HEAD_LINES)
+            return sum(max(count_numbers(cells), count_names(cells)) >= 2 for _, cells in head)
+        except LineError:
+            return 0
+
+    return max(_SEPARATORS, key=count_table_rows)
+
+
+def read_rows(lines: list[str], separator: str, count_names: CountNames) -> Iterator[Row]:
+    """Yield the rows that hold something, and no comment but a header, which NumPy writes so."""
+    source = (_COMMENT.sub("", line) for line in lines)
+    if separator == " ":
+        source = (" ".join(line.split()) for line in source)
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if len(row) > MAX_LINE_CHARACTERS:
+                raise csv.Error
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            is_comment = _COMMENT.match(lines[line - 1])
+            if cells and (not is_comment or count_names(cells) >= max(2, len(cells) / 2)):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise LineError(line, "a cell is too long; is a quotation mark left open?") from None
+
+
+def count_numbers(cells: list[str]) -> int:
+    """Count the numbers among a row's first cells."""
+    return sum(number(cell) is not None for cell in cells[:HEAD_LINES])
+
+
+def number(cell: str) -> complex | None:
+    """Read "0.5", "0,5", "(1+2j)" or "1 - 2i"."""
+    try:
+        return float(cell)
+    except ValueError:
+        if cell.startswith("(") and not re.search("[ij]", cell, re.IGNORECASE):
+            return None  # To a spreadsheet (0.5) is negative, and to Python positive.
+    try:
+        return complex(re.sub(r" *([-+]) *", r"\1", cell.translate(_NUMBER_SPELLING)))
+    except ValueError:
+        return None

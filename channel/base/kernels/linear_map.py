@@ -1,0 +1,49 @@
+"""Multiplying rows by a fixed complex matrix.
+
+BLAS and NumPy's FFT take other paths for other batch sizes, and so round differently. Here a
+row's result depends on that row alone.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.base.kernels.arrays import FloatCube, FloatRows
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.kernels.lanes import LANES, load, spread, store
+
+
+class LinearMap:
+    """x ↦ x·matrix, along the last axis of x."""
+
+    def __init__(self, matrix: NDArray[Any]) -> None:
+        self._inputs, self._outputs = matrix.shape
+        # On interleaved I and Q, a complex matrix is a real one of twice the size each way.
+        real = np.zeros((2 * self._inputs, -(-2 * self._outputs // LANES) * LANES), np.float32)
+        real.view(np.complex64)[0::2, : self._outputs] = matrix
+        real.view(np.complex64)[1::2, : self._outputs] = 1j * matrix
+        self._strips = real.reshape(len(real), -1, LANES).transpose(1, 0, 2).copy()
+
+    def __call__(self, x: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        rows = np.require(x, np.complex64, ("C", "W")).reshape(-1, self._inputs)
+        product = _multiply(rows.view(np.float32), self._strips).view(np.complex64)
+        used = np.ascontiguousarray(product[:, : self._outputs])
+        return used.reshape(*x.shape[:-1], self._outputs)
+
+
+@kernel
+def _multiply(rows: FloatRows, strips: FloatCube) -> FloatRows:
+    """strips: (strip, input, lane). Four rows at a time keep the multipliers busy."""
+    product, last = np.empty((len(rows), len(strips) * LANES), np.float32), len(rows) - 1
+    for first in range(0, len(rows), 4):
+        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        for strip in range(len(strips)):
+            a = b = c = d = spread(0)
+            for index in range(rows.shape[1]):
+                weights = load(strips[strip, index], 0)
+                a, b = a + weights * rows[first, index], b + weights * rows[second, index]
+                c, d = c + weights * rows[third, index], d + weights * rows[fourth, index]
+            for row, total in ((first, a), (second, b), (third, c), (fourth, d)):
+                store(product[row], strip * LANES, total)
+    return product

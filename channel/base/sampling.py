@@ -1,0 +1,83 @@
+"""The settings that turn a frame into samples, and slots into time."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from twrc.channel.base import ofdm
+from twrc.channel.base.declaration import AnyCase, Declared, Real, Whole
+
+_SHORTEST_SLOT_MS, _LONGEST_SLOT_MS = 1e-4, 60_000
+# Enough for a `slot_ms` that was copied to five digits.
+_AGREEMENT = 1e-4
+
+
+class SamplingSettings(Declared):
+    """Of `slot_ms` and `sample_rate_hz`, one that is left unset follows from the other."""
+
+    symbols: Whole = Field(default=128, ge=1, le=16384, description="Symbols in a frame.")
+    waveform: ClassVar[str] = "single"
+    csi: Annotated[Literal["perfect", "pilots"], AnyCase] = Field(
+        default="perfect", description="Receivers are told their channel, or estimate it."
+    )
+    pilot_symbols: Whole = Field(
+        default=16, ge=4, le=1024, description="Known symbols before each frame, with pilots."
+    )
+    slot_ms: Real = Field(
+        default=1.0,
+        ge=_SHORTEST_SLOT_MS,
+        le=_LONGEST_SLOT_MS,
+        description="Emulated length of a slot in ms.",
+    )
+    sample_rate_hz: Real | None = Field(
+        default=None,
+        gt=0,
+        le=1e12,
+        description="Samples a second, in place of slot_ms.",
+    )
+
+    def model_post_init(self, _context: Any, /) -> None:
+        """OFDM always gets its rate filled in: a `slot_ms` of 1 would not go on the wire."""
+        timed = "slot_ms" in self.model_fields_set
+        if self.waveform == "ofdm" and self.sample_rate_hz is None:
+            self.__dict__["sample_rate_hz"] = self.samples_per_s if timed else ofdm.SAMPLE_RATE_HZ
+            self.model_fields_set.discard("sample_rate_hz")
+        if self.sample_rate_hz and not timed:
+            self.__dict__["slot_ms"] = 1000 * self.frame_samples / self.sample_rate_hz
+
+    def given(self) -> dict[str, Any]:
+        """Return every key, but for those that were left unset and may follow from others."""
+        unset = {"symbols", "slot_ms", "sample_rate_hz"} - self.model_fields_set
+        return {key: value for key, value in self if key not in unset}
+
+    def replace(self, /, **changes: Any) -> Self:
+        """Return a checked copy with some keys changed. What followed from them follows anew."""
+        return type(self)(**self.given() | changes)
+
+    @model_validator(mode="after")
+    def _check_rate(self) -> Self:
+        slot_ms = 1000 * self.frame_samples / self.samples_per_s
+        stated = (
+            f"sample_rate_hz = {self.samples_per_s:.10g}: "
+            f"a frame of {self.frame_samples} samples then lasts {slot_ms:.6g} ms"
+        )
+        if not _SHORTEST_SLOT_MS <= self.slot_ms <= _LONGEST_SLOT_MS:
+            raise ValueError(
+                f"{stated}, and a slot takes from {_SHORTEST_SLOT_MS} to {_LONGEST_SLOT_MS:,} ms"
+            )
+        if not math.isclose(slot_ms, self.slot_ms, rel_tol=_AGREEMENT):
+            raise ValueError(f"{stated}, but slot_ms = {self.slot_ms:g}; give only one of the two")
+        return self
+
+    @property
+    def frame_samples(self) -> int:
+        """Samples in one slot: the symbols, and all that the waveform adds to them."""
+        if self.waveform == "ofdm":
+            return ofdm.SYMBOL_SAMPLES * ofdm.ofdm_symbols(self.symbols, self.csi == "pilots")
+        return self.symbols + (self.pilot_symbols if self.csi == "pilots" else 0)
+
+    @property
+    def samples_per_s(self) -> float:
+        """The sample rate, whichever key gave it."""
+        return self.sample_rate_hz or self.frame_samples * 1000 / self.slot_ms
