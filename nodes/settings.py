@@ -3,12 +3,20 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from twrc.channel.base.declaration import AnyCase, Real, Whole
 from twrc.channel.base.family import Family
 from twrc.nodes.frame_settings import LINK_HEADER_BYTES as LINK_HEADER_BYTES
 from twrc.nodes.frame_settings import FrameSettings
+from twrc.nodes.own_settings import Options, OwnName, name_of, read_options
 
 PROTOCOLS = Family[Any](
     "twrc.nodes.relay.protocols",
@@ -57,6 +65,9 @@ class RadioSettings(FrameSettings):
     protocol: str = Field(
         default="hdmf", description=f"The relay's protocol: {', '.join(PROTOCOLS)} or module:Class."
     )
+    protocol_options: dict[str, Any] = Field(
+        default=Options(), description="A keyword for the constructor of your own protocol."
+    )
     forward: Annotated[Literal["decode", "demodulate"], AnyCase] = Field(
         default="decode", description="With a code: the relay decodes, or sends hard decisions."
     )
@@ -90,15 +101,35 @@ class RadioSettings(FrameSettings):
         default=256, ge=1, le=65535, description="The most frames in each of the four queues."
     )
 
-    @field_validator("protocol", mode="before")
+    @field_validator("protocol", mode="plain")
     @classmethod
     def _read_protocol(cls, value: Any) -> str:
+        if isinstance(value, type | OwnName):
+            return name_of(value) if isinstance(value, type) else value
+        if hasattr(value, "forward"):
+            raise ValueError("should be the class itself; give its arguments as protocol_options")
         name = str(value).strip()
         if name.lower() in PROTOCOLS:
             return name.lower()
         if re.fullmatch(r"\w[\w.]{0,200}:\w{1,100}", name):
-            return name
+            return OwnName(name)
         raise ValueError(f"should be one of {', '.join(PROTOCOLS)}, or module:Class")
+
+    @field_validator("protocol_options", mode="plain")
+    @classmethod
+    def _read_options(cls, value: Any) -> Options:
+        return read_options(value)
+
+    @field_serializer("protocol")
+    def _as_text(self, protocol: str) -> str:
+        return str(protocol)
+
+    @model_validator(mode="after")
+    def _join_options(self) -> Self:
+        """Whoever is handed the protocol can then make it."""
+        if isinstance(name := self.protocol, OwnName):
+            self.__dict__["protocol"] = name.using(name.given, Options(self.protocol_options))
+        return self
 
     @model_validator(mode="after")
     def _check_relay(self) -> Self:

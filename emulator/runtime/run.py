@@ -1,9 +1,12 @@
 """`twrc.run`."""
 
 import os
+from typing import Any
 
+from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.services import DEFAULT_GIVE_UP_S, file_services
 from twrc.emulator.scenario.scenario import DEFAULT_SLOTS, Scenario
+from twrc.emulator.scoring.notebook import shown
 from twrc.emulator.scoring.result import Result
 
 File = str | os.PathLike[str] | None
@@ -19,9 +22,12 @@ def run(
     receive_a: File = None,
     overwrite: bool = False,
     give_up: float = DEFAULT_GIVE_UP_S,
+    record: File = None,
+    **keys: Any,
 ) -> Result:
     """Run a scenario in four processes, or in this one, and return what `--json` prints.
 
+    keys: scenario keys, which win. record: a folder for a SigMF recording.
     The other arguments are the options of `twrc run` that carry files.
     Raises `twrc.TwrcError` if the run fails. No process is left behind, however it ends.
 
@@ -35,11 +41,16 @@ def run(
         None if path is None else os.fspath(path) for path in (send_a, receive_b, send_b, receive_a)
     ]
     services = file_services(paths[0], paths[1], paths[2], paths[3], overwrite, give_up)
-    resolved = (scenario or Scenario()).resolved(None if services else DEFAULT_SLOTS)
+    resolved = (
+        (scenario or Scenario()).replace(**keys).resolved(None if services else DEFAULT_SLOTS)
+    )
+    attachments = {} if record is None else {"record": os.fspath(record)}
+    if attachments.get("record") == "":
+        raise InputError("record needs the name of a folder")
     if in_process:
         from twrc.emulator.runtime.in_process import run_in_process
 
-        return run_in_process(resolved, services=services)
+        return shown(run_in_process(resolved, attachments=attachments, services=services))
     from twrc.emulator.runtime.launching.launcher import run_in_four_processes
 
-    return run_in_four_processes(resolved, services=services)
+    return shown(run_in_four_processes(resolved, attachments=attachments, services=services))

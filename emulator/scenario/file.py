@@ -10,7 +10,7 @@ from typing import Any
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import MAX_DEPTH, MAX_DIGITS, check_sizes
 from twrc.channel.base.text_file import read_text
-from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scenario.scenario import Scenario, is_built_in
 
 MAX_SCENARIO_BYTES = 2**20
 
@@ -26,10 +26,20 @@ def load_scenario(path: str | os.PathLike[str], /, **overrides: Any) -> Scenario
     """Read a scenario file. Keyword arguments win over its keys."""
     keys = read_keys(Path(path))
     try:
-        return Scenario(**keys | overrides)
+        return Scenario(**overridden(keys, overrides))
     except InputError as error:
         from_override = any(str(error).startswith(f"{key} = ") for key in overrides)
         raise (error if from_override else InputError(f"{path}: {error}")) from None
+
+
+def overridden(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Join unchecked keys. A protocol's options win one by one, and a built-in one drops them."""
+    old, new = keys.get("protocol_options"), overrides.get("protocol_options")
+    if is_built_in(overrides.get("protocol")):
+        return keys | {"protocol_options": {}} | overrides
+    if isinstance(old, dict) and isinstance(new, dict):
+        return keys | overrides | {"protocol_options": old | new}
+    return keys | overrides
 
 
 def read_keys(path: Path) -> dict[str, Any]:

@@ -8,9 +8,14 @@ from pydantic import Field, field_validator, model_validator
 from twrc.channel.base.errors import InputError
 from twrc.channel.timing.timeline import Timeline
 from twrc.emulator.scenario.changes import Event, read_events
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings import PROTOCOLS, RadioSettings
 
 DEFAULT_SLOTS = 5000
+
+
+def is_built_in(protocol: Any) -> bool:
+    """Whether an unchecked value names one of twrc's protocols."""
+    return isinstance(protocol, str) and protocol.strip().lower() in PROTOCOLS
 
 
 class Scenario(RadioSettings):
@@ -43,6 +48,21 @@ class Scenario(RadioSettings):
             except InputError as error:
                 raise ValueError(f"the event in slot {slots[protocol]}: {error}") from None
         return self
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        if self.protocol_options and self.protocol in PROTOCOLS:
+            raise ValueError(
+                f"protocol_options has no effect with protocol = {self.protocol}; "
+                "it needs a class of your own"
+            )
+        return self
+
+    def replace(self, /, **changes: Any) -> Self:
+        """Return a checked copy with some keys changed. A built-in protocol drops the options."""
+        if is_built_in(changes.get("protocol")):
+            changes.setdefault("protocol_options", {})
+        return super().replace(**changes)
 
     def timeline(self) -> Timeline:
         """Return the settings of every slot, as far as the events decide them."""

@@ -16,6 +16,7 @@ from twrc.channel.base.declaration import Declared, Whole
 from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
 from twrc.emulator.experiments.sweeps.fingerprint import name_points
+from twrc.emulator.experiments.sweeps.grid import option_column
 from twrc.emulator.experiments.sweeps.journal import Journal
 from twrc.emulator.experiments.sweeps.point import Job, Row, with_ber
 from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
@@ -77,10 +78,16 @@ class Campaign:
     def rows(self, leading: Sequence[str] = ()) -> list[Row]:
         """Return the finished points in order: the leading keys, the measures, the other keys."""
         rows = []
+        columns = {
+            option_column(n): None for _, each in self._points for n in each.protocol_options
+        }
         for name, scenario in self._points:
             if name in self._rows:
                 keys, measures = scenario.as_json(), with_ber(self._rows[name])
-                rows.append(dict.fromkeys([*leading, *measures]) | keys | measures)
+                options = {option_column(n): v for n, v in keys["protocol_options"].items()}
+                rows.append(
+                    dict.fromkeys([*leading, *measures, *columns]) | keys | options | measures
+                )
         return rows
 
     def _settle(self, scenario: Scenario) -> Scenario:
@@ -88,14 +95,17 @@ class Campaign:
         return scenario.replace(seed=seed, slots=scenario.slots or DEFAULT_SLOTS, speed="max")
 
     def _start(self, jobs: dict[str, Job]) -> Finished:
-        """A class in the running script exists in this process only."""
+        """A name in the running script can be looked up in this process only."""
         in_script = any(
-            j["keys"].get("protocol", "").startswith("__main__:") for j in jobs.values()
+            j["keys"].get("protocol", "").startswith("__main__:") and "parcel" not in j
+            for j in jobs.values()
         )
         if self._effort.scheduler is None:
             return run_locally(jobs, 1 if in_script else self._effort.workers or usable_cores())
         if in_script:
-            raise InputError("a cluster cannot load a protocol from __main__; put it in a module")
+            raise InputError(
+                "a cluster cannot load a protocol from __main__ by name; give the class itself"
+            )
         return run_on_cluster(jobs, self._effort.scheduler)
 
 

@@ -9,10 +9,13 @@ import logging
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, Job, job_for, trace_digest
 from twrc.emulator.experiments.sweeps.script_values import script_values
 from twrc.emulator.scenario.scenario import Scenario
+from twrc.nodes.own_settings import OwnName
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +27,12 @@ def name_points(
 
     This loads the user's protocols and traces, so a wrong one fails before anything runs.
     """
-    protocols = {scenario.protocol for scenario in scenarios if ":" in scenario.protocol}
-    sources = {name: _source(name, stored) for name in sorted(protocols)}
+    protocols = dict.fromkeys(s.protocol for s in scenarios if isinstance(s.protocol, OwnName))
+    parcels = {str(name): _parcel(name) for name in protocols if name.given}
+    sources = {
+        str(name): (parcels[name]["digest"], ["class"]) if name.given else _source(name, stored)
+        for name in protocols
+    }
     traced = {s.channel_trace: s for s in reversed(scenarios) if s.channel_trace}
     traces = {path: _trace(Path(path), scenario, errors) for path, scenario in traced.items()}
     points = []
@@ -39,6 +46,8 @@ def name_points(
             job["source"] = source
         if trace:
             job["trace"] = trace
+        if scenario.protocol in parcels:
+            job["parcel"] = parcels[scenario.protocol]
         points.append((name, job))
     return points
 
@@ -46,6 +55,21 @@ def name_points(
 def _model_marks(scenario: Scenario) -> list[str]:
     """A mark sets a point apart from the wrong one that an earlier release may have stored."""
     return ["moving lines of sight"] if scenario.fading == "rician" and scenario.doppler_hz else []
+
+
+def _parcel(protocol: OwnName) -> Any:
+    """Every point runs a new copy of the class as it is now, wherever it runs."""
+    from twrc.nodes.relay.own.protocol import UserProtocol
+    from twrc.nodes.relay.own.sending import parcel_of, received
+
+    parcel = parcel_of(protocol)
+    if late := parcel["late_imports"]:
+        raise InputError(
+            f"protocol {protocol} imports {late[0]!r} inside a function, where a sweep would miss "
+            'an edit; import it at the top, or give the protocol by name, "module:Class"'
+        )
+    UserProtocol(received(protocol, protocol.options, parcel))
+    return parcel
 
 
 def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:

@@ -2,34 +2,109 @@
 
 import itertools
 import math
+import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Context, Decimal, DecimalException, localcontext
 from typing import Any
 
 import numpy as np
 
 from twrc.channel.base.errors import InputError
-from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.experiments.sweeps.point import is_measure
+from twrc.emulator.scenario.file import overridden
+from twrc.emulator.scenario.scenario import Scenario, is_built_in
+from twrc.nodes.own_settings import OwnName, read_option_text
 
 MAX_POINTS = 10_000
 MAX_TEXT = 2**20
 
+_OPTIONS = "protocol_options"
+
 
 def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], list[Scenario]]:
-    """Return the keys that take several values, and a scenario for each combination.
+    """Return the columns that take several values, and a scenario for each combination.
 
     given: for each key one value, an iterable, or text as on the command line. It wins over fixed.
     """
-    axes = {key: _values(key, value) for key, value in given.items()}
+    axes = {
+        key: _option_tables(value) if key == _OPTIONS else _values(key, value)
+        for key, value in given.items()
+    }
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"a sweep may have at most {MAX_POINTS:,} points")
     combinations = (dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values()))
     varying = [key for key, values in axes.items() if len(values) > 1]
-    checked = (_point(fixed | changes, varying) for changes in combinations)
+    protocols = axes.get("protocol", [])
+    mixed = not all(map(is_built_in, protocols))
+    checked = [_point(_joined(fixed, changes, mixed), varying) for changes in combinations]
+    _check_names(checked)
     first, *rest = {repr(scenario): scenario for scenario in checked}.values()
     swept = [key for key in axes if any(getattr(s, key) != getattr(first, key) for s in rest)]
+    if _OPTIONS in swept:
+        at = swept.index(_OPTIONS)
+        swept[at : at + 1] = _swept_options([first, *rest])
     return swept, [first, *rest]
+
+
+def option_column(name: str) -> str:
+    """Return the column of a protocol's option: its name, unless a row has that already."""
+    taken = name in Scenario.model_fields or is_measure(name)
+    return f"{_OPTIONS}.{name}" if taken else name
+
+
+def option_values(name: str, text: str) -> list[Any]:
+    """Read an option from the command line: a list, ranges of numbers, or JSON."""
+    if not isinstance(whole := read_option_text(text), str):
+        return whole if isinstance(whole, list) else [whole]
+    if whole != text:  # It was in quotes.
+        return [whole]
+    items = (item.strip() for item in text.split(","))
+    texts = (v for item in items for v in (_range(name, item) if _is_numeric(item) else [item]))
+    return [read_option_text(each) for each in _at_most(name, texts)]
+
+
+def _option_tables(given: Any) -> list[Any]:
+    """Return a table of options for each combination. A list of tables gives them outright."""
+    if not isinstance(given, Mapping):
+        return _values(_OPTIONS, given) if isinstance(given, list | tuple) else [given]
+    axes = []
+    for name, value in given.items():
+        if isinstance(value, str) and re.search("[,:]", value) and _is_numeric(value):
+            axes.append(option_values(name, value))
+        else:
+            is_one = isinstance(value, str | Mapping)
+            axes.append([value] if is_one else _values(f"{_OPTIONS}.{name}", value))
+    tables = (dict(zip(given, values, strict=True)) for values in itertools.product(*axes))
+    return _at_most(_OPTIONS, tables)
+
+
+def _is_numeric(text: str) -> bool:
+    return re.fullmatch(r"[-−+\d\s.,:eE]+", text) is not None and any(map(str.isdigit, text))
+
+
+def _joined(fixed: dict[str, Any], changes: dict[str, Any], mixed: bool) -> dict[str, Any]:
+    """Beside a user's protocol, a built-in one is measured once, without the options."""
+    if mixed and is_built_in(changes.get("protocol")):
+        changes = changes | {_OPTIONS: {}}
+    return overridden(fixed, changes)
+
+
+def _swept_options(scenarios: list[Scenario]) -> list[str]:
+    tables = [each.protocol_options for each in scenarios if not is_built_in(each.protocol)]
+    names = dict.fromkeys(name for table in tables for name in table)
+    return [option_column(n) for n in names if len({repr(t.get(n)) for t in tables}) > 1]
+
+
+def _check_names(scenarios: list[Scenario]) -> None:
+    classes: dict[str, type | None] = {}
+    for protocol in (each.protocol for each in scenarios if isinstance(each.protocol, OwnName)):
+        assert isinstance(protocol, OwnName)
+        if classes.setdefault(protocol, protocol.given) is not protocol.given:
+            raise InputError(
+                f"two protocols are called {protocol}, so their rows could not be told apart; "
+                "rename one, or use protocol_options"
+            )
 
 
 def _point(keys: dict[str, Any], varying: list[str]) -> Scenario:

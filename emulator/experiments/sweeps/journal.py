@@ -59,7 +59,8 @@ class Journal:
 
     def add(self, name: str, job: Job, row: Row) -> None:
         """Put a finished point on the disk, with the settings that say what it is."""
-        self._append({"point": name, **job, "row": row})
+        stored = {key: value for key, value in job.items() if key != "parcel"}
+        self._append({"point": name, **stored, "row": row})
 
     def close(self) -> None:
         """Let other sweeps use the folder."""

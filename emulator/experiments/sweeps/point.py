@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import itertools
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
@@ -21,6 +22,10 @@ COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slo
 
 Row = dict[str, Any]
 
+_CHOICES = "direct_a", "direct_b", "differential", "amplified", "silent"
+_QUEUED = "throughput", "overloaded"
+_QUEUES = "source_queue", "relay_queue", "delay_slots"
+
 _MOST_BLOCKS = 64
 _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
@@ -34,6 +39,7 @@ class Job(TypedDict):
     """One point, as plain JSON. keys: those of its scenario that are not at their defaults.
 
     source, trace: the digests of the user's protocol and of the channel trace.
+    parcel: the protocol itself, if it was given as a class. It is never stored.
     """
 
     keys: dict[str, Any]
@@ -41,6 +47,7 @@ class Job(TypedDict):
     version: str
     source: NotRequired[str]
     trace: NotRequired[str]
+    parcel: NotRequired[Any]
 
 
 def job_for(scenario: Scenario, errors: int | None) -> Job:
@@ -58,14 +65,19 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     from twrc.emulator.runtime.in_process import drive
     from twrc.emulator.session.session import Session
     from twrc.nodes.endpoint.endpoint import build_endpoint
-    from twrc.nodes.relay.own.protocol import load_pinned
+    from twrc.nodes.relay.own.protocol import UserProtocol, load_pinned
+    from twrc.nodes.relay.own.sending import received
     from twrc.nodes.relay.relay import Relay
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
     scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
     radios: dict[str, Radio] = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
-    own = load_pinned(scenario.protocol, job["source"]) if "source" in job else None
+    own = None
+    if "parcel" in job:
+        own = UserProtocol(received(scenario.protocol, scenario.protocol_options, job["parcel"]))
+    elif "source" in job:
+        own = load_pinned(scenario.protocol, job["source"])
     radios[RELAY] = Relay(scenario, own)
     with undescribed():
         session = Session(scenario)
@@ -89,6 +101,12 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
             return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots
+
+
+def is_measure(column: str) -> bool:
+    """Whether a row or its CSV may have this column, beside the scenario's keys."""
+    stem = re.sub("^(a_to_b|b_to_a)_|_(low|high|mean|p99)$", "", column)
+    return stem in (*RATES, *COUNTS, *_CHOICES, *_QUEUED, *_QUEUES, "digest", "format")
 
 
 def with_ber(row: Row) -> Row:
@@ -150,7 +168,7 @@ def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float)
     row |= {choice: count / slots for choice, count in result["relay"].items()}
     if result["queues"]:
         queued = result["queues"]["total"]
-        row |= {name: queued[name] for name in ("throughput", "overloaded")}
-        for name in ("source_queue", "relay_queue", "delay_slots"):
+        row |= {name: queued[name] for name in _QUEUED}
+        for name in _QUEUES:
             row |= {f"{name}_{statistic}": value for statistic, value in queued[name].items()}
     return row | {"digest": result["digest"]}

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +27,13 @@ def plain(value: Any) -> str:
     """Return a setting as a user would type it."""
     if isinstance(value, list):
         return ",".join(map(plain, value))
+    if isinstance(value, dict):
+        return json.dumps(value) if value else ""
     return "" if value is None else str(value).removesuffix(".0")
 
 
 def _cell(value: Any) -> str:
     """A spreadsheet would run text that starts like a formula."""
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if is_formula and value != "-inf" else plain(value)
+    text, is_text = plain(value), isinstance(value, str | list)
+    is_formula = is_text and text.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{text}" if is_formula and not re.fullmatch(r"-inf|-[\d.]+,[-+\d.,e]+", text) else text

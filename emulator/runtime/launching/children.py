@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from twrc.emulator.runtime.launching.forked import Forked
+from twrc.nodes.own_settings import OwnName
 
 _GRACE_S = 1.0
 
@@ -44,6 +45,7 @@ class Children:
 
     def __init__(self, fork: bool = False) -> None:
         self._fork = fork
+        self._parcels: dict[type, Any] = {}
         self.by_role: dict[str, Child] = {}
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -52,6 +54,8 @@ class Children:
     def start(self, role: str, descriptors: Sequence[int] = (), **order: Any) -> None:
         """Start a process. order: the arguments of its function in `processes`."""
         order |= {"role": role, "address": self.address, "path": [str(p) for p in sys.path]}
+        if isinstance(protocol := order.get("protocol"), OwnName):
+            order["own"] = {"options": protocol.options, "parcel": self._parcel_of(protocol)}
         if role == "channel":
             self._listener.setblocking(False)
             order["listener"] = self._listener.fileno()
@@ -94,6 +98,14 @@ class Children:
             child.line.close()
         self._selector.close()
         self._listener.close()
+
+    def _parcel_of(self, protocol: OwnName) -> Any:
+        """A class is packed once, so a relay that is restarted runs the same code."""
+        if protocol.given and protocol.given not in self._parcels:
+            from twrc.nodes.relay.own.sending import parcel_of
+
+            self._parcels[protocol.given] = parcel_of(protocol)
+        return protocol.given and self._parcels[protocol.given]
 
     def _launch(
         self, role: str, ours: socket.socket, theirs: int, descriptors: Sequence[int]

@@ -11,11 +11,11 @@ from rich.table import Table
 from rich.text import Text
 
 from twrc.emulator.experiments.sweeps.campaign import Effort
-from twrc.emulator.experiments.sweeps.grid import expand
+from twrc.emulator.experiments.sweeps.grid import expand, option_values
 from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.experiments.sweeps.sweep import run_sweep
 from twrc.emulator.experiments.sweeps.table import plain
-from twrc.emulator.scenario.file import read_keys
+from twrc.emulator.scenario.file import overridden, read_keys
 from twrc.emulator.ui.cli.options.campaign import campaign_options, resumable
 from twrc.emulator.ui.cli.options.scenario import json_option, scenario_options
 
@@ -44,7 +44,11 @@ def sweep(path: Path | None, out: Path, as_json: bool, **options: Any) -> None:
     """
     effort = Effort(**{key: options.pop(key) for key in Effort.model_fields})
     given = {key: value for key, value in options.items() if value is not None}
-    swept, scenarios = expand({}, (read_keys(path) if path else {}) | given)
+    if texts := given.get("protocol_options"):
+        given["protocol_options"] = {
+            name: option_values(name, each) for name, each in texts.items()
+        }
+    swept, scenarios = expand({}, overridden(read_keys(path) if path else {}, given))
     with resumable(out):
         rows = run_sweep(swept, scenarios, effort, out)
     if as_json:

@@ -1,19 +1,23 @@
 """A user's own protocol: loading it, and holding it to the interface."""
 
 import contextlib
+import copy
 import importlib
+import inspect
 import logging
 import sys
-import traceback
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.wire.messages import MAX_AMPLITUDE
+from twrc.nodes.own_settings import OwnName
 from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.relay.own.code import OwnCode, load_code
+from twrc.nodes.relay.own.sending import describe_error
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.settings import PROTOCOLS
@@ -24,7 +28,7 @@ _pinned: dict[str, OwnCode] = {}
 
 
 class UserProtocol(RelayProtocol):
-    """Imports `module:Class`, from the import path or the current folder.
+    """Runs the user's class, or imports `module:Class` from the import path or the current folder.
 
     This runs the module. The name must come from the user, never from the network.
     What it prints goes to standard error, since standard output is for results and data.
@@ -34,37 +38,60 @@ class UserProtocol(RelayProtocol):
 
     def __init__(self, name: str, code: OwnCode | None = None, pristine: bool = False) -> None:
         importlib.import_module("twrc.nodes.phy.llr.all_llrs")  # Before the clock runs.
-        self.name = name
-        module_name, _, class_name = name.partition(":")
+        own = name if isinstance(name, OwnName) else OwnName(name)
+        self.name, self.code = str(name), code
+        self._options: dict[str, Any] | None = None
+        with self._loading():
+            self._class = own.given or self._import(pristine)
+            if not (isinstance(self._class, type) and issubclass(self._class, RelayProtocol)):
+                raise TypeError(f"{name.partition(':')[2]} is not a subclass of twrc.RelayProtocol")
+        if own.options or not _needs_options(self._class):
+            self._construct(own.options)
+
+    def forward(self, uplink: Uplink) -> Forwarding:
+        return self._checked("forward", uplink)
+
+    def forward_lone(self, uplink: Uplink) -> Forwarding:
+        return self._checked("forward_lone", uplink)
+
+    def _import(self, pristine: bool) -> Any:
+        module_name, _, class_name = self.name.partition(":")
+        if self.code is None:
+            self.code = load_code(module_name, pristine)
+            for each, loaded in self.code.modules.items():
+                _warn_of_other_values(each, sys.modules.get(each, loaded), loaded)
+        with self.code.active():
+            return getattr(importlib.import_module(module_name), class_name)
+
+    def _construct(self, options: dict[str, Any]) -> None:
+        with self._loading(), self._active():
+            self._protocol, self._options = self._class(**copy.deepcopy(options)), options
+
+    def _active(self) -> contextlib.AbstractContextManager[None]:
+        return self.code.active() if self.code else contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def _loading(self) -> Iterator[None]:
         folder = str(Path.cwd())
         sys.path.append(folder)
         try:
             with contextlib.redirect_stdout(sys.stderr):
-                self.code = code or load_code(module_name, pristine)
-                with self.code.active():
-                    found = getattr(importlib.import_module(module_name), class_name)
-                    if not (isinstance(found, type) and issubclass(found, RelayProtocol)):
-                        raise TypeError(f"{class_name} is not a subclass of twrc.RelayProtocol")
-                    self._protocol = found()
-            for each, loaded in self.code.modules.items() if code is None else ():
-                _warn_of_other_values(each, sys.modules.get(each, loaded), loaded)
+                yield
         except (Exception, SystemExit) as error:
-            raise InputError(f"cannot load protocol {name}: {_describe(error)}") from error
+            cause = describe_error(error)
+            raise InputError(f"cannot load protocol {self.name}: {cause}") from error
         finally:
             sys.path.reverse()
             sys.path.remove(folder)
             sys.path.reverse()
 
-    def forward(self, uplink: Uplink) -> Forwarding:
-        return self._checked(self._protocol.forward, uplink)
-
-    def forward_lone(self, uplink: Uplink) -> Forwarding:
-        return self._checked(self._protocol.forward_lone, uplink)
-
-    def _checked(self, method: Callable[[Uplink], Forwarding], uplink: Uplink) -> Forwarding:
+    def _checked(self, method: str, uplink: Uplink) -> Forwarding:
+        # A relay that was started by hand learns the options with the rest of the scenario.
+        if uplink._settings.protocol_options != self._options:
+            self._construct(uplink._settings.protocol_options)
         try:
-            with contextlib.redirect_stdout(sys.stderr), self.code.active():
-                choices, samples = method(uplink)
+            with contextlib.redirect_stdout(sys.stderr), self._active():
+                choices, samples = getattr(self._protocol, method)(uplink)
             choices = np.broadcast_to(choices, len(uplink))
             samples = np.array(samples, np.complex64, order="C")
             if not np.isin(choices, list(Choice)).all():
@@ -74,7 +101,7 @@ class UserProtocol(RelayProtocol):
             if not (np.abs(samples) <= MAX_AMPLITUDE).all():
                 raise ValueError(f"samples must be finite, and at most {MAX_AMPLITUDE:g} in size")
         except (Exception, SystemExit) as error:
-            raise TwrcError(f"protocol {self.name} failed: {_describe(error)}") from error
+            raise TwrcError(f"protocol {self.name} failed: {describe_error(error)}") from error
         samples[choices == Choice.SILENT] = 0
         return choices, samples
 
@@ -86,8 +113,10 @@ def load_if_own(name: str | None) -> UserProtocol | None:
 
 def pin(name: str, pristine: bool) -> OwnCode:
     """Load a protocol as its files are now, and keep that code for `load_pinned`."""
-    _pinned[name] = UserProtocol(name, pristine=pristine).code
-    return _pinned[name]
+    code = UserProtocol(name, pristine=pristine).code
+    assert code is not None
+    _pinned[str(name)] = code
+    return code
 
 
 def load_pinned(name: str, digest: str) -> UserProtocol:
@@ -104,6 +133,14 @@ def load_pinned(name: str, digest: str) -> UserProtocol:
     return UserProtocol(name, _pinned[name])
 
 
+def _needs_options(protocol: type) -> bool:
+    try:
+        inspect.signature(protocol).bind()
+    except (TypeError, ValueError):
+        return True
+    return False
+
+
 def _warn_of_other_values(name: str, held: object, loaded: object) -> None:
     """A program that sets a number in a module that it imported must not think it was used."""
     for key, value in vars(loaded).items() if held is not loaded else ():
@@ -115,13 +152,3 @@ def _warn_of_other_values(name: str, held: object, loaded: object) -> None:
             log.warning(
                 "using %s = %.40r from its file, not the imported %.40r", path, value, other
             )
-
-
-def _describe(error: BaseException) -> str:
-    """Give the error in one line, with its first place outside twrc and the import machinery."""
-    ours = str(Path(__file__).parents[3]), str(Path(importlib.__file__).parent), "<"
-    frames = traceback.extract_tb(error.__traceback__)
-    places = [
-        f" ({f.filename}, line {f.lineno})" for f in frames if not f.filename.startswith(ours)
-    ]
-    return " ".join(f"{type(error).__name__}: {error}".split()) + "".join(places[:1])

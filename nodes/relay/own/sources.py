@@ -50,14 +50,17 @@ def own_sources(root: str) -> dict[str, Source]:
         spec = specs[name] = _find(name, specs.get(parent))
         if not (spec and spec.origin and Path(spec.origin).is_file()):
             continue
-        if top != root.partition(".")[0] and any(
-            map(Path(spec.origin).is_relative_to, _LIBRARY_FOLDERS)
-        ):
+        if top != root.partition(".")[0] and is_installed(spec.origin):
             continue
         sources[name] = Source(spec.origin, Path(spec.origin).read_bytes())
         package = parent if spec.submodule_search_locations is None else name
         waiting += _imported_names(sources[name].content, package)
     return sources
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file belongs to Python or to an installed library."""
+    return path.startswith(tuple(f"{folder}/" for folder in _LIBRARY_FOLDERS))
 
 
 def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:

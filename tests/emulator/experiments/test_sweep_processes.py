@@ -8,6 +8,7 @@ import pytest
 from terminals import wait_until
 
 import twrc
+from twrc.nodes.relay.protocols import Dmf, Pnc
 
 FOREVER = 10**12
 
@@ -98,6 +99,17 @@ def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals
         edited = twrc.sweep(**keys, scheduler=address)
         expected = twrc.sweep(**keys | {"protocol": "hdmf,dmf"}, workers=1)
         assert [row["digest"] for row in edited] == [row["digest"] for row in expected]
+
+        class Local(Dmf):
+            def forward(self, uplink):
+                return getattr(self, "other", super()).forward(uplink)
+
+        Local.other = Pnc()
+        for name in "pnc", "dmf":  # The workers have met the class before it loses the attribute.
+            rows = twrc.sweep(**keys | {"protocol": [name, Local]}, scheduler=address)
+            assert [row["digest"] for row in rows[::2]] == [row["digest"] for row in rows[1::2]]
+            if name == "pnc":
+                del Local.other
 
         def answer_as_the_first_release(bare):
             from twrc.emulator.experiments.sweeps import cluster

@@ -9,13 +9,38 @@ import click
 from pydantic.fields import FieldInfo
 
 from twrc.channel.base.declaration import OneOf
+from twrc.channel.base.errors import InputError
 from twrc.emulator.scenario.file import load_scenario
 from twrc.emulator.scenario.scenario import Scenario
+from twrc.nodes.own_settings import read_option_text
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result alone, as JSON, on standard output."
+)
+
+
+def _read_pairs(_: click.Context, __: click.Parameter, texts: tuple[str]) -> dict[str, str] | None:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        spelling, equals, value = text.partition("=")
+        name = spelling.strip().replace("-", "_")
+        if not equals:
+            raise InputError(f"--protocol-option {text[:60]!r} should be NAME=VALUE, as in bias=2")
+        if name in pairs:
+            raise InputError(f"--protocol-option names {name[:60]!r} twice")
+        pairs[name] = value
+    return pairs or None
+
+
+_protocol_option = click.option(
+    "--protocol-option",
+    "protocol_options",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_read_pairs,
+    help=Scenario.model_fields["protocol_options"].description,
 )
 
 
@@ -30,6 +55,9 @@ def scenario_options(command: Command) -> Command:
     """Add the SCENARIO.toml argument and one option per key. Values arrive as text, or None."""
     for key, field in reversed(Scenario.model_fields.items()):
         if field.json_schema_extra == {"option": False}:
+            continue
+        if key == "protocol_options":
+            command = _protocol_option(command)
             continue
         default = "" if field.default in (None, ()) else f"  [default: {_plain(field.default)}]"
         option = click.option(
@@ -50,6 +78,8 @@ def read_scenario(path: Path | None, options: dict[str, Any]) -> Scenario:
     """
     values = {key: options.pop(key, None) for key in Scenario.model_fields}
     given: dict[str, Any] = {key: value for key, value in values.items() if value is not None}
+    if texts := given.get("protocol_options"):
+        given["protocol_options"] = {name: read_option_text(text) for name, text in texts.items()}
     return Scenario(**given) if path is None else load_scenario(path, **given)
 
 

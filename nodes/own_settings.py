@@ -1,0 +1,88 @@
+"""How settings name a user's own protocol, and the options of its constructor."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+MAX_OPTIONS_CHARACTERS = 4096
+
+_INFINITIES = {"inf": math.inf, "-inf": -math.inf}  # As strict JSON spells them.
+
+
+class Options(dict[str, Any]):
+    """A constructor's keywords: plain data. Unlike a dict it has a hash, as settings do."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+
+class OwnName(str):
+    """The text `module:Class`, which is all that a result, a file or a message gets of it.
+
+    given: the class itself, if the user passed that. options: for its constructor.
+    """
+
+    given: type | None = None
+    options = Options()
+
+    def using(self, given: type | None, options: Options) -> "OwnName":
+        """Return the same text for this class and these options."""
+        name = OwnName(self)
+        name.given, name.options = given, options
+        return name
+
+
+def name_of(given: type) -> OwnName:
+    """Return the name that stands for a class."""
+    module = re.sub(r"[^\w.]|^\.", "_", str(given.__module__))[:200] or "_"
+    name = re.sub(r"\W", "_", given.__name__)[:100] or "_"
+    return OwnName(f"{module}:{name}").using(given, Options())
+
+
+def read_options(table: Any) -> Options:
+    """Return a checked copy, which is the same after a trip through JSON or a message."""
+    if not isinstance(table, Mapping):
+        raise ValueError("should be a table of names and values")
+    for name in table:
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise ValueError(f"{str(name)[:40]!r} is no name of a keyword argument")
+    options = Options(_plain(table))
+    if len(json.dumps(options)) > MAX_OPTIONS_CHARACTERS:
+        raise ValueError(f"may have {MAX_OPTIONS_CHARACTERS:,} characters at most, as JSON")
+    return options
+
+
+def read_option_text(text: str) -> Any:
+    """Read a value from the command line: a number, True, False, None, JSON, or else text."""
+    word = text.strip().replace("−", "-")
+    if word in ("True", "False", "None"):
+        return {"True": True, "False": False}.get(word)
+    for read in (int, float, json.loads):
+        try:
+            return read(word)
+        except (ValueError, RecursionError):
+            continue
+    return text
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist") and getattr(value, "size", 0) <= MAX_OPTIONS_CHARACTERS:
+        value = value.tolist()  # NumPy's numbers and arrays
+    match value:
+        case None | bool():
+            return value
+        case int() if -(2**63) <= value < 2**63:
+            return int(value)
+        case float() if not math.isnan(value):
+            return float(value)
+        case str() | os.PathLike():
+            text = os.fsdecode(value).encode().decode()  # Refuses what a message cannot hold.
+            return _INFINITIES.get(text, text)
+        case list() | tuple():
+            return [_plain(item) for item in value]
+        case Mapping() if all(isinstance(key, str) for key in value):
+            return {key.encode().decode(): _plain(item) for key, item in value.items()}
+    raise ValueError("a value should be a number, text, a truth value, or a short list of them")

@@ -1,0 +1,220 @@
+"""A protocol that is given as a class, and the options of its constructor."""
+
+import csv
+import functools
+import json
+import sys
+import threading
+import types
+
+import numpy as np
+import pytest
+from shortcuts import simulate
+
+import twrc
+from twrc.emulator.experiments.sweeps import grid, pool
+from twrc.emulator.session.session import Session
+from twrc.nodes.relay.own.parcel import pack, unpack
+
+KEYS = {"ebn0_db": 15, "slots": 200, "seed": 1, "speed": "max"}
+FLAGS = [f"--{key.replace('_', '-')}={value}" for key, value in KEYS.items()]
+BIASED = """
+import numpy as np, twrc
+class Biased(twrc.RelayProtocol):
+    def __init__(self, bias, note=""):
+        self.bias = bias
+    def forward(self, uplink):
+        both = uplink.compare(uplink.stronger(), twrc.Choice.DIFFERENTIAL)
+        kept = both.keep(both.confidences[0] > both.confidences[1] + self.bias)
+        return kept.views, uplink.modulate(kept.labels())
+"""
+LIKE = {0: "hdmf", float("inf"): "pnc", -float("inf"): "dmf"}
+
+PICKER = """
+import functools, numpy as np, twrc
+from twrc.nodes.relay import protocols
+{}
+class Mine(twrc.RelayProtocol):
+    {}
+    def forward(self, uplink):
+        return getattr(protocols, {})().forward(uplink)
+"""
+HIDING_PLACES = {
+    "a constant": ("", "", "'XXX'"),
+    "a global": ("NAME = 'XXX'", "", "NAME"),
+    "an attribute": ("", "name = 'XXX'", "self.name"),
+    "an array": ("NAMES = np.array(['XXX'])", "", "NAMES[0]"),
+    "a set": ("NAMES = {'XXX', 'x', 'y', 'z'}", "", "min(NAMES)"),
+    "a default": ("def name(of='XXX'): return of", "", "name()"),
+    "a closure": ("name = (lambda of: lambda: of)('XXX')", "", "name()"),
+    "a cached function": ("@functools.cache\ndef name(): return 'XXX'", "", "name()"),
+    "an object": ("class Box: ...\nbox = Box()\nbox.name = 'XXX'", "", "box.name"),
+    "a property": ("", "name = property(lambda self: 'XXX')", "self.name"),
+    "a module": ("import helper\nhelper.NAME = 'XXX'", "", "helper.NAME"),
+}
+
+
+def define(source, name):
+    """Run a notebook's cell."""
+    exec(source, scope := {"__name__": "__main__"})
+    return scope[name]
+
+
+@functools.cache
+def digest_of(protocol):
+    return simulate(**KEYS, protocol=protocol)["digest"]
+
+
+@pytest.fixture
+def helper(tmp_path, monkeypatch):
+    """A module of the user's."""
+    (tmp_path / "helper.py").write_text("import helper\nNAME = 'Anc'")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("twrc.emulator.experiments.sweeps.sweep.plot_sweep", lambda *_: None)
+    yield
+    sys.modules.pop("helper", None)
+
+
+def test_a_cells_class_runs_in_children_and_the_channel_learns_only_its_name(tmp_path):
+    keys = KEYS | {"protocol": define(BIASED, "Biased"), "protocol_options": {"bias": np.inf}}
+    result = twrc.run(**keys, record=tmp_path)
+    assert result["digest"] == simulate(**keys)["digest"] == digest_of("pnc")
+    assert (tmp_path / "relay.sigmf-data").stat().st_size == 200 * 128 * 8
+    told = Session(twrc.Scenario(**keys)).node_settings()
+    assert (told["protocol"], type(told["protocol"])) == ("__main__:Biased", str)
+    assert result["scenario"]["protocol_options"] == told["protocol_options"] == {"bias": "inf"}
+    with twrc.Emulator(**keys, messages=False, paused=True) as emulator:
+        keys["protocol"].forward = None  # A restarted relay still runs what the first one did.
+        emulator.restart("relay")
+        with pytest.raises(twrc.InputError, match="only to a built-in"):
+            emulator.set(protocol=keys["protocol"])
+        emulator.step(200)
+        assert emulator.result()["digest"] == digest_of("pnc")
+
+
+def test_an_options_values_are_an_axis_and_a_column(tmp_path, helper):
+    protocols, options = ["anc", define(BIASED, "Biased")], {"bias": list(LIKE), "note": "=a,b"}
+    rows = twrc.sweep(**KEYS, protocol=protocols, protocol_options=options, out=tmp_path, workers=2)
+    assert [row["bias"] for row in rows] == [None, 0, "inf", "-inf"]
+    assert [row["digest"] for row in rows] == [*map(digest_of, ["anc", *LIKE.values()])]
+    table = list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
+    assert list(table[0])[:2] == ["protocol", "bias"]
+    assert [row["note"] for row in table] == ["", *["'=a,b"] * 3]
+    assert "parcel" not in (tmp_path / "points.jsonl").read_text()
+
+
+@pytest.mark.parametrize("place", HIDING_PLACES)
+def test_a_changed_class_is_measured_anew_and_its_old_self_resumes(
+    place, tmp_path, helper, monkeypatch
+):
+    def digest(name, above=""):
+        source = above + PICKER.format(*HIDING_PLACES[place]).replace("XXX", name)
+        return twrc.sweep(**KEYS, protocol=define(source, "Mine"), out=tmp_path)[0]["digest"]
+
+    assert [digest("Pnc"), digest("Dmf")] == [digest_of("pnc"), digest_of("dmf")]
+    monkeypatch.setattr(pool, "measure", None)
+    assert digest("Pnc", above="# Moved down a line\n") == digest_of("pnc")
+
+
+def test_a_class_has_one_digest_in_every_session(terminals):
+    source = PICKER.format(*HIDING_PLACES["a set"]) + (
+        "from twrc.nodes.relay.own.parcel import pack\nprint([int(pack(Mine)['digest'], 16)])"
+    )
+    runs = [
+        terminals.start("-c", source, program=["env", f"PYTHONHASHSEED={seed}", sys.executable])
+        for seed in (1, 2)
+    ]
+    assert runs[0].result() == runs[1].result()
+
+
+def test_a_copy_shares_nothing_with_its_original_and_needs_the_same_python():
+    original = define(PICKER.format("", "seen = []", "'Pnc'"), "Mine")
+    parcel = pack(original)
+    unpack(parcel).seen.append(1)
+    assert original.seen == unpack(parcel).seen == []
+    with pytest.raises(ValueError, match=r"compiled by cpython 2\.7"):
+        unpack(parcel | {"python": "cpython 2.7"})
+
+
+def test_a_class_that_cannot_be_copied_whole_is_refused(helper, monkeypatch):
+    locked = define(PICKER.format("", "", "'Pnc'"), "Mine")
+    locked.lock = threading.Lock()
+    assert simulate(**KEYS, protocol=locked)["digest"] == digest_of("pnc")
+    with pytest.raises(twrc.InputError, match=r"cannot copy protocol __main__:Mine: .*lock"):
+        twrc.sweep(protocol=locked)
+    for lines in "import helper", "from helper import NAME", "__import__('helper')":
+        late = define(PICKER.format(f"def f():\n {lines}", "f = f", "'Pnc'"), "Mine")
+        with pytest.raises(twrc.InputError, match="imports 'helper' inside a function"):
+            twrc.sweep(protocol=late)
+    monkeypatch.setitem(sys.modules, "__main__", main := types.ModuleType("__main__"))
+    by_name = "class One:\n __reduce__ = lambda self: 'ONE'\nONE = One()"
+    exec(PICKER.format(by_name, "one = ONE", "'Pnc'"), vars(main))
+    with pytest.raises(twrc.InputError, match=r"__main__\.ONE cannot be copied"):
+        twrc.sweep(protocol=main.Mine)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"protocol": "pnc"}, "has no effect with protocol = pnc"),
+        ({"protocol_options": {}}, "cannot load .*missing 1 required .*'bias'"),
+        ({"protocol_options": {"bais": 1}}, "cannot load .*unexpected keyword argument 'bais'"),
+        ({"protocol_options": {"a b": 1}}, "no name of a keyword"),
+        ({"protocol_options": {"bias": np.nan}}, "a value should be"),
+        ({"protocol_options": {"bias": print}}, "a value should be"),
+        ({"protocol_options": {"bias": [[0.5] * 999]}}, "4,096 characters"),
+        ({"protocol_options": "bias=1"}, "should be a table"),
+        ({"protocol": define(BIASED, "Biased")(1)}, "should be the class itself"),
+        ({"protocol": int}, "not a subclass"),
+    ],
+)
+@pytest.mark.parametrize("start", [simulate, twrc.sweep])
+def test_what_has_no_meaning_is_refused(start, keys, message):
+    with pytest.raises(twrc.InputError, match=message):
+        start(**{"protocol": define(BIASED, "Biased"), "protocol_options": {"bias": 1}} | keys)
+
+
+def test_two_classes_of_one_name_are_refused():
+    with pytest.raises(twrc.InputError, match="two protocols are called __main__:Biased"):
+        twrc.sweep(protocol=[define(BIASED, "Biased") for _ in range(2)])
+
+
+def test_options_belong_to_their_class(tmp_path):
+    (tmp_path / "lab.toml").write_text('protocol = "a:B"\nprotocol_options = {x = [1, 2], y = 1}')
+    scenario = twrc.load_scenario(tmp_path / "lab.toml", protocol_options={"y": 2})
+    assert scenario.protocol_options == {"x": [1, 2], "y": 2}
+    assert len({scenario, twrc.Scenario(**json.loads(json.dumps(scenario.as_json())))}) == 1
+    built_in = twrc.load_scenario(tmp_path / "lab.toml", protocol="pnc")
+    assert scenario.replace(protocol="pnc") == built_in == twrc.Scenario(protocol="pnc")
+    swept, points = grid.expand(scenario.given(), {"protocol_options": {"loss": "1:3"}})
+    assert swept == ["protocol_options.loss"]
+    assert points[2].protocol_options == {"x": [1, 2], "y": 2, "loss": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("2", [2]),
+        ("0:1:0.5,inf", [0.0, 0.5, 1.0, np.inf]),
+        ("soft,true,C:x", ["soft", True, "C:x"]),
+        ('"a,b"', ["a,b"]),
+        ("[[1, 2], [3]]", [[1, 2], [3]]),
+    ],
+)
+def test_an_options_text_gives_its_values(text, values):
+    assert repr(grid.option_values("x", text)) == repr(values)
+
+
+def test_the_commands_take_options(warm_terminals):
+    (warm_terminals.folder / "biased.py").write_text(BIASED)
+    own = "--protocol", "biased:Biased"
+    run = warm_terminals.start("run", *FLAGS, *own, "--protocol-option", "bias=-inf", "--json")
+    assert run.result()["digest"] == digest_of("dmf")
+    axis = "--protocol-option", "bias=0,1e30", "--workers", 1, "--json"
+    rows = warm_terminals.start("sweep", *FLAGS, *own, *axis).result()
+    assert [row["digest"] for row in rows] == [digest_of("hdmf"), digest_of("pnc")]
+    channel, address = warm_terminals.channel(*FLAGS, *own, "--protocol-option", "bias=inf")
+    warm_terminals.node("relay", address, *own)
+    for role in "ab":
+        warm_terminals.node(role, address)
+    assert channel.result()["digest"] == digest_of("pnc")
