@@ -6,7 +6,8 @@ answered, and hands the replies to `accept`.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,18 @@ from twrc.channel.wire.messages import PIPELINE_DEPTH, Reply, Tick
 
 
 class Pipeline:
-    """Asks the endpoints for the slots that the plan allows, and gives each node what it hears."""
+    """Asks the endpoints for the slots that the plan allows, and gives each node what it hears.
 
-    def __init__(self, timeline: Timeline, observers: Sequence[Observer] = ()) -> None:
-        self.timeline, self.observers = timeline, list(observers)
+    account: takes a role and its reply's `carried`, which few replies have.
+    """
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        observers: Sequence[Observer] = (),
+        account: Callable[[str, dict[str, Any]], None] = lambda role, carried: None,
+    ) -> None:
+        self.timeline, self.observers, self._account = timeline, list(observers), account
         self.topology = topology = topology_of(timeline.at(0))
         self.plan, self.lateness = Plan(timeline), Lateness()
         self.outbox: deque[tuple[str, Tick]] = deque()
@@ -89,6 +98,8 @@ class Pipeline:
         tick = self.unanswered[role].popleft()
         if reply is None:
             self.outbox = deque(entry for entry in self.outbox if entry[1] is not tick)
+        elif reply.carried:
+            self._account(role, reply.carried)
         for observer in self.observers:
             observer.replied(role, tick, reply)
         if not tick.send_count:
@@ -133,6 +144,8 @@ class Pipeline:
         for role, held in self._downlinks.items():
             tick = held.popleft() if held else Tick(0)
             tick.send_slot, tick.send_count = self.plan.next_slot, count
+            if self.plan.feedback and count:
+                tick.changes = self.timeline.overrides(tick.send_slot)
             self._post(role, tick)
 
     def _post(self, role: str, tick: Tick) -> None:

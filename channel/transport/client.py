@@ -17,6 +17,7 @@ from twrc.channel.transport.refusals import Refusals
 from twrc.channel.wire.inspection import check_tick
 from twrc.channel.wire.messages import (
     PIPELINE_DEPTH,
+    REVISION,
     End,
     Hello,
     Message,
@@ -47,7 +48,9 @@ class Client:
     ) -> None:
         self._connection = connection
         self._build = build
-        self._hello = Hello(role, secrets.token_hex(8), os.getpid(), requested=requested)
+        self._hello = Hello(
+            role, secrets.token_hex(8), os.getpid(), requested=requested, revision=REVISION
+        )
         self._running: tuple[ChannelSettings, Radio] | None = None
         self._refusals = Refusals()
         # After a cut link the channel repeats its ticks, and must get the same answers.

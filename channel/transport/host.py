@@ -15,7 +15,7 @@ class Host(Protocol):
     ends_with_work: bool
     """Whether the run ends when the endpoints' work does. Otherwise they leave, and it goes on."""
 
-    def node_settings(self) -> dict[str, Any]:
+    def node_settings(self, hello: Hello) -> dict[str, Any]:
         """Return the settings that a node is sent when it joins."""
 
     def admit(self, hello: Hello) -> None:

@@ -55,7 +55,7 @@ class Roster:
         if holder and holder.route == route and holder.hello.instance == hello.instance:
             holder.heard_at = now
         elif hello.ready_for == self._run:
-            if holder and not self._welcome(holder.route):
+            if holder and not self._is_connected(holder):
                 self.drop(role, "has left")
             claim = judge_claim(self.peers.get(role), hello, now)
             if claim is Claim.REFUSED:
@@ -63,7 +63,7 @@ class Roster:
                 raise WireError("role", f"{NAMES[role]} is already running, as process {pid}")
             if claim is Claim.GRANTED:
                 self._admit(route, hello, now)
-        self._welcome(route)
+        self._welcome(route, hello)
 
     def drop(self, role: str, why: str) -> None:
         """Empty a role."""
@@ -79,7 +79,7 @@ class Roster:
             owing_s = now - peer.owing_since if self._pipeline.unanswered[role] else 0.0
             if owing_s > ABSENT_AFTER_S and self._plan.paced:
                 self.drop(role, "stopped answering")
-            elif now - peer.heard_at > 2 * HEARTBEAT_S and not self._welcome(peer.route):
+            elif now - peer.heard_at > 2 * HEARTBEAT_S and not self._is_connected(peer):
                 self.drop(role, "has left")
 
     def plan_finish(self) -> None:
@@ -103,8 +103,12 @@ class Roster:
         for peer in (self.former | self.peers).values():
             self._send(peer.route, End())
 
-    def _welcome(self, route: bytes) -> bool:
-        return self._send(route, Welcome(self._run, self._host.node_settings(), self.waiting_for()))
+    def _is_connected(self, peer: Peer) -> bool:
+        return self._welcome(peer.route, peer.hello)
+
+    def _welcome(self, route: bytes, hello: Hello) -> bool:
+        settings = self._host.node_settings(hello)
+        return self._send(route, Welcome(self._run, settings, self.waiting_for()))
 
     def _admit(self, route: bytes, hello: Hello, now: float) -> None:
         role, plan = hello.role, self._plan

@@ -21,6 +21,9 @@ MAX_AMPLITUDE = 1e3
 # Batches that may be under way at once. Three keep all nodes busy.
 PIPELINE_DEPTH = 3
 
+REVISION = 1
+"""Counts the additions to version 1 that a channel must know a node to have."""
+
 _RARE = {"rare": True}
 
 
@@ -64,6 +67,7 @@ class Hello:
     feedback: bool = False
     finishes: bool = False
     requested: dict[str, Any] = field(default_factory=dict, metadata={"key": "wishes"})
+    revision: int = field(default=0, metadata=_RARE)
 
 
 @dataclass(slots=True)

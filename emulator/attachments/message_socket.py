@@ -2,9 +2,11 @@
 
 import contextlib
 import socket
+from collections.abc import Container, Hashable
 
 from twrc.channel.base.errors import TwrcError
-from twrc.nodes.link.exchange import MAX_MESSAGE_BYTES, Kind, Message, Service
+from twrc.nodes.link.kinds import MAX_MESSAGE_BYTES, Kind, Message
+from twrc.nodes.link.service import Parcel, Service
 
 _BACKLOG_BYTES = 2**20
 
@@ -13,11 +15,20 @@ class MessageSocket(Service):
     """Drops nothing: it reads only as fast as the link sends, and holds the peer back."""
 
     takes = (Kind.MESSAGE,)
+    in_flows = True
 
     def __init__(self, descriptor: int) -> None:
         self._socket = socket.socket(fileno=descriptor)
         self._socket.setblocking(False)
         self._unread, self._unwritten = bytearray(), bytearray()
+
+    @property
+    def waiting(self) -> int:
+        return len(self._unread)
+
+    def take(self, busy: Container[Hashable]) -> Parcel | None:
+        message = self.produce() if self._unread and None not in busy else None
+        return message and Parcel(None, *message, self.policy.slot)
 
     def poll(self) -> None:
         with contextlib.suppress(BlockingIOError, ConnectionError):

@@ -19,7 +19,10 @@ from twrc.emulator.attachments.files.pipe_receiver import WRITING, NamedPipeRece
 from twrc.emulator.attachments.files.sending import FileSender
 from twrc.emulator.attachments.files.transfer import Progress, Transfer, check_standard_streams
 from twrc.emulator.attachments.message_socket import MessageSocket
-from twrc.nodes.link.exchange import DATAGRAMS, Service
+from twrc.emulator.attachments.routes import RouteOrders
+from twrc.emulator.attachments.streams.tcp import Tcp
+from twrc.nodes.link.kinds import DATAGRAMS
+from twrc.nodes.link.service import Service
 from twrc.nodes.settings import RadioSettings
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ ServiceOptions = dict[str, Any]
 class Services:
     """Opens the services of an endpoint. With none, the endpoint sends test traffic.
 
-    messages: the descriptor of a stream socket.
+    messages, routes: the descriptors of stream sockets to a parent process.
     """
 
     def __init__(
@@ -51,6 +54,9 @@ class Services:
         tun: str | None = None,
         messages: int | None = None,
         keep_both: bool = False,
+        tcp: str | None = None,
+        tcp_to: str | None = None,
+        routes: int | None = None,
     ) -> None:
         if not give_up > 0:
             raise InputError("--give-up should be a positive number of seconds")
@@ -69,6 +75,11 @@ class Services:
                 self._services.append(open_receiver(receive, overwrite, keep_both))
             if udp is not None or udp_to is not None:
                 self._services.append(Udp(udp, udp_to, insecure))
+            if tcp is not None or tcp_to is not None:
+                self._services.append(Tcp(tcp, tcp_to, insecure))
+            if routes is not None:
+                carriers = Tcp(None, None, insecure), Udp(None, None, insecure)
+                self._services += [RouteOrders(routes, *carriers), *carriers]
             if tun is not None:
                 self._services.append(Tun(tun))
             if messages is not None:
@@ -79,6 +90,8 @@ class Services:
         return self
 
     def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(TwrcError):  # A transfer is judged by `check_finished`.
+            self._flush()
         for service in self._services:
             service.close()
         for line in self._describe_strays():
@@ -96,6 +109,7 @@ class Services:
 
         if not self._services:
             return build_endpoint(settings, role)
+        self._flush()
         source = ENDPOINTS.index(role)
         self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)
         return Endpoint(settings, self._traffic)
@@ -110,8 +124,8 @@ class Services:
             service.poll()
 
     def describe(self) -> list[str]:
-        """Count the datagrams."""
-        ports = [each for each in self._services if isinstance(each, DatagramService)]
+        """Count the datagrams and the connections."""
+        ports = [each for each in self._services if isinstance(each, DatagramService | Tcp)]
         return [port.describe() for port in ports] + self._describe_strays()
 
     def check_finished(self) -> None:
@@ -119,6 +133,10 @@ class Services:
         for each in self._services:
             if isinstance(each, Transfer) and not each.done:
                 raise TwrcError(f"{each.label} was cut short after {each.position:,} bytes")
+
+    def _flush(self) -> None:
+        if self._traffic:
+            self._traffic.flush()
 
     def _describe_strays(self) -> list[str]:
         return [

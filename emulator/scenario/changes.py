@@ -12,7 +12,7 @@ from twrc.channel.base.limits import check_sizes
 from twrc.channel.base.settings import MAX_SLOT
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
 
-LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "protocol", "speed")
+LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "protocol", "speed", "delay_ms")
 
 # A result lists every change, and must fit the header of one message.
 MAX_EVENTS = 1000

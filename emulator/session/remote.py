@@ -49,8 +49,11 @@ class Remote:
         self._connection.close()
 
     def set(self, **keys: Any) -> int:
-        """Change ebn0_db, gain_a_db, gain_b_db, protocol or speed. Return the slot of effect."""
-        return int(self._ask("set", **strict_json(check_change(keys)))["slot"])
+        """Change ebn0_db, gain_a_db, gain_b_db, protocol, speed or delay_ms. Return the slot."""
+        change = check_change(keys)
+        if "delay_ms" in change and "delay_ms" not in self._ask("status")["settings"]:
+            raise InputError("the channel is too old for delay_ms; upgrade twrc there")
+        return int(self._ask("set", **strict_json(change))["slot"])
 
     def pause(self) -> int:
         """Stop the clock, and wait for the slots under way. Return how many have passed."""

@@ -7,16 +7,23 @@ from typing import Any
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.pipeline.pipeline import Pipeline
-from twrc.channel.topology import RELAY, ROLES
+from twrc.channel.topology import NAMES, RELAY, ROLES
 from twrc.channel.wire.inspection import RecordSizes
 from twrc.channel.wire.messages import Hello, Request
+from twrc.emulator.scenario.changes import check_change
 from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.carried import Carried
 from twrc.emulator.scoring.result import FORMAT, Result
 from twrc.emulator.scoring.scored import rate
 from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
 from twrc.emulator.session.monitor import Monitor
 from twrc.emulator.session.steering import Steering
+from twrc.nodes.link_settings import LINK_KEYS
 from twrc.nodes.settings import RadioSettings
+
+
+def _too_old(role: str, key: str) -> InputError:
+    return InputError(f"{NAMES[role]} is too old for {key}; upgrade twrc there")
 
 
 class Session:
@@ -31,7 +38,8 @@ class Session:
     def __init__(self, scenario: Scenario, ends_with_work: bool = False) -> None:
         self.scenario = scenario
         self.scorekeeper = Scorekeeper(scenario)
-        self.pipeline = Pipeline(scenario.timeline(), [self.scorekeeper])
+        self._carried = Carried(scenario.slot_ms)
+        self.pipeline = Pipeline(scenario.timeline(), [self.scorekeeper], self._carried.add)
         self.steering = Steering(self.pipeline)
         self.attached: dict[str, Callable[[], Any]] = {}
         self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
@@ -40,8 +48,9 @@ class Session:
         self.ends_with_work = ends_with_work
         self._monitor = Monitor(self.pipeline)
         self._relay_instance: str | None = None
+        self._old_endpoints: set[str] = set()
 
-    def node_settings(self) -> dict[str, Any]:
+    def node_settings(self, hello: Hello) -> dict[str, Any]:
         """Return the keys that the radios need. Those at their defaults are left out.
 
         An older node can then join any run that uses no newer feature.
@@ -51,6 +60,7 @@ class Session:
             key: everything[key]
             for key, field in fields.items()
             if getattr(self.scenario, key) != field.default
+            and (hello.revision or key not in LINK_KEYS)  # `admit` decides about those.
         }
 
     def admit(self, hello: Hello) -> None:
@@ -58,6 +68,11 @@ class Session:
 
         A relay that only joins again has had its say, and must not undo the changes since.
         """
+        if hello.feedback and not hello.revision:  # It carries data, and knows no key of the link.
+            self._refuse_link_keys(hello.role)
+            self._old_endpoints.add(hello.role)
+        else:
+            self._old_endpoints.discard(hello.role)
         if hello.role == RELAY and hello.instance != self._relay_instance:
             if (protocol := hello.requested.get("protocol")) is not None:
                 self._follow_relay(protocol)
@@ -74,6 +89,8 @@ class Session:
             case "watch":
                 return {**self._status(), **self._monitor.snapshot(), "result": self._brief()}
             case "set":
+                if self._old_endpoints and check_change(request.arguments).get("delay_ms"):
+                    raise _too_old(min(self._old_endpoints), "delay_ms")
                 return self.steering.set(request.arguments)
             case "pause":
                 return self.steering.pause()
@@ -101,8 +118,15 @@ class Session:
             "refused_messages": dict(self.refused),
             "changes": self.steering.changes(),
             **measures,
+            "carried": self._carried.measures(),
             **{name: describe() for name, describe in self.attached.items()},
         }
+
+    def _refuse_link_keys(self, role: str) -> None:
+        for key in LINK_KEYS:
+            values = [change.get(key) for _, change in self.pipeline.timeline.changes]
+            if any(values) or getattr(self.scenario, key) != Scenario.model_fields[key].default:
+                raise _too_old(role, key)
 
     def _follow_relay(self, protocol: Any) -> None:
         if self.pipeline.plan.started_at is None:

@@ -6,12 +6,15 @@ long as no frame overtakes more than MAX_REORDER_SLOTS' worth of others.
 
 from collections import deque
 
-from twrc.nodes.link.bodies import BLOCK, SEQUENCES
+from twrc.nodes.link.bodies import BLOCK, SEQUENCES, Form
 
 # At 60% loss a frame may need twenty tries, and the window must not close while it makes them.
 WINDOW = 1024
 MAX_REORDER_SLOTS = 512
 _ACK_REPEATS = 4
+
+Frame = tuple[int, bytes, int]
+"""A sequence number, a payload and its `Form`."""
 
 
 class Sender:
@@ -35,27 +38,29 @@ class Sender:
         """Whether any byte is still to be acknowledged."""
         return bool(self.unsent or self._unacknowledged)
 
+    @property
+    def greets(self) -> bool:
+        """Whether it needs a session, if there is none."""
+        return self.pending
+
     def backlog(self, slot: int) -> int:
         """Return about how many frames are ready to go."""
         fresh = min(-(-len(self.unsent) // self._payload_bytes), self._oldest + WINDOW - self._next)
         return fresh + bool(self._timers and self._timers[0][0] <= slot)
 
-    def next_frame(self, slot: int) -> tuple[int, bytes] | None:
-        """Return the sequence number and payload to send now. Overdue frames go first."""
+    def next_frame(self, slot: int) -> Frame | None:
+        """Return the frame to send in a slot. Overdue frames go first."""
         timers, sequence = self._timers, -1
         while timers and timers[0][0] <= slot and sequence not in self._unacknowledged:
             sequence = timers.popleft()[1]
         if sequence not in self._unacknowledged:
             if not self.unsent or self._next >= self._oldest + WINDOW:
                 return None
-            sequence, self._next = self._next, self._next + 1
-            self._unacknowledged[sequence] = bytes(self.unsent[: self._payload_bytes])
+            sequence, payload = self._next, bytes(self.unsent[: self._payload_bytes])
             del self.unsent[: self._payload_bytes]
-            self._lengths.append(len(self._unacknowledged[sequence]))
-            bit = sequence % BLOCK
-            self._waiting[sequence - bit] = self._waiting.get(sequence - bit, 0) | 1 << bit
+            self._enter(payload, len(payload))
         timers.append((slot + self._timeout_slots, sequence))
-        return sequence, self._unacknowledged[sequence]
+        return sequence, self._unacknowledged[sequence], Form.STREAM
 
     def retransmit_now(self, slot: int) -> None:
         """Make the frame that was sent in `slot` overdue at once."""
@@ -85,6 +90,14 @@ class Sender:
             self.acknowledged_bytes += self._lengths.popleft()
         return True
 
+    def _enter(self, payload: bytes, stream_bytes: int) -> None:
+        """Give a payload the next number."""
+        sequence, self._next = self._next, self._next + 1
+        self._unacknowledged[sequence] = payload
+        self._lengths.append(stream_bytes)
+        bit = sequence % BLOCK
+        self._waiting[sequence - bit] = self._waiting.get(sequence - bit, 0) | 1 << bit
+
 
 class Receiver:
     """Puts frames back in order, and remembers which blocks it owes an acknowledgement."""
@@ -94,6 +107,15 @@ class Receiver:
         self._early: dict[int, bytes] = {}
         self._bitmaps: dict[int, int] = {}
         self.owed: dict[int, int] = {}  # block: repeats left, in the order of their turns
+
+    def has(self, number: int) -> bool:
+        """Whether a frame has arrived."""
+        return number < self._next or number in self._early
+
+    def number_if_new(self, sequence: int) -> int | None:
+        """Return the whole number of a frame, unless it has arrived before."""
+        ahead = (sequence - self._next) % SEQUENCES
+        return None if ahead >= WINDOW or self._next + ahead in self._early else self._next + ahead
 
     def receive(self, sequence: int, payload: bytes) -> bytes:
         """Take a frame, and return the bytes that it makes available in order."""

@@ -10,16 +10,29 @@ BLOCK = 16
 """An acknowledgement covers one aligned block of this many sequence numbers."""
 
 # The top three bits of a body. 0 is test traffic.
-_HANDSHAKE, _ACK, _FULL, _PADDED = 1, 2, 3, 4
+_HANDSHAKE, _ACK, _FULL, _PADDED, _FULL_FRAGMENT, _PADDED_FRAGMENT, _SKIP = range(1, 8)
 _HANDSHAKE_FORMAT = struct.Struct(">BII")
 
 
+class Form:
+    """What a payload is: bytes of the stream, a parcel's fragment, or a notice of skipped frames.
+
+    Each value is the kind of a full body. The next kind is that of a padded one.
+    """
+
+    STREAM, FRAGMENT, SKIP = _FULL, _FULL_FRAGMENT, _SKIP
+
+
 class Handshake(NamedTuple):
-    """Opens a session. An endpoint is known by its session_start: the slot in which it started."""
+    """Opens a session. An endpoint is known by its session_start: the slot in which it started.
+
+    flows: it knows fragments. That is said only where one of the two has a use for them.
+    """
 
     session_start: int
     peer_session_start: int | None
     established: bool
+    flows: bool = False
 
 
 class Segment(NamedTuple):
@@ -33,21 +46,22 @@ class Segment(NamedTuple):
     block: int
     bitmap: int
     busy: bool
+    form: int = Form.STREAM
 
 
 def pack_handshake(handshake: Handshake, size: int) -> bytes:
     """Return a body of `size` bytes."""
-    session_start, peer_session_start, established = handshake
-    flags = _HANDSHAKE << 5 | (peer_session_start is not None) << 1 | established
+    session_start, peer_session_start, established, flows = handshake
+    flags = _HANDSHAKE << 5 | flows << 2 | (peer_session_start is not None) << 1 | established
     return _HANDSHAKE_FORMAT.pack(flags, session_start, peer_session_start or 0).ljust(size, b"\0")
 
 
 def pack_segment(segment: Segment, size: int) -> bytes:
     """Return a body of `size` bytes. A short payload is followed by 0x80 and then zeros."""
-    sequence, payload, block, bitmap, busy = segment
+    sequence, payload, block, bitmap, busy, form = segment
     room = size - LINK_HEADER_BYTES
-    kind = _FULL if len(payload) == room else _PADDED if payload else _ACK
-    if kind != _FULL:
+    kind = form if len(payload) == room else form + 1 if payload else _ACK
+    if kind != form:
         payload = (payload + b"\x80").ljust(room, b"\0")
     header = kind << 37 | busy << 36 | sequence % SEQUENCES << 24 | (block & 255) << 16 | bitmap
     return header.to_bytes(LINK_HEADER_BYTES) + payload
@@ -65,11 +79,16 @@ def unpack_body(body: bytes) -> Handshake | Segment | None:
     kind = body[0] >> 5
     if kind == _HANDSHAKE and len(body) >= _HANDSHAKE_FORMAT.size:
         flags, session_start, peer_session_start = _HANDSHAKE_FORMAT.unpack_from(body)
-        return Handshake(session_start, peer_session_start if flags & 2 else None, bool(flags & 1))
-    if kind not in (_ACK, _FULL, _PADDED):
+        peer = peer_session_start if flags & 2 else None
+        return Handshake(session_start, peer, bool(flags & 1), bool(flags & 4))
+    if kind < _ACK:
         return None
     header, payload = int.from_bytes(body[:LINK_HEADER_BYTES]), body[LINK_HEADER_BYTES:]
-    if kind != _FULL:
-        payload = payload.rstrip(b"\0")[:-1] if kind == _PADDED else b""
+    if kind == _ACK:
+        payload, kind = b"", _FULL
+    elif kind in (_PADDED, _PADDED_FRAGMENT):
+        payload, kind = payload.rstrip(b"\0")[:-1], kind - 1
     busy = header >> 36 & 1 == 1
-    return Segment(header >> 24 & SEQUENCES - 1, payload, header >> 16 & 255, header & 0xFFFF, busy)
+    return Segment(
+        header >> 24 & SEQUENCES - 1, payload, header >> 16 & 255, header & 0xFFFF, busy, kind
+    )

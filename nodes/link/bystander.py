@@ -27,7 +27,7 @@ class _Bystander(Traffic):
                 self._next_glance = math.inf
                 log.warning(
                     "the other endpoint has data to carry, but this one sends test traffic and "
-                    "takes none; start it with --receive, --send, --udp-to or --tun"
+                    "takes none; start it with --receive, --send, --tcp-to, --udp-to or --tun"
                 )
                 return
 

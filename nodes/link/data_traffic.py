@@ -8,9 +8,13 @@ import numpy as np
 
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.base.kernels.arrays import ByteRows, Flags
+from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.link.bodies import is_test_traffic
-from twrc.nodes.link.exchange import Exchange, Service
+from twrc.nodes.link.exchange import Exchange
 from twrc.nodes.link.link import Link
+from twrc.nodes.link.policy import Policy
+from twrc.nodes.link.service import Service
+from twrc.nodes.link_settings import LinkSettings
 from twrc.nodes.mac.reports.heard import HeardReport, Outcome
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.traffic import Traffic
@@ -44,12 +48,15 @@ class DataTraffic(Traffic):
         self.finishes = all(service.done is not None for service in services)
         self._services = services
         self._transfers = [service for service in services if service.done is not None]
-        self._exchange = Exchange(services, strays)
+        self._policy = Policy(settings, source)
+        self._exchange = Exchange(services, self._policy, strays)
+        self._joined, self._delay_ms = False, settings.delay_ms
+        self._longest_delay_slots = self._policy.delay_slots
         self._heard_test_traffic = False
-        self._link = Link(settings, source, self._exchange.restart)
+        self._link = Link(settings, source, self._exchange)
         self._heard: deque[tuple[int, int, bytes]] = deque()
         self._silence = bytes(settings.packet_bytes(source))
-        self._ahead_bytes = _FRAMES_AHEAD * settings.payload_bytes
+        self._ahead_bytes = _FRAMES_AHEAD * self._policy.payload_bytes
         self._give_up_s = give_up_s
         self._give_up_slots = give_up_s * 1000 / settings.slot_ms
         self._stalled_slots = self._idle_slots = 0
@@ -59,24 +66,45 @@ class DataTraffic(Traffic):
     @property
     def abandoned(self) -> bool:
         """Whether its work is long done, though the peer has never been seen to finish."""
-        waited = max(self._stalled_slots, self._idle_slots)
+        waited = max(self._stalled_slots, self._idle_slots - 4 * self._longest_delay_slots)
         return self.finishes and waited > 2 * self._give_up_slots
+
+    def flush(self) -> None:
+        """Hand over what has arrived and is still being delayed, since the run is over."""
+        self._exchange.release(everything=True)
+
+    def begin(self, tick: Tick) -> None:
+        if (delay_ms := tick.changes.get("delay_ms", self._delay_ms)) != self._delay_ms:
+            self._delay_ms = LinkSettings(delay_ms=delay_ms).delay_ms
+            self._policy.set_delay(self._delay_ms)
+            self._longest_delay_slots = max(self._longest_delay_slots, self._policy.delay_slots)
+
+    def finish(self, reply: Reply) -> None:
+        reply.done_slot, reply.carried = self.done_slot, self._exchange.ledger.report()
 
     def offer(self, first_slot: int, granted: Flags | None, report: SentReport) -> ByteRows:
         link, count, turnaround = self._link, len(report), self.settings.turnaround
+        exchange, policy, heard = self._exchange, self._policy, self._heard
+        ledger, policy.slot = exchange.ledger, first_slot
         for service in self._services:
-            service.poll()
-        link.busy = any(service.congested for service in self._services)
-        bodies, queues = [], []
+            if not self._joined:
+                service.join(policy)
+            service.advance()
+        self._joined, link.busy = True, any(service.congested for service in self._services)
+        bodies, queues, counted_bytes = [], [], ledger.received_bytes
         for row, allowed in enumerate([True] * count if granted is None else granted.tolist()):
-            slot = first_slot + row
-            while self._heard and self._heard[0][0] <= slot - turnaround:
-                if data := link.receive(*self._heard.popleft()[1:]):
+            policy.slot = slot = first_slot + row
+            while heard and heard[0][0] <= slot - turnaround:
+                if data := link.receive(*heard.popleft()[1:]):
                     self._idle_slots = 0
-                    if received := self._exchange.read(data):
-                        report["received_bytes"][row] += received
+                    exchange.read(data)
+            if exchange.delayed:
+                exchange.release()
+            if ledger.received_bytes != counted_bytes:
+                report["received_bytes"][row] = ledger.received_bytes - counted_bytes
+                counted_bytes = ledger.received_bytes
             if len(link.sender.unsent) < self._ahead_bytes:
-                self._exchange.write(link.sender.unsent)
+                exchange.write(link.sender.unsent)
             bodies.append(link.transmit(slot) if allowed else None)
             if granted is not None:
                 queues.append(min(link.backlog(slot), 0xFFFF))
@@ -100,7 +128,7 @@ class DataTraffic(Traffic):
             self._heard_test_traffic = True
             log.warning(
                 "the other endpoint sends test traffic and takes no data; "
-                "start it with --receive, --send, --udp-to or --tun"
+                "start it with --receive, --send, --tcp-to, --udp-to or --tun"
             )
 
     def dropped(self, slot: int) -> None:

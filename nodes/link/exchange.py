@@ -1,91 +1,38 @@
-"""Messages over the link's byte stream, and the services that send and take them."""
+"""Messages over the link's byte stream, and the way of all that arrives to its service."""
 
 import logging
 from collections import Counter, deque
 from collections.abc import Sequence
-from enum import IntEnum
+
+from twrc.nodes.link.fragments import BORN_MODULUS
+from twrc.nodes.link.kinds import DATAGRAMS, USER_DATA, Kind, Message
+from twrc.nodes.link.ledger import Ledger
+from twrc.nodes.link.policy import Policy
+from twrc.nodes.link.service import Service
 
 log = logging.getLogger(__name__)
 
-MAX_MESSAGE_BYTES = 2**24 - 1
 _HEADER_BYTES = 4
-
-
-class Kind(IntEnum):
-    """What a message is. docs/data.md describes each. Never renumber them."""
-
-    PROBE = 0
-    UNWANTED = 1
-    OFFER = 2
-    WANT = 3
-    START = 4
-    CHUNK = 5
-    END = 6
-    DONE = 7
-    UDP = 8
-    IP = 9
-    MESSAGE = 10
-
-
-Message = tuple[Kind, bytes]
-
-_USER_DATA = (Kind.CHUNK, Kind.UDP, Kind.IP, Kind.MESSAGE)
-# Nothing sends these again, so their fate is counted. kind: (their name, what takes them)
-DATAGRAMS: dict[int, tuple[str, str]] = {
-    Kind.UDP: ("UDP datagrams", "--udp or --udp-to"),
-    Kind.IP: ("IP packets", "--tun"),
-    Kind.MESSAGE: ("messages", "twrc.Emulator"),
-}
-_FILES: dict[int, str] = {
+_NEEDS: dict[int, str] = {
     Kind.OFFER: "offers a file, but this one has no --receive",
     Kind.WANT: "waits for a file, but this one has no --send",
+    Kind.TCP_CONTROL: "opens TCP connections, but this one has no --tcp-to",
 }
-
-
-class Service:
-    """One use of the link. It outlives sessions and channels.
-
-    takes: the kinds of message that are its own. done: None if it has no end.
-    congested: it cannot take more for now. drops: the items that it has thrown away.
-    unconfirmed: the datagrams that it produced, and that the peer has not acknowledged.
-    """
-
-    takes: tuple[Kind, ...] = ()
-    done: bool | None = None
-    congested = False
-    drops = unconfirmed = 0
-
-    def restart(self) -> None:
-        """Begin a session. Whatever was under way in the last one may be lost."""
-
-    def poll(self) -> None:
-        """Exchange with the outside world whatever can be had without waiting."""
-
-    def produce(self) -> Message | None:
-        """Return the next message to send, if there is one."""
-        return None
-
-    def consume(self, kind: Kind, data: bytes) -> None:
-        """Take a message from the peer."""
-
-    def unwanted(self, kind: int) -> None:
-        """Learn that the peer has no service for a kind of message."""
-
-    def refused(self, count: int) -> None:
-        """Learn that the peer has thrown away so many of its datagrams."""
-
-    def close(self) -> None:
-        """Release what it holds."""
 
 
 class Exchange:
     """Frames the services' messages as kind, 24-bit length and data, and routes the peer's.
 
     strays: counts, by kind, the peer's datagrams that no service takes.
+    delayed: what has crossed the air and waits out `delay_ms`, each with its slot.
     """
 
-    def __init__(self, services: Sequence[Service], strays: Counter[int] | None = None) -> None:
-        self._turns = deque(services)
+    def __init__(
+        self, services: Sequence[Service], policy: Policy, strays: Counter[int] | None = None
+    ) -> None:
+        self.services, self.policy, self.ledger = services, policy, Ledger(services)
+        self.delayed: deque[tuple[int, int, bytes, int | None]] = deque()
+        self._turns: deque[Service] = deque()
         self._takers = {kind.value: service for service in services for kind in service.takes}
         self._strays = Counter[int]() if strays is None else strays
         self._owed_refusals: Counter[int] = Counter()
@@ -94,14 +41,23 @@ class Exchange:
         self._written_bytes = 0
         self._under_way: deque[tuple[int, Service]] = deque()  # Where each datagram ends
         self._warnings: set[str] = set()
+        self.meet(peer_is_old=False)
 
     def restart(self) -> None:
         """Begin a session."""
+        self.release(everything=True)
         self._owes_probe, self._written_bytes = False, 0
         for each in (self._owed_refusals, self._unread, self._under_way, self._warnings):
             each.clear()
-        for service in self._turns:
+        self.meet(peer_is_old=False)
+        for service in self.services:
             service.restart()
+
+    def meet(self, peer_is_old: bool) -> None:
+        """Learn whether the peer knows only the byte stream, which must then carry everything."""
+        self._turns = deque(each for each in self.services if peer_is_old or not each.in_flows)
+        for service in self.services:
+            service.peer_is_old = peer_is_old
 
     def probe(self) -> None:
         """Send an empty message, whose acknowledgement shows that the peer is still there."""
@@ -126,21 +82,53 @@ class Exchange:
         while self._under_way and self._under_way[0][0] <= acknowledged_bytes:
             self._under_way.popleft()[1].unconfirmed -= 1
 
-    def read(self, data: bytes) -> int:
-        """Take bytes of the incoming stream. Return how much user data they completed."""
-        unread, user_bytes = self._unread, 0
+    def read(self, data: bytes) -> None:
+        """Take bytes of the incoming stream."""
+        unread = self._unread
         unread += data
         while len(unread) >= (end := _HEADER_BYTES + int.from_bytes(unread[1:_HEADER_BYTES])):
             kind, message = unread[0], bytes(unread[_HEADER_BYTES:end])
             del unread[:end]
-            if kind in self._takers:
-                self._takers[kind].consume(Kind(kind), message)
-                user_bytes += len(message) if kind in _USER_DATA else 0
-            elif kind in _FILES or kind in DATAGRAMS:
-                self._refuse(kind)
-            elif kind == Kind.UNWANTED and message:
-                self._take_refusal(message[0], int.from_bytes(message[1:5]))
-        return user_bytes
+            self._delay(kind, message, None)
+
+    def arrived(self, kind: int, born: int, message: bytes) -> None:
+        """Take a parcel."""
+        born = self.policy.slot - (self.policy.slot - born) % BORN_MODULUS
+        if kind in self._takers and self.policy.is_stale(kind, born):
+            self._takers[kind].missed(self.policy.expiry)
+        else:
+            self._delay(kind, message, born)
+
+    def lost(self, kind: int) -> None:
+        """Count a datagram that the peer has given up on. Its kind may have been lost with it."""
+        takers = (self._takers.get(each) for each in (kind, Kind.IP, Kind.UDP))
+        if taker := next(filter(None, takers), None):
+            taker.missed(self.policy.expiry if self.policy.retries is None else "lost")
+
+    def release(self, everything: bool = False) -> None:
+        """Hand over what has been delayed for long enough, in the order of its arrival."""
+        while self.delayed and (everything or self.delayed[0][0] <= self.policy.slot):
+            self._deliver(*self.delayed.popleft()[1:])
+
+    def _delay(self, kind: int, message: bytes, born: int | None) -> None:
+        if self.policy.delay_slots or self.delayed:
+            self.delayed.append((self.policy.slot + self.policy.delay_slots, kind, message, born))
+        else:
+            self._deliver(kind, message, born)
+
+    def _deliver(self, kind: int, message: bytes, born: int | None) -> None:
+        if taker := self._takers.get(kind):
+            drops, ledger = taker.drops, self.ledger
+            taker.consume(Kind(kind), message)
+            if kind in USER_DATA and taker.drops == drops:
+                ledger.received_bytes += max(len(message) - USER_DATA[kind], 0)
+                ledger.datagrams += kind in DATAGRAMS
+                if born is not None:
+                    ledger.delays.append(self.policy.slot - born)
+        elif kind in _NEEDS or kind in DATAGRAMS:
+            self._refuse(Kind.UDP if kind == Kind.ROUTED_UDP else kind)
+        elif kind == Kind.UNWANTED and message:
+            self._take_refusal(message[0], int.from_bytes(message[1:5]))
 
     def _own_message(self) -> Message:
         if not self._owed_refusals:
@@ -152,8 +140,8 @@ class Exchange:
 
     def _refuse(self, kind: int) -> None:
         self._owed_refusals[kind] += 1
-        if kind in _FILES:
-            self._warn(f"the other endpoint {_FILES[kind]}")
+        if kind in _NEEDS:
+            self._warn(f"the other endpoint {_NEEDS[kind]}")
         else:
             self._strays[kind] += 1
             name, taker = DATAGRAMS[kind]
@@ -163,7 +151,7 @@ class Exchange:
         if kind in DATAGRAMS and kind in self._takers:
             self._takers[kind].refused(count)
             self._warn("the other endpoint drops our {}: it has no {}".format(*DATAGRAMS[kind]))
-        for service in self._turns:
+        for service in self.services:
             service.unwanted(kind)
 
     def _warn(self, text: str) -> None:

@@ -10,9 +10,11 @@ from twrc.emulator.attachments.datagrams.udp import Udp
 from twrc.emulator.attachments.files.sending import FileSender
 from twrc.emulator.attachments.message_socket import MessageSocket
 from twrc.emulator.attachments.services import open_receiver
+from twrc.emulator.attachments.streams.tcp import Tcp
 from twrc.nodes.link.bodies import Handshake, pack_handshake
 from twrc.nodes.link.exchange import Exchange
 from twrc.nodes.link.link import Link
+from twrc.nodes.link.policy import Policy
 
 SETTINGS = twrc.Scenario(symbols=56)
 CONTENT = b"the file"
@@ -34,12 +36,18 @@ def exchange_with_services(choice):
             lambda: [open_receiver(str(new), overwrite=False)],
             lambda: [open_receiver(str(there), overwrite=False, keep_both=True)],
             lambda: [open_receiver("/dev/null", overwrite=False)],
-            lambda: [Udp("0", None, False), MessageSocket(socket.socketpair()[0].detach())],
+            lambda: [
+                Udp("0", None, False),
+                MessageSocket(socket.socketpair()[0].detach()),
+                Tcp("0", None, False),
+            ],
         ]
         services = makers[choice % len(makers)]()
         for service in services:
             stack.callback(service.close)
-        exchange = Exchange(services)
+        exchange = Exchange(services, Policy(SETTINGS, 0))
+        for service in services:
+            service.join(exchange.policy)
         exchange.restart()
         yield exchange, services
         assert there.read_bytes() == CONTENT
@@ -66,9 +74,9 @@ def hear_messages(choice, data):
 def hear_bodies(choice, data):
     """Read `data` as bodies of an open session, each after one byte that gives its age."""
     with exchange_with_services(choice) as (exchange, _), contextlib.suppress(twrc.TwrcError):
-        link, size = Link(SETTINGS, 0, exchange.restart), SETTINGS.body_bytes
+        link, size = Link(SETTINGS, 0, exchange), SETTINGS.body_bytes
         link.transmit(0)
-        link.receive(1, pack_handshake(Handshake(1, 0, True), size))
+        link.receive(1, pack_handshake(Handshake(1, 0, True, True), size))
         for slot, start in enumerate(range(0, len(data), size + 1), 1000):
             exchange.read(link.receive(slot - 3 * data[start], data[start + 1 : start + 1 + size]))
             exchange.write(link.sender.unsent)

@@ -5,38 +5,63 @@ import logging
 import selectors
 import socket
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import Counter, deque
+from collections.abc import Container, Hashable
 
 from twrc.channel.base.errors import TwrcError
-from twrc.nodes.link.exchange import Kind, Message, Service
+from twrc.emulator.attachments.datagrams.flow_queue import Datagram, FlowQueue
+from twrc.nodes.link.kinds import Kind, Message
+from twrc.nodes.link.policy import OUTAGE_S, Policy
+from twrc.nodes.link.service import Parcel, Service
 
 log = logging.getLogger(__name__)
 
 MAX_DATAGRAM_BYTES = 2**16
+_QUEUE_BYTES = 2**17
 _READS_PER_POLL = 256
 _POLLS_AT_EXIT = 256
-_OVERHEAD_BYTES = 4
 _LOCK_PATIENCE_S = 0.01
+_WORDS = {
+    "queue_full": "at a full queue",
+    "queue_delay": "to keep the queue short",
+    "kernel": "by the kernel",
+    "expired": "expired",
+    "outage": "stale after an outage",
+    "lost": "lost on the air",
+    "unwanted": "unwanted by the other endpoint",
+}
 
 
 class DatagramService(Service, ABC):
-    """Carries datagrams whole and in order. Those that find the queue full are dropped.
+    """Carries datagrams whole, and those of a flow in order.
 
     The kernel's own buffer is small, so a thread empties it while the node waits or computes.
     """
 
-    def __init__(self, label: str, kind: Kind, queue_bytes: int, descriptors: list[int]) -> None:
-        self.takes = (kind,)
-        self._label, self._queue_bytes, self._descriptors = label, queue_bytes, descriptors
-        self._queue: deque[bytes] = deque()
-        self._sent = self._received = self._bytes_out = 0
+    in_flows = True
+
+    def __init__(self, label: str, takes: tuple[Kind, ...]) -> None:
+        self.takes, self._label, self._is_ip = takes, label, Kind.IP in takes
+        self._queue = FlowQueue(lambda cause: self._drop("out", cause), managed=self._is_ip)
+        self._sent = self._received = 0
         self._dropped: Counter[str] = Counter()
+        self._unreported: Counter[tuple[str, str]] = Counter()
+        self._by_flow, self._advanced_at = self._is_ip, 0.0
         self._reading = threading.Lock()
+        self._intake: deque[Datagram] = deque()  # Read, and not yet given a slot of birth
         self._bytes_in = self._overflowed = 0  # Written only under that lock
-        self._stop, stopped = socket.socketpair()
-        self._reader = threading.Thread(target=self._keep_reading, args=[stopped], daemon=True)
+        self._bytes_out = self._overflows_counted = 0
+        self._selector = selectors.DefaultSelector()
+        self._stop, self._stopped = socket.socketpair()
+        self._selector.register(self._stopped, selectors.EVENT_READ)
+        self._reader = threading.Thread(target=self._keep_reading, daemon=True)
         self._reader.start()
+
+    @property
+    def waiting(self) -> int:
+        return self._queue.size
 
     def describe(self) -> str:
         """Count the datagrams so far."""
@@ -44,89 +69,137 @@ class DatagramService(Service, ABC):
         causes = ", ".join(f"{count:,} {why}" for why, count in self._dropped.items() if count)
         text = f"{self._label}: {self._sent:,} sent, {self._received:,} received, "
         text += f"{self.drops:,} dropped" + (causes and f" ({causes})")
-        return text + (f", {len(self._queue):,} still queued" if self._queue else "")
+        queued = len(self._intake) + self._queue.count
+        return text + (f", {queued:,} still queued" if queued else "")
+
+    def join(self, policy: Policy) -> None:
+        rejoins = hasattr(self, "policy")
+        super().join(policy)
+        self._by_flow = self._is_ip or policy.loses_datagrams
+        self._admit(self._queue.drain(), stood_still=rejoins or self._is_ip)
 
     def poll(self) -> None:
         if self._reading.acquire(timeout=_LOCK_PATIENCE_S):
             try:
-                self._fill_queue()
+                self._fill_intake()
             except OSError as error:
                 raise TwrcError(f"{self._label}: {error.strerror}") from None
             finally:
                 self._reading.release()
-        if self._overflowed != self._dropped["at a full queue"]:
+        if self._overflowed != self._overflows_counted:
             self._count_drops()
 
+    def advance(self) -> None:
+        self.poll()
+        stood_still = self._is_ip and time.monotonic() - self._advanced_at > OUTAGE_S
+        self._admit(self._queue.drain() if stood_still else [], stood_still)
+        if self._by_flow and self._queue.count:
+            self._queue.expire(self.policy)
+            self._queue.shed(_QUEUE_BYTES)
+
     def produce(self) -> Message | None:
-        if not self._queue:
-            return None
-        self._bytes_out += len(self._queue[0]) + _OVERHEAD_BYTES
-        self._sent += 1
-        return self.takes[0], self._queue.popleft()
+        datagram = self._next(())
+        return (self.takes[0], datagram.data) if datagram else None
+
+    def take(self, busy: Container[Hashable]) -> Parcel | None:
+        each = self._next(busy)
+        return Parcel(each.flow, each.kind, each.prefix + each.data, each.born) if each else None
 
     def consume(self, kind: Kind, data: bytes) -> None:
         try:
-            self._write(data)
+            self._write(kind, data)
             self._received += 1
         except OSError as error:
-            self._drop(f"undeliverable: {error.strerror}", 1)
+            self._drop("in", "undeliverable", words=f"undeliverable: {error.strerror}")
 
     def refused(self, count: int) -> None:
-        self._drop("unwanted by the other endpoint", count)
+        self._drop("out", "unwanted", count)
+
+    def missed(self, cause: str) -> None:
+        self._drop("in", cause)
+
+    def new_drops(self) -> Counter[tuple[str, str]]:
+        drops, self._unreported = self._unreported, Counter()
+        return drops
 
     def close(self) -> None:
         self._stop.close()
         self._reader.join()
         with contextlib.suppress(OSError):
             for _ in range(_POLLS_AT_EXIT):
-                if self._fill_queue():
+                if self._fill_intake():
                     break
+        self._selector.close()
+        self._stopped.close()
         account = self.describe()
         if self.unconfirmed:
             account += f"; {self.unconfirmed:,} of those sent may not have arrived"
-        if self._sent or self._received or self.drops or self._queue:
+        if self._sent or self._received or self.drops or self._intake or self._queue.count:
             log.warning("%s", account)
 
-    def _keep_reading(self, stopped: socket.socket) -> None:
-        # An error ends the thread. The next `poll` meets it too, and reports it.
-        with stopped, selectors.DefaultSelector() as selector, contextlib.suppress(OSError):
-            for source in (stopped.fileno(), *self._descriptors):
-                selector.register(source, selectors.EVENT_READ)
-            while all(key.fd != stopped.fileno() for key, _ in selector.select()):
-                with self._reading:
-                    self._fill_queue()
+    def _admit(self, datagrams: list[Datagram], stood_still: bool) -> None:
+        """Queue these and the intake. Where no slots flowed, the wall clock gives their age."""
+        policy, self._advanced_at = self.policy, time.monotonic()
+        while self._intake:
+            datagrams.append(self._intake.popleft())
+            self._bytes_out += datagrams[-1].size
+        life_s = OUTAGE_S if policy.ttl_ms is None else policy.ttl_ms / 1000
+        ages = stood_still and (self._is_ip or policy.ttl_ms is not None)
+        for datagram in datagrams:
+            if ages and self._advanced_at - datagram.read_at > life_s:
+                self._drop("out", policy.expiry)
+                continue
+            datagram.born = policy.slot
+            if not self._by_flow:  # One queue for each port, whoever sent to it
+                datagram.flow = datagram.prefix[:1]
+            self._queue.put(datagram)
 
-    def _fill_queue(self) -> bool:
+    def _next(self, busy: Container[Hashable]) -> Datagram | None:
+        datagram = self._queue.take(busy, self.policy) if self._queue.count else None
+        self._sent += datagram is not None
+        return datagram
+
+    def _keep_reading(self) -> None:
+        # An error ends the thread. The next `poll` meets it too, and reports it.
+        with contextlib.suppress(OSError):
+            while all(key.fileobj is not self._stopped for key, _ in self._selector.select()):
+                with self._reading:
+                    self._fill_intake()
+
+    def _fill_intake(self) -> bool:
         """Read for a while. Return whether the kernel has no more."""
-        emptied = 0
-        for descriptor in self._descriptors:
-            try:
+        ready = [key.fd for key, _ in self._selector.select(0) if key.fileobj is not self._stopped]
+        for descriptor in ready:
+            with contextlib.suppress(BlockingIOError):
                 for _ in range(_READS_PER_POLL):
                     datagram = self._read(descriptor)
-                    if self._bytes_in - self._bytes_out < self._queue_bytes:
-                        self._queue.append(datagram)
-                        self._bytes_in += len(datagram) + _OVERHEAD_BYTES
+                    # Among flows the longest makes room, and not the newcomer.
+                    queued = 0 if self._by_flow else self._queue.size
+                    if self._bytes_in - self._bytes_out + queued < _QUEUE_BYTES:
+                        datagram.read_at = time.monotonic()
+                        self._intake.append(datagram)
+                        self._bytes_in += datagram.size
                     else:
                         self._overflowed += 1
-            except BlockingIOError:
-                emptied += 1
-        return emptied == len(self._descriptors)
+        return not ready
 
-    def _drop(self, why: str, count: int) -> None:
-        self._dropped[why] += count
+    def _drop(self, way: str, cause: str, count: int = 1, words: str = "") -> None:
+        self._dropped[words or _WORDS[cause]] += count
+        self._unreported[way, cause] += count
         self.drops += count
 
     def _count_drops(self) -> None:
-        totals = {"at a full queue": self._overflowed, "by the kernel": self._kernel_drops()}
-        for why, total in totals.items():
-            self._drop(why, max(total - self._dropped[why], 0))
+        overflowed = self._overflowed - self._overflows_counted
+        self._overflows_counted += overflowed
+        self._drop("out", "queue_full", overflowed)
+        self._drop("out", "kernel", max(self._kernel_drops() - self._dropped[_WORDS["kernel"]], 0))
 
     @abstractmethod
     def _kernel_drops(self) -> int:
         """Return how many the kernel dropped before they could be read, or 0 if it does not say."""
 
     @abstractmethod
-    def _read(self, descriptor: int) -> bytes: ...
+    def _read(self, descriptor: int) -> Datagram: ...
 
     @abstractmethod
-    def _write(self, datagram: bytes) -> None: ...
+    def _write(self, kind: Kind, data: bytes) -> None: ...

@@ -6,14 +6,17 @@ import fcntl
 import logging
 import os
 import re
+import selectors
 import socket
 import struct
 import sys
 from pathlib import Path
 
 from twrc.channel.base.errors import InputError, TwrcError
+from twrc.emulator.attachments.datagrams.flow_queue import Datagram
+from twrc.emulator.attachments.datagrams.ip_flows import classify
 from twrc.emulator.attachments.datagrams.service import MAX_DATAGRAM_BYTES, DatagramService
-from twrc.nodes.link.exchange import Kind
+from twrc.nodes.link.kinds import Kind
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +28,7 @@ _TRANSMIT_DROPS_COLUMN = 11
 
 
 class Tun(DatagramService):
-    """Its queue is short, since TCP would fill a long one with delay."""
+    """Its queues are kept short, since TCP would fill a long one with delay."""
 
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}", name):
@@ -38,7 +41,8 @@ class Tun(DatagramService):
         if not existed:
             log.warning("TUN %s did not exist, so twrc made it; it has no address yet", name)
         self._notice_state()
-        super().__init__(f"TUN {name}", Kind.IP, 2**14, [self._file])
+        super().__init__(f"TUN {name}", (Kind.IP,))
+        self._selector.register(self._file, selectors.EVENT_READ)
 
     def describe(self) -> str:
         self._notice_state()
@@ -58,17 +62,19 @@ class Tun(DatagramService):
     def _kernel_drops(self) -> int:
         return _transmit_drops(self._name) - self._earlier_drops
 
-    def _read(self, descriptor: int) -> bytes:
+    def _read(self, descriptor: int) -> Datagram:
         try:
-            return os.read(descriptor, MAX_DATAGRAM_BYTES)
+            packet = os.read(descriptor, MAX_DATAGRAM_BYTES)
         except OSError as error:
             if error.errno in (errno.EBADFD, errno.EFAULT):  # The latter while it is going
                 raise OSError(error.errno, "the interface was removed") from None
             raise
+        flow, follows = classify(packet)
+        return Datagram(flow, Kind.IP, packet, follows=follows)
 
-    def _write(self, datagram: bytes) -> None:
+    def _write(self, kind: Kind, data: bytes) -> None:
         try:
-            os.write(self._file, datagram)
+            os.write(self._file, data)
         except OSError as error:
             if error.errno == errno.EIO:
                 raise OSError(error.errno, "the interface was down") from None

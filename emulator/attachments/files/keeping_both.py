@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from twrc.emulator.attachments.files.file_receiver import FileReceiver
 from twrc.emulator.attachments.files.transfer import START, Sha256, hash_file
-from twrc.nodes.link.exchange import Kind
+from twrc.nodes.link.kinds import Kind
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import hashlib
 from abc import ABC, abstractmethod
 
 from twrc.emulator.attachments.files.transfer import START, WANT, Transfer
-from twrc.nodes.link.exchange import Kind, Message
+from twrc.nodes.link.kinds import Kind, Message
 
 
 class Receiver(Transfer, ABC):

@@ -9,7 +9,7 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.files.original import Original, has_true_size
 from twrc.emulator.attachments.files.transfer import START, WANT, Transfer, hash_file, ready_events
 from twrc.nodes.link.arq import WINDOW
-from twrc.nodes.link.exchange import Kind, Message
+from twrc.nodes.link.kinds import Kind, Message
 
 _CHUNK_BYTES = 1024
 # More than the link can hold unacknowledged, with the largest frames (8 kB).

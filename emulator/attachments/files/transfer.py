@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.nodes.link.exchange import Kind, Message, Service
+from twrc.nodes.link.kinds import Kind, Message
+from twrc.nodes.link.service import Service
 
 WANT = struct.Struct(">Q8s")
 """The bytes that the receiver has already, and the start of their SHA-256."""

@@ -37,6 +37,25 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
     """A function that starts a `twrc.Emulator` with its arguments. All end with the test."""
+    with _starter(request) as start:
+        yield start
+
+
+@pytest.fixture
+def twrc_emulator(request: pytest.FixtureRequest, twrc_start: Callable[..., Emulator]) -> Emulator:
+    """A running `twrc.Emulator`, made from the `twrc` markers. The nearest marker's keys win."""
+    return _start_as_marked(request, twrc_start)
+
+
+@pytest.fixture(scope="module")
+def twrc_module_emulator(request: pytest.FixtureRequest) -> Iterator[Emulator]:
+    """One `twrc.Emulator` for all the tests of a module, made from its `pytestmark`."""
+    with _starter(request) as start:
+        yield _start_as_marked(request, start)
+
+
+@contextlib.contextmanager
+def _starter(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
     from twrc.channel.base.system import check_system
 
     check_system()
@@ -53,14 +72,12 @@ def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulato
         yield start
 
 
-@pytest.fixture
-def twrc_emulator(request: pytest.FixtureRequest, twrc_start: Callable[..., Emulator]) -> Emulator:
-    """A running `twrc.Emulator`, made from the `twrc` markers. The nearest marker's keys win."""
+def _start_as_marked(request: pytest.FixtureRequest, start: Callable[..., Emulator]) -> Emulator:
     scenario: tuple[Any, ...] = ()
     keys: dict[str, Any] = {}
     for marker in request.node.iter_markers("twrc"):
         scenario, keys = scenario or marker.args, {**marker.kwargs, **keys}
-    return twrc_start(*scenario, **keys)
+    return start(*scenario, **keys)
 
 
 @pytest.hookimpl(hookwrapper=True)  # The newer `wrapper` would stop a suite on pluggy 1.0.
@@ -68,7 +85,7 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     """Add each emulator's seed and logs to the report of a failure."""
     report = (yield).get_result()
     if report.failed:
-        for emulator in vars(item).get(_EMULATORS, []):
+        for emulator in [e for node in item.listchain() for e in vars(node).get(_EMULATORS, [])]:
             seed = emulator.scenario.seed
             text = f"seed {seed} (repeat with --twrc-seed={seed})\n{emulator.logs}"
             report.sections.append(("twrc emulator", text))

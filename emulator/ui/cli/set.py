@@ -25,7 +25,7 @@ def set_keys(
     connect: str,
     keys: Path | None,
 ) -> None:
-    """Change ebn0_db, gain_a_db, gain_b_db, protocol or speed in a running channel.
+    """Change ebn0_db, gain_a_db, gain_b_db, protocol, speed or delay_ms in a running channel.
 
     All keys change in one slot, which is printed. Example: twrc set ebn0_db=12 protocol=pnc
     """

@@ -18,6 +18,8 @@ from twrc.emulator.scoring.result import (
     modulation_name,
     to_json,
 )
+from twrc.emulator.ui.terminal.carried import carried_notes
+from twrc.nodes.link_settings import LINK_KEYS
 
 _CHOICES = {
     "differential": "XOR of both",
@@ -31,6 +33,7 @@ _NAMED_IF_SET = (
     *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
     *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
     *("forward", "fill_a", "fill_b", "power_a_db", "power_b_db", "power_relay_db"),
+    *LINK_KEYS,
 )
 _LISTED_CHANGES = 5
 
@@ -137,7 +140,7 @@ def _footnotes(result: Result) -> list[str]:
         8 * (result["total"]["goodput_bytes_per_slot"] or 0) / result["scenario"]["slot_ms"]
     )
     goodput = f"goodput in both directions together: {kbit_per_s:,.1f} kbit per emulated second"
-    lines = [*_queue_notes(result), goodput, pace(result)]
+    lines = [*_queue_notes(result), *carried_notes(result), goodput, pace(result)]
     if lateness := result["lateness_ms"]:
         lines.append(
             f"lateness in wall ms: median {lateness['p50']:g}, "

@@ -5,7 +5,7 @@ import re
 import socket
 
 import pytest
-from carrying import drive_services
+from carrying import drive_services, port_of
 from terminals import wait_until
 
 import twrc
@@ -13,10 +13,6 @@ from twrc.emulator.attachments.datagrams import udp
 from twrc.emulator.attachments.services import Services
 
 BURST = [number.to_bytes(32) for number in range(1000)]
-
-
-def port_of(services):
-    return "127.0.0.1", int(re.match(r"UDP 127\.0\.0\.1:(\d+)", services.describe()[0])[1])
 
 
 def send(services, datagrams):

@@ -7,7 +7,7 @@ from references import ERROR_RATES
 
 import twrc
 from twrc.emulator.attachments.services import open_receiver
-from twrc.nodes.link.exchange import Kind
+from twrc.nodes.link.kinds import Kind
 from twrc.nodes.settings import PROTOCOLS
 
 

@@ -9,8 +9,11 @@ from hypothesis import strategies as st
 
 from twrc import Scenario
 from twrc.nodes.link.bodies import SEQUENCES, Segment, pack_segment, unpack_body
-from twrc.nodes.link.exchange import Exchange, Kind, Service
+from twrc.nodes.link.exchange import Exchange
+from twrc.nodes.link.kinds import Kind
 from twrc.nodes.link.link import Link
+from twrc.nodes.link.policy import Policy
+from twrc.nodes.link.service import Service
 
 SETTINGS = Scenario(symbols=56)  # Five bytes of payload, so that sequence numbers soon wrap.
 
@@ -20,7 +23,9 @@ class End:
 
     def __init__(self, source, size, seed):
         self._size, self._random = size, random.Random(seed)
-        self.link = Link(SETTINGS, source, self._begin)
+        exchange = Exchange([], Policy(SETTINGS, source))
+        exchange.restart = self._begin
+        self.link = Link(SETTINGS, source, exchange)
         self.sent, self.received = [], []
         self._begin()
 
@@ -139,10 +144,11 @@ class Mailbox(Service):
 @given(st.lists(st.sampled_from([0, 1, 23, 256, 70_000]), max_size=4), st.integers(3, 30))
 def test_messages_of_any_length_are_split_and_joined_again(lengths, piece):
     letters = [random.Random(length).randbytes(length) for length in lengths]
-    stream, outgoing, incoming = bytearray(), Exchange([Mailbox(letters[:])]), Mailbox([])
+    policy = Policy(SETTINGS, 0)
+    stream, outgoing, incoming = bytearray(), Exchange([Mailbox(letters[:])], policy), Mailbox([])
     for _ in letters:
         outgoing.write(stream)
-    reader = Exchange([incoming])
+    reader = Exchange([incoming], policy)
     for start in range(0, len(stream), piece):
         reader.read(stream[start : start + piece])
     assert incoming.letters == letters

@@ -11,7 +11,7 @@ from link_peers import CONTENT, exchange_with_services, hear_anything, message
 import twrc
 from twrc.emulator.attachments.files.transfer import START, WANT
 from twrc.nodes.link.bodies import unpack_body
-from twrc.nodes.link.exchange import Kind
+from twrc.nodes.link.kinds import Kind
 
 SENDER, FILE, PIPE = 0, 2, 4
 DIGEST = hashlib.sha256(CONTENT).digest()

@@ -22,7 +22,7 @@ def addresses(arguments):
     """Yield each option that needs the network, with its host."""
     for word, following in itertools.pairwise([*arguments, ""]):
         option, equals, value = word.partition("=")
-        if option in ("--bind", "--listen", "--tap", "--udp", "--udp-to"):
+        if option in ("--bind", "--listen", "--tap", "--tcp", "--tcp-to", "--udp", "--udp-to"):
             try:
                 address = full_address((value if equals else following).split("=", 1)[-1])
             except TwrcError:  # No wait will mend it, and twrc says what is wrong.
@@ -33,7 +33,7 @@ def addresses(arguments):
 
 def is_up(option, host):
     try:
-        if option == "--udp-to":  # This sends nothing, but needs the name and a route.
+        if option.endswith("-to"):  # This sends nothing, but needs the name and a route.
             family, kind, _, _, address = socket.getaddrinfo(
                 host.strip("[]"), 9, type=socket.SOCK_DGRAM
             )[0]

@@ -30,13 +30,15 @@ _NODE = [
         is_flag=True,
         help="If the received file exists and differs, store the new one as FILE.1, FILE.2, ...",
     ),
+    click.option("--tcp", metavar="[HOST:]PORT", help="Carry the connections made to this port."),
+    click.option("--tcp-to", metavar="[HOST:]PORT", help="Lead the peer's connections here."),
     click.option("--udp", metavar="[HOST:]PORT", help="Carry the datagrams sent to this port."),
     click.option(
         "--udp-to",
         metavar="[HOST:]PORT",
         help="Deliver the peer's datagrams here, not to the latest sender.",
     ),
-    click.option("--insecure", is_flag=True, help="Let --udp and --udp-to reach other machines."),
+    click.option("--insecure", is_flag=True, help="Let TCP and UDP reach other machines."),
     click.option("--tun", metavar="NAME", help="Carry the IP packets of this TUN interface."),
 ]
 

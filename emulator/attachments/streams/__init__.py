@@ -1,0 +1,1 @@
+"""TCP connections across the link."""

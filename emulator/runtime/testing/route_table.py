@@ -1,0 +1,99 @@
+"""The TCP and UDP routes of an `Emulator`, on the parent's side."""
+
+import contextlib
+import reprlib
+import socket
+from typing import NamedTuple
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.topology import NAMES, A, B
+from twrc.emulator.attachments.datagrams.udp import bind_udp
+from twrc.emulator.attachments.places import Place, resolve
+from twrc.emulator.attachments.routes import send_route
+
+MAX_ROUTES = 255
+_LOOPBACK = Place(socket.AF_INET, ("127.0.0.1", 0))
+
+
+class _Route(NamedTuple):
+    protocol: str
+    number: int
+    entry: socket.socket
+    target: Place
+
+
+class RouteTable:
+    """The entries are bound here and handed down, so their ports outlast a restart of A."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._routes: dict[tuple[str, Place], _Route] = {}
+        self._lines: dict[str, socket.socket] = {}
+
+    def add(self, protocol: str, server: tuple[str, int]) -> tuple[str, int]:
+        """Return the entry that leads to a server. A server has one for each protocol."""
+        target = _place_of(protocol, server)
+        if (route := self._routes.get((protocol, target))) is None:
+            if len(self._routes) >= MAX_ROUTES:
+                raise InputError(f"an Emulator may lead to {MAX_ROUTES} servers")
+            entry = (
+                bind_udp(_LOOPBACK)
+                if protocol == "UDP"
+                else socket.create_server(_LOOPBACK.address, backlog=socket.SOMAXCONN)
+            )
+            route = _Route(protocol, len(self._routes) + 1, entry, target)
+            self._routes[protocol, target] = route
+            for role in (B, A):  # B must know a route before A can use it.
+                self._tell(role, route)
+        host, port = route.entry.getsockname()
+        return host, port
+
+    def plug(self, role: str) -> socket.socket:
+        """Return the far end of a new line, for an endpoint that is about to start."""
+        self._lines[role], theirs = socket.socketpair()
+        self._lines[role].settimeout(self._timeout_s)
+        return theirs
+
+    def repeat(self, role: str) -> None:
+        """Give every route to an endpoint that has just started."""
+        for route in self._routes.values():
+            self._tell(role, route)
+
+    def unplug(self, role: str) -> None:
+        """Close a role's line, if it has one."""
+        if line := self._lines.pop(role, None):
+            line.close()
+
+    def close(self) -> None:
+        """Give up the ports."""
+        for route in self._routes.values():
+            route.entry.close()
+
+    def _tell(self, role: str, route: _Route) -> None:
+        if line := self._lines.get(role):
+            end = route.entry if role == A else route.target
+            try:
+                with contextlib.suppress(ConnectionError):  # The journal reports its death.
+                    send_route(line, route.protocol, route.number, end)
+            except TimeoutError:
+                raise TwrcError(f"{NAMES[role]} takes no routes; is it frozen?") from None
+
+
+def _place_of(protocol: str, server: tuple[str, int]) -> Place:
+    match server:
+        case (str(host), int(port), *_) if 0 < port < 2**16:
+            host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+            place = resolve(protocol, f"{host}:{port}", insecure=True)
+            if protocol == "UDP":
+                _check_reachable(place, host)
+            return place
+    raise InputError(f"a {protocol} server is (host, port), not {reprlib.repr(server)}")
+
+
+def _check_reachable(place: Place, host: str) -> None:
+    """B needs a route to a UDP server at once. This sends nothing."""
+    try:
+        with socket.socket(place.family, socket.SOCK_DGRAM) as probe:
+            probe.connect(place.address)
+    except OSError as error:
+        raise InputError(f"cannot send UDP to {host}: {error.strerror}") from None

@@ -1,0 +1,37 @@
+"""What an endpoint tells the channel about the data that it carries."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from twrc.nodes.link.service import Service
+
+
+class Ledger:
+    """Counts what has been handed over since the last reply.
+
+    received_bytes: of the whole run. delays: in slots, of each parcel.
+    """
+
+    def __init__(self, services: Sequence[Service]) -> None:
+        self.received_bytes = self.datagrams = 0
+        self.delays: list[int] = []
+        self._services = [service for service in services if service.in_flows]
+        self._told_bytes = self._told_drops = 0
+
+    def report(self) -> dict[str, Any]:
+        """Return a reply's `carried`, and start afresh."""
+        report: dict[str, Any] = {}
+        if self.received_bytes > self._told_bytes:
+            report["bytes"] = self.received_bytes - self._told_bytes
+            self._told_bytes = self.received_bytes
+        if self.datagrams:
+            report["datagrams"], self.datagrams = self.datagrams, 0
+        if self.delays:
+            report["delays"], self.delays = self.delays[:4096], self.delays[4096:]
+        if self._services and (drops := sum(s.drops for s in self._services)) != self._told_drops:
+            self._told_drops = drops
+            new = sum((each.new_drops() for each in self._services), Counter[tuple[str, str]]())
+            for (way, cause), count in new.items():
+                report.setdefault(f"drops_{way}", {})[cause] = count
+        return report

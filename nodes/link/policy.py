@@ -1,0 +1,74 @@
+"""The link's time, and what the scenario says about the age and delay of carried data."""
+
+import math
+
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES
+from twrc.nodes.link.kinds import PERISHABLE, Kind
+from twrc.nodes.settings import RadioSettings
+
+OUTAGE_S = 2.0
+
+
+def round_trip_slots(settings: RadioSettings) -> int:
+    """Return the slots from a frame to its answer, less the few that the air itself takes."""
+    return 2 * settings.turnaround
+
+
+def timeout_slots(settings: RadioSettings) -> int:
+    """Return a round trip, and time for an acknowledgement's repeats or the schedule's turns.
+
+    It is odd, so that a frame lost in the peer's turn is next sent in our own.
+    """
+    slack = 40 * settings.period_slots if settings.half_duplex else 34
+    return round_trip_slots(settings) + slack | 1
+
+
+class Policy:
+    """One endpoint's, for one run.
+
+    slot: the present. heard_slot: when the peer was last heard.
+    pace: the slots that each fragment of a parcel has lately taken to go out.
+    """
+
+    def __init__(self, settings: RadioSettings, source: int) -> None:
+        self.slot, self.heard_slot, self.pace = 0, -math.inf, 1.0
+        self.slot_ms, self.retries = settings.slot_ms, settings.datagram_retries
+        self.ttl_ms = settings.datagram_ttl_ms
+        self.payload_bytes = settings.packet_bytes(source) - LINK_HEADER_BYTES
+        self.round_trip_slots = round_trip_slots(settings)
+        self.set_delay(settings.delay_ms)
+        self._outage_slots = max(OUTAGE_S * 1000 / self.slot_ms, 4 * timeout_slots(settings))
+        self._stale_before = -math.inf
+
+    @property
+    def loses_datagrams(self) -> bool:
+        """Whether the scenario asks for datagrams as a radio treats them."""
+        return self.retries is not None or self.ttl_ms is not None
+
+    @property
+    def expiry(self) -> str:
+        """The cause under which a stale datagram is counted."""
+        return "outage" if self.ttl_ms is None else "expired"
+
+    def set_delay(self, delay_ms: float) -> None:
+        """Delay what arrives from here on."""
+        self.delay_slots = round(delay_ms / self.slot_ms)
+
+    def hear(self) -> None:
+        """Note a frame from the peer, which ends any outage."""
+        self._stale_before, self.heard_slot = self._outage_line(), self.slot
+
+    def is_stale(self, kind: int, born: int) -> bool:
+        """Whether a message that was queued in slot `born` is to be dropped for its age."""
+        if self.ttl_ms is not None:
+            return kind in PERISHABLE and (self.slot - born) * self.slot_ms > self.ttl_ms
+        return kind == Kind.IP and born < self._outage_line()
+
+    def would_expire(self, born: int, size: int) -> bool:
+        """Whether a datagram that set out in this slot would be too old on arrival."""
+        transit = (size // (self.payload_bytes - 1) + 2) * self.pace + self.round_trip_slots / 2
+        return (self.slot + transit - born) * self.slot_ms > (self.ttl_ms or math.inf)
+
+    def _outage_line(self) -> float:
+        line = self.slot - self._outage_slots
+        return line if self.heard_slot < line else self._stale_before

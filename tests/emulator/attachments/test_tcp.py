@@ -1,0 +1,152 @@
+"""`--tcp` and `--tcp-to`, with real sockets at both ends."""
+
+import contextlib
+import queue
+import random
+import socket
+import struct
+import threading
+
+import pytest
+from carrying import port_of, running
+from servers import connect, echo, read_all, spelled, tcp_server
+from terminals import PATIENCE_S, wait_until
+
+import twrc
+from twrc.emulator.attachments.services import Services
+from twrc.emulator.attachments.streams.multiplexer import MAX_CONNECTIONS, WINDOW_BYTES
+
+WIDE = {"symbols": 4096, "ebn0_db": 25}
+
+
+@contextlib.contextmanager
+def tunnel(target, reverse=False, **keys):
+    """Yield the address that leads to a target, and the services that connect to it."""
+    with Services(tcp="0") as entry, Services(tcp_to=spelled(target)) as outlet:
+        address = port_of(entry)
+        with running(*(entry, outlet)[:: -1 if reverse else 1], **keys):
+            yield address, outlet
+
+
+def abort(connection):
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    connection.close()
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_half_close_arrives_after_the_data_and_the_answer_still_comes(reverse):
+    data = random.Random(1).randbytes(5000)
+    with (
+        tcp_server(lambda peer: peer.sendall(read_all(peer)[::-1])) as server,
+        tunnel(server, reverse, ebn0_db=15, datagram_retries=0, datagram_ttl_ms=1) as (entry, _),
+        connect(entry) as client,
+    ):
+        client.sendall(data)
+        client.shutdown(socket.SHUT_WR)
+        assert read_all(client) == data[::-1]
+
+
+def test_a_reset_crosses_as_a_reset_in_both_directions():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(PATIENCE_S)
+        with tunnel(server.getsockname()) as (entry, _):
+            for order in (1, -1):
+                with connect(entry) as client, server.accept()[0] as accepted:
+                    accepted.settimeout(PATIENCE_S)
+                    aborting, other = (client, accepted)[::order]
+                    aborting.sendall(b"x")
+                    assert other.recv(1) == b"x"
+                    abort(aborting)
+                    with pytest.raises(ConnectionResetError):
+                        other.recv(1)
+
+
+def test_a_refused_target_resets_the_client_and_both_sides_say_why(caplog):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with (
+            tunnel(closed.getsockname()) as (entry, _),
+            connect(entry) as client,
+            pytest.raises(ConnectionResetError),
+        ):
+            client.recv(1)
+        assert f"connect to {spelled(closed.getsockname())}: Connection refused" in caplog.text
+    assert "the other endpoint's target refused it" in caplog.text
+
+
+@pytest.mark.parametrize("other", [{"udp": "0"}, {"tcp": "0"}])
+def test_a_peer_without_a_target_resets_the_client(other, caplog):
+    with (
+        Services(tcp="0") as a,
+        Services(**other) as b,
+        connect(port_of(a)) as client,
+        running(a, b),
+        pytest.raises(ConnectionResetError),
+    ):
+        client.recv(1)
+    assert "but this one has no --tcp-to" in caplog.text
+    assert "the other endpoint has no --tcp-to" in caplog.text
+
+
+def test_a_stalled_connection_holds_up_no_other_and_then_goes_on():
+    data, go_on, read = random.Random(1).randbytes(2**22), threading.Event(), queue.SimpleQueue()
+
+    def handle(peer):
+        if peer.recv(1) == b"e":
+            echo(peer)
+        elif go_on.wait(PATIENCE_S):
+            read.put(read_all(peer))
+
+    with tcp_server(handle) as server, tunnel(server, **WIDE) as (entry, outlet):
+        with connect(entry) as stalled, connect(entry) as lively:
+            stalled.sendall(b"s")
+            (tcp,) = outlet._services
+            wait_until(lambda: tcp._connections, "the first connection")
+            held = tcp._connections[0]
+            held.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+            stalled.setblocking(False)
+            sent = 0
+
+            def is_full():
+                nonlocal sent
+                with contextlib.suppress(BlockingIOError):
+                    sent += stalled.send(data[sent : min(sent + 2**16, 2**19)])
+                return not held.stream.granted and len(held.stream.incoming) > WINDOW_BYTES // 2
+
+            wait_until(is_full, "a full window")
+            lively.sendall(b"ehello")
+            assert lively.recv(5, socket.MSG_WAITALL) == b"hello"
+            assert len(held.stream.incoming) <= WINDOW_BYTES
+            go_on.set()
+        assert read.get(timeout=PATIENCE_S) == data[:sent]
+
+
+def test_clients_past_the_limit_wait_for_their_turn():
+    with tcp_server(echo) as server, tunnel(server) as (entry, outlet), contextlib.ExitStack() as s:
+        *admitted, last = (s.enter_context(connect(entry)) for _ in range(MAX_CONNECTIONS + 1))
+        for client in (last, *admitted):
+            client.sendall(b"x")
+        assert [client.recv(1) for client in admitted] == [b"x"] * MAX_CONNECTIONS
+        assert f"{MAX_CONNECTIONS} connections" in outlet.describe()[0]
+        admitted[0].close()
+        assert last.recv(1) == b"x"
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"tcp": "0.0.0.0:0"}, "needs --insecure"),
+        ({"tcp_to": "192.0.2.1:80"}, "needs --insecure"),
+        ({"tcp": "http"}, "is not a TCP address"),
+        ({"tcp_to": "70000"}, "is not a TCP address"),
+        ({"tcp_to": "0"}, "port 0"),
+    ],
+)
+def test_a_bad_address_is_refused(options, complaint):
+    with pytest.raises(twrc.InputError, match=complaint):
+        Services(**options)
+
+
+def test_a_port_in_use_is_named():
+    with Services(tcp="0") as first, pytest.raises(twrc.InputError, match="already in use"):
+        Services(tcp=spelled(port_of(first)))
