@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from twrc.channel.base.errors import InputError, TwrcError
     from twrc.emulator.experiments import theory
     from twrc.emulator.experiments.queues.analysis import queues
+    from twrc.emulator.experiments.sweeps.paper_plot import plot
     from twrc.emulator.experiments.sweeps.sweep import sweep
     from twrc.emulator.runtime.run import run
     from twrc.emulator.runtime.testing.emulator import Emulator
@@ -30,6 +31,7 @@ _HOMES = {
     "TwrcError": "channel.base.errors",
     "Uplink": "nodes.relay.uplink",
     "load_scenario": "emulator.scenario.file",
+    "plot": "emulator.experiments.sweeps.paper_plot",
     "queues": "emulator.experiments.queues.analysis",
     "run": "emulator.runtime.run",
     "sweep": "emulator.experiments.sweeps.sweep",
@@ -46,6 +48,7 @@ __all__ = [
     "TwrcError",
     "Uplink",
     "load_scenario",
+    "plot",
     "queues",
     "run",
     "sweep",

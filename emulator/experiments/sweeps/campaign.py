@@ -18,7 +18,7 @@ from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
 from twrc.emulator.experiments.sweeps.fingerprint import name_points
 from twrc.emulator.experiments.sweeps.grid import option_column
 from twrc.emulator.experiments.sweeps.journal import Journal
-from twrc.emulator.experiments.sweeps.point import Job, Row, with_ber
+from twrc.emulator.experiments.sweeps.point import Job, Row, with_every_rate
 from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
 from twrc.emulator.scenario.scenario import Scenario
 
@@ -66,6 +66,14 @@ class Campaign:
         total = len(set(names))
         if kept := total - len(missing):
             log.info("resuming: %s of %s points are already measured", kept, total)
+        if old := sum(
+            name in self._rows and "a_to_b_loss" not in self._rows[name] for name in names
+        ):
+            log.warning(
+                "%s point(s) of an earlier release have no rates by direction; "
+                "a new folder would measure those",
+                old,
+            )
         if not missing:
             return
         with contextlib.closing(self._start(missing)) as finished, _progress(kept, total) as show:
@@ -83,7 +91,7 @@ class Campaign:
         }
         for name, scenario in self._points:
             if name in self._rows:
-                keys, measures = scenario.as_json(), with_ber(self._rows[name])
+                keys, measures = scenario.as_json(), with_every_rate(self._rows[name])
                 options = {option_column(n): v for n, v in keys["protocol_options"].items()}
                 rows.append(
                     dict.fromkeys([*leading, *measures, *columns]) | keys | options | measures

@@ -17,7 +17,7 @@ _CONNECT_S = 10
 _WORKER_PATIENCE_S = 120
 
 # Raise it when `measure` changes within a version. The first release answers with a bare row.
-_REVISION = 2
+_REVISION = 3
 
 
 def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:

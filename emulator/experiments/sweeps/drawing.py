@@ -16,6 +16,7 @@ Style = dict[str, Any]
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00", "#009E73", "#555555")
 MARKERS = "osD^*PXh"
 _MARKER_SIZES = 9, 6, 4.5, 5, 7, 6, 5, 4  # Earlier curves show from under later ones.
+_LINE_WIDTH = 1.5
 REFERENCE: Style = {"color": "black", "linestyle": ":", "linewidth": 1.6, "zorder": 4}
 
 LABELS = {
@@ -54,7 +55,7 @@ def style(index: int) -> Style:
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],
         "markersize": _MARKER_SIZES[index % len(MARKERS)],
-        "linewidth": 1.5,
+        "linewidth": _LINE_WIDTH,
     }
 
 
@@ -69,12 +70,20 @@ def draw_rate(
         limits = [row[rate] or row[f"{rate}_high"] for _, row in points]
         faint = {"marker": "", "linewidth": 0.8, "alpha": 0.5, "zorder": 1}
         axes.plot([x for x, _ in points], limits, **look | faint)
+    weight = look["linewidth"] / _LINE_WIDTH
     for x, row in points:
         low, high = row[f"{rate}_low"], row[f"{rate}_high"]
         if row[rate]:
-            axes.plot([x, x], [low, high], color=look["color"], linewidth=1, marker="_", ms=4)
+            axes.plot(
+                [x, x],
+                [low, high],
+                color=look["color"],
+                linewidth=weight,
+                marker="_",
+                ms=4 * weight,
+            )
         else:
-            size = 14 - 2 * COLOURS.index(look["color"])  # Equal limits then nest.
+            size = (14 - 2 * COLOURS.index(look["color"])) * weight  # Equal limits then nest.
             axes.plot(x, high, "v", color=look["color"], ms=size, fillstyle="none", gid=_NO_ERRORS)
     axes.set_yscale("log")
     # By default, a short axis around a power of ten may get no other label.
@@ -90,18 +99,24 @@ def draw_reference(axes: Any, xs: Sequence[Any], values: Sequence[float], label:
         axes.set_ylim(bottom=bottom / 2)
 
 
-def save(figure: Any, path: Path, title: str) -> None:
-    """Add the title and one legend for all panels, and write a PNG with a palette."""
+def legend_entries(figure: Any) -> dict[str, Any]:
+    """Return what one legend for all panels shows, by label."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
-        axes.grid(alpha=0.3)
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
     lines = itertools.chain.from_iterable(axes.lines for axes in figure.axes)
     if any(line.get_gid() == _NO_ERRORS for line in lines):
         marker = {"marker": "v", "color": "black", "fillstyle": "none", "linestyle": ""}
         entries[_NO_ERRORS] = require("matplotlib.lines", "research").Line2D([], [], **marker)
-    width = figure.get_figwidth()
+    return entries
+
+
+def save(figure: Any, path: Path, title: str) -> None:
+    """Add the title and the legend, and write a PNG with a palette."""
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    entries, width = legend_entries(figure), figure.get_figwidth()
     if entries:
         fitting = max(1, int(width / (0.7 + 0.075 * max(map(len, entries)))))
         one_row = sum(0.7 + 0.075 * len(label) for label in entries) < width

@@ -17,7 +17,7 @@ from typing import Any
 
 from twrc.channel.base.durable import sync_folder
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.emulator.experiments.sweeps.point import COUNTS, RATES, Job, Row, with_ber
+from twrc.emulator.experiments.sweeps.point import COUNTS, RATES, Job, Row, with_every_rate
 from twrc.emulator.scenario.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ MAX_LINE_BYTES = 2**22
 
 _KIND, _FORMAT = "twrc points", 1
 _HEADER_START = json.dumps({"kind": _KIND, "format": _FORMAT, "seed": 0}).encode()[:-2]
-_MOST_FIELDS, _LONGEST_NAME = 48, 64
+_MOST_FIELDS, _LONGEST_NAME = 96, 64
 _SETTINGS = Scenario.model_fields.keys() - {"slots"}
 
 
@@ -143,7 +143,7 @@ def _is_row(row: Any) -> bool:
     """Whether a table and a plot can show this as a point's measures."""
     if not isinstance(row, dict) or len(row) > _MOST_FIELDS or row.keys() & _SETTINGS:
         return False
-    row = with_ber(row)
+    row = with_every_rate(row)
     rates = [[row.get(rate + end, -1) for end in ("", "_low", "_high")] for rate in RATES]
     return (
         {"slots", *COUNTS} <= row.keys()

@@ -1,13 +1,12 @@
 """The picture of a sweep."""
 
 import logging
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from twrc.emulator.experiments.sweeps.curves import MAX_CURVES, Curves, applies, literal
 from twrc.emulator.experiments.sweeps.drawing import (
     LABELS,
-    draw_rate,
     draw_reference,
     new_figure,
     save,
@@ -15,14 +14,11 @@ from twrc.emulator.experiments.sweeps.drawing import (
 )
 from twrc.emulator.experiments.sweeps.plotting_library import default_style
 from twrc.emulator.experiments.sweeps.point import Row
-from twrc.emulator.experiments.sweeps.table import plain
 from twrc.emulator.experiments.theory import loss_bound
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import fading_name
 
 log = logging.getLogger(__name__)
-
-MAX_CURVES = 28
 
 _TITLE_KEYS = ("protocol", "modulation", "ebn0_db", "fading", "phase")
 _BOUND_KEYS = (
@@ -34,37 +30,21 @@ _BOUND_KEYS = (
 @default_style()
 def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     """Plot each rate against the numeric key with most values, with a curve for all the others."""
-
-    def is_numeric(key: str) -> bool:
-        return all(isinstance(row[key], int | float) for row in rows)
-
-    def merit(key: str) -> tuple[bool, int]:
-        numbers = {row[key] for row in rows if isinstance(row[key], int | float)}
-        return key != "seed" and bool(numbers), len(numbers)
-
-    axis = max(swept or ["protocol"], key=merit)
-    joined, _ = merit(axis)
-    ordered = sorted(rows, key=lambda row: row[axis]) if is_numeric(axis) else rows
-    place = (lambda row: row[axis]) if is_numeric(axis) else (lambda row: _text(row[axis]))
-    curves: dict[str, list[Row]] = defaultdict(list)
-    for row in rows:
-        curves[_describe(row, [key for key in swept if key != axis])] = []
-    for row in ordered:
-        curves[_describe(row, [key for key in swept if key != axis])].append(row)
-    if len(curves) > MAX_CURVES:
-        log.warning("the plot shows the first %s of %s curves", MAX_CURVES, len(curves))
+    curves = Curves(rows, swept)
+    if len(curves.all) > MAX_CURVES:
+        log.warning("the plot shows the first %s of %s curves", MAX_CURVES, len(curves.all))
 
     # Queued frames have no symbol or bit error rate.
     finest = "ber" if any(row["code"] != "none" for row in rows) else "ser"
     rates = ["per", "loss", *[finest] * any(row[finest] is not None for row in rows)]
     figure, (panels,) = new_figure(1, len(rates), height=3.8)
     for axes, rate in zip(panels, rates, strict=True):
-        for index, (label, curve) in enumerate(list(curves.items())[:MAX_CURVES]):
-            look = style(index) | ({} if joined else {"linestyle": ""})
-            draw_rate(axes, map(place, curve), curve, rate, label, look)
-        axes.set(xlabel=LABELS.get(axis, axis), ylabel=LABELS[rate])
-    if is_numeric(axis) and len(curves) <= MAX_CURVES:
-        _draw_bound(panels[rates.index("loss")], ordered, axis)
+        for index, curve in enumerate(curves.all[:MAX_CURVES]):
+            curves.draw(axes, curve, rate, _describe(curve[0], curves.keys), style(index))
+        axes.set(xlabel=LABELS.get(curves.axis, curves.axis), ylabel=LABELS[rate])
+    if curves.numeric and len(curves.all) <= MAX_CURVES:
+        placed = sorted((r for r in rows if applies(r, curves.axis)), key=curves.place)
+        _draw_bound(panels[rates.index("loss")], placed, curves.axis)
     shown = rows[0] | {"fading": fading_name(rows[0])}
     titled = [*_TITLE_KEYS, *(("code", "code_rate") if finest == "ber" else ())]
     save(figure, path, _describe(shown, [key for key in titled if key not in swept]))
@@ -83,9 +63,9 @@ def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
 
 def _describe(row: Row, keys: list[str]) -> str:
     named = ("protocol", "modulation")
-    text = ", ".join(_text(row[k]) if k in named else f"{k} = {_text(row[k])}" for k in keys)
+    text = ", ".join(
+        literal(row[k]) if k in named else f"{k} = {literal(row[k])}"
+        for k in keys
+        if applies(row, k)
+    )
     return f" {text}" if text.startswith("_") else text  # A legend hides such a label.
-
-
-def _text(value: Any) -> str:
-    return plain(value).replace("$", r"\$")

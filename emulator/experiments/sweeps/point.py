@@ -17,7 +17,11 @@ from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 
 VERSION = importlib.metadata.version("twrc")
-RATES = ("per", "loss", "ser", "ber")
+_DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5, "ber": 0.5}
+_WAYS = {"total": "", "a_to_b": "a_to_b_", "b_to_a": "b_to_a_"}
+RATES = {prefix + rate: (way, rate) for way, prefix in _WAYS.items() for rate in _DEEP_FADE_RATES}
+"""By column, where a result has that rate."""
+
 COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot")
 
 Row = dict[str, Any]
@@ -29,7 +33,6 @@ _QUEUES = "source_queue", "relay_queue", "delay_slots"
 _MOST_BLOCKS = 64
 _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
-_DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5, "ber": 0.5}
 
 FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
 """No point stops at its errors sooner."""
@@ -105,13 +108,14 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
 
 def is_measure(column: str) -> bool:
     """Whether a row or its CSV may have this column, beside the scenario's keys."""
-    stem = re.sub("^(a_to_b|b_to_a)_|_(low|high|mean|p99)$", "", column)
+    stem = re.sub("_(low|high|mean|p99)$", "", column)
     return stem in (*RATES, *COUNTS, *_CHOICES, *_QUEUED, *_QUEUES, "digest", "format")
 
 
-def with_ber(row: Row) -> Row:
-    """Return a stored row with every rate. One from an earlier release has no bit error rate."""
-    return row if "ber" in row else row | dict.fromkeys(("ber", "ber_low", "ber_high"))
+def with_every_rate(row: Row) -> Row:
+    """Return a stored row with None for the rates that the first release did not measure."""
+    later = [rate for rate in RATES if rate not in ("per", "loss", "ser", *row)]
+    return row | {rate + end: None for rate in later for end in ("", "_low", "_high")}
 
 
 def trace_digest(path: Path) -> str:
@@ -142,28 +146,29 @@ def _first_block_slots(scenario: Scenario, errors: int | None) -> int:
 
 
 def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[int, int]]:
-    total = result["total"]
-    compared = 0 if total["ser"] is None else total["forwarded"] * scenario.symbols
-    ways = enumerate((result["a_to_b"], result["b_to_a"]))
-    bits = sum(way["forwarded"] * scenario.unknown_bits(source) for source, way in ways)
-    return {
-        "per": (total["damaged"], total["forwarded"]),
-        "loss": (total["offered"] - total["delivered"], total["offered"]),
-        "ser": (round((total["ser"] or 0) * compared), compared),
-        "ber": (0, 0) if total["ber"] is None else (round(total["ber"] * bits), bits),
-    }
+    counts = {}
+    ways = result["a_to_b"], result["b_to_a"]
+    bits = [way["forwarded"] * scenario.unknown_bits(source) for source, way in enumerate(ways)]
+    for (name, prefix), unknown in zip(_WAYS.items(), (sum(bits), *bits), strict=True):
+        way = result[name]
+        counts[f"{prefix}per"] = way["damaged"], way["forwarded"]
+        counts[f"{prefix}loss"] = way["offered"] - way["delivered"], way["offered"]
+        for rate, trials in ("ser", way["forwarded"] * scenario.symbols), ("ber", unknown):
+            known = way[rate] is not None
+            counts[prefix + rate] = (round(way[rate] * trials), trials) if known else (0, 0)
+    return counts
 
 
 def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float) -> Row:
     total, slots = result["total"], result["slots"]
     steady = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
     row: Row = {"slots": slots}
-    for name in RATES:
+    for name, (way, rate) in RATES.items():
         steps = list(itertools.pairwise(counts[name] for counts in totals))
         errors, trials = ([after[i] - before[i] for before, after in steps] for i in range(2))
-        deep = 0.0 if steady else _DEEP_FADE_RATES[name]
+        deep = 0.0 if steady else _DEEP_FADE_RATES[rate]
         low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
-        row |= {name: total[name], f"{name}_low": low, f"{name}_high": high}
+        row |= {name: result[way][rate], f"{name}_low": low, f"{name}_high": high}
     row |= {name: total[name] for name in COUNTS}
     row |= {choice: count / slots for choice, count in result["relay"].items()}
     if result["queues"]:

@@ -9,8 +9,10 @@ from twrc.emulator.experiments.sweeps.grid import expand
 from twrc.emulator.experiments.sweeps.plot import plot_sweep
 from twrc.emulator.experiments.sweeps.plotting_library import load_matplotlib
 from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.sweeps.shown_rows import ShownRows
 from twrc.emulator.experiments.sweeps.table import write_csv
 from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.notebook import in_notebook
 
 
 def sweep(
@@ -26,6 +28,7 @@ def sweep(
     """Measure every combination of the keys' values, and return a row for each.
 
     keys: scenario keys, each with one value, an iterable, or text such as "5:30:5".
+    So has each entry of `protocol_options`.
     errors: stop a point early once this many forwarded frames are damaged.
     out: a folder for the CSV, the plot and the record from which the sweep can resume.
     workers, scheduler: how many local processes, or the address of a Dask scheduler.
@@ -38,7 +41,8 @@ def sweep(
         raise TypeError("sweep takes a twrc.Scenario; twrc.load_scenario reads one from a file")
     effort = Effort(errors=errors, workers=workers, scheduler=scheduler)
     swept, scenarios = expand(scenario.given() if scenario else {}, keys)
-    return run_sweep(swept, scenarios, effort, None if out is None else Path(out))
+    rows = run_sweep(swept, scenarios, effort, None if out is None else Path(out))
+    return ShownRows(rows) if in_notebook() else rows
 
 
 def run_sweep(

@@ -32,6 +32,13 @@ def plain(value: Any) -> str:
     return "" if value is None else str(value).removesuffix(".0")
 
 
+def with_interval(row: Row, rate: str) -> str:
+    """Return a rate and its interval, for reading."""
+    if row[rate] is None:
+        return "-"
+    return f"{row[rate]:.3g} ({row[f'{rate}_low']:.3g} to {row[f'{rate}_high']:.3g})"
+
+
 def _cell(value: Any) -> str:
     """A spreadsheet would run text that starts like a formula."""
     text, is_text = plain(value), isinstance(value, str | list)

@@ -1,5 +1,6 @@
 """`twrc sweep`."""
 
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,21 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from twrc.channel.base.durable import replace_file
+from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.campaign import Effort
 from twrc.emulator.experiments.sweeps.grid import expand, option_values
-from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.sweeps.paper_plot import plot
+from twrc.emulator.experiments.sweeps.point import Row, is_measure
 from twrc.emulator.experiments.sweeps.sweep import run_sweep
-from twrc.emulator.experiments.sweeps.table import plain
+from twrc.emulator.experiments.sweeps.table import plain, with_interval
 from twrc.emulator.scenario.file import overridden, read_keys
+from twrc.emulator.scoring.notebook import cell_text
 from twrc.emulator.ui.cli.options.campaign import campaign_options, resumable
 from twrc.emulator.ui.cli.options.scenario import json_option, scenario_options
+
+_PLOT_SUFFIXES = ".pdf", ".svg", ".png"
+_WAYS = {"a_to_b_loss": "A to B", "b_to_a_loss": "B to A"}
 
 
 @click.command()
@@ -31,6 +39,16 @@ from twrc.emulator.ui.cli.options.scenario import json_option, scenario_options
     show_default=True,
     help="The folder for sweep.csv, sweep.png and the record of finished points.",
 )
+@click.option(
+    "--plot",
+    "plots",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    help="Also write a figure for a paper's column: a .pdf, .svg or .png.",
+)
+@click.option("--plot-y", metavar="COLUMN", multiple=True, help="What it shows.  [default: loss]")
+@click.option("--plot-x", metavar="KEY", help="Its axis.  [default: the key with most numbers]")
 @campaign_options
 @json_option
 def sweep(path: Path | None, out: Path, as_json: bool, **options: Any) -> None:
@@ -42,6 +60,8 @@ def sweep(path: Path | None, out: Path, as_json: bool, **options: Any) -> None:
     \b
       twrc sweep --ebn0-db 5:30:5 --protocol hdmf,pnc --errors 1000
     """
+    plots, ys, x = (options.pop(name) for name in ("plots", "plot_y", "plot_x"))
+    x = x and x.replace("-", "_")
     effort = Effort(**{key: options.pop(key) for key in Effort.model_fields})
     given = {key: value for key, value in options.items() if value is not None}
     if texts := given.get("protocol_options"):
@@ -49,28 +69,66 @@ def sweep(path: Path | None, out: Path, as_json: bool, **options: Any) -> None:
             name: option_values(name, each) for name, each in texts.items()
         }
     swept, scenarios = expand({}, overridden(read_keys(path) if path else {}, given))
+    _check_plot(plots, ys, x, swept)
     with resumable(out):
         rows = run_sweep(swept, scenarios, effort, out)
     if as_json:
         click.echo(json.dumps(rows, indent=2, allow_nan=False))
     else:
         _print_table(rows, swept)
+    if plots:
+        _write_plots(plots, plot(rows, ys or "loss", x))
+    written = ", ".join(map(str, (*plots, out / "sweep.csv")))
     seed = "" if "seed" in swept else f"seed {rows[0]['seed']}; "
-    click.echo(f"{seed}wrote {out / 'sweep.csv'} and {out / 'sweep.png'}", err=True)
+    click.echo(f"{seed}wrote {written} and {out / 'sweep.png'}", err=True)
+
+
+def _check_plot(
+    plots: tuple[Path, ...], ys: tuple[str, ...], x: str | None, swept: list[str]
+) -> None:
+    """Refuse before the sweep what would fail after it."""
+    if (ys or x) and not plots:
+        raise InputError("--plot-y and --plot-x need --plot FILE")
+    for path in plots:
+        if path.suffix.lower() not in _PLOT_SUFFIXES:
+            raise InputError(f"--plot {path}: should end in {', '.join(_PLOT_SUFFIXES)}")
+    for y in ys:
+        if not is_measure(y):
+            raise InputError(
+                f"--plot-y {y[:60]!r}: should be a measure, such as loss or a_to_b_ber"
+            )
+    if x and x not in swept:
+        raise InputError(
+            f"--plot-x {x[:60]!r}: should be a swept key: {', '.join(swept) or 'none is'}"
+        )
+
+
+def _write_plots(paths: tuple[Path, ...], figure: Any) -> None:
+    for path in paths:
+        with contextlib.suppress(OSError):  # `replace_file` names the cause.
+            path.parent.mkdir(parents=True, exist_ok=True)
+        replace_file(path, figure.as_bytes(path.suffix[1:].lower()))
 
 
 def _print_table(rows: list[Row], swept: list[str]) -> None:
     keys = [key for key in swept if key != "slots"]
-    table = Table(*keys, "slots", "PER (95%)", "loss (95%)", box=box.SIMPLE_HEAD, show_edge=False)
+    ways = _WAYS if any(map(_is_lopsided, rows)) else {}
+    head = *keys, "slots", "PER (95%)", "loss (95%)", *ways.values()
+    table = Table(*head, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
-        settings = (Text(plain(row[key])) for key in keys)
-        table.add_row(*settings, f"{row['slots']:,}", _rate(row, "per"), _rate(row, "loss"))
+        table.add_row(
+            *(Text(plain(row[key])) for key in keys),
+            f"{row['slots']:,}",
+            *(with_interval(row, rate) for rate in ("per", "loss")),
+            *(cell_text(row[way]) for way in ways),
+        )
     console = Console(highlight=False)
     console.width = console.width if console.is_terminal else 1000
     console.print(table)
 
 
-def _rate(row: Row, name: str) -> str:
-    if row[name] is None:
-        return "-"
-    return f"{row[name]:.3g} ({row[f'{name}_low']:.3g} to {row[f'{name}_high']:.3g})"
+def _is_lopsided(row: Row) -> bool:
+    """Whether the total hides two directions whose losses clearly differ."""
+    if any(row[way] is None for way in _WAYS):
+        return False
+    return bool(max(row[f"{w}_low"] for w in _WAYS) > min(row[f"{w}_high"] for w in _WAYS))

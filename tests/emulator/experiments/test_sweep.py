@@ -91,8 +91,10 @@ def test_a_row_is_what_a_run_with_its_keys_gives(keys):
     (row,) = sweep(**{"slots": 10_000 if "errors" in keys else 1500} | keys)
     result = simulate(**{key: row[key] for key in twrc.Scenario.model_fields})
     assert row["digest"] == result["digest"]
-    for rate in ("per", "loss"):
-        assert row[f"{rate}_low"] < row[rate] == result["total"][rate] < row[f"{rate}_high"]
+    for way in ("total", "a_to_b", "b_to_a"):
+        for rate in ("per", "loss", *["ser", "ber"] * ("schedule" not in keys)):
+            name = f"{way}_{rate}".removeprefix("total_")
+            assert row[f"{name}_low"] < row[name] == result[way][rate] < row[f"{name}_high"]
 
 
 def test_a_point_stops_at_its_errors_or_its_slots():
@@ -107,6 +109,8 @@ def test_intervals_cover_the_true_loss_although_fades_are_long():
     rows = sweep(protocol="pnc", ebn0_db=20, coherence=20, slots=2000, seed=range(100))
     truth = 0.2046  # From the reference: how long a fade lasts hardly changes the mean.
     assert 88 <= sum(row["loss_low"] <= truth <= row["loss_high"] for row in rows) <= 99
+    for way in "a_to_b_loss", "b_to_a_loss":
+        assert 88 <= sum(row[f"{way}_low"] <= truth <= row[f"{way}_high"] for row in rows) <= 99
     binomial = 1.96 * (truth * (1 - truth) / 4000) ** 0.5
     assert sum(abs(row["loss"] - truth) <= binomial for row in rows) < 60
 

@@ -36,6 +36,7 @@ def test_the_first_releases_points_resume_unless_they_were_wrong(tmp_path, monke
         wrong = keys.get("channel_trace") == "numbered.csv" or {"fading", "doppler_hz"} <= set(keys)
         (row,) = twrc.sweep(**keys, workers=1, out=".")
         assert (keys in jobs) == wrong
+        assert (row["a_to_b_loss"] is None) == (row["ber_high"] is None) != wrong
         assert twrc.sweep(**keys, workers=1)[0]["digest"] == row["digest"]
         assert (row["digest"] != point["row"]["digest"]) == wrong
 

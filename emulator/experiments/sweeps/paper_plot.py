@@ -1,0 +1,158 @@
+"""`twrc.plot`."""
+
+import contextlib
+import difflib
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from twrc.channel.base.errors import InputError
+from twrc.emulator.experiments.sweeps.curves import (
+    MAX_CURVES,
+    Curves,
+    applies,
+    literal,
+    varied_keys,
+)
+from twrc.emulator.experiments.sweeps.drawing import LABELS, legend_entries, style
+from twrc.emulator.experiments.sweeps.plotting_library import load_matplotlib
+from twrc.emulator.experiments.sweeps.point import Row, is_measure
+from twrc.emulator.scenario.scenario import is_built_in
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+_HEIGHT_INCHES = 2.5
+_DASHES = "-", "--", "-.", ":"  # They tell curves apart in grey, with the markers.
+_WAYS = {"a_to_b_": "A to B", "b_to_a_": "B to A", "": "both ways"}
+_EBN0 = r"$E_\mathrm{b}/N_0$"
+_LABELS = LABELS | {
+    "per": "Packet error rate",
+    "loss": "Frame loss",
+    "ser": "Symbol error rate",
+    "ber": "Bit error rate",
+    "goodput_bytes_per_slot": "Goodput (bytes per slot)",
+    "ebn0_db": f"{_EBN0} (dB)",
+}
+
+
+def plot(
+    rows: Iterable[Mapping[str, Any]], y: str | Sequence[str] = "loss", x: str | None = None
+) -> "Figure":
+    """Return a figure of a sweep's rows, 3.5 inches wide: one column of a paper.
+
+    rows: from `twrc.sweep`, from several joined, or from `csv.DictReader` on a sweep.csv.
+    y: a column, or several. A rate gets its 95% intervals, and a log axis if it spans a decade.
+    x: a setting; by default the numeric one with most values. The others give the curves.
+    """
+    load_matplotlib()
+    from twrc.emulator.experiments.sweeps.paper_figure import (
+        COLUMN_INCHES,
+        PaperFigure,
+        paper_style,
+    )
+
+    table, ys = _read(rows), [y] if isinstance(y, str) else list(y)
+    _check(table, ys, x)
+    curves = Curves(table, varied_keys(table), x)
+    drawn = [(curve, each) for curve in curves.all for each in ys]
+    if len(drawn) > MAX_CURVES:
+        raise InputError(f"these rows make {len(drawn)} curves, and a plot holds {MAX_CURVES}")
+    ways, measures = zip(*map(_split, ys), strict=True)
+    with paper_style():
+        figure = PaperFigure((COLUMN_INCHES, _HEIGHT_INCHES), layout="constrained")
+        axes = figure.subplots()
+        for index, (curve, each) in enumerate(drawn):
+            names = [_name(key, curve[0].get(key)) for key in curves.keys if applies(curve[0], key)]
+            way, measure = _split(each)
+            names += [_label(measure)] * (len(set(measures)) > 1) + [way] * (len(set(ways)) > 1)
+            look = style(index) | {"linewidth": 1, "markersize": 4.5, "fillstyle": "none"}
+            look["linestyle"] = _DASHES[index % len(_DASHES)]
+            curves.draw(axes, curve, each, f" {', '.join(names)}" if names else "", look)
+        direction = [ways[0]] if len(set(ways)) == 1 and ways[0] != _WAYS[""] else []
+        ylabel = ", ".join([*map(_label, dict.fromkeys(measures)), *direction])
+        axes.set(xlabel=_label(curves.axis), ylabel=ylabel)
+        bottom, top = axes.get_ylim()
+        if top < 10 * bottom:  # Within a decade, a log axis has few ticks and awkward ones.
+            axes.set_yscale("linear")
+        axes.grid(alpha=0.3, linewidth=0.5)
+        _add_legend(figure, legend_entries(figure))
+    return figure
+
+
+def _read(rows: Any) -> list[Row]:
+    """Return rows that all have the same columns, with a CSV's text as numbers."""
+    listed = list(rows) if isinstance(rows, Iterable) else []
+    if not listed or not all(isinstance(row, Mapping) and "digest" in row for row in listed):
+        raise InputError("plot takes a list of one or more rows, as twrc.sweep returns it")
+    columns = dict.fromkeys(column for row in listed for column in row)
+    return [{column: _cell(row.get(column)) for column in columns} for row in listed]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            return float(value) if math.isfinite(float(value)) else value
+    return None if value == "" or value != value else value  # pandas has NaN for None.
+
+
+def _check(rows: list[Row], ys: list[str], x: str | None) -> None:
+    if not ys:
+        raise InputError("y needs the name of a column")
+    for axis, column in [*(("y", each) for each in ys), *[("x", x)] * (x is not None)]:
+        if not isinstance(column, str) or column not in rows[0]:
+            close = difflib.get_close_matches(str(column)[:60], list(rows[0]), n=1)
+            hint = f'; did you mean "{close[0]}"?' if close else ""
+            raise InputError(f"{axis} = {str(column)[:60]!r}: the rows have no such column{hint}")
+    if x is not None and is_measure(x):
+        raise InputError(f"x = {x!r}: should be a setting, not a measure")
+    for y in ys:
+        values = [row[y] for row in rows if row[y] is not None]
+        if not values or not all(isinstance(value, int | float) for value in values):
+            raise InputError(f"y = {y!r}: these rows have no numbers for it")
+        if missing := len(rows) - len(values):
+            log.warning("%s of %s rows have no %s, and are left out", missing, len(rows), y)
+
+
+def _add_legend(figure: Any, entries: dict[str, Any]) -> None:
+    """Put it above the axes, where it hides no point, in as many columns as fit."""
+    labels = [label.strip() for label in entries]
+    for columns in range(min(len(entries), 4), 0, -1):
+        look = {"frameon": False, "columnspacing": 1.2, "handletextpad": 0.5, "borderaxespad": 0}
+        legend = figure.legend(
+            entries.values(), labels, loc="outside upper center", ncols=columns, **look
+        )
+        width, height = legend.get_window_extent().size / figure.dpi
+        if width <= figure.get_figwidth() or columns == 1:
+            for text in legend.get_texts():
+                text.set_fontsize(text.get_fontsize() * min(figure.get_figwidth() / width, 1))
+            figure.set_figheight(figure.get_figheight() + height)
+            return
+        legend.remove()
+
+
+def _split(column: str) -> tuple[str, str]:
+    """Return a column's direction and its measure."""
+    prefix = next(prefix for prefix in _WAYS if column.startswith(prefix))
+    return _WAYS[prefix], column.removeprefix(prefix)
+
+
+def _label(column: str) -> str:
+    return _LABELS.get(column) or literal(column.removeprefix("protocol_options."))
+
+
+def _name(key: str, value: Any) -> str:
+    text = literal(value)
+    match key:
+        case "protocol" if not is_built_in(value):
+            return text.partition(":")[2]
+        case "code" if value == "none":
+            return "uncoded"
+        case "protocol" | "modulation" | "code":
+            return text.upper()
+        case "ebn0_db":
+            return f"{_EBN0} = {text} dB"
+    return f"{literal(key.removeprefix('protocol_options.'))} = {text}"
