@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from twrc.channel.base.errors import InputError, TwrcError
     from twrc.emulator.experiments import theory
+    from twrc.emulator.experiments.capture.capture import capture
     from twrc.emulator.experiments.queues.analysis import queues
     from twrc.emulator.experiments.sweeps.paper_plot import plot
     from twrc.emulator.experiments.sweeps.sweep import sweep
@@ -30,13 +31,14 @@ _HOMES = {
     "Scenario": "emulator.scenario.scenario",
     "TwrcError": "channel.base.errors",
     "Uplink": "nodes.relay.uplink",
+    "capture": "emulator.experiments.capture.capture",
     "load_scenario": "emulator.scenario.file",
     "plot": "emulator.experiments.sweeps.paper_plot",
     "queues": "emulator.experiments.queues.analysis",
     "run": "emulator.runtime.run",
     "sweep": "emulator.experiments.sweeps.sweep",
 }
-_NEED_PROCESSES = ("Emulator", "RelayProtocol", "Remote", "Uplink", "run", "sweep")
+_NEED_PROCESSES = ("Emulator", "RelayProtocol", "Remote", "Uplink", "capture", "run", "sweep")
 
 __all__ = [
     "Choice",
@@ -47,6 +49,7 @@ __all__ = [
     "Scenario",
     "TwrcError",
     "Uplink",
+    "capture",
     "load_scenario",
     "plot",
     "queues",

@@ -28,7 +28,7 @@ LABELS = {
     "gain_a_db": "Mean gain of A's link (dB)",
     "gain_b_db": "Mean gain of B's link (dB)",
     "relative_gain": "Relative gain, log10(E|h_b| / E|h_a|)",
-    "timing_offset": "Timing offset of B (symbols)",
+    "timing_offset": "Timing offset of B (samples)",
     "coherence": "Length of a fade (slots)",
     "symbols": "Frame length (symbols)",
     "pilot_symbols": "Pilots in a frame (symbols)",

@@ -33,12 +33,12 @@ def name_points(
         str(name): (parcels[name]["digest"], ["class"]) if name.given else _source(name, stored)
         for name in protocols
     }
-    traced = {s.channel_trace: s for s in reversed(scenarios) if s.channel_trace}
+    traced = {s.channel_file: s for s in reversed(scenarios) if s.channel_file}
     traces = {path: _trace(Path(path), scenario, errors) for path, scenario in traced.items()}
     points = []
     for scenario in scenarios:
         source, source_marks = sources.get(scenario.protocol, (None, []))
-        trace, trace_marks = traces.get(scenario.channel_trace or "", (None, []))
+        trace, trace_marks = traces.get(scenario.channel_file or "", (None, []))
         job = job_for(scenario, errors)
         described = [job, source, trace, *source_marks, *trace_marks, *_model_marks(scenario)]
         name = hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
@@ -89,8 +89,12 @@ def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:
 
 def _trace(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
     from twrc.channel.air.fading.traced import describe_trace
+    from twrc.channel.air.multipath.profile import paths_of
     from twrc.channel.air.trace.reading import open_trace
 
+    if not scenario.channel_trace:
+        paths_of(scenario)
+        return trace_digest(path), []
     digest, table = trace_digest(path), open_trace(path)
     describe_trace(path, table, scenario)
     if errors and len(table.rows) * scenario.fade_slots > FEWEST_SLOTS:

@@ -52,7 +52,7 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
 
 def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
     """Draw the bound, if all curves share one."""
-    if any(row["channel_trace"] or row["events"] for row in rows):
+    if any(row["channel_trace"] or row["events"] or row["multipath"] != "flat" for row in rows):
         return
     keys = _BOUND_KEYS
     links = {(row[axis], *(row[key] for key in keys)): row for row in rows}

@@ -41,7 +41,7 @@ FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
 class Job(TypedDict):
     """One point, as plain JSON. keys: those of its scenario that are not at their defaults.
 
-    source, trace: the digests of the user's protocol and of the channel trace.
+    source, trace: the digests of the user's protocol and of the trace or delay profile.
     parcel: the protocol itself, if it was given as a class. It is never stored.
     """
 
@@ -84,9 +84,10 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     radios[RELAY] = Relay(scenario, own)
     with undescribed():
         session = Session(scenario)
-    if scenario.channel_trace and trace_digest(Path(scenario.channel_trace)) != job["trace"]:
+    if scenario.channel_file and trace_digest(Path(scenario.channel_file)) != job["trace"]:
+        kind = "trace" if scenario.channel_trace else "profile"
         raise TwrcError(
-            f"{scenario.channel_trace} is not the trace that the sweep began with: "
+            f"{scenario.channel_file} is not the {kind} that the sweep began with: "
             "it was edited, or differs on a worker"
         )
     last_slot, block_slots = session.pipeline.plan.end_slot, _first_block_slots(scenario, errors)

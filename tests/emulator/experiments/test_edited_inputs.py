@@ -127,6 +127,13 @@ def test_a_trace_edited_during_a_sweep_is_refused(write, once_begun):
         digests(protocol="pnc", channel_trace="trace.npy")
 
 
+def test_an_edited_delay_profile_is_measured_again(write, tmp_path):
+    for echo_db in -20, 0:
+        (tmp_path / "room.csv").write_text(f"0,0\n8000,{echo_db}\n")
+        keys = {"multipath": "room.csv"}
+        assert digests(protocol="pnc", **keys) == [digest_of("pnc", **keys)]
+
+
 def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(terminals):
     script = terminals.folder / "script.py"
     script.write_text(

@@ -1,0 +1,1 @@
+"""Every stage of a run's slots, as arrays."""

@@ -1,0 +1,64 @@
+"""What `twrc.capture` returns. docs/capture.md lists the arrays."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.base.durable import replace_file
+from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.result import Result, to_json
+
+FORMAT = 1
+
+Layout = dict[str, tuple[type, tuple[int, ...]]]
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    """Return each array's type, and the shape of one slot's row."""
+    symbols, bits = (scenario.symbols,), (scenario.symbols, scenario.bits_per_symbol)
+    coefficient = symbols if scenario.waveform == "ofdm" else ()
+    groups: list[tuple[str, type, tuple[int, ...]]] = [
+        ("offered_a offered_b", np.bool_, ()),
+        ("bits_a bits_b", np.uint8, bits),
+        ("h_a h_b", np.complex64, coefficient),
+        ("n0", np.float32, ()),
+        ("y_relay", np.complex64, symbols),
+        ("llr_a llr_b llr_xor", np.float32, bits),
+        ("choice", np.uint8, ()),
+        ("x_relay", np.complex64, symbols),
+        ("h_to_a h_to_b", np.complex64, coefficient),
+        ("y_a y_b", np.complex64, symbols),
+        ("delivered_a_to_b delivered_b_to_a", np.bool_, ()),
+    ]
+    return {name: (kind, shape) for names, kind, shape in groups for name in names.split()}
+
+
+class Capture(dict[str, NDArray[Any]]):
+    """Arrays by name, slot first. `capture.y_relay` is `capture["y_relay"]`.
+
+    result: the run's, as `twrc.run` gives it. points: the constellation, indexed by label.
+    """
+
+    result: Result
+    points: NDArray[np.complex64]
+
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        if name not in self:
+            raise AttributeError(f"a capture has no {name!r}; it has {', '.join(self)}")
+        return self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*self, *super().__dir__()]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:17}{each.dtype!s:10}{each.shape}" for name, each in self.items())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .npz file that `numpy.load` opens without twrc, and without pickles."""
+        others: dict[str, Any] = {"points": self.points, "result": to_json(self.result)}
+        np.savez(file := io.BytesIO(), **self | others | {"format": FORMAT})  # type: ignore[arg-type]
+        replace_file(Path(path), file.getvalue())

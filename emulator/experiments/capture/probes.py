@@ -1,0 +1,114 @@
+"""Watching the real nodes of a run. A probe only copies, so it cannot change a result."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.base.kernels.arrays import Flags, Samples
+from twrc.channel.pipeline.observer import Observer
+from twrc.channel.topology import ENDPOINTS, RELAY
+from twrc.channel.wire.messages import Radio, Reply, Tick
+from twrc.emulator.experiments.capture.arrays import Capture
+from twrc.emulator.runtime.in_process import drive
+from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scoring.notebook import shown
+from twrc.emulator.scoring.scored import Scored
+from twrc.emulator.session.session import Session
+from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
+from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.reports.sent import Offer
+from twrc.nodes.phy.llr.reading import Reading
+from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.mapping import CONSTELLATIONS
+from twrc.nodes.phy.waveform import Waveform
+from twrc.nodes.phy.waveform.csi import ChannelEstimate
+from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.relay import Relay
+
+_VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.DIFFERENTIAL}
+
+
+def run_probed(scenario: Scenario, seen: Capture) -> None:
+    """Run a resolved scenario, and fill the capture."""
+    seen.points = CONSTELLATIONS[scenario.modulation].points.copy()
+    nodes: dict[str, Endpoint | Relay] = {r: build_endpoint(scenario, r) for r in ENDPOINTS}
+    nodes[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
+    probes = _Probes(scenario, seen, nodes)
+    session = Session(scenario)
+    session.pipeline.observers.append(probes)
+    session.scorekeeper.listeners.append(probes.scored)
+    radios: dict[str, Radio] = dict(nodes)
+    seen.result = shown(drive(session, radios))
+
+
+class _Tapped:
+    """A node's waveform, which keeps the symbols that it was last given to send."""
+
+    def __init__(self, node: Endpoint | Relay) -> None:
+        self._waveform: Waveform = node._phy.waveform
+        node._phy = node._phy._replace(waveform=self)
+
+    def transmit(self, symbols: Samples) -> Samples:
+        self.sent = symbols.copy()
+        return self._waveform.transmit(symbols)
+
+    def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
+        return self._waveform.receive(tick)
+
+    def forward(
+        self, symbols: Samples, amplified: Flags, tick: Tick, csi: ChannelEstimate
+    ) -> Samples:
+        self.sent = symbols.copy()
+        return self._waveform.forward(symbols, amplified, tick, csi)
+
+
+class _Probes(Observer):
+    def __init__(self, scenario: Scenario, seen: Capture, nodes: dict[str, Any]) -> None:
+        self._seen, self._exact = seen, scenario.llr == "exact"
+        self._waveforms = {role: _Tapped(node) for role, node in nodes.items()}
+        self._places = np.arange(scenario.bits_per_symbol, dtype=np.uint8)[::-1]
+
+    def asked(self, role: str, tick: Tick) -> None:
+        """Read a tick before its node does: a user's protocol may write into the samples."""
+        if not len(tick.samples):
+            return
+        y, csi = self._waveforms[role].receive(tick)
+        if role != RELAY:
+            self._put(tick.heard_slot - 1, {f"y_{role}": y, f"h_to_{role}": csi.coefficients[:, 0]})
+            return
+        h_a, h_b = csi.coefficients.T.copy()
+        self._put(tick.heard_slot, {"y_relay": y, "h_a": h_a, "h_b": h_b, "n0": csi.n0})
+        signal = Signal(y, h_a, h_b, csi.n0, self._seen.points, self._exact)
+        for name, view in _VIEWS.items():
+            llrs = Reading(signal, np.full(len(y), view, np.uint8)).llrs()
+            self._put(tick.heard_slot, {name: llrs.transpose(0, 2, 1)})
+
+    def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
+        if not (count := tick.send_count):
+            return
+        sent = self._waveforms[role].sent
+        if role == RELAY:
+            self._put(tick.heard_slot, {"x_relay": sent})
+            return
+        clean = np.ones(count, np.complex64), np.zeros(count, np.float32)
+        labels = Single(sent, *clean, self._seen.points).labels() * (sent != 0)
+        self._put(tick.send_slot, {f"bits_{role}": labels[:, :, None] >> self._places & 1})
+
+    def scored(self, scored: Scored) -> None:
+        """A frame is delivered if the relay carried it, and it was accepted and is right."""
+        rows = {"choice": scored.relayed["choice"]}
+        for source, (role, peer) in enumerate((ENDPOINTS, ENDPOINTS[::-1])):
+            sent, heard = scored.sent[source], scored.heard[1 - source]
+            offered, carried = sent["offer"] >= Offer.TEST, scored.relayed["age"][:, source] > 0
+            right = (heard["outcome"] >= Outcome.DIRECT) & (
+                heard["fingerprint"] == sent["fingerprint"]
+            )
+            rows[f"offered_{role}"] = offered
+            rows[f"delivered_{role}_to_{peer}"] = offered & carried & right
+        self._put(scored.first_slot, rows)
+
+    def _put(self, first_slot: int, rows: dict[str, NDArray[Any]]) -> None:
+        for name, values in rows.items():
+            self._seen[name][first_slot : first_slot + len(values)] = values
