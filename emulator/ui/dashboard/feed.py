@@ -4,12 +4,13 @@ import logging
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.emulator.session.remote import Remote
+from twrc.emulator.ui.dashboard.story.telling import Story, tell
 from twrc.emulator.ui.dashboard.trends import Trends
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ class View:
 
     snapshot: dict[str, Any] = field(default_factory=dict)
     trends: dict[str, Any] = field(default_factory=dict)
+    story: Story = field(default_factory=Story)
     trouble: str = ""
     refusal: str = ""
 
@@ -65,12 +67,18 @@ class Feed:
             try:
                 self._send_commands()
                 snapshot = self._remote._ask("watch")
-                self._view = View(snapshot, self._trends.add(snapshot), "", self._refusal)
+                trends, story = self._trends.add(snapshot), self._story(snapshot)
+                self._view = View(snapshot, trends, story, "", self._refusal)
             except TwrcError as error:
                 self._commands.clear()  # They were meant for the channel that is gone.
                 if str(error) != self._view.trouble:
                     log.warning("%s", error)
-                    self._view = View(self._view.snapshot, self._view.trends, str(error))
+                    self._view = replace(self._view, trouble=str(error), refusal="")
+
+    def _story(self, snapshot: dict[str, Any]) -> Story:
+        before = self._view.snapshot
+        same = all(snapshot.get(key) == before.get(key) for key in ("story", "samples"))
+        return self._view.story if same else tell(snapshot)
 
     def _send_commands(self) -> None:
         """The many values of a slider that is being dragged become one change."""

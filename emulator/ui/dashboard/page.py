@@ -4,10 +4,12 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 
 from twrc.emulator.ui.dashboard import panels, style
+from twrc.emulator.ui.dashboard.constellation import Constellation
 from twrc.emulator.ui.dashboard.controls import Controls
 from twrc.emulator.ui.dashboard.feed import PERIOD_S, Feed, View
 from twrc.emulator.ui.dashboard.pacing import Pacing
 from twrc.emulator.ui.dashboard.slot_plots import SlotPlots
+from twrc.emulator.ui.dashboard.story.look import STORY
 from twrc.emulator.ui.dashboard.trend_plots import TrendPlots
 
 
@@ -18,17 +20,21 @@ class Page:
         self._feed = feed
         self._shown = View()
         self._controls, self._slots, self._trends = Controls(feed), SlotPlots(), TrendPlots()
-        self._header = style.new_text("header", style.HEADER, height=38)
+        self._header = style.new_text("header", style.HEADER, height=34)
+        self._constellation = Constellation()
+        self._story = style.new_text("story", STORY, text=self._shown.story.html)
         self._tables = style.new_text("tables", style.TABLES)
 
     def attach(self, document: Document) -> None:
         """Fill a browser's document."""
-        card = style.CARD | {"padding": "2px 15px"}
+        card = style.CARD | {"padding": "0 12px", "overflow-y": "auto"}
         notes = column(self._tables, sizing_mode="stretch_both", styles=card)
-        side = column(self._controls.layout, notes, width=270, sizing_mode="stretch_height")
-        plots = column(self._slots.layout, self._trends.layout, sizing_mode="stretch_width")
-        side.spacing = plots.spacing = 10
-        body = row(side, plots, sizing_mode="stretch_width", spacing=10)
+        side = column(self._controls.layout, notes, width=254, sizing_mode="stretch_height")
+        recent = row(self._constellation.layout, self._slots.layout, sizing_mode="stretch_both")
+        recent.stylesheets = [":host { flex-grow: 2.3 !important; }"]
+        plots = column(self._story, recent, self._trends.layout, sizing_mode="stretch_both")
+        body = row(side, plots, sizing_mode="stretch_both")
+        side.spacing = recent.spacing = plots.spacing = body.spacing = style.GAP
         self._refresh()
         document.title = "twrc"
         document.add_root(column(self._header, body, sizing_mode="stretch_both", styles=style.PAGE))
@@ -52,6 +58,9 @@ class Page:
         self._tables.text = (
             panels.totals(result) + panels.health(snapshot) + panels.changes(result["changes"])
         )
+        if view.story is not before.story:
+            self._story.text = view.story.html
+            self._constellation.show(view.story.scatter, result["scenario"]["modulation"])
         if any(snapshot[key] != before.snapshot.get(key) for key in ("slots", "samples")):
             self._slots.show(snapshot)
             self._trends.show(view.trends, result["changes"])

@@ -3,14 +3,11 @@
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from twrc.channel.topology import ROLES, name_roles
 from twrc.emulator.scoring.result import describe_change, fading_name, modulation_name
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import View
 from twrc.emulator.ui.dashboard.trends import DIRECTIONS
-from twrc.nodes.phy.llr.views import Choice
 
 _LISTED_CHANGES = 3
 
@@ -25,6 +22,7 @@ def header(view: View) -> str:
         facts = [
             snapshot["settings"]["protocol"],
             modulation_name(scenario),
+            *_coding(scenario),
             "no fading" if fading == "none" else f"{fading} fading",
             f"{scenario['schedule']} schedule",
             f"seed {scenario['seed']}",
@@ -35,16 +33,23 @@ def header(view: View) -> str:
     return f"<h1>twrc</h1>{chips}<strong>{escape(alarm)}</strong>"
 
 
+def _coding(scenario: dict[str, Any]) -> list[str]:
+    """Name the keys of a code that are not at their defaults."""
+    usual = {"forward": "decode", "fill_a": 1, "fill_b": 1}
+    return [f"{k} = {scenario[k]}" for k, value in usual.items() if scenario.get(k, value) != value]
+
+
 def totals(result: dict[str, Any]) -> str:
     """Tabulate each direction's measures over the whole run."""
     rows = ""
     for label, field, form in (
         ("PER", "per", ".1%"),
         ("Loss", "loss", ".1%"),
+        ("BER", "ber", ".1e"),
         ("Goodput, bytes/slot", "goodput_bytes_per_slot", ".1f"),
     ):
-        values = (result[way][field] for way in DIRECTIONS)
-        rows += _row(label, *("–" if value is None else format(value, form) for value in values))
+        values = (result[way].get(field) for way in DIRECTIONS)
+        rows += _row(label, *(_number(value, form) for value in values))
     return _table("Whole run", ("A→B", "B→A"), rows)
 
 
@@ -78,35 +83,9 @@ def changes(listed: list[dict[str, Any]]) -> str:
     return _table("Changes", ("from slot",), rows) if rows else ""
 
 
-def explanation(slot: int, h: Any, choice: Choice, confidences: Any, *, queued: bool) -> str:
-    """Say what the relay did with one slot, and on what grounds.
-
-    queued: whether the relay sends from its queues, so that its choice is not about this slot.
-    """
-    label = f'<b style="color:{style.CHOICE_COLOURS[choice]}">{style.CHOICE_LABELS[choice]}</b>'
-    verdict = f"sent {label} from its queues" if queued else f"forwarded {label}"
-    return f"After slot {slot:,} the relay {verdict}. {_grounds(h, confidences)}"
-
-
-def _grounds(h: Any, confidences: Any) -> str:
-    if not h.all():
-        return f"Only {'A' if h[0] else 'B'} was on the air." if h.any() else "No source sent."
-    lead_db = 20 * np.log10(abs(h[0]) / abs(h[1]))
-    strong, weak = "AB" if lead_db >= 0 else "BA"
-    text = f"{strong} was {abs(lead_db):.1f} dB stronger than {weak}."
-    if not confidences.any():
-        return text
-    direct, xor = (
-        f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}" for value in confidences
-    )
-    if confidences[0] > confidences[1]:
-        return (
-            f"{text} The XOR needs {weak}'s bits too, so it was less sure ({xor}) "
-            f"than {strong}'s bits alone ({direct})."
-        )
+def _number(value: float | None, form: str) -> str:
     return (
-        f"{text} The XOR ({xor}) was at least as sure as {strong}'s bits alone ({direct}), "
-        "and it carries both frames."
+        "–" if value is None else format(value, form).replace("e-0", "e-").replace("0.0e+00", "0")
     )
 
 

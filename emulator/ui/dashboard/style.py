@@ -2,21 +2,31 @@
 
 from typing import Any
 
-from bokeh.models.annotations.legends import Legend, LegendItem
+from bokeh.layouts import column
 from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
 
 # Okabe and Ito's palette, which people with colour blindness can tell apart.
 A, B, XOR, AMPLIFIED, SILENT = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#c9ced6"
+B_INK = "#b26a00"  # B's own colour is too pale for text.
 INK, FAINT, RULE, ALARM = "#1f2933", "#616e7c", "#e4e7eb", "#c0392b"
 FONT = "Inter, system-ui, sans-serif"
+DIGITS = "DejaVu Sans Mono, Menlo, Consolas, monospace"
 
 # In the order of `Choice`.
 CHOICE_COLOURS = (SILENT, A, B, XOR, AMPLIFIED)
 CHOICE_LABELS = ("nothing", "A alone", "B alone", "XOR", "amplified")
 
+Keys = dict[str, tuple[str, str]]
+"""A legend: by its words, each key's sign and colour."""
+CHOICE_KEYS = {
+    name: ("■", colour) for name, colour in zip(CHOICE_LABELS, CHOICE_COLOURS, strict=True)
+}
+
 CARD = {"background": "white", "border": f"1px solid {RULE}", "border-radius": "8px"}
-PAGE = {"background": "#f1f4f8", "padding": "8px 14px", "min-width": "1200px", "--base-font": FONT}
+PAGE = {"background": "#f1f4f8", "padding": "6px 10px 10px", "--base-font": FONT}
+PAGE |= {"min-width": "1200px", "min-height": "640px"}
+GAP = 8
 
 HEADER = f"""
 h1 {{ display: inline; font-size: 20px; margin: 0 14px 0 2px; vertical-align: -2px; }}
@@ -28,10 +38,16 @@ TABLES = f"""
 :host > div {{ width: 100%; }}
 table {{ width: 100%; border-collapse: collapse; font-size: 12px; margin-top: 10px; }}
 th {{ color: {FAINT}; font-size: 11px; font-weight: normal; vertical-align: bottom; }}
-th, td {{ text-align: right; padding: 3px 0; border-bottom: 1px solid {RULE}; }}
+th, td {{ text-align: right; padding: 2px 0; border-bottom: 1px solid {RULE}; }}
 th:first-child {{ color: {INK}; font-size: 13px; font-weight: bold; }}
 th:first-child, td:first-child {{ text-align: left; }}
 p {{ font-size: 11px; color: {FAINT}; margin: 6px 0 0; }}
+"""
+_HEADING = f"""
+:host > div {{ width: 100%; overflow: hidden; white-space: nowrap; }}
+b {{ font-size: 13px; margin-right: 10px; }}
+span {{ font-size: 11px; color: {FAINT}; margin-right: 8px; }}
+i {{ font-style: normal; font-weight: bold; margin-right: 3px; }}
 """
 
 
@@ -42,11 +58,31 @@ def new_text(name: str, css: str = "", **options: Any) -> Any:
     return Div(name=name, stylesheets=[css], disable_math=True, **usual | options)
 
 
-def new_plot(title: str, **options: Any) -> Any:
-    """Return an empty plot that fills the width it is given."""
-    usual: dict[str, Any] = {"sizing_mode": "stretch_width", "min_border_right": 14, "tools": ""}
-    plot: Any = figure(title=title, toolbar_location=None, **usual | options)
-    plot.title.update(text_font=FONT, text_font_size="13px", text_color=INK)
+def heading(title: str, keys: Keys | None = None) -> str:
+    """Return a plot's title and its legend, as one line of HTML."""
+    legend = "".join(
+        f'<span><i style="color:{colour}">{sign}</i>{words}</span>'
+        for words, (sign, colour) in (keys or {}).items()
+    )
+    return f"<b>{title}</b>" * bool(title) + legend
+
+
+def new_heading(title: str, keys: Keys | None = None) -> Any:
+    """Return the line above a plot."""
+    return new_text("heading", _HEADING, text=heading(title, keys), height=19)
+
+
+def new_card(*parts: Any, **options: Any) -> Any:
+    """Return a white box that stacks its parts, and fills the room it is given."""
+    styles = CARD | {"padding": "6px 8px 2px 10px", "min-width": "0"}
+    usual: dict[str, Any] = {"sizing_mode": "stretch_both", "styles": styles}
+    return column(*parts, **usual | options)
+
+
+def new_plot(**options: Any) -> Any:
+    """Return an empty plot that fills the room it is given."""
+    usual: dict[str, Any] = {"sizing_mode": "stretch_both", "min_border_right": 6, "tools": ""}
+    plot: Any = figure(toolbar_location=None, min_border_top=4, **usual | options)
     plot.outline_line_color = plot.grid.grid_line_color = RULE
     for axis in plot.axis:
         axis.update(
@@ -56,30 +92,5 @@ def new_plot(title: str, **options: Any) -> Any:
             major_label_text_color=FAINT,
             major_label_text_font=FONT,
             major_label_standoff=0,
-            axis_label_text_color=FAINT,
-            axis_label_text_font=FONT,
-            axis_label_text_font_style="normal",
-            axis_label_text_font_size="11px",
         )
     return plot
-
-
-def add_legend(plot: Any, renderers: dict[str, Any]) -> None:
-    """Put a legend of one line above the plot, where it hides no data."""
-    legend = Legend(
-        items=[LegendItem(label=label, renderers=[one]) for label, one in renderers.items()],
-        orientation="horizontal",
-        location="top_left",
-        border_line_color=None,
-        background_fill_color=None,
-        label_text_font=FONT,
-        label_text_font_size="11px",
-        label_text_color=FAINT,
-        glyph_height=12,
-        glyph_width=16,
-        label_height=12,
-        margin=0,
-        spacing=8,
-    )
-    legend.update(padding=(4, 0))
-    plot.add_layout(legend, "above")

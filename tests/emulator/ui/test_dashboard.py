@@ -1,6 +1,7 @@
 """The dashboard, in a real browser."""
 
 import http.client
+import re
 import shutil
 import signal
 from functools import partial
@@ -25,7 +26,7 @@ def page():
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        tab, errors, hosts = browser.new_page(viewport={"width": 1400, "height": 880}), [], set()
+        tab, errors, hosts = browser.new_page(viewport={"width": 1366, "height": 768}), [], set()
         tab.set_default_timeout(PATIENCE_S * 1000)
         tab.on("console", lambda line: line.type == "error" and errors.append(line.text))
         tab.on("pageerror", lambda error: errors.append(error))
@@ -50,6 +51,13 @@ def plotted(page, source, column):
     return page.evaluate(script, [source, column])
 
 
+def assert_fits(page):
+    """Nothing needs scrolling, and nothing is cut off in the boxes of the story."""
+    spare = "e => Math.min(e.clientWidth - e.scrollWidth, e.clientHeight - e.scrollHeight)"
+    assert page.locator("html").evaluate(spare) == 0
+    assert min(page.locator("section").evaluate_all(f"all => all.map({spare})")) >= -1
+
+
 def await_choices(page, choices):
     wait_until(lambda: set(plotted(page, "slots", "choice")) == choices, f"only {choices}")
 
@@ -71,7 +79,14 @@ def test_dragging_a_gain_down_takes_the_relay_from_xor_to_direct(terminals, page
     page.mouse.move(track["x"] + track["width"] / 3, track["y"], steps=4)
     page.mouse.up()
     await_choices(page, {1})
-    expect(page.get_by_text("dB stronger than B")).to_contain_text("forwarded A alone")
+    expect(page.locator(".why")).to_contain_text("dB stronger than B")
+    expect(page.locator(".Relay footer")).to_have_text("Forwarded A alone")
+    # B's link is as weak on the way down.
+    expect(page.locator("section.B footer")).to_contain_text("A's frame fails its CRC")
+    expect(page.locator("section.A footer")).to_contain_text("B's frame was not forwarded")
+    assert set(plotted(page, "labels", "bits")) == {"00", "01", "10", "11"}
+    assert len(plotted(page, "mark", "i")) == 1
+    assert_fits(page)
 
     page.locator(".protocol select").select_option("anc")
     await_choices(page, {4})
@@ -96,7 +111,10 @@ def test_a_dashboard_leaves_the_digest_as_it_was_even_when_frozen(warm_terminals
     def steer(*arguments):
         assert warm_terminals.start("set", "--connect", rig.address, *arguments).wait() == 0
 
-    steer("--step", 1000)
+    steer("--step", 3)
+    expect(page.get_by_text("The story of slot 2")).to_be_visible()
+    assert page.evaluate("Bokeh.documents[0].get_model_by_name('span').start") > -1
+    steer("--step", 997)
     wait_until(lambda: plotted(page, "slots", "slot")[-1:] == [999], "the last slot")
     dashboard.process.send_signal(signal.SIGSTOP)
     steer("--resume", "speed=max")
@@ -105,6 +123,27 @@ def test_a_dashboard_leaves_the_digest_as_it_was_even_when_frozen(warm_terminals
     expect(page.get_by_text("no channel answers")).to_be_visible()
     page.goto("about:blank")
     assert dashboard.stop() == 0
+
+
+def test_bits_show_for_test_traffic_and_go_when_a_user_sends_data(warm_terminals, page):
+    scenario = "--code", "conv", "--forward", "demodulate", "--protocol", "pnc", *UNFADED
+    rig = Rig(warm_terminals, *scenario, "--slots", 10**6).start()
+    page.goto(url_of(watch(warm_terminals, rig.address)))
+    expect(page.locator("section.A code")).to_have_count(5)
+    expect(page.get_by_text("forward = demodulate")).to_be_visible()
+    expect(page.locator("tr", has_text="BER")).to_have_text(re.compile(r"BER\d"))
+    assert_fits(page)
+
+    secret = warm_terminals.folder / "secret"
+    secret.write_bytes(bytes(range(256)) * 4000)
+    rig.kill("a")
+    rig.options["a"] = "--send", secret
+    rig.start("a")
+    expect(page.get_by_text("Your own data's bits are never shown")).to_be_visible()
+    expect(page.locator("section.A")).to_contain_text("a frame")
+    expect(page.locator("code")).to_have_count(0)
+    wait_until(lambda: (i := plotted(page, "samples", "i")) and i == sorted(i), "sorted samples")
+    page.goto("about:blank")
 
 
 def test_other_sites_pages_are_refused(warm_terminals):

@@ -1,0 +1,121 @@
+"""The plot of what the relay heard in the story's slot."""
+
+from typing import Any
+
+import numpy as np
+from bokeh.models import ColumnDataSource, DataRange1d
+from bokeh.palettes import Category10, Dark2
+
+from twrc.channel.base.kernels.arrays import Complexes
+from twrc.emulator.ui.dashboard import style
+from twrc.emulator.ui.dashboard.story.telling import Scatter
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.mapping import CONSTELLATIONS
+
+_LABEL_COLOURS = np.array(
+    ["#c2185b", "#6a3d9a", "#00838f", "#827717", *Category10[10][:6], *Dark2[6]]
+)
+_VIEWS = {Choice.DIRECT_A: "A's bits", Choice.DIRECT_B: "B's bits", Choice.DIFFERENTIAL: "A ⊕ B"}
+# The room that a label's digit takes, as a share of the plot's width and of its height.
+_DIGIT = 0.03, 0.05
+_UNCROWDED = 16
+_TITLE = "What the relay heard"
+
+
+class Constellation:
+    """The samples, and the noiseless sums with the bits that each stands for."""
+
+    def __init__(self) -> None:
+        self._samples = ColumnDataSource({"i": [], "q": []}, name="samples")
+        self._points = ColumnDataSource({"i": [], "q": [], "colour": [], "size": []}, name="points")
+        self._labels = ColumnDataSource({"i": [], "q": [], "colour": [], "bits": []}, name="labels")
+        self._mark = ColumnDataSource({"i": [], "q": []}, name="mark")
+        self._corners = ColumnDataSource({"i": [-2, 2], "q": [-2, 2]})
+        ranges = {name: DataRange1d(range_padding=0) for name in ("x_range", "y_range")}
+        plot = style.new_plot(
+            match_aspect=True, **ranges
+        )  # Only ranges that follow data can match.
+        plot.scatter("i", "q", source=self._corners, size=0, alpha=0)
+        plot.axis.ticker.desired_num_ticks = 4
+        plot.scatter(
+            "i", "q", source=self._samples, size=4, color=style.INK, alpha=0.35, line_color=None
+        )
+        look = {"size": "size", "color": "colour", "fill_alpha": 0.15, "line_width": 1.5}
+        plot.scatter("i", "q", source=self._points, **look)
+        plot.text(
+            "i",
+            "q",
+            "bits",
+            source=self._labels,
+            text_color="colour",
+            text_align="center",
+            y_offset=-7,
+            text_font={"value": style.DIGITS},
+            text_font_size="12px",
+            text_font_style="bold",
+            background_fill_color="white",
+            background_fill_alpha=0.8,
+        )
+        for colour, width in (("white", 6), (style.ALARM, 2.5)):
+            look = {"marker": "diamond", "size": 20, "fill_color": None, "line_width": width}
+            plot.scatter("i", "q", source=self._mark, line_color=colour, **look)
+        self._heading = style.new_heading(_TITLE)
+        self._key = style.new_heading("")
+        self.layout = style.new_card(self._heading, self._key, plot)
+        self.layout.stylesheets = [":host { flex: 0 0 max(300px, 41vh) !important; }"]
+
+    def show(self, scatter: Scatter | None, modulation: str) -> None:
+        """Draw a slot."""
+        if scatter is None:
+            return
+        samples, h, view = scatter.samples, scatter.h, scatter.view
+        alphabet, width = CONSTELLATIONS[modulation].points, CONSTELLATIONS[modulation].bits
+        a, b = np.divmod(np.arange(len(alphabet) ** 2 if h.any() else 0), len(alphabet))
+        points = h[0] * alphabet[a] + h[1] * alphabet[b]
+        if view in _VIEWS:
+            labels = {Choice.DIRECT_A: a, Choice.DIRECT_B: b}.get(view, a ^ b)
+            colours, meaning = _LABEL_COLOURS[labels], _VIEWS[view]
+            bits = np.array([f"{label:0{width}b}" for label in labels])
+        else:
+            sent = [(name, each) for name, each, on in zip("AB", (a, b), h, strict=True) if on]
+            colours, meaning = np.full(len(a), style.FAINT), "|".join(name for name, _ in sent)
+            texts = ([f"{label:0{width}b}" for label in each] for _, each in sent)
+            bits = np.array(["|".join(parts) for parts in zip(*texts, strict=True)])
+        # In steps, so that the axes hold still while the picture changes a little.
+        largest = 1.08 * max(np.abs(np.append(samples, points).view(np.float32)).max(), 1e-6)
+        reach = float(2 ** (np.ceil(6 * np.log2(largest)) / 6))
+        self._corners.data = {"i": [-reach, reach], "q": [-reach, reach]}
+        marked = np.array([scatter.marked] if scatter.mark else [], np.complex64)
+        named = _with_room(points / (2 * reach), bits, scatter.marked / (2 * reach))
+        size = np.full(len(a), 12 if len(a) <= _UNCROWDED else 5)
+        self._samples.data, self._mark.data = _plane(samples), _plane(marked)
+        self._points.data = _plane(points) | {"colour": colours.tolist(), "size": size}
+        written = {"colour": colours[named].tolist(), "bits": bits[named].tolist()}
+        self._labels.data = _plane(points[named]) | written
+        keys = {"samples": ("●", style.FAINT)}
+        self._heading.text = style.heading(_TITLE, keys if len(a) else {"only noise": ("", "")})
+        keys = {f"noiseless: {meaning}": ("○", style.INK)} if len(a) else {}
+        if scatter.mark:
+            keys["deciding symbol" if scatter.mark.decided else "least sure"] = "◇", style.ALARM
+        self._key.text = style.heading("", keys)
+
+
+def _plane(values: Complexes) -> dict[str, Any]:
+    return {"i": values.real.copy(), "q": values.imag.copy()}
+
+
+def _with_room(places: Complexes, texts: Any, first: complex) -> list[int]:
+    """Pick the points whose labels do not overlap, from those nearest to `first` outwards.
+
+    In a crowded plot, each label is written once.
+    """
+    picked: list[int] = []
+    room = 2 if len(places) > _UNCROWDED else 1
+    for index in np.argsort(np.abs(places - first)).tolist():
+        if len(places) > _UNCROWDED and texts[index] in texts[picked]:
+            continue
+        apart = places[picked] - places[index]
+        width = _DIGIT[0] * (len(texts[index]) + 0.3) * room
+        if not ((abs(apart.real) < width) & (abs(apart.imag) < _DIGIT[1] * room)).any():
+            picked.append(index)
+    return picked

@@ -1,0 +1,109 @@
+"""What the nodes reported about one slot. Pairs hold A's value, then B's."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Complexes, Floats
+from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.reports.sent import Offer
+from twrc.nodes.mac.schedule.modes import SENDERS
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.settings import RadioSettings
+
+
+class Fate(Enum):
+    """What became of a source's frame. NONE: there was no frame to follow."""
+
+    NONE = auto()
+    QUEUED = auto()
+    DROPPED = auto()
+    MISSED = auto()
+    DAMAGED = auto()
+    CORRUPT = auto()
+    ARRIVED = auto()
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A snapshot's story, with the settings, coefficients and confidences of its slot."""
+
+    settings: RadioSettings
+    h: Complexes
+    confidences: Floats
+    slot: int
+    present: bool
+    offers: list[int]
+    origins: list[int]
+    taken: list[int]
+    drops: list[int]
+    mode: int
+    queue: list[int]
+    choice: Choice
+    carried: list[bool]
+    outcomes: list[int]
+    intact: list[bool]
+    private: bool
+
+    @property
+    def down_slot(self) -> int:
+        """The slot in which the endpoints listen."""
+        return self.slot if self.settings.half_duplex else self.slot + 1
+
+    @property
+    def rises(self) -> bool:
+        """Whether the relay listens in this slot."""
+        return not self.settings.half_duplex or self.mode in SENDERS
+
+    @property
+    def view(self) -> Choice:
+        """What the relay made of what it heard. A relay that queues reports what it sends."""
+        if not self.settings.half_duplex:
+            return self.choice
+        kept = [bool(taken or full) for taken, full in zip(self.taken, self.drops, strict=True)]
+        return Choice(kept[0] + 2 * kept[1])
+
+    def sent(self, source: int) -> bool:
+        """Whether a source has a frame in this story."""
+        if self.rises:
+            return bool(self.h[source]) or self.offers[source] >= Offer.TEST
+        if self.carried[source]:
+            return True
+        return self.choice == Choice.DIFFERENTIAL and self.offers[source] >= Offer.TEST
+
+    def fate(self, source: int) -> Fate:
+        """Follow a source's frame, as the score does."""
+        outcome = self.outcomes[1 - source]
+        if outcome >= Outcome.DIRECT:
+            return Fate.ARRIVED if self.intact[1 - source] else Fate.CORRUPT
+        if not self.sent(source):
+            return Fate.NONE
+        if self.carried[source]:
+            return Fate.MISSED if outcome == Outcome.ABSENT else Fate.DAMAGED
+        if not self.rises:
+            return Fate.NONE
+        if not self.present:
+            return Fate.MISSED
+        return Fate.QUEUED if self.taken[source] else Fate.DROPPED
+
+
+def settings_of(snapshot: dict[str, Any], changes: dict[str, Any]) -> RadioSettings:
+    """Return the settings as a node has them: a key at its default counts as not given."""
+    scenario = snapshot["result"]["scenario"] | changes
+    usual = RadioSettings().as_json()
+    return RadioSettings(**{k: scenario[k] for k in usual if scenario.get(k, usual[k]) != usual[k]})
+
+
+def read_facts(snapshot: dict[str, Any]) -> Facts:
+    """Return the facts of a snapshot that has a story."""
+    story = snapshot["story"]
+    told = {key: story[key] for key in Facts.__dataclass_fields__ if key in story}
+    told["choice"] = Choice(told["choice"])
+    return Facts(
+        settings_of(snapshot, story["changes"]),
+        np.frombuffer(snapshot["coefficients"], np.complex64)[-2:],
+        np.frombuffer(snapshot["confidences"], np.float32)[-2:],
+        **told,
+    )

@@ -1,0 +1,253 @@
+"""The story as HTML: A, the relay and B, the frames between them, and what became of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Bytes
+from twrc.emulator.ui.dashboard import style
+from twrc.emulator.ui.dashboard.story.facts import Facts, Fate
+from twrc.emulator.ui.dashboard.story.reasons import VIEWS
+from twrc.emulator.ui.dashboard.story.replay import Replay
+from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.reports.sent import Offer
+from twrc.nodes.phy.llr.views import Choice
+
+SHOWN_BITS = 16
+
+_SOURCES = style.A, style.B_INK
+_CHOICES = style.FAINT, *_SOURCES, "#00805d", "#b0457f"
+_NO_BITS = Replay([None, None], None, False, None, [None, None])
+_HOW = {
+    Outcome.DIRECT: "directly",
+    Outcome.DIFFERENTIAL: "by XOR",
+    Outcome.CANCELLED: "by cancelling",
+}
+_SENT = "noise", "A's frame", "B's frame", "the XOR of both frames", "the amplified sum"
+_LOST = {Fate.DROPPED: "was not forwarded", Fate.MISSED: "met an absent process"}
+_MAST = (
+    '<svg viewBox="0 0 24 24" class="mast"><path d="M12 9 7 23M12 9l5 14M9 18h6M8 3.5a6 6 0 0 0 '
+    '0 9M16 3.5a6 6 0 0 1 0 9M5 1a10 10 0 0 0 0 14M19 1a10 10 0 0 1 0 14"/></svg>'
+)
+
+
+class _Row(NamedTuple):
+    """A line in a node's box. content: labels, or words. right: what the labels should be."""
+
+    name: str
+    content: Bytes | str
+    colour: str = style.INK
+    right: Bytes | None = None
+
+
+_SUBTRACTS = _Row("− own", "signal, as it came back")
+
+
+def picture(facts: Facts, bits: Replay | None, reason: str) -> str:
+    """Draw a slot. Without `bits`, words stand in their place."""
+    seen = bits or _NO_BITS
+    return (
+        f'<div class="top"><h2>The story of slot {facts.slot:,}</h2>'
+        f"<span>{_scope(facts, bits)}</span></div>"
+        f'<div class="line">{_endpoint(facts, seen, 0)}{_link(facts, 0)}{_relay(facts, seen)}'
+        f"{_link(facts, 1)}{_endpoint(facts, seen, 1)}</div>"
+        f'<p class="why">{reason}</p>'
+    )
+
+
+def _scope(facts: Facts, bits: Replay | None) -> str:
+    if bits is None:
+        if facts.private and -1 in facts.offers:
+            return "No bits: these frames went up before the dashboard began to watch."
+        return "Your own data's bits are never shown." if facts.private else "No bits are known."
+    settings, width = facts.settings, facts.settings.bits_per_symbol
+    kind = "coded bits" if settings.coded else "bits"
+    after = " after the tags" * bool(_first_shown(facts))
+    return (
+        f"Test traffic: the first {SHOWN_BITS // width * width} of {settings.symbols * width:,} "
+        f"{kind}{after}. <mark>Wrong bits</mark> are counted over the whole frame."
+    )
+
+
+def _first_shown(facts: Facts) -> int:
+    """Tags are mostly zeros, and would make a dull example."""
+    settings = facts.settings
+    return 0 if settings.coded else 8 * settings.tag_bytes // settings.bits_per_symbol
+
+
+def _endpoint(facts: Facts, bits: Replay, place: int) -> str:
+    frame, rows = bits.frames[place], []
+    if facts.sent(place):
+        content = "a frame" if frame is None else frame
+        rows.append(_Row("sends" if facts.rises else "sent", content, _SOURCES[place]))
+    elif facts.rises:
+        rows.append(_Row("sends", "nothing"))
+    away = facts.outcomes[place] == Outcome.ABSENT
+    note = "away" if away or (facts.rises and facts.offers[place] == Offer.ABSENT) else ""
+    if facts.sent(place) and not facts.rises:
+        note = note or f"its frame went up in slot {facts.origins[place]:,}"
+    lines = _lines(facts, rows) + "<hr>" + _lines(facts, _undoing(facts, bits, place))
+    return _box("AB"[place], note, _SOURCES[place], lines, _verdict(facts, place))
+
+
+def _undoing(facts: Facts, bits: Replay, place: int) -> list[_Row]:
+    """Return the steps from what an endpoint heard to the peer's frame."""
+    undoing, own, peers = bits.undoings[place], bits.frames[place], bits.frames[1 - place]
+    echo, colour = facts.outcomes[place] == Outcome.ECHO, _SOURCES[1 - place]
+    if undoing is None:
+        return _undoing_in_words(facts, place)
+    name = f"{'BA'[place]}'s"
+    if undoing.how == Outcome.CANCELLED:
+        rows = [_Row("hears", _SENT[Choice.AMPLIFIED])]
+        rows += [_SUBTRACTS] * facts.sent(place)
+        if facts.settings.coded:
+            rows.append(_Row("reads", undoing.heard, right=peers))
+        return [*rows, _Row(f"= {name}", undoing.decoded, colour, peers)]
+    right = peers if facts.choice == Choice.AMPLIFIED else _meant(facts.choice, bits)
+    rows = [_Row("hears", undoing.heard, right=right)]
+    if facts.settings.coded:
+        rows.append(_Row("decodes", undoing.decoded, right=right))
+    if undoing.how == Outcome.DIFFERENTIAL and own is not None and peers is not None:
+        result = _Row(f"= {name}", undoing.decoded ^ own, colour, peers)
+        return [*rows, _Row("⊕ own", own, _SOURCES[place]), result]
+    if facts.fate(1 - place) in (Fate.ARRIVED, Fate.DAMAGED):
+        return [*rows, _Row(f"= {name}", undoing.decoded, colour, peers)]
+    return [
+        *rows,
+        _Row("=", "its own frame, an echo" if echo else f"nothing that passes as {name}"),
+    ]
+
+
+def _undoing_in_words(facts: Facts, place: int) -> list[_Row]:
+    outcome, fate = facts.outcomes[place], facts.fate(1 - place)
+    if outcome == Outcome.ECHO:
+        return [_Row("hears", "its own frame, an echo")]
+    if fate not in (Fate.ARRIVED, Fate.DAMAGED, Fate.CORRUPT):
+        return []
+    steps = {
+        Outcome.DIFFERENTIAL: [_Row("⊕ own", "frame, which it kept", _SOURCES[place])],
+        Outcome.CANCELLED: [_SUBTRACTS] * facts.sent(place),
+    }.get(Outcome(outcome), [])
+    found = f"{'BA'[place]}'s frame" if fate == Fate.ARRIVED else "a damaged frame"
+    return [_Row("hears", _SENT[facts.choice]), *steps, _Row("=", found, _SOURCES[1 - place])]
+
+
+def _meant(view: Choice, bits: Replay) -> Bytes | None:
+    """Return the labels of a view without errors."""
+    a, b = bits.frames
+    if view == Choice.DIFFERENTIAL:
+        return None if a is None or b is None else a ^ b
+    return {Choice.DIRECT_A: a, Choice.DIRECT_B: b}.get(view)
+
+
+def _verdict(facts: Facts, place: int) -> str:
+    """Say what became of the frame that was bound for an endpoint."""
+    fate, frame = facts.fate(1 - place), f"{'BA'[place]}'s frame"
+    if fate == Fate.NONE:
+        return _footer("calm", f"Nothing from {'BA'[place]}")
+    if fate == Fate.QUEUED:
+        return _footer("calm", f"{frame} waits at the relay")
+    if fate == Fate.ARRIVED:
+        return _footer("good", f"✓ {frame} arrived {_HOW[Outcome(facts.outcomes[place])]}")
+    if fate == Fate.CORRUPT:
+        return _footer("bad", "✗ A wrong frame passed the CRC")
+    if fate == Fate.DROPPED and facts.settings.half_duplex:
+        cause = "found the queue full" if facts.drops[1 - place] else "was not taken"
+        return _footer("bad", f"✗ {frame} {cause}")
+    return _footer("bad", f"✗ {frame} {_LOST.get(fate, 'fails its CRC')}")
+
+
+def _relay(facts: Facts, bits: Replay) -> str:
+    if not facts.present:
+        return _box("Relay", "away", style.INK, "", "")
+    queues = facts.settings.half_duplex
+    view, rows = facts.view if facts.rises else facts.choice, []
+    colour = _CHOICES[view]
+    if facts.rises:
+        senders = [name for source, name in enumerate("AB") if facts.sent(source)]
+        rows.append(
+            _Row("hears", " + ".join([*senders, "noise"]) + ", added up" * (len(senders) > 1))
+        )
+    steps, verb = [], "queues" if queues and facts.rises else "sends"
+    if (meant := _meant(view, bits)) is not None:
+        steps.append(_Row(("", "A's", "B's", "A ⊕ B")[view], meant, style.FAINT))
+    if bits.relayed is not None:
+        if bits.uplink is not None and bits.uplink.decodes and view in VIEWS:
+            steps.append(_Row("reads", bits.uplink.detect(view)[0], right=meant))
+        steps.append(_Row(verb, bits.relayed, colour, meant))
+        steps += [_Row("", "nearest to its soft values")] * bits.soft
+    elif view == Choice.AMPLIFIED:
+        steps.append(_Row(verb, "that sum, scaled: no bits", colour))
+    elif view in VIEWS and (verb == "sends" or any(facts.taken)):
+        steps.append(_Row(verb, _SENT[view], colour))
+    what = style.CHOICE_LABELS[view if verb == "sends" or any(facts.taken) else Choice.SILENT]
+    footer = f"{'Queued' if verb == 'queues' else 'Sent' if queues else 'Forwarded'} {what}"
+    footer = "Amplified" if view == Choice.AMPLIFIED else footer
+    to_b, to_a = np.add(facts.queue, facts.taken).tolist()
+    return _box(
+        "Relay",
+        f"holds {to_a:,} for A, {to_b:,} for B" if queues else "",
+        style.INK,
+        _lines(facts, rows) + "<hr>" + _lines(facts, steps),
+        f'<footer style="color:white;background:{colour}">{footer}</footer>',
+    )
+
+
+def _link(facts: Facts, place: int) -> str:
+    """Draw the arrow up to the relay, and the one down from it. A silent one is dashed."""
+    up = facts.rises and facts.sent(place)
+    down = facts.choice != Choice.SILENT
+    gain = f"{20 * np.log10(abs(facts.h[place])):+z.1f} dB" if facts.h[place] else ""
+    arrows = (
+        (up, _SOURCES[place], place == 1, facts.slot, gain.replace("-", "−")),
+        (down, _CHOICES[facts.choice], place == 0, facts.down_slot, ""),
+    )
+    drawn = ""
+    for used, colour, leftward, slot, below in arrows:
+        shape = "M4 7H88M80 1l9 6-9 6" if not leftward else "M92 7H8M16 1 7 7l9 6"
+        look = f'stroke="{colour}"' if used else f'stroke="{style.SILENT}" stroke-dasharray="3 5"'
+        drawn += (
+            f"<div><span>{f'slot {slot:,}' * used}</span>"
+            f'<svg viewBox="0 0 96 14"><path d="{shape}" {look}/></svg><span>{below}</span></div>'
+        )
+    return f'<div class="link">{drawn}</div>'
+
+
+def _box(name: str, note: str, colour: str, lines: str, footer: str) -> str:
+    return (
+        f'<section class="{name}" style="--own:{colour}"><h3>{_MAST}{name}<small>{note}</small>'
+        f'</h3><div class="rows">{lines}</div>{footer}</section>'
+    )
+
+
+def _footer(kind: str, text: str) -> str:
+    return f'<footer class="{kind}">{text}</footer>'
+
+
+def _lines(facts: Facts, rows: list[_Row]) -> str:
+    html = ""
+    for name, content, colour, right in rows:
+        if isinstance(content, str):
+            html += f'<label>{name}</label><em style="color:{colour}">{content}</em>'
+        else:
+            digits, count = _digits(facts, content, right)
+            html += f'<label>{name}</label><code style="color:{colour}">{digits}</code>{count}'
+    return html
+
+
+def _digits(facts: Facts, labels: Bytes, right: Bytes | None) -> tuple[str, str]:
+    """Return the first bits with the wrong ones marked, and the count of all that are wrong."""
+    settings, width = facts.settings, facts.settings.bits_per_symbol
+    errors = labels ^ (labels if right is None else right)
+    bits, wrong = (np.unpackbits(each[:, None], axis=1)[:, -width:] for each in (labels, errors))
+    shown = slice(_first_shown(facts), _first_shown(facts) + SHOWN_BITS // width)
+    digits = "".join(
+        f"<b{' class=k1' * (width == 1)}>"
+        + "".join(f"<mark>{b}</mark>" if w else str(b) for b, w in zip(*symbol, strict=True))
+        + "</b>"
+        for symbol in zip(bits[shown], wrong[shown], strict=True)
+    )
+    # Uncoded bits past the last whole byte are filler, which no CRC covers.
+    count = wrong.ravel()[: None if settings.coded else 8 * settings.frame_bytes].sum()
+    text = "" if right is None else f"{count:,} wrong"
+    return digits, f"<small{' class=wrong' * bool(count)}>{text}</small>"

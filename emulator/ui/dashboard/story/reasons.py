@@ -1,0 +1,181 @@
+"""Why the relay did what it did, in the terms of its own protocol's rule."""
+
+from collections.abc import Callable
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+
+from twrc.emulator.ui.dashboard.story.facts import Facts
+from twrc.nodes.mac.schedule.modes import CARRIED
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.relay.uplink import Uplink
+
+VIEWS = {
+    Choice.DIRECT_A: "A's frame",
+    Choice.DIRECT_B: "B's frame",
+    Choice.DIFFERENTIAL: "the XOR",
+}
+
+
+class Mark(NamedTuple):
+    """A symbol of the frame that is worth pointing at: the least sure one of a view."""
+
+    symbol: int
+    view: Choice
+    decided: bool
+
+
+def mark(facts: Facts, uplink: Uplink | None) -> Mark | None:
+    """Under the HDMF rule, the weakest symbol of the view that lost has decided the slot."""
+    if uplink is None or facts.view not in VIEWS or not any(_audible(facts, uplink)):
+        return None
+    view, decided = facts.view, facts.settings.protocol == "hdmf" and facts.confidences.any()
+    if decided:
+        view = Choice(uplink.stronger()[0]) if view == Choice.DIFFERENTIAL else Choice.DIFFERENTIAL
+    return Mark(int(np.abs(uplink.ratios(view)[0]).sum(axis=1).argmin()), view, bool(decided))
+
+
+def reason(facts: Facts, uplink: Uplink | None) -> str:
+    """Return a few sentences of HTML. Without an uplink, they rest on the reports alone."""
+    if not facts.present:
+        return "The relay's process was away."
+    if not facts.rises:
+        return _from_the_queues(facts)
+    audible, protocol = _audible(facts, uplink), facts.settings.protocol
+    faint = [name for n, name in enumerate("AB") if facts.sent(n) and not audible[n]]
+    text = f"The relay could not tell {' or '.join(faint)} from silence. " if faint else ""
+    if not any(audible):
+        return text or "Neither source sent a frame."
+    if not all(audible):
+        text = text or f"Only {'AB'[audible[1]]} was on the air. "
+    if protocol not in _RULES:
+        done = {Choice.SILENT: "to send nothing", Choice.AMPLIFIED: "to amplify"} | VIEWS
+        return f"{text}Your protocol, {escape(protocol)}, chose {done[facts.view]}."
+    if all(audible) or protocol == "anc":
+        text += _RULES[protocol](facts, uplink)
+    elif protocol == "hdmf-plus":
+        failed = facts.view == Choice.AMPLIFIED
+        text += "The CRC failed, so the relay amplified." if failed else "The frame's CRC held."
+    else:
+        text += f"With nothing to XOR it with, {'AB'[audible[1]]}'s frame goes alone."
+    if facts.settings.coded and protocol not in ("anc", "hdmf-plus"):
+        decodes = facts.settings.forward == "decode"
+        text += " It decodes, and encodes again." if decodes else " It leaves decoding to A and B."
+    return text
+
+
+def _audible(facts: Facts, uplink: Uplink | None) -> list[bool]:
+    """Return which sources the relay took to be on the air. With pilots it can be wrong."""
+    if uplink is not None:
+        return [bool(uplink.h_a[0]), bool(uplink.h_b[0])]
+    protocol, view = facts.settings.protocol, facts.view
+    if protocol in _RULES and view == Choice.SILENT:
+        return [False, False]
+    compared = protocol == "hdmf" and facts.confidences.any()
+    if protocol in ("pnc", "hdmf") and not compared:
+        return [bool(view & Choice.DIRECT_A), bool(view & Choice.DIRECT_B)]
+    return [bool(compared or h) for h in facts.h]
+
+
+def _stronger(facts: Facts, uplink: Uplink | None) -> tuple[str, str, str]:
+    """Return the names of the stronger and the weaker source, and a sentence on them."""
+    h = np.abs(facts.h if uplink is None else (uplink.h_a[0], uplink.h_b[0]))
+    strong, weak = "AB" if h[0] >= h[1] else "BA"
+    estimated = not facts.settings.tells_channel
+    if estimated and uplink is None:  # Only the relay knows its estimates.
+        if facts.view == Choice.DIFFERENTIAL:
+            return "the stronger source", "the weaker source", ""
+        strong, weak = "AB" if facts.view == Choice.DIRECT_A else "BA"
+        return strong, weak, f"{strong} seemed the stronger. "
+    lead_db, verb = 20 * np.log10(h.max() / h.min()), "seemed" if estimated else "was"
+    if lead_db < 0.05:
+        return strong, weak, f"A {verb} as strong as B. "
+    return strong, weak, f"{strong} {verb} {lead_db:.1f} dB stronger than {weak}. "
+
+
+def _hdmf(facts: Facts, uplink: Uplink | None) -> str:
+    strong, weak, text = _stronger(facts, uplink)
+    direct, xor = (f"{v:,.0f}" if 100 <= v < 1e7 else f"{v:.3g}" for v in facts.confidences)
+    if facts.view == Choice.DIFFERENTIAL:
+        return (
+            f"{text}At its weakest symbol the XOR was at least as sure ({xor}) as {strong}'s bits "
+            f"alone ({direct}), and it carries both frames."
+        )
+    return (
+        f"{text}The XOR needs {weak}'s bits too, so at its weakest symbol it was less sure ({xor}) "
+        f"than {strong}'s bits alone ({direct})."
+    )
+
+
+def _hdmf_plus(facts: Facts, uplink: Uplink | None) -> str:
+    view, decodes = facts.view, facts.settings.coded
+    if view == Choice.AMPLIFIED:
+        return "The CRCs of the XOR, of A's frame and of B's all failed, so the relay amplified."
+    if view == Choice.DIFFERENTIAL and decodes and uplink is None:
+        return "The CRC of the XOR held, or those of both frames did."
+    if view == Choice.DIFFERENTIAL and decodes and uplink is not None:
+        xor, a, b = (uplink.decode(each)[1][0] for each in (view, Choice.DIRECT_A, Choice.DIRECT_B))
+        if not xor and a and b:
+            return "The XOR's CRC failed, but A's and B's both held, so the relay XORed those."
+        if not xor:
+            first, second = "AB" if a else "BA"
+            return (
+                f"The XOR's CRC failed, and {first}'s held. With {first}'s signal subtracted, "
+                f"{second}'s held too, so the relay XORed the two frames."
+            )
+    if view == Choice.DIFFERENTIAL:
+        return "The XOR's CRC held, so the relay knew that it had both frames right."
+    good, bad = "AB" if view == Choice.DIRECT_A else "BA"
+    if decodes:
+        return (
+            f"The XOR's CRC failed, and {good}'s held. {bad}'s failed, "
+            f"even with {good}'s signal subtracted."
+        )
+    return f"The XOR's CRC failed, {'and so did that of A, ' * (good == 'B')}but {good}'s held."
+
+
+def _hdmf_e2e(facts: Facts, uplink: Uplink | None) -> str:
+    text = f"With the downlinks counted in, {VIEWS[facts.view]} promised the most frames delivered"
+    if uplink is None:
+        return f"{text}."
+    to_a, to_b = np.exp(uplink.downlink_chances())[:, 0]
+    frames = np.exp(uplink.likeliest()[0][:, 0].astype(float)) * (to_b, to_a, to_a + to_b)
+    a, b, xor = (f"{each:.2f}" if each >= 0.005 else f"{each:.0e}" for each in frames)
+    return f"{text}: {a} for A alone, {b} for B alone, {xor} for the XOR."
+
+
+def _pnc(facts: Facts, uplink: Uplink | None) -> str:
+    return f"{_stronger(facts, uplink)[2]}PNC always takes the XOR, however sure of it."
+
+
+def _dmf(facts: Facts, uplink: Uplink | None) -> str:
+    return f"{_stronger(facts, uplink)[2]}DMF always takes the stronger source, and never the XOR."
+
+
+def _anc(facts: Facts, uplink: Uplink | None) -> str:
+    return "ANC decides nothing: it scales what it heard, noise and all, and sends that."
+
+
+def _from_the_queues(facts: Facts) -> str:
+    if facts.mode not in CARRIED:
+        return "The schedule gave this period to nobody."
+    served = " and ".join("BA"[source] for source in CARRIED[facts.mode])
+    text = f"The schedule gave this period to the relay, to send to {served}."
+    if facts.choice == Choice.SILENT:
+        return f"{text} It had nothing for {served.replace('and', 'or')}."
+    if facts.choice != Choice.DIFFERENTIAL:
+        return f"{text} It sent its oldest frame, and had none to XOR it with that could be of use."
+    if facts.origins[0] != facts.origins[1]:
+        return f"{text} It XORed a frame from each queue, to serve both at once."
+    return f"{text} Its oldest frame was an XOR, as it had heard it."
+
+
+_RULES: dict[str, Callable[[Facts, Uplink | None], str]] = {
+    "hdmf": _hdmf,
+    "hdmf-plus": _hdmf_plus,
+    "hdmf-e2e": _hdmf_e2e,
+    "pnc": _pnc,
+    "dmf": _dmf,
+    "anc": _anc,
+}

@@ -1,0 +1,152 @@
+"""The bits of a slot of test traffic, found by giving the nodes' own code what they heard.
+
+Nodes report no bits, so this works beside any version of them. All rows are labels on the air.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes
+from twrc.channel.topology import ENDPOINTS, RELAY
+from twrc.channel.wire.messages import Tick
+from twrc.emulator.ui.dashboard.story.facts import Facts
+from twrc.nodes.endpoint.receiver import Receiver
+from twrc.nodes.mac.layout import frame_layout
+from twrc.nodes.mac.own_frames import OwnFrames
+from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.reports.sent import SENT, Offer
+from twrc.nodes.mac.schedule.modes import SENDERS
+from twrc.nodes.mac.traffic import Traffic
+from twrc.nodes.phy.coding import Code, Known
+from twrc.nodes.phy.llr.evidence import Evidence
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.stack import phy_of
+
+_CALLED_FOR = {Choice.DIFFERENTIAL: Outcome.DIFFERENTIAL, Choice.AMPLIFIED: Outcome.CANCELLED}
+
+
+@dataclass(frozen=True)
+class Undoing:
+    """An endpoint's reading: the one that it accepted, or else the one that it needed.
+
+    heard: its hard decisions. decoded: the codeword that it took them for.
+    """
+
+    how: Outcome
+    heard: Bytes
+    decoded: Bytes
+
+
+@dataclass(frozen=True)
+class Replay:
+    """frames: by source. relayed: what the relay sent or queued, if that was bits.
+    soft: the relay sent other values than the constellation's, and `relayed` is the nearest.
+    uplink: what its protocol was given. undoings: by endpoint."""
+
+    frames: list[Bytes | None]
+    relayed: Bytes | None
+    soft: bool
+    uplink: Uplink | None
+    undoings: list[Undoing | None]
+
+
+class _NotedCode:
+    """A code that notes each decoding."""
+
+    def __init__(self, code: Code) -> None:
+        self._code, self.information_bits = code, code.information_bits
+        self.encode, self.extract = code.encode, code.extract
+        self.decodings: list[tuple[Bytes, Bytes]] = []
+
+    def decode(self, evidence: Evidence, known: Known | None = None) -> ByteRows:
+        frames = self._code.decode(evidence, known)
+        self.decodings.append((evidence.labels()[0], self._code.encode(frames)[0]))
+        return frames
+
+
+class _NotRepeatedError(Exception):
+    """A node reported something else than its code gives here."""
+
+
+def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
+    """Return None if the story has no samples, or if they do not lead to what was reported."""
+    if "heard" not in story:
+        return None
+    frames, undoings = [], []
+    try:
+        for source, role in enumerate(ENDPOINTS):
+            own = OwnFrames(facts.settings, source)
+            frames.append(_test_frame(facts, own, story["fingerprints"][source]))
+            undoings.append(_undo(facts, own, _tick(story["heard"][role], facts.down_slot)))
+    except _NotRepeatedError:
+        return None
+    heard = facts.present and facts.rises
+    uplink = _uplink(facts, _tick(story["heard"][RELAY], facts.slot)) if heard else None
+    return Replay(frames, *_relayed(facts, story["forwarded"], uplink), uplink, undoings)
+
+
+def _tick(heard: dict[str, Any], slot: int) -> Tick:
+    samples = np.frombuffer(heard["samples"], np.complex64)[None].copy()
+    return Tick(0, slot, coefficients=heard["coefficients"], n0=heard["n0"], samples=samples)
+
+
+def _test_frame(facts: Facts, own: OwnFrames, fingerprint: int) -> Bytes | None:
+    """Draw a source's frame from the seed again, and keep it in `own`."""
+    settings, source, report = facts.settings, own.source, np.zeros(1, SENT)
+    if facts.offers[source] != Offer.TEST or not facts.sent(source):
+        return None
+    slot = facts.origins[source]
+    frames, _ = own.seal(Traffic(settings, source).offer(slot, None, report), slot, report)
+    if report["fingerprint"][0] != fingerprint:
+        raise _NotRepeatedError
+    labels: Bytes = phy_of(settings, ENDPOINTS[source]).code.encode(frames)[0]
+    return labels
+
+
+def _undo(facts: Facts, own: OwnFrames, tick: Tick) -> Undoing | None:
+    settings, outcome = facts.settings, facts.outcomes[own.source]
+    listens = facts.carried[1 - own.source] or not settings.half_duplex or outcome == Outcome.ECHO
+    if outcome == Outcome.ABSENT or facts.choice == Choice.SILENT or not listens:
+        return None
+    receiver = Receiver
+    if settings.coded:
+        from twrc.nodes.endpoint.coded_receiver import CodedReceiver
+
+        receiver = CodedReceiver
+    phy = phy_of(settings, ENDPOINTS[own.source])
+    code = _NotedCode(phy.code)
+    found = receiver(phy._replace(code=code), own, settings.llr == "exact").receive(tick, None)
+    if found.report["outcome"][0] != outcome:
+        raise _NotRepeatedError
+    how = _CALLED_FOR.get(facts.choice, Outcome.DIRECT)
+    how = Outcome(outcome) if outcome >= Outcome.DIRECT else how
+    # A receiver decodes as heard; if in doubt, twice more with known padding; last, cancelled.
+    padded = len(code.decodings) > 2 and facts.carried[1 - own.source]
+    place = {Outcome.DIRECT: 1 * padded, Outcome.DIFFERENTIAL: 2 * padded}.get(how, -1)
+    return Undoing(how, *code.decodings[place])
+
+
+def _uplink(facts: Facts, tick: Tick) -> Uplink:
+    settings = facts.settings
+    code, constellation, waveform = phy_of(settings, RELAY)
+    y, csi = waveform.receive(tick)
+    granted = [source in SENDERS.get(facts.mode, (0, 1)) for source in range(2)]
+    h_a, h_b = (csi.coefficients * np.array(granted)).T.copy()
+    heard = y, h_a, h_b, csi.n0, np.array([facts.slot]), constellation.points
+    return Uplink(*heard, code, frame_layout(settings), settings, np.zeros((1, 2), np.float32))
+
+
+def _relayed(facts: Facts, forwarded: bytes, uplink: Uplink | None) -> tuple[Bytes | None, bool]:
+    settings, symbols = facts.settings, np.frombuffer(forwarded, np.complex64)
+    if settings.half_duplex and uplink and settings.protocol in PROTOCOLS and any(facts.taken):
+        protocol = PROTOCOLS[settings.protocol]()
+        forward = protocol.forward if uplink.h_a[0] and uplink.h_b[0] else protocol.forward_lone
+        symbols = forward(uplink)[1][0]
+    elif facts.choice in (Choice.SILENT, Choice.AMPLIFIED) or not len(symbols):
+        return None, False
+    distances = np.abs(symbols[:, None] - phy_of(settings, RELAY).constellation.points)
+    return distances.argmin(axis=1).astype(np.uint8), bool(distances.min(axis=1).max() > 1e-3)

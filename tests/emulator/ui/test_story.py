@@ -1,0 +1,241 @@
+"""The story of a slot, against what the nodes really sent and what the score counted."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+from stepping import Stepped
+
+from twrc.emulator.attachments.services import Services
+from twrc.emulator.session import monitor
+from twrc.emulator.session.last_slot import symbols_in
+from twrc.emulator.ui.dashboard.story.facts import Fate, read_facts
+from twrc.emulator.ui.dashboard.story.replay import replay
+from twrc.emulator.ui.dashboard.story.telling import tell
+from twrc.nodes.mac.traffic import Traffic
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.mapping import CONSTELLATIONS
+from twrc.nodes.settings import PROTOCOLS
+
+SCENARIOS = [
+    *({"protocol": name} for name in PROTOCOLS),
+    {"modulation": "bpsk", "llr": "max-log", "ebn0_db": 12},
+    {"modulation": "8psk", "symbols": 130, "ebn0_db": 22},
+    {"modulation": "16qam", "protocol": "hdmf-plus", "ebn0_db": 24},
+    {"csi": "pilots", "protocol": "hdmf-plus", "gain_b_db": -10},
+    {"csi": "pilots", "gain_b_db": -15, "cfo_a_hz": 5},
+    {"arrival_rate": 0.6, "protocol": "pnc"},
+    {"arrival_rate": 0.6, "protocol": "anc"},
+    {"schedule": "random", "burst": 2, "buffer": 3},
+    {"schedule": "dnc", "burst": 1, "protocol": "dmf"},
+    {"schedule": "backlog", "burst": 3, "arrival_rate": 1, "protocol": "hdmf-e2e"},
+    {"code": "conv", "schedule": "random", "burst": 2, "ebn0_db": 10},
+    {"code": "conv", "forward": "demodulate", "ebn0_db": 10},
+    {"code": "ldpc", "protocol": "anc", "ebn0_db": 12},
+    {"code": "ldpc", "protocol": "hdmf-plus", "fill_b": 0.5, "ebn0_db": 6},
+]
+
+
+def words(story):
+    return re.sub(r"<[^>]*>", "", story.html)
+
+
+def labels_sent(run, role, slot):
+    symbols = symbols_in(run.sent(role, slot)[None], run.scenario)[0]
+    return np.abs(symbols[:, None] - CONSTELLATIONS[run.scenario.modulation].points).argmin(axis=1)
+
+
+def captions(slots, **keys):
+    """Yield each slot's facts, bits and words."""
+    run = Stepped(**keys)
+    for _ in range(slots):
+        snapshot = run.step().watch()
+        facts = read_facts(snapshot)
+        yield facts, replay(facts, snapshot["story"]), words(tell(snapshot))
+
+
+@pytest.mark.parametrize("keys", SCENARIOS, ids=str)
+def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
+    run, fates, wrong_bits = Stepped(**{"ebn0_db": 18} | keys), [Counter(), Counter()], [0, 0]
+    settings = run.scenario
+    if settings.half_duplex:
+        run.step()  # Its slot 0 is idle, and has no story.
+    for _ in range(60):
+        snapshot = run.step().watch()
+        facts, text = read_facts(snapshot), words(tell(snapshot))
+        bits = replay(facts, snapshot["story"])
+        assert facts.slot == snapshot["slots"] - 1
+        if facts.choice not in (Choice.SILENT, Choice.AMPLIFIED):
+            assert (bits.relayed == labels_sent(run, "relay", facts.down_slot)).all()
+        for source, role in enumerate("ab"):
+            fate, frame, undoing = (
+                facts.fate(source),
+                bits.frames[source],
+                bits.undoings[1 - source],
+            )
+            fates[source][fate] += 1
+            assert (f"✓ {role.upper()}'s frame arrived" in text) == (fate == Fate.ARRIVED)
+            if facts.sent(source):
+                assert (frame == labels_sent(run, role, facts.origins[source])).all()
+            if fate in (Fate.ARRIVED, Fate.DAMAGED):
+                own = bits.frames[1 - source] if undoing.how.name == "DIFFERENTIAL" else 0
+                errors = (undoing.decoded ^ (0 if own is None else own) ^ frame)[:, None]
+                wrong = np.unpackbits(errors, axis=1)[:, -settings.bits_per_symbol :].ravel()
+                wrong_bits[source] += int(wrong.sum())
+                covered = wrong if settings.coded else wrong[: 8 * settings.frame_bytes]
+                assert covered.any() == (fate == Fate.DAMAGED)
+
+    # The score has the downlink slot after the last, which a half-duplex story tells next.
+    result = snapshot["result"]
+    last = read_facts(run.step().watch())
+    for source, way in enumerate(("a_to_b", "b_to_a")):
+        told = fates[source]
+        if settings.half_duplex and not last.rises:
+            told[last.fate(source)] += 1
+        counted = [result[way][name] for name in ("delivered", "damaged", "dropped")]
+        assert [told[Fate.ARRIVED], told[Fate.DAMAGED], told[Fate.DROPPED]] == counted
+        if not (settings.coded or settings.half_duplex or settings.frame_bits % 8):
+            all_bits = result[way]["forwarded"] * settings.frame_bits
+            assert wrong_bits[source] == round(result[way]["ber"] * all_bits)
+    assert result["total"]["delivered"]
+
+
+def test_the_picture_spells_the_first_bits_of_both_frames_and_of_their_xor():
+    run = Stepped(protocol="pnc", fading="none", ebn0_db="inf").step(50)
+    a, b = (labels_sent(run, role, 49)[:8] for role in "ab")
+    a, b, xor = ("".join(f"{label:02b}" for label in labels) for labels in (a, b, a ^ b))
+    rows = re.findall(r"<code.*?>(.*?)</code>", tell(run.watch()).html)
+    spelt = [re.sub(r"<[^>]*>", "", row) for row in rows]
+    assert spelt == [*(a, xor, a, b), *(xor, xor), *(b, xor, b, a)]
+
+
+def test_the_deciding_symbol_has_the_lower_of_the_two_confidences():
+    run, points = Stepped(), CONSTELLATIONS["qpsk"].points.astype(complex)
+    a, b = np.divmod(np.arange(16), 4)
+    for _ in range(20):
+        snapshot = run.step(3).watch()
+        scatter, facts = tell(snapshot).scatter, read_facts(snapshot)
+        distances = np.abs(scatter.marked - facts.h[0] * points[a] - facts.h[1] * points[b]) ** 2
+        logs = -distances / run.scenario.n0
+        labels = (None, a, b, a ^ b)[scatter.mark.view]
+        ones = [labels >> bit & 1 == 1 for bit in range(2)]
+        llrs = [np.logaddexp.reduce(logs[one]) - np.logaddexp.reduce(logs[~one]) for one in ones]
+        assert scatter.mark.decided
+        assert scatter.marked in scatter.samples
+        assert np.abs(llrs).sum() == pytest.approx(facts.confidences.min(), rel=0.01, abs=0.01)
+
+
+def test_hdmf_plus_names_the_crcs_that_held():
+    seen = set()
+    for facts, bits, text in captions(60, protocol="hdmf-plus"):
+        a, b = bits.frames
+        xor_right, a_right, b_right = (
+            (bits.uplink.detect(view)[0] == meant).all()
+            for view, meant in ((3, a ^ b), (1, a), (2, b))
+        )
+        assert ("The XOR's CRC held" in text) == xor_right
+        assert ("but A's held" in text) == (a_right and not xor_right)
+        assert ("but B's held" in text) == (b_right and not a_right and not xor_right)
+        assert ("all failed" in text) == (not (xor_right or a_right or b_right))
+        seen.add(facts.choice)
+    assert len(seen) == 4
+
+
+def test_with_a_code_hdmf_plus_says_when_it_subtracted_a_source():
+    told = captions(40, protocol="hdmf-plus", code="conv", ebn0_db=8, gain_b_db=-4, fading="none")
+    rescued = [(facts, bits) for facts, bits, text in told if "held too" in text]
+    assert rescued
+    for facts, bits in rescued:
+        assert facts.choice == Choice.DIFFERENTIAL
+        assert (bits.uplink.decode(3)[0] != bits.relayed).any()
+
+
+def test_hdmf_e2e_gives_the_figures_that_it_compared():
+    for facts, _, text in captions(30, protocol="hdmf-e2e", gain_b_db=-5):
+        promised = [float(each) for each in re.findall(r"(\S+) for (?:. alone|the XOR)", text)]
+        assert promised[facts.choice - 1] == max(promised)
+
+
+def test_a_users_protocol_is_named_and_never_loaded(tmp_path, monkeypatch):
+    (tmp_path / "halved.py").write_text(
+        "import twrc\n"
+        "class Soft(twrc.RelayProtocol):\n"
+        "    def forward(self, uplink):\n"
+        "        return twrc.Choice.DIRECT_B, uplink.modulate(uplink.detect(2)) / 2\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    snapshot = Stepped(protocol="halved:Soft").step(5).watch()
+    (tmp_path / "halved.py").write_text("raise SystemExit")
+    text = words(tell(snapshot))
+    assert "Your protocol, halved:Soft, chose B's frame." in text
+    assert "nearest to its soft values" in text
+
+
+@pytest.mark.parametrize("role", ["a", "relay"])
+@pytest.mark.parametrize("schedule", ["continuous", "dnc"])
+def test_an_absent_node_is_no_loss_of_the_radios(role, schedule):
+    run = Stepped(protocol="pnc", schedule=schedule, burst=1, ebn0_db="inf").step(6)
+    run.radios[role] = None
+    texts = [words(tell(run.step().watch())) for _ in range(8)][2:]
+    assert all("away" in text and "fails its CRC" not in text for text in texts)
+
+
+def test_a_frame_that_is_not_the_test_traffic_it_claims_to_be_shows_no_bits():
+    run = Stepped()
+    run.radios["a"]._traffic = Traffic(run.scenario.replace(seed=2), 0)
+    assert "<code" not in tell(run.step(5).watch()).html
+
+
+@pytest.mark.parametrize("keys", [{}, {"schedule": "random", "mode_weights": "4,1,0,0"}], ids=str)
+def test_nothing_that_spells_a_users_data_leaves_the_channel(tmp_path, keys):
+    (tmp_path / "secret").write_bytes(np.random.default_rng(1).bytes(50_000))
+    run, carried = Stepped(ebn0_db="inf", **keys), 0
+    test_traffic = dict(run.radios)
+    with (
+        Services(send=str(tmp_path / "secret")) as sender,
+        Services(receive=str(tmp_path / "copy")) as receiver,
+    ):
+        run.radios["a"] = sender.endpoint(run.scenario, "a")
+        run.radios["b"] = receiver.endpoint(run.scenario, "b")
+        run.step(400)
+        for slot in range(400, 700):
+            if slot == 500:  # The relay's queues still hold the data.
+                run.radios |= {role: test_traffic[role] for role in "ab"}
+            snapshot = run.step().watch()
+            story, facts = snapshot["story"], read_facts(snapshot)
+            if slot < 500 or (facts.choice and min(facts.origins) < 500):
+                carried += facts.fate(0) == Fate.ARRIVED and (slot >= 500 or not keys)
+                samples = np.frombuffer(snapshot["samples"], np.complex64)
+                assert (np.diff(samples.real) >= 0).all()
+                assert not {"heard", "forwarded", "fingerprints"} & story.keys()
+                assert "<code" not in tell(snapshot).html
+    assert carried
+
+
+def test_frames_that_were_queued_before_anyone_watched_show_no_bits():
+    run = Stepped(watched=False, schedule="random", mode_weights="4,1,0,0").step(300)
+    run.watch()
+    stories = [tell(run.step(4).watch()).html for _ in range(40)]
+    early = [html for html in stories if "before the dashboard began" in html]
+    assert early
+    assert not any("<code" in html for html in early)
+
+
+def test_a_run_that_nobody_watches_is_not_observed(monkeypatch):
+    run = Stepped(watched=False).step(5)
+    unwatched = list(run.session.pipeline.observers)
+    assert not any(isinstance(each, monitor.Monitor) for each in unwatched)
+    run.watch()
+    assert run.step(5).watch()["story"]["slot"] == 9
+    monkeypatch.setattr(monitor, "_LEAVE_AFTER_S", -1)
+    assert run.step(5).session.pipeline.observers == unwatched
+    assert run.watch()["story"] is None
+
+
+def test_an_older_channel_still_gets_its_constellation():
+    snapshot = Stepped().step(5).watch()
+    del snapshot["story"]
+    story = tell(snapshot)
+    assert "too old" in story.html
+    assert len(story.scatter.samples) == 128

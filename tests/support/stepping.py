@@ -1,0 +1,49 @@
+"""A run in this process that is stepped and watched, as a dashboard would."""
+
+import msgpack
+
+import twrc
+from twrc.channel.topology import ENDPOINTS
+from twrc.channel.wire.messages import Request
+from twrc.emulator.session.session import Session
+from twrc.nodes.endpoint.endpoint import build_endpoint
+from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.relay import Relay
+
+
+class Stepped:
+    """radios: by role; None is an absent node. replies: by role, every tick with its reply."""
+
+    def __init__(self, watched=True, **keys):
+        self.scenario = scenario = twrc.Scenario(**{"seed": 1, "speed": "max"} | keys)
+        self.session = Session(scenario)
+        self.radios = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
+        self.radios["relay"] = Relay(scenario, load_if_own(scenario.protocol))
+        self.replies = {role: [] for role in self.radios}
+        self.session.answer(Request("pause"))
+        if watched:
+            self.watch()
+
+    def watch(self, **arguments):
+        """Return a snapshot as it comes off the wire."""
+        return msgpack.unpackb(msgpack.packb(self.session.answer(Request("watch", arguments))))
+
+    def step(self, slots=1):
+        pipeline = self.session.pipeline
+        pipeline.plan.feedback = {r for r, radio in self.radios.items() if radio and radio.feedback}
+        end = self.session.answer(Request("step", {"slots": slots}))["slot"]
+        while not pipeline.has_delivered(end):
+            pipeline.advance(0.0)
+            while pipeline.outbox:
+                role, tick = pipeline.outbox.popleft()
+                reply = self.radios[role] and self.radios[role].step(tick)
+                self.replies[role].append((tick, reply))
+                pipeline.accept(role, reply, 0.0)
+        return self
+
+    def sent(self, role, slot):
+        """Return the samples that a node put on the air in a slot."""
+        for tick, reply in reversed(self.replies[role]):
+            if 0 <= slot - tick.send_slot < tick.send_count:
+                return reply.samples[slot - tick.send_slot]
+        raise LookupError(slot)
