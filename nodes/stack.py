@@ -1,5 +1,6 @@
 """The members of the physical layer's seams that a scenario calls for."""
 
+import importlib
 from typing import NamedTuple
 
 from twrc.nodes.phy.coding import CODES, Code
@@ -21,4 +22,8 @@ def phy_of(settings: RadioSettings, role: str) -> Phy:
     """Return the physical layer of the node in a role."""
     constellation = CONSTELLATIONS[settings.modulation]
     code = CODES[settings.code](settings.symbols, constellation.bits, settings.code_rate)
-    return Phy(code, constellation, WAVEFORMS[f"single/{settings.csi}"](settings, role))
+    if settings.waveform == "ofdm":
+        importlib.import_module("twrc.nodes.phy.llr.selective")
+    return Phy(
+        code, constellation, WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, role)
+    )

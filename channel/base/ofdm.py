@@ -1,5 +1,8 @@
 """The sizes of an OFDM frame, as in IEEE 802.11a. The air and the radios both go by them."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 FFT_SIZE = 64
 PREFIX = 16
 SYMBOL_SAMPLES = PREFIX + FFT_SIZE
@@ -17,3 +20,10 @@ SAMPLE_RATE_HZ = 1_920_000.0
 def ofdm_symbols(symbols: int, trained: bool) -> int:
     """Return the OFDM symbols in a frame that carries so many of the constellation's."""
     return -(-symbols // len(DATA_SUBCARRIERS)) + trained * TRAINING_TURNS * TRAINING_SYMBOLS
+
+
+def data_symbols(frame: NDArray[np.complex64], symbols: int) -> NDArray[np.complex64]:
+    """Return what one frame's samples hold on the data subcarriers, for showing it."""
+    windows = frame.reshape(-1, SYMBOL_SAMPLES)[-ofdm_symbols(symbols, False) :, PREFIX:]
+    spectra = np.fft.fft(windows, norm="ortho")[:, DATA_SUBCARRIERS]
+    return spectra.ravel()[:symbols].astype(np.complex64)

@@ -1,7 +1,7 @@
 """The settings that turn a frame into samples, and slots into time."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,7 +17,9 @@ class SamplingSettings(Declared):
     """Of `slot_ms` and `sample_rate_hz`, one that is left unset follows from the other."""
 
     symbols: Whole = Field(default=128, ge=1, le=16384, description="Symbols in a frame.")
-    waveform: ClassVar[str] = "single"
+    waveform: Annotated[Literal["single", "ofdm"], AnyCase] = Field(
+        default="single", description="One carrier, or OFDM with 64 subcarriers."
+    )
     csi: Annotated[Literal["perfect", "pilots"], AnyCase] = Field(
         default="perfect", description="Receivers are told their channel, or estimate it."
     )
@@ -34,7 +36,7 @@ class SamplingSettings(Declared):
         default=None,
         gt=0,
         le=1e12,
-        description="Samples a second, in place of slot_ms.",
+        description="Samples a second, in place of slot_ms. OFDM has 1,920,000 by default.",
     )
 
     def model_post_init(self, _context: Any, /) -> None:

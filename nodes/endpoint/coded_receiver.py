@@ -3,7 +3,7 @@
 import numpy as np
 
 import twrc.nodes.phy.llr.single_llrs  # noqa: F401 (Before the clock runs.)
-from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers, Samples
+from twrc.channel.base.kernels.arrays import ByteRows, Flags, Floats, Integers, Samples
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.endpoint.receiver import Receiver, may_be_amplified
 from twrc.nodes.mac.blind_detection import Detection
@@ -51,6 +51,8 @@ class CodedReceiver(Receiver):
         Pilots give an amplified slot no coefficient of the relay's, and measure all its noise.
         """
         rest = super()._without_own(y, csi, found)
+        if csi.relay_n0 is not None:
+            return _whitened(rest, csi.of(0)[found.open_rows], csi.relay_n0[found.open_rows])
         relay, a, b = np.abs(csi.coefficients[found.open_rows].swapaxes(0, 1)) ** 2
         return rest._replace(n0=rest.n0 + np.maximum(relay - a - b, 0))
 
@@ -65,3 +67,11 @@ class CodedReceiver(Receiver):
             )
             found.report["symbol_errors"][rows] = symbols[:, [0, 1, -1]]
             found.bit_errors[rows] = np.minimum(bits[:, [0, 1, -1]], MOST_BIT_ERRORS)
+
+
+def _whitened(evidence: Single, downlink: Samples, relay_n0: Floats) -> Single:
+    """The relay's noise fades with the downlink. Scale each symbol to the frame's mean noise."""
+    noise = np.abs(downlink) ** 2 * relay_n0[:, None] + evidence.n0[:, None] + np.float32(1e-30)
+    n0 = noise.mean(axis=1)
+    scale = np.sqrt(n0[:, None] / noise)
+    return evidence._replace(y=evidence.y * scale, h=evidence.h * scale, n0=n0)

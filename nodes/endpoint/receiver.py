@@ -11,6 +11,7 @@ from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.symbol_errors import count_symbol_errors
 from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.mapping.modulation import modulate
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 from twrc.nodes.stack import Phy
 
@@ -39,14 +40,11 @@ class Receiver:
 
     def _hear(self, tick: Tick, listening: Flags | None) -> tuple[Samples, ChannelEstimate]:
         y, csi = self._phy.waveform.receive(tick)
-        if listening is not None:
-            csi.coefficients = csi.coefficients * listening[:, None]
-        return y, csi
+        return y, csi if listening is None else csi.within(listening[:, None])
 
     def _direct(self, y: Samples, csi: ChannelEstimate) -> Single:
         """Return the evidence on what the relay modulated itself."""
-        h = np.ascontiguousarray(csi.coefficients[:, 0])
-        return Single(y, h, csi.n0, self._points, self._exact)
+        return Single(y, csi.of(0), csi.n0, self._points, self._exact)
 
     def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
         audible = np.logical_or.reduce(csi.coefficients, axis=1)
@@ -55,10 +53,15 @@ class Receiver:
     def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> Single:
         """Return the evidence on the peer's frames in the open rows, if they were amplified."""
         own, rows = self._own, found.open_rows
-        h, pairs = csi.coefficients[rows], found.pairs[rows]
+        mine, theirs, pairs = 1 + own.source, 2 - own.source, found.pairs[rows]
         labels = self._phy.code.encode(own.frames[pairs])
-        rest = _cancel(y, rows, h[:, 1 + own.source] * (pairs >= 0), labels, self._points)
-        return Single(rest, h[:, 2 - own.source].copy(), csi.n0[rows], self._points, self._exact)
+        if csi.by_symbol is None:
+            h = csi.coefficients[rows]
+            rest = _cancel(y, rows, h[:, mine] * (pairs >= 0), labels, self._points)
+            return Single(rest, h[:, theirs].copy(), csi.n0[rows], self._points, self._exact)
+        h = csi.by_symbol[:, rows]
+        rest = y[rows] - np.multiply(h[mine], modulate(labels, self._points, pairs >= 0))
+        return Single(rest, h[theirs].copy(), csi.n0[rows], self._points, self._exact)
 
 
 def may_be_amplified(csi: ChannelEstimate) -> bool:

@@ -19,14 +19,15 @@ def log_survival(
 ) -> Values:
     """Return, by slot, the log of the chance that a frame reaches source 0 (A) or 1 (B) intact.
 
-    h: that source's uplink coefficient, with its transmit power.
+    h: that source's uplink coefficient, with its transmit power; by slot, or (slot, symbol).
     """
     gain_db = (settings.gain_a_db, settings.gain_b_db)[source]
     power_db = (settings.power_a_db, settings.power_b_db)[source]
     steady_share = 0.0 if settings.channel_trace else settings.steady_share
     held, faded = _log_survivals(settings.modulation, settings.symbols, steady_share)
     unit_db = settings.power_relay_db - _decibels(n0)
-    present = np.interp(unit_db + _decibels(np.abs(h) ** 2) - power_db, _ESN0_DB, held)
+    esn0_db = unit_db[:, None] + _decibels(np.abs(h.reshape(len(h), -1)) ** 2) - power_db
+    present = np.interp(esn0_db, _ESN0_DB, held).mean(axis=1)
     return np.where(_lasts(settings, slots), present, np.interp(unit_db + gain_db, _ESN0_DB, faded))
 
 

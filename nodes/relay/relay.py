@@ -59,9 +59,9 @@ class Relay:
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
         code, constellation, waveform = self._phy
         y, csi = waveform.receive(tick)
-        coefficients, count = csi.coefficients, len(y)
         if self._coordinator:  # Half duplex: only a source with a grant is heard.
-            coefficients = coefficients * self._coordinator.granted(tick.heard_slot)
+            csi = csi.within(self._coordinator.granted(tick.heard_slot))
+        coefficients, count = csi.coefficients, len(y)
         h_a, h_b = coefficients.T.copy()
         confidences = np.zeros((count, 2), np.float32)
         uplink = Uplink(
@@ -75,6 +75,7 @@ class Relay:
             self._layout,
             self._with_gains(tick),
             confidences,
+            csi.by_symbol,
         )
         choices, symbols = _forward(self._protocol(), uplink)
         report, control = np.zeros(count, RELAYED), b""

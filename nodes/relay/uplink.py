@@ -10,6 +10,7 @@ from twrc.channel.base.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
+    ComplexCube,
     Complexes,
     Flags,
     FloatCube,
@@ -41,8 +42,12 @@ class Uplink:
     h_a, h_b: complex64 (slot). n0: float32 (slot). slots: the slot numbers.
     points: the constellation, complex64, indexed by label.
 
+    With OFDM each symbol has its own coefficients, `symbol_h_a` and `symbol_h_b`. Then h_a and h_b
+    are their RMS over the frame, at their mean phase, which on a flat link is the same.
+
     A view is `Choice.DIRECT_A`, `DIRECT_B` or `DIFFERENTIAL`: A's bits, B's or their XOR. Each
-    method takes one view for all slots, or an array with one per slot. `uplink[mask]` picks slots.
+    method takes one view for all slots, or an array with one per slot.
+    `uplink[mask]`, `uplink[2:5]` and `uplink[0]` pick slots, and each gives a batch.
     """
 
     samples: Samples
@@ -55,11 +60,15 @@ class Uplink:
     _layout: Integers
     _settings: RadioSettings
     _confidences: FloatRows
+    _by_symbol: ComplexCube | None = None
 
     def __len__(self) -> int:
         return len(self.slots)
 
-    def __getitem__(self, picked: NDArray[Any]) -> "Uplink":
+    def __getitem__(self, picked: NDArray[Any] | slice | int) -> "Uplink":
+        if isinstance(picked, slice | int | np.integer):  # Kernels need contiguous batches.
+            picked = np.atleast_1d(np.arange(len(self))[picked])
+        by_symbol = self._by_symbol
         return Uplink(
             self.samples[picked],
             self.h_a[picked],
@@ -71,7 +80,18 @@ class Uplink:
             self._layout,
             self._settings,
             self._confidences[picked],
+            None if by_symbol is None else np.ascontiguousarray(by_symbol[:, picked]),
         )
+
+    @property
+    def symbol_h_a(self) -> Samples:
+        """The coefficient that each of A's symbols met, as read-only complex64 (slot, symbol)."""
+        return np.broadcast_to(self._h(0).reshape(len(self), -1), self.samples.shape)
+
+    @property
+    def symbol_h_b(self) -> Samples:
+        """The same for B."""
+        return np.broadcast_to(self._h(1).reshape(len(self), -1), self.samples.shape)
 
     @property
     def decodes(self) -> bool:
@@ -110,8 +130,8 @@ class Uplink:
 
     def downlink_chances(self) -> tuple[Values, Values]:
         """Return the log of the chance that an uncoded frame reaches A intact, and B, by slot."""
-        to_a = log_survival(self._settings, 0, self.h_a, self.n0, self.slots)
-        return to_a, log_survival(self._settings, 1, self.h_b, self.n0, self.slots)
+        to_a = log_survival(self._settings, 0, self._h(0), self.n0, self.slots)
+        return to_a, log_survival(self._settings, 1, self._h(1), self.n0, self.slots)
 
     def decode(self, view: ArrayLike, ratios: ArrayLike | None = None) -> tuple[ByteRows, Flags]:
         """Return the labels of the decoded frame's codeword, and whether its CRC holds.
@@ -134,9 +154,12 @@ class Uplink:
         if Choice.DIFFERENTIAL in views.tolist():
             raise ValueError("only DIRECT_A or DIRECT_B can be cancelled")
         is_a = views == Choice.DIRECT_A
-        signal = np.where(is_a, self.h_a, self.h_b)[:, None] * self.modulate(labels)
+        h = np.where(is_a[:, None], self.symbol_h_a, self.symbol_h_b)
+        samples, by_symbol = self.samples - np.multiply(h, self.modulate(labels)), self._by_symbol
+        if by_symbol is not None:
+            by_symbol = by_symbol * np.array((~is_a, is_a))[:, :, None]
         return replace(
-            self, samples=self.samples - signal, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a
+            self, samples=samples, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a, _by_symbol=by_symbol
         )
 
     def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
@@ -168,7 +191,14 @@ class Uplink:
 
     def _signal(self) -> Signal:
         exact = self._settings.llr == "exact"
-        return Signal(self.samples, self.h_a, self.h_b, self.n0, self.points, exact)
+        h_a, h_b = (self.h_a, self.h_b) if self._by_symbol is None else self._by_symbol
+        return Signal(self.samples, h_a, h_b, self.n0, self.points, exact)
+
+    def _h(self, source: int) -> Complexes:
+        h: Complexes = ((self.h_a, self.h_b) if self._by_symbol is None else self._by_symbol)[
+            source
+        ]
+        return h
 
     def _views(self, view: ArrayLike) -> Bytes:
         views = np.full(len(self), view, np.uint8)

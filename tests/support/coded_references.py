@@ -9,10 +9,11 @@ import twrc
 
 _ROWS = list(csv.DictReader((FOLDER / "coded.csv").read_text().splitlines()))
 FLAT = [row for row in _ROWS if row["multipath"] == "flat"]
+SELECTIVE = [row for row in _ROWS if row["multipath"] != "flat"]
 END_TO_END = list(csv.DictReader((FOLDER / "end-to-end.csv").read_text().splitlines()))
 
-KEYS = ("code", "modulation", "symbols", "ebn0_db", "fading", "phase")
-RELAYS = [column for column in _ROWS[0] if column not in (*KEYS, "multipath", "slots", "bound")]
+KEYS = ("multipath", "code", "modulation", "symbols", "ebn0_db", "fading", "phase")
+RELAYS = [column for column in _ROWS[0] if column not in (*KEYS, "slots", "bound")]
 
 
 def row_id(row):
@@ -22,6 +23,8 @@ def row_id(row):
 def scenario_of(row, relay="hdmf", **keys):
     protocol, _, forward = relay.partition("/")
     keys |= {key: row[key] for key in KEYS if key in row}
+    if keys.get("multipath", "flat") != "flat":
+        keys["waveform"] = "ofdm"
     return twrc.Scenario(
         **keys, protocol=protocol, forward=forward or "decode", seed=1, speed="max"
     )

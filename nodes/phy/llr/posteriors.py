@@ -43,7 +43,7 @@ def _weigh(signal: Signal) -> tuple[FloatRows, ByteCube]:
 def _likelihoods(signal: Signal) -> np.ndarray:
     """Return exp(-|y - h_a·s_a - h_b·s_b|²/N0) over its largest, as (s_a, s_b, slot, symbol)."""
     y, h_a, h_b, n0, points, _ = signal
-    h_a, h_b, n0 = h_a[:, None], h_b[:, None], n0[:, None]
+    h_a, h_b, n0 = h_a.reshape(len(y), -1), h_b.reshape(len(y), -1), n0[:, None]
     sums = h_a * points[:, None, None, None] + h_b * points[:, None, None]
     i, q = y.real.copy() - sums.real, y.imag.copy() - sums.imag
     distances = np.add(np.square(i, out=i), np.square(q, out=q), out=i)

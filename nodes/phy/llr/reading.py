@@ -3,7 +3,7 @@
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, FloatCube
-from twrc.nodes.phy.llr.decisions import decide, pick, weigh
+from twrc.nodes.phy.llr.decisions import FINAL, decide, pick, weigh
 from twrc.nodes.phy.llr.views import Signal
 
 
@@ -16,10 +16,19 @@ class Reading:
         self._states: Bytes = known[1] if known else np.zeros(len(views), np.uint8)
 
     def labels(self) -> ByteRows:
-        decide(*self._signal, self.views, self._labels, self._states)
+        if self._signal.h_a.ndim == 1:
+            decide(*self._signal, self.views, self._labels, self._states)
+        elif not self._states.all():
+            from twrc.nodes.phy.llr import selective
+
+            self._labels = selective.harden(self.llrs())[0]
         return self._labels
 
     def llrs(self) -> FloatCube:
+        if self._signal.h_a.ndim > 1:
+            from twrc.nodes.phy.llr import selective
+
+            return selective.all_llrs(self._signal, self.views)
         from twrc.nodes.phy.llr.all_llrs import all_llrs
 
         return all_llrs(*self._signal, self.views)
@@ -30,7 +39,13 @@ class Comparison:
 
     def __init__(self, signal: Signal, first: Bytes, second: Bytes) -> None:
         self._signal, self._views = signal, np.array((first, second))
-        self.confidences, self._labels, self._states = weigh(*signal, self._views)
+        if signal.h_a.ndim == 1:
+            self.confidences, self._labels, self._states = weigh(*signal, self._views)
+        else:
+            from twrc.nodes.phy.llr import selective
+
+            self.confidences, self._labels = selective.weigh(signal, self._views)
+            self._states = np.full(self._views.shape, FINAL, np.uint8)
 
     def keep(self, first: Flags) -> Reading:
         """Return the first view in the flagged slots, and the second in the others."""

@@ -19,7 +19,7 @@ from twrc.nodes.phy.llr.vectors import FAR, squared_distance, vector_count, vect
 
 
 class Single(NamedTuple):
-    """y: (slot, symbol). h, n0: by slot. exact: as in `Signal`."""
+    """y: (slot, symbol). n0: by slot. h, exact: as in `Signal`."""
 
     y: Samples
     h: Complexes
@@ -32,9 +32,17 @@ class Single(NamedTuple):
         return Single(self.y[rows], self.h[rows], self.n0[rows], self.points, self.exact)
 
     def labels(self) -> ByteRows:
-        return _slice(self.y, self.h, self.points)
+        if self.h.ndim == 1:
+            return _slice(self.y, self.h, self.points)
+        from twrc.nodes.phy.llr import selective
+
+        return selective.harden(self._replace(exact=False).llrs())[0]
 
     def llrs(self) -> FloatCube:
+        if self.h.ndim > 1:
+            from twrc.nodes.phy.llr import selective
+
+            return selective.single_llrs(*self)
         from twrc.nodes.phy.llr.single_llrs import single_llrs
 
         return single_llrs(*self)

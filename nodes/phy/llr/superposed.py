@@ -28,7 +28,7 @@ Flag = bool | np.bool_
 
 # For each of up to 16 groups, its least distance and its sum of likelihoods.
 WORK_FLOATS = 2 * 16 * LANES
-_SUMS = 16 * LANES
+SUMS = 16 * LANES
 
 # A noiseless link is treated as one 90 dB above its noise, which keeps every LLR finite.
 _NOISE_FLOOR = 1e-9
@@ -86,7 +86,7 @@ def weigh_groups(
             for member in range(len(table)):
                 excess = squared_distance(i, q, table[group, member]) - nearest
                 total = total + exp_negative(magnitude(excess) * scale)
-            store(work, _SUMS + group * LANES, total)
+            store(work, SUMS + group * LANES, total)
 
 
 @inline
@@ -118,4 +118,4 @@ def _with_zero_at(mask: int, number: int) -> int:
 @inline
 def _likelihood(group: int, nearest: Lanes, scale: np.float32, work: Floats) -> Lanes:
     excess = load(work, group * LANES) - nearest
-    return load(work, _SUMS + group * LANES) * exp_negative(excess * scale)
+    return load(work, SUMS + group * LANES) * exp_negative(excess * scale)

@@ -17,8 +17,9 @@ class Choice(IntEnum):
 
 
 class Signal(NamedTuple):
-    """y = h_a·s_a + h_b·s_b + w, as (slot, symbol). h_a, h_b, n0: by slot.
+    """y = h_a·s_a + h_b·s_b + w, as (slot, symbol). n0: by slot.
 
+    h_a, h_b: by slot, or (slot, symbol) where each symbol has its own.
     exact: LLRs come from whole sums, and not only from their largest terms.
     """
 

@@ -27,6 +27,11 @@ class Waveform(Protocol):
 
 WAVEFORMS = Family[Callable[[ChannelSettings, str], Waveform]](
     __name__,
-    {"single/perfect": "single_carrier:SingleCarrier", "single/pilots": "piloted:Piloted"},
+    {
+        "single/perfect": "single_carrier:SingleCarrier",
+        "single/pilots": "piloted:Piloted",
+        "ofdm/perfect": "ofdm.told:ToldOfdm",
+        "ofdm/pilots": "ofdm.trained:TrainedOfdm",
+    },
 )
 """By waveform and `csi`. Each is made from the settings and the node's role."""

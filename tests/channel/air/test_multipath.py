@@ -10,6 +10,7 @@ import twrc
 from twrc import InputError, Scenario
 from twrc.channel.air.response import FREQUENCIES, frequency_response
 
+USED = np.r_[-26:0, 1:27]
 TABLES = json.loads((CHECKOUT / "tests/reference/delay-profiles.json").read_text())
 
 
@@ -32,18 +33,28 @@ def impulse_responses(slots, **keys):
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_the_measured_delay_spread_is_the_tables(name):
-    delays, powers = table(name, 100)
-    rate = 240 / delays.max()
-    keys = {"delay_spread_ns": 100} if name.startswith("tdl") else {}
-    heard = impulse_responses(8000, multipath=name, sample_rate_hz=rate, symbols=256, **keys)
-    measured = rms_spread(np.arange(256) / rate, (abs(heard) ** 2).mean(axis=0))
-    # Splitting a path between two samples takes up to half its power, which shifts the weights.
-    parts = delays * rate % 1
-    assert measured == pytest.approx(
-        rms_spread(delays, powers * (1 - 2 * parts * (1 - parts))), 0.02
-    )
-    assert measured == pytest.approx(rms_spread(delays, powers), rel=0.2)
+def test_the_measured_frequency_correlation_and_delay_spread_are_the_tables(name):
+    (delays, powers), rate = table(name), 1.92e6
+    heard = impulse_responses(20_000, waveform="ofdm", multipath=name, symbols=96)
+    response = np.fft.fft(heard[:, :64])[:, USED] * np.exp(2j * np.pi * 3 * USED / 64)
+    measured = response.T @ response.conj() / len(response)
+    apart_hz = np.subtract.outer(USED, USED) * rate / 64
+    assert abs(measured - np.exp(-2j * np.pi * apart_hz[..., None] * delays) @ powers).max() < 0.04
+    # Between neighbouring subcarriers, |correlation|² = 1 - (2π·Δf·spread)², to first order.
+    each = measured.diagonal().real
+    squared = abs(measured.diagonal(1)) ** 2 / (each[1:] * each[:-1])
+    spread = np.sqrt(1 - squared[np.diff(USED) == 1].mean()) / (2 * np.pi * rate / 64)
+    assert spread == pytest.approx(rms_spread(delays, powers), rel=0.05)
+
+
+@pytest.mark.parametrize("delay", np.arange(0.1, 10, 0.7).round(1))
+def test_with_ofdm_a_path_between_samples_stays_in_the_prefix_and_is_accurate(delay, tmp_path):
+    (path := tmp_path / "one.csv").write_text(f"{delay * 1000},0")
+    keys = {"sample_rate_hz": 1e6, "fading": "none", "phase": "aligned"}
+    (taps,) = impulse_responses(1, waveform="ofdm", multipath=path, **keys)
+    error = np.fft.fft(taps[:64])[USED] - np.exp(-2j * np.pi * (3 + delay) * USED / 64)
+    assert not taps[17:].any()
+    assert np.mean(abs(error) ** 2) < 10**-3.5
 
 
 @pytest.mark.parametrize("first_slot", [0, 2**33])

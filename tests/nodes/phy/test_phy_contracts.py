@@ -52,13 +52,15 @@ def test_a_code_is_linear_and_decodes_its_codewords(name, modulation):
 
 @pytest.mark.parametrize("name", WAVEFORMS)
 def test_a_waveform_gives_back_the_symbols_with_their_channel_and_keeps_silence(name):
-    settings, h = Scenario(csi=name.partition("/")[2]), np.complex64(0.6 - 0.3j)
+    waveform, csi = name.split("/")
+    settings, h = Scenario(waveform=waveform, csi=csi), np.complex64(0.6 - 0.3j)
     relay, a = (WAVEFORMS[name](settings, role) for role in ("relay", "a"))
     symbols = np.random.default_rng(0).choice(CONSTELLATIONS["qpsk"].points, (SLOTS, 128))
     symbols[0] = 0
     samples = relay.transmit(symbols)
     assert samples.shape == (SLOTS, settings.frame_samples)
     assert not samples[0].any()
-    told = np.full(SLOTS - 1, h).tobytes() if settings.tells_channel else b""
+    hops = np.array([h, 0, 0] if settings.has_taps else [h], np.complex64)
+    told = np.tile(hops, SLOTS - 1).tobytes() if settings.tells_channel else b""
     heard, csi = a.receive(Tick(0, coefficients=told, samples=h * samples[1:]))
     np.testing.assert_allclose(heard / csi.coefficients[:, :1], symbols[1:], atol=1e-5)

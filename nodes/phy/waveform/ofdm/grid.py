@@ -1,0 +1,28 @@
+"""What lies on the subcarriers. Arrays list the 48 for data first, and then the four pilots."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.base.kernels.arrays import Complexes
+from twrc.channel.base.ofdm import DATA_SUBCARRIERS, FFT_SIZE, PILOT_SUBCARRIERS, SUBCARRIERS
+
+CARRIERS = (*DATA_SUBCARRIERS, *PILOT_SUBCARRIERS)
+DATA = len(DATA_SUBCARRIERS)
+
+# IEEE 802.11a's long training sequence, on subcarriers -26 to 26.
+_SIGNS = "++--++-+-++++++--++-+-++++" + "+--++-+-+-----++--+-+-++++"
+KNOWN: Complexes = np.array([f"{_SIGNS[SUBCARRIERS.index(k)]}1" for k in CARRIERS], np.complex64)
+"""What a subcarrier holds in training, as a pilot, and as padding."""
+
+# By training number. The third is a lone relay's, which nobody hears on top of another sender.
+_PILOTS = (-21, 7), (-7, 21), PILOT_SUBCARRIERS
+
+
+def pilots(number: int) -> Complexes:
+    """Return a sender's pilots, with 0 on every other subcarrier."""
+    return np.where(np.isin(CARRIERS, _PILOTS[number]), KNOWN, np.complex64(0))
+
+
+def delay_responses(taps: int) -> NDArray[np.complex128]:
+    """Return exp(-j2πkl/64), as (tap l, subcarrier k)."""
+    return np.exp(-2j * np.pi / FFT_SIZE * np.outer(np.arange(taps), CARRIERS))

@@ -1,0 +1,44 @@
+"""From a hop's response and the slope of its phase to the coefficient of each symbol."""
+
+import cmath
+import math
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Coefficients, ComplexCube, FloatRows, Floats
+from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.nodes.phy.waveform.ofdm.grid import DATA
+
+
+@inline
+def rotor(angle: float) -> complex:
+    """Return exp(j·angle), in double precision."""
+    return complex(math.cos(np.float64(angle)), math.sin(np.float64(angle)))
+
+
+@kernel
+def track(
+    responses: ComplexCube, slopes: FloatRows, origins: Floats, symbols: int
+) -> tuple[Coefficients, ComplexCube]:
+    """Return a `ChannelEstimate`'s coefficients and by_symbol: H[k]·exp(j·slope·(t - origin)).
+
+    t counts the OFDM symbols of data. responses: (slot, hop, subcarrier).
+    slopes: (slot, hop), in radians an OFDM symbol. origins: by hop.
+    """
+    slots, hops = slopes.shape
+    coefficients = np.zeros((slots, hops), np.complex64)
+    by_symbol = np.empty((hops, slots, symbols), np.complex64)
+    for row in range(slots):
+        for hop in range(hops):
+            step = rotor(slopes[row, hop])
+            turn = rotor(-np.float64(slopes[row, hop]) * origins[hop])
+            total, power = 0j, 0.0
+            for start in range(0, symbols, DATA):
+                part, phasor = by_symbol[hop, row, start : start + DATA], np.complex64(turn)
+                for index in range(len(part)):
+                    part[index] = h = responses[row, hop, index] * phasor
+                    total += h
+                    power += h.real * h.real + h.imag * h.imag
+                turn *= step
+            coefficients[row, hop] = np.sqrt(power / symbols) * rotor(cmath.phase(total))
+    return coefficients, by_symbol

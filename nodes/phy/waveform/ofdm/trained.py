@@ -1,0 +1,49 @@
+"""OFDM to a receiver that has only the samples and the slot's start."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Samples
+from twrc.channel.base.ofdm import PREFIX, TRAINING_SYMBOLS
+from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.topology import topology_of
+from twrc.channel.wire.messages import Tick
+from twrc.nodes.phy.waveform.csi import ChannelEstimate
+from twrc.nodes.phy.waveform.ofdm.estimation import Sender, mean_cfo
+from twrc.nodes.phy.waveform.ofdm.grid import CARRIERS
+from twrc.nodes.phy.waveform.ofdm.modem import Modem
+from twrc.nodes.phy.waveform.ofdm.tracking import track
+
+# The energy, over N0, that noise alone leaves in 17 fitted taps has a mean of 17. With the errors
+# of N0 and of the fitted slope, it exceeds this less than once in a million frames.
+_AUDIBLE_ENERGY = 54
+
+
+class TrainedOfdm(Modem):
+    """Training leads each frame, and gives the CFO, the responses, N0 and who is silent."""
+
+    def __init__(self, settings: ChannelSettings, role: str) -> None:
+        super().__init__(settings, role)
+        topology = topology_of(settings)
+        near = [topology.training(each) for each in topology.neighbours(role)]
+        far = [topology.training(each) for each in topology.amplified_to(role)]
+        self._near, self._turns = len(near), np.array(near)
+        self._senders = [Sender(number, PREFIX + 1) for number in near]
+        if not settings.half_duplex:  # A relay that queues never amplifies.
+            self._senders += [Sender(number, 2 * PREFIX + 1) for number in far]
+        self._origins = np.array([each.origin - self._lead for each in self._senders], np.float32)
+        # At an endpoint noise fails the CRC anyway, and a faint frame's symbol errors must count.
+        energy = 0 if role in topology.endpoints else _AUDIBLE_ENERGY
+        self._threshold = np.float32(energy / (TRAINING_SYMBOLS * len(CARRIERS)))
+
+    def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
+        spectra, y = self._demodulate(tick.samples, mean_cfo(tick.samples, self._turns))
+        fits = zip(*(sender.fit(spectra) for sender in self._senders), strict=True)
+        responses, slopes, powers, noises = (np.stack(each, axis=1) for each in fits)
+        n0 = noises[:, : self._near].mean(axis=1)
+        responses[powers <= self._threshold * n0[:, None]] = 0
+        relay_n0 = None
+        if len(self._senders) > self._near:
+            excess = np.maximum(noises[:, self._near :].mean(axis=1) - n0, 0)
+            relay_n0 = excess / np.maximum(powers[:, 0], excess + np.float32(1e-30))
+        coefficients, by_symbol = track(responses, slopes, self._origins, self._symbols)
+        return y, ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
