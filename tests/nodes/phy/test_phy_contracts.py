@@ -43,8 +43,9 @@ def test_labels_and_llrs_agree_with_what_was_sent(name):
 @pytest.mark.parametrize("name", CODES)
 def test_a_code_is_linear_and_decodes_its_codewords(name, modulation):
     points, bits = CONSTELLATIONS[modulation].points, CONSTELLATIONS[modulation].bits
-    code, size = CODES[name](128, bits), 16 * bits
-    first, second = np.random.default_rng(0).integers(256, size=(2, SLOTS, size + 8), dtype="u1")
+    code = CODES[name](648, bits)
+    size = code.information_bits // 8
+    first, second = np.random.default_rng(0).integers(256, size=(2, SLOTS, size + 9), dtype="u1")
     labels = code.encode(first)
     assert np.array_equal(labels ^ code.encode(second), code.encode(first ^ second))
     assert np.array_equal(code.decode(single(points, labels))[:, :size], first[:, :size])
