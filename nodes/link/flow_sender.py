@@ -27,6 +27,7 @@ class _Cut:
     previous: int
     began_slot: int
     position: int = 0
+    ended_slot: int = 0
 
 
 @dataclass(slots=True)
@@ -42,7 +43,7 @@ class FlowSender(Sender):
 
     def __init__(self, timeout_slots: int, policy: Policy, services: Sequence[Service]) -> None:
         super().__init__(policy.payload_bytes, timeout_slots)
-        self.open = False
+        self.open = self.opens_on_news = False
         self._policy = policy
         self._busy: dict[Service, set[Hashable]] = {service: set() for service in services}
         self._turns: deque[_Cut | None] = deque([None])
@@ -77,10 +78,13 @@ class FlowSender(Sender):
     def acknowledge(self, block: int, bitmap: int) -> bool:
         oldest = self._oldest
         news = super().acknowledge(block, bitmap)
+        if news and self.opens_on_news:
+            self.open = True
         for sequence in range(oldest, self._oldest):
             if (fragment := self._fragments.pop(sequence, None)) and fragment.last:
                 service, parcel = fragment.cut.service, fragment.cut.parcel
                 service.unconfirmed -= parcel.kind in DATAGRAMS
+                self._policy.note_confirmation(fragment.cut.ended_slot)
                 if self._tails.get((service, parcel.flow)) == sequence:
                     del self._tails[service, parcel.flow]
         return news
@@ -108,6 +112,7 @@ class FlowSender(Sender):
         cut.previous = sequence
         self._turns.rotate(-1)
         if last:
+            cut.ended_slot = slot
             self._turns.pop()
             self._busy[cut.service].remove(parcel.flow)
             self._tails[cut.service, parcel.flow] = sequence

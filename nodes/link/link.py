@@ -126,9 +126,17 @@ class Link:
         ):
             self._established_slot, self.alive = uplink_slot, True
             if isinstance(self.sender, FlowSender):
-                self.sender.open = handshake.flows
-                self._exchange.meet(peer_is_old=not handshake.flows)
+                self._meet(self.sender, handshake)
         self._owes_handshake |= not handshake.established
+
+    def _meet(self, sender: FlowSender, handshake: Handshake) -> None:
+        self._exchange.meet(peer_is_old=not handshake.flows)
+        if handshake.flows and self._policy.retries is not None and not handshake.established:
+            # The peer still ignores data, and a datagram must not spend its tries on that.
+            sender.opens_on_news = True
+            self._exchange.probe()
+        else:
+            sender.open = handshake.flows
 
     def _open_session(self) -> None:
         self.sender = (

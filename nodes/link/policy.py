@@ -37,7 +37,8 @@ class Policy:
         self.payload_bytes = settings.packet_bytes(source) - LINK_HEADER_BYTES
         self.round_trip_slots = round_trip_slots(settings)
         self.set_delay(settings.delay_ms)
-        self._outage_slots = max(OUTAGE_S * 1000 / self.slot_ms, 4 * timeout_slots(settings))
+        self._timeout_slots, self._repair_slots = timeout_slots(settings), 0.0
+        self._outage_slots = max(OUTAGE_S * 1000 / self.slot_ms, 4 * self._timeout_slots)
         self._stale_before = -math.inf
 
     @property
@@ -58,6 +59,12 @@ class Policy:
         """Note a frame from the peer, which ends any outage."""
         self._stale_before, self.heard_slot = self._outage_line(), self.slot
 
+    def note_confirmation(self, sent_slot: int) -> None:
+        """Learn how long retransmissions take, from a parcel whose last frame went up then."""
+        if self.ttl_ms is not None and self.retries != 0:
+            waited = min(self.slot - sent_slot - self.round_trip_slots, 2 * self._timeout_slots)
+            self._repair_slots = max(waited, 0.9 * self._repair_slots)
+
     def is_stale(self, kind: int, born: int) -> bool:
         """Whether a message that was queued in slot `born` is to be dropped for its age."""
         if self.ttl_ms is not None:
@@ -67,7 +74,8 @@ class Policy:
     def would_expire(self, born: int, size: int) -> bool:
         """Whether a datagram that set out in this slot would be too old on arrival."""
         transit = (size // (self.payload_bytes - 1) + 2) * self.pace + self.round_trip_slots / 2
-        return (self.slot + transit - born) * self.slot_ms > (self.ttl_ms or math.inf)
+        age = self.slot + transit + self._repair_slots - born
+        return age * self.slot_ms > (self.ttl_ms or math.inf)
 
     def _outage_line(self) -> float:
         line = self.slot - self._outage_slots

@@ -10,7 +10,7 @@ from pathlib import Path
 import atheris
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
-with atheris.instrument_imports(include=["twrc.nodes.link", "twrc.emulator.data"]):
+with atheris.instrument_imports(include=["twrc.nodes.link", "twrc.emulator.attachments"]):
     from link_peers import hear_anything
 
 logging.disable()

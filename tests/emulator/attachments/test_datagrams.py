@@ -5,7 +5,8 @@ import re
 import socket
 
 import pytest
-from carrying import drive_services, port_of
+from carrying import drive_services, port_of, running
+from servers import spelled, udp_client, udp_server
 from terminals import wait_until
 
 import twrc
@@ -139,3 +140,19 @@ def test_what_was_acknowledged_is_not_in_doubt(caplog):
         drive_services(a, b, slots=1000)
     assert re.search(r"20 sent, 0 received, 0 dropped\n", caplog.text)
     assert "20 undeliverable: no --udp-to and no sender yet" in caplog.text
+
+
+def test_each_client_of_one_port_gets_its_own_answers():
+    with (
+        udp_server(bytes.upper) as server,
+        Services(udp="0") as a,
+        Services(udp_to=spelled(server)) as b,
+        udp_client(port_of(a)) as first,
+        udp_client(port_of(a)) as second,
+    ):
+        for client, data in ((first, b"one"), (second, b"two"), (first, b"three")):
+            client.send(data)
+        second.send(largest := b"x" * 65_507)
+        with running(a, b):
+            answers = [client.recv(2**16) for client in (first, first, second, second)]
+    assert answers == [b"ONE", b"THREE", b"TWO", largest.upper()]
