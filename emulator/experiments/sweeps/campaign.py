@@ -5,6 +5,7 @@ import logging
 import secrets
 import time
 from collections.abc import Callable, Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Self
 
@@ -121,7 +122,8 @@ class Campaign:
 def _progress(done: int, total: int) -> Iterator[Callable[[int], None]]:
     """Yield a function that shows how many points are done: as a bar, or in a log as lines."""
     console, logged_at = Console(stderr=True), time.monotonic()
-    live = console.is_terminal or console.is_jupyter
+    # In a notebook the bar is a widget. Without that library, rich would warn at every sweep.
+    live = bool(find_spec("ipywidgets")) if console.is_jupyter else console.is_terminal
     bar = progress.Progress(
         progress.BarColumn(),
         progress.MofNCompleteColumn(),

@@ -17,7 +17,7 @@ class ShownRows(list[Row]):
         shown = f"The first {_MOST_ROWS} of " * (len(self) > _MOST_ROWS)
         lines = (
             [
-                *(plain(row.get(key)) for key in keys),
+                *(plain(row.get(key)).removeprefix("__main__:") for key in keys),
                 row["slots"],
                 with_interval(row, "loss"),
                 *(row[rate] for rate in _RATES),
