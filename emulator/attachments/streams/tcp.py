@@ -80,7 +80,9 @@ class Tcp(Multiplexer):
 
     def describe(self) -> str:
         """Count the connections so far."""
-        counts = f"{self._total:,} connections, {len(self._connections):,} open"
+        # A stream outlives its socket while its last bytes wait for the air.
+        unfinished = {*self.streams, *(each.stream.number for each in self._connections)}
+        counts = f"{self._total:,} connections, {len(unfinished):,} open"
         return f"{self._label}: {counts}, {self._resets:,} reset"
 
     def restart(self) -> None:

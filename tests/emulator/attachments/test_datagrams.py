@@ -156,3 +156,13 @@ def test_each_client_of_one_port_gets_its_own_answers():
         with running(a, b):
             answers = [client.recv(2**16) for client in (first, first, second, second)]
     assert answers == [b"ONE", b"THREE", b"TWO", largest.upper()]
+
+
+def test_without_retries_the_air_loses_datagrams_and_the_result_counts_them():
+    with udp_server() as server, Services(udp="0") as a, Services(udp_to=spelled(server)) as b:
+        send(a, BURST[:200])
+        result = drive_services(a, b, slots=3000, ebn0_db=12, datagram_retries=0)
+    carried = result["carried"]["a_to_b"]
+    assert carried["datagrams"] + carried["drops"]["lost"] == 200
+    # Each has two frames, which fade apart.
+    assert carried["datagrams"] == pytest.approx(200 * (1 - result["a_to_b"]["loss"]) ** 2, abs=35)

@@ -33,12 +33,19 @@ def abort(connection):
     connection.close()
 
 
-@pytest.mark.parametrize("reverse", [False, True])
-def test_a_half_close_arrives_after_the_data_and_the_answer_still_comes(reverse):
+@pytest.mark.parametrize(
+    ("reverse", "keys"),
+    [
+        (False, {"datagram_retries": 0, "datagram_ttl_ms": 1}),  # These are not for TCP.
+        (True, {"schedule": "backlog", "delay_ms": 200}),
+        (False, {"code": "conv", "symbols": 256, "fill_a": 0.5}),
+    ],
+)
+def test_a_half_close_arrives_after_the_data_and_the_answer_still_comes(reverse, keys):
     data = random.Random(1).randbytes(5000)
     with (
         tcp_server(lambda peer: peer.sendall(read_all(peer)[::-1])) as server,
-        tunnel(server, reverse, ebn0_db=15, datagram_retries=0, datagram_ttl_ms=1) as (entry, _),
+        tunnel(server, reverse, ebn0_db=15, **keys) as (entry, _),
         connect(entry) as client,
     ):
         client.sendall(data)

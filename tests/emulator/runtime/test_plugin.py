@@ -14,6 +14,18 @@ def test_fails(twrc_emulator):
     assert False
 """
 
+SHARING = """
+import pytest
+
+pytestmark = pytest.mark.twrc(in_process=True)
+
+def test_first(twrc_module_emulator):
+    twrc_module_emulator.step(5)
+
+def test_second(twrc_module_emulator):
+    assert twrc_module_emulator.step(5) == 5
+"""
+
 UNRELATED = """
 import sys
 
@@ -35,9 +47,11 @@ def test_the_manuals_tests_pass_under_xdist(terminals):
 
 def test_a_failure_shows_the_seed_and_the_logs_and_leaves_no_process(terminals):
     (terminals.folder / "test_it.py").write_text(FAILING)
+    (terminals.folder / "test_sharing.py").write_text(SHARING)
     suite = terminals.start("--twrc-seed", 77, program=PYTEST)
     assert suite.wait() == 1
-    assert "seed 77 (repeat with --twrc-seed=77)" in suite.stdout
+    assert "assert 10 == 5" in suite.stdout
+    assert suite.stdout.count("seed 77 (repeat with --twrc-seed=77)") == 2
     assert "node A joined" in suite.stdout
     pids = re.search(r"^processes: (.*)", suite.stdout, re.MULTILINE)[1].split()
     assert [psutil.pid_exists(int(pid)) for pid in pids] == [False] * 4
