@@ -6,16 +6,17 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import Floats, Samples
 from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.streams import gaussian, philox
+from twrc.channel.base.kernels.elementary import folded_phasor
+from twrc.channel.base.kernels.lanes import LANES, interleave, load, load_turns, store
+from twrc.channel.base.streams import gaussian, gaussian_radius, philox
 
 
 @kernel
 def add_noise(samples: Samples, n0: Floats, seed: int, purpose: int, first_slot: int) -> None:
     """Add w ~ CN(0, n0) to every sample, in place. n0: variance per complex sample, by slot."""
-    length = samples.shape[1]
-    half = (length + 1) // 2
-    radii = np.empty(2 * half, np.uint32)
-    phases = np.empty(2 * half, np.uint32)
+    length, parts = samples.shape[1], samples.view(np.float32)
+    half, whole = (length + 1) // 2, length // LANES
+    radii, phases = np.zeros(length + LANES, np.uint32), np.zeros(length + LANES, np.uint32)
     later_radii, later_phases = radii[half:], phases[half:]
     for row in range(len(samples)):
         if n0[row] == 0:
@@ -23,7 +24,14 @@ def add_noise(samples: Samples, n0: Floats, seed: int, purpose: int, first_slot:
         for index in range(half):
             words = philox(seed, purpose, first_slot + row, index)
             radii[index], phases[index], later_radii[index], later_phases[index] = words
-        sigma = math.sqrt(n0[row])
-        for index in range(length):
+        sigma, y = math.sqrt(n0[row]), parts[row]
+        for vector in range(whole):
+            start = vector * LANES
+            radius = gaussian_radius(load(radii, start))
+            cosine, sine = folded_phasor(*load_turns(phases, start))
+            first, second = interleave(radius * cosine, radius * sine)
+            store(y, 2 * start, load(y, 2 * start) + sigma * first)
+            store(y, 2 * start + LANES, load(y, 2 * start + LANES) + sigma * second)
+        for index in range(whole * LANES, length):
             i, q = gaussian(radii[index], phases[index])
             samples[row, index] += complex(sigma * i, sigma * q)

@@ -4,7 +4,6 @@ The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). With no st
 a result cannot depend on how slots are batched, or on which process computes them.
 """
 
-import math
 from enum import IntEnum
 from typing import Any
 
@@ -13,6 +12,8 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import Bytes
 from twrc.channel.base.kernels.compiled import inline
 from twrc.channel.base.kernels.elementary import f32, log, phasor
+from twrc.channel.base.kernels.lanes import magnitude, root
+from twrc.channel.base.kernels.words import xor_little_endian
 
 u32 = np.uint32
 u64 = np.uint64
@@ -64,10 +65,14 @@ def gaussian(radius_word: Any, phase_word: Any) -> tuple[Any, Any]:
 
     With 32 bits the power reaches 33·ln 2 = 22.9; the tail beyond has probability 10^-10.
     """
-    uniform = (f32(radius_word) + f32(0.5)) * f32(2.0**-32)
-    radius = math.sqrt(abs(log(uniform)))
-    cosine, sine = phasor(phase_word)
+    radius, (cosine, sine) = gaussian_radius(f32(radius_word)), phasor(phase_word)
     return radius * cosine, radius * sine
+
+
+@inline
+def gaussian_radius(word: Any) -> Any:
+    """Return the |z| of that draw, from its word as a float or as lanes."""
+    return root(magnitude(log((word + f32(0.5)) * f32(2.0**-32))))
 
 
 @inline
@@ -76,9 +81,10 @@ def xor_stream(data: Bytes, seed: int, purpose: int, slot: int) -> None:
     for block in range((len(data) + 15) >> 4):
         words = philox(seed, purpose, slot, block)
         part = data[16 * block : 16 * block + 16]
-        if len(part) == 16:  # A fixed count unrolls.
-            for index in range(16):
-                part[index] ^= np.uint8(words[index >> 2] >> (8 * (index & 3)))
+        if len(part) == 16:
+            for half in range(2):
+                word = u64(words[2 * half]) | u64(words[2 * half + 1]) << u64(32)
+                xor_little_endian(part, 8 * half, word)
         else:
             for index in range(len(part)):
                 part[index] ^= np.uint8(words[index >> 2] >> (8 * (index & 3)))

@@ -63,10 +63,7 @@ def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
 @kernel
 def _peak_bits(samples: Samples) -> int:
     """Return the bit pattern of the largest |I| or |Q|."""
-    peak = np.int32(0)
-    for row in range(len(samples)):
-        for index in range(samples.shape[1]):
-            i = np.int32(np.float32(samples[row, index].real).view(np.int32) & 0x7FFFFFFF)
-            q = np.int32(np.float32(samples[row, index].imag).view(np.int32) & 0x7FFFFFFF)
-            peak = max(peak, max(i, q))
+    peak, words = np.int32(0), samples.reshape(-1).view(np.int32)
+    for index in range(len(words)):
+        peak = max(peak, np.int32(words[index] & 0x7FFFFFFF))
     return int(peak)

@@ -67,6 +67,44 @@ def _accepts(
     return True
 
 
+@inline
+def _identify_rows(
+    heard: ByteRows,
+    audible: Flags,
+    may_be_amplified: bool,
+    place: tuple[int, int, Integers],
+    kept: tuple[ByteRows, Integers],
+    trial: Bytes,
+    report: HeardReport,
+    found: tuple[ByteRows, Integers, Integers],
+) -> int:
+    (first_slot, source, layout), (kept_frames, kept_slots) = place, kept
+    (bodies, pairs, open_rows), still_open = found, 0
+    for row in range(len(heard)):
+        slot, frame, record = first_slot + row, heard[row], report[row]
+        own_slot = slot - frame_age(frame, layout, source, slot)
+        ring = own_slot % len(kept_slots)
+        paired = own_slot < slot and kept_slots[ring] == own_slot
+        pairs[row], record["outcome"] = ring if paired else -1, Outcome.DISCARDED.value
+        if not audible[row]:
+            continue
+        if paired and _is_echo(frame, kept_frames[ring], layout):
+            record["outcome"] = Outcome.ECHO.value
+            if not may_be_amplified:
+                continue
+        copy_bytes(frame, trial)
+        if _accepts(trial, layout, 1 - source, slot, bodies[row], record):
+            record["outcome"] = Outcome.DIRECT.value
+            continue
+        xor_frames(frame, kept_frames[ring], trial)
+        if paired and _accepts(trial, layout, 1 - source, slot, bodies[row], record):
+            record["outcome"] = Outcome.DIFFERENTIAL.value
+            continue
+        open_rows[still_open] = row
+        still_open += 1
+    return still_open
+
+
 @kernel
 def _identify(
     heard: ByteRows,
@@ -81,30 +119,10 @@ def _identify(
 ) -> tuple[ByteRows, Integers, Integers]:
     bodies = np.zeros((len(heard), layout[PACKET_END + 1 - source] - layout[BODY_START]), np.uint8)
     pairs, open_rows = np.empty(len(heard), np.int64), np.empty(len(heard), np.int64)
-    trial, still_open = np.zeros(layout[STORED_BYTES], np.uint8), 0
-    for row in range(len(heard)):
-        slot, frame, record = first_slot + row, heard[row], report[row]
-        own_slot = slot - frame_age(frame, layout, source, slot)
-        place = own_slot % len(kept_slots)
-        paired = own_slot < slot and kept_slots[place] == own_slot
-        pairs[row], record["outcome"] = place if paired else -1, Outcome.DISCARDED.value
-        if not audible[row]:
-            continue
-        if paired and _is_echo(frame, kept_frames[place], layout):
-            record["outcome"] = Outcome.ECHO.value
-            if not may_be_amplified:
-                continue
-        copy_bytes(frame, trial)
-        if _accepts(trial, layout, 1 - source, slot, bodies[row], record):
-            record["outcome"] = Outcome.DIRECT.value
-            continue
-        xor_frames(frame, kept_frames[place], trial)
-        if paired and _accepts(trial, layout, 1 - source, slot, bodies[row], record):
-            record["outcome"] = Outcome.DIFFERENTIAL.value
-            continue
-        open_rows[still_open] = row
-        still_open += 1
-    return bodies, pairs, open_rows[:still_open]
+    place, kept = (first_slot, source, layout), (kept_frames, kept_slots)
+    trial, found = np.zeros(layout[STORED_BYTES], np.uint8), (bodies, pairs, open_rows)
+    count = _identify_rows(heard, audible, may_be_amplified, place, kept, trial, report, found)
+    return bodies, pairs, open_rows[:count]
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.wire.messages import PIPELINE_DEPTH
 from twrc.nodes.mac.framing import copy_bytes, seal
 from twrc.nodes.mac.layout import BODY_START, MAX_AGE, STORED_BYTES, frame_layout
@@ -28,6 +28,29 @@ class OwnFrames:
         return _seal(bodies, first_slot, self.source, self.layout, self.frames, self.slots, report)
 
 
+@inline
+def _seal_rows(
+    bodies: ByteRows,
+    first_slot: int,
+    source: int,
+    layout: Integers,
+    kept_frames: ByteRows,
+    kept_slots: Integers,
+    report: SentReport,
+    frames: ByteRows,
+    offered: Flags,
+) -> None:
+    for row in range(len(bodies)):
+        offered[row] = report[row]["offer"] >= Offer.TEST.value
+        if offered[row]:
+            slot, frame = first_slot + row, frames[row]
+            copy_bytes(bodies[row], frame[layout[BODY_START] :])
+            report[row]["fingerprint"] = fingerprint(bodies[row])
+            seal(frame, layout, source, slot)
+            kept_slots[slot % len(kept_slots)] = slot
+            copy_bytes(frame, kept_frames[slot % len(kept_slots)])
+
+
 @kernel
 def _seal(
     bodies: ByteRows,
@@ -40,13 +63,5 @@ def _seal(
 ) -> tuple[ByteRows, Flags]:
     frames = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8)
     offered = np.empty(len(bodies), np.bool_)
-    for row in range(len(bodies)):
-        offered[row] = report[row]["offer"] >= Offer.TEST.value
-        if offered[row]:
-            slot, frame = first_slot + row, frames[row]
-            copy_bytes(bodies[row], frame[layout[BODY_START] :])
-            report[row]["fingerprint"] = fingerprint(bodies[row])
-            seal(frame, layout, source, slot)
-            kept_slots[slot % len(kept_slots)] = slot
-            copy_bytes(frame, kept_frames[slot % len(kept_slots)])
+    _seal_rows(bodies, first_slot, source, layout, kept_frames, kept_slots, report, frames, offered)
     return frames, offered

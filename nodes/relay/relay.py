@@ -47,6 +47,8 @@ class Relay:
         if settings.coded:  # Before the clock runs.
             importlib.import_module("twrc.nodes.phy.llr.all_llrs")
             importlib.import_module("twrc.nodes.mac.padding")
+        if settings.modulation == "16qam":
+            importlib.import_module("twrc.nodes.phy.llr.qam_screen")
         self._coordinator = None
         if settings.half_duplex:
             from twrc.nodes.mac.schedule.coordinator import Coordinator

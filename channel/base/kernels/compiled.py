@@ -49,7 +49,8 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a function that only kernels call. It becomes part of them, and may not allocate.
 
-    Without reference counting, passing or slicing an array costs nothing.
+    Without reference counting, passing or slicing an array costs nothing. In a kernel each slice
+    costs two atomic operations, so a loop over frames that slices belongs here.
     """
     return _for_kernels(function, forceinline=True)
 

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.lanes import half_to_the, lesser, nearest_exponent, truncate
+from twrc.channel.base.kernels.lanes import (
+    half_to_the,
+    if_less,
+    lesser,
+    nearest_exponent,
+    significand,
+    truncate,
+    with_bits,
+)
 
 f32 = np.float32
 i32 = np.int32
@@ -40,11 +48,29 @@ def exp_negative(x: Any) -> Any:
 
 
 @inline
+def rough_exp_negative(x: Any) -> Any:
+    """The same within 0.4%, for a third of the work. It stays at exp(-40).
+
+    Read as a float, a whole number gives 2^n·(1 + f) for 2^(n + f). A parabola mends that.
+    """
+    linear = with_bits(f32(127 * 2**23) - lesser(x, 40) * f32(2**23 / math.log(2)))
+    m = significand(linear)
+    return linear * (f32(1.457098) + m * (f32(-0.694245) + m * f32(0.233708)))
+
+
+@inline
 def phasor(phase: Any) -> tuple[Any, Any]:
     """Return (cos θ, sin θ) for θ = 2π·phase/2^32, where phase is a 32-bit integer."""
-    # Doubling drops the half-turn bit and leaves an angle in [-π/2, π/2).
-    x = f32(i32(phase << 1)) * f32(math.pi / 2**32)
-    sign = f32(-1) if i32(phase + 0x40000000) < 0 else f32(1)
+    return folded_phasor(f32(i32(phase << 1)), f32(i32(phase + 0x40000000)))
+
+
+@inline
+def folded_phasor(angle: Any, side: Any) -> tuple[Any, Any]:
+    """The same from what `load_turns` gives.
+
+    Doubling has left an angle in [-π/2, π/2), and `side` is negative where π must be added.
+    """
+    x, sign = angle * f32(math.pi / 2**32), if_less(side, 0, -1, 1)
     q = x * x
     odd = f32(-1 / 5040) + q * (f32(1 / 362880) + q * f32(-1 / 39916800))
     sine = x * (f32(1) + q * (f32(-1 / 6) + q * (f32(1 / 120) + q * odd)))

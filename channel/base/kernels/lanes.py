@@ -89,11 +89,33 @@ def _halvings(builder: Any, n: Any) -> Any:
     return builder.bitcast(builder.sub(word(0x3F800000), shifted), n.type)
 
 
+def _builtin(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *operands: Any) -> Any:
+        kind = operands[0].type
+        full_name = f"llvm.{name}.v{LANES}f32" if kind == _VECTOR else f"llvm.{name}.f32"
+        signature = ir.FunctionType(kind, [kind] * len(operands))
+        function = cgutils.get_or_insert_function(builder.module, signature, full_name)
+        return builder.call(function, operands, fastmath=("nnan", "nsz"))
+
+    return emit
+
+
+def _from_bits(builder: Any, x: Any) -> Any:
+    return builder.bitcast(builder.fptosi(x, _integers(x)), x.type)
+
+
+def _significand(builder: Any, x: Any) -> Any:
+    word = _integers(x)
+    fraction = builder.and_(builder.bitcast(x, word), word(0x7FFFFF))
+    return builder.bitcast(builder.or_(fraction, word(0x3F800000)), x.type)
+
+
 def _choose(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", x, y), then, otherwise)
 
 
-lesser = _elementwise(lambda builder, x, y: _choose(builder, x, y, x, y))
+# As a comparison, it could turn a store into a masked one, which is very slow on AMD.
+lesser = _elementwise(_builtin("minnum"))
 """min(x, y)"""
 
 if_less = _elementwise(_choose)
@@ -110,6 +132,15 @@ nearest_exponent = _elementwise(_exponent)
 
 half_to_the = _elementwise(_halvings)
 """2^-n, for a whole n."""
+
+root = _elementwise(_builtin("sqrt"))
+"""√x"""
+
+with_bits = _elementwise(_from_bits)
+"""The float whose bits spell the whole number x."""
+
+significand = _elementwise(_significand)
+"""x without its power of two: from 1 up to 2."""
 
 for _operator, _emit in (
     (operator.add, ir.IRBuilder.fadd),
@@ -128,20 +159,35 @@ def spread(_: Any, scalar: Any) -> Any:
     return _LANES(scalar), _generator(lambda _, lanes: lanes)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
     """Return a pointer to element values[1] of the one-dimensional array values[0]."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     return builder.bitcast(builder.gep(array.data, [values[1]]), pointee.as_pointer())
 
 
 @intrinsic
-def load(_: Any, floats: Any, start: Any) -> Any:
-    """Return floats[start : start + 16]."""
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Return array[start : start + 16], which is of float32 or of uint32."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, _VECTOR), align=4)
+        kind = _VECTOR if array.dtype == types.float32 else ir.VectorType(_I32, LANES)
+        value = builder.load(address_of(context, builder, signature, values, kind), align=4)
+        return value if kind == _VECTOR else builder.uitofp(value, _VECTOR)
 
-    return _LANES(floats, types.intp), generate
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def load_turns(_: Any, phases: Any, start: Any) -> Any:
+    """Return 2·phase and phase + 2^30, wrapped as int32, of phases[start : start + 16]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.VectorType(_I32, LANES)
+        phase = builder.load(address_of(context, builder, signature, values, words), align=4)
+        parts = builder.add(phase, phase), builder.add(phase, words(2**30))
+        return cgutils.pack_array(builder, [builder.sitofp(part, _VECTOR) for part in parts])
+
+    return types.UniTuple(_LANES, 2)(phases, types.intp), generate
 
 
 @intrinsic
@@ -150,11 +196,23 @@ def load_complex(_: Any, samples: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = ir.VectorType(ir.FloatType(), 2 * LANES)
-        both = builder.load(_address(context, builder, signature, values, pairs), align=4)
+        both = builder.load(address_of(context, builder, signature, values, pairs), align=4)
         parts = [_shuffle(builder, both, range(part, 2 * LANES, 2)) for part in range(2)]
         return cgutils.pack_array(builder, parts)
 
     return types.UniTuple(_LANES, 2)(samples, types.intp), generate
+
+
+@intrinsic
+def interleave(_: Any, i: Any, q: Any) -> Any:
+    """Return i[0], q[0], i[1] and so on, in two halves: the order of complex samples."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [place // 2 + place % 2 * LANES for place in range(2 * LANES)]
+        halves = (ir.VectorType(_I32, LANES)(part) for part in (order[:LANES], order[LANES:]))
+        return cgutils.pack_array(builder, [builder.shuffle_vector(*values, h) for h in halves])
+
+    return types.UniTuple(_LANES, 2)(_LANES, _LANES), generate
 
 
 @intrinsic
@@ -166,7 +224,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         if array.dtype == types.uint8:
             whole = builder.fptosi(value, _integers(value))
             value = builder.trunc(whole, ir.VectorType(ir.IntType(8), LANES))
-        builder.store(value, _address(context, builder, signature, values, value.type), align=1)
+        builder.store(value, address_of(context, builder, signature, values, value.type), align=1)
 
     return types.none(array, types.intp, _LANES), generate
 
@@ -183,25 +241,3 @@ def least(_: Any, lanes: Any) -> Any:
         return builder.extract_element(value, _I32(0))
 
     return types.float32(_LANES), generate
-
-
-@intrinsic
-def load_word(_: Any, data: Any, start: Any) -> Any:
-    """Return data[start : start + 8], of uint8, as a big-endian int64."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, ir.IntType(64))
-        return builder.bswap(builder.load(address, align=1))
-
-    return types.int64(data, types.intp), generate
-
-
-@intrinsic
-def store_word(_: Any, data: Any, start: Any, word: Any) -> Any:
-    """The inverse of `load_word`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, ir.IntType(64))
-        builder.store(builder.bswap(values[2]), address, align=1)
-
-    return types.none(data, types.intp, types.int64), generate

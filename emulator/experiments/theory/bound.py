@@ -20,8 +20,8 @@ def loss_bound(scenario: Scenario) -> float:
     >>> round(loss_bound(Scenario(ebn0_db=20)), 3)
     0.078
     """
-    if scenario.channel_trace or scenario.events:
-        raise InputError("the bound needs one fading model, with no channel_trace and no events")
+    if scenario.channel_trace or scenario.events or scenario.multipath != "flat":
+        raise InputError("the bound needs one fading model: no channel_trace, events or multipath")
     if not scenario.n0:
         return 0.0
     powers, weights = _fade_distribution(scenario)

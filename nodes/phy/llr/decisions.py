@@ -1,11 +1,4 @@
-"""Hard decisions and frame confidences from the LLRs, with few exponentials.
-
-A max-log LLR is within (2K-1)·ln 2 of the exact one. So max-log settles most symbols, and
-exact LLRs are computed only where they could change a bit or the relay's choice.
-"""
-
-import math
-from typing import NamedTuple
+"""Hard decisions and frame confidences from the LLRs, with few exponentials."""
 
 import numpy as np
 
@@ -13,134 +6,108 @@ from twrc.channel.base.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
+    ComplexCube,
     Complexes,
     Flags,
+    FloatCube,
     FloatRows,
     Floats,
-    Integers,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.elementary import f32
-from twrc.channel.base.kernels.lanes import (
-    LANES,
-    Lanes,
-    if_less,
-    least,
-    lesser,
-    load,
-    magnitude,
-    spread,
-    store,
+from twrc.channel.base.kernels.lanes import LANES
+from twrc.nodes.phy.llr.refining import (
+    Frame,
+    Scratch,
+    View,
+    estimate,
+    find_doubts,
+    frame_confidence,
+    max_log_error,
+    refine,
+    refine_sparingly,
+    refine_up_to,
 )
 from twrc.nodes.phy.llr.superposed import (
     WORK_FLOATS,
-    Flag,
     arrange,
-    bit_llr,
     inverse_noise,
     label_bits,
     power,
-    weigh_groups,
 )
-from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
-from twrc.nodes.phy.llr.views import Choice
-
-UNREAD, MARKED, FINAL = range(3)
-"""How far a frame's labels have come. MARKED: they are max-log ones, flagged where in doubt."""
-
-_IN_DOUBT = 0x80
-
-
-class _View(NamedTuple):
-    """One view of one frame. For each symbol: the sum of its absolute LLRs (confidences), and
-    the least of them (margins)."""
-
-    table: Samples
-    labels: Bytes
-    confidences: Floats
-    margins: Floats
-
-
-class _Scratch(NamedTuple):
-    """places: the symbols that are in doubt. samples, results: one vector's worth of them."""
-
-    work: Floats
-    places: Integers
-    samples: Complexes
-    results: Floats
+from twrc.nodes.phy.llr.views import Choice, Signal
 
 
 @inline
-def _read_vector(
-    y: Complexes,
-    start: int,
-    table: Samples,
-    bits: int,
-    scale: np.float32,
-    exact: Flag,
-    work: Floats,
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the labels, confidences and margins of sixteen symbols."""
-    weigh_groups(y, start, table, scale, exact, work)
-    label, confidence, margin = spread(0), spread(0), spread(FAR)
-    for bit in range(bits):
-        llr = bit_llr(len(table), bit, scale, exact, work)
-        label = label + label + if_less(llr, 0, 0, 1)
-        confidence, margin = confidence + magnitude(llr), lesser(margin, magnitude(llr))
-    return label, confidence, margin
+def _weigh_frame(
+    frame: Frame, both: tuple[View, View], estimated: bool, scratch: Scratch
+) -> tuple[np.float32, np.float32]:
+    if not estimated:
+        estimate(frame, both[0], scratch.work)
+        estimate(frame, both[1], scratch.work)
+    first, second = frame_confidence(both[0]), frame_confidence(both[1])
+    doubt = f32(2 * frame.bits) * frame.error
+    if abs(first - second) > doubt:
+        return first, second
+    if estimated:
+        refine_sparingly(frame, both[int(second < first)], both[int(second >= first)], scratch)
+    else:
+        refine_up_to(first + doubt, frame, both[0], scratch)
+        refine_up_to(second + doubt, frame, both[1], scratch)
+    return frame_confidence(both[0]), frame_confidence(both[1])
 
 
-@subroutine
-def _estimate(y: Complexes, view: _View, bits: int, scale: np.float32, work: Floats) -> None:
-    """Read a frame by max-log LLRs."""
-    for vector in range(vector_count(len(y))):
-        start = vector_start(vector, len(y))
-        read = _read_vector(y, start, view.table, bits, scale, np.bool_(False), work)
-        store(view.labels, start, read[0])
-        store(view.confidences, start, read[1])
-        store(view.margins, start, read[2])
-
-
-@subroutine
-def _refine(
-    y: Complexes,
-    view: _View,
-    bits: int,
-    scale: np.float32,
-    measure: Floats,
-    limit: np.float32,
-    scratch: _Scratch,
+@inline
+def _weigh_frames(
+    signal: Signal,
+    views: ByteRows,
+    labels: ByteCube,
+    given: FloatCube,
+    is_given: Flags,
+    own: FloatRows,
+    tables: ComplexCube,
+    scratch: Scratch,
+    confidences: FloatRows,
 ) -> None:
-    """Read again, exactly, the symbols whose measure is at most `limit`, packed into vectors."""
-    work, places, samples, results = scratch
-    count = 0
-    for index in range(len(y)):
-        places[np.uint32(count)] = index
-        count += measure[index] <= limit
-    for vector in range(vector_count(count)):
-        picked = places[vector * LANES : min((vector + 1) * LANES, count)]
-        for lane in range(len(picked)):
-            samples[lane] = y[picked[lane]]
-        read = _read_vector(samples, 0, view.table, bits, scale, np.bool_(True), work)
-        store(results, 0, read[0])
-        store(results, LANES, read[1])
-        for lane in range(len(picked)):
-            view.labels[picked[lane]] = results[lane]
-            view.confidences[picked[lane]], view.margins[picked[lane]] = results[LANES + lane], FAR
+    y, h_a, h_b, n0, points, exact = signal
+    bits = label_bits(points)
+    for row in range(len(y)):
+        scale = inverse_noise(h_a[row], h_b[row], n0[row])
+        estimated = len(is_given) > 0 and is_given[row]
+        measures = given[row] if estimated else own
+        arrange(views[0, row], h_a[row], h_b[row], points, tables[0])
+        arrange(views[1, row], h_a[row], h_b[row], points, tables[1])
+        both = (
+            View(tables[0], labels[0, row], measures[0]),
+            View(tables[1], labels[1, row], measures[1]),
+        )
+        frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
+        confidences[0, row], confidences[1, row] = _weigh_frame(frame, both, estimated, scratch)
 
 
 @inline
-def _least(values: Floats) -> np.float32:
-    smallest = spread(FAR)
-    for vector in range(vector_count(len(values))):
-        smallest = lesser(smallest, load(values, vector_start(vector, len(values))))
-    return f32(least(smallest))
-
-
-@inline
-def _max_log_error(bits: int) -> np.float32:
-    return f32((2 * bits - 1) * math.log(2) + 0.01)
+def _decide_frames(
+    signal: Signal,
+    views: Bytes,
+    labels: ByteRows,
+    estimated: bool,
+    table: Samples,
+    confidences: Floats,
+    scratch: Scratch,
+) -> None:
+    y, h_a, h_b, n0, points, exact = signal
+    bits = label_bits(points)
+    for row in range(len(y)):
+        if estimated and not find_doubts(labels[row], scratch.places):
+            continue
+        scale = inverse_noise(h_a[row], h_b[row], n0[row])
+        frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
+        view = View(table, labels[row], confidences)
+        arrange(views[row], h_a[row], h_b[row], points, table)
+        if not estimated:
+            estimate(frame, view, scratch.work)
+        refine(frame, view, find_doubts(view.labels, scratch.places), scratch)
 
 
 @kernel
@@ -152,58 +119,36 @@ def weigh(
     points: Complexes,
     exact: bool,
     views: ByteRows,
-) -> tuple[FloatRows, ByteCube, ByteRows]:
+    labels: ByteCube,
+    given: FloatCube,
+    is_given: Flags,
+) -> FloatRows:
     """Return the frame confidences of two views, min over symbols of Σ|LLR|, as (view, slot).
 
-    They are max-log values where their gap is too wide for exact ones to change its sign.
-    The labels come as a by-product, with each frame's state.
+    They are max-log values where exact ones could not change their order. Both views' labels
+    are written as a by-product, some in doubt.
+    given, is_given: (slot, view, symbol) estimates of the frames whose labels are already there.
     """
-    (slots, symbols), bits = y.shape, label_bits(points)
-    confidences, states = np.empty((2, slots), np.float32), np.empty((2, slots), np.uint8)
-    labels = np.empty((2, slots, symbols), np.uint8)
+    slots, symbols = y.shape
+    confidences, own = np.empty((2, slots), np.float32), np.empty((2, symbols), np.float32)
     tables = np.empty((2, len(points), len(points)), np.complex64)
-    measures = np.empty((4, symbols), np.float32)
     work, places = np.empty(WORK_FLOATS, np.float32), np.empty(symbols, np.int64)
-    scratch = _Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
-    error = _max_log_error(bits)
-    doubt = f32(2 * bits) * error
-    for row in range(slots):
-        scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        both = (
-            _View(tables[0], labels[0, row], measures[0], measures[1]),
-            _View(tables[1], labels[1, row], measures[2], measures[3]),
-        )
-        for side, view in enumerate(both):
-            arrange(views[side, row], h_a[row], h_b[row], points, view.table)
-            _estimate(y[row], view, bits, scale, work)
-            confidences[side, row] = _least(view.confidences)
-        close = exact and abs(confidences[0, row] - confidences[1, row]) <= doubt
-        for side, view in enumerate(both):
-            if close:
-                limit = confidences[side, row] + doubt
-                _refine(y[row], view, bits, scale, view.confidences, limit, scratch)
-                confidences[side, row] = _least(view.confidences)
-            states[side, row] = FINAL
-            if exact and _least(view.margins) <= error:
-                states[side, row] = MARKED
-                for index in range(symbols):
-                    view.labels[index] |= _IN_DOUBT if view.margins[index] <= error else 0
-    return confidences, labels, states
+    scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
+    signal = Signal(y, h_a, h_b, n0, points, exact)
+    _weigh_frames(signal, views, labels, given, is_given, own, tables, scratch, confidences)
+    return confidences
 
 
 @kernel
-def pick(
-    first: Flags, views: ByteRows, labels: ByteCube, states: ByteRows
-) -> tuple[Bytes, ByteRows, Bytes]:
+def pick(first: Flags, views: ByteRows, labels: ByteCube) -> tuple[Bytes, ByteRows]:
     """Return what `weigh` found of the first view in flagged slots, and of the second elsewhere."""
-    kept = np.empty_like(labels[0])
-    kept_views, kept_states = np.empty(len(first), np.uint8), np.empty(len(first), np.uint8)
+    kept, kept_views = np.empty_like(labels[0]), np.empty(len(first), np.uint8)
     for row in range(len(first)):
         side = 0 if first[row] else 1
-        kept_views[row], kept_states[row] = views[side, row], states[side, row]
+        kept_views[row] = views[side, row]
         for index in range(kept.shape[1]):
             kept[row, index] = labels[side, row, index]
-    return kept_views, kept, kept_states
+    return kept_views, kept
 
 
 @kernel
@@ -216,29 +161,17 @@ def decide(
     exact: bool,
     views: Bytes,
     labels: ByteRows,
-    states: Bytes,
+    estimated: bool,
 ) -> None:
-    """Make each frame's labels final: 1 where LLR ≥ 0."""
-    symbols, bits = y.shape[1], label_bits(points)
-    table = np.empty((len(points), len(points)), np.complex64)
-    measures = np.empty((2, symbols), np.float32)
-    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(symbols, np.int64)
-    scratch = _Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
-    error = _max_log_error(bits)
-    for row in range(len(y)):
-        if states[row] == FINAL:
-            continue
-        scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        view = _View(table, labels[row], measures[0], measures[1])
-        arrange(views[row], h_a[row], h_b[row], points, table)
-        if states[row] == MARKED:
-            for index in range(symbols):
-                view.margins[index] = 0 if view.labels[index] & _IN_DOUBT else FAR
-        else:
-            _estimate(y[row], view, bits, scale, work)
-        states[row] = FINAL
-        if exact and _least(view.margins) <= error:
-            _refine(y[row], view, bits, scale, view.margins, error, scratch)
+    """Make the labels final: 1 where LLR ≥ 0. estimated: they already hold max-log ones."""
+    table, confidences = (
+        np.empty((len(points), len(points)), np.complex64),
+        np.empty(y.shape[1], np.float32),
+    )
+    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(y.shape[1], np.int64)
+    scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
+    signal = Signal(y, h_a, h_b, n0, points, exact)
+    _decide_frames(signal, views, labels, estimated, table, confidences, scratch)
 
 
 @kernel

@@ -3,25 +3,37 @@
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, FloatCube
-from twrc.nodes.phy.llr.decisions import FINAL, decide, pick, weigh
+from twrc.nodes.phy.llr.decisions import decide, pick, weigh
 from twrc.nodes.phy.llr.views import Signal
+from twrc.nodes.phy.mapping.qam16 import QAM16
+
+_NOTHING_GIVEN: tuple[FloatCube, Flags] = np.empty((0, 0, 0), np.float32), np.empty(0, np.bool_)
+
+
+def _is_screened(signal: Signal) -> bool:
+    return signal.exact and signal.points is QAM16.points
 
 
 class Reading:
-    """A signal, as read in one view for each slot. known: labels, and each row's state."""
+    """A signal, as read in one view for each slot. estimates: its labels, some in doubt."""
 
-    def __init__(self, signal: Signal, views: Bytes, known: tuple[ByteRows, Bytes] | None = None):
-        self.views, self._signal = views, signal
-        self._labels: ByteRows = known[0] if known else np.empty(signal.y.shape, np.uint8)
-        self._states: Bytes = known[1] if known else np.zeros(len(views), np.uint8)
+    def __init__(self, signal: Signal, views: Bytes, estimates: ByteRows | None = None) -> None:
+        self.views, self._signal, self._estimated = views, signal, estimates is not None
+        self._labels = np.empty(signal.y.shape, np.uint8) if estimates is None else estimates
 
     def labels(self) -> ByteRows:
-        if self._signal.h_a.ndim == 1:
-            decide(*self._signal, self.views, self._labels, self._states)
-        elif not self._states.all():
+        signal = self._signal
+        if signal.h_a.ndim == 1:
+            if self._estimated and _is_screened(signal):
+                from twrc.nodes.phy.llr.qam_screen import settle
+
+                settle(*signal[:-1], self.views, self._labels)
+            decide(*signal, self.views, self._labels, self._estimated)
+        elif not self._estimated:
             from twrc.nodes.phy.llr import selective
 
             self._labels = selective.harden(self.llrs())[0]
+        self._estimated = True
         return self._labels
 
     def llrs(self) -> FloatCube:
@@ -39,18 +51,21 @@ class Comparison:
 
     def __init__(self, signal: Signal, first: Bytes, second: Bytes) -> None:
         self._signal, self._views = signal, np.array((first, second))
-        if signal.h_a.ndim == 1:
-            self.confidences, self._labels, self._states = weigh(*signal, self._views)
-        else:
+        if signal.h_a.ndim > 1:
             from twrc.nodes.phy.llr import selective
 
             self.confidences, self._labels = selective.weigh(signal, self._views)
-            self._states = np.full(self._views.shape, FINAL, np.uint8)
+            return
+        self._labels, given = np.empty((2, *signal.y.shape), np.uint8), _NOTHING_GIVEN
+        if _is_screened(signal):
+            from twrc.nodes.phy.llr.qam_screen import estimate
+
+            given = estimate(*signal[:-1], self._views, self._labels)
+        self.confidences = weigh(*signal, self._views, self._labels, *given)
 
     def keep(self, first: Flags) -> Reading:
         """Return the first view in the flagged slots, and the second in the others."""
         if np.shape(first) != self._views.shape[1:]:
             raise ValueError("keep takes one flag for each slot")
         flags = np.array(first, np.bool_)
-        views, labels, states = pick(flags, self._views, self._labels, self._states)
-        return Reading(self._signal, views, (labels, states))
+        return Reading(self._signal, *pick(flags, self._views, self._labels))

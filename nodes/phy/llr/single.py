@@ -6,7 +6,6 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import (
     ByteRows,
-    Bytes,
     Complexes,
     FloatCube,
     Floats,
@@ -15,7 +14,7 @@ from twrc.channel.base.kernels.arrays import (
 )
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.lanes import if_less, lesser, load_complex, spread, store
-from twrc.nodes.phy.llr.vectors import FAR, squared_distance, vector_count, vector_start
+from twrc.nodes.phy.llr.vectors import squared_distance, vector_count, vector_start
 
 
 class Single(NamedTuple):
@@ -49,24 +48,25 @@ class Single(NamedTuple):
 
 
 @inline
-def _nearest_labels(y: Complexes, h: np.complex64, points: Complexes, labels: Bytes) -> None:
+def _nearest_labels(y: Samples, h: Complexes, points: Complexes, labels: ByteRows) -> None:
     """Write the label s that minimises |y - h·s|², for each sample."""
-    # With y equalised, the points are the same for every frame.
-    inverse = h.conjugate() / max(h.real * h.real + h.imag * h.imag, np.float32(1e-24))
-    for vector in range(vector_count(len(y))):
-        start = vector_start(vector, len(y))
-        i, q = load_complex(y, start)
-        i, q = i * inverse.real - q * inverse.imag, i * inverse.imag + q * inverse.real
-        nearest, best = spread(FAR), spread(0)
-        for label in range(len(points)):
-            distance = squared_distance(i, q, points[label])
-            nearest, best = lesser(distance, nearest), if_less(distance, nearest, label, best)
-        store(labels, start, best)
+    for row in range(len(y)):
+        # With y equalised, the points are the same for every frame.
+        power = h[row].real * h[row].real + h[row].imag * h[row].imag
+        inverse = h[row].conjugate() / max(power, np.float32(1e-24))
+        for vector in range(vector_count(y.shape[1])):
+            start = vector_start(vector, y.shape[1])
+            i, q = load_complex(y[row], start)
+            i, q = i * inverse.real - q * inverse.imag, i * inverse.imag + q * inverse.real
+            nearest, best = squared_distance(i, q, points[0]), spread(0)
+            for label in range(1, len(points)):
+                distance = squared_distance(i, q, points[label])
+                nearest, best = lesser(distance, nearest), if_less(distance, nearest, label, best)
+            store(labels[row], start, best)
 
 
 @kernel
 def _slice(y: Samples, h: Complexes, points: Complexes) -> ByteRows:
     labels = np.empty(y.shape, np.uint8)
-    for row in range(len(y)):
-        _nearest_labels(y[row], h[row], points, labels[row])
+    _nearest_labels(y, h, points, labels)
     return labels

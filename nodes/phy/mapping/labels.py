@@ -6,10 +6,7 @@ the labels need SLACK spare bytes after their end for that.
 
 from twrc.channel.base.kernels.arrays import Bytes
 from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.lanes import (
-    load_word,
-    store_word,
-)
+from twrc.channel.base.kernels.words import load_word, store_word
 from twrc.nodes.phy.mapping.constellation import SLACK
 
 

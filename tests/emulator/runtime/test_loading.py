@@ -26,6 +26,7 @@ DEFAULT = {
 SCENARIOS = [
     {},
     {"events": [{"slot": 100, "protocol": "hdmf-plus"}], "csi": "pilots", "cfo_a_hz": 5},
+    {"modulation": "16qam"},
     {"schedule": "random", "arrival_rate": 1, "doppler_hz": 10},
 ]
 

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from references import RELAY_LLRS
@@ -87,6 +89,17 @@ def test_ratios_stay_finite_from_minus_ten_decibels_to_noiseless(modulation, ebn
         uplink = random_uplink(modulation, ebn0_db, 50, 128, exact)
         uplink.h_a[0] = uplink.h_b[0] = uplink.h_b[1] = 0
         assert all(np.isfinite(uplink.ratios(view)).all() for view in VIEWS.values())
+
+
+@pytest.mark.parametrize("ebn0_db", [-5, 10, 20, 30, 45, np.inf])
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_shortcuts_of_16qam_change_no_decision(ebn0_db, tied):
+    screened = random_uplink("16qam", ebn0_db, 400, 141)
+    if tied:
+        screened.h_b[:] = screened.h_a
+    plain = dataclasses.replace(screened, points=screened.points.copy())
+    for found, expected in zip(screened.detect_surer(), plain.detect_surer(), strict=True):
+        np.testing.assert_array_equal(found, expected)
 
 
 def test_a_tie_in_strength_goes_to_a():

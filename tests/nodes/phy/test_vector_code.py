@@ -8,6 +8,7 @@ import pytest
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.superposition import propagate, superpose
 from twrc.nodes.phy.llr.decisions import decide, weigh
+from twrc.nodes.phy.llr.qam_screen import estimate, settle
 from twrc.nodes.phy.llr.single import _slice
 
 # Packed float32 multiplications: SSE to AVX-512, and NEON.
@@ -17,7 +18,7 @@ LIBRARY_CALL = re.compile(r"\b(?:exp|log|sin|cos|sincos)f?\b")
 
 @pytest.mark.parametrize(
     "kernel",
-    [add_noise, superpose, propagate, weigh, decide, _slice],
+    [add_noise, superpose, propagate, weigh, decide, _slice, estimate, settle],
     ids=lambda each: each.__name__,
 )
 def test_a_hot_kernel_multiplies_in_vectors_and_calls_no_maths_library(kernel):
