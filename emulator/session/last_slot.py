@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Samples
+from twrc.channel.base.kernels.arrays import Complexes
+from twrc.channel.base.ofdm import data_symbols
 from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
-from twrc.channel.wire.messages import NO_SAMPLES, PIPELINE_DEPTH, Reply, Tick
+from twrc.channel.wire.messages import PIPELINE_DEPTH, Reply, Tick
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED
@@ -21,6 +22,7 @@ KEPT_BATCHES = 4 * PIPELINE_DEPTH
 
 # An answer has 1 MiB, and may hold four frames.
 _MAX_TOLD_SAMPLES = 28_000
+_NOTHING = np.empty(0, np.complex64)
 
 
 class _Turn(NamedTuple):
@@ -30,7 +32,7 @@ class _Turn(NamedTuple):
     coefficients: bytes
     n0: float
     report: np.void
-    forwarded: Samples
+    forwarded: Complexes
 
 
 class LastSlot:
@@ -48,8 +50,6 @@ class LastSlot:
 
     def keep(self, role: str, tick: Tick, reply: Reply | None) -> None:
         """Note a node's answer to a tick. None stands for an absent node."""
-        if role not in ROLES:
-            return
         reply = reply or Reply(tick.serial)
         if role != RELAY and tick.send_count:
             offers = self._offers[role]
@@ -69,7 +69,7 @@ class LastSlot:
                 bytes(tick.coefficients[row * size : (row + 1) * size]),
                 tick.n0,
                 reports[row],
-                reply.samples[row : row + 1].copy() if role == RELAY else NO_SAMPLES,
+                reply.samples[row].copy() if role == RELAY and len(reply.samples) else _NOTHING,
             )
         while len(turns) > 2 * KEPT_BATCHES:
             del turns[next(iter(turns))]
@@ -145,6 +145,8 @@ class LastSlot:
         return self._ends[0] - MAX_AGE * self._settings.half_duplex if self._ends else 0
 
 
-def symbols_in(frames: Samples, settings: ChannelSettings) -> Samples:
-    """Return the (slot, symbol) part of some frames that is not pilots."""
-    return frames[:, -settings.symbols :]
+def symbols_in(frame: Complexes, settings: ChannelSettings) -> Complexes:
+    """Return the constellation's symbols in a frame, without its pilots and prefixes."""
+    if settings.waveform == "ofdm" and len(frame):
+        return data_symbols(frame, settings.symbols)
+    return frame[-settings.symbols :]

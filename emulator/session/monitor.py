@@ -2,34 +2,22 @@
 
 import time
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.base.kernels.arrays import Samples
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.pipeline import Pipeline
-from twrc.channel.topology import ENDPOINTS, RELAY
 from twrc.channel.wire.messages import Reply, Tick
-from twrc.emulator.session.last_slot import KEPT_BATCHES, LastSlot, symbols_in
-from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.emulator.session.last_slot import LastSlot
+from twrc.emulator.session.relay_window import RelayWindow
 from twrc.nodes.mac.reports.sent import SENT
-
-WINDOW_SLOTS = 120
-MAX_SAMPLES = 1024
 
 _LEAVE_AFTER_S = 10.0
 _TIMED_REPLIES = 256
-
-
-class _Batch(NamedTuple):
-    """The last slots of a batch that the relay answered, and its very last frame."""
-
-    end_slot: int
-    coefficients: bytes
-    reports: bytes
-    frame: Samples
 
 
 class Monitor(Observer):
@@ -39,37 +27,37 @@ class Monitor(Observer):
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-        self._last_slot = LastSlot(pipeline)
+        self._pipeline, self._settings = pipeline, pipeline.timeline.at(0)
         self._wanted_at = 0.0
-        self._rising: dict[int, Reception] = {}
-        self._window: deque[_Batch] = deque(maxlen=WINDOW_SLOTS + KEPT_BATCHES)
+        self._windows: dict[str, RelayWindow] = {}
+        self._last_slot: LastSlot | None = None
         self._last_sent: dict[str, bytes] = {}
         self._asked_at: dict[tuple[str, int], float] = {}
         self._reply_s = {r: deque[float](maxlen=_TIMED_REPLIES) for r in pipeline.topology.roles}
 
-    def snapshot(self) -> dict[str, Any]:
-        """Return the last slots that all nodes answered. docs/wire-protocol.md has the fields."""
+    def snapshot(self, relay: Any = 0) -> dict[str, Any]:
+        """Return a relay's last slots. docs/wire-protocol.md has the fields.
+
+        relay: its place from A's side. One beyond the last stands for the last.
+        """
+        if type(relay) is not int or relay < 0:
+            raise InputError("a relay's place is a whole number, from 0")
         self._wanted_at = time.monotonic()
-        if self not in self._pipeline.observers:
-            self._pipeline.observers = [*self._pipeline.observers, self]
-        story = self._last_slot.story()
-        window = [batch for batch in self._window if story and batch.end_slot <= story["slot"] + 1]
-        if not story or not window:
-            story, window = None, []
-        h = np.frombuffer(b"".join(batch.coefficients for batch in window), np.complex64)
-        reports = np.frombuffer(b"".join(batch.reports for batch in window), RELAYED)
-        h, reports = h.reshape(-1, 2)[-WINDOW_SLOTS:], reports[-WINDOW_SLOTS:]
+        if not self._windows:
+            self._join()
+        windows, story, slot = list(self._windows.values()), None, MAX_SLOT
+        if self._last_slot:
+            story = self._last_slot.story()
+            slot = story["slot"] if story else -1
+        relay = min(relay, len(windows) - 1)
+        window = windows[relay].snapshot(slot, private=not story or story["private"])
         sources = {role: np.frombuffer(last, SENT) for role, last in self._last_sent.items()}
         return {
-            "first_slot": window[-1].end_slot - len(h) if window else 0,
-            "coefficients": h.tobytes(),
-            "choices": reports["choice"].tobytes(),
-            "confidences": reports["confidence"].tobytes(),
-            "samples": self._symbols(window[-1], story["private"]) if story else b"",
-            "story": story,
+            **window,
+            **(self._responses(windows, slot) if self._settings.has_taps else {}),
+            "relay": relay,
+            "story": story if window["samples"] else None,
             "source_queues": {role: int(last["queue"][0]) for role, last in sources.items()},
-            "relay_queues": reports["queue"][-1].tolist() if len(reports) else [0, 0],
             "reply_ms": {
                 role: [1000 * float(np.median(times)), 1000 * max(times)]
                 for role, times in self._reply_s.items()
@@ -81,37 +69,35 @@ class Monitor(Observer):
         self._asked_at[role, tick.serial] = time.monotonic()
 
     def heard(self, role: str, reception: Reception) -> None:
-        if role == RELAY:
-            self._rising[reception.first_slot] = reception
+        if role in self._windows:
+            self._windows[role].hear(reception)
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         now, asked_at = time.monotonic(), self._asked_at.pop((role, tick.serial), None)
         if reply is not None and asked_at is not None:
             self._reply_s[role].append(now - asked_at)
-        self._last_slot.keep(role, tick, reply)
+        if self._last_slot:
+            self._last_slot.keep(role, tick, reply)
         report = b"" if reply is None else reply.sent_report
-        if role in ENDPOINTS:
-            if report:
-                self._last_sent[role] = report[-SENT.itemsize :]
-        elif role == RELAY and (uplink := self._rising.pop(tick.heard_slot, None)):
-            self._keep(uplink, report)
+        if role in self._windows:
+            self._windows[role].answer(tick.heard_slot, report)
+        elif report:
+            self._last_sent[role] = report[-SENT.itemsize :]
         if now - self._wanted_at > _LEAVE_AFTER_S:
             self._leave()
 
-    def _keep(self, uplink: Reception, report: bytes) -> None:
-        h = uplink.coefficients[-WINDOW_SLOTS:]
-        size = len(h) * RELAYED.itemsize
-        end_slot = uplink.first_slot + len(uplink.samples)
-        frame = uplink.samples[-1:].copy()
-        self._window.append(_Batch(end_slot, h.tobytes(), report[-size:] or bytes(size), frame))
+    def _responses(self, windows: list[RelayWindow], slot: int) -> dict[str, Any]:
+        """A link between two relays is given as the one on B's side heard it."""
+        heard = [window.responses(slot) for window in windows]
+        links = np.array([*(each[0] for each in heard), heard[-1][1]])
+        return {"responses": links.tobytes(), "samples_per_s": self._settings.samples_per_s}
 
-    def _symbols(self, batch: _Batch, private: bool) -> bytes:
-        """Out of their order, symbols still draw a constellation, and no longer spell a frame."""
-        symbols = symbols_in(batch.frame, self._pipeline.timeline.at(0))[0, :MAX_SAMPLES]
-        return (np.sort(symbols) if private else symbols).tobytes()
+    def _join(self) -> None:
+        pipeline, relays = self._pipeline, self._pipeline.topology.relays
+        self._windows = {role: RelayWindow(self._settings) for role in relays}
+        self._last_slot = LastSlot(pipeline) if len(relays) == 1 else None
+        pipeline.observers = [*pipeline.observers, self]
 
     def _leave(self) -> None:
         self._pipeline.observers = [one for one in self._pipeline.observers if one is not self]
-        self._last_slot = LastSlot(self._pipeline)
-        for kept in (self._rising, self._window, self._asked_at):
-            kept.clear()
+        self._windows, self._last_slot, self._asked_at = {}, None, {}

@@ -8,7 +8,7 @@ from bokeh.palettes import Category10, Dark2
 
 from twrc.channel.base.kernels.arrays import Complexes
 from twrc.emulator.ui.dashboard import style
-from twrc.emulator.ui.dashboard.story.telling import Scatter
+from twrc.emulator.ui.dashboard.story.scatter import Scatter
 from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 
@@ -27,6 +27,7 @@ class Constellation:
 
     def __init__(self) -> None:
         self._samples = ColumnDataSource({"i": [], "q": []}, name="samples")
+        self._others = ColumnDataSource({"i": [], "q": []})
         self._points = ColumnDataSource({"i": [], "q": [], "colour": [], "size": []}, name="points")
         self._labels = ColumnDataSource({"i": [], "q": [], "colour": [], "bits": []}, name="labels")
         self._mark = ColumnDataSource({"i": [], "q": []}, name="mark")
@@ -37,9 +38,8 @@ class Constellation:
         )  # Only ranges that follow data can match.
         plot.scatter("i", "q", source=self._corners, size=0, alpha=0)
         plot.axis.ticker.desired_num_ticks = 4
-        plot.scatter(
-            "i", "q", source=self._samples, size=4, color=style.INK, alpha=0.35, line_color=None
-        )
+        plot.scatter("i", "q", source=self._others, size=3, color=style.SILENT, line_color=None)
+        self._dots = plot.scatter("i", "q", source=self._samples, color=style.INK, line_color=None)
         look = {"size": "size", "color": "colour", "fill_alpha": 0.15, "line_width": 1.5}
         plot.scatter("i", "q", source=self._points, **look)
         plot.text(
@@ -81,18 +81,22 @@ class Constellation:
             colours, meaning = np.full(len(a), style.FAINT), "|".join(name for name, _ in sent)
             texts = ([f"{label:0{width}b}" for label in each] for _, each in sent)
             bits = np.array(["|".join(parts) for parts in zip(*texts, strict=True)])
+        least = 1e-6 if h.any() else 1  # Noise alone should look as small as it is.
         # In steps, so that the axes hold still while the picture changes a little.
-        largest = 1.08 * max(np.abs(np.append(samples, points).view(np.float32)).max(), 1e-6)
+        largest = 1.08 * max(np.abs(np.append(samples, points).view(np.float32)).max(), least)
         reach = float(2 ** (np.ceil(6 * np.log2(largest)) / 6))
         self._corners.data = {"i": [-reach, reach], "q": [-reach, reach]}
         marked = np.array([scatter.marked] if scatter.mark else [], np.complex64)
         named = _with_room(points / (2 * reach), bits, scatter.marked / (2 * reach))
         size = np.full(len(a), 12 if len(a) <= _UNCROWDED else 5)
         self._samples.data, self._mark.data = _plane(samples), _plane(marked)
+        self._others.data = _plane(scatter.others)
+        few = scatter.subcarrier is not None
+        self._dots.glyph.update(size=6 if few else 4, fill_alpha=0.9 if few else 0.35)
         self._points.data = _plane(points) | {"colour": colours.tolist(), "size": size}
         written = {"colour": colours[named].tolist(), "bits": bits[named].tolist()}
         self._labels.data = _plane(points[named]) | written
-        keys = {"samples": ("●", style.FAINT)}
+        keys = {f"subcarrier {scatter.subcarrier}" if few else "samples": ("●", style.INK)}
         self._heading.text = style.heading(_TITLE, keys if len(a) else {"only noise": ("", "")})
         keys = {f"noiseless: {meaning}": ("○", style.INK)} if len(a) else {}
         if scatter.mark:

@@ -8,6 +8,7 @@ from twrc.emulator.ui.dashboard.constellation import Constellation
 from twrc.emulator.ui.dashboard.controls import Controls
 from twrc.emulator.ui.dashboard.feed import PERIOD_S, Feed, View
 from twrc.emulator.ui.dashboard.pacing import Pacing
+from twrc.emulator.ui.dashboard.response_plot import ResponsePlot
 from twrc.emulator.ui.dashboard.slot_plots import SlotPlots
 from twrc.emulator.ui.dashboard.story.look import STORY
 from twrc.emulator.ui.dashboard.trend_plots import TrendPlots
@@ -21,7 +22,7 @@ class Page:
         self._shown = View()
         self._controls, self._slots, self._trends = Controls(feed), SlotPlots(), TrendPlots()
         self._header = style.new_text("header", style.HEADER, height=34)
-        self._constellation = Constellation()
+        self._constellation, self._responses = Constellation(), ResponsePlot()
         self._story = style.new_text("story", STORY, text=self._shown.story.html)
         self._tables = style.new_text("tables", style.TABLES)
 
@@ -30,7 +31,8 @@ class Page:
         card = style.CARD | {"padding": "0 12px", "overflow-y": "auto"}
         notes = column(self._tables, sizing_mode="stretch_both", styles=card)
         side = column(self._controls.layout, notes, width=254, sizing_mode="stretch_height")
-        recent = row(self._constellation.layout, self._slots.layout, sizing_mode="stretch_both")
+        parts = self._constellation, self._responses, self._slots
+        recent = row(*(part.layout for part in parts), sizing_mode="stretch_both")
         recent.stylesheets = [":host { flex-grow: 2.3 !important; }"]
         plots = column(self._story, recent, self._trends.layout, sizing_mode="stretch_both")
         body = row(side, plots, sizing_mode="stretch_both")
@@ -63,4 +65,5 @@ class Page:
             self._constellation.show(view.story.scatter, result["scenario"]["modulation"])
         if any(snapshot[key] != before.snapshot.get(key) for key in ("slots", "samples")):
             self._slots.show(snapshot)
+            self._responses.show(snapshot, view.story.scatter and view.story.scatter.subcarrier)
             self._trends.show(view.trends, result["changes"])

@@ -1,6 +1,7 @@
 """The page's text, as HTML. Whatever comes from the channel is escaped."""
 
 from html import escape
+from pathlib import PurePath
 from typing import Any
 
 from twrc.channel.topology import ROLES, name_roles
@@ -10,6 +11,8 @@ from twrc.emulator.ui.dashboard.feed import View
 from twrc.emulator.ui.dashboard.trends import DIRECTIONS
 
 _LISTED_CHANGES = 3
+_USUAL = {"forward": "decode", "fill_a": 1, "fill_b": 1, "csi": "perfect"}
+_USUAL |= {"waveform": "single", "multipath": "flat"}
 
 
 def header(view: View) -> str:
@@ -22,7 +25,7 @@ def header(view: View) -> str:
         facts = [
             snapshot["settings"]["protocol"],
             modulation_name(scenario),
-            *_coding(scenario),
+            *_asked_for(scenario),
             "no fading" if fading == "none" else f"{fading} fading",
             f"{scenario['schedule']} schedule",
             f"seed {scenario['seed']}",
@@ -30,13 +33,14 @@ def header(view: View) -> str:
             *([] if snapshot["paused_at"] is None else ["paused"]),
         ]
     chips = "".join(f"<span>{escape(fact)}</span>" for fact in facts)
-    return f"<h1>twrc</h1>{chips}<strong>{escape(alarm)}</strong>"
+    return f"<h1>twrc</h1><strong>{escape(alarm)}</strong>{chips}"
 
 
-def _coding(scenario: dict[str, Any]) -> list[str]:
-    """Name the keys of a code that are not at their defaults."""
-    usual = {"forward": "decode", "fill_a": 1, "fill_b": 1}
-    return [f"{k} = {scenario[k]}" for k, value in usual.items() if scenario.get(k, value) != value]
+def _asked_for(scenario: dict[str, Any]) -> list[str]:
+    """Name the further keys that shape the picture, unless they are at their defaults."""
+    given = {key: scenario.get(key, usual) for key, usual in _USUAL.items()}
+    given["multipath"] = PurePath(given["multipath"]).name
+    return [f"{key} = {value}" for key, value in given.items() if value != _USUAL[key]]
 
 
 def totals(result: dict[str, Any]) -> str:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, NumeralTickFormatter, Range1d
 
-from twrc.emulator.session.monitor import WINDOW_SLOTS
+from twrc.emulator.session.relay_window import WINDOW_SLOTS
 from twrc.emulator.ui.dashboard import style
 from twrc.nodes.phy.llr.views import Choice
 
 _CONFIDENCE_RANGE = 1e-2, 1e5
+_GAINS = "Gain of each link, |h|² in dB"
 
 
 class SlotPlots:
@@ -20,12 +21,14 @@ class SlotPlots:
         self._slots = ColumnDataSource({name: [] for name in columns}, name="slots")
         self._span = Range1d(start=-0.5, end=WINDOW_SLOTS - 0.5, name="span")
         self._levels, self._sureness = Range1d(start=-30, end=10), Range1d(start=0.1, end=1000)
+        self._gains_heading = style.new_heading(_GAINS)
         self._confidences = self._draw_confidences()
         self.layout = style.new_card(*self._draw_gains(), *self._confidences, *self._draw_choices())
 
     def show(self, snapshot: dict[str, Any]) -> None:
         """Draw a snapshot."""
         h = np.frombuffer(snapshot["coefficients"], np.complex64).reshape(-1, 2)
+        self._gains_heading.text = style.heading(_GAINS, style.link_keys(snapshot))
         if not len(h):
             return
         choices = np.minimum(np.frombuffer(snapshot["choices"], np.uint8), max(Choice))
@@ -60,8 +63,7 @@ class SlotPlots:
         for key, colour in (("gain_a", style.A), ("gain_b", style.B)):
             plot.line("slot", key, source=self._slots, color=colour, line_width=2)
             plot.scatter("slot", key, source=self._slots, color=colour, size=2)
-        keys = {"A": ("━", style.A), "B": ("━", style.B)}
-        return style.new_heading("Gain of each link, |h|² in dB", keys), plot
+        return self._gains_heading, plot
 
     def _draw_confidences(self) -> tuple[Any, Any]:
         plot, source = self._new_strip(y_axis_type="log", y_range=self._sureness), self._slots

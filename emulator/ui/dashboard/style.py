@@ -29,6 +29,7 @@ PAGE |= {"min-width": "1200px", "min-height": "640px"}
 GAP = 8
 
 HEADER = f"""
+:host > div {{ width: 100%; height: 100%; white-space: nowrap; overflow: hidden; }}
 h1 {{ display: inline; font-size: 20px; margin: 0 14px 0 2px; vertical-align: -2px; }}
 span {{ background: white; border: 1px solid {RULE}; border-radius: 12px; padding: 3px 10px; }}
 span, strong {{ margin-right: 6px; font-size: 12px; }}
@@ -38,9 +39,9 @@ TABLES = f"""
 :host > div {{ width: 100%; }}
 table {{ width: 100%; border-collapse: collapse; font-size: 12px; margin-top: 10px; }}
 th {{ color: {FAINT}; font-size: 11px; font-weight: normal; vertical-align: bottom; }}
-th, td {{ text-align: right; padding: 2px 0; border-bottom: 1px solid {RULE}; }}
+th, td {{ text-align: right; padding: 2px 0 2px 7px; border-bottom: 1px solid {RULE}; }}
 th:first-child {{ color: {INK}; font-size: 13px; font-weight: bold; }}
-th:first-child, td:first-child {{ text-align: left; }}
+th:first-child, td:first-child {{ text-align: left; padding-left: 0; }}
 p {{ font-size: 11px; color: {FAINT}; margin: 6px 0 0; }}
 """
 _HEADING = f"""
@@ -65,6 +66,11 @@ def heading(title: str, keys: Keys | None = None) -> str:
         for words, (sign, colour) in (keys or {}).items()
     )
     return f"<b>{title}</b>" * bool(title) + legend
+
+
+def link_keys(snapshot: dict[str, Any]) -> Keys:
+    """Return the legend of the two links at the relay that is shown."""
+    return {"A": ("━", A), "B": ("━", B)}
 
 
 def new_heading(title: str, keys: Keys | None = None) -> Any:

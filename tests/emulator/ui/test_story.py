@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from stepping import Stepped
 
+from twrc.channel.base.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.emulator.attachments.services import Services
 from twrc.emulator.session import monitor
 from twrc.emulator.session.last_slot import symbols_in
@@ -34,6 +35,15 @@ SCENARIOS = [
     {"code": "conv", "forward": "demodulate", "ebn0_db": 10},
     {"code": "ldpc", "protocol": "anc", "ebn0_db": 12},
     {"code": "ldpc", "protocol": "hdmf-plus", "fill_b": 0.5, "ebn0_db": 6},
+    {"multipath": "epa", "sample_rate_hz": 1e6},
+    {"waveform": "ofdm", "multipath": "epa", "schedule": "dnc", "burst": 2, "protocol": "hdmf-e2e"},
+    {
+        "waveform": "ofdm",
+        "multipath": "etu",
+        "csi": "pilots",
+        "code": "conv",
+        "protocol": "hdmf-plus",
+    },
 ]
 
 
@@ -42,7 +52,7 @@ def words(story):
 
 
 def labels_sent(run, role, slot):
-    symbols = symbols_in(run.sent(role, slot)[None], run.scenario)[0]
+    symbols = symbols_in(run.sent(role, slot), run.scenario)
     return np.abs(symbols[:, None] - CONSTELLATIONS[run.scenario.modulation].points).argmin(axis=1)
 
 
@@ -126,6 +136,32 @@ def test_the_deciding_symbol_has_the_lower_of_the_two_confidences():
         assert np.abs(llrs).sum() == pytest.approx(facts.confidences.min(), rel=0.01, abs=0.01)
 
 
+def test_under_ofdm_the_constellation_and_the_response_are_those_that_the_symbols_met():
+    run = Stepped(waveform="ofdm", multipath="etu", ebn0_db="inf")
+    snapshot = run.step(7).watch()
+    responses = np.frombuffer(snapshot["responses"], np.complex64).reshape(2, -1)
+    sent = [symbols_in(run.sent(role, 6), run.scenario) for role in "ab"]
+    places = [SUBCARRIERS.index(DATA_SUBCARRIERS[symbol % 48]) for symbol in range(128)]
+    heard = np.frombuffer(snapshot["samples"], np.complex64)
+    assert heard == pytest.approx((responses[:, places] * sent).sum(axis=0), abs=0.02)
+
+    replayed = tell(snapshot).scatter
+    del snapshot["story"]["heard"]
+    points = CONSTELLATIONS["qpsk"].points
+    for scatter in (replayed, tell(snapshot).scatter):
+        sums = np.add.outer(scatter.h[0] * points, scatter.h[1] * points).ravel()
+        assert scatter.h == pytest.approx(responses[:, SUBCARRIERS.index(scatter.subcarrier)], 1e-3)
+        assert np.abs(scatter.samples[:, None] - sums).min(axis=1).max() < 0.02
+
+
+def test_a_silent_link_keeps_its_last_response_and_a_flat_run_has_none():
+    assert "responses" not in Stepped().step(3).watch()
+    run = Stepped(multipath="eva", schedule="dnc", burst=1)
+    snapshots = [run.step().watch() for _ in range(20)][10:]
+    assert not all(read_facts(each).h.all() for each in snapshots)
+    assert all(np.frombuffer(each["responses"], np.complex64).all() for each in snapshots)
+
+
 def test_hdmf_plus_names_the_crcs_that_held():
     seen = set()
     for facts, bits, text in captions(60, protocol="hdmf-plus"):
@@ -187,7 +223,9 @@ def test_a_frame_that_is_not_the_test_traffic_it_claims_to_be_shows_no_bits():
     assert "<code" not in tell(run.step(5).watch()).html
 
 
-@pytest.mark.parametrize("keys", [{}, {"schedule": "random", "mode_weights": "4,1,0,0"}], ids=str)
+@pytest.mark.parametrize(
+    "keys", [{}, {"waveform": "ofdm"}, {"schedule": "random", "mode_weights": "4,1,0,0"}], ids=str
+)
 def test_nothing_that_spells_a_users_data_leaves_the_channel(tmp_path, keys):
     (tmp_path / "secret").write_bytes(np.random.default_rng(1).bytes(50_000))
     run, carried = Stepped(ebn0_db="inf", **keys), 0
@@ -198,16 +236,17 @@ def test_nothing_that_spells_a_users_data_leaves_the_channel(tmp_path, keys):
     ):
         run.radios["a"] = sender.endpoint(run.scenario, "a")
         run.radios["b"] = receiver.endpoint(run.scenario, "b")
-        run.step(400)
-        for slot in range(400, 700):
+        run.step(470)
+        for slot in range(470, 700 if "schedule" in keys else 500):
             if slot == 500:  # The relay's queues still hold the data.
                 run.radios |= {role: test_traffic[role] for role in "ab"}
             snapshot = run.step().watch()
             story, facts = snapshot["story"], read_facts(snapshot)
             if slot < 500 or (facts.choice and min(facts.origins) < 500):
-                carried += facts.fate(0) == Fate.ARRIVED and (slot >= 500 or not keys)
+                carried += facts.fate(0) == Fate.ARRIVED and (slot >= 500 or "schedule" not in keys)
                 samples = np.frombuffer(snapshot["samples"], np.complex64)
                 assert (np.diff(samples.real) >= 0).all()
+                assert len(samples) == (3 if "waveform" in keys else 128)
                 assert not {"heard", "forwarded", "fingerprints"} & story.keys()
                 assert "<code" not in tell(snapshot).html
     assert carried

@@ -1,7 +1,5 @@
 """The story as HTML: A, the relay and B, the frames between them, and what became of each."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import Bytes
@@ -9,11 +7,11 @@ from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.story.facts import Facts, Fate
 from twrc.emulator.ui.dashboard.story.reasons import VIEWS
 from twrc.emulator.ui.dashboard.story.replay import Replay
+from twrc.emulator.ui.dashboard.story.rows import SHOWN_BITS, Row, first_shown, lines
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
+from twrc.nodes.mac.schedule.modes import CARRIED
 from twrc.nodes.phy.llr.views import Choice
-
-SHOWN_BITS = 16
 
 _SOURCES = style.A, style.B_INK
 _CHOICES = style.FAINT, *_SOURCES, "#00805d", "#b0457f"
@@ -31,16 +29,7 @@ _MAST = (
 )
 
 
-class _Row(NamedTuple):
-    """A line in a node's box. content: labels, or words. right: what the labels should be."""
-
-    name: str
-    content: Bytes | str
-    colour: str = style.INK
-    right: Bytes | None = None
-
-
-_SUBTRACTS = _Row("− own", "signal, as it came back")
+_SUBTRACTS = Row("− own", "signal, as it came back")
 
 
 def picture(facts: Facts, bits: Replay | None, reason: str) -> str:
@@ -62,35 +51,29 @@ def _scope(facts: Facts, bits: Replay | None) -> str:
         return "Your own data's bits are never shown." if facts.private else "No bits are known."
     settings, width = facts.settings, facts.settings.bits_per_symbol
     kind = "coded bits" if settings.coded else "bits"
-    after = " after the tags" * bool(_first_shown(facts))
+    after = " after the tags" * bool(first_shown(facts))
     return (
         f"Test traffic: the first {SHOWN_BITS // width * width} of {settings.symbols * width:,} "
         f"{kind}{after}. <mark>Wrong bits</mark> are counted over the whole frame."
     )
 
 
-def _first_shown(facts: Facts) -> int:
-    """Tags are mostly zeros, and would make a dull example."""
-    settings = facts.settings
-    return 0 if settings.coded else 8 * settings.tag_bytes // settings.bits_per_symbol
-
-
 def _endpoint(facts: Facts, bits: Replay, place: int) -> str:
     frame, rows = bits.frames[place], []
     if facts.sent(place):
         content = "a frame" if frame is None else frame
-        rows.append(_Row("sends" if facts.rises else "sent", content, _SOURCES[place]))
+        rows.append(Row("sends" if facts.rises else "sent", content, _SOURCES[place]))
     elif facts.rises:
-        rows.append(_Row("sends", "nothing"))
+        rows.append(Row("sends", "nothing"))
     away = facts.outcomes[place] == Outcome.ABSENT
     note = "away" if away or (facts.rises and facts.offers[place] == Offer.ABSENT) else ""
     if facts.sent(place) and not facts.rises:
         note = note or f"its frame went up in slot {facts.origins[place]:,}"
-    lines = _lines(facts, rows) + "<hr>" + _lines(facts, _undoing(facts, bits, place))
-    return _box("AB"[place], note, _SOURCES[place], lines, _verdict(facts, place))
+    body = lines(facts, rows) + "<hr>" + lines(facts, _undoing(facts, bits, place))
+    return _box("AB"[place], note, _SOURCES[place], body, _verdict(facts, place))
 
 
-def _undoing(facts: Facts, bits: Replay, place: int) -> list[_Row]:
+def _undoing(facts: Facts, bits: Replay, place: int) -> list[Row]:
     """Return the steps from what an endpoint heard to the peer's frame."""
     undoing, own, peers = bits.undoings[place], bits.frames[place], bits.frames[1 - place]
     echo, colour = facts.outcomes[place] == Outcome.ECHO, _SOURCES[1 - place]
@@ -98,38 +81,38 @@ def _undoing(facts: Facts, bits: Replay, place: int) -> list[_Row]:
         return _undoing_in_words(facts, place)
     name = f"{'BA'[place]}'s"
     if undoing.how == Outcome.CANCELLED:
-        rows = [_Row("hears", _SENT[Choice.AMPLIFIED])]
+        rows = [Row("hears", _SENT[Choice.AMPLIFIED])]
         rows += [_SUBTRACTS] * facts.sent(place)
         if facts.settings.coded:
-            rows.append(_Row("reads", undoing.heard, right=peers))
-        return [*rows, _Row(f"= {name}", undoing.decoded, colour, peers)]
+            rows.append(Row("reads", undoing.heard, right=peers))
+        return [*rows, Row(f"= {name}", undoing.decoded, colour, peers)]
     right = peers if facts.choice == Choice.AMPLIFIED else _meant(facts.choice, bits)
-    rows = [_Row("hears", undoing.heard, right=right)]
+    rows = [Row("hears", undoing.heard, right=right)]
     if facts.settings.coded:
-        rows.append(_Row("decodes", undoing.decoded, right=right))
+        rows.append(Row("decodes", undoing.decoded, right=right))
     if undoing.how == Outcome.DIFFERENTIAL and own is not None and peers is not None:
-        result = _Row(f"= {name}", undoing.decoded ^ own, colour, peers)
-        return [*rows, _Row("⊕ own", own, _SOURCES[place]), result]
+        result = Row(f"= {name}", undoing.decoded ^ own, colour, peers)
+        return [*rows, Row("⊕ own", own, _SOURCES[place]), result]
     if facts.fate(1 - place) in (Fate.ARRIVED, Fate.DAMAGED):
-        return [*rows, _Row(f"= {name}", undoing.decoded, colour, peers)]
+        return [*rows, Row(f"= {name}", undoing.decoded, colour, peers)]
     return [
         *rows,
-        _Row("=", "its own frame, an echo" if echo else f"nothing that passes as {name}"),
+        Row("=", "its own frame, an echo" if echo else f"nothing that passes as {name}"),
     ]
 
 
-def _undoing_in_words(facts: Facts, place: int) -> list[_Row]:
+def _undoing_in_words(facts: Facts, place: int) -> list[Row]:
     outcome, fate = facts.outcomes[place], facts.fate(1 - place)
     if outcome == Outcome.ECHO:
-        return [_Row("hears", "its own frame, an echo")]
+        return [Row("hears", "its own frame, an echo")]
     if fate not in (Fate.ARRIVED, Fate.DAMAGED, Fate.CORRUPT):
         return []
     steps = {
-        Outcome.DIFFERENTIAL: [_Row("⊕ own", "frame, which it kept", _SOURCES[place])],
+        Outcome.DIFFERENTIAL: [Row("⊕ own", "frame, which it kept", _SOURCES[place])],
         Outcome.CANCELLED: [_SUBTRACTS] * facts.sent(place),
     }.get(Outcome(outcome), [])
     found = f"{'BA'[place]}'s frame" if fate == Fate.ARRIVED else "a damaged frame"
-    return [_Row("hears", _SENT[facts.choice]), *steps, _Row("=", found, _SOURCES[1 - place])]
+    return [Row("hears", _SENT[facts.choice]), *steps, Row("=", found, _SOURCES[1 - place])]
 
 
 def _meant(view: Choice, bits: Replay) -> Bytes | None:
@@ -166,20 +149,20 @@ def _relay(facts: Facts, bits: Replay) -> str:
     if facts.rises:
         senders = [name for source, name in enumerate("AB") if facts.sent(source)]
         rows.append(
-            _Row("hears", " + ".join([*senders, "noise"]) + ", added up" * (len(senders) > 1))
+            Row("hears", " + ".join([*senders, "noise"]) + ", added up" * (len(senders) > 1))
         )
     steps, verb = [], "queues" if queues and facts.rises else "sends"
     if (meant := _meant(view, bits)) is not None:
-        steps.append(_Row(("", "A's", "B's", "A ⊕ B")[view], meant, style.FAINT))
+        steps.append(Row(("", "A's", "B's", "A ⊕ B")[view], meant, style.FAINT))
     if bits.relayed is not None:
         if bits.uplink is not None and bits.uplink.decodes and view in VIEWS:
-            steps.append(_Row("reads", bits.uplink.detect(view)[0], right=meant))
-        steps.append(_Row(verb, bits.relayed, colour, meant))
-        steps += [_Row("", "nearest to its soft values")] * bits.soft
+            steps.append(Row("reads", bits.uplink.detect(view)[0], right=meant))
+        steps.append(Row(verb, bits.relayed, colour, meant))
+        steps += [Row("", "nearest to its soft values")] * bits.soft
     elif view == Choice.AMPLIFIED:
-        steps.append(_Row(verb, "that sum, scaled: no bits", colour))
+        steps.append(Row(verb, "that sum, scaled: no bits", colour))
     elif view in VIEWS and (verb == "sends" or any(facts.taken)):
-        steps.append(_Row(verb, _SENT[view], colour))
+        steps.append(Row(verb, _SENT[view], colour))
     what = style.CHOICE_LABELS[view if verb == "sends" or any(facts.taken) else Choice.SILENT]
     footer = f"{'Queued' if verb == 'queues' else 'Sent' if queues else 'Forwarded'} {what}"
     footer = "Amplified" if view == Choice.AMPLIFIED else footer
@@ -188,7 +171,7 @@ def _relay(facts: Facts, bits: Replay) -> str:
         "Relay",
         f"holds {to_a:,} for A, {to_b:,} for B" if queues else "",
         style.INK,
-        _lines(facts, rows) + "<hr>" + _lines(facts, steps),
+        lines(facts, rows) + "<hr>" + lines(facts, steps),
         f'<footer style="color:white;background:{colour}">{footer}</footer>',
     )
 
@@ -196,7 +179,8 @@ def _relay(facts: Facts, bits: Replay) -> str:
 def _link(facts: Facts, place: int) -> str:
     """Draw the arrow up to the relay, and the one down from it. A silent one is dashed."""
     up = facts.rises and facts.sent(place)
-    down = facts.choice != Choice.SILENT
+    listens = 1 - place in CARRIED.get(facts.mode, (0, 1))
+    down = facts.choice != Choice.SILENT and listens
     gain = f"{20 * np.log10(abs(facts.h[place])):+z.1f} dB" if facts.h[place] else ""
     arrows = (
         (up, _SOURCES[place], place == 1, facts.slot, gain.replace("-", "−")),
@@ -213,41 +197,12 @@ def _link(facts: Facts, place: int) -> str:
     return f'<div class="link">{drawn}</div>'
 
 
-def _box(name: str, note: str, colour: str, lines: str, footer: str) -> str:
+def _box(name: str, note: str, colour: str, body: str, footer: str) -> str:
     return (
         f'<section class="{name}" style="--own:{colour}"><h3>{_MAST}{name}<small>{note}</small>'
-        f'</h3><div class="rows">{lines}</div>{footer}</section>'
+        f'</h3><div class="rows">{body}</div>{footer}</section>'
     )
 
 
 def _footer(kind: str, text: str) -> str:
     return f'<footer class="{kind}">{text}</footer>'
-
-
-def _lines(facts: Facts, rows: list[_Row]) -> str:
-    html = ""
-    for name, content, colour, right in rows:
-        if isinstance(content, str):
-            html += f'<label>{name}</label><em style="color:{colour}">{content}</em>'
-        else:
-            digits, count = _digits(facts, content, right)
-            html += f'<label>{name}</label><code style="color:{colour}">{digits}</code>{count}'
-    return html
-
-
-def _digits(facts: Facts, labels: Bytes, right: Bytes | None) -> tuple[str, str]:
-    """Return the first bits with the wrong ones marked, and the count of all that are wrong."""
-    settings, width = facts.settings, facts.settings.bits_per_symbol
-    errors = labels ^ (labels if right is None else right)
-    bits, wrong = (np.unpackbits(each[:, None], axis=1)[:, -width:] for each in (labels, errors))
-    shown = slice(_first_shown(facts), _first_shown(facts) + SHOWN_BITS // width)
-    digits = "".join(
-        f"<b{' class=k1' * (width == 1)}>"
-        + "".join(f"<mark>{b}</mark>" if w else str(b) for b, w in zip(*symbol, strict=True))
-        + "</b>"
-        for symbol in zip(bits[shown], wrong[shown], strict=True)
-    )
-    # Uncoded bits past the last whole byte are filler, which no CRC covers.
-    count = wrong.ravel()[: None if settings.coded else 8 * settings.frame_bytes].sum()
-    text = "" if right is None else f"{count:,} wrong"
-    return digits, f"<small{' class=wrong' * bool(count)}>{text}</small>"

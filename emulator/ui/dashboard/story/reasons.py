@@ -61,7 +61,7 @@ def reason(facts: Facts, uplink: Uplink | None) -> str:
         text += f"With nothing to XOR it with, {'AB'[audible[1]]}'s frame goes alone."
     if facts.settings.coded and protocol not in ("anc", "hdmf-plus"):
         decodes = facts.settings.forward == "decode"
-        text += " It decodes, and encodes again." if decodes else " It leaves decoding to A and B."
+        text += " The relay decoded it." if decodes else " The relay left decoding to A and B."
     return text
 
 
@@ -165,10 +165,11 @@ def _from_the_queues(facts: Facts) -> str:
     if facts.choice == Choice.SILENT:
         return f"{text} It had nothing for {served.replace('and', 'or')}."
     if facts.choice != Choice.DIFFERENTIAL:
-        return f"{text} It sent its oldest frame, and had none to XOR it with that could be of use."
+        alone = ", and had none to XOR it with" * (len(CARRIED[facts.mode]) > 1)
+        return f"{text} It sent the frame that had waited longest{alone}."
     if facts.origins[0] != facts.origins[1]:
         return f"{text} It XORed a frame from each queue, to serve both at once."
-    return f"{text} Its oldest frame was an XOR, as it had heard it."
+    return f"{text} What had waited longest was an XOR, heard as one."
 
 
 _RULES: dict[str, Callable[[Facts, Uplink | None], str]] = {

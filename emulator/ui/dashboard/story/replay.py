@@ -135,9 +135,11 @@ def _uplink(facts: Facts, tick: Tick) -> Uplink:
     code, constellation, waveform = phy_of(settings, RELAY)
     y, csi = waveform.receive(tick)
     granted = [source in SENDERS.get(facts.mode, (0, 1)) for source in range(2)]
-    h_a, h_b = (csi.coefficients * np.array(granted)).T.copy()
+    csi = csi.within(np.array(granted))
+    h_a, h_b = csi.coefficients.T.copy()
     heard = y, h_a, h_b, csi.n0, np.array([facts.slot]), constellation.points
-    return Uplink(*heard, code, frame_layout(settings), settings, np.zeros((1, 2), np.float32))
+    confidences = np.zeros((1, 2), np.float32)
+    return Uplink(*heard, code, frame_layout(settings), settings, confidences, csi.by_symbol)
 
 
 def _relayed(facts: Facts, forwarded: bytes, uplink: Uplink | None) -> tuple[Bytes | None, bool]:
