@@ -1,7 +1,7 @@
 """The air between the nodes."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,10 +10,13 @@ import numpy as np
 from twrc.channel.air.links import Links
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.superposition import FlatHops
-from twrc.channel.base.kernels.arrays import Coefficients, Samples, TapCube, Taps
+from twrc.channel.base.kernels.arrays import Coefficients, Floats, Samples, TapCube, Taps
 from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.base.streams import Purpose, stream
 from twrc.channel.topology import topology_of
+
+_Stretch = tuple[ChannelSettings, int, int]
+"""Settings, and the first and the number of the slots in which they hold."""
 
 
 class SettingsBySlot(Protocol):
@@ -81,36 +84,46 @@ class Air:
         else:
             self._antennas = {role: FlatHops(settings, role) for role in topology.roles}
         self._links = Links(settings, powers)
+        self._n0_of, self._n0 = settings, np.empty(0, np.float32)
 
     def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:
         """Return y(n) = Σ h(n)·x(n) + w. sent: x of each hop to the receiver."""
         count, fades = len(sent[0]), []
+        stretches = self._stretches(first_slot, count)
         for link, amplitude in self._hops[receiver]:
-            h = self.taps(link, first_slot, count)
+            h = self._taps(link, stretches)
             fades.append(h if amplitude == 1 else h * np.float32(amplitude))
         y, audible, taps = self._antennas[receiver].superpose(sent, fades, first_slot)
-        n0 = np.empty(count, np.float32)
-        for settings, start, end in self._stretches(first_slot, count):
-            n0[start - first_slot : end - first_slot] = settings.n0
+        n0 = self._noise_powers(stretches)
         add_noise(y, n0, self._seed, self._noises[receiver], first_slot)
-        return Reception(first_slot, y, audible, float(n0[0]), taps)
+        return Reception(first_slot, y, audible, n0.item(0), taps)
 
     def taps(self, link: int, first_slot: int, count: int) -> Taps:
         """Return a link's h in some slots, as (slot, path)."""
-        parts = [
-            self._links.taps(link, settings, start, end - start)
-            for settings, start, end in self._stretches(first_slot, count)
-        ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return self._taps(link, self._stretches(first_slot, count))
 
-    def _stretches(self, start: int, count: int) -> Iterator[tuple[ChannelSettings, int, int]]:
+    def _taps(self, link: int, stretches: list[_Stretch]) -> Taps:
+        if len(stretches) == 1:
+            return self._links.taps(link, *stretches[0])
+        return np.concatenate([self._links.taps(link, *stretch) for stretch in stretches])
+
+    def _noise_powers(self, stretches: list[_Stretch]) -> Floats:
+        if len(stretches) > 1:
+            return np.concatenate([self._noise_powers([stretch]) for stretch in stretches])
+        settings, _, count = stretches[0]
+        if settings is not self._n0_of or len(self._n0) < count:
+            self._n0_of, self._n0 = settings, np.full(count, settings.n0, np.float32)
+        return self._n0[:count]
+
+    def _stretches(self, start: int, count: int) -> list[_Stretch]:
         """Cut slots where the settings change."""
-        last = start + count
+        last, stretches = start + count, []
         while start < last:
             end = self._timeline.next_change(start)
             end = end if start < end < last else last
-            yield self._timeline.at(start), start, end
+            stretches.append((self._timeline.at(start), start, end - start))
             start = end
+        return stretches
 
 
 def _amplitude(settings: ChannelSettings, sender: str) -> float:

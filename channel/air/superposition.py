@@ -24,12 +24,13 @@ class FlatHops:
     def superpose(
         self, sent: Sequence[Samples], fades: Sequence[Taps], first_slot: int
     ) -> tuple[Samples, Coefficients, None]:
-        first, *others = (
-            offsets.apply(x, h, first_slot) if offsets else (x, h)
-            for x, h, offsets in zip(sent, fades, self._offsets, strict=True)
-        )
-        y, audible = superpose(*first, *others[0]) if others else propagate(*first)
-        return y, audible, None
+        if any(self._offsets):
+            hops = zip(sent, fades, self._offsets, strict=True)
+            shifted = (each.apply(x, h, first_slot) if each else (x, h) for x, h, each in hops)
+            sent, fades = zip(*shifted, strict=True)
+        if len(sent) == 1:
+            return *propagate(sent[0], fades[0]), None
+        return *superpose(sent[0], fades[0], sent[1], fades[1]), None
 
 
 def _offsets(settings: ChannelSettings, sender: str, receiver: str) -> "Offsets | None":

@@ -16,11 +16,14 @@ class Family(Mapping[str, Member]):
 
     def __init__(self, package: str, rows: dict[str, str]) -> None:
         self._package, self._rows = package, rows
+        self._loaded: dict[str, Member] = {}
 
     def __getitem__(self, name: str) -> Member:
-        module, _, attribute = self._rows[name].partition(":")
-        member: Member = getattr(importlib.import_module(f"{self._package}.{module}"), attribute)
-        return member
+        if name not in self._loaded:
+            module, _, attribute = self._rows[name].partition(":")
+            loaded = importlib.import_module(f"{self._package}.{module}")
+            self._loaded[name] = getattr(loaded, attribute)
+        return self._loaded[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._rows

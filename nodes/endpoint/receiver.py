@@ -47,8 +47,7 @@ class Receiver:
         return Single(y, csi.of(0), csi.n0, self._points, self._exact)
 
     def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
-        audible = np.logical_or.reduce(csi.coefficients, axis=1)
-        return Detection(self._own, tick.heard_slot, heard, audible, may_be_amplified(csi))
+        return Detection(self._own, tick.heard_slot, heard, csi.coefficients)
 
     def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> Single:
         """Return the evidence on the peer's frames in the open rows, if they were amplified."""

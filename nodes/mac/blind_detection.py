@@ -5,7 +5,7 @@ It tries the frame as it stands, then XORed with its own, then with its own sign
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, Integers
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers
 from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
 from twrc.nodes.mac.framing import copy_bytes, frame_age, syndrome, xor_frames
 from twrc.nodes.mac.layout import BODY_END, BODY_START, PACKET_END, STORED_BYTES
@@ -18,8 +18,8 @@ from twrc.nodes.mac.whitening import whiten
 class Detection:
     """The peer's frames in some downlink slots, as far as they have been found.
 
-    heard: the decoded frames. audible: the slots that were not silence.
-    may_be_amplified: an echo may then still hide the peer's frame.
+    heard: the decoded frames. coefficients: the CSI's, all 0 in a silent slot. With more than one
+    the relay may have amplified, and an echo may then still hide the peer's frame.
 
     bodies: (slot, byte), valid where `report` accepts one. open_rows: those still in doubt.
     pairs: for each slot, the place in `own` of the frame that it may hold, or -1.
@@ -31,18 +31,25 @@ class Detection:
         own: OwnFrames,
         first_slot: int,
         heard: ByteRows,
-        audible: Flags,
-        may_be_amplified: bool,
+        coefficients: Coefficients,
     ) -> None:
         self._place, self.report = (first_slot, own.source, own.layout), np.zeros(len(heard), HEARD)
         self.bit_errors = np.zeros((len(heard), *BIT_ERRORS.shape), np.uint16)
         self.bodies, self.pairs, self.open_rows = _identify(
-            heard, audible, may_be_amplified, *self._place, own.frames, own.slots, self.report
+            heard, coefficients, *self._place, own.frames, own.slots, self.report
         )
 
     def try_again(self, frames: ByteRows, outcome: Outcome) -> None:
         """Take another reading of the peer's frames in the open rows."""
         _accept_later(frames, outcome.value, self.open_rows, *self._place, self.bodies, self.report)
+
+
+@inline
+def _is_silence(coefficients: Complexes) -> bool:
+    silent = True
+    for index in range(len(coefficients)):
+        silent &= coefficients[index] == 0
+    return silent
 
 
 @inline
@@ -70,8 +77,7 @@ def _accepts(
 @inline
 def _identify_rows(
     heard: ByteRows,
-    audible: Flags,
-    may_be_amplified: bool,
+    coefficients: Coefficients,
     place: tuple[int, int, Integers],
     kept: tuple[ByteRows, Integers],
     trial: Bytes,
@@ -86,11 +92,11 @@ def _identify_rows(
         ring = own_slot % len(kept_slots)
         paired = own_slot < slot and kept_slots[ring] == own_slot
         pairs[row], record["outcome"] = ring if paired else -1, Outcome.DISCARDED.value
-        if not audible[row]:
+        if _is_silence(coefficients[row]):
             continue
         if paired and _is_echo(frame, kept_frames[ring], layout):
             record["outcome"] = Outcome.ECHO.value
-            if not may_be_amplified:
+            if coefficients.shape[1] == 1:
                 continue
         copy_bytes(frame, trial)
         if _accepts(trial, layout, 1 - source, slot, bodies[row], record):
@@ -108,8 +114,7 @@ def _identify_rows(
 @kernel
 def _identify(
     heard: ByteRows,
-    audible: Flags,
-    may_be_amplified: bool,
+    coefficients: Coefficients,
     first_slot: int,
     source: int,
     layout: Integers,
@@ -121,7 +126,7 @@ def _identify(
     pairs, open_rows = np.empty(len(heard), np.int64), np.empty(len(heard), np.int64)
     place, kept = (first_slot, source, layout), (kept_frames, kept_slots)
     trial, found = np.zeros(layout[STORED_BYTES], np.uint8), (bodies, pairs, open_rows)
-    count = _identify_rows(heard, audible, may_be_amplified, place, kept, trial, report, found)
+    count = _identify_rows(heard, coefficients, place, kept, trial, report, found)
     return bodies, pairs, open_rows[:count]
 
 

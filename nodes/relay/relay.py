@@ -105,6 +105,8 @@ class Relay:
 
     def _with_gains(self, tick: Tick) -> RadioSettings:
         """Return the settings with the mean gains of a tick's slots."""
+        if not tick.changes and not self._gains:
+            return self._current
         gains = {key: value for key, value in tick.changes.items() if key.startswith("gain_")}
         if gains != self._gains:
             self._gains, self._current = gains, self._settings.replace(**gains)

@@ -28,10 +28,12 @@ from twrc.nodes.phy.llr.posteriors import likeliest_frames
 from twrc.nodes.phy.llr.reading import Comparison, Reading
 from twrc.nodes.phy.llr.views import Choice, Signal
 from twrc.nodes.phy.mapping.error_rates import Values
-from twrc.nodes.phy.mapping.modulation import modulate
+from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
 from twrc.nodes.phy.waveform.csi import amplification
 from twrc.nodes.relay.downlinks import log_survival
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
+
+_VIEWS = bytes((Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL))
 
 
 @dataclass(slots=True)
@@ -170,7 +172,7 @@ class Uplink:
 
     def modulate(self, labels: ArrayLike) -> Samples:
         """Return the points of (slot, symbol) labels."""
-        return modulate(self._labels(labels), self.points, np.ones(len(self), np.bool_))
+        return modulate(self._labels(labels), self.points, ALL_ON_AIR)
 
     def amplify(self) -> Samples:
         """Return y/√(|h_a|² + |h_b|² + N0), the scale that endpoints assume when they cancel."""
@@ -201,8 +203,9 @@ class Uplink:
         return h
 
     def _views(self, view: ArrayLike) -> Bytes:
-        views = np.full(len(self), view, np.uint8)
-        if np.count_nonzero(views - np.uint8(Choice.DIRECT_A) > 2):
+        views = np.empty(len(self.slots), np.uint8)
+        views[:] = view
+        if views.tobytes().translate(None, _VIEWS):
             raise ValueError("a view must be DIRECT_A, DIRECT_B or DIFFERENTIAL")
         return views
 

@@ -5,6 +5,8 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows, Complexes, Flags, Samples
 from twrc.channel.base.kernels.compiled import kernel
 
+ALL_ON_AIR: Flags = np.empty(0, np.bool_)
+
 
 @kernel
 def modulate(labels: ByteRows, points: Complexes, on_air: Flags) -> Samples:
@@ -16,7 +18,7 @@ def modulate(labels: ByteRows, points: Complexes, on_air: Flags) -> Samples:
     for byte in range(256):
         table[byte] = point_words[byte & len(points) - 1]
     for row in range(len(labels)):
-        if on_air[row]:
+        if len(on_air) == 0 or on_air[row]:
             for index in range(labels.shape[1]):
                 words[row, index] = table[labels[row, index]]
         else:
