@@ -29,6 +29,7 @@ CLAIMS = {
     ),
     "walking-away": lambda run: min(run["relay"]["differential"], run["relay"]["direct_a"]) > 2900,
     "codes": lambda coded, plain: loss(plain) > max(0.5, 2 * loss(coded)),
+    "ofdm": lambda ofdm, single, flat: loss(single) > 0.9 and loss(ofdm) < loss(flat) / 10,
     "queues": lambda backlog, random: delay(backlog) < delay(random) / 2,
 }
 

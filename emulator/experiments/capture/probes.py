@@ -76,9 +76,9 @@ class _Probes(Observer):
             return
         y, csi = self._waveforms[role].receive(tick)
         if role != RELAY:
-            self._put(tick.heard_slot - 1, {f"y_{role}": y, f"h_to_{role}": csi.coefficients[:, 0]})
+            self._put(tick.heard_slot - 1, {f"y_{role}": y, f"h_to_{role}": csi.of(0)})
             return
-        h_a, h_b = csi.coefficients.T.copy()
+        h_a, h_b = csi.of(0), csi.of(1)
         self._put(tick.heard_slot, {"y_relay": y, "h_a": h_a, "h_b": h_b, "n0": csi.n0})
         signal = Signal(y, h_a, h_b, csi.n0, self._seen.points, self._exact)
         for name, view in _VIEWS.items():

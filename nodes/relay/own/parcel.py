@@ -11,6 +11,7 @@ import functools
 import hashlib
 import importlib.util
 import io
+import marshal
 import pickle
 import re
 import sys
@@ -90,6 +91,11 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return _empty_module, (value.__name__,), held
         if isinstance(value, _CACHED) and value.__module__ in self._own:
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, CodeType):  # This keeps the file's name, for an error's message.
+            return marshal.loads, (marshal.dumps(value),)
+        if _is_lazily_jitted(value) and value.__module__ in self._own:
+            # numba's own pickle has a random id, and finds code with outdated globals by it.
+            return _jitted, (value.py_func, value.targetoptions, value.locals)
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented:
             # With cloudpickle's random id, a process that has met the class would patch its old
@@ -148,6 +154,8 @@ def _imported(code: CodeType) -> Iterator[str]:
     for level, step in zip(steps, steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
             yield "." if level.argval else step.argval.partition(".")[0]
+    if {"sys", "modules"} <= set(code.co_names):
+        yield "__main__"
     if {"import_module", "__import__"} & set(code.co_names):
         texts = (each for each in code.co_consts if isinstance(each, str))
         yield from (text.partition(".")[0] or "." for text in texts if text)
@@ -183,6 +191,14 @@ def _by_value(own: dict[str, ModuleType]) -> Iterator[None]:
 
 def _is_id(value: Any) -> bool:
     return isinstance(value, str) and re.fullmatch("[0-9a-f]{32}", value) is not None
+
+
+def _is_lazily_jitted(value: Any) -> bool:
+    return type(value).__name__ == "CPUDispatcher" and getattr(value, "_can_compile", False)
+
+
+def _jitted(function: Any, options: dict[str, Any], types: dict[str, Any]) -> Any:
+    return importlib.import_module("numba").jit(locals=types, **options)(function)
 
 
 def _empty_module(name: str) -> ModuleType:

@@ -23,6 +23,8 @@ CASES = [
     {"protocol": "hdmf-e2e", "events": [{"slot": 50, "ebn0_db": 20, "protocol": "anc"}]},
     {"code": "conv", "fill_b": 0.7, "ebn0_db": 8},
     {"code": "ldpc", "protocol": "hdmf-plus", "csi": "pilots", "ebn0_db": 8},
+    {"waveform": "ofdm", "multipath": "eva", "protocol": "hdmf-plus", "ebn0_db": 20},
+    {"waveform": "ofdm", "multipath": "etu", "code": "conv", "csi": "pilots", "ebn0_db": 10},
 ]
 
 
@@ -71,6 +73,7 @@ def test_each_stage_of_a_row_is_the_one_before_it_through_the_air(keys):
 def test_a_row_shows_the_rule_and_the_fate_of_its_frames():
     class Vandal(Hdmf):
         def forward(self, uplink):
+            assert np.array_equal(uplink[0].ratios(3)[0], uplink.ratios(3)[0])
             forwarding = super().forward(uplink)
             uplink.samples[:] = 0
             return forwarding

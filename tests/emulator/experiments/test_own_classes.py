@@ -12,6 +12,7 @@ import pytest
 from shortcuts import simulate
 
 import twrc
+from twrc.channel.wire.messages import Hello
 from twrc.emulator.experiments.sweeps import grid, pool
 from twrc.emulator.session.session import Session
 from twrc.nodes.relay.own.parcel import pack, unpack
@@ -48,6 +49,7 @@ HIDING_PLACES = {
     "a default": ("def name(of='XXX'): return of", "", "name()"),
     "a closure": ("name = (lambda of: lambda: of)('XXX')", "", "name()"),
     "a cached function": ("@functools.cache\ndef name(): return 'XXX'", "", "name()"),
+    "a kernel": ("from numba import njit\n@njit\ndef name(): return 'XXX'", "", "name.py_func()"),
     "an object": ("class Box: ...\nbox = Box()\nbox.name = 'XXX'", "", "box.name"),
     "a property": ("", "name = property(lambda self: 'XXX')", "self.name"),
     "a module": ("import helper\nhelper.NAME = 'XXX'", "", "helper.NAME"),
@@ -80,7 +82,7 @@ def test_a_cells_class_runs_in_children_and_the_channel_learns_only_its_name(tmp
     result = twrc.run(**keys, record=tmp_path)
     assert result["digest"] == simulate(**keys)["digest"] == digest_of("pnc")
     assert (tmp_path / "relay.sigmf-data").stat().st_size == 200 * 128 * 8
-    told = Session(twrc.Scenario(**keys)).node_settings()
+    told = Session(twrc.Scenario(**keys)).node_settings(Hello("relay", ""))
     assert (told["protocol"], type(told["protocol"])) == ("__main__:Biased", str)
     assert result["scenario"]["protocol_options"] == told["protocol_options"] == {"bias": "inf"}
     with twrc.Emulator(**keys, messages=False, paused=True) as emulator:
@@ -136,6 +138,15 @@ def test_a_copy_shares_nothing_with_its_original_and_needs_the_same_python():
         unpack(parcel | {"python": "cpython 2.7"})
 
 
+def test_an_error_in_a_copy_names_its_place():
+    class Broken(twrc.RelayProtocol):
+        def forward(self, uplink):
+            return 1 / 0
+
+    with pytest.raises(twrc.TwrcError, match=r"Broken failed: Zero.*test_own_classes.py, line \d"):
+        twrc.sweep(protocol=Broken)
+
+
 def test_a_class_that_cannot_be_copied_whole_is_refused(helper, monkeypatch):
     locked = define(PICKER.format("", "", "'Pnc'"), "Mine")
     locked.lock = threading.Lock()
@@ -146,6 +157,9 @@ def test_a_class_that_cannot_be_copied_whole_is_refused(helper, monkeypatch):
         late = define(PICKER.format(f"def f():\n {lines}", "f = f", "'Pnc'"), "Mine")
         with pytest.raises(twrc.InputError, match="imports 'helper' inside a function"):
             twrc.sweep(protocol=late)
+    late = define(PICKER.format("import sys", "", "sys.modules[__name__].NAME"), "Mine")
+    with pytest.raises(twrc.InputError, match="imports '__main__' inside a function"):
+        twrc.sweep(protocol=late)
     monkeypatch.setitem(sys.modules, "__main__", main := types.ModuleType("__main__"))
     by_name = "class One:\n __reduce__ = lambda self: 'ONE'\nONE = One()"
     exec(PICKER.format(by_name, "one = ONE", "'Pnc'"), vars(main))

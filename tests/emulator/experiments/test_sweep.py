@@ -81,6 +81,7 @@ def test_bad_input_is_refused_before_anything_runs(keys, message, measured):
     [
         {"errors": 500},
         {"coherence": 7, "protocol": "hdmf-plus"},
+        {"waveform": "ofdm", "multipath": "epa"},
         {"doppler_hz": 30, "csi": "pilots"},
         {"schedule": "backlog", "arrival_rate": 0.5, "slots": 1003},
         {"events": [{"slot": 700, "ebn0_db": 5}]},
