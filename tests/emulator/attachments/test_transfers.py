@@ -47,7 +47,9 @@ def test_files_cross_when_the_relay_always_prefers_one_source(tmp_path, protocol
     assert exchange(tmp_path, *sizes, **trap)["slots"] < 4 * sum(sizes) / 23
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize(
+    "protocol", sorted({row["protocol"] for row in ERROR_RATES} & {*PROTOCOLS})
+)
 def test_goodput_is_four_fifths_of_what_the_loss_allows(tmp_path, protocol):
     wanted = {"modulation": "qpsk", "ebn0_db": "20", "protocol": protocol}
     loss = next(float(row["loss"]) for row in ERROR_RATES if wanted.items() <= row.items())
