@@ -15,5 +15,5 @@ class Biased(twrc.RelayProtocol):
 
 
 grid = {"protocol": ["hdmf", Biased], "protocol_options": {"bias": [3, 30]}, "ebn0_db": "10:35:5"}
-rows = twrc.sweep(**grid, slots=10_000, seed=1)
+rows = twrc.sweep(**grid, slots=5000, seed=1)
 twrc.plot(rows, y="loss").savefig("study.pdf")
