@@ -7,12 +7,15 @@ import functools
 from collections.abc import Collection
 from typing import NamedTuple
 
+from twrc.channel.base.chain_settings import MAX_RELAYS, ChainSettings
 from twrc.channel.base.settings import ChannelSettings
 
 A, B, RELAY = "a", "b", "relay"
 ENDPOINTS = (A, B)
 ROLES = (A, B, RELAY)
+RELAYS = (RELAY, *(f"{RELAY}{number}" for number in range(2, MAX_RELAYS + 1)))
 NAMES = {A: "node A", B: "node B", RELAY: "the relay", "channel": "the channel"}
+NAMES |= {role: f"relay {number}" for number, role in enumerate(RELAYS[1:], 2)}
 
 
 class Hop(NamedTuple):
@@ -26,16 +29,19 @@ class Topology:
     """A chain: A, the relays, and B. Each node hears its neighbours, added together.
 
     roles: the endpoints and then the relays. A node's place here numbers its noise.
+    line: the same from A to B.
     hops_to: by receiver, what it hears, from A's side first.
     delay: the slots from a relay's hearing a frame to its sending what it made of it.
+    latency: the slots from a frame's setting out to its arrival.
     """
 
     def __init__(self, relays: int, delay: int) -> None:
         self.endpoints = ENDPOINTS
-        self.relays = tuple(f"{RELAY}{number + 1 if number else ''}" for number in range(relays))
+        self.relays = RELAYS[:relays]
         self.roles = (*self.endpoints, *self.relays)
         self.links, self.delay, self.latency = relays + 1, delay, relays * delay
-        self._line = line = A, *self.relays, B
+        self.chained = relays > 1
+        self.line = line = A, *self.relays, B
         self.hops_to = {
             role: tuple(
                 Hop(line[other], min(place, other))
@@ -51,21 +57,24 @@ class Topology:
 
     def amplified_to(self, role: str) -> list[str]:
         """Return the nodes whose own symbols reach a node when its neighbour amplifies."""
-        return self.neighbours(self.neighbours(role)[0]) if role in self.endpoints else []
+        amplifies = role in self.endpoints and not self.chained
+        return self.neighbours(self.neighbours(role)[0]) if amplifies else []
 
     def training(self, role: str) -> int:
         """Return the number of a node's pilots and training. No receiver hears one twice."""
-        if len(self.relays) == 1:  # An endpoint may hear all three, through an amplifying relay.
+        if not self.chained:  # An endpoint may hear all three, through an amplifying relay.
             return self.roles.index(role)
-        return self._line.index(role) // 2 % 2
+        return self.line.index(role) // 2 % 2
 
     def power_db(self, settings: ChannelSettings, sender: str) -> float:
         """Return a node's transmit power. Unlike a link's gain, it holds one way only."""
         return {A: settings.power_a_db, B: settings.power_b_db}.get(sender, settings.power_relay_db)
 
     def gain_db(self, settings: ChannelSettings, link: int) -> float:
-        """Return a link's mean gain."""
-        return {0: settings.gain_a_db, self.links - 1: settings.gain_b_db}.get(link, 0.0)
+        """Return a link's mean gain. A's and B's own add to those of the first and the last."""
+        own = {0: settings.gain_a_db, self.links - 1: settings.gain_b_db}.get(link, 0.0)
+        listed = settings.link_gains_db if isinstance(settings, ChainSettings) else ()
+        return own + listed[link] if listed else own
 
     def cfo_hz(self, settings: ChannelSettings, sender: str, receiver: str) -> float:
         """Return how far the sender's carrier is above the receiver's. A node has one carrier."""
@@ -82,10 +91,17 @@ chain = functools.cache(Topology)
 
 def topology_of(settings: ChannelSettings) -> Topology:
     """Return the topology of a scenario."""
-    return chain(relays=1, delay=1)
+    if isinstance(settings, ChainSettings) and settings.chained:
+        return chain(settings.relays, delay=settings.turnaround)
+    return chain(1, delay=1)
+
+
+def no_such_relay(role: str, relays: int) -> str:
+    """Say that a role lies beyond a run's last relay."""
+    return f"there is no {NAMES[role]} in a run with relays = {relays}"
 
 
 def name_roles(roles: Collection[str]) -> str:
     """Return "node A, node B and the relay", or as much of it as is in `roles`."""
-    names = ", ".join(NAMES[role] for role in ROLES if role in roles)
+    names = ", ".join(NAMES[role] for role in (*ENDPOINTS, *RELAYS) if role in roles)
     return " and ".join(names.rsplit(", ", 1))

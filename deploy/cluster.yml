@@ -1,5 +1,5 @@
 ---
-- name: Run twrc on a cluster of one to four boards
+- name: Run twrc on a cluster of one or more boards
   hosts: all
   become: true
   any_errors_fatal: true

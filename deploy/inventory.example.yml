@@ -1,5 +1,6 @@
 ---
 # Copy this to inventory.yml. Give each of the four roles to one board; a board may take several.
+# With relays: 3 in twrc_scenario, there are also the roles relay2 and relay3.
 all:
   vars:
     ansible_user: pi

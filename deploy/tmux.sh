@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Opens the channel, the relay, A and B in four tmux panes. Arguments go to `twrc channel`.
+# The further relays of a chain get a second window.
 set -euo pipefail
 
 session=${TWRC_SESSION:-twrc}
@@ -22,6 +23,19 @@ fi
 arguments=()
 for argument; do arguments+=("${argument/%;/\\;}"); done
 
+# The option wins over the key of a scenario file.
+from_file='' from_option='' previous=''
+for argument; do
+  if [[ $previous == --relays || $argument == --relays=* ]]; then
+    from_option=${argument#--relays=}
+  elif [[ -f $argument && ($previous != --* || $previous == *=* || $argument == *.toml) ]]; then
+    from_file=$(sed -nE 's/^[^[:alnum:]#]*relays[^[:alnum:]]*=[^[:alnum:]]*([0-9]+).*/\1/Ip' "$argument")
+  fi
+  previous=$argument
+done
+relays=${from_option:-${from_file:-1}}
+[[ $relays =~ ^([1-9]|[12][0-9]|3[0-2])$ ]] || fail "relays should be a whole number from 1 to 32"
+
 # Panes outlive their processes, so the result and any error stay on the screen.
 # Inside tmux, a command with no target would act on the caller's own window.
 here=(-t "=$session:")
@@ -33,6 +47,17 @@ tmux new-session -d -s "$session" -x 180 -y 50 "$twrc" channel --bind "$address"
   set-option "${here[@]}" -w main-pane-width 100 \; \
   select-layout "${here[@]}" main-vertical \; \
   select-pane -t "=$session:.{left}"
+
+chain=(-t "=$session:relays")
+for ((number = 2; number <= relays; number++)); do
+  relay=("$twrc" relay "$number" --connect "$address")
+  if ((number == 2)); then
+    tmux new-window -d "${here[@]}" -n relays "${relay[@]}" \; \
+      set-option "${chain[@]}" -w remain-on-exit on
+  else
+    tmux split-window "${chain[@]}" "${relay[@]}" \; select-layout "${chain[@]}" tiled
+  fi
+done
 
 if [[ ! -t 0 ]]; then
   echo "started; join it with: tmux attach -t $session"

@@ -12,7 +12,7 @@ from twrc.nodes.link_settings import LinkSettings
 from twrc.nodes.phy.coding.sizes import LDPC_LENGTHS, RATES, information_bits
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 
-CRC_BYTES = 4
+CRC_BYTES, CHAIN_CRC_BYTES = 4, 8
 TAG_BYTES = 3
 LINK_HEADER_BYTES = 5
 # Room for the link's handshake: its kind and two slot numbers.
@@ -23,7 +23,7 @@ _FILL_KEYS = "fill_a", "fill_b"
 
 
 class FrameSettings(LinkSettings):
-    """What a frame holds. With a code, an unset `symbols` grows until a frame fits."""
+    """What a frame holds. With a code or a chain, an unset `symbols` grows until a frame fits."""
 
     modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
         default="qpsk", description="The constellation of all three transmitters."
@@ -40,7 +40,7 @@ class FrameSettings(LinkSettings):
     )
 
     def model_post_init(self, context: Any, /) -> None:
-        if self.coded and "symbols" not in self.model_fields_set:
+        if (self.coded or self.chained) and "symbols" not in self.model_fields_set:
             self.__dict__["symbols"] = self._fitting(itertools.count(self.symbols))[0]
         super().model_post_init(context)
 
@@ -81,7 +81,7 @@ class FrameSettings(LinkSettings):
 
     def _fitting(self, lengths: Iterable[int], count: int = 1) -> list[int]:
         """Return the first few lengths, in symbols, that hold a frame."""
-        bits, needed = self.bits_per_symbol, 8 * (self.tag_bytes + MIN_BODY_BYTES + CRC_BYTES)
+        bits, needed = self.bits_per_symbol, 8 * (self.tag_bytes + MIN_BODY_BYTES + self.crc_bytes)
         fit = (
             n for n in lengths if information_bits(self.code, self.code_rate, n * bits) >= needed
         )
@@ -116,9 +116,14 @@ class FrameSettings(LinkSettings):
         return TAG_BYTES if self.half_duplex else 0
 
     @property
+    def crc_bytes(self) -> int:
+        """Bytes of the check at the frame's end."""
+        return CHAIN_CRC_BYTES if self.chained else CRC_BYTES
+
+    @property
     def body_bytes(self) -> int:
         """Bytes that the traffic may fill."""
-        return self.frame_bytes - self.tag_bytes - CRC_BYTES
+        return self.frame_bytes - self.tag_bytes - self.crc_bytes
 
     @property
     def payload_bytes(self) -> int:
@@ -134,4 +139,6 @@ class FrameSettings(LinkSettings):
         """Bits of a source's frame that a receiver can get wrong, over which `ber` is taken."""
         if not self.coded:
             return self.frame_bits
+        if self.chained:  # No node knows whose frames it hears, nor therefore their padding.
+            return 8 * self.frame_bytes
         return 8 * (self.tag_bytes + self.packet_bytes(source) + CRC_BYTES)

@@ -2,13 +2,13 @@
 
 from pydantic import Field
 
+from twrc.channel.base.chain_settings import ChainSettings
 from twrc.channel.base.declaration import Real, Whole
-from twrc.channel.base.settings import ChannelSettings
 
 LINK_KEYS = ("datagram_retries", "datagram_ttl_ms", "delay_ms")
 
 
-class LinkSettings(ChannelSettings):
+class LinkSettings(ChainSettings):
     """How carried data is lost, aged and delayed."""
 
     datagram_retries: Whole | None = Field(

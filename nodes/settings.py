@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from twrc.channel.base.chain_settings import split_list
 from twrc.channel.base.declaration import AnyCase, Real, Whole
 from twrc.channel.base.family import Family
 from twrc.nodes.frame_settings import LINK_HEADER_BYTES as LINK_HEADER_BYTES
@@ -31,16 +32,10 @@ PROTOCOLS = Family[Any](
 )
 AMPLIFYING_PROTOCOLS = "anc", "hdmf-plus"
 DIGITAL_PROTOCOLS = tuple(name for name in PROTOCOLS if name not in AMPLIFYING_PROTOCOLS)
+CHAIN_PROTOCOLS = tuple(name for name in PROTOCOLS if name != "anc")
 
 EQUAL_WEIGHTS = (1.0, 1.0, 1.0, 1.0)
 MAX_BURST = 256
-
-
-def split_list(value: Any) -> Any:
-    """Read "1,2", "[1, 2]" and "1 2" as lists, and a lone number as a list of one."""
-    if isinstance(value, str):
-        return value.strip().strip("[]()").replace(",", " ").split()
-    return [value] if isinstance(value, int | float) else value
 
 
 def _check_mode_weights(weights: tuple[float, ...]) -> tuple[float, ...]:
@@ -129,6 +124,20 @@ class RadioSettings(FrameSettings):
         """Whoever is handed the protocol can then make it."""
         if isinstance(name := self.protocol, OwnName):
             self.__dict__["protocol"] = name.using(name.given, Options(self.protocol_options))
+        return self
+
+    @model_validator(mode="after")
+    def _check_chain(self) -> Self:
+        checked = "every relay must check a frame's CRC"
+        offered = f"a chain runs {', '.join(CHAIN_PROTOCOLS)}"
+        for key, clash, reason in (
+            ("protocol", self.protocol not in CHAIN_PROTOCOLS, offered),
+            ("forward", self.forward == "demodulate", checked),
+            ("schedule", self.half_duplex, "a chain's nodes send in every slot"),
+        ):
+            if clash and self.chained:
+                given = f"{key} = {getattr(self, key)}"
+                raise ValueError(f"{given} cannot work with relays = {self.relays}: {reason}")
         return self
 
     @model_validator(mode="after")

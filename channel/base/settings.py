@@ -100,7 +100,10 @@ class ChannelSettings(SamplingSettings):
         description="The most slots in one message. It never changes a result.",
     )
     turnaround: Whole = Field(
-        default=16, ge=1, le=256, description="Slots before an endpoint reacts to what it heard."
+        default=16,
+        ge=1,
+        le=256,
+        description="Slots before an endpoint, or a chain's relay, reacts.",
     )
 
     @field_validator("speed", mode="before")

@@ -27,6 +27,8 @@ class Pipeline:
     account: takes a role and its reply's `carried`, which few replies have.
     """
 
+    _plan_type, _propagation_type = Plan, Propagation
+
     def __init__(
         self,
         timeline: Timeline,
@@ -35,10 +37,10 @@ class Pipeline:
     ) -> None:
         self.timeline, self.observers, self._account = timeline, list(observers), account
         self.topology = topology = topology_of(timeline.at(0))
-        self.plan, self.lateness = Plan(timeline), Lateness()
+        self.plan, self.lateness = self._plan_type(timeline), Lateness()
         self.outbox: deque[tuple[str, Tick]] = deque()
         self.unanswered = {role: deque[Tick]() for role in topology.roles}
-        self._propagation = Propagation(timeline)
+        self._propagation = self._propagation_type(timeline)
         self._frame_samples = timeline.at(0).frame_samples
         self._serials = dict.fromkeys(topology.roles, 0)
         self._relaying = {role: deque[Reception]() for role in topology.relays}

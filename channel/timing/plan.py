@@ -19,12 +19,13 @@ class Plan:
     and a hold the server's.
     heard_until: the first slot that not every endpoint's samples have been made for.
     feedback: the endpoints that react to what they hear.
+    lag: the slots by which a chain's air runs on past an end, a pause or a hold.
     """
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
         self._settings = settings = timeline.at(0)
-        self.next_slot = 0
+        self.next_slot = self.lag = 0
         self.end_slot = settings.slots or MAX_SLOT
         self.pause_slot = self.hold_slot = MAX_SLOT
         self.heard_until = topology_of(settings).latency
@@ -77,9 +78,9 @@ class Plan:
     def sendable(self, now: float) -> int:
         """Return how many slots the next request may hold."""
         first = self.next_slot
-        if first >= self.end_slot:
+        if first >= self.end_slot + self.lag:
             return 0
-        if first >= self.pause_slot:
+        if first >= self.pause_slot and first >= self.air_slot(self.pause_slot):
             self._clock_is_set = False
             return 0
         slot_s = self._timeline.at(first).wall_slot_s
@@ -88,6 +89,14 @@ class Plan:
             self._clock_is_set = True
         most = self._paced_batch_slots if slot_s else self._batch_slots
         return int(min(self.limit() - first, most, self.clock.released(first, now)))
+
+    def air_slot(self, slot: int) -> int:
+        """Return the slot up to which nodes must be asked, for all before `slot` to arrive."""
+        return slot and slot + self.lag
+
+    def settled_slot(self) -> int:
+        """Return the slot before which all will have arrived, even if no more are asked for."""
+        return max(self.next_slot - self.lag, 0)
 
     def stop_slot(self) -> int:
         """Return the slot before which the run ends, pauses or is held."""

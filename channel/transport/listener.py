@@ -1,11 +1,12 @@
 """The channel's socket."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import zmq
 
+from twrc.channel.topology import ROLES
 from twrc.channel.transport.address import bound, full_address
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.refusals import Refusals
@@ -27,9 +28,12 @@ class Listener:
 
 @contextlib.contextmanager
 def listening(
-    address: str, security: Security, descriptor: int | None = None
+    address: str, security: Security, descriptor: int | None = None, roles: Sequence[str] = ROLES
 ) -> Iterator[Listener]:
-    """Bind the channel's socket. descriptor: a socket that already listens at the address."""
+    """Bind the channel's socket.
+
+    descriptor: a socket that already listens at the address. roles: those whose keys it admits.
+    """
     address = full_address(address)
     security.check_bind(address)
     refusals = Refusals()
@@ -39,7 +43,7 @@ def listening(
             # It loads asyncio, which slows a start.
             from twrc.channel.transport.admission.gate import guarded
 
-            stack.enter_context(guarded(socket, security.keys, refusals))
+            stack.enter_context(guarded(socket, security.keys, roles, refusals))
         if descriptor is not None:
             socket.use_fd = descriptor
         taken = stack.enter_context(bound(socket, address))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from twrc.channel.base.errors import WireError
 from twrc.channel.base.settings import MAX_SLOT
-from twrc.channel.topology import NAMES
+from twrc.channel.topology import NAMES, RELAYS, no_such_relay
 from twrc.channel.transport.host import Host
 from twrc.channel.transport.peers import HEARTBEAT_S, Claim, Peer, judge_claim
 from twrc.channel.wire.messages import End, Hello, Message, Welcome
@@ -48,6 +48,8 @@ class Roster:
     def greet(self, route: bytes, hello: Hello, now: float) -> None:
         """Answer a hello, and give its sender the role if it is ready and the role is free."""
         role = hello.role
+        if role in RELAYS and role not in self._all_roles:
+            raise WireError("role", no_such_relay(role, len(self._pipeline.topology.relays)))
         if role not in self._all_roles or self.roles.get(route, role) != role:
             names = ", ".join(self._all_roles)
             raise WireError("role", f"a connection may hold one of the roles {names}")

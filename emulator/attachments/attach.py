@@ -9,7 +9,7 @@ from typing import Any
 import zmq
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.topology import NAMES
+from twrc.channel.topology import NAMES, no_such_relay
 from twrc.channel.transport.address import is_local
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.attachments.gnuradio.injection import Input
@@ -55,6 +55,9 @@ def _attach_streams(
 ) -> None:
     """Inputs go first, so that taps and recordings hold what the receiver really heard."""
     inject, tap = options.get("inject") or {}, options.get("tap") or {}
+    for role in (*inject, *tap):
+        if role not in session.pipeline.topology.roles:
+            raise InputError(no_such_relay(role, session.scenario.relays))
     for address in (*inject.values(), *tap.values()):
         if not is_local(address) and not security.insecure:
             raise InputError(

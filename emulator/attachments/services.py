@@ -104,15 +104,15 @@ class Services:
 
     def endpoint(self, settings: RadioSettings, role: str) -> Radio:
         """Return a fresh endpoint for a run. Transfers go on where they were."""
-        from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
         from twrc.nodes.link.data_traffic import DataTraffic
+        from twrc.nodes.radios import build_radio
 
         if not self._services:
-            return build_endpoint(settings, role)
+            return build_radio(settings, role)
         self._flush()
         source = ENDPOINTS.index(role)
         self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)
-        return Endpoint(settings, self._traffic)
+        return build_radio(settings, role, self._traffic)
 
     def progress(self) -> list[Progress]:
         """Say how far each transfer has come."""

@@ -6,8 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles with the other kernels)
-from twrc.channel.topology import ENDPOINTS, RELAY
+from twrc.channel.topology import ENDPOINTS, topology_of
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.wire.messages import Radio
 from twrc.emulator.attachments.attach import attached
@@ -16,8 +15,8 @@ from twrc.emulator.runtime.status import RunStatus, ShowRun
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.session import Session
+from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.own.protocol import load_if_own
-from twrc.nodes.relay.relay import Relay
 
 _ROUND_S = 0.1
 
@@ -36,7 +35,9 @@ def run_in_process(
             for role in ENDPOINTS
         }
         radios = {role: each.endpoint(scenario, role) for role, each in carried.items()}
-        radios[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
+        own = load_if_own(scenario.protocol)
+        for role in topology_of(scenario).relays:
+            radios[role] = build_radio(scenario, role, own=own)
         session = Session(scenario, ends_with_work=True)
         stack.enter_context(attached(session, attachments or {}, None, Security()))
 
@@ -58,7 +59,7 @@ def drive(
     each_round: Callable[[], None] | None = None,
     stopping: Callable[[], bool] = lambda: False,
 ) -> Result:
-    """Answer the session's ticks with these radios until the run ends."""
+    """Answer the session's ticks with these radios until the run ends, or stands at a pause."""
     pipeline, shown_at = session.pipeline, 0.0
     session.processes = dict.fromkeys(session.processes, os.getpid())
     pipeline.plan.feedback = {role for role, radio in radios.items() if radio.feedback}
@@ -76,6 +77,8 @@ def drive(
             each_round()
             shown_at = now
         if wait_s := pipeline.idle_s(time.monotonic()):
+            if pipeline.has_delivered(pipeline.plan.pause_slot):
+                break
             time.sleep(min(wait_s, _ROUND_S))
     pipeline.plan.ended_at = time.monotonic()
     return session.result()

@@ -1,11 +1,12 @@
-"""The main function of each of the four processes."""
+"""The main function of each process."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.topology import RELAY
+from twrc.channel.topology import RELAY, topology_of
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.connection import Connection
 from twrc.channel.transport.listener import listening
@@ -17,6 +18,7 @@ from twrc.emulator.runtime.status import NodeStatus, RunStatus, ShowNode, ShowRu
 from twrc.emulator.runtime.watchdog import feed_watchdog, watchdog_relaxed
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
+from twrc.nodes.radios import build_radio
 from twrc.nodes.settings import RadioSettings
 
 
@@ -30,7 +32,7 @@ def serve_channel(
     ends_with_work: bool = False,
 ) -> Result:
     """Run the channel of a resolved scenario. listener: a socket that already listens there."""
-    with listening(address, security, listener) as bound:
+    with listening(address, security, listener, topology_of(scenario).roles) as bound:
         with die_on_signal():
             from twrc.channel.transport.server import Server
             from twrc.emulator.attachments.attach import attached
@@ -58,19 +60,22 @@ def serve_channel(
 
 
 def serve_relay(
-    address: str, show: ShowNode, security: Security, protocol: str | None = None
+    address: str,
+    show: ShowNode,
+    security: Security,
+    protocol: str | None = None,
+    role: str = RELAY,
 ) -> None:
-    """Run the relay. protocol: the user's choice, which wins over the scenario's."""
+    """Run a relay. protocol: the user's choice, which wins over the scenario's."""
     requested = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
-    with contextlib.closing(Connection(address, HEARTBEAT_S, security, RELAY)) as connection:
+    with contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection:
         with die_on_signal():
+            import twrc.nodes.relay.relay  # noqa: F401 (compiles before the node joins)
             from twrc.nodes.relay.own.protocol import load_if_own
-            from twrc.nodes.relay.relay import Relay
 
             own = load_if_own(requested.get("protocol"))
-        _serve_node(
-            connection, RELAY, lambda settings: Relay(settings, own), show, requested, Services()
-        )
+        build = functools.partial(build_radio, role=role, own=own)
+        _serve_node(connection, role, build, show, requested, Services())
 
 
 def serve_endpoint(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from twrc.channel.topology import topology_of
 from twrc.emulator.scoring.histogram import Histogram
 from twrc.emulator.scoring.load import loads
 from twrc.emulator.scoring.scored import Scored, rate
@@ -19,13 +20,16 @@ _OVERFLOW_SHARE = 0.01
 
 
 class _Route:
-    """One source's frames, from their arrival to their delivery."""
+    """One source's frames, from their arrival to their delivery.
 
-    def __init__(self, source: int, period_slots: int) -> None:
+    on_air: the slots that they take beyond their age in the relay's report, as in a chain.
+    """
+
+    def __init__(self, source: int, period_slots: int, on_air: int) -> None:
         self.counts: Counter[str] = Counter()
         self.source_queue, self.relay_queue, self.delay = Histogram(), Histogram(), Histogram()
         self.at_relay = 0
-        self._source, self._period_slots = source, period_slots
+        self._source, self._period_slots, self._on_air = source, period_slots, on_air
         self._waited = np.zeros(MAX_AGE, np.int64)
 
     def add(self, scored: Scored) -> None:
@@ -43,7 +47,7 @@ class _Route:
         waited = np.concatenate((self._waited, sent["waited"]))
         self._waited = waited[-MAX_AGE:]
         rows = np.flatnonzero((heard["outcome"] >= Outcome.DIRECT) & (ages > 0) & (ages <= MAX_AGE))
-        self.delay.add(waited[MAX_AGE + rows + 1 - ages[rows]] + ages[rows])
+        self.delay.add(waited[MAX_AGE + rows + 1 - ages[rows]] + ages[rows] + self._on_air)
 
         for last in np.flatnonzero(present)[-1:]:
             self.at_relay = max(int(queued[last]) - bool(ages[last]), 0)
@@ -74,7 +78,8 @@ class QueueMeter:
 
     def __init__(self, settings: RadioSettings) -> None:
         self._settings = settings
-        self._routes = [_Route(source, settings.period_slots) for source in range(2)]
+        on_air = topology_of(settings).latency - 1
+        self._routes = [_Route(source, settings.period_slots, on_air) for source in range(2)]
         self._modes = np.zeros(256, np.int64)
         self._slots = self._busy_slots = 0
         self._relay_was_sending = False

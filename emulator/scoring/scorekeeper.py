@@ -6,30 +6,35 @@ from typing import Any
 
 import numpy as np
 
+from twrc.channel.base.kernels.arrays import Bytes, Integers
+from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.pipeline.observer import Observer
-from twrc.channel.topology import ENDPOINTS, RELAY, ROLES, A, B
+from twrc.channel.topology import ENDPOINTS, RELAY, RELAYS, topology_of
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
+from twrc.emulator.scoring.links import link_measures
 from twrc.emulator.scoring.queue_meter import QueueMeter
 from twrc.emulator.scoring.scored import Scored, rate
 from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.mac.layout import MAX_AGE
-from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD
-from twrc.nodes.mac.reports.relayed import RELAYED
-from twrc.nodes.mac.reports.sent import SENT
+from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD, HeardReport
+from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
+from twrc.nodes.mac.reports.sent import SENT, SentReport
 from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 RECORD_SIZES = {
-    A: (SENT.itemsize, HEARD.itemsize),
-    B: (SENT.itemsize, HEARD.itemsize),
-    RELAY: (RELAYED.itemsize, 0),
+    **dict.fromkeys(ENDPOINTS, (SENT.itemsize, HEARD.itemsize)),
+    **dict.fromkeys(RELAYS, (RELAYED.itemsize, 0)),
 }
 _SETTLE_EVERY = 4096
 
+Relayed = tuple[tuple[RelayedReport, RelayedReport], list[Bytes]]
+"""By source, what became of its frames between the endpoints; and each relay's choices."""
+
 
 class Scorekeeper(Observer):
-    """Scores a slot once all three nodes have reported on it. Its memory does not grow.
+    """Scores a slot once all nodes have reported on it. Its memory does not grow.
 
     listeners: each is called with every stretch of slots, in order, as it is scored.
     """
@@ -37,16 +42,19 @@ class Scorekeeper(Observer):
     def __init__(self, settings: RadioSettings) -> None:
         self.slots = 0
         self.listeners: list[Callable[[Scored], None]] = []
-        self._settings = settings
-        self._sent = {role: bytearray() for role in ROLES}
-        self._heard = {role: bytearray() for role in ROLES}
+        self._settings, self._topology = settings, topology_of(settings)
+        roles = self._topology.roles
+        # By how many records an endpoint's hearing a frame, and its reading it, follow the sending.
+        self._heard_lag = self._read_lag = 0
+        self._sent = {role: bytearray() for role in roles}
+        self._heard = {role: bytearray() for role in roles}
         self._bit_errors = {role: bytearray() for role in ENDPOINTS}
         self._earlier = np.zeros((2, MAX_AGE + 1), SENT)
         self._counts = np.zeros((2, len(Count)), np.int64)
         self._received_bytes = [0, 0]
-        self._choices = np.zeros(256, np.int64)
-        self._absences = {role: bytearray() for role in ROLES}
-        self._absent = dict.fromkeys(ROLES, 0)
+        self._choices = np.zeros((len(self._topology.relays), 256), np.int64)
+        self._absences = {role: bytearray() for role in roles}
+        self._absent = dict.fromkeys(roles, 0)
         self._digest = hashlib.sha256()
         has_queues = settings.half_duplex or settings.arrival_rates != (None, None)
         self._queues = QueueMeter(settings) if has_queues else None
@@ -64,25 +72,25 @@ class Scorekeeper(Observer):
 
     def settle(self) -> None:
         """Score every slot whose downlink both endpoints have reported on."""
-        count = min(len(self._heard[role]) for role in ENDPOINTS) // HEARD.itemsize
-        if not count:
+        if (count := self._reported()) <= 0:
             return
-        scored = Scored(
-            self.slots,
-            (_take(self._sent[A], SENT, count), _take(self._sent[B], SENT, count)),
-            _take(self._sent[RELAY], RELAYED, count),
-            (_take(self._heard[A], HEARD, count), _take(self._heard[B], HEARD, count)),
-        )
+        sent, heard, wrong, lag = [], [], [], self._heard_lag
+        for source, role in enumerate(ENDPOINTS):
+            records = take(self._sent[role], SENT, count, self._read_lag)
+            self._received_bytes[1 - source] += int(records["received_bytes"][-count:].sum())
+            sent.append(records[:count])
+            heard.append(take(self._heard[role], HEARD, count, lag)[lag:])
+            wrong.append(take(self._bit_errors[role], BIT_ERRORS, count, lag)[lag:])
+        ways, choices = self._relayed(sent, heard)
         for source in range(2):
-            sent, heard = scored.sent[source], scored.heard[1 - source]
-            earlier, counts = self._earlier[source], self._counts[source]
-            wrong = _take(self._bit_errors[ENDPOINTS[1 - source]], BIT_ERRORS, count)
-            score_direction(source, self.slots, sent, scored.relayed, heard, wrong, earlier, counts)
-            self._received_bytes[source] += int(scored.sent[1 - source]["received_bytes"].sum())
-        choices = scored.relayed["choice"]
-        self._choices += np.bincount(choices, minlength=256)
-        outcomes = (heard["outcome"] for heard in scored.heard)
-        self._digest.update(np.column_stack((choices, *outcomes)).tobytes())
+            reports = sent[source], ways[source], heard[1 - source], wrong[1 - source]
+            score_direction(
+                source, self.slots, *reports, self._earlier[source], self._counts[source]
+            )
+        self._choices += [np.bincount(each, minlength=256) for each in choices]
+        outcomes = (report["outcome"] for report in heard)
+        self._digest.update(np.column_stack((*choices, *outcomes)).tobytes())
+        scored = Scored(self.slots, (sent[0], sent[1]), ways[0], (heard[0], heard[1]))
         for role, absences in self._absences.items():
             self._absent[role] += absences.count(1, 0, count)
             del absences[:count]
@@ -92,19 +100,41 @@ class Scorekeeper(Observer):
         for listener in self.listeners:
             listener(scored)
 
-    def measures(self) -> dict[str, Any]:
-        """Return the fields of a result that come from the nodes' reports."""
+    def measures(self, now: ChannelSettings) -> dict[str, Any]:
+        """Return the fields of a result that come from the nodes' reports.
+
+        now: the settings with the changes so far.
+        """
         self.settle()
-        shown = [*list(Choice)[1:], Choice.SILENT]
+        ways = [self._direction([source]) for source in range(2)]
+        reached = (
+            [way["offered"], *self._passed_on(source), way["delivered"]]
+            for source, way in enumerate(ways)
+        )
         return {
-            "relay": {choice.name.lower(): int(self._choices[choice]) for choice in shown},
-            "a_to_b": self._direction([0]),
-            "b_to_a": self._direction([1]),
+            "relay": _by_name(self._choices.sum(axis=0)),
+            "relays": [_by_name(counts) for counts in self._choices],
+            "a_to_b": ways[0],
+            "b_to_a": ways[1],
             "total": self._direction([0, 1]),
+            "links": link_measures(now, *reached),
             "queues": self._queues.measures() if self._queues else None,
             "absent_slots": dict(self._absent),
             "digest": self._digest.hexdigest(),
         }
+
+    def _reported(self) -> int:
+        """Return how many slots can be scored."""
+        return min(len(self._heard[role]) for role in ENDPOINTS) // HEARD.itemsize
+
+    def _relayed(self, sent: list[SentReport], heard: list[HeardReport]) -> Relayed:
+        """Take the relays' reports on the slots that the endpoints' are on."""
+        report = take(self._sent[RELAY], RELAYED, len(sent[0]))
+        return (report, report), [report["choice"]]
+
+    def _passed_on(self, source: int) -> list[int]:
+        """Return how many of a source's frames each relay on their way forwarded."""
+        return [int(self._counts[source, Count.FORWARDED])]
 
     def _direction(self, sources: list[int]) -> dict[str, Any]:
         counts = [int(count) for count in self._counts[sources].sum(axis=0)]
@@ -131,11 +161,17 @@ class Scorekeeper(Observer):
             "ser": rate(counts[Count.SYMBOL_ERRORS], symbols),
             "ber": None if counts[Count.UNCOUNTED_FRAMES] else rate(counts[Count.BIT_ERRORS], bits),
             "goodput_bytes_per_slot": rate(payload, self.slots),
+            "latency_slots": None if self._settings.half_duplex else self._topology.latency,
         }
 
 
-def _take(stream: bytearray, record: np.dtype[np.void], count: int) -> Any:
-    size = count * record.itemsize
-    records = np.frombuffer(stream[:size], record)
-    del stream[:size]
+def take(stream: bytearray, record: np.dtype[np.void], count: int, ahead: int = 0) -> Any:
+    """Remove a stream's first `count` records. Return them, and some more that stay."""
+    records = np.frombuffer(stream[: (count + ahead) * record.itemsize], record)
+    del stream[: count * record.itemsize]
     return records
+
+
+def _by_name(counts: Integers) -> dict[str, int]:
+    shown = *list(Choice)[1:], Choice.SILENT
+    return {choice.name.lower(): int(counts[choice]) for choice in shown}

@@ -6,13 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.pipeline.chain import ChainPipeline
 from twrc.channel.pipeline.pipeline import Pipeline
-from twrc.channel.topology import NAMES, RELAY, ROLES
+from twrc.channel.topology import NAMES, RELAYS
 from twrc.channel.wire.inspection import RecordSizes
 from twrc.channel.wire.messages import Hello, Request
 from twrc.emulator.scenario.changes import check_change
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.carried import Carried
+from twrc.emulator.scoring.chain_scorekeeper import ChainScorekeeper
 from twrc.emulator.scoring.result import FORMAT, Result
 from twrc.emulator.scoring.scored import rate
 from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
@@ -37,17 +39,19 @@ class Session:
 
     def __init__(self, scenario: Scenario, ends_with_work: bool = False) -> None:
         self.scenario = scenario
-        self.scorekeeper = Scorekeeper(scenario)
+        self.scorekeeper = (ChainScorekeeper if scenario.chained else Scorekeeper)(scenario)
         self._carried = Carried(scenario.slot_ms)
-        self.pipeline = Pipeline(scenario.timeline(), [self.scorekeeper], self._carried.add)
+        flow = ChainPipeline if scenario.chained else Pipeline
+        self.pipeline = flow(scenario.timeline(), [self.scorekeeper], self._carried.add)
         self.steering = Steering(self.pipeline)
         self.attached: dict[str, Callable[[], Any]] = {}
-        self.processes: dict[str, int | None] = {"channel": os.getpid(), **dict.fromkeys(ROLES)}
+        self.processes: dict[str, int | None] = {"channel": os.getpid()}
+        self.processes |= dict.fromkeys(self.pipeline.topology.roles)
         self.refused: dict[str, int] = {}
         self.waiting_for: Callable[[], list[str]] = list
         self.ends_with_work = ends_with_work
         self._monitor = Monitor(self.pipeline)
-        self._relay_instance: str | None = None
+        self._relay_instances: dict[str, str] = {}
         self._old_endpoints: set[str] = set()
 
     def node_settings(self, hello: Hello) -> dict[str, Any]:
@@ -55,6 +59,8 @@ class Session:
 
         An older node can then join any run that uses no newer feature.
         """
+        if self.scenario.chained and not hello.revision:
+            raise _too_old(hello.role, f"relays = {self.scenario.relays}")
         everything, fields = self.scenario.as_json(), RadioSettings.model_fields
         return {
             key: everything[key]
@@ -73,10 +79,10 @@ class Session:
             self._old_endpoints.add(hello.role)
         else:
             self._old_endpoints.discard(hello.role)
-        if hello.role == RELAY and hello.instance != self._relay_instance:
+        if hello.role in RELAYS and hello.instance != self._relay_instances.get(hello.role):
             if (protocol := hello.requested.get("protocol")) is not None:
                 self._follow_relay(protocol)
-            self._relay_instance = hello.instance
+            self._relay_instances[hello.role] = hello.instance
         self.processes[hello.role] = hello.pid
 
     def answer(self, request: Request) -> dict[str, Any]:
@@ -102,8 +108,13 @@ class Session:
 
     def result(self) -> Result:
         """Return the result so far."""
-        pipeline, measures = self.pipeline, self.scorekeeper.measures()
+        pipeline = self.pipeline
+        measures = self.scorekeeper.measures(
+            pipeline.timeline.at(max(pipeline.plan.next_slot - 1, 0))
+        )
         elapsed_s, slots = pipeline.plan.elapsed_s(time.monotonic()), self.scorekeeper.slots
+        # A chain's air runs on while the last frames cross it.
+        aired = slots and slots + (pipeline.topology.latency if self.scenario.chained else 0)
         return {
             "format": FORMAT,
             "scenario": self.scenario.as_json(),
@@ -111,8 +122,8 @@ class Session:
             "complete": slots >= pipeline.plan.end_slot,
             "elapsed_s": elapsed_s,
             "slots_per_s": rate(slots, elapsed_s),
-            "achieved_speed": rate(slots * self.scenario.slot_ms / 1000, elapsed_s),
-            "late_slots": pipeline.lateness.late_slots(slots),
+            "achieved_speed": rate(aired * self.scenario.slot_ms / 1000, elapsed_s),
+            "late_slots": min(pipeline.lateness.late_slots(slots), slots),
             "lateness_ms": pipeline.lateness.summary_ms(slots),
             "processes": dict(self.processes),
             "refused_messages": dict(self.refused),

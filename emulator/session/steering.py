@@ -43,18 +43,19 @@ class Steering:
 
     def pause(self) -> dict[str, Any]:
         """Ask for no more slots. Those under way are still delivered."""
-        self._pipeline.plan.pause_slot = self._pipeline.plan.next_slot
-        return {"slot": self._pipeline.plan.next_slot}
+        plan = self._pipeline.plan
+        plan.pause_slot = plan.settled_slot()
+        return {"slot": plan.pause_slot}
 
     def resume(self) -> dict[str, Any]:
         """Go on. The clock starts afresh, so a pause makes no slot late."""
         self._pipeline.plan.pause_slot = MAX_SLOT
-        return {"slot": self._pipeline.plan.next_slot}
+        return {"slot": self._pipeline.plan.settled_slot()}
 
     def step(self, slots: Any) -> dict[str, Any]:
         """Let some more slots pass, and then pause."""
         pipeline = self._pipeline
-        first = pipeline.plan.next_slot if self.paused_at is None else self.paused_at
+        first = pipeline.plan.settled_slot() if self.paused_at is None else self.paused_at
         pipeline.plan.pause_slot = min(first + check_step(slots), pipeline.plan.end_slot)
         return {"slot": pipeline.plan.pause_slot}
 
@@ -65,7 +66,8 @@ class Steering:
 
     def changes(self) -> list[dict[str, Any]]:
         """Return the changes so far, without scripted ones that the run has not reached."""
-        last = min(self._open_slot(), self._pipeline.plan.end_slot - 1)
+        plan = self._pipeline.plan
+        last = min(self._open_slot(), plan.end_slot + plan.lag - 1)
         listed = self._pipeline.timeline.changes
         return [{"slot": slot, **keys} for slot, keys in listed if slot <= last]
 

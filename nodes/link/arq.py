@@ -10,6 +10,9 @@ from twrc.nodes.link.bodies import BLOCK, SEQUENCES, Form
 
 # At 60% loss a frame may need twenty tries, and the window must not close while it makes them.
 WINDOW = 1024
+# A chain's round trip is long, but it keeps frames in order. So half the numbers are safe, less
+# the block by which an acknowledgement is rounded.
+CHAIN_WINDOW = SEQUENCES // 2 - BLOCK
 MAX_REORDER_SLOTS = 512
 _ACK_REPEATS = 4
 
@@ -22,12 +25,12 @@ class Sender:
     acknowledged_bytes: how much of the stream the peer has, without a gap.
     """
 
-    def __init__(self, payload_bytes: int, timeout_slots: int) -> None:
+    def __init__(self, payload_bytes: int, timeout_slots: int, window: int = WINDOW) -> None:
         self.unsent = bytearray()
         self.acknowledged_bytes = 0
         self._lengths: deque[int] = deque()  # Of each frame from the oldest on
         self._payload_bytes = payload_bytes
-        self._timeout_slots = timeout_slots
+        self._timeout_slots, self._window = timeout_slots, window
         self._oldest = self._next = 0
         self._unacknowledged: dict[int, bytes] = {}
         self._waiting: dict[int, int] = {}  # The same as a bitmap, by each block's first number
@@ -45,7 +48,9 @@ class Sender:
 
     def backlog(self, slot: int) -> int:
         """Return about how many frames are ready to go."""
-        fresh = min(-(-len(self.unsent) // self._payload_bytes), self._oldest + WINDOW - self._next)
+        fresh = min(
+            -(-len(self.unsent) // self._payload_bytes), self._oldest + self._window - self._next
+        )
         return fresh + bool(self._timers and self._timers[0][0] <= slot)
 
     def next_frame(self, slot: int) -> Frame | None:
@@ -54,7 +59,7 @@ class Sender:
         while timers and timers[0][0] <= slot and sequence not in self._unacknowledged:
             sequence = timers.popleft()[1]
         if sequence not in self._unacknowledged:
-            if not self.unsent or self._next >= self._oldest + WINDOW:
+            if not self.unsent or self._next >= self._oldest + self._window:
                 return None
             sequence, payload = self._next, bytes(self.unsent[: self._payload_bytes])
             del self.unsent[: self._payload_bytes]
@@ -102,8 +107,8 @@ class Sender:
 class Receiver:
     """Puts frames back in order, and remembers which blocks it owes an acknowledgement."""
 
-    def __init__(self) -> None:
-        self._next = 0
+    def __init__(self, window: int = WINDOW) -> None:
+        self._window, self._next = window, 0
         self._early: dict[int, bytes] = {}
         self._bitmaps: dict[int, int] = {}
         self.owed: dict[int, int] = {}  # block: repeats left, in the order of their turns
@@ -115,14 +120,18 @@ class Receiver:
     def number_if_new(self, sequence: int) -> int | None:
         """Return the whole number of a frame, unless it has arrived before."""
         ahead = (sequence - self._next) % SEQUENCES
-        return None if ahead >= WINDOW or self._next + ahead in self._early else self._next + ahead
+        return (
+            None
+            if ahead >= self._window or self._next + ahead in self._early
+            else self._next + ahead
+        )
 
     def receive(self, sequence: int, payload: bytes) -> bytes:
         """Take a frame, and return the bytes that it makes available in order."""
         ahead = (sequence - self._next) % SEQUENCES
-        block, bit = divmod(self._next + ahead - (SEQUENCES if ahead >= WINDOW else 0), BLOCK)
+        block, bit = divmod(self._next + ahead - (SEQUENCES if ahead >= self._window else 0), BLOCK)
         self.owed[block] = _ACK_REPEATS
-        if ahead >= WINDOW:
+        if ahead >= self._window:
             return b""
         self._early[self._next + ahead] = payload
         self._bitmaps[block] = self._bitmaps.get(block, 0) | 1 << bit
@@ -141,6 +150,6 @@ class Receiver:
             block = next(iter(self.owed))
             if repeats := self.owed.pop(block) - 1:
                 self.owed[block] = repeats
-        if block < current - WINDOW // BLOCK:  # The sender is past it, and could misread it.
+        if block < current - self._window // BLOCK:  # The sender is past it, and could misread it.
             block = current
         return block, (1 << BLOCK) - 1 if block < current else self._bitmaps.get(block, 0)

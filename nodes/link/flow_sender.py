@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from twrc.nodes.link.arq import WINDOW, Frame, Sender
+from twrc.nodes.link.arq import Frame, Sender
 from twrc.nodes.link.bodies import Form
 from twrc.nodes.link.fragments import Skipped, cut_fragment, pack_parcel
 from twrc.nodes.link.kinds import DATAGRAMS, PERISHABLE, Kind
@@ -42,7 +42,7 @@ class FlowSender(Sender):
     """Sends parcels once it is `open`. The byte stream counts as one more flow."""
 
     def __init__(self, timeout_slots: int, policy: Policy, services: Sequence[Service]) -> None:
-        super().__init__(policy.payload_bytes, timeout_slots)
+        super().__init__(policy.payload_bytes, timeout_slots, policy.window)
         self.open = self.opens_on_news = False
         self._policy = policy
         self._busy: dict[Service, set[Hashable]] = {service: set() for service in services}
@@ -58,12 +58,12 @@ class FlowSender(Sender):
         waiting = sum(service.waiting for service in self._busy)
         waiting += sum(len(cut.packed) - cut.position for cut in self._turns if cut)
         frames = -(-waiting // (self._payload_bytes - 1))
-        return super().backlog(slot) + min(frames, self._oldest + WINDOW - self._next)
+        return super().backlog(slot) + min(frames, self._oldest + self._window - self._next)
 
     def next_frame(self, slot: int) -> Frame | None:
         if frame := self._overdue(slot):
             return frame
-        if self._next >= self._oldest + WINDOW:
+        if self._next >= self._oldest + self._window:
             return None
         for service, busy in self._busy.items() if self.open else ():
             if len(busy) < _FLOWS_AT_ONCE and (parcel := service.take(busy)):

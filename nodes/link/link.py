@@ -36,7 +36,9 @@ class Link:
         self._exchange, self._policy = exchange, exchange.policy
         self._in_flows = [service for service in exchange.services if service.in_flows]
         self._peer_has_flows = False
-        self._turns = Turns(source, round_trip_slots(settings) + 64)
+        round_trip = round_trip_slots(settings)
+        crossing = round_trip // 2 if settings.chained else 0
+        self._turns = Turns(source * (crossing + 1) % 2, round_trip + 64)
         self._session_start: int | None = None
         self._peer_session_start: int | None = None
         self._established_slot: int | None
@@ -142,8 +144,8 @@ class Link:
         self.sender = (
             FlowSender(self._timeout_slots, self._policy, self._in_flows)
             if self._in_flows
-            else Sender(self._policy.payload_bytes, self._timeout_slots)
+            else Sender(self._policy.payload_bytes, self._timeout_slots, self._policy.window)
         )
-        self._receiver = Receiver()
+        self._receiver = Receiver(self._policy.window)
         self._reassembly = Reassembly(self._receiver, self._exchange.arrived, self._exchange.lost)
         self._established_slot = None

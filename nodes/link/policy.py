@@ -3,6 +3,7 @@
 import math
 
 from twrc.nodes.frame_settings import LINK_HEADER_BYTES
+from twrc.nodes.link.arq import CHAIN_WINDOW, WINDOW
 from twrc.nodes.link.kinds import PERISHABLE, Kind
 from twrc.nodes.settings import RadioSettings
 
@@ -11,7 +12,7 @@ OUTAGE_S = 2.0
 
 def round_trip_slots(settings: RadioSettings) -> int:
     """Return the slots from a frame to its answer, less the few that the air itself takes."""
-    return 2 * settings.turnaround
+    return 2 * (settings.relays + 1 if settings.chained else 1) * settings.turnaround
 
 
 def timeout_slots(settings: RadioSettings) -> int:
@@ -36,6 +37,7 @@ class Policy:
         self.ttl_ms = settings.datagram_ttl_ms
         self.payload_bytes = settings.packet_bytes(source) - LINK_HEADER_BYTES
         self.round_trip_slots = round_trip_slots(settings)
+        self.window = CHAIN_WINDOW if settings.chained else WINDOW
         self.set_delay(settings.delay_ms)
         self._timeout_slots, self._repair_slots = timeout_slots(settings), 0.0
         self._outage_slots = max(OUTAGE_S * 1000 / self.slot_ms, 4 * self._timeout_slots)

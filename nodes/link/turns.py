@@ -9,19 +9,21 @@ _HOLD_WINDOWS = 12
 
 
 class Turns:
-    """A's turn is the even slots and B's the odd ones. Outside it, a source sends on sufferance.
+    """A's turn is the even slots, and B's those whose frames meet none of A's at a relay.
 
+    Outside its turn, a source sends on sufferance.
+    parity: that of its slots.
     window: the frames to send before judging. It must exceed a round trip.
     """
 
-    def __init__(self, source: int, window: int) -> None:
-        self._source = source
+    def __init__(self, parity: int, window: int) -> None:
+        self._parity = parity
         self._window = window
         self._sent = self._heard = self._yield_until = 0
 
     def is_own(self, slot: int) -> bool:
         """Whether a slot is this source's turn."""
-        return slot % 2 == self._source
+        return slot % 2 == self._parity
 
     def allows(self, slot: int) -> bool:
         """Whether data may go out in a slot."""

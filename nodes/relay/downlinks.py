@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import Complexes, Floats, Integers
+from twrc.channel.topology import topology_of
 from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 from twrc.nodes.settings import RadioSettings
 
@@ -21,7 +22,7 @@ def log_survival(
 
     h: that source's uplink coefficient, with its transmit power; by slot, or (slot, symbol).
     """
-    gain_db = (settings.gain_a_db, settings.gain_b_db)[source]
+    gain_db = topology_of(settings).gain_db(settings, source)
     power_db = (settings.power_a_db, settings.power_b_db)[source]
     steady_share = 0.0 if settings.channel_trace else settings.steady_share
     held, faded = _log_survivals(settings.modulation, settings.symbols, steady_share)

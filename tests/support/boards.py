@@ -8,6 +8,8 @@ import subprocess
 
 HOSTS = {"channel": "10.74.21.1", "relay": "10.74.21.2", "a": "10.74.21.3", "b": "10.74.21.4"}
 
+CHAIN_HOSTS = HOSTS | {"relay2": "10.74.21.5", "relay3": "10.74.21.6"}
+
 
 def _ip(*arguments):
     subprocess.run(["ip", *arguments], check=True)
@@ -16,8 +18,8 @@ def _ip(*arguments):
 class Boards:
     """Nothing here touches the machine's own network: the bridge has a namespace too."""
 
-    def __init__(self, terminals):
-        self._terminals = terminals
+    def __init__(self, terminals, hosts=HOSTS):
+        self._terminals, self._hosts = terminals, hosts
         self._made = []
         self._switch = self._namespace("switch")
 
@@ -25,7 +27,7 @@ class Boards:
         try:
             self._add(self._switch)
             _ip("-n", self._switch, "link", "add", "bridge0", "up", "type", "bridge")
-            for role in HOSTS:
+            for role in self._hosts:
                 self._plug_in(role)
         except BaseException:
             self.__exit__()
@@ -81,7 +83,7 @@ class Boards:
         self._add(board)
         _ip("-n", self._switch, "link", "add", port, "type", "veth", "peer", "eth0", "netns", board)
         _ip("-n", self._switch, "link", "set", port, "master", "bridge0", "up")
-        _ip("-n", board, "address", "add", f"{HOSTS[role]}/24", "dev", "eth0")
+        _ip("-n", board, "address", "add", f"{self._hosts[role]}/24", "dev", "eth0")
         for device in ("lo", "eth0"):
             _ip("-n", board, "link", "set", device, "up")
         limit = "root", "tbf", "rate", "100mbit", "burst", "32k", "latency", "100ms"

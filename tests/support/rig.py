@@ -29,7 +29,7 @@ class Rig:
     def start(self, *roles, **how):
         keys = ("--keys", self.security.keys) if self.security.keys else ()
         for role in roles or EVERYONE:
-            arguments = *keys, *self.options[role]
+            arguments = *keys, *self.options.get(role, ())
             if role == "channel":
                 command = "channel", "--json", "--bind", self.address
                 self.running[role] = self.terminals.start(*command, *arguments, **how)

@@ -94,5 +94,5 @@ class Terminals:
         return channel, channel.expect(r"waiting for .* at (\S+)\n")[1]
 
     def node(self, role, address, *arguments, **popen):
-        command = ["relay"] if role == "relay" else ["node", role]
+        command = ["node", role] if role in ("a", "b") else ["relay", *role[5:].split()]
         return self.start(*command, "--connect", address, *arguments, **popen)

@@ -1,7 +1,7 @@
 """The channel's side of the CURVE handshake: it admits listed keys, and names their roles."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from zmq.auth.thread import ThreadAuthenticator
@@ -33,11 +33,13 @@ class _Gate(ThreadAuthenticator):
 
 
 @contextlib.contextmanager
-def guarded(socket: Socket, folder: Path, refusals: Refusals) -> Iterator[None]:
+def guarded(
+    socket: Socket, folder: Path, roles: Sequence[str], refusals: Refusals
+) -> Iterator[None]:
     """Let only the folder's keys reach a socket that is not bound yet. Close it on leaving."""
     socket.curve_publickey, socket.curve_secretkey = key_pair(folder, CHANNEL)
     socket.curve_server = True
-    gate = _Gate(socket, allow_list(folder), refusals)
+    gate = _Gate(socket, allow_list(folder, roles), refusals)
     gate.start()
     try:
         yield

@@ -2,6 +2,7 @@
 
 import struct
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import zmq
@@ -10,20 +11,19 @@ from zmq.utils import z85
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.errors import InputError
-from twrc.channel.topology import ROLES
+from twrc.channel.topology import RELAYS, ROLES
 
 CHANNEL, TOOL = "channel", "tool"
-HOLDERS = (CHANNEL, *ROLES, TOOL)
 
 _PUBLIC, _SECRET = ".key", ".key_secret"
 _MAX_FILE_BYTES = 2**16
 
 
-def make_keys(folder: Path) -> list[str]:
+def make_keys(folder: Path, roles: Sequence[str] = ROLES) -> list[str]:
     """Make the pairs that the folder lacks, and return their holders. Nothing is overwritten."""
     missing = [
         holder
-        for holder in HOLDERS
+        for holder in (CHANNEL, *roles, TOOL)
         if not any((folder / (holder + suffix)).exists() for suffix in (_PUBLIC, _SECRET))
     ]
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -54,19 +54,20 @@ def key_pair(folder: Path, holder: str) -> tuple[bytes, bytes]:
     return public, secret
 
 
-def allow_list(folder: Path) -> dict[bytes, str]:
+def allow_list(folder: Path, roles: Sequence[str]) -> dict[bytes, str]:
     """Return the role of each public key. A folder without tool.key admits no tool."""
-    holders = [*ROLES, TOOL] if (folder / (TOOL + _PUBLIC)).exists() else ROLES
-    roles = {public_key(folder, holder): holder for holder in holders}
-    if len(roles) < len(holders):
+    holders = [*roles, TOOL] if (folder / (TOOL + _PUBLIC)).exists() else roles
+    allowed = {public_key(folder, holder): holder for holder in holders}
+    if len(allowed) < len(holders):
         raise InputError(f"{folder}: two roles have the same key; each needs its own")
-    return roles
+    return allowed
 
 
 def _read(path: Path) -> tuple[bytes, bytes | None]:
     try:
         if not path.is_file():
-            raise InputError(f"{path} is missing; copy it from the folder that `twrc keys` made")
+            command = "twrc keys --relays N" if path.stem in RELAYS[1:] else "twrc keys"
+            raise InputError(f"{path} is missing; copy it from the folder that `{command}` made")
         if path.stat().st_size > _MAX_FILE_BYTES:
             raise ValueError
         public, secret = load_certificate(path)

@@ -46,11 +46,11 @@ def _take(folder: Path, reuse_empty_files: bool) -> int | str:
     try:
         if not _locked(lock):
             return f"another run records in {folder}"
-        for track in layout.TRACKS:
+        for track in (tracks := layout.every_track()):
             for path in (track.data_path(folder), track.meta_path(folder)):
                 if path.exists() and (path.stat().st_size or not reuse_empty_files):
                     return f"{path} exists already"
-        probe = layout.TRACKS[0].meta_path(folder).with_suffix(".partial")
+        probe = tracks[0].meta_path(folder).with_suffix(".partial")
         probe.touch()
         probe.unlink()
         return os.dup(lock)

@@ -1,9 +1,13 @@
 """The files of a recording. Each is a SigMF recording of its own; see docs/recording.md."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS
 
 FORMAT = 1
 EXTENSION = {"name": "twrc", "version": f"{FORMAT}.0.0", "optional": True}
@@ -39,37 +43,40 @@ class Track:
         return folder / f"{self.name}.sigmf-meta"
 
 
-SAMPLES = {
-    "relay": Track("relay", "cf32_le", 1, 0, "What the relay heard", per_slot=False),
-    "a": Track("a", "cf32_le", 1, 1, "What node A heard", per_slot=False),
-    "b": Track("b", "cf32_le", 1, 1, "What node B heard", per_slot=False),
-}
-COEFFICIENTS = {
-    "relay": Track("relay-coefficients", "cf32_le", 2, 0, "The true h_a and h_b of the uplink"),
-    "a": Track("a-coefficients", "cf32_le", 1, 1, "The true h_a of the downlink"),
-    "b": Track("b-coefficients", "cf32_le", 1, 1, "The true h_b of the downlink"),
-}
-TAPS = {
-    "relay": Track("relay-taps", "cf32_le", 0, 0, "The true taps of the uplink: A's, then B's"),
-    "a": Track("a-taps", "cf32_le", 0, 1, "The true taps of A's downlink"),
-    "b": Track("b-taps", "cf32_le", 0, 1, "The true taps of B's downlink"),
-}
-"""Only for links that are delay lines. Their channels are as many as the run's taps."""
-CHOICES = Track(
-    "relay-choices",
-    "ru8",
-    1,
-    0,
-    f"The relay's choice: 0 silent, 1 A, 2 B, 3 XOR, 4 amplified, {ABSENT} absent",
-)
-CONFIDENCES = Track("relay-confidences", "rf32_le", 2, 0, "The relay's confidences: direct, XOR")
-CONTROL_WORDS = Track("relay-control", "ru16_le", 2, 0, "The schedule's words from A and from B")
+class Tracks(NamedTuple):
+    """A receiver's tracks. Only a relay's last three are written.
 
-TRACKS = (
-    *SAMPLES.values(),
-    *COEFFICIENTS.values(),
-    *TAPS.values(),
-    CHOICES,
-    CONFIDENCES,
-    CONTROL_WORDS,
-)
+    taps: only for links that are delay lines. Its channels are as many as the run's taps.
+    """
+
+    samples: Track
+    coefficients: Track
+    taps: Track
+    choices: Track
+    confidences: Track
+    control: Track
+
+
+@functools.cache
+def tracks_of(role: str, chained: bool) -> Tracks:
+    """Return the tracks of a node. With one relay, the endpoints hear nothing before slot 1."""
+    is_relay, name = role in RELAYS, NAMES[role]
+    first_slot = 0 if is_relay or chained else 1
+    links = f"{name}'s links, A's side first" if is_relay else f"{name}'s link"
+    choices = f"0 silent, 1 A, 2 B, 3 XOR, 4 amplified, {ABSENT} absent"
+    return Tracks(
+        Track(role, "cf32_le", 1, first_slot, f"What {name} heard", per_slot=False),
+        Track(
+            f"{role}-coefficients", "cf32_le", 1 + is_relay, first_slot, f"The true h of {links}"
+        ),
+        Track(f"{role}-taps", "cf32_le", 0, first_slot, f"The true taps of {links}"),
+        Track(f"{role}-choices", "ru8", 1, 0, f"The choice of {name}: {choices}"),
+        Track(f"{role}-confidences", "rf32_le", 2, 0, f"The confidences of {name}: direct, XOR"),
+        Track(f"{role}-control", "ru16_le", 2, 0, "The schedule's words from A and from B"),
+    )
+
+
+def every_track() -> list[Track]:
+    """Return the tracks that any run may write."""
+    relays = (track for role in RELAYS for track in tracks_of(role, False))
+    return [*relays, *(track for role in ENDPOINTS for track in tracks_of(role, False)[:3])]

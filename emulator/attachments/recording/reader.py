@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.settings import MAX_SLOT, MAX_TAPS
 from twrc.channel.timing.timeline import Timeline
-from twrc.channel.topology import RELAY
+from twrc.channel.topology import RELAY, no_such_relay, topology_of
 from twrc.emulator.attachments.recording import layout
 from twrc.emulator.attachments.recording.layout import Track
 from twrc.emulator.attachments.recording.metadata import Fields, read_metadata
@@ -21,19 +21,20 @@ from twrc.nodes.phy.llr.views import Choice
 
 log = logging.getLogger(__name__)
 
-_UPLINK = layout.SAMPLES[RELAY]
+# Its metadata has the run's changes, whichever relay is read.
+_UPLINK = layout.tracks_of(RELAY, False).samples
 
 
 class Recording:
-    """The uplink of a recorded run: the slots that all its tracks hold.
+    """What one relay heard in a recorded run: the slots that all its tracks hold.
 
     samples: (slot, sample). coefficients, control: (slot, source). Where the relay was told
     taps, the coefficients are those: (slot, source and tap).
     left_out: by track, the slots that it holds beyond those.
     """
 
-    def __init__(self, folder: Path) -> None:
-        path = _UPLINK.meta_path(folder)
+    def __init__(self, folder: Path, role: str = RELAY) -> None:
+        self.role, path = role, _UPLINK.meta_path(folder)
         if folder.is_file():
             raise InputError(f"{folder} is a file; name the recording's folder")
         if not path.is_file():
@@ -43,14 +44,19 @@ class Recording:
             self.scenario, self.timeline = _read_settings(fields)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        if role not in topology_of(self.scenario).relays:
+            raise InputError(f"{folder}: {no_such_relay(role, self.scenario.relays)}")
         self.samples = TrackFile(folder, _UPLINK, self.scenario, fields, captures)
         self._origin = _Origin(fields, captures)
         del fields, captures  # Parsed, a file at the limit can take 200 MiB.
+        tracks = layout.tracks_of(role, self.scenario.chained)
+        if role != RELAY:
+            self.samples = self._open(folder, tracks.samples)
         told_taps = self.scenario.has_taps and self.scenario.tells_channel
-        track = _taps_track(folder) if told_taps else layout.COEFFICIENTS[RELAY]
+        track = _taps_track(folder, tracks.taps) if told_taps else tracks.coefficients
         self.coefficients = self._open(folder, track)
-        self.control = self._open(folder, layout.CONTROL_WORDS)
-        self._choices = self._open(folder, layout.CHOICES)
+        self.control = self._open(folder, tracks.control)
+        self._choices = self._open(folder, tracks.choices)
         files = self.samples, self.coefficients, self.control, self._choices
         shortest = min(files, key=lambda file: file.slots)
         self.slots = self._written_slots(shortest.slots)
@@ -123,9 +129,8 @@ class _Origin:
         return None if same else "core:datetime"
 
 
-def _taps_track(folder: Path) -> Track:
+def _taps_track(folder: Path, track: Track) -> Track:
     """Only its metadata says how many taps a run had: its delay profile may be gone."""
-    track = layout.TAPS[RELAY]
     if not (path := track.meta_path(folder)).is_file():
         raise InputError(f"{path} is missing, and replay needs the taps that the relay was told")
     channels = read_metadata(path)[0].get("core:num_channels")

@@ -16,7 +16,7 @@ from twrc.channel.air.medium import Reception
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.base.extras import require
 from twrc.channel.pipeline.observer import Observer
-from twrc.channel.topology import RELAY
+from twrc.channel.topology import RELAY, RELAYS
 from twrc.channel.wire.messages import CONTROL, Reply, Tick
 from twrc.emulator.attachments.recording import layout
 from twrc.emulator.attachments.recording.folders import claim
@@ -24,7 +24,6 @@ from twrc.emulator.attachments.recording.layout import Track
 from twrc.emulator.session.session import Session
 from twrc.nodes.mac.reports.relayed import RELAYED
 
-_UPLINK = layout.SAMPLES[RELAY]
 _SYNC_PERIOD_S = 2.0
 _CLOSE_PATIENCE_S = 0.1
 
@@ -39,6 +38,9 @@ class Recorder(Observer):
     def __init__(self, folder: Path, session: Session, keep_both: bool = False) -> None:
         self._sigmf = require("sigmf", "record")
         self._session = session
+        roles, chained = session.pipeline.topology.roles, session.scenario.chained
+        self._tracks = {role: layout.tracks_of(role, chained) for role in roles}
+        self._uplink = self._tracks[RELAY].samples
         self._version = importlib.metadata.version("twrc")
         self._files: dict[str, BinaryIO] = {}
         self._changes: list[tuple[int, dict[str, Any]]] = []
@@ -61,23 +63,24 @@ class Recorder(Observer):
         if role == RELAY and reception.first_slot >= self._next_change_slot():
             changes = self._session.pipeline.timeline.changes
             self._changes = [change for change in changes if change[0] <= reception.first_slot]
-            if _UPLINK.name in self._files:  # Before the samples that the change affects.
-                self._describe(_UPLINK)
-        self._append(layout.SAMPLES[role], reception.samples)
-        self._append(layout.COEFFICIENTS[role], reception.coefficients)
+            if self._uplink.name in self._files:  # Before the samples that the change affects.
+                self._describe(self._uplink)
+        tracks = self._tracks[role]
+        self._append(tracks.samples, reception.samples)
+        self._append(tracks.coefficients, reception.coefficients)
         if (taps := reception.taps) is not None:
-            self._append(dataclasses.replace(layout.TAPS[role], channels=taps[0].size), taps)
+            self._append(dataclasses.replace(tracks.taps, channels=taps[0].size), taps)
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
-        if role != RELAY:
+        if role not in RELAYS:
             return
-        count = tick.send_count
+        tracks, count = self._tracks[role], tick.send_count
         report = (reply and reply.sent_report) or bytes(count * RELAYED.itemsize)
         records = np.frombuffer(report, RELAYED)
         words = np.frombuffer(tick.control or bytes(2 * count * CONTROL.itemsize), CONTROL)
-        self._append(layout.CONTROL_WORDS, words.reshape(2, count).T)
-        self._append(layout.CONFIDENCES, records["confidence"])
-        self._append(layout.CHOICES, np.where(records["present"], records["choice"], layout.ABSENT))
+        self._append(tracks.control, words.reshape(2, count).T)
+        self._append(tracks.confidences, records["confidence"])
+        self._append(tracks.choices, np.where(records["present"], records["choice"], layout.ABSENT))
 
     def _next_change_slot(self) -> float:
         changes, known = self._session.pipeline.timeline.changes, len(self._changes)
@@ -116,7 +119,7 @@ class Recorder(Observer):
             "twrc:samples_per_slot": per_slot,
             "twrc:scenario": scenario.as_json(),
         }
-        if track is _UPLINK:
+        if track is self._uplink:
             fields["twrc:changes"] = [{"slot": slot, **keys} for slot, keys in self._changes]
         meta = self._sigmf.SigMFFile(global_info=fields)
         start = {"core:global_index": track.first_slot * per_slot, "core:datetime": self._began}
@@ -130,7 +133,7 @@ class Recorder(Observer):
             unfinished.replace(path)
         except OSError as error:
             raise self._failure(error) from None
-        if track is _UPLINK:  # Replay cannot do without this one, nor with an older one.
+        if track is self._uplink:  # Replay cannot do without this one, nor with an older one.
             with contextlib.suppress(OSError):  # Not every file system can sync a folder.
                 os.fsync(self._lock)
 

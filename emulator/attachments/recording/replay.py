@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.attachments.recording.layout import ABSENT
 from twrc.emulator.attachments.recording.reader import Recording
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.own.protocol import load_if_own
-from twrc.nodes.relay.relay import Relay
 from twrc.nodes.settings import PROTOCOLS
 
 FORMAT = 1
@@ -26,7 +27,7 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
     settings = recording.scenario.replace(**{k: v for k, v in given.items() if v is not None})
     if protocol is None:
         _refuse_modules(recording)
-    relay = Relay(settings, load_if_own(settings.protocol))
+    relay = build_radio(settings, recording.role, own=load_if_own(settings.protocol))
     pairs = np.zeros((256, len(Choice)), np.int64)
     first_difference = None
     for tick in _ticks(recording):
@@ -64,15 +65,18 @@ def _refuse_modules(recording: Recording) -> None:
 
 
 def _ticks(recording: Recording) -> Iterator[Tick]:
-    """Yield the ticks that the relay got. None straddles a change, or a schedule's period."""
+    """Yield the ticks that the relay got. None straddles a change, a step or a period."""
     timeline, scenario, first = recording.timeline, recording.scenario, 0
+    delay = topology_of(scenario).delay
     while first < recording.slots:
         end = min(first + scenario.batch_slots, timeline.next_change(first), recording.slots)
         if scenario.half_duplex:
             end = min(end, (first // scenario.period_slots + 1) * scenario.period_slots)
+        if scenario.chained:
+            end = min(end, first + delay)
         settings, words = timeline.at(first), recording.control.read(first, end)
         samples, h = recording.samples.read(first, end), recording.coefficients.read(first, end)
-        tick = Tick(0, first, first + 1, end - first, samples=samples)
+        tick = Tick(0, first, first + delay, end - first, samples=samples)
         tick.changes = timeline.overrides(first)
         if settings.tells_channel:
             tick.coefficients, tick.n0 = h.tobytes(), float(np.float32(settings.n0))

@@ -17,6 +17,7 @@ _SECTIONS = {
     "timing": "Timing offset",
     "pilots": "Estimated channels",
     "codes": "Channel codes",
+    "chains": "Chains of relays",
     "regions-bpsk": "Decision regions of BPSK",
     "regions-qpsk": "Decision regions of QPSK",
 }

@@ -7,6 +7,7 @@ from typing import Any
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.extras import require
+from twrc.emulator.experiments.reproduction.chains import chain_scenarios, draw_chains
 from twrc.emulator.experiments.reproduction.claims import judge_error_rates
 from twrc.emulator.experiments.reproduction.codes import coded_scenarios, draw_codes
 from twrc.emulator.experiments.reproduction.experiments import Curves, points
@@ -35,6 +36,8 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         write_csv(folder / "error-rates.csv", rows)
         campaign.measure(coded_scenarios(quick, slots, seed))
         write_csv(folder / "codes.csv", coded_rows := campaign.rows())
+        campaign.measure(chain_scenarios(quick, slots, seed))
+        write_csv(folder / "chains.csv", chain_rows := campaign.rows())
 
         log.info("solving the queues and drawing the figures")
         # These two load kernels, which a run that fails early should not wait for.
@@ -45,6 +48,7 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         with default_style():
             draw_error_rates(folder, curves)
             draw_codes(folder, coded_rows)
+            draw_chains(folder, chain_rows)
             queue_lengths.draw_queues(folder, queue_rows)
             regions.draw_regions(folder)
 

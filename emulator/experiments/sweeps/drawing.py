@@ -36,6 +36,7 @@ LABELS = {
     "cfo_a_hz": "Carrier offset of A (Hz)",
     "cfo_b_hz": "Carrier offset of B (Hz)",
     "rician_k_db": "Rician K (dB)",
+    "relays": "Relays in a row",
     "arrival_rate": "Arrivals (frames per period)",
 }
 

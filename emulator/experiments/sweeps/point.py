@@ -63,25 +63,22 @@ def job_for(scenario: Scenario, errors: int | None) -> Job:
 def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     """Run a job. It stops only between blocks of slots, so its result depends on the job alone."""
     from twrc.channel.air.fading.traced import undescribed
-    from twrc.channel.topology import ENDPOINTS, RELAY
-    from twrc.channel.wire.messages import Radio
+    from twrc.channel.topology import topology_of
     from twrc.emulator.runtime.in_process import drive
     from twrc.emulator.session.session import Session
-    from twrc.nodes.endpoint.endpoint import build_endpoint
+    from twrc.nodes.radios import build_radio
     from twrc.nodes.relay.own.protocol import UserProtocol, load_pinned
     from twrc.nodes.relay.own.sending import received
-    from twrc.nodes.relay.relay import Relay
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
     scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
-    radios: dict[str, Radio] = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
     own = None
     if "parcel" in job:
         own = UserProtocol(received(scenario.protocol, scenario.protocol_options, job["parcel"]))
     elif "source" in job:
         own = load_pinned(scenario.protocol, job["source"])
-    radios[RELAY] = Relay(scenario, own)
+    radios = {role: build_radio(scenario, role, own=own) for role in topology_of(scenario).roles}
     with undescribed():
         session = Session(scenario)
     if scenario.channel_file and trace_digest(Path(scenario.channel_file)) != job["trace"]:
@@ -90,18 +87,17 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
             f"{scenario.channel_file} is not the {kind} that the sweep began with: "
             "it was edited, or differs on a worker"
         )
-    last_slot, block_slots = session.pipeline.plan.end_slot, _first_block_slots(scenario, errors)
+    plan, block_slots = session.pipeline.plan, _first_block_slots(scenario, errors)
     totals = [dict.fromkeys(RATES, (0, 0))]
     while True:
-        session.pipeline.plan.end_slot = min(
-            session.pipeline.plan.next_slot + block_slots, last_slot
-        )
+        plan.pause_slot = min(plan.settled_slot() + block_slots, plan.end_slot)
         result = drive(session, radios, stopping=stopping)
         if stopping():
             raise TwrcError("the point was cancelled")
         totals.append(_errors_and_trials(result, scenario))
-        enough = errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4
-        if enough or session.pipeline.plan.end_slot == last_slot:
+        if errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4:
+            plan.end_slot = min(plan.next_slot, plan.end_slot)  # A chain has frames under way.
+        if plan.pause_slot == plan.end_slot:
             return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots
@@ -161,7 +157,7 @@ def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[in
 
 
 def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float) -> Row:
-    total, slots = result["total"], result["slots"]
+    total, slots, relays = result["total"], result["slots"], len(result["relays"])
     steady = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
     row: Row = {"slots": slots}
     for name, (way, rate) in RATES.items():
@@ -171,7 +167,7 @@ def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float)
         low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
         row |= {name: result[way][rate], f"{name}_low": low, f"{name}_high": high}
     row |= {name: total[name] for name in COUNTS}
-    row |= {choice: count / slots for choice, count in result["relay"].items()}
+    row |= {choice: count / slots / relays for choice, count in result["relay"].items()}
     if result["queues"]:
         queued = result["queues"]["total"]
         row |= {name: queued[name] for name in _QUEUED}

@@ -1,11 +1,13 @@
 """The loss of an ideal digital relay."""
 
+import functools
 import math
 
 import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.extras import require
+from twrc.channel.topology import topology_of
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 
@@ -25,15 +27,17 @@ def loss_bound(scenario: Scenario) -> float:
     if not scenario.n0:
         return 0.0
     powers, weights = _fade_distribution(scenario)
-    gains_db = scenario.gain_a_db, scenario.gain_b_db
+    topology = topology_of(scenario)
+    gains_db = [topology.gain_db(scenario, link) for link in range(topology.links)]
     loss = 0.0
     for source, power_db in enumerate((scenario.power_a_db, scenario.power_b_db)):
-        hops_db = power_db + gains_db[source], scenario.power_relay_db + gains_db[1 - source]
-        up, down = (
+        first_db, *later_db = gains_db[::-1] if source else gains_db
+        hops_db = power_db + first_db, *(scenario.power_relay_db + db for db in later_db)
+        hops = (
             float(weights @ _frame_error_rate(scenario, source, powers * 10 ** (db / 10)))
             for db in hops_db
         )
-        loss += (up + down - up * down) / 2
+        loss += functools.reduce(lambda so_far, hop: so_far + hop - so_far * hop, hops) / 2
     return loss
 
 

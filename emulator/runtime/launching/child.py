@@ -55,6 +55,7 @@ class _Parent(logging.Handler):
 
 
 def _carry_out(parent: _Parent) -> None:
+    from twrc.channel.topology import RELAYS
     from twrc.channel.transport.admission.security import Security
     from twrc.emulator.runtime import processes
     from twrc.emulator.scenario.scenario import Scenario
@@ -77,8 +78,8 @@ def _carry_out(parent: _Parent) -> None:
             **order,
         )
         parent.tell(result=result)
-    elif role == "relay":
-        processes.serve_relay(show=lambda *_: None, **order)
+    elif role in RELAYS:
+        processes.serve_relay(show=lambda *_: None, role=role, **order)
     else:
         processes.serve_endpoint(
             show=lambda status: (

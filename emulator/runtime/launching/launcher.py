@@ -11,7 +11,7 @@ from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.base.kernels.cache import cache_folder
-from twrc.channel.topology import ENDPOINTS, NAMES, RELAY, name_roles
+from twrc.channel.topology import ENDPOINTS, NAMES, name_roles, topology_of
 from twrc.emulator.attachments.files.transfer import Progress
 from twrc.emulator.attachments.services import ServiceOptions
 from twrc.emulator.runtime.launching.children import Child, Children
@@ -44,7 +44,8 @@ def run_in_four_processes(
         children.start(
             "channel", scenario=scenario.as_json(), attachments=attachments, ends_with_work=True
         )
-        children.start(RELAY, protocol=scenario.protocol)
+        for role in topology_of(scenario).relays:
+            children.start(role, protocol=scenario.protocol)
         for role in ENDPOINTS:
             children.start(role, options=(services or {}).get(role))
         supervisor = _Supervisor(children, show, bool(services))

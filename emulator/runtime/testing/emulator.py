@@ -117,7 +117,7 @@ class Emulator:
         return self._processes("udp").route("UDP", server)
 
     def kill(self, role: str) -> None:
-        """End "a", "b", "relay" or "channel" with SIGKILL, as a power cut would."""
+        """End "a", "b", "channel", "relay", "relay2"… with SIGKILL, as a power cut would."""
         self._processes("kill").kill(role)
 
     def restart(self, role: str) -> None:

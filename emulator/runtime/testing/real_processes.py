@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.topology import ENDPOINTS, NAMES, RELAY, A, B
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS, topology_of
 from twrc.emulator.runtime.launching.children import Children
 from twrc.emulator.runtime.testing.engine import ended_too_soon, not_running, run_is_over
 from twrc.emulator.runtime.testing.journal import Journal
@@ -21,7 +21,6 @@ from twrc.nodes.settings import PROTOCOLS
 
 Value = TypeVar("Value")
 
-_PROCESSES = ("channel", RELAY, A, B)
 _POLL_S = 0.01
 _CHECK_EVERY_S = 0.1
 _STOP_PATIENCE_S = 2.0
@@ -37,6 +36,7 @@ class RealProcesses:
     ) -> None:
         self.address = ""
         self._scenario, self._messages, self._timeout_s = scenario, messages, timeout_s
+        self._roles = "channel", *topology_of(scenario).relays, *ENDPOINTS
         self._attachments = {"paused": paused, "record": record}
         self._arrived = {role: queue.SimpleQueue[bytes]() for role in ENDPOINTS}
         self._lines: dict[str, MessageLine] = {}
@@ -60,7 +60,7 @@ class RealProcesses:
             self.address, self._open = self._children.address, True
             stack.callback(setattr, self, "_open", False)
             self._remote = stack.enter_context(_Remote(self.address, self._timeout_s, self._check))
-            for role in _PROCESSES:
+            for role in self._roles:
                 self._start(role)
             self._await_joining()
             self._stack = stack.pop_all()
@@ -134,8 +134,8 @@ class RealProcesses:
 
     def kill(self, role: str) -> None:
         """Send SIGKILL to a process."""
-        if role not in _PROCESSES:
-            raise InputError(f"{role!r} should be one of {', '.join(_PROCESSES)}")
+        if role not in self._roles:
+            raise InputError(f"{role!r} should be one of {', '.join(self._roles)}")
         if not self._open:
             raise not_running()
         process = self._children.by_role[role].process
@@ -158,7 +158,7 @@ class RealProcesses:
         start, protocol = self._children.start, self._scenario.protocol
         if role == "channel":
             start(role, scenario=self._scenario.as_json(), attachments=self._attachments)
-        elif role == RELAY:  # A built-in protocol is the channel's to name, since it may change.
+        elif role in RELAYS:  # A built-in protocol is the channel's to name, since it may change.
             start(role, protocol=None if protocol in PROTOCOLS else protocol)
         elif self._messages:
             ours, theirs = socket.socketpair()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Container, Hashable, Iterator
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.topology import ENDPOINTS, RELAY
+from twrc.channel.topology import ENDPOINTS, topology_of
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.wire.messages import Radio
 from twrc.emulator.attachments.attach import attached
@@ -18,12 +18,11 @@ from twrc.emulator.scenario.changes import check_change, check_step
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.session import Session
-from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
 from twrc.nodes.link.data_traffic import DataTraffic
 from twrc.nodes.link.kinds import Kind
 from twrc.nodes.link.service import Parcel, Service
+from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.own.protocol import load_if_own
-from twrc.nodes.relay.relay import Relay
 
 # A wait looks up after so many slots. It is fixed, so that a wait always ends in the same slot.
 _GLANCE_SLOTS = 16
@@ -117,7 +116,7 @@ class Stepped:
     def resume(self) -> int:
         """Nothing is held back: the next wait lets slots pass in any case."""
         self._check()
-        return self._plan.next_slot
+        return self._plan.settled_slot()
 
     def result(self) -> Result:
         """Return the result so far, or the final one."""
@@ -136,18 +135,16 @@ class Stepped:
 
     @property
     def _over(self) -> bool:
-        return self._open and self._plan.next_slot >= self._plan.end_slot
+        return self._open and self._plan.settled_slot() >= self._plan.end_slot
 
     def _build_radios(self) -> dict[str, Radio]:
-        scenario = self._scenario
-        radios: dict[str, Radio] = {RELAY: Relay(scenario, load_if_own(scenario.protocol))}
-        for source, role in enumerate(ENDPOINTS):
-            if role in self._messages:
-                traffic = DataTraffic(scenario, source, [self._messages[role]], math.inf)
-                radios[role] = Endpoint(scenario, traffic)
-            else:
-                radios[role] = build_endpoint(scenario, role)
-        return radios
+        scenario, own = self._scenario, load_if_own(self._scenario.protocol)
+        traffic = {
+            role: DataTraffic(scenario, ENDPOINTS.index(role), [messages], math.inf)
+            for role, messages in self._messages.items()
+        }
+        roles = topology_of(scenario).roles
+        return {role: build_radio(scenario, role, traffic.get(role), own) for role in roles}
 
     def _glances(self, timeout_s: float) -> Iterator[None]:
         """Yield at once, and then after every few slots, for so many emulated seconds."""
@@ -161,7 +158,7 @@ class Stepped:
     def _pass(self, slots: int) -> None:
         self._check()
         pipeline, plan = self._session.pipeline, self._plan
-        plan.pause_slot = min(plan.next_slot + slots, plan.end_slot)
+        plan.pause_slot = min(plan.settled_slot() + slots, plan.end_slot)
         self._broken = True  # An exception leaves ticks unanswered.
         while not pipeline.has_delivered(plan.pause_slot):
             pipeline.advance(now := time.monotonic())
@@ -177,7 +174,7 @@ class Stepped:
         if self._broken:
             raise TwrcError("the run cannot go on after the exception that interrupted it")
         if self._over:
-            raise run_is_over(self._plan.next_slot)
+            raise run_is_over(self._plan.settled_slot())
 
 
 def _unpaced(scenario: Scenario) -> Scenario:

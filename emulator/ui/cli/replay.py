@@ -8,6 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from twrc.channel.topology import RELAYS
 from twrc.emulator.attachments.recording.reader import Recording
 from twrc.emulator.runtime.signals import die_on_signal
 from twrc.emulator.scoring.result import to_json
@@ -26,10 +27,17 @@ _LABELS = {
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option("--protocol", metavar="NAME", help="Use this protocol, or module:Class, throughout.")
 @click.option("--llr", metavar="exact|max-log", help="Use these likelihood ratios.")
+@click.option(
+    "--relay",
+    metavar="N",
+    type=click.IntRange(1, len(RELAYS)),
+    default=1,
+    help="In a chain, replay this relay.",
+)
 @json_option
-def replay(folder: Path, protocol: str | None, llr: str | None, as_json: bool) -> None:
+def replay(folder: Path, relay: int, protocol: str | None, llr: str | None, as_json: bool) -> None:
     """Run a relay on the uplink that --record wrote, and compare its choices with the recorded."""
-    recording = Recording(folder)
+    recording = Recording(folder, RELAYS[relay - 1])
     with die_on_signal():
         from twrc.emulator.attachments.recording import replay as replaying
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from twrc.channel.topology import ENDPOINTS, NAMES, RELAY
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.runtime.processes import serve_channel, serve_endpoint, serve_relay
 from twrc.emulator.ui.cli.options.attachment import attachment_options
@@ -24,7 +24,7 @@ from twrc.emulator.ui.terminal.summary import print_result
 def channel(
     path: Path | None, bind: str, keys: Path | None, insecure: bool, as_json: bool, **options: Any
 ) -> None:
-    """Run the channel. Its clock starts when A, B and the relay have joined.
+    """Run the channel. Its clock starts when A, B and every relay have joined.
 
     Without --slots it goes on until it is stopped. Ctrl-C prints the result so far.
     """
@@ -35,16 +35,21 @@ def channel(
 
 
 @click.command()
+@click.argument("number", type=click.IntRange(1, len(RELAYS)), default=1)
 @connect_options
 @click.option(
     "--protocol",
     metavar="NAME",
     help="Use this protocol, not the scenario's. Only here does a relay load a module:Class.",
 )
-def relay(connect: str, keys: Path | None, protocol: str | None) -> None:
-    """Run the relay. It learns the scenario from the channel."""
-    with NodeView(NAMES[RELAY]) as view:
-        serve_relay(connect, view.show, Security(keys), protocol)
+def relay(number: int, connect: str, keys: Path | None, protocol: str | None) -> None:
+    """Run the relay. It learns the scenario from the channel.
+
+    In a chain, NUMBER says which relay, counted from A's side.
+    """
+    role = RELAYS[number - 1]
+    with NodeView(NAMES[role]) as view:
+        serve_relay(connect, view.show, Security(keys), protocol, role)
 
 
 @click.command()

@@ -19,6 +19,7 @@ from twrc.emulator.scoring.result import (
     to_json,
 )
 from twrc.emulator.ui.terminal.carried import carried_notes
+from twrc.emulator.ui.terminal.chain import chain_table
 from twrc.nodes.link_settings import LINK_KEYS
 
 _CHOICES = {
@@ -30,6 +31,7 @@ _CHOICES = {
 }
 _DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A", "total": "both"}
 _NAMED_IF_SET = (
+    "relays",
     *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
     *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
     *("forward", "fill_a", "fill_b", "power_a_db", "power_b_db", "power_relay_db"),
@@ -66,7 +68,9 @@ def headline(scenario: dict[str, Any]) -> str:
 
 
 def choice_table(result: Result) -> RenderableType:
-    """Show the shares of the relay's choices."""
+    """Show the shares of the relay's choices; in a chain, of each relay's, and its links."""
+    if len(result.get("relays", ())) > 1:
+        return chain_table(result)
     table = _table("The relay forwarded", "slots", "share", "")
     for key, label in _CHOICES.items():
         count, slots = result["relay"][key], max(result["slots"], 1)

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from boards import HOSTS, Boards
+from boards import CHAIN_HOSTS, HOSTS, Boards
 from terminals import wait_until
 
 import twrc
@@ -104,7 +104,7 @@ def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_fold
     data = {role: random.Random(role).randbytes(150_000) for role in "ab"}
     for role, content in data.items():
         (open_folder / f"from-{role}").write_bytes(content)
-    assert changes(play(open_folder, four_boards(open_folder), "--tags", "configure")) > 0
+    assert changes(play(open_folder, boards_of(open_folder, HOSTS), "--tags", "configure")) > 0
     units = {role: check_board(open_folder / role, role) for role in HOSTS}
     with Boards(terminals) as boards:
         result = rehearse(boards, units, open_folder / "b/var/lib/twrc")
@@ -115,10 +115,26 @@ def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_fold
     assert [path.name for path in (open_folder / "channel/var/lib/twrc").iterdir()] == ["take"]
     again = terminals.start("replay", open_folder / "channel/var/lib/twrc/take", "--json").result()
     assert again["same"] == again["compared"] > 0
+    rehearse_a_chain(open_folder, terminals)
 
 
-def four_boards(folder):
-    """The three new boards borrow the first one's installation."""
+def rehearse_a_chain(folder, terminals):
+    """Two more boards make three relays. The keys that there are must stay."""
+    keys = {path: path.read_bytes() for path in (folder / "keys").iterdir()}
+    scenario = SCENARIO | {"relays": 3, "slots": 2000}
+    chain = {"twrc_scenario": scenario, "twrc_arguments": {"channel": ["--json"]}}
+    hosts = {role: board | chain for role, board in boards_of(folder, CHAIN_HOSTS).items()}
+    assert changes(play(folder, hosts, "--tags", "configure")) > 0
+    assert all(path.read_bytes() == content for path, content in keys.items())
+    with Boards(terminals, CHAIN_HOSTS) as boards:
+        running = {role: boards.start(role, check_board(folder / role, role)) for role in hosts}
+        result = running["channel"].result()
+        assert [terminal.wait() for terminal in running.values()] == [0] * 6
+    assert result["digest"] == twrc.run(twrc.Scenario(**scenario), in_process=True)["digest"]
+
+
+def boards_of(folder, hosts):
+    """The new boards borrow the first one's installation."""
     shared = {
         "twrc_venv": f"{folder}/channel/opt/twrc",
         "twrc_cache": f"{folder}/channel/var/cache/twrc",
@@ -128,7 +144,7 @@ def four_boards(folder):
         },
     }
     return {
-        role: {"twrc_roles": [role], "ansible_host": host} | shared for role, host in HOSTS.items()
+        role: {"twrc_roles": [role], "ansible_host": host} | shared for role, host in hosts.items()
     }
 
 

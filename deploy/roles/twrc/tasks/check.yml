@@ -24,6 +24,6 @@
   ansible.builtin.assert:
     that: twrc_given == twrc_all_roles and twrc_roles is not string
     fail_msg: >-
-      The boards' twrc_roles lists must name each of channel, relay, a and b once.
+      The boards' twrc_roles lists must name each of {{ twrc_all_roles | join(', ') }} once.
       They name: {{ twrc_given | join(', ') }}.
     quiet: true

@@ -1,7 +1,7 @@
 ---
 - name: Make the keys that are missing, on this machine # noqa: run-once[task]
   ansible.builtin.command:
-    argv: ["{{ ansible_playbook_python }}", -m, twrc, keys, "{{ twrc_keys }}"]
+    argv: ["{{ ansible_playbook_python }}", -m, twrc, keys, "{{ twrc_keys }}", "--relays={{ twrc_relays }}"]
   delegate_to: localhost
   run_once: true
   become: false
@@ -54,9 +54,9 @@
   loop: "{{ twrc_roles }}"
   notify: Restart the units
 
-- name: Find the units and secrets of roles that have moved to another board
+- name: Find the units and secrets of roles that have moved to another board, or are no more
   vars:
-    twrc_moved: "{{ twrc_all_roles | difference(twrc_roles) | join('|') }}"
+    twrc_moved: "(?!({{ twrc_roles | join('|') }})[.])(a|b|channel|relay[0-9]*)"
   ansible.builtin.find:
     paths: ["{{ twrc_units }}", "{{ twrc_config }}/keys"]
     use_regex: true

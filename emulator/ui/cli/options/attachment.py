@@ -3,7 +3,7 @@
 import click
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.topology import ROLES
+from twrc.channel.topology import ENDPOINTS, RELAYS
 from twrc.channel.transport.address import full_address
 from twrc.emulator.ui.cli.options.scenario import Command, add_options
 
@@ -13,9 +13,9 @@ def _read_streams(_: click.Context, option: click.Parameter, texts: tuple[str]) 
     for text in texts:
         role, _equals, address = text.partition("=")
         role = role.strip().lower()
-        if role not in ROLES or ":" not in address.removeprefix("tcp://"):
+        if role not in (*ENDPOINTS, *RELAYS) or ":" not in address.removeprefix("tcp://"):
             raise InputError(
-                f"--{option.name} {text[:60]!r} should be a receiver (a, b or relay) and an "
+                f"--{option.name} {text[:60]!r} should be a receiver (a, b, relay, relay2…) and an "
                 "address with a port, as in relay=127.0.0.1:7430"
             )
         if role in addresses:
@@ -44,7 +44,7 @@ _OPTIONS = (
         "--record",
         metavar="DIR",
         callback=_read_folder,
-        help="Write what the three receivers hear, as SigMF.",
+        help="Write what every receiver hears, as SigMF.",
     ),
     click.option(
         "--keep-both",

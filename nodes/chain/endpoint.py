@@ -1,0 +1,126 @@
+"""Node A or node B, at an end of a chain."""
+
+import importlib
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Integers
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.topology import ENDPOINTS
+from twrc.channel.wire.messages import Reply, Tick
+from twrc.nodes.chain.errors import ErrorCounter
+from twrc.nodes.chain.node import ChainNode
+from twrc.nodes.chain.subsets import NEW_U, NEW_V, identify, seal
+from twrc.nodes.mac.framing import copy_bytes
+from twrc.nodes.mac.layout import PACKET_END
+from twrc.nodes.mac.reports.fingerprint import fingerprint
+from twrc.nodes.mac.reports.heard import HEARD, HeardReport, Outcome
+from twrc.nodes.mac.reports.sent import SENT, Offer, SentReport
+from twrc.nodes.mac.reports.tally import Tally
+from twrc.nodes.mac.traffic import Traffic
+from twrc.nodes.mac.whitening import whiten
+from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.settings import RadioSettings
+
+
+class ChainEndpoint(ChainNode):
+    """Sends its new frame XORed with the one that it has just received.
+
+    Without that echo, a relay that learned only an XOR could never remove it again.
+    """
+
+    def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
+        super().__init__(settings, ENDPOINTS[traffic.source])
+        self.feedback, self.finishes = traffic.feedback, traffic.finishes
+        self._traffic, self._source = traffic, traffic.source
+        self._view = Choice.DIRECT_A if traffic.source else Choice.DIRECT_B
+        counted = settings.unknown_bits(1 - self._source)
+        self._errors = ErrorCounter(
+            self._topology, self._source, self._layout, self._phy.code, counted
+        )
+        self._outcomes = Tally(HEARD, "outcome")
+        if settings.coded:  # Before the clock runs.
+            importlib.import_module("twrc.nodes.phy.llr.single_llrs")
+
+    def step(self, tick: Tick) -> Reply:
+        """Find the peer's frames in the heard slots, then fill the slots a step later."""
+        reply = Reply(tick.serial)
+        self._traffic.begin(tick)
+        if len(tick.samples):
+            self._receive(tick, reply)
+        if tick.send_count:
+            self._transmit(tick, reply)
+        self._traffic.finish(reply)
+        return reply
+
+    def describe(self) -> str:
+        """Count the outcomes so far."""
+        counts = self._outcomes.counts()
+        return (
+            f"received {counts[Outcome.DIRECT]:,} direct, {counts[Outcome.DIFFERENTIAL]:,} by XOR; "
+            f"{counts[Outcome.ECHO]:,} echoes, {counts[Outcome.DISCARDED]:,} silent or damaged"
+        )
+
+    def _receive(self, tick: Tick, reply: Reply) -> None:
+        (code, constellation, waveform), topology = self._phy, self._topology
+        y, csi = waveform.receive(tick)
+        h, first, count = csi.of(0), tick.heard_slot, len(y)
+        heard = code.decode(Single(y, h, csi.n0, constellation.points, self._exact))
+        views = np.full(count, self._view, np.uint8)
+        held = identify(heard, views, self._signatures(tick), self._layout)
+        self._solver.learn(first, heard[None].copy(), held[None])
+        frames, formed = self._solver.outgoing(first + topology.delay, count)
+        report, peer = np.zeros(count, HEARD), 1 - self._source
+        bodies = _deliver(frames, formed, held, peer, first, topology.latency, self._layout, report)
+        reply.bit_errors = self._errors.count(first, heard, report).tobytes()
+        self._traffic.accept(first, bodies, report)
+        reply.heard_report = report.tobytes()
+        self._outcomes.add(reply.heard_report)
+
+    def _transmit(self, tick: Tick, reply: Reply) -> None:
+        first, report = tick.send_slot, np.zeros(tick.send_count, SENT)
+        slots = np.arange(first, first + tick.send_count)
+        # After the last offer, the frames under way still need their echoes and their reader.
+        granted = np.zeros(len(report), np.bool_) if "slots" in tick.changes else None
+        bodies = self._traffic.offer(first, granted, report)
+        _note_fingerprints(bodies, report)
+        frames = seal(bodies, self._source, slots, self._layout)
+        self._solver.add_own(first, self._source, frames, report["offer"] >= Offer.TEST.value)
+        self._errors.keep(slots, frames)
+        reply.samples, reply.sent_report = self._send(tick)[0], report.tobytes()
+
+
+@kernel
+def _note_fingerprints(bodies: ByteRows, report: SentReport) -> None:
+    for row in range(len(bodies)):
+        if report[row]["offer"] >= Offer.TEST.value:
+            report[row]["fingerprint"] = fingerprint(bodies[row])
+
+
+@kernel
+def _deliver(
+    frames: ByteRows,
+    formed: Bytes,
+    held: Bytes,
+    peer: int,
+    first_slot: int,
+    latency: int,
+    layout: Integers,
+    report: HeardReport,
+) -> ByteRows:
+    """Return the bodies of the peer's frames. held: what was heard. formed: what was solved."""
+    bodies = np.zeros((len(frames), layout[PACKET_END + peer]), np.uint8)
+    for row in range(len(frames)):
+        record = report[row]
+        if formed[row]:
+            whiten(frames[row], layout, peer, first_slot + row - latency)
+            copy_bytes(frames[row, : bodies.shape[1]], bodies[row])
+            alone = held[row] == formed[row]
+            record["outcome"] = Outcome.DIRECT.value if alone else Outcome.DIFFERENTIAL.value
+            record["age"], record["fingerprint"] = latency, fingerprint(bodies[row])
+        elif held[row] and not held[row] & (NEW_U | NEW_V):
+            record["outcome"] = Outcome.ECHO.value
+        else:
+            record["outcome"] = Outcome.DISCARDED.value
+    return bodies

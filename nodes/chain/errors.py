@@ -1,0 +1,74 @@
+"""Counting the errors of test frames that the last hop damaged. The count reaches no decision."""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Integers
+from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.topology import Topology
+from twrc.nodes.chain.subsets import seal
+from twrc.nodes.mac.layout import PACKET_END, SEED, STORED_BYTES
+from twrc.nodes.mac.reports.heard import (
+    MOST_BIT_ERRORS,
+    BitErrors,
+    HeardReport,
+    Outcome,
+)
+from twrc.nodes.mac.traffic import fill_test_body
+from twrc.nodes.phy.coding import Code
+
+_ONES = np.array([byte.bit_count() for byte in range(256)])
+
+
+class ErrorCounter:
+    """Reads a damaged frame as the peer's alone, and as its XOR with the endpoint's own.
+
+    frame_bits: those that are counted, from a frame's start.
+    """
+
+    def __init__(
+        self, topology: Topology, source: int, layout: Integers, code: Code, frame_bits: int
+    ) -> None:
+        self._topology, self._peer, self._layout, self._code = topology, 1 - source, layout, code
+        self._own = np.zeros((2 * topology.delay, layout[STORED_BYTES]), np.uint8)
+        self._counted = np.packbits(np.arange(8 * layout[STORED_BYTES]) < frame_bits)
+
+    def keep(self, slots: Integers, frames: ByteRows) -> None:
+        """Note the endpoint's own frames."""
+        self._own[slots % len(self._own)] = frames
+
+    def count(self, first_slot: int, heard: ByteRows, report: HeardReport) -> BitErrors:
+        """Put each reading's wrong symbols in `report`, and return its wrong bits."""
+        bits = np.zeros((len(heard), 3), np.uint16)
+        if len(rows := np.flatnonzero(report["outcome"] == Outcome.DISCARDED.value)):
+            slots, layout = first_slot + rows, self._layout
+            set_out = slots - self._topology.latency
+            alone = heard[rows] ^ seal(
+                _test_bodies(self._peer, set_out, layout), self._peer, set_out, layout
+            )
+            own = self._own[(slots - self._topology.delay) % len(self._own)]
+            wrong = np.concatenate((alone, alone ^ own)) & self._counted
+            _tally(wrong, self._code.encode(wrong), rows, report, bits)
+        return bits
+
+
+@kernel
+def _test_bodies(source: int, slots: Integers, layout: Integers) -> ByteRows:
+    bodies = np.zeros((len(slots), layout[PACKET_END + source]), np.uint8)
+    for row in range(len(slots)):
+        fill_test_body(bodies[row], layout[SEED], source, slots[row])
+    return bodies
+
+
+@kernel
+def _tally(
+    wrong: ByteRows, labels: ByteRows, rows: Integers, report: HeardReport, bits: BitErrors
+) -> None:
+    for index in range(len(wrong)):
+        reading, row = index // len(rows), rows[index % len(rows)]
+        wrong_symbols = wrong_bits = 0
+        for label in labels[index]:
+            wrong_symbols += label != 0
+        for byte in wrong[index]:
+            wrong_bits += _ONES[byte]
+        report[row]["symbol_errors"][reading] = wrong_symbols
+        bits[row, reading] = min(wrong_bits, MOST_BIT_ERRORS)

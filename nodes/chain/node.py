@@ -1,0 +1,32 @@
+"""What a chain's relays and endpoints have in common."""
+
+from twrc.channel.base.kernels.arrays import Bytes, IntegerRows, Samples
+from twrc.channel.topology import topology_of
+from twrc.channel.wire.messages import Tick
+from twrc.nodes.chain.solver import Solver
+from twrc.nodes.chain.subsets import ages_at, signatures
+from twrc.nodes.mac.layout import STORED_BYTES, frame_layout
+from twrc.nodes.phy.mapping.modulation import modulate
+from twrc.nodes.settings import RadioSettings
+from twrc.nodes.stack import phy_of
+
+
+class ChainNode:
+    """In step t, node i sends u(t - i) ⊕ v(t - (N + 1 - i)), or the one that it has, or nothing."""
+
+    def __init__(self, settings: RadioSettings, role: str) -> None:
+        self._settings, self._topology = settings, topology_of(settings)
+        self._phy, self._layout = phy_of(settings, role), frame_layout(settings)
+        self._ages = ages_at(self._topology, role)
+        self._solver = Solver(self._topology.delay, self._layout[STORED_BYTES])
+        self._exact = settings.llr == "exact"
+
+    def _signatures(self, tick: Tick) -> IntegerRows:
+        return signatures(tick.heard_slot, len(tick.samples), self._ages, self._layout)
+
+    def _send(self, tick: Tick) -> tuple[Samples, Bytes]:
+        """Return the samples of a tick's slots, and the subset that each holds."""
+        code, constellation, waveform = self._phy
+        frames, subsets = self._solver.outgoing(tick.send_slot, tick.send_count)
+        symbols = modulate(code.encode(frames), constellation.points, subsets != 0)
+        return waveform.transmit(symbols), subsets

@@ -1,0 +1,69 @@
+"""A relay in a chain."""
+
+import importlib
+
+import numpy as np
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.wire.messages import Reply, Tick
+from twrc.nodes.chain.detection import RULES, Detection
+from twrc.nodes.chain.node import ChainNode
+from twrc.nodes.chain.subsets import NEW_U, NEW_V
+from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.nodes.mac.reports.tally import Tally
+from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.settings import RadioSettings
+
+_CHOICES = {
+    0: Choice.SILENT,
+    NEW_U: Choice.DIRECT_A,
+    NEW_V: Choice.DIRECT_B,
+    NEW_U | NEW_V: Choice.DIFFERENTIAL,
+}
+# A relay's report, by the subset that it sends.
+_RECORDS = np.zeros(len(_CHOICES), RELAYED)
+for _subset, _choice in _CHOICES.items():
+    _RECORDS[_subset]["present"], _RECORDS[_subset]["choice"] = 1, _choice
+    _RECORDS[_subset]["taken"] = bool(_subset & NEW_U), bool(_subset & NEW_V)
+
+
+class ChainRelay(ChainNode):
+    """Passes on the new frames that it can form from its protocol's views, a step later."""
+
+    feedback = False
+    finishes = False
+
+    def __init__(self, settings: RadioSettings, role: str) -> None:
+        super().__init__(settings, role)
+        self._name, self._choices = settings.protocol, Tally(RELAYED, "choice")
+        if settings.coded:  # Before the clock runs.
+            importlib.import_module("twrc.nodes.phy.llr.all_llrs")
+
+    def step(self, tick: Tick) -> Reply:
+        """Detect, identify, solve and send."""
+        self._name = str(tick.changes.get("protocol", self._settings.protocol))
+        if self._name not in RULES:
+            raise InputError(f"the channel asks for protocol {self._name!r}, which no chain runs")
+        y, csi = self._phy.waveform.receive(tick)
+        signal = Signal(
+            y, csi.of(0), csi.of(1), csi.n0, self._phy.constellation.points, self._exact
+        )
+        found = Detection(signal, csi.coefficients, self._phy, self._signatures(tick), self._layout)
+        RULES[self._name](found)
+        if self._settings.coded and self._name == "hdmf-plus":
+            found.cancel()
+        self._solver.learn(tick.heard_slot, np.array(found.frames), np.array(found.subsets))
+        samples, subsets = self._send(tick)
+        report = _RECORDS.take(subsets)
+        report["confidence"] = found.confidences
+        reply = Reply(tick.serial, sent_report=report.tobytes(), samples=samples)
+        self._choices.add(reply.sent_report)
+        return reply
+
+    def describe(self) -> str:
+        """Count the choices so far."""
+        counts = self._choices.counts()
+        return (
+            f"{self._name}: forwarded {counts[Choice.DIRECT_A]:,} from A alone, "
+            f"{counts[Choice.DIRECT_B]:,} from B alone, {counts[Choice.DIFFERENTIAL]:,} as XOR"
+        )

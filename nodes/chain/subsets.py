@@ -1,0 +1,81 @@
+"""Which of four frames a neighbour sent, as told by the CRC's syndrome alone.
+
+A frame is [body, CRC-64], whitened by its source and the slot in which it set out. The CRC is
+linear, so the syndrome of an XOR of good frames is the XOR of their whitenings' syndromes.
+
+A subset is a mask of the four frames that a node can hear in one slot. u is A's and v is B's:
+the left neighbour sends NEW_U and OLD_V, and the right one NEW_V and OLD_U.
+"""
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import ByteRows, Bytes, IntegerRows, Integers
+from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.kernels.words import load_word, store_word
+from twrc.channel.topology import Topology
+from twrc.nodes.chain.crc import crc64
+from twrc.nodes.mac.framing import copy_bytes
+from twrc.nodes.mac.layout import BODY_END, STORED_BYTES
+from twrc.nodes.mac.whitening import whiten
+
+NEW_U, NEW_V, OLD_U, OLD_V = 1, 2, 4, 8
+
+_LEFT, _RIGHT = (NEW_U, OLD_V, NEW_U | OLD_V), (NEW_V, OLD_U, NEW_V | OLD_U)
+_BOTH = tuple(left | right for left in _LEFT for right in _RIGHT)
+# By view, as `Choice` numbers them: the subsets that it can hold, and then zeros.
+_POSSIBLE = np.array([(*each, *[0] * (9 - len(each))) for each in ((), _LEFT, _RIGHT, _BOTH)])
+
+
+def ages_at(topology: Topology, role: str) -> Integers:
+    """Return how many slots ago each of the four frames set out, as a node hears them."""
+    from_a = topology.line.index(role)
+    from_b = topology.links - from_a
+    hops = from_a - 1, from_b - 1, from_a + 1, from_b + 1
+    return np.array([topology.delay * count for count in hops])
+
+
+@inline
+def _syndrome(frame: Bytes, layout: Integers) -> int:
+    stored: int = load_word(frame, layout[BODY_END])
+    return crc64(frame[: layout[BODY_END]]) ^ stored
+
+
+@kernel
+def seal(bodies: ByteRows, source: int, slots: Integers, layout: Integers) -> ByteRows:
+    """Return the frames of bodies that set out in these slots."""
+    frames, end = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8), layout[BODY_END]
+    for row in range(len(bodies)):
+        copy_bytes(bodies[row], frames[row])
+        store_word(frames[row], end, crc64(frames[row, :end]))
+        whiten(frames[row], layout, source, slots[row])
+    return frames
+
+
+@kernel
+def signatures(first_slot: int, count: int, ages: Integers, layout: Integers) -> IntegerRows:
+    """Return the syndrome that each of the four frames leaves, as (slot, frame)."""
+    found, frame = np.empty((count, 4), np.int64), np.empty(layout[STORED_BYTES], np.uint8)
+    for row in range(count):
+        for bit in range(4):
+            frame.fill(0)
+            whiten(frame, layout, bit & 1, first_slot + row - ages[bit])
+            found[row, bit] = _syndrome(frame, layout)
+    return found
+
+
+@kernel
+def identify(frames: ByteRows, views: Bytes, signed: IntegerRows, layout: Integers) -> Bytes:
+    """Return the subset that each decoded view holds, or 0 if it is damaged.
+
+    signed: the slots' `signatures`.
+    """
+    subsets = np.zeros(len(frames), np.uint8)
+    for row in range(len(frames)):
+        syndrome = _syndrome(frames[row], layout)
+        for subset in _POSSIBLE[views[row]]:
+            expected = 0
+            for bit in range(4):
+                expected ^= signed[row, bit] * (subset >> bit & 1)
+            if subset and syndrome == expected:
+                subsets[row] = subset
+    return subsets

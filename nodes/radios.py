@@ -1,0 +1,42 @@
+"""The radio that a scenario calls for in each role. Only its own kernels are loaded."""
+
+from typing import TYPE_CHECKING
+
+from twrc.channel.topology import ENDPOINTS
+from twrc.channel.wire.messages import Radio
+from twrc.nodes.settings import RadioSettings
+
+if TYPE_CHECKING:
+    from twrc.nodes.mac.traffic import Traffic
+    from twrc.nodes.relay.own.protocol import UserProtocol
+
+
+def build_radio(
+    settings: RadioSettings,
+    role: str,
+    traffic: "Traffic | None" = None,
+    own: "UserProtocol | None" = None,
+) -> Radio:
+    """traffic: an endpoint's, if not test traffic. own: a relay protocol that the user loaded."""
+    if role in ENDPOINTS:
+        return _endpoint(settings, role, traffic)
+    if settings.chained:
+        from twrc.nodes.chain.relay import ChainRelay
+
+        return ChainRelay(settings, role)
+    from twrc.nodes.relay.relay import Relay
+
+    return Relay(settings, own)
+
+
+def _endpoint(settings: RadioSettings, role: str, traffic: "Traffic | None") -> Radio:
+    from twrc.nodes.link.bystander import bystander
+
+    traffic = traffic or bystander(settings, ENDPOINTS.index(role))
+    if settings.chained:
+        from twrc.nodes.chain.endpoint import ChainEndpoint
+
+        return ChainEndpoint(settings, traffic)
+    from twrc.nodes.endpoint.endpoint import Endpoint
+
+    return Endpoint(settings, traffic)
