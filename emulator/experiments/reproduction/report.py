@@ -15,6 +15,7 @@ _SECTIONS = {
     "theory": "Theory against simulation",
     "queues": "Queue lengths",
     "timing": "Timing offset",
+    "delay": "Timing offset with OFDM",
     "pilots": "Estimated channels",
     "codes": "Channel codes",
     "chains": "Chains of relays",

@@ -13,6 +13,11 @@ from twrc.emulator.experiments.reproduction.codes import coded_scenarios, draw_c
 from twrc.emulator.experiments.reproduction.experiments import Curves, points
 from twrc.emulator.experiments.reproduction.figures import draw_error_rates
 from twrc.emulator.experiments.reproduction.report import markdown
+from twrc.emulator.experiments.reproduction.waveforms import (
+    delayed_scenarios,
+    draw_delays,
+    judge_delays,
+)
 from twrc.emulator.experiments.sweeps.campaign import Campaign, Effort
 from twrc.emulator.experiments.sweeps.plotting_library import default_style, load_matplotlib
 from twrc.emulator.experiments.sweeps.table import write_csv
@@ -38,6 +43,8 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         write_csv(folder / "codes.csv", coded_rows := campaign.rows())
         campaign.measure(chain_scenarios(quick, slots, seed))
         write_csv(folder / "chains.csv", chain_rows := campaign.rows())
+        campaign.measure(delayed_scenarios(quick, slots, seed))
+        write_csv(folder / "delay.csv", delayed_rows := campaign.rows())
 
         log.info("solving the queues and drawing the figures")
         # These two load kernels, which a run that fails early should not wait for.
@@ -49,10 +56,12 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
             draw_error_rates(folder, curves)
             draw_codes(folder, coded_rows)
             draw_chains(folder, chain_rows)
+            draw_delays(folder, curves, delayed_rows)
             queue_lengths.draw_queues(folder, queue_rows)
             regions.draw_regions(folder)
 
         verdicts = [*judge_error_rates(curves), *queue_lengths.judge_queues(queue_rows)]
+        verdicts += judge_delays(delayed_rows)
         stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
         replace_file(folder / "verdicts.json", json.dumps(stored, indent=2).encode() + b"\n")
         replace_file(folder / "report.md", markdown(verdicts, slots, seed, quick).encode())

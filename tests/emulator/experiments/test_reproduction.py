@@ -85,7 +85,7 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     report = (folder / "report.md").read_text()
     shown = re.findall(r"\]\((.*\.png)\)", report)
     assert sorted(shown) == sorted(path.name for path in folder.glob("*.png"))
-    assert len(shown) == 12
+    assert len(shown) == 15
     assert all(len(Image.open(folder / name).getcolors()) > 20 for name in shown)
     with (folder / "error-rates.csv").open() as table:
         assert {row["corrupt"] for row in csv.DictReader(table)} == {"0"}
@@ -97,4 +97,6 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     assert found["PNC's PER is below DMF's"] == "holds only with aligned phase"
     assert found["The relay's queue for B is shorter under HDMF than under DNC"] == "holds"
     assert found["A's queue is shorter under HDMF than under DNC"] == "does not hold"
+    unharmed = found["With OFDM, a delay hardly changes any loss (not in the paper)"]
+    assert unharmed == "holds only for delays from 8 to 16 samples"
     assert all(f"| {each['claim']} | {each['verdict']} |" in report for each in stored)

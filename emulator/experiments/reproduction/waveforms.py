@@ -1,0 +1,71 @@
+"""Beyond the paper: loss against B's delay, with a single carrier and with OFDM."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from twrc.channel.base.ofdm import PREFIX
+from twrc.emulator.experiments.reproduction.comparisons import lower
+from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, Curve, Curves
+from twrc.emulator.experiments.reproduction.figures import STYLES
+from twrc.emulator.experiments.reproduction.judging import Estimate, Finding, both, similar, verdict
+from twrc.emulator.experiments.sweeps.drawing import LABELS, draw_rate, new_figure, save
+from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.scenario.scenario import Scenario
+
+_PROTOCOLS = "hdmf", "pnc", "anc", "hdmf-plus"
+_DELAYS, _QUICK_DELAYS = (0, 0.5, 4, 8, 12, 16, 18, 20, 24, 32), (0, 8, 16, 24)
+_FEWER_SLOTS = 2
+
+
+def delayed_scenarios(quick: bool, slots: int, seed: int) -> list[Scenario]:
+    """Return OFDM's points. The single carrier's are those of the timing experiment."""
+    keys = EXPERIMENTS["timing"].keys
+    shared = Scenario(**keys, waveform="ofdm", slots=slots // _FEWER_SLOTS, seed=seed)
+    grid = itertools.product(_PROTOCOLS, _QUICK_DELAYS if quick else _DELAYS)
+    return [shared.replace(protocol=name, timing_offset=delay) for name, delay in grid]
+
+
+def draw_delays(folder: Path, curves: Curves, rows: list[Row]) -> None:
+    """Write the figure, with a panel for each waveform."""
+    figure, (panels,) = new_figure(1, 2, 3.6, sharey=True)
+    waveforms = {"Single carrier": curves.of("timing", "random"), "OFDM": _by_protocol(rows)}
+    for axes, (title, drawn) in zip(panels, waveforms.items(), strict=True):
+        for name in _PROTOCOLS:
+            draw_rate(axes, drawn[name], drawn[name].values(), "loss", name, STYLES[name])
+        axes.set(title=title, xlabel=LABELS["timing_offset"])
+    panels[0].set_ylabel(LABELS["loss"])
+    panels[1].axvline(PREFIX, color="gray", linestyle=":", label="end of the prefix")
+    save(figure, folder / "delay.png", EXPERIMENTS["timing"].title)
+
+
+def judge_delays(rows: list[Row]) -> Iterator[dict[str, Any]]:
+    """Yield the verdicts that carry the paper's claim on synchronisation over to OFDM."""
+    curves = _by_protocol(rows)
+    wins = lower("", "loss", ["hdmf"], ["pnc", "anc"], PREFIX, lambda delay: delay > 0)
+    findings = {
+        "With OFDM, HDMF out of step loses less than PNC and ANC": wins(lambda _: curves),
+        "With OFDM, a delay hardly changes any loss (not in the paper)": _unharmed(curves),
+    }
+    for claim, found in findings.items():
+        yield {
+            "figure": "delay",
+            "claim": claim,
+            "verdict": verdict({"with OFDM": found}, "for delays {} samples"),
+            "evidence": {"OFDM": found.evidence},
+        }
+
+
+def _by_protocol(rows: list[Row]) -> dict[str, Curve]:
+    return {
+        name: {row["timing_offset"]: row for row in rows if row["protocol"] == name}
+        for name in _PROTOCOLS
+    }
+
+
+def _unharmed(curves: dict[str, Curve]) -> Finding:
+    losses = [{x: Estimate.of(row, "loss") for x, row in c.items()} for c in curves.values()]
+    supports = {x: both(*(similar(each[x], each[0]) for each in losses)) for x in losses[0] if x}
+    quoted = ", ".join(f"{curves['pnc'][x]['loss']:.3g} at {x}" for x in (0, PREFIX, 24))
+    return Finding(supports, f"pnc: {quoted}")
