@@ -64,7 +64,7 @@ def _attach_streams(
                 f"{address} is not a loopback address, and GNU Radio's blocks have no keys; "
                 "that needs `twrc channel --insecure`"
             )
-    context = stack.enter_context(zmq.Context())
+    context, rate = stack.enter_context(zmq.Context()), session.scenario.samples_per_s
     inputs = {role: Input(role, address, context, stack) for role, address in inject.items()}
     taps = {role: Tap(role, address, context, stack) for role, address in tap.items()}
     session.pipeline.observers += [*inputs.values(), *taps.values()]
@@ -79,9 +79,14 @@ def _attach_streams(
     def describe_taps() -> dict[str, Any]:
         if in_process and session.pipeline.plan.ended_at is not None:  # This result is the last.
             close_taps()
-        return {role: one.describe() for role, one in taps.items()}
+        return {role: one.describe() | {"sample_rate_hz": rate} for role, one in taps.items()}
 
     stack.callback(close_taps)
     session.attached["taps"] = describe_taps
     for role, one in taps.items():
-        log.warning("what %s hears is published at %s", NAMES[role], one.address)
+        log.warning(
+            "what %s hears (%.10g samples a second) is published at %s",
+            NAMES[role],
+            rate,
+            one.address,
+        )

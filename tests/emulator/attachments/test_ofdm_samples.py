@@ -86,6 +86,7 @@ def test_stock_blocks_recover_the_constellation_from_a_tap(warm_terminals, tmp_p
     rig.until(lambda result: result["taps"]["b"]["connected"], "the flowgraph's subscription")
     with twrc.Remote(rig.address) as remote:
         remote.resume()
-    assert rig["channel"].result()["taps"]["b"]["dropped"] == 0
+    counts = rig["channel"].result()["taps"]["b"]
+    assert (counts["dropped"], counts["sample_rate_hz"]) == (0, 1.92e6)
     wait_until(lambda: spectra.stat().st_size >= 100 * 64 * 8, "all subcarriers")
     assert_qpsk(np.fromfile(spectra, np.complex64).reshape(-1, 64)[:, DATA])
