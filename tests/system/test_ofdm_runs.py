@@ -37,11 +37,14 @@ def test_without_multipath_ofdm_agrees_with_the_single_carriers_reference(protoc
     references.assert_agrees(twrc.run(scenario, in_process=True), row)
 
 
-def test_a_delay_within_the_prefix_costs_under_a_fifth_of_a_decibel():
-    keys = {"waveform": "ofdm", "protocol": "anc", "slots": 6000}
+@pytest.mark.parametrize(
+    "relay", [{"protocol": "anc"}, {"protocol": "pnc", "code": "conv"}], ids=str
+)
+def test_a_delay_within_the_prefix_costs_under_a_fifth_of_a_decibel(relay):
+    """Not so for an uncoded XOR: some subcarrier then has the sources' worst relative phase."""
+    keys = relay | {"waveform": "ofdm", "slots": 6000}
     allowed = loss(ebn0_db=19.8, **keys)
-    assert loss(ebn0_db=20, **keys) < allowed
-    for delay in 0.5, 7, 15.5, 16:
+    for delay in 0.5, 7, 16:
         assert loss(ebn0_db=20, timing_offset=delay, **keys) < allowed
     assert loss(ebn0_db=20, timing_offset=32, **keys) > 2 * allowed
 

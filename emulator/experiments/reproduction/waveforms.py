@@ -9,7 +9,7 @@ from twrc.channel.base.ofdm import PREFIX
 from twrc.emulator.experiments.reproduction.comparisons import lower
 from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, Curve, Curves
 from twrc.emulator.experiments.reproduction.figures import STYLES
-from twrc.emulator.experiments.reproduction.judging import Estimate, Finding, both, similar, verdict
+from twrc.emulator.experiments.reproduction.judging import Estimate, Finding, similar, verdict
 from twrc.emulator.experiments.sweeps.drawing import LABELS, draw_rate, new_figure, save
 from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.scenario.scenario import Scenario
@@ -43,10 +43,11 @@ def draw_delays(folder: Path, curves: Curves, rows: list[Row]) -> None:
 def judge_delays(rows: list[Row]) -> Iterator[dict[str, Any]]:
     """Yield the verdicts that carry the paper's claim on synchronisation over to OFDM."""
     curves = _by_protocol(rows)
-    wins = lower("", "loss", ["hdmf"], ["pnc", "anc"], PREFIX, lambda delay: delay > 0)
+    wins = lower("", "loss", ["hdmf"], ["pnc", "anc"], PREFIX // 2, lambda delay: delay > 0)
     findings = {
         "With OFDM, HDMF out of step loses less than PNC and ANC": wins(lambda _: curves),
-        "With OFDM, a delay hardly changes any loss (not in the paper)": _unharmed(curves),
+        "With OFDM, ANC loses about as much as in step": _unharmed(curves["anc"]),
+        "With OFDM, PNC loses about as much as in step": _unharmed(curves["pnc"]),
     }
     for claim, found in findings.items():
         yield {
@@ -64,8 +65,7 @@ def _by_protocol(rows: list[Row]) -> dict[str, Curve]:
     }
 
 
-def _unharmed(curves: dict[str, Curve]) -> Finding:
-    losses = [{x: Estimate.of(row, "loss") for x, row in c.items()} for c in curves.values()]
-    supports = {x: both(*(similar(each[x], each[0]) for each in losses)) for x in losses[0] if x}
-    quoted = ", ".join(f"{curves['pnc'][x]['loss']:.3g} at {x}" for x in (0, PREFIX, 24))
-    return Finding(supports, f"pnc: {quoted}")
+def _unharmed(curve: Curve) -> Finding:
+    losses = {delay: Estimate.of(row, "loss") for delay, row in curve.items()}
+    supports = {delay: similar(loss, losses[0]) for delay, loss in losses.items() if delay}
+    return Finding(supports, ", ".join(f"{losses[x].value:.3g} at {x}" for x in _QUICK_DELAYS))

@@ -97,6 +97,7 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     assert found["PNC's PER is below DMF's"] == "holds only with aligned phase"
     assert found["The relay's queue for B is shorter under HDMF than under DNC"] == "holds"
     assert found["A's queue is shorter under HDMF than under DNC"] == "does not hold"
-    unharmed = found["With OFDM, a delay hardly changes any loss (not in the paper)"]
+    assert found["With OFDM, HDMF out of step loses less than PNC and ANC"] == "does not hold"
+    unharmed = found["With OFDM, ANC loses about as much as in step"]
     assert unharmed == "holds only for delays from 8 to 16 samples"
     assert all(f"| {each['claim']} | {each['verdict']} |" in report for each in stored)

@@ -71,6 +71,15 @@ def test_opposite_cfos_leave_only_their_interference_and_a_common_one_none(csi):
     assert error_db(*uplink(50, cfo_a_hz=9000, cfo_b_hz=9000, **keys)[:3]) < -70
 
 
+@pytest.mark.parametrize("csi", ["perfect", "pilots"])
+@pytest.mark.parametrize("delay", [0.5, 2.9, 3.1, 7, 13.5, 15.5, 16])
+def test_a_delay_within_the_prefix_only_turns_the_subcarriers(delay, csi):
+    keys = {"multipath": "flat", "fading": "none", "ebn0_db": "inf"}
+    sent, y, estimate, _ = uplink(5, csi=csi, timing_offset=delay, **keys)
+    assert error_db(sent, y, estimate) < -90
+    assert abs(20 * np.log10(abs(estimate.coefficients))).max() < 0.2
+
+
 def test_the_phase_is_held_to_the_end_of_the_longest_frame():
     keys = {"symbols": 16384, "cfo_a_hz": 600, "cfo_b_hz": -450, "multipath": "flat"}
     sent, y, csi, _ = uplink(15, csi="pilots", ebn0_db=10, fading="none", **keys)
