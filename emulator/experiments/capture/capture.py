@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.topology import topology_of
 from twrc.emulator.experiments.capture.arrays import Capture, layout_of
 from twrc.emulator.scenario.scenario import DEFAULT_SLOTS, Scenario
 
@@ -25,7 +24,7 @@ def capture(scenario: Scenario | None = None, /, **keys: Any) -> Capture:
     if scenario is not None and not isinstance(scenario, Scenario):
         raise TypeError("capture takes a twrc.Scenario; twrc.load_scenario reads one from a file")
     resolved = (scenario or Scenario()).replace(**keys | {"speed": "max"}).resolved(DEFAULT_SLOTS)
-    if len(topology_of(resolved).relays) > 1:
+    if resolved.relays > 1:
         raise InputError("capture needs relays = 1: its arrays are the stages of one relay")
     if resolved.half_duplex:
         raise InputError(

@@ -45,7 +45,7 @@ def plot(
     """Return a figure of a sweep's rows, 3.5 inches wide: one column of a paper.
 
     rows: from `twrc.sweep`, from several joined, or from `csv.DictReader` on a sweep.csv.
-    y: a column, or several. A rate gets its 95% intervals, and a log axis if it spans a decade.
+    y: a column, or several. A rate gets its 95% intervals, and a log axis if it varies widely.
     x: a setting; by default the numeric one with most values. The others give the curves.
     """
     load_matplotlib()
@@ -76,8 +76,10 @@ def plot(
         ylabel = ", ".join([*map(_label, dict.fromkeys(measures)), *direction])
         axes.set(xlabel=_label(curves.axis), ylabel=ylabel)
         bottom, top = axes.get_ylim()
-        if top < 10 * bottom:  # Within a decade, a log axis has few ticks and awkward ones.
+        if top < 30 * bottom:  # A short log axis has few ticks, and awkward ones.
             axes.set_yscale("linear")
+        if curves.numeric and not any((row[curves.axis] or 0) % 1 for row in table):
+            axes.locator_params("x", integer=True)
         axes.grid(alpha=0.3, linewidth=0.5)
         _add_legend(figure, legend_entries(figure))
     return figure

@@ -24,6 +24,7 @@ _TITLE_KEYS = ("protocol", "modulation", "ebn0_db", "fading", "phase")
 _BOUND_KEYS = (
     *("modulation", "symbols", "code", "code_rate", "fill_a", "fill_b", "ebn0_db", "fading"),
     *("rician_k_db", "gain_a_db", "gain_b_db", "power_a_db", "power_b_db", "power_relay_db"),
+    *("relays", "link_gains_db"),
 )
 
 
@@ -55,7 +56,7 @@ def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
     if any(row["channel_trace"] or row["events"] or row["multipath"] != "flat" for row in rows):
         return
     keys = _BOUND_KEYS
-    links = {(row[axis], *(row[key] for key in keys)): row for row in rows}
+    links = {(row[axis], *(str(row[key]) for key in keys)): row for row in rows}
     if len(links) == len({row[axis] for row in rows}):
         bounds = [loss_bound(Scenario(**{key: r[key] for key in keys})) for r in links.values()]
         draw_reference(axes, [row[axis] for row in links.values()], bounds, "bound")

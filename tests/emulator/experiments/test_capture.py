@@ -113,6 +113,7 @@ def test_the_manual_lists_every_array_and_its_file_opens_like_the_kept_one(tmp_p
     ("keys", "message"),
     [
         ({"slots": 10**12}, r"1 GiB, which is 139,\d+ slots"),
+        ({"relays": 2}, "needs relays = 1"),
         ({"schedule": "dnc"}, "needs schedule = continuous"),
     ],
 )

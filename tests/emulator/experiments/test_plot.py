@@ -8,6 +8,7 @@ import pytest
 from shortcuts import simulate
 
 import twrc
+from twrc.emulator.experiments.sweeps import plot
 from twrc.emulator.experiments.sweeps.shown_rows import ShownRows
 from twrc.emulator.experiments.sweeps.table import write_csv
 from twrc.emulator.scoring import notebook
@@ -58,6 +59,14 @@ def test_a_built_in_protocol_is_a_level_line_across_an_options_axis():
         "DMF": [[0, level], [1, level]],
         "Mine": [[1, own], [2, own]],
     }
+
+
+def test_the_bound_in_a_sweeps_picture_is_that_of_its_chain(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(plot, "save", lambda *_: None)
+    monkeypatch.setattr(plot, "draw_reference", lambda _, xs, bounds, __: drawn.extend(bounds))
+    twrc.sweep(relays=[1, 2], out=tmp_path, **KEYS)
+    assert 1 - drawn[1] == pytest.approx((1 - drawn[0]) ** 1.5)  # Three hops, against two.
 
 
 def test_a_pdf_is_a_column_wide_with_real_fonts_whatever_the_users_settings(rows):
