@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from twrc.channel.base.delay_profiles import profile_name
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import MAX_DEPTH, MAX_DIGITS, check_sizes
 from twrc.channel.base.text_file import read_text
@@ -45,7 +46,7 @@ def overridden(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any
 def read_keys(path: Path) -> dict[str, Any]:
     """Return a file's keys, unchecked. A key may be in any case, and have dashes as options do.
 
-    A relative `channel_trace` is taken from the file's own folder.
+    A relative `channel_trace` or `multipath` file is taken from the file's own folder.
     """
     text = read_text(path, MAX_SCENARIO_BYTES).replace("\xa0", " ")
     try:
@@ -64,6 +65,10 @@ def read_keys(path: Path) -> dict[str, Any]:
         keys[key] = value
     if isinstance(trace := keys.get("channel_trace"), str) and trace.strip():
         keys["channel_trace"] = str(path.absolute().parent / trace)
+    profile = keys.get("multipath")
+    # A sweep's file may list several profiles in one text.
+    if isinstance(profile, str) and profile.strip() and not profile_name(profile.split(",")[0]):
+        keys["multipath"] = str(path.absolute().parent / profile)
     return keys
 
 

@@ -76,3 +76,9 @@ def test_a_results_scenario_can_be_run_again():
     first = twrc.run(twrc.Scenario(ebn0_db="inf", slots=50, speed="max"), in_process=True)
     again = twrc.run(twrc.Scenario(**first["scenario"]), in_process=True)
     assert (again["scenario"], again["digest"]) == (first["scenario"], first["digest"])
+
+
+def test_a_delay_profiles_file_is_taken_from_the_scenarios_folder(tmp_path):
+    for given, read in ("room.csv", str(tmp_path / "room.csv")), ("ETU", "etu"):
+        (tmp_path / "lab.toml").write_text(f'multipath = "{given}"')
+        assert twrc.load_scenario(tmp_path / "lab.toml").multipath == read
