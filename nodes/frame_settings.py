@@ -26,10 +26,10 @@ class FrameSettings(LinkSettings):
     """What a frame holds. With a code or a chain, an unset `symbols` grows until a frame fits."""
 
     modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
-        default="qpsk", description="The constellation of all three transmitters."
+        default="qpsk", description="The constellation of every transmitter."
     )
     code: Annotated[str, OneOf(("none", "conv", "ldpc"))] = Field(
-        default="none", description="The channel code of all three transmitters."
+        default="none", description="The channel code of every transmitter."
     )
     code_rate: Annotated[str, OneOf(RATES)] = Field(default="1/2", description="The code's rate.")
     fill_a: Real = Field(

@@ -31,7 +31,7 @@ class ChannelSettings(SamplingSettings):
     """What the channel needs to know. The radios' settings extend these."""
 
     ebn0_db: Real = Field(
-        default=25.0, ge=-100, description="Eb/N0 in dB at all three receivers; inf is noiseless."
+        default=25.0, ge=-100, description="Eb/N0 in dB at every receiver; inf is noiseless."
     )
     gain_a_db: Real = Field(
         default=0.0, ge=-100, le=100, description="Mean gain of A's link in dB."
@@ -45,7 +45,7 @@ class ChannelSettings(SamplingSettings):
         default=0.0, ge=-100, le=60, description="A relay's transmit power in dB."
     )
     fading: Annotated[str, OneOf(_STEADY_SHARES)] = Field(
-        default="rayleigh", description="The fading model of both links."
+        default="rayleigh", description="The fading model of every link."
     )
     phase: Annotated[Literal["random", "aligned"], AnyCase] = Field(
         default="random", description="Keep each coefficient's phase, or make it real and positive."

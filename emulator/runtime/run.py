@@ -51,6 +51,6 @@ def run(
         from twrc.emulator.runtime.in_process import run_in_process
 
         return shown(run_in_process(resolved, attachments=attachments, services=services))
-    from twrc.emulator.runtime.launching.launcher import run_in_four_processes
+    from twrc.emulator.runtime.launching.launcher import run_in_processes
 
-    return shown(run_in_four_processes(resolved, attachments=attachments, services=services))
+    return shown(run_in_processes(resolved, attachments=attachments, services=services))

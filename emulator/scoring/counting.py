@@ -1,4 +1,4 @@
-"""The kernel that joins the three nodes' reports, slot by slot, into counts."""
+"""The kernel that joins the nodes' reports, slot by slot, into counts."""
 
 from enum import IntEnum
 

@@ -4,16 +4,20 @@ The parts are the functions in PARTS. Together they take some minutes, and `spee
 machine.
 """
 
+import random
 import resource
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 from chain_references import PROTOCOLS, ROWS, checked_loss, row_id, transfer
+from mishaps import OUTAGES_S, Exchange
 from shortcuts import simulate
+from warm import WarmParent, WarmTerminals
 
 import twrc
 
@@ -38,6 +42,31 @@ def files():
             result, share = transfer(Path(folder), 1_000_000, relays=8, protocol=protocol)
         print(f"{protocol}: loss {result['total']['loss']:.3f}, used {share:.3f}", flush=True)
         assert share >= 0.8
+
+
+def faults():
+    """Kill or freeze each process during a transfer, paced and not, and check every byte."""
+    chance = random.Random(1)
+    for pace in ("--slot-ms=2", "--speed=max"):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            WarmParent() as parent,
+            WarmTerminals(Path(folder), parent) as terminals,
+        ):
+            scenario = "--relays=3", "--protocol=hdmf-plus", "--batch=4", "--seed=1", pace
+            exchange = Exchange(terminals, "transfer", scenario)
+            rig = exchange.rig.start("relay2", "relay3")
+            for role in ("relay2", "relay", "relay3", "a", "relay2", "b", "channel"):
+                for harm, mend in ((rig.kill, rig.start), (rig.freeze, rig.thaw)):
+                    exchange.moves()
+                    harm(role)
+                    time.sleep(chance.choice(OUTAGES_S))
+                    mend(role)
+                exchange.moves()
+                assert rig.result()["total"]["corrupt"] == 0
+            arrived = [exchange.arrived(role) for role in "ab"]
+            exchange.finish()
+        print(f"{pace}: 14 faults within the first {arrived} bytes, and none wrong", flush=True)
 
 
 def cpu():
@@ -65,7 +94,7 @@ def speed():
     print({key: result[key] for key in ("achieved_speed", "late_slots", "lateness_ms")})
 
 
-PARTS = {part.__name__: part for part in (references, corruption, files, cpu, speed)}
+PARTS = {part.__name__: part for part in (references, corruption, files, faults, cpu, speed)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

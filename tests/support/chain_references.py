@@ -19,9 +19,9 @@ def row_id(row):
 
 def checked_loss(row, protocol, **keys):
     """Losses come in runs: allow four of three times the binomial standard error, plus 5%."""
-    given = {key: row[key] for key in ("ebn0_db", "fading", "phase", "relays", "slots")}
-    total, expected = simulate(**given, protocol=protocol, **keys)["total"], float(row[protocol])
-    assert (total["offered"], total["corrupt"]) == (2 * int(row["slots"]), 0)
+    given = {key: row[key] for key in ("ebn0_db", "fading", "phase", "relays", "slots")} | keys
+    total, expected = simulate(**given, protocol=protocol)["total"], float(row[protocol])
+    assert (total["offered"], total["corrupt"]) == (2 * int(given["slots"]), 0)
     error = 3 * math.sqrt(expected * (1 - expected) / total["offered"])
     assert abs(total["loss"] - expected) <= 4 * error + 0.05 * expected, (total["loss"], expected)
     return total["loss"]

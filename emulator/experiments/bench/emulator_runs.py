@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from twrc.channel.base.errors import TwrcError
-from twrc.emulator.runtime.launching.launcher import run_in_four_processes
+from twrc.emulator.runtime.launching.launcher import run_in_processes
 from twrc.emulator.runtime.run import run
 from twrc.emulator.runtime.status import RunStatus
 from twrc.emulator.scenario.scenario import Scenario
@@ -30,7 +30,7 @@ class TimedRun:
         self._seconds, self._symbols = seconds, scenario.symbols
         self._marks: list[tuple[float, int]] = []
         self._over = False
-        run_in_four_processes(scenario.resolved(None), self._note, lambda: self._over)
+        run_in_processes(scenario.resolved(None), self._note, lambda: self._over)
 
     @property
     def symbols_per_s(self) -> float:

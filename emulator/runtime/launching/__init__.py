@@ -1,1 +1,1 @@
-"""Starting the four processes, and leaving none behind."""
+"""Starting a run's processes, and leaving none behind."""

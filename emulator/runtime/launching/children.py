@@ -1,4 +1,4 @@
-"""Starting the four processes, hearing from them, and leaving none behind."""
+"""Starting a run's processes, hearing from them, and leaving none behind."""
 
 import contextlib
 import functools
@@ -39,7 +39,7 @@ class Child:
 class Children:
     """The processes of one run, and a loopback port on which its channel listens.
 
-    The port is bound here and handed down, so all four start at once and nobody can take it.
+    The port is bound here and handed down, so all start at once and nobody can take it.
     fork: children are copies of this process, and not fresh interpreters.
     """
 

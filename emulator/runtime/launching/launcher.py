@@ -1,4 +1,4 @@
-"""A run in four processes."""
+"""A run in processes: the channel, and one for each node."""
 
 import contextlib
 import importlib
@@ -26,7 +26,7 @@ _EXIT_PATIENCE_S = 2.0
 _VERDICT_PATIENCE_S = 20.0
 
 
-def run_in_four_processes(
+def run_in_processes(
     scenario: Scenario,
     show: ShowRun | None = None,
     stopping: Callable[[], bool] = lambda: False,
@@ -36,7 +36,7 @@ def run_in_four_processes(
 ) -> Result:
     """Run a resolved scenario. services: by role, what an endpoint carries."""
     fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
-    if fork:  # What all four need is imported once. Each loads or compiles only its own kernels.
+    if fork:  # What all need is imported once. Each loads or compiles only its own kernels.
         for module in ("twrc.channel.base.kernels.compiled", "twrc.emulator.runtime.processes"):
             importlib.import_module(module)
         cache_folder()

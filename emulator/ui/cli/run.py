@@ -42,9 +42,9 @@ def run(path: Path | None, in_process: bool, as_json: bool, **options: Any) -> N
         with die_on_signal():
             from twrc.emulator.runtime.in_process import run_in_process as start
     else:
-        from twrc.emulator.runtime.launching.launcher import run_in_four_processes
+        from twrc.emulator.runtime.launching.launcher import run_in_processes
 
-        start = functools.partial(run_in_four_processes, fork=True)
+        start = functools.partial(run_in_processes, fork=True)
     with stop_on_signal() as stopping, RunView(scenario, list(files.values())) as view:
         result = start(scenario, view.show, stopping, options, services)
     if not piped:

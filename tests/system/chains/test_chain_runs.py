@@ -15,7 +15,7 @@ WAYS = "a_to_b", "b_to_a"
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("row", ROWS, ids=row_id)
 def test_loss_agrees_with_the_reference(row, protocol):
-    checked_loss(row, protocol, turnaround=64)  # Longer steps take fewer rounds.
+    checked_loss(row, protocol, slots=6000, turnaround=32)  # tests/endurance has the full length.
 
 
 @pytest.mark.parametrize(
@@ -54,9 +54,8 @@ def test_every_protocol_carries_frames_and_all_three_views_carry_most(code, csi)
 
 
 def test_at_low_ebn0_nothing_corrupt_is_accepted():
-    total = simulate(relays=3, protocol="hdmf-plus", ebn0_db=14, slots=20_000, turnaround=256)[
-        "total"
-    ]
+    keys = {"relays": 3, "protocol": "hdmf-plus", "ebn0_db": 12, "turnaround": 256}
+    total = simulate(**keys, slots=20_000)["total"]
     assert total["corrupt"] == 0 < min(total["delivered"], total["damaged"], total["dropped"])
 
 

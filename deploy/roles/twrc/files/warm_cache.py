@@ -1,4 +1,4 @@
-"""Compile every kernel that the four processes may need: importing its module does that."""
+"""Compile every kernel that a process may need: importing its module does that."""
 
 import importlib
 import pkgutil
