@@ -53,6 +53,11 @@ def test_a_unit_that_stores_something_keeps_both(render, role, arguments, flags)
     assert ("execstartpre" in unit) == (role == "channel" or "--udp" in arguments)
 
 
+def test_a_further_relays_unit_gives_its_number(render):
+    command = shlex.split(render("relay12")["execstart"])
+    assert (command[1], command[4]) == ("relay", "12")
+
+
 def test_starts_are_limited_unless_good_runs_would_use_them_up(render):
     assert render("relay")["startlimitburst"] == "30"
     assert render("a", "--send", "x", twrc_restart="on-failure")["startlimitburst"] == "30"
