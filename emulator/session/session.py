@@ -93,7 +93,8 @@ class Session:
             case "status":
                 return self._status()
             case "watch":
-                return {**self._status(), **self._monitor.snapshot(), "result": self._brief()}
+                snapshot = self._monitor.snapshot(request.arguments.get("relay", 0))
+                return {**self._status(), **snapshot, "result": self._brief()}
             case "set":
                 if self._old_endpoints and check_change(request.arguments).get("delay_ms"):
                     raise _too_old(min(self._old_endpoints), "delay_ms")

@@ -3,12 +3,10 @@
 import msgpack
 
 import twrc
-from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Request
 from twrc.emulator.session.session import Session
-from twrc.nodes.endpoint.endpoint import build_endpoint
+from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.own.protocol import load_if_own
-from twrc.nodes.relay.relay import Relay
 
 
 class Stepped:
@@ -17,8 +15,8 @@ class Stepped:
     def __init__(self, watched=True, **keys):
         self.scenario = scenario = twrc.Scenario(**{"seed": 1, "speed": "max"} | keys)
         self.session = Session(scenario)
-        self.radios = {role: build_endpoint(scenario, role) for role in ENDPOINTS}
-        self.radios["relay"] = Relay(scenario, load_if_own(scenario.protocol))
+        roles, own = self.session.pipeline.topology.roles, load_if_own(scenario.protocol)
+        self.radios = {role: build_radio(scenario, role, own=own) for role in roles}
         self.replies = {role: [] for role in self.radios}
         self.session.answer(Request("pause"))
         if watched:

@@ -64,10 +64,13 @@ class Constellation:
         self.layout = style.new_card(self._heading, self._key, plot)
         self.layout.stylesheets = [":host { flex: 0 0 max(300px, 41vh) !important; }"]
 
-    def show(self, scatter: Scatter | None, modulation: str) -> None:
+    def show(self, scatter: Scatter | None, snapshot: dict[str, Any]) -> None:
         """Draw a slot."""
         if scatter is None:
             return
+        modulation, relays = snapshot["result"]["scenario"]["modulation"], style.relays_in(snapshot)
+        left, own, right = style.node_names(relays)[snapshot.get("relay", 0) :][:3]
+        title = _TITLE if relays == 1 else f"What relay {own} heard"
         samples, h, view = scatter.samples, scatter.h, scatter.view
         alphabet, width = CONSTELLATIONS[modulation].points, CONSTELLATIONS[modulation].bits
         a, b = np.divmod(np.arange(len(alphabet) ** 2 if h.any() else 0), len(alphabet))
@@ -77,13 +80,20 @@ class Constellation:
             colours, meaning = _LABEL_COLOURS[labels], _VIEWS[view]
             bits = np.array([f"{label:0{width}b}" for label in labels])
         else:
-            sent = [(name, each) for name, each, on in zip("AB", (a, b), h, strict=True) if on]
-            colours, meaning = np.full(len(a), style.FAINT), "|".join(name for name, _ in sent)
+            sent = [
+                (name, each) for name, each, on in zip((left, right), (a, b), h, strict=True) if on
+            ]
+            colours, meaning = (
+                np.full(len(a), style.FAINT),
+                "bits of " + "|".join(n for n, _ in sent),
+            )
             texts = ([f"{label:0{width}b}" for label in each] for _, each in sent)
             bits = np.array(["|".join(parts) for parts in zip(*texts, strict=True)])
         least = 1e-6 if h.any() else 1  # Noise alone should look as small as it is.
         # In steps, so that the axes hold still while the picture changes a little.
-        largest = 1.08 * max(np.abs(np.append(samples, points).view(np.float32)).max(), least)
+        largest = 1.05 * max(
+            np.abs(np.append(samples, 1.12 * points).view(np.float32)).max(), least
+        )
         reach = float(2 ** (np.ceil(6 * np.log2(largest)) / 6))
         self._corners.data = {"i": [-reach, reach], "q": [-reach, reach]}
         marked = np.array([scatter.marked] if scatter.mark else [], np.complex64)
@@ -96,8 +106,13 @@ class Constellation:
         self._points.data = _plane(points) | {"colour": colours.tolist(), "size": size}
         written = {"colour": colours[named].tolist(), "bits": bits[named].tolist()}
         self._labels.data = _plane(points[named]) | written
-        keys = {f"subcarrier {scatter.subcarrier}" if few else "samples": ("●", style.INK)}
-        self._heading.text = style.heading(_TITLE, keys if len(a) else {"only noise": ("", "")})
+        keys = {
+            f"subcarrier {scatter.subcarrier}".replace("-", "−") if few else "samples": (
+                "●",
+                style.INK,
+            )
+        }
+        self._heading.text = style.heading(title, keys if len(a) else {"only noise": ("", "")})
         keys = {f"noiseless: {meaning}": ("○", style.INK)} if len(a) else {}
         if scatter.mark:
             keys["deciding symbol" if scatter.mark.decided else "least sure"] = "◇", style.ALARM

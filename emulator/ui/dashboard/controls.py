@@ -12,7 +12,7 @@ from bokeh.models.widgets.sliders import Slider
 
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import Feed
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings import CHAIN_PROTOCOLS, PROTOCOLS
 
 _SLIDERS = {
     "ebn0_db": ("Eb/N0, dB", -5, 45, style.FAINT),
@@ -48,10 +48,14 @@ class Controls:
         self._pause, step = Button(label="Pause", **wide), Button(label="Step", **wide)
         self._pause.on_click(lambda: feed.command("resume" if self._paused else "pause"))
         step.on_click(lambda: feed.command("step"))
+        self._relay = Select(title="Relay in the plots", visible=False, **wide)
+        self._relay.css_classes = ["relay"]
+        self._relay.on_change("value", self._picked)
         self.layout = column(
             *self._sliders.values(),
             row(*self._choosers.values(), **wide),
             row(self._pause, step, **wide),
+            self._relay,
             styles=style.CARD | {"padding": "10px"},
             spacing=4,
             **wide,
@@ -66,11 +70,11 @@ class Controls:
             return
         self._following = True
         try:
-            self._follow(snapshot["settings"])
+            self._follow(snapshot["settings"], style.relays_in(snapshot))
         finally:
             self._following = False
 
-    def _follow(self, settings: dict[str, Any]) -> None:
+    def _follow(self, settings: dict[str, Any], relays: int) -> None:
         for key, slider in self._sliders.items():
             title, low, high, _ = _SLIDERS[key]
             value = float(settings[key])
@@ -79,9 +83,17 @@ class Controls:
             else:
                 slider.update(start=min(low, value), end=max(high, value))
                 slider.update(title=title, show_value=True, value=value)
-        for key, usual in (("protocol", PROTOCOLS), ("speed", _SPEEDS)):
+        numbers = style.node_names(relays)[1:-1]
+        shown = numbers[min(self._feed.relay, relays - 1)]
+        self._relay.update(visible=relays > 1, options=numbers, value=shown)
+        protocols = PROTOCOLS if relays == 1 else CHAIN_PROTOCOLS
+        for key, usual in (("protocol", protocols), ("speed", _SPEEDS)):
             text = settings[key] if isinstance(settings[key], str) else f"{settings[key]:g}"
             self._choosers[key].update(options=list(dict.fromkeys((*usual, text))), value=text)
+
+    def _picked(self, attr: str, old: str, new: str) -> None:
+        if not self._following and new in self._relay.options:
+            self._feed.relay = int(new) - 1
 
     def _changed(self, key: str, attr: str, old: Any, new: Any) -> None:
         if not self._following:

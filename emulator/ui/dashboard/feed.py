@@ -10,6 +10,10 @@ from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.emulator.session.remote import Remote
+from twrc.emulator.ui.dashboard import style
+from twrc.emulator.ui.dashboard.chain.hops import RecentHops
+from twrc.emulator.ui.dashboard.chain.picture import chain_picture
+from twrc.emulator.ui.dashboard.story.scatter import reported_scatter
 from twrc.emulator.ui.dashboard.story.telling import Story, tell
 from twrc.emulator.ui.dashboard.trends import Trends
 
@@ -31,13 +35,17 @@ class View:
 
 
 class Feed:
-    """Asks for a snapshot four times a second while a page is open, in a thread of its own."""
+    """Asks for a snapshot four times a second while a page is open, in a thread of its own.
+
+    relay: the place in a chain of the one whose slots the pages show.
+    """
 
     def __init__(self, channel: str, keys: str | Path | None) -> None:
         self._remote = Remote(channel, keys, timeout_s=2.0)
         self.address = self._remote.address
         self._view = View(trouble=f"waiting for the channel at {self.address}")
-        self._trends = Trends()
+        self.relay = 0
+        self._trends, self._hops = Trends(), RecentHops()
         self._commands: deque[tuple[str, dict[str, Any]]] = deque(maxlen=1024)
         self._refusal = ""
         self._wanted_at = time.monotonic()
@@ -66,7 +74,7 @@ class Feed:
                 continue
             try:
                 self._send_commands()
-                snapshot = self._remote._ask("watch")
+                snapshot = self._remote._ask("watch", relay=self.relay)
                 trends, story = self._trends.add(snapshot), self._story(snapshot)
                 self._view = View(snapshot, trends, story, "", self._refusal)
             except TwrcError as error:
@@ -76,9 +84,15 @@ class Feed:
                     self._view = replace(self._view, trouble=str(error), refusal="")
 
     def _story(self, snapshot: dict[str, Any]) -> Story:
-        before = self._view.snapshot
+        """A story that has not changed stays the same object, and is not drawn again."""
+        before, told = self._view.snapshot, self._view.story
         same = all(snapshot.get(key) == before.get(key) for key in ("story", "samples"))
-        return self._view.story if same else tell(snapshot)
+        if style.relays_in(snapshot) == 1:
+            return told if same and before and style.relays_in(before) == 1 else tell(snapshot)
+        html = chain_picture(snapshot, self._hops.add(snapshot["result"]))
+        if same and html == told.html:
+            return told
+        return Story(html, reported_scatter(snapshot, None) if snapshot["samples"] else None)
 
     def _send_commands(self) -> None:
         """The many values of a slider that is being dragged become one change."""

@@ -4,6 +4,7 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 
 from twrc.emulator.ui.dashboard import panels, style
+from twrc.emulator.ui.dashboard.chain.look import CHAIN
 from twrc.emulator.ui.dashboard.constellation import Constellation
 from twrc.emulator.ui.dashboard.controls import Controls
 from twrc.emulator.ui.dashboard.feed import PERIOD_S, Feed, View
@@ -23,7 +24,7 @@ class Page:
         self._controls, self._slots, self._trends = Controls(feed), SlotPlots(), TrendPlots()
         self._header = style.new_text("header", style.HEADER, height=34)
         self._constellation, self._responses = Constellation(), ResponsePlot()
-        self._story = style.new_text("story", STORY, text=self._shown.story.html)
+        self._story = style.new_text("story", STORY + CHAIN, text=self._shown.story.html)
         self._tables = style.new_text("tables", style.TABLES)
 
     def attach(self, document: Document) -> None:
@@ -58,12 +59,14 @@ class Page:
         result = snapshot["result"]
         self._controls.show(snapshot)
         self._tables.text = (
-            panels.totals(result) + panels.health(snapshot) + panels.changes(result["changes"])
+            panels.totals(result) + panels.health(snapshot) + panels.changes(snapshot)
         )
         if view.story is not before.story:
             self._story.text = view.story.html
-            self._constellation.show(view.story.scatter, result["scenario"]["modulation"])
-        if any(snapshot[key] != before.snapshot.get(key) for key in ("slots", "samples")):
+            self._constellation.show(view.story.scatter, snapshot)
+        if any(
+            snapshot.get(key) != before.snapshot.get(key) for key in ("slots", "samples", "relay")
+        ):
             self._slots.show(snapshot)
             self._responses.show(snapshot, view.story.scatter and view.story.scatter.subcarrier)
             self._trends.show(view.trends, result["changes"])

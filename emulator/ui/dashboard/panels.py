@@ -4,7 +4,7 @@ from html import escape
 from pathlib import PurePath
 from typing import Any
 
-from twrc.channel.topology import ROLES, name_roles
+from twrc.channel.topology import ENDPOINTS, name_roles
 from twrc.emulator.scoring.result import describe_change, fading_name, modulation_name
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import View
@@ -12,7 +12,7 @@ from twrc.emulator.ui.dashboard.trends import DIRECTIONS
 
 _LISTED_CHANGES = 3
 _USUAL = {"forward": "decode", "fill_a": 1, "fill_b": 1, "csi": "perfect"}
-_USUAL |= {"waveform": "single", "multipath": "flat"}
+_USUAL |= {"waveform": "single", "multipath": "flat", "relays": 1}
 
 
 def header(view: View) -> str:
@@ -60,15 +60,20 @@ def totals(result: dict[str, Any]) -> str:
 def health(snapshot: dict[str, Any]) -> str:
     """Tabulate who is there, and how promptly."""
     result, rows = snapshot["result"], ""
-    for role in ("channel", *ROLES):
-        away = role in snapshot["waiting_for"]
+    relays = [role for role in result["absent_slots"] if role not in ENDPOINTS]
+    groups = {role.capitalize(): [role] for role in ("channel", *ENDPOINTS)}
+    # A chain's relays share a row, with the worst figures of any.
+    groups["Relay" if len(relays) == 1 else "Relays"] = relays
+    for label, roles in groups.items():
+        away = any(role in snapshot["waiting_for"] for role in roles)
         mark = f'<span style="color:{style.ALARM if away else style.XOR}">●</span>'
-        pid = escape(str(result["processes"][role]))
-        name = f'<span title="process {pid}">{role.capitalize()}{" (away)" * away}</span>'
-        times = snapshot["reply_ms"].get(role, ())
+        pids = escape(", ".join(str(result["processes"][role]) for role in roles))
+        name = f'<span title="process {pids}">{label}{" (away)" * away}</span>'
+        timed = [snapshot["reply_ms"][role] for role in roles if role in snapshot["reply_ms"]]
+        times = map(max, zip(*timed, strict=True))
         reply = " / ".join(f"{time:.1f}" if time < 10 else f"{time:.0f}" for time in times)
-        absent = f"{result['absent_slots'][role]:,}" if role in ROLES else ""
-        rows += _row(f"{mark} {name}", reply, absent)
+        absent = [result["absent_slots"][role] for role in roles if role != "channel"]
+        rows += _row(f"{mark} {name}", reply, f"{max(absent):,}" if absent else "")
     late = "No slot has been paced."
     if ms := result["lateness_ms"]:
         late = (
@@ -79,10 +84,11 @@ def health(snapshot: dict[str, Any]) -> str:
     return f"{_table('Processes', columns, rows)}<p>{late}</p>"
 
 
-def changes(listed: list[dict[str, Any]]) -> str:
+def changes(snapshot: dict[str, Any]) -> str:
     """Tabulate the last few changes, the newest first."""
     rows = ""
-    for change in reversed(listed[-_LISTED_CHANGES:]):
+    count = _LISTED_CHANGES - (style.relays_in(snapshot) > 1)  # A chain has one more control.
+    for change in reversed(snapshot["result"]["changes"][-count:]):
         rows += _row(escape(describe_change(change)), f"{change['slot']:,}")
     return _table("Changes", ("from slot",), rows) if rows else ""
 

@@ -35,7 +35,7 @@ class SlotPlots:
         confidences = np.frombuffer(snapshot["confidences"], np.float32).reshape(-1, 2)
         slots = snapshot["first_slot"] + np.arange(len(h), dtype=float)
         gains_db = 20 * np.log10(np.where(h != 0, np.abs(h), np.nan))
-        known = confidences.any(axis=1, keepdims=True)
+        known = confidences.any(axis=1, keepdims=True) & h.all(axis=1, keepdims=True)
         shown = np.where(known, np.clip(confidences, *_CONFIDENCE_RANGE), np.nan)
         self._slots.data = {
             "slot": slots,

@@ -68,9 +68,22 @@ def heading(title: str, keys: Keys | None = None) -> str:
     return f"<b>{title}</b>" * bool(title) + legend
 
 
+def relays_in(snapshot: dict[str, Any]) -> int:
+    """Return how many relays a run has. An older channel does not say."""
+    return int(snapshot["result"]["scenario"].get("relays", 1))
+
+
+def node_names(relays: int) -> list[str]:
+    """Return the nodes' short names, from A to B."""
+    return ["A", *map(str, range(1, relays + 1)), "B"]
+
+
 def link_keys(snapshot: dict[str, Any]) -> Keys:
     """Return the legend of the two links at the relay that is shown."""
-    return {"A": ("━", A), "B": ("━", B)}
+    if (relays := relays_in(snapshot)) == 1:
+        return {"A": ("━", A), "B": ("━", B)}
+    left, own, right = node_names(relays)[snapshot["relay"] :][:3]
+    return {f"{left}–{own}": ("━", A), f"{own}–{right}": ("━", B)}
 
 
 def new_heading(title: str, keys: Keys | None = None) -> Any:

@@ -51,7 +51,8 @@ def _totals(result: dict[str, Any]) -> dict[str, float]:
 
 
 def _rates(since: dict[str, float]) -> dict[str, float]:
-    rates = {name: since[name] / since["slot"] for name in CHOICES}
+    choices = sum(since[name] for name in CHOICES)  # Each relay makes one in a slot.
+    rates = {name: since[name] / choices for name in CHOICES}
     for way in DIRECTIONS:
         for name, count in (("per", "forwarded"), ("loss", "offered")):
             frames = since[f"{count}_{way}"]

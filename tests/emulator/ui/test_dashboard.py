@@ -13,6 +13,8 @@ from rig import Rig
 from shortcuts import simulate
 from terminals import PATIENCE_S, TWRC, wait_until
 
+import twrc
+
 QUIET = "--disable-background-networking", "--disable-component-update", "--disable-quic"
 UNFADED = "--fading", "none", "--ebn0-db", 20, "--slot-ms", 5, "--seed", 1
 
@@ -55,7 +57,7 @@ def assert_fits(page):
     """Nothing needs scrolling, and nothing is cut off in the boxes of the story."""
     spare = "e => Math.min(e.clientWidth - e.scrollWidth, e.clientHeight - e.scrollHeight)"
     assert page.locator("html").evaluate(spare) == 0
-    assert min(page.locator("section").evaluate_all(f"all => all.map({spare})")) >= -1
+    assert min(page.locator("section, .chain").evaluate_all(f"all => all.map({spare})")) >= -1
 
 
 def await_choices(page, choices):
@@ -86,6 +88,8 @@ def test_dragging_a_gain_down_takes_the_relay_from_xor_to_direct(terminals, page
     expect(page.locator("section.A footer")).to_contain_text("B's frame was not forwarded")
     assert set(plotted(page, "labels", "bits")) == {"00", "01", "10", "11"}
     assert len(plotted(page, "mark", "i")) == 1
+    for unasked in ("Frequency response", "Relay in the plots"):
+        expect(page.get_by_text(unasked)).to_be_hidden()
     assert_fits(page)
 
     page.locator(".protocol select").select_option("anc")
@@ -144,6 +148,29 @@ def test_bits_show_for_test_traffic_and_go_when_a_user_sends_data(warm_terminals
     expect(page.locator("code")).to_have_count(0)
     wait_until(lambda: (i := plotted(page, "samples", "i")) and i == sorted(i), "sorted samples")
     page.goto("about:blank")
+
+
+def test_a_chain_shows_its_weak_hop_and_any_relays_links(terminals, page):
+    chain = "--relays", 3, "--link-gains-db", "0,0,-14,0", "--waveform", "ofdm", "--ebn0-db", 28
+    run = terminals.start(
+        "run", "--web", "--listen", "127.0.0.1:*", "--paused", "--seed", 1, *chain
+    )
+    page.goto(url_of(run))
+    expect(page.get_by_role("button", name="Resume")).to_be_visible()
+    with twrc.Remote(run.expect(r"channel at (\S+)\n")[1], timeout_s=PATIENCE_S) as remote:
+        remote.step(600)
+    expect(page.locator(".why")).to_contain_text("weak hop is between relay 2 and relay 3")
+    expect(page.locator(".hop")).to_have_count(4)
+    expect(page.locator(".sent")).to_have_count(3)
+    expect(page.locator(".protocol option", has_text="anc")).to_have_count(0)
+    page.locator(".relay select").select_option("3")
+    expect(page.get_by_text("What relay 3 heard")).to_be_visible()
+    expect(page.locator(".shown")).to_have_text("3")
+    expect(page.get_by_text("Frequency response")).to_be_visible()
+    wait_until(lambda: len(plotted(page, "responses", "colour")) == 4, "each link's response")
+    assert_fits(page)
+    page.goto("about:blank")
+    run.stop()
 
 
 def test_other_sites_pages_are_refused(warm_terminals):

@@ -272,6 +272,12 @@ def test_a_run_that_nobody_watches_is_not_observed(monkeypatch):
     assert run.watch()["story"] is None
 
 
+def test_settings_that_the_dashboard_does_not_know_are_no_crash():
+    snapshot = Stepped().step(5).watch()
+    snapshot["result"]["scenario"]["code"] = "polar"
+    assert "dashboard is too old" in tell(snapshot).html
+
+
 def test_an_older_channel_still_gets_its_constellation():
     snapshot = Stepped().step(5).watch()
     del snapshot["story"]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from twrc.channel.base.errors import InputError
 from twrc.emulator.ui.dashboard.story.facts import read_facts
 from twrc.emulator.ui.dashboard.story.picture import picture
 from twrc.emulator.ui.dashboard.story.reasons import mark, reason
@@ -28,7 +29,11 @@ def tell(snapshot: dict[str, Any]) -> Story:
         view = None if queued else Choice(min(snapshot["choices"][-1], Choice.AMPLIFIED))
         words = "The channel is too old to tell the story of a slot; upgrade twrc there."
         return Story(f'<p class="why">{words}</p>', reported_scatter(snapshot, view))
-    facts = read_facts(snapshot)
+    try:
+        facts = read_facts(snapshot)
+    except InputError:
+        words = "This dashboard is too old for the run's settings; upgrade twrc here."
+        return Story(f'<p class="why">{words}</p>')
     bits = replay(facts, snapshot["story"])
     uplink = bits.uplink if bits else None
     if uplink is None:

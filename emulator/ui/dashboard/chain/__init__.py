@@ -1,0 +1,1 @@
+"""A chain of relays: what each link lost of late, and its picture."""

@@ -1,0 +1,71 @@
+"""What each link of a chain lost, and what each relay sent, in the last slots."""
+
+import math
+import statistics
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import IntegerRows
+from twrc.emulator.ui.dashboard.trends import CHOICES, DIRECTIONS
+
+# Losses come in runs, so a shorter span would not hold still.
+SPAN_SLOTS = 2000
+# A link stands out if it surely loses this many times as much as the median of the others.
+_STANDING_OUT = 1.25
+
+
+class Hops(NamedTuple):
+    """Counts over some slots. sent, lost: (link, direction). choices: (relay, choice)."""
+
+    slots: int
+    sent: IntegerRows
+    lost: IntegerRows
+    choices: IntegerRows
+
+    def loss(self, link: int) -> float | None:
+        """Return the share that a link lost, of both directions' frames."""
+        sent = int(self.sent[link].sum())
+        return int(self.lost[link].sum()) / sent if sent else None
+
+    def weak_link(self) -> int | None:
+        """Return the link that loses most, unless that could be chance."""
+        # Few frames get far past a bad link, and their loss proves little.
+        sent, lost = self.sent.sum(axis=1).tolist(), self.lost.sum(axis=1).tolist()
+        least = [
+            (n - 3 * math.sqrt(max(n, 0))) / max(of, 1) for n, of in zip(lost, sent, strict=True)
+        ]
+        worst = int(np.argmax(least))
+        others = [self.loss(link) or 0 for link in range(len(sent)) if link != worst]
+        return worst if least[worst] > _STANDING_OUT * statistics.median(others) else None
+
+
+class RecentHops:
+    """Takes the differences of successive results."""
+
+    def __init__(self) -> None:
+        self._run: object = None
+        self._totals: deque[Hops] = deque()
+
+    def add(self, result: dict[str, Any]) -> Hops:
+        """Return the counts since at least `SPAN_SLOTS` ago, or since the run began."""
+        run, now = (result["processes"]["channel"], result["scenario"]["seed"]), _totals(result)
+        if run != self._run:
+            self._run, self._totals = run, deque([Hops(0, *(0 * each for each in now[1:]))])
+        if now.slots > self._totals[-1].slots:
+            self._totals.append(now)
+        while len(self._totals) > 1 and now.slots - self._totals[1].slots >= SPAN_SLOTS:
+            self._totals.popleft()
+        then = self._totals[0]
+        since = (new - old for new, old in zip(now[1:], then[1:], strict=True))
+        return Hops(now.slots - then.slots, *since)
+
+
+def _totals(result: dict[str, Any]) -> Hops:
+    sent, passed = (
+        np.array([[link[way][count] for way in DIRECTIONS] for link in result["links"]])
+        for count in ("sent", "passed")
+    )
+    choices = np.array([[relay[name] for name in CHOICES] for relay in result["relays"]])
+    return Hops(result["slots"], sent, sent - passed, choices)
