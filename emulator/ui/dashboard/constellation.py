@@ -8,6 +8,7 @@ from bokeh.palettes import Category10, Dark2
 
 from twrc.channel.base.kernels.arrays import Complexes
 from twrc.emulator.ui.dashboard import style
+from twrc.emulator.ui.dashboard.labelling import UNCROWDED_POINTS, place_labels
 from twrc.emulator.ui.dashboard.story.scatter import Scatter
 from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
@@ -16,9 +17,7 @@ _LABEL_COLOURS = np.array(
     ["#c2185b", "#6a3d9a", "#00838f", "#827717", *Category10[10][:6], *Dark2[6]]
 )
 _VIEWS = {Choice.DIRECT_A: "A's bits", Choice.DIRECT_B: "B's bits", Choice.DIFFERENTIAL: "A ⊕ B"}
-# The room that a label's digit takes, as a share of the plot's width and of its height.
-_DIGIT = 0.03, 0.05
-_UNCROWDED = 16
+_LABEL_COLUMNS = "i", "q", "colour", "bits", "right", "down"
 _TITLE = "What the relay heard"
 
 
@@ -29,7 +28,7 @@ class Constellation:
         self._samples = ColumnDataSource({"i": [], "q": []}, name="samples")
         self._others = ColumnDataSource({"i": [], "q": []})
         self._points = ColumnDataSource({"i": [], "q": [], "colour": [], "size": []}, name="points")
-        self._labels = ColumnDataSource({"i": [], "q": [], "colour": [], "bits": []}, name="labels")
+        self._labels = ColumnDataSource({name: [] for name in _LABEL_COLUMNS}, name="labels")
         self._mark = ColumnDataSource({"i": [], "q": []}, name="mark")
         self._corners = ColumnDataSource({"i": [-2, 2], "q": [-2, 2]})
         ranges = {name: DataRange1d(range_padding=0) for name in ("x_range", "y_range")}
@@ -49,7 +48,9 @@ class Constellation:
             source=self._labels,
             text_color="colour",
             text_align="center",
-            y_offset=-7,
+            text_baseline="middle",
+            x_offset="right",
+            y_offset="down",
             text_font={"value": style.DIGITS},
             text_font_size="12px",
             text_font_style="bold",
@@ -97,14 +98,17 @@ class Constellation:
         reach = float(2 ** (np.ceil(6 * np.log2(largest)) / 6))
         self._corners.data = {"i": [-reach, reach], "q": [-reach, reach]}
         marked = np.array([scatter.marked] if scatter.mark else [], np.complex64)
-        named = _with_room(points / (2 * reach), bits, scatter.marked / (2 * reach))
-        size = np.full(len(a), 12 if len(a) <= _UNCROWDED else 5)
+        side = 2 * reach
+        placed = place_labels(points / side, bits, scatter.marked / side if scatter.mark else None)
+        named, offsets = list(placed), np.array(list(placed.values()), complex)
+        size = np.full(len(a), 12 if len(a) <= UNCROWDED_POINTS else 5)
         self._samples.data, self._mark.data = _plane(samples), _plane(marked)
         self._others.data = _plane(scatter.others)
         few = scatter.subcarrier is not None
         self._dots.glyph.update(size=6 if few else 4, fill_alpha=0.9 if few else 0.35)
         self._points.data = _plane(points) | {"colour": colours.tolist(), "size": size}
         written = {"colour": colours[named].tolist(), "bits": bits[named].tolist()}
+        written |= {"right": offsets.real.copy(), "down": -offsets.imag}
         self._labels.data = _plane(points[named]) | written
         keys = {
             f"subcarrier {scatter.subcarrier}".replace("-", "−") if few else "samples": (
@@ -121,20 +125,3 @@ class Constellation:
 
 def _plane(values: Complexes) -> dict[str, Any]:
     return {"i": values.real.copy(), "q": values.imag.copy()}
-
-
-def _with_room(places: Complexes, texts: Any, first: complex) -> list[int]:
-    """Pick the points whose labels do not overlap, from those nearest to `first` outwards.
-
-    In a crowded plot, each label is written once.
-    """
-    picked: list[int] = []
-    room = 2 if len(places) > _UNCROWDED else 1
-    for index in np.argsort(np.abs(places - first)).tolist():
-        if len(places) > _UNCROWDED and texts[index] in texts[picked]:
-            continue
-        apart = places[picked] - places[index]
-        width = _DIGIT[0] * (len(texts[index]) + 0.3) * room
-        if not ((abs(apart.real) < width) & (abs(apart.imag) < _DIGIT[1] * room)).any():
-            picked.append(index)
-    return picked

@@ -6,6 +6,7 @@ import ipaddress
 import logging
 import signal
 import socket
+import warnings
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -46,6 +47,9 @@ async def _serve(listener: socket.socket, feed: Feed) -> None:
     http.add_sockets([listener])
     BaseServer(IOLoop.current(), application, http).start()
     await stopped.wait()
+    # What is still on its way to a browser gets cancelled now, which is no news.
+    logging.disable()
+    warnings.filterwarnings("ignore", "coroutine .* was never awaited")
 
 
 def is_own(headers: HTTPHeaders) -> bool:

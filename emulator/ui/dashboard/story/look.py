@@ -49,6 +49,6 @@ footer {{ padding: 0.25em; text-align: center; font-weight: bold; white-space: n
   font-size: 0.8em; color: {FAINT};
 }}
 .why {{ display: flex; align-items: center; justify-content: center; margin: 0; height: 2.5em; }}
-.why {{ font-size: 1.05em; text-align: center; }}
+.why {{ font-size: 1.05em; text-align: center; text-wrap: balance; }}
 .why:only-child {{ margin: auto; color: {FAINT}; }}
 """

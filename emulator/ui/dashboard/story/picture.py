@@ -182,16 +182,17 @@ def _link(facts: Facts, place: int) -> str:
     listens = 1 - place in CARRIED.get(facts.mode, (0, 1))
     down = facts.choice != Choice.SILENT and listens
     gain = f"{20 * np.log10(abs(facts.h[place])):+z.1f} dB" if facts.h[place] else ""
+    later = "this slot" if facts.down_slot == facts.slot else "next slot"
     arrows = (
-        (up, _SOURCES[place], place == 1, facts.slot, gain.replace("-", "−")),
-        (down, _CHOICES[facts.choice], place == 0, facts.down_slot, ""),
+        (up, _SOURCES[place], place == 1, "this slot", gain.replace("-", "−")),
+        (down, _CHOICES[facts.choice], place == 0, later, ""),
     )
     drawn = ""
-    for used, colour, leftward, slot, below in arrows:
+    for used, colour, leftward, when, below in arrows:
         shape = "M4 7H88M80 1l9 6-9 6" if not leftward else "M92 7H8M16 1 7 7l9 6"
         look = f'stroke="{colour}"' if used else f'stroke="{style.SILENT}" stroke-dasharray="3 5"'
         drawn += (
-            f"<div><span>{f'slot {slot:,}' * used}</span>"
+            f"<div><span>{when * used}</span>"
             f'<svg viewBox="0 0 96 14"><path d="{shape}" {look}/></svg><span>{below}</span></div>'
         )
     return f'<div class="link">{drawn}</div>'

@@ -125,7 +125,7 @@ def _hdmf_plus(facts: Facts, uplink: Uplink | None) -> str:
                 f"{second}'s held too, so the relay XORed the two frames."
             )
     if view == Choice.DIFFERENTIAL:
-        return "The XOR's CRC held, so the relay knew that it had both frames right."
+        return "The XOR's CRC held, so the relay knew it to be right without reading either frame."
     good, bad = "AB" if view == Choice.DIRECT_A else "BA"
     if decodes:
         return (
@@ -146,7 +146,7 @@ def _hdmf_e2e(facts: Facts, uplink: Uplink | None) -> str:
 
 
 def _pnc(facts: Facts, uplink: Uplink | None) -> str:
-    return f"{_stronger(facts, uplink)[2]}PNC always takes the XOR, however sure of it."
+    return f"{_stronger(facts, uplink)[2]}PNC always takes the XOR, however unsure of it."
 
 
 def _dmf(facts: Facts, uplink: Uplink | None) -> str:

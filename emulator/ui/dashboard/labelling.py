@@ -1,0 +1,44 @@
+"""Where the labels of a constellation's points go."""
+
+from typing import Any
+
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Complexes
+
+UNCROWDED_POINTS = 16
+
+# Sizes are in pixels of the smallest plot, as width + j·height.
+_PLOT, _DIGIT, _POINT, _MARK = 210, 7.5 + 12j, 11 + 11j, 15 + 21j
+
+
+def place_labels(points: Complexes, texts: Any, mark: complex | None) -> dict[int, complex]:
+    """Return, by point, its label's offset in pixels. A point without room for one is left out.
+
+    points, mark: as shares of the plot's side. Those nearest to the mark are served first.
+    In a crowded plot, each text is written once and may hide points.
+    """
+    places, crowded = points * _PLOT, len(points) > UNCROWDED_POINTS
+    taken = [] if mark is None else [(mark * _PLOT, _MARK)]
+    taken += [] if crowded else [(place, _POINT) for place in places.tolist()]
+    offsets: dict[int, complex] = {}
+    for index in np.argsort(np.abs(points - (mark or 0))).tolist():
+        twins = [other for other in offsets if texts[other] == texts[index]]
+        if any(crowded or abs(places[other] - places[index]) < _POINT.real for other in twins):
+            continue
+        size = complex(_DIGIT.real * len(texts[index]), _DIGIT.imag)
+        across, up = (size.real + _POINT.real) / 2 + 2, 1j * (size.imag + _POINT.imag) / 2 + 1j
+        for offset in (up, -up, across, -across):
+            if _is_free(places[index] + offset, size * (1 + crowded), taken):
+                offsets[index] = offset
+                taken.append((places[index] + offset, size))
+                break
+    return offsets
+
+
+def _is_free(middle: complex, size: complex, taken: list[tuple[complex, complex]]) -> bool:
+    for other, other_size in taken:
+        apart, needed = other - middle, (size + other_size) / 2
+        if abs(apart.real) < needed.real and abs(apart.imag) < needed.imag:
+            return False
+    return True
