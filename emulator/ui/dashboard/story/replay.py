@@ -3,13 +3,14 @@
 Nodes report no bits, so this works beside any version of them. All rows are labels on the air.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes
-from twrc.channel.topology import ENDPOINTS, RELAY
+from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.ui.dashboard.story.facts import Facts
 from twrc.nodes.endpoint.receiver import Receiver
@@ -26,6 +27,8 @@ from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.settings import PROTOCOLS
 from twrc.nodes.stack import phy_of
 
+# Making one takes far longer than a slot does.
+_phy_of = functools.lru_cache(maxsize=len(ROLES))(phy_of)
 _CALLED_FOR = {Choice.DIFFERENTIAL: Outcome.DIFFERENTIAL, Choice.AMPLIFIED: Outcome.CANCELLED}
 
 
@@ -103,7 +106,7 @@ def _test_frame(facts: Facts, own: OwnFrames, fingerprint: int) -> Bytes | None:
     frames, _ = own.seal(Traffic(settings, source).offer(slot, None, report), slot, report)
     if report["fingerprint"][0] != fingerprint:
         raise _NotRepeatedError
-    labels: Bytes = phy_of(settings, ENDPOINTS[source]).code.encode(frames)[0]
+    labels: Bytes = _phy_of(settings, ENDPOINTS[source]).code.encode(frames)[0]
     return labels
 
 
@@ -117,7 +120,7 @@ def _undo(facts: Facts, own: OwnFrames, tick: Tick) -> Undoing | None:
         from twrc.nodes.endpoint.coded_receiver import CodedReceiver
 
         receiver = CodedReceiver
-    phy = phy_of(settings, ENDPOINTS[own.source])
+    phy = _phy_of(settings, ENDPOINTS[own.source])
     code = _NotedCode(phy.code)
     found = receiver(phy._replace(code=code), own, settings.llr == "exact").receive(tick, None)
     if found.report["outcome"][0] != outcome:
@@ -132,7 +135,7 @@ def _undo(facts: Facts, own: OwnFrames, tick: Tick) -> Undoing | None:
 
 def _uplink(facts: Facts, tick: Tick) -> Uplink:
     settings = facts.settings
-    code, constellation, waveform = phy_of(settings, RELAY)
+    code, constellation, waveform = _phy_of(settings, RELAY)
     y, csi = waveform.receive(tick)
     granted = [source in SENDERS.get(facts.mode, (0, 1)) for source in range(2)]
     csi = csi.within(np.array(granted))
@@ -150,5 +153,5 @@ def _relayed(facts: Facts, forwarded: bytes, uplink: Uplink | None) -> tuple[Byt
         symbols = forward(uplink)[1][0]
     elif facts.choice in (Choice.SILENT, Choice.AMPLIFIED) or not len(symbols):
         return None, False
-    distances = np.abs(symbols[:, None] - phy_of(settings, RELAY).constellation.points)
+    distances = np.abs(symbols[:, None] - _phy_of(settings, RELAY).constellation.points)
     return distances.argmin(axis=1).astype(np.uint8), bool(distances.min(axis=1).max() > 1e-3)
