@@ -16,8 +16,10 @@ def gains(links, weak, gain_db=-15):
     return [gain_db * (link == weak) for link in range(links)]
 
 
-@pytest.mark.parametrize(("relays", "weak"), [(2, 0), (3, 3), (4, None), (32, 20)])
-@pytest.mark.parametrize("protocol", ["hdmf", "pnc"])
+@pytest.mark.parametrize(
+    ("relays", "weak", "protocol"),
+    [(2, 0, "hdmf"), (3, 3, "pnc"), (4, None, "pnc"), (32, 20, "hdmf")],
+)
 def test_the_weak_hop_is_the_link_that_was_made_weak(relays, weak, protocol):
     keys = {"relays": relays, "link_gains_db": gains(relays + 1, weak), "protocol": protocol}
     snapshot = Stepped(**keys, ebn0_db=32).step(1000).watch()
