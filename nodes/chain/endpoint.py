@@ -11,12 +11,12 @@ from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.chain.errors import ErrorCounter
 from twrc.nodes.chain.node import ChainNode
 from twrc.nodes.chain.subsets import NEW_U, NEW_V, identify, seal
+from twrc.nodes.endpoint.traffic_node import TrafficNode
 from twrc.nodes.mac.framing import copy_bytes
 from twrc.nodes.mac.layout import PACKET_END
 from twrc.nodes.mac.reports.fingerprint import fingerprint
 from twrc.nodes.mac.reports.heard import HEARD, HeardReport, Outcome
 from twrc.nodes.mac.reports.sent import SENT, Offer, SentReport
-from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.mac.whitening import whiten
 from twrc.nodes.phy.llr.single import Single
@@ -24,43 +24,23 @@ from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 
-class ChainEndpoint(ChainNode):
+class ChainEndpoint(ChainNode, TrafficNode):
     """Sends its new frame XORed with the one that it has just received.
 
     Without that echo, a relay that learned only an XOR could never remove it again.
     """
 
     def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
-        super().__init__(settings, ENDPOINTS[traffic.source])
-        self.feedback, self.finishes = traffic.feedback, traffic.finishes
-        self._traffic, self._source = traffic, traffic.source
+        ChainNode.__init__(self, settings, ENDPOINTS[traffic.source])
+        TrafficNode.__init__(self, traffic)
+        self._source = traffic.source
         self._view = Choice.DIRECT_A if traffic.source else Choice.DIRECT_B
         counted = settings.unknown_bits(1 - self._source)
         self._errors = ErrorCounter(
             self._topology, self._source, self._layout, self._phy.code, counted
         )
-        self._outcomes = Tally(HEARD, "outcome")
         if settings.coded:  # Before the clock runs.
             importlib.import_module("twrc.nodes.phy.llr.single_llrs")
-
-    def step(self, tick: Tick) -> Reply:
-        """Find the peer's frames in the heard slots, then fill the slots a step later."""
-        reply = Reply(tick.serial)
-        self._traffic.begin(tick)
-        if len(tick.samples):
-            self._receive(tick, reply)
-        if tick.send_count:
-            self._transmit(tick, reply)
-        self._traffic.finish(reply)
-        return reply
-
-    def describe(self) -> str:
-        """Count the outcomes so far."""
-        counts = self._outcomes.counts()
-        return (
-            f"received {counts[Outcome.DIRECT]:,} direct, {counts[Outcome.DIFFERENTIAL]:,} by XOR; "
-            f"{counts[Outcome.ECHO]:,} echoes, {counts[Outcome.DISCARDED]:,} silent or damaged"
-        )
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
         (code, constellation, waveform), topology = self._phy, self._topology

@@ -5,11 +5,10 @@ import numpy as np
 from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.endpoint.receiver import Receiver
+from twrc.nodes.endpoint.traffic_node import TrafficNode
 from twrc.nodes.link.bystander import bystander
 from twrc.nodes.mac.own_frames import OwnFrames
-from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.sent import SENT
-from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.mac.schedule.grants import Grants
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.mapping.modulation import modulate
@@ -17,37 +16,15 @@ from twrc.nodes.settings import RadioSettings
 from twrc.nodes.stack import phy_of
 
 
-class Endpoint:
+class Endpoint(TrafficNode):
     """Sends its traffic's frames, and finds the peer's in what the relay sends back."""
 
     def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
-        self.feedback, self.finishes = traffic.feedback, traffic.finishes
-        self._traffic = traffic
+        super().__init__(traffic)
         self._phy = phy_of(settings, ENDPOINTS[traffic.source])
         self._own = OwnFrames(settings, traffic.source)
         self._receiver = _receiver_type(settings)(self._phy, self._own, settings.llr == "exact")
         self._grants = Grants(settings.burst, traffic.source) if settings.half_duplex else None
-        self._outcomes = Tally(HEARD, "outcome")
-
-    def step(self, tick: Tick) -> Reply:
-        """Detect the downlink slots of a tick, then fill its uplink slots."""
-        reply = Reply(tick.serial)
-        self._traffic.begin(tick)
-        if len(tick.samples):
-            self._receive(tick, reply)
-        if tick.send_count:
-            self._transmit(tick, reply)
-        self._traffic.finish(reply)
-        return reply
-
-    def describe(self) -> str:
-        """Count the outcomes so far."""
-        counts = self._outcomes.counts()
-        return (
-            f"received {counts[Outcome.DIRECT]:,} direct, {counts[Outcome.DIFFERENTIAL]:,} by XOR, "
-            f"{counts[Outcome.CANCELLED]:,} amplified; {counts[Outcome.ECHO]:,} echoes, "
-            f"{counts[Outcome.DISCARDED]:,} silent or damaged"
-        )
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
         found = self._receiver.receive(tick, self._grants.receive(tick) if self._grants else None)
