@@ -10,13 +10,17 @@ from twrc.channel.transport.admission.security import Security
 from twrc.emulator.runtime.processes import serve_channel, serve_endpoint, serve_relay
 from twrc.emulator.ui.cli.options.attachment import attachment_options
 from twrc.emulator.ui.cli.options.data import node_data_options
+from twrc.emulator.ui.cli.options.grouping import GroupedCommand
 from twrc.emulator.ui.cli.options.network import bind_options, connect_options
 from twrc.emulator.ui.cli.options.scenario import json_option, read_scenario, scenario_options
 from twrc.emulator.ui.terminal.live import NodeView, RunView
 from twrc.emulator.ui.terminal.summary import print_result
 
 
-@click.command()
+@click.command(
+    cls=GroupedCommand,
+    first="protocol ebn0-db gain-b-db modulation fading slots seed web bind keys",
+)
 @scenario_options
 @bind_options
 @attachment_options

@@ -12,6 +12,7 @@ from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
 from twrc.emulator.scenario.scenario import DEFAULT_SLOTS
 from twrc.emulator.ui.cli.options.attachment import attachment_options
 from twrc.emulator.ui.cli.options.data import run_data_options
+from twrc.emulator.ui.cli.options.grouping import GroupedCommand
 from twrc.emulator.ui.cli.options.scenario import json_option, read_scenario, scenario_options
 from twrc.emulator.ui.terminal.live import RunView
 from twrc.emulator.ui.terminal.summary import print_result
@@ -19,7 +20,10 @@ from twrc.emulator.ui.terminal.summary import print_result
 _FILE_OPTIONS = ("send_a", "receive_b", "send_b", "receive_a", "overwrite", "give_up")
 
 
-@click.command()
+@click.command(
+    cls=GroupedCommand,
+    first="protocol ebn0-db gain-b-db modulation fading slots speed seed web json",
+)
 @scenario_options
 @click.option("--in-process", is_flag=True, help="Use one process and no sockets.")
 @run_data_options

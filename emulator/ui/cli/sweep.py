@@ -22,13 +22,17 @@ from twrc.emulator.experiments.sweeps.table import plain, with_interval
 from twrc.emulator.scenario.file import overridden, read_keys
 from twrc.emulator.scoring.notebook import cell_text
 from twrc.emulator.ui.cli.options.campaign import campaign_options, resumable
+from twrc.emulator.ui.cli.options.grouping import GroupedCommand
 from twrc.emulator.ui.cli.options.scenario import json_option, scenario_options
 
 _PLOT_SUFFIXES = ".pdf", ".svg", ".png"
 _WAYS = {"a_to_b_loss": "A to B", "b_to_a_loss": "B to A"}
 
 
-@click.command()
+@click.command(
+    cls=GroupedCommand,
+    first="protocol ebn0-db gain-b-db modulation slots errors seed out plot workers",
+)
 @scenario_options
 @click.option("--errors", metavar="N", help="Stop a point early at this many damaged frames.")
 @click.option(
