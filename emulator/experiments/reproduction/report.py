@@ -38,37 +38,62 @@ _RULES = f"""\
 """
 
 
+_MARKS = {"holds": "✅", "holds only": "🟡", "does not": "❌"}
+
+
 def tally(verdicts: list[dict[str, Any]]) -> str:
     """Count the verdicts, in a sentence."""
-    kinds = Counter(" ".join(each["verdict"].split()[:2]) for each in verdicts)
+    kinds = Counter(map(_kind, verdicts))
     return (
         f"Of {len(verdicts)} claims, {kinds['holds']} hold, {kinds['holds only']} hold only under "
         f"a condition, and {kinds['does not']} do not hold."
     )
 
 
-def markdown(verdicts: list[dict[str, Any]], slots: int, seed: int, quick: bool) -> str:
-    """Return the report. Its figures are in the same folder."""
+def markdown(
+    verdicts: list[dict[str, Any]], captions: dict[str, str], slots: int, seed: int, quick: bool
+) -> str:
+    """Return the report: a line for each figure, then each with its claims.
+
+    The figures are in the same folder.
+    """
     caution = " This is a quick run: a close verdict may differ at full precision." if quick else ""
-    lines = [
+    glance = [_table_row(["figure", "claims", "what it shows"]), "|---|---|---|"]
+    sections = []
+    for figure, title in _SECTIONS.items():
+        claims = [each for each in verdicts if each["figure"] == figure]
+        marks = "".join(sorted(map(_mark, claims), key=list(_MARKS.values()).index))
+        link = f"[{title}](#{title.lower().replace(' ', '-')})"
+        glance.append(_table_row([link, marks, captions[figure]]))
+        sections += [f"## {title}", "", f"![{title}]({figure}.png)", "", *_claims_table(claims)]
+    head = [
         "# The paper's figures and claims",
         "",
         f"Written by `twrc reproduce`, with {slots:,} slots a point and seed {seed}.{caution}",
-        tally(verdicts),
         "",
-        _RULES,
+        f"**{tally(verdicts)}** Their marks are {', '.join(_MARKS.values())}, in that order.",
+        '"Lowest" is among the paper\'s four protocols, except in a chain. '
+        "Phase is random unless stated.",
     ]
-    for figure, title in _SECTIONS.items():
-        lines += [f"## {title}", "", f"![{title}]({figure}.png)", ""]
-        if claims := [each for each in verdicts if each["figure"] == figure]:
-            headings = ["claim", "verdict", *claims[0]["evidence"]]
-            lines += [_table_row(headings), "|---" * len(headings) + "|"]
-            for each in claims:
-                lines.append(
-                    _table_row([each["claim"], each["verdict"], *each["evidence"].values()])
-                )
-            lines.append("")
-    return "\n".join(lines)
+    return "\n".join([*head, "", *glance, "", *sections, _RULES])
+
+
+def _kind(judged: dict[str, Any]) -> str:
+    return " ".join(judged["verdict"].split()[:2])
+
+
+def _mark(judged: dict[str, Any]) -> str:
+    return _MARKS[_kind(judged)]
+
+
+def _claims_table(claims: list[dict[str, Any]]) -> list[str]:
+    if not claims:
+        return []
+    headings = ["", "claim", "verdict", *claims[0]["evidence"]]
+    rows = (
+        [_mark(each), each["claim"], each["verdict"], *each["evidence"].values()] for each in claims
+    )
+    return [_table_row(headings), "|---" * len(headings) + "|", *map(_table_row, rows), ""]
 
 
 def _table_row(cells: list[str]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.extras import require
+from twrc.emulator.experiments.reproduction.captions import captions
 from twrc.emulator.experiments.reproduction.chains import chain_scenarios, draw_chains
 from twrc.emulator.experiments.reproduction.claims import judge_error_rates
 from twrc.emulator.experiments.reproduction.codes import coded_scenarios, draw_codes
@@ -64,5 +65,7 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         verdicts += judge_delays(delayed_rows)
         stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
         replace_file(folder / "verdicts.json", json.dumps(stored, indent=2).encode() + b"\n")
-        replace_file(folder / "report.md", markdown(verdicts, slots, seed, quick).encode())
+        sentences = captions(curves, queue_rows, delayed_rows, coded_rows, chain_rows)
+        report = markdown(verdicts, sentences, slots, seed, quick)
+        replace_file(folder / "report.md", report.encode())
     return verdicts

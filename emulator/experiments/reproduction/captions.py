@@ -1,0 +1,121 @@
+"""One sentence for each figure. Every name and number in it is read from the measurements."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from twrc.emulator.experiments import theory
+from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, PHASES, Curves
+from twrc.emulator.experiments.sweeps.point import Row
+
+_PAPERS = ("hdmf", "pnc", "dmf", "anc")
+_REGIONS = "Where the relay's decision changes in the plane of y, for one source and for the XOR."
+
+
+def captions(
+    curves: Curves, queues: list[Row], delays: list[Row], codes: list[Row], chains: list[Row]
+) -> dict[str, str]:
+    """Return the sentences, by figure."""
+    gains = (name for name, each in EXPERIMENTS.items() if each.axis == "relative_gain")
+    return {
+        "headline": _headline(curves),
+        **{name: f"At equal gains, {_lowest_by_phase(curves, name, 0, 'per')}." for name in gains},
+        "bpsk": f"At 20 dB, {_lowest_by_phase(curves, 'bpsk', 20, 'ser')}.",
+        "theory": _theory(curves),
+        "queues": _queues(queues),
+        "timing": _timing(curves),
+        "delay": _delay(delays),
+        "pilots": _pilots(curves),
+        "codes": _codes(codes),
+        "chains": _chains(chains),
+        "regions-bpsk": _REGIONS,
+        "regions-qpsk": "The same for QPSK.",
+    }
+
+
+def _at(curves: Curves, name: str, x: float, phase: str = "random") -> dict[str, Row]:
+    return {protocol: curve[x] for protocol, curve in curves.of(name, phase).items()}
+
+
+def _one(rows: Iterable[Row], **keys: Any) -> Row:
+    return next(row for row in rows if keys.items() <= row.items())
+
+
+def _lowest(rows: Mapping[str, Row], rate: str) -> str:
+    """Name the paper's protocol with the lowest rate, or all that tie."""
+    least = min(rows[name][rate] for name in _PAPERS)
+    return f"{' and '.join(name for name in _PAPERS if rows[name][rate] == least)} ({least:.2g})"
+
+
+def _lowest_by_phase(curves: Curves, name: str, x: float, rate: str) -> str:
+    random, aligned = (_lowest(_at(curves, name, x, phase), rate) for phase in PHASES)
+    return f"the lowest {rate.upper()} is from {random}; with aligned phase, {aligned}"
+
+
+def _headline(curves: Curves) -> str:
+    rows = _at(curves, "qpsk", 20)
+    return (
+        f"At 20 dB the lowest PER is from {_lowest(rows, 'per')} and the lowest loss from "
+        f"{_lowest(rows, 'loss')}; hdmf loses {rows['hdmf']['loss']:.2g}, "
+        f"and hdmf-plus {rows['hdmf-plus']['loss']:.2g}."
+    )
+
+
+def _theory(curves: Curves) -> str:
+    ratios = [
+        row["ser"] / float(theory.end_to_end_ser(x))
+        for phase in PHASES
+        for x, row in curves.of("bpsk", phase)["hdmf"].items()
+    ]
+    return f"HDMF's measured SER is {min(ratios):.2f} to {max(ratios):.2f} times the closed form."
+
+
+def _queues(rows: list[Row]) -> str:
+    hdmf, dnc = (_one(rows, scheme=scheme, epsilon=0.5) for scheme in ("hdmf", "dnc"))
+    relay, source = (hdmf[name] - dnc[name] for name in ("chain_queue_rb", "chain_queue_a"))
+    return (
+        f"At ε = 0.5, HDMF in place of DNC changes the relay's queue by {relay:+.2f} frames, "
+        f"and A's by {source:+.2f}."
+    )
+
+
+def _timing(curves: Curves) -> str:
+    late = _at(curves, "timing", 0.3)
+    return (
+        f"With B 0.3 symbols late, hdmf loses {late['hdmf']['loss']:.2g}; "
+        f"the lowest loss is from {_lowest(late, 'loss')}."
+    )
+
+
+def _delay(rows: list[Row]) -> str:
+    def step(name: str) -> str:
+        before, after = (_one(rows, protocol=name, timing_offset=x)["loss"] for x in (0, 8))
+        return f"from {before:.2g} to {after:.2g}"
+
+    return f"A delay of 8 samples takes anc's loss {step('anc')}, and hdmf's {step('hdmf')}."
+
+
+def _pilots(curves: Curves) -> str:
+    known, estimated = _at(curves, "qpsk", 20), _at(curves, "pilots", 20)
+    most = max(estimated[name]["loss"] - known[name]["loss"] for name in known)
+    return f"At 20 dB, estimating from 16 pilots adds at most {most:.2g} to any protocol's loss."
+
+
+def _codes(rows: list[Row]) -> str:
+    none, conv, ldpc = (
+        _one(rows, code=code, protocol="hdmf-plus", ebn0_db=20)["loss"]
+        for code in ("none", "conv", "ldpc")
+    )
+    return (
+        f"At 20 dB, hdmf-plus loses {none:.2g} with no code, {conv:.2g} with conv "
+        f"and {ldpc:.2g} with ldpc."
+    )
+
+
+def _chains(rows: list[Row]) -> str:
+    most = max(row["relays"] for row in rows)
+    longest = {row["protocol"]: row["loss"] for row in rows if row["relays"] == most}
+    best = min(longest, key=longest.__getitem__)
+    return (
+        f"Over {most} relays the lowest loss is from {best} ({longest[best]:.2g}); "
+        f"hdmf loses {longest['hdmf']:.2g}."
+    )
