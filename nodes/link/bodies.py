@@ -1,4 +1,4 @@
-"""The bodies of the link's frames. docs/data.md gives their layout."""
+"""The bodies of the link's frames. docs/wire-protocol.md gives their layout."""
 
 import struct
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Parcels as frames, and their reassembly. docs/data.md gives the layouts.
+"""Parcels as frames, and their reassembly. docs/wire-protocol.md gives the layouts.
 
 Fragments share the byte stream's sequence numbers and acknowledgements, but not its order. Each
 names the one frame that it must follow, so a lost frame holds up only its own flow.

@@ -1,4 +1,4 @@
-"""The kinds of message on the link. docs/data.md describes each."""
+"""The kinds of message on the link. docs/wire-protocol.md describes each."""
 
 from enum import IntEnum
 

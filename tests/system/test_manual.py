@@ -42,6 +42,7 @@ def test_the_commands_run(page, warm_terminals, tmp_path):
     if "protocols" in page:
         (tmp_path / "my_relay.py").write_text(*scripts)
     (tmp_path / "lab.toml").write_text("".join(examples(page, "toml")))
+    (tmp_path / "examples").symlink_to(CHECKOUT / "examples")
     for line in commands(page, "sh"):
         program, *arguments = shlex.split(line, comments=True)
         if program == "twrc":
@@ -63,6 +64,32 @@ def test_the_other_commands_have_only_options_that_exist():
         name, *arguments = shlex.split(call, comments=True)
         command = group.get_command(click.Context(group), name)
         command.make_parser(click.Context(command)).parse_args(arguments)
+
+
+def test_the_tutorial_quotes_what_its_runs_give():
+    hdmf, pnc = (
+        twrc.run(protocol=name, ebn0_db=20, seed=1, speed="max", in_process=True)["total"]
+        for name in ("hdmf", "pnc")
+    )
+    (summary,) = examples("docs/tutorial.md", "text")
+    quoted = [float(line.split()[-1]) for line in summary.splitlines()[-2:]]
+    assert quoted == pytest.approx([hdmf["per"], hdmf["loss"]], abs=0.001)
+    assert pnc["per"] > hdmf["per"]
+    assert pnc["loss"] / hdmf["loss"] == pytest.approx(0.5, abs=0.05)
+
+
+def test_the_tutorials_relay_lies_between_pnc_and_hdmf_plus(tmp_path):
+    (tmp_path / "checked.py").write_text(*examples("docs/tutorial.md", "python"))
+    printed = subprocess.check_output([sys.executable, "checked.py"], cwd=tmp_path)
+    pnc, own, plus = map(float, printed.split())
+    assert pnc > own > plus
+
+
+def test_every_field_of_a_result_has_its_row():
+    result = twrc.run(slots=16, speed="max", in_process=True)
+    page = (CHECKOUT / "docs/results.md").read_text()
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| (.*?) \|", page, re.M)))
+    assert {*result, *result["total"]} - set(listed) == set()
 
 
 def test_the_scripted_events_run(tmp_path):

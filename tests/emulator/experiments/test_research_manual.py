@@ -15,10 +15,19 @@ PAGES = ["scenarios", "sweeps", "theory", "queues", "impairments"]
 
 
 def table_rows(page):
-    """Return the second cell of each table row, by each name in the first."""
+    """Return the second cell of each table row, by each name in the first.
+
+    A row of several names may give each its own value, as in "`a`, `b` | 1, 2".
+    """
     text = (CHECKOUT / f"docs/{page}.md").read_text()
     rows = re.findall(r"^\| (`.*?) \| (.*?) \|", text, re.MULTILINE)
-    return {name: second for first, second in rows for name in re.findall(r"`([\w.]+)", first)}
+    cells = {}
+    for first, second in rows:
+        names, values = re.findall(r"`([\w.]+)", first), second.split(", ")
+        cells |= zip(
+            names, values if len(values) == len(names) else [second] * len(names), strict=True
+        )
+    return cells
 
 
 def test_every_scenario_key_is_listed_with_its_default():
