@@ -13,6 +13,10 @@ SCENARIOS = [
     ("--protocol", "hdmf-plus"),
     ("--schedule", "backlog", "--protocol", "pnc"),
     ("--speed", "max", "--batch", 1),
+    ("--protocol=hdmf-plus", "--code=ldpc", "--csi=pilots"),
+    ("--protocol=hdmf-plus", "--code=conv", "--waveform=ofdm", "--multipath=etu", "--symbols=240"),
+    ("--protocol=hdmf-plus", "--relays=3"),
+    ("--protocol=pnc", "--relays=2", "--code=conv", "--symbols=256", "--speed=max", "--batch=2"),
 ]
 FAULTS_PER_TRANSFER = 4
 OUTAGES_S = 0, 0.3, 1.2, 2.5  # Either side of each timeout.
@@ -75,12 +79,15 @@ def random_faults(terminals, count, seed):
     chance = random.Random(seed)
     for number, scenario in enumerate(itertools.cycle(SCENARIOS)):
         exchange = Exchange(terminals, f"transfer-{number}", ("--seed", number, *scenario))
-        rig = exchange.rig
+        relays = next((int(each[-1]) for each in scenario if "--relays" in str(each)), 1)
+        rig, further = exchange.rig, [f"relay{place}" for place in range(2, relays + 1)]
+        for role in further:
+            rig.start(role)
         exchange.moves()
         for _ in range(min(FAULTS_PER_TRANSFER, count)):
             if max(map(exchange.arrived, "ab")) > SIZE * 2 / 3:
                 break
-            role, killed = chance.choice(EVERYONE), chance.random() < 0.5
+            role, killed = chance.choice([*EVERYONE, *further]), chance.random() < 0.5
             (rig.kill if killed else rig.freeze)(role)
             time.sleep(outage_s := chance.choice(OUTAGES_S))
             (rig.start if killed else rig.thaw)(role)
