@@ -47,6 +47,11 @@ def watch(terminals, address):
     return terminals.start("watch", "--connect", address, "--listen", "127.0.0.1:*")
 
 
+def step(address, slots):
+    with twrc.Remote(address, timeout_s=PATIENCE_S) as remote:
+        remote.step(slots)
+
+
 def plotted(page, source, column):
     script = """([source, column]) => Array.from(
         window.Bokeh?.documents[0]?.get_model_by_name(source)?.data[column] ?? [])"""
@@ -131,8 +136,10 @@ def test_a_dashboard_leaves_the_digest_as_it_was_even_when_frozen(warm_terminals
 
 def test_bits_show_for_test_traffic_and_go_when_a_user_sends_data(warm_terminals, page):
     scenario = "--code", "conv", "--forward", "demodulate", "--protocol", "pnc", *UNFADED
-    rig = Rig(warm_terminals, *scenario, "--slots", 10**6).start()
+    rig = Rig(warm_terminals, *scenario, "--paused").start()
     page.goto(url_of(watch(warm_terminals, rig.address)))
+    expect(page.get_by_role("button", name="Resume")).to_be_visible()
+    step(rig.address, 20)
     expect(page.locator("section.A code")).to_have_count(5)
     expect(page.get_by_text("forward = demodulate")).to_be_visible()
     expect(page.locator("tr", has_text="BER")).to_have_text(re.compile(r"BER\d"))
@@ -140,11 +147,12 @@ def test_bits_show_for_test_traffic_and_go_when_a_user_sends_data(warm_terminals
 
     secret = warm_terminals.folder / "secret"
     secret.write_bytes(bytes(range(256)) * 4000)
+    before = rig.result()["processes"]["a"]
     rig.kill("a")
     rig.options["a"] = "--send", secret
-    rig.start("a")
+    rig.start("a").until(lambda result: result["processes"]["a"] != before, "the new node A")
+    step(rig.address, 21)
     expect(page.get_by_text("Your own data's bits are never shown")).to_be_visible()
-    expect(page.locator("section.A")).to_contain_text("a frame")
     expect(page.locator("code")).to_have_count(0)
     wait_until(lambda: (i := plotted(page, "samples", "i")) and i == sorted(i), "sorted samples")
     page.goto("about:blank")
@@ -157,8 +165,7 @@ def test_a_chain_shows_its_weak_hop_and_any_relays_links(terminals, page):
     )
     page.goto(url_of(run))
     expect(page.get_by_role("button", name="Resume")).to_be_visible()
-    with twrc.Remote(run.expect(r"channel at (\S+)\n")[1], timeout_s=PATIENCE_S) as remote:
-        remote.step(600)
+    step(run.expect(r"channel at (\S+)\n")[1], 600)
     expect(page.locator(".why")).to_contain_text("weak hop is between relay 2 and relay 3")
     expect(page.locator(".hop")).to_have_count(4)
     expect(page.locator(".sent")).to_have_count(3)

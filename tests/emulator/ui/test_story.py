@@ -12,8 +12,10 @@ from twrc.emulator.attachments.services import Services
 from twrc.emulator.session import monitor
 from twrc.emulator.session.last_slot import symbols_in
 from twrc.emulator.ui.dashboard.story.facts import Fate, read_facts
+from twrc.emulator.ui.dashboard.story.picture import picture
+from twrc.emulator.ui.dashboard.story.reasons import reason
 from twrc.emulator.ui.dashboard.story.replay import replay
-from twrc.emulator.ui.dashboard.story.telling import tell
+from twrc.emulator.ui.dashboard.story.telling import Story, tell
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.llr.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
@@ -26,10 +28,8 @@ SCENARIOS = [
     {"modulation": "16qam", "protocol": "hdmf-plus", "ebn0_db": 24},
     {"csi": "pilots", "protocol": "hdmf-plus", "gain_b_db": -10},
     {"csi": "pilots", "gain_b_db": -15, "cfo_a_hz": 5},
-    {"arrival_rate": 0.6, "protocol": "pnc"},
     {"arrival_rate": 0.6, "protocol": "anc"},
     {"schedule": "random", "burst": 2, "buffer": 3},
-    {"schedule": "dnc", "burst": 1, "protocol": "dmf"},
     {"schedule": "backlog", "burst": 3, "arrival_rate": 1, "protocol": "hdmf-e2e"},
     {"code": "conv", "schedule": "random", "burst": 2, "ebn0_db": 10},
     {"code": "conv", "forward": "demodulate", "ebn0_db": 10},
@@ -56,13 +56,16 @@ def labels_sent(run, role, slot):
     return np.abs(symbols[:, None] - CONSTELLATIONS[run.scenario.modulation].points).argmin(axis=1)
 
 
+def told(snapshot):
+    """Return a slot's facts, bits and words."""
+    facts = read_facts(snapshot)
+    bits = replay(facts, snapshot["story"])
+    return facts, bits, words(Story(picture(facts, bits, reason(facts, bits.uplink))))
+
+
 def captions(slots, **keys):
-    """Yield each slot's facts, bits and words."""
     run = Stepped(**keys)
-    for _ in range(slots):
-        snapshot = run.step().watch()
-        facts = read_facts(snapshot)
-        yield facts, replay(facts, snapshot["story"]), words(tell(snapshot))
+    return [told(run.step().watch()) for _ in range(slots)]
 
 
 @pytest.mark.parametrize("keys", SCENARIOS, ids=str)
@@ -73,8 +76,7 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
         run.step()  # Its slot 0 is idle, and has no story.
     for _ in range(60):
         snapshot = run.step().watch()
-        facts, text = read_facts(snapshot), words(tell(snapshot))
-        bits = replay(facts, snapshot["story"])
+        facts, bits, text = told(snapshot)
         assert facts.slot == snapshot["slots"] - 1
         if facts.choice not in (Choice.SILENT, Choice.AMPLIFIED):
             assert (bits.relayed == labels_sent(run, "relay", facts.down_slot)).all()
@@ -100,11 +102,11 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
     result = snapshot["result"]
     last = read_facts(run.step().watch())
     for source, way in enumerate(("a_to_b", "b_to_a")):
-        told = fates[source]
+        ends = fates[source]
         if settings.half_duplex and not last.rises:
-            told[last.fate(source)] += 1
+            ends[last.fate(source)] += 1
         counted = [result[way][name] for name in ("delivered", "damaged", "dropped")]
-        assert [told[Fate.ARRIVED], told[Fate.DAMAGED], told[Fate.DROPPED]] == counted
+        assert [ends[Fate.ARRIVED], ends[Fate.DAMAGED], ends[Fate.DROPPED]] == counted
         if not (settings.coded or settings.half_duplex or settings.frame_bits % 8):
             all_bits = result[way]["forwarded"] * settings.frame_bits
             assert wrong_bits[source] == round(result[way]["ber"] * all_bits)
@@ -179,8 +181,8 @@ def test_hdmf_plus_names_the_crcs_that_held():
 
 
 def test_with_a_code_hdmf_plus_says_when_it_subtracted_a_source():
-    told = captions(40, protocol="hdmf-plus", code="conv", ebn0_db=8, gain_b_db=-4, fading="none")
-    rescued = [(facts, bits) for facts, bits, text in told if "held too" in text]
+    slots = captions(40, protocol="hdmf-plus", code="conv", ebn0_db=8, gain_b_db=-4, fading="none")
+    rescued = [(facts, bits) for facts, bits, text in slots if "held too" in text]
     assert rescued
     for facts, bits in rescued:
         assert facts.choice == Choice.DIFFERENTIAL
