@@ -43,7 +43,7 @@ def _one(rows: Iterable[Row], **keys: Any) -> Row:
 def _lowest(rows: Mapping[str, Row], rate: str) -> str:
     """Name the paper's protocol with the lowest rate, or all that tie."""
     least = min(rows[name][rate] for name in _PAPERS)
-    return f"{' and '.join(name for name in _PAPERS if rows[name][rate] == least)} ({least:.2g})"
+    return f"{' and '.join(name for name in _PAPERS if rows[name][rate] == least)} ({least:#.2g})"
 
 
 def _lowest_by_phase(curves: Curves, name: str, x: float, rate: str) -> str:
@@ -55,8 +55,8 @@ def _headline(curves: Curves) -> str:
     rows = _at(curves, "qpsk", 20)
     return (
         f"At 20 dB the lowest PER is from {_lowest(rows, 'per')} and the lowest loss from "
-        f"{_lowest(rows, 'loss')}; hdmf loses {rows['hdmf']['loss']:.2g}, "
-        f"and hdmf-plus {rows['hdmf-plus']['loss']:.2g}."
+        f"{_lowest(rows, 'loss')}; hdmf loses {rows['hdmf']['loss']:#.2g}, "
+        f"and hdmf-plus {rows['hdmf-plus']['loss']:#.2g}."
     )
 
 
@@ -81,7 +81,7 @@ def _queues(rows: list[Row]) -> str:
 def _timing(curves: Curves) -> str:
     late = _at(curves, "timing", 0.3)
     return (
-        f"With B 0.3 symbols late, hdmf loses {late['hdmf']['loss']:.2g}; "
+        f"With B 0.3 symbols late, hdmf loses {late['hdmf']['loss']:#.2g}; "
         f"the lowest loss is from {_lowest(late, 'loss')}."
     )
 
@@ -89,7 +89,7 @@ def _timing(curves: Curves) -> str:
 def _delay(rows: list[Row]) -> str:
     def step(name: str) -> str:
         before, after = (_one(rows, protocol=name, timing_offset=x)["loss"] for x in (0, 8))
-        return f"from {before:.2g} to {after:.2g}"
+        return f"from {before:#.2g} to {after:#.2g}"
 
     return f"A delay of 8 samples takes anc's loss {step('anc')}, and hdmf's {step('hdmf')}."
 
@@ -97,7 +97,7 @@ def _delay(rows: list[Row]) -> str:
 def _pilots(curves: Curves) -> str:
     known, estimated = _at(curves, "qpsk", 20), _at(curves, "pilots", 20)
     most = max(estimated[name]["loss"] - known[name]["loss"] for name in known)
-    return f"At 20 dB, estimating from 16 pilots adds at most {most:.2g} to any protocol's loss."
+    return f"At 20 dB, estimating from 16 pilots adds at most {most:#.2g} to any protocol's loss."
 
 
 def _codes(rows: list[Row]) -> str:
@@ -106,8 +106,8 @@ def _codes(rows: list[Row]) -> str:
         for code in ("none", "conv", "ldpc")
     )
     return (
-        f"At 20 dB, hdmf-plus loses {none:.2g} with no code, {conv:.2g} with conv "
-        f"and {ldpc:.2g} with ldpc."
+        f"At 20 dB, hdmf-plus loses {none:#.2g} with no code, {conv:#.2g} with conv "
+        f"and {ldpc:#.2g} with ldpc."
     )
 
 
@@ -116,6 +116,6 @@ def _chains(rows: list[Row]) -> str:
     longest = {row["protocol"]: row["loss"] for row in rows if row["relays"] == most}
     best = min(longest, key=longest.__getitem__)
     return (
-        f"Over {most} relays the lowest loss is from {best} ({longest[best]:.2g}); "
-        f"hdmf loses {longest['hdmf']:.2g}."
+        f"Over {most} relays the lowest loss is from {best} ({longest[best]:#.2g}); "
+        f"hdmf loses {longest['hdmf']:#.2g}."
     )

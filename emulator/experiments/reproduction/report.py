@@ -71,9 +71,11 @@ def markdown(
         "",
         f"Written by `twrc reproduce`, with {slots:,} slots a point and seed {seed}.{caution}",
         "",
-        f"**{tally(verdicts)}** Their marks are {', '.join(_MARKS.values())}, in that order.",
-        '"Lowest" is among the paper\'s four protocols, except in a chain. '
-        "Phase is random unless stated.",
+        f"**{tally(verdicts)}**",
+        "",
+        "✅ holds, 🟡 holds only under a condition, ❌ does not hold. Phase is random unless stated.",
+        '"Lowest" is among the paper\'s four protocols, except in a chain.',
+        "OFDM, pilots, codes and chains go beyond the paper.",
     ]
     return "\n".join([*head, "", *glance, "", *sections, _RULES])
 

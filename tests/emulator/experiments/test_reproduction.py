@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from manual import CHECKOUT
 from PIL import Image
 
 from twrc import Choice
@@ -108,3 +109,9 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     assert len(marks) == len(stored)
     assert marks.count("❌") == [each["verdict"] for each in stored].count("does not hold")
     assert "lowest PER is from hdmf " in glance[0][2]
+
+    manual = (CHECKOUT / "docs/reproduction.md").read_text()
+    assert re.findall(r"\(images/(.*\.png)\)", manual) == shown
+    assert re.findall(r"^- [✅🟡❌] ([^:\n]*)", manual, re.M) == re.findall(
+        r"^\| [✅🟡❌] \| (.*?) \|", report, re.M
+    )
