@@ -73,7 +73,8 @@ def markdown(
         "",
         f"**{tally(verdicts)}**",
         "",
-        "✅ holds, 🟡 holds only under a condition, ❌ does not hold. Phase is random unless stated.",
+        "✅ holds, 🟡 holds only under a condition, ❌ does not hold.",
+        "Phase is random unless stated.",
         '"Lowest" is among the paper\'s four protocols, except in a chain.',
         "OFDM, pilots, codes and chains go beyond the paper.",
     ]
