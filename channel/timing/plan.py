@@ -7,10 +7,8 @@ from twrc.channel.timing.clock import Clock
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 
-# A larger batch falls out of the cache, and a paced run could take a slow node for absent.
-_BATCH_SAMPLES = 2**17
-# A decoder works on this many frames at once.
-_LEAST_UNPACED_SLOTS = 16
+# A paced run takes a node that is slow to answer for absent, so it catches up in smaller steps.
+_PACED_BATCH_SAMPLES = 2**17
 _ROUND_S = 4e-3
 
 
@@ -36,9 +34,9 @@ class Plan:
         self.clock = Clock(min(settings.batch_slots, settings.turnaround // 4), _ROUND_S)
         self.started_at: float | None = None
         self.ended_at: float | None = None
-        fitting = _BATCH_SAMPLES // settings.frame_samples
-        self._batch_slots = min(settings.batch_slots, max(fitting, _LEAST_UNPACED_SLOTS))
-        self._paced_batch_slots = min(settings.batch_slots, fitting)
+        self._batch_slots = settings.batch_slots
+        catching_up = _PACED_BATCH_SAMPLES // settings.frame_samples
+        self._paced_batch_slots = min(self._batch_slots, catching_up)
         self._clock_is_set = False
         self._standing_since: float | None = None
         self._paused_s = 0.0
