@@ -46,6 +46,7 @@ class Pipeline:
         self._relaying = {role: deque[Reception]() for role in topology.relays}
         self._downlinks = {role: deque[Tick]() for role in topology.endpoints}
         self._heard_until = dict.fromkeys(topology.endpoints, self.plan.heard_until)
+        self._held = 0  # The most downlinks that wait for one endpoint
         self._dues: deque[float] = deque()  # Of the batches that nobody has heard yet
         self._ends: deque[int] = deque()  # Of those that have not reached the endpoints
 
@@ -61,19 +62,19 @@ class Pipeline:
 
     def has_delivered(self, slot: int) -> bool:
         """Whether all slots before this one have been asked for, and none is still under way."""
-        return self.plan.next_slot >= slot and not self._held() and not self.busy
+        return self.plan.next_slot >= slot and not self._held and not self.busy
 
     def idle_s(self, now: float) -> float:
         """Return how long there is nothing to do, unless a reply comes first."""
         plan = self.plan
-        if self.outbox or self._held() > 1:
+        if self.outbox or self._held > 1:
             return 0.0
         if self.has_delivered(plan.end_slot):
             return max(plan.clock.due(plan.end_slot) - now, 0.0)
         if plan.started_at is None or len(self._ends) >= PIPELINE_DEPTH:
             return math.inf
         if plan.limit() <= plan.next_slot:
-            return 0.0 if self._held() and not self.busy else math.inf
+            return 0.0 if self._held and not self.busy else math.inf
         return max(plan.clock.release_time(plan.next_slot) - now, 0.0)
 
     def post_again(self, role: str) -> None:
@@ -129,20 +130,20 @@ class Pipeline:
             self.lateness.record(heard.first_slot, late_s, tick.send_count, slot_s)
 
     def _hold_downlink(self, role: str, tick: Tick) -> None:
-        self._downlinks[role].append(tick)
+        (held := self._downlinks[role]).append(tick)
+        if len(held) > self._held:
+            self._held = len(held)
         self._heard_until[role] += len(tick.samples)
         self.plan.heard_until = min(self._heard_until.values())
         while self._ends and self._ends[0] <= self.plan.heard_until:
             self._ends.popleft()
 
-    def _held(self) -> int:
-        return max(map(len, self._downlinks.values()))
-
     def _flush_downlinks(self, kept: int) -> None:
-        while self._held() > kept:
+        while self._held > kept:
             self._tick_endpoints(0)
 
     def _tick_endpoints(self, count: int) -> None:
+        self._held = max(self._held - 1, 0)
         for role, held in self._downlinks.items():
             tick = held.popleft() if held else Tick(0)
             tick.send_slot, tick.send_count = self.plan.next_slot, count

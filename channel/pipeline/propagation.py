@@ -47,7 +47,7 @@ class Propagation:
 
     def _tick(self, receiver: str, heard: Reception, parts: list[Transmission]) -> Tick:
         tick = Tick(0, heard.first_slot, samples=heard.samples)
-        if any(part.control for part in parts):
+        if parts[0].control or parts[-1].control:
             silence = bytes(len(heard.samples) * CONTROL.itemsize)
             tick.control = b"".join(part.control or silence for part in parts)
         if self._tells_channel:

@@ -14,7 +14,7 @@ from twrc.channel.topology import name_roles
 from twrc.channel.transport.connection import Connection
 from twrc.channel.transport.peers import HEARTBEAT_S
 from twrc.channel.transport.refusals import Refusals
-from twrc.channel.wire.inspection import check_tick
+from twrc.channel.wire.inspection import TickCheck
 from twrc.channel.wire.messages import (
     PIPELINE_DEPTH,
     REVISION,
@@ -51,7 +51,7 @@ class Client:
         self._hello = Hello(
             role, secrets.token_hex(8), os.getpid(), requested=requested, revision=REVISION
         )
-        self._running: tuple[ChannelSettings, Radio] | None = None
+        self._running: tuple[TickCheck, Radio] | None = None
         self._refusals = Refusals()
         # After a cut link the channel repeats its ticks, and must get the same answers.
         self._replies: deque[Reply] = deque(maxlen=4 * PIPELINE_DEPTH)
@@ -124,10 +124,11 @@ class Client:
 
     def _prepare(self, welcome: Welcome) -> None:
         try:
-            self._running = self._build(welcome.settings)
+            settings, radio = self._build(welcome.settings)
         except InputError as error:
             raise TwrcError(f"this node cannot run the channel's scenario: {error}") from None
-        radio, hello = self._running[1], self._hello
+        hello = self._hello
+        self._running = TickCheck(hello.role, settings), radio
         hello.ready_for, hello.feedback, hello.finishes = (
             welcome.run,
             radio.feedback,
@@ -141,13 +142,13 @@ class Client:
     def _answer(self, tick: Tick) -> None:
         if self._running is None:
             raise WireError("turn", "a tick came before the settings")
-        settings, radio = self._running
+        check, radio = self._running
         if self._replies and tick.serial <= self._replies[-1].serial:
             reply = next((old for old in self._replies if old.serial == tick.serial), None)
             if reply is None:
                 raise WireError("turn", "a tick came out of turn")
         else:
-            check_tick(tick, self._hello.role, settings)
+            check(tick)
             reply = radio.step(tick)
             self._keep(reply)
         self._connection.send(reply)

@@ -1,6 +1,7 @@
 """Messages as bytes: a msgpack header, then raw samples if there are any."""
 
 import dataclasses
+import threading
 import typing
 from collections.abc import Sequence
 from typing import Any
@@ -22,6 +23,7 @@ MAX_PART_BYTES = 2 * MAX_SAMPLE_BYTES
 # msgpack sets a list's memory aside before it reads the items, at each of up to 1,024 levels.
 _MAX_LIST, _MAX_MAP = 2**14, 2**10
 
+_NESTING = frozenset((dict, list))
 _SAMPLE = np.dtype("<c8")
 _CLASSES: dict[str, Any] = {kind.__name__.lower(): kind for kind in typing.get_args(Message)}
 _NAMES = {kind: name for name, kind in _CLASSES.items()}
@@ -41,6 +43,16 @@ _RARE = {
 }
 
 
+class _Packers(threading.local):
+    """Making a packer costs more than packing a header, and two threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.pack = msgpack.Packer().pack
+
+
+_packers = _Packers()
+
+
 def pack(message: Message) -> list[Any]:
     """Return the one or two parts of a message. The samples are not copied."""
     header = {"v": VERSION, "type": _NAMES[type(message)]}
@@ -49,9 +61,9 @@ def pack(message: Message) -> list[Any]:
             header[key] = value
     samples = getattr(message, "samples", ())
     if not len(samples):
-        return [msgpack.packb(header)]
+        return [_packers.pack(header)]
     header["rows"] = len(samples)
-    return [msgpack.packb(header), samples]
+    return [_packers.pack(header), samples]
 
 
 def unpack(parts: Sequence[Any]) -> Message:
@@ -72,7 +84,7 @@ def unpack(parts: Sequence[Any]) -> Message:
             value = values[field] = header[key]
             if type(value) is not expected:
                 raise WireError("malformed", f"{name}.{key} should be {expected.__name__}")
-            if value and expected in (dict, list) and is_too_deep(value):
+            if value and expected in _NESTING and is_too_deep(value):
                 raise WireError("nested", f"{name}.{key} may be nested {MAX_DEPTH} deep at most")
     if len(parts) == 2:
         values["samples"] = _read_samples(parts[1], header.get("rows"))

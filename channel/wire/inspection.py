@@ -14,6 +14,7 @@ from twrc.channel.wire.messages import CONTROL, MAX_AMPLITUDE, Reply, Tick
 RecordSizes = Mapping[str, tuple[int, int]]
 """For each role, the bytes per slot of its sent report and of its heard report."""
 
+_SAMPLE = np.dtype("<c8")
 # Positive floats sort like their bit patterns, with infinity and NaN at the top.
 _SENT_LIMIT = int(np.float32(MAX_AMPLITUDE).view(np.int32))
 _HEARD_LIMIT = int(np.float32(1e12).view(np.int32))
@@ -34,30 +35,41 @@ def check_reply(reply: Reply, tick: Tick, frame_samples: int, records: tuple[int
         raise WireError("samples", f"samples must be finite, and at most {MAX_AMPLITUDE:g} in size")
 
 
-def check_tick(tick: Tick, role: str, settings: ChannelSettings) -> None:
-    """Raise WireError unless a node in this role can work on `tick`."""
-    count, width = tick.samples.shape
-    topology = topology_of(settings)
-    senders, beyond = len(topology.hops_to[role]), len(topology.amplified_to(role))
-    told = (senders, senders + beyond) if settings.tells_channel else (0,)
-    if settings.has_taps and settings.tells_channel and count:
-        taps = len(tick.coefficients) // (8 * count * told[-1])
-        told = (told[-1] * min(max(taps, 1), MAX_TAPS),)
-    if not (
-        0 <= tick.heard_slot <= MAX_SLOT
-        and 0 <= tick.send_slot <= MAX_SLOT
-        and 0 <= tick.send_count <= settings.batch_slots
-        and count <= settings.batch_slots
-        and (not count or width == settings.frame_samples)
-        and (role in topology.endpoints or 0 < count == tick.send_count)
-        and len(tick.control) in (0, count * CONTROL.itemsize * senders)
-        and len(tick.coefficients) in (8 * count * links for links in told)
-    ):
-        raise WireError("shape", "a tick's slots do not fit the settings")
-    coefficients = np.ndarray((1, len(tick.coefficients) // 8), "<c8", bytearray(tick.coefficients))
-    peak = max(_peak_bits(tick.samples), _peak_bits(coefficients))
-    if not 0 <= tick.n0 < 1e12 or peak > _HEARD_LIMIT:
-        raise WireError("samples", "a tick's samples, coefficients and noise power must be finite")
+class TickCheck:
+    """What a node in one role of one run can work on."""
+
+    def __init__(self, role: str, settings: ChannelSettings) -> None:
+        topology = topology_of(settings)
+        self._senders, self._relays = len(topology.hops_to[role]), role in topology.relays
+        with_uplink = self._senders + len(topology.amplified_to(role))
+        self._told = (self._senders, with_uplink) if settings.tells_channel else (0,)
+        self._has_taps = settings.has_taps and settings.tells_channel
+        self._most_slots, self._width = settings.batch_slots, settings.frame_samples
+
+    def __call__(self, tick: Tick) -> None:
+        """Raise WireError unless the tick fits."""
+        (count, width), size = tick.samples.shape, len(tick.coefficients)
+        if not (
+            0 <= tick.heard_slot <= MAX_SLOT
+            and 0 <= tick.send_slot <= MAX_SLOT
+            and 0 <= tick.send_count <= self._most_slots
+            and count <= self._most_slots
+            and (width == self._width and self._fits(size / (8 * count)) if count else not size)
+            and (not self._relays or 0 < count == tick.send_count)
+            and len(tick.control) in (0, count * CONTROL.itemsize * self._senders)
+        ):
+            raise WireError("shape", "a tick's slots do not fit the settings")
+        coefficients = np.ndarray((1, size // 8), _SAMPLE, bytearray(tick.coefficients))
+        peak = max(_peak_bits(tick.samples), _peak_bits(coefficients))
+        if not 0 <= tick.n0 < 1e12 or peak > _HEARD_LIMIT:
+            raise WireError(
+                "samples", "a tick's samples, coefficients and noise power must be finite"
+            )
+
+    def _fits(self, per_slot: float) -> bool:
+        if self._has_taps:
+            return per_slot % self._told[-1] == 0 and 1 <= per_slot / self._told[-1] <= MAX_TAPS
+        return per_slot in self._told
 
 
 @kernel

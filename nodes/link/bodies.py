@@ -56,8 +56,11 @@ def pack_handshake(handshake: Handshake, size: int) -> bytes:
     return _HANDSHAKE_FORMAT.pack(flags, session_start, peer_session_start or 0).ljust(size, b"\0")
 
 
-def pack_segment(segment: Segment, size: int) -> bytes:
-    """Return a body of `size` bytes. A short payload is followed by 0x80 and then zeros."""
+def pack_segment(segment: tuple[int, bytes, int, int, bool, int], size: int) -> bytes:
+    """Return a body of `size` bytes. It takes a `Segment`, or its fields.
+
+    A short payload is followed by 0x80 and then zeros.
+    """
     sequence, payload, block, bitmap, busy, form = segment
     room = size - LINK_HEADER_BYTES
     kind = form if len(payload) == room else form + 1 if payload else _ACK
@@ -89,6 +92,5 @@ def unpack_body(body: bytes) -> Handshake | Segment | None:
     elif kind in (_PADDED, _PADDED_FRAGMENT):
         payload, kind = payload.rstrip(b"\0")[:-1], kind - 1
     busy = header >> 36 & 1 == 1
-    return Segment(
-        header >> 24 & SEQUENCES - 1, payload, header >> 16 & 255, header & 0xFFFF, busy, kind
-    )
+    fields = header >> 24 & SEQUENCES - 1, payload, header >> 16 & 255, header & 0xFFFF, busy, kind
+    return tuple.__new__(Segment, fields)  # Its own constructor would take as long as all this.

@@ -67,8 +67,8 @@ class Link:
             return None
         self._owes_busy = False
         sequence, payload, form = frame
-        segment = Segment(sequence, payload, *self._receiver.acknowledgement(), self.busy, form)
-        return pack_segment(segment, self._size)
+        block, bitmap = self._receiver.acknowledgement()
+        return pack_segment((sequence, payload, block, bitmap, self.busy, form), self._size)
 
     def receive(self, uplink_slot: int, body: bytes) -> bytes:
         """Take a body that the peer sent in a slot, and return the new bytes of its stream."""

@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["twrc", "tomllib"]):
     from twrc.emulator.scenario.file import load_scenario
     from twrc.emulator.scenario.scenario import Scenario
 
-from twrc.channel.wire.inspection import check_tick
+from twrc.channel.wire.inspection import TickCheck
 from twrc.emulator.session.session import Session
 
 FOLDER = Path(tempfile.mkdtemp())
@@ -53,7 +53,7 @@ def wire(data):
             elif isinstance(message, Welcome):
                 Scenario(**{str(key): value for key, value in message.settings.items()})
             elif isinstance(message, Tick):
-                check_tick(message, "a", SCENARIO)
+                TickCheck("a", SCENARIO)(message)
         except InputError as error:
             pack(Refused(str(error)))
             assert len(str(error)) < 1000, str(error)
