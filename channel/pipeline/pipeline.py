@@ -25,6 +25,7 @@ class Pipeline:
     """Asks the endpoints for the slots that the plan allows, and gives each node what it hears.
 
     account: takes a role and its reply's `carried`, which few replies have.
+    unpaced_depth: the batches that may be under way when there is no clock.
     """
 
     _plan_type, _propagation_type = Plan, Propagation
@@ -46,6 +47,7 @@ class Pipeline:
         self._relaying = {role: deque[Reception]() for role in topology.relays}
         self._downlinks = {role: deque[Tick]() for role in topology.endpoints}
         self._heard_until = dict.fromkeys(topology.endpoints, self.plan.heard_until)
+        self.unpaced_depth = PIPELINE_DEPTH
         self._held = 0  # The most downlinks that wait for one endpoint
         self._dues: deque[float] = deque()  # Of the batches that nobody has heard yet
         self._ends: deque[int] = deque()  # Of those that have not reached the endpoints
@@ -71,7 +73,7 @@ class Pipeline:
             return 0.0
         if self.has_delivered(plan.end_slot):
             return max(plan.clock.due(plan.end_slot) - now, 0.0)
-        if plan.started_at is None or len(self._ends) >= PIPELINE_DEPTH:
+        if plan.started_at is None or len(self._ends) >= self._depth():
             return math.inf
         if plan.limit() <= plan.next_slot:
             return 0.0 if self._held and not self.busy else math.inf
@@ -88,7 +90,7 @@ class Pipeline:
         plan.note_time(now, standing=self.has_delivered(plan.pause_slot))
         if plan.listens_first:
             self._flush_downlinks(1)
-        while len(self._ends) < PIPELINE_DEPTH and (count := plan.sendable(now)) > 0:
+        while len(self._ends) < self._depth() and (count := plan.sendable(now)) > 0:
             self._dues.append(plan.clock.due(plan.next_slot))
             self._tick_endpoints(count)
             plan.next_slot += count
@@ -137,6 +139,9 @@ class Pipeline:
         self.plan.heard_until = min(self._heard_until.values())
         while self._ends and self._ends[0] <= self.plan.heard_until:
             self._ends.popleft()
+
+    def _depth(self) -> int:
+        return PIPELINE_DEPTH if self.plan.clock.slot_s else self.unpaced_depth
 
     def _flush_downlinks(self, kept: int) -> None:
         while self._held > kept:

@@ -16,7 +16,7 @@ from twrc.channel.transport.peers import HEARTBEAT_S
 from twrc.channel.transport.refusals import Refusals
 from twrc.channel.wire.inspection import TickCheck
 from twrc.channel.wire.messages import (
-    PIPELINE_DEPTH,
+    MAX_PIPELINE_DEPTH,
     REVISION,
     End,
     Hello,
@@ -26,6 +26,7 @@ from twrc.channel.wire.messages import (
     Reply,
     Tick,
     Welcome,
+    pipeline_depth,
 )
 
 log = logging.getLogger(__name__)
@@ -54,7 +55,8 @@ class Client:
         self._running: tuple[TickCheck, Radio] | None = None
         self._refusals = Refusals()
         # After a cut link the channel repeats its ticks, and must get the same answers.
-        self._replies: deque[Reply] = deque(maxlen=4 * PIPELINE_DEPTH)
+        self._replies: deque[Reply] = deque(maxlen=4 * MAX_PIPELINE_DEPTH)
+        self._depth = MAX_PIPELINE_DEPTH
         self._transmissions: deque[int] = deque()
         self._welcomed = False
         self._waiting_for: list[str] = []
@@ -127,7 +129,7 @@ class Client:
             settings, radio = self._build(welcome.settings)
         except InputError as error:
             raise TwrcError(f"this node cannot run the channel's scenario: {error}") from None
-        hello = self._hello
+        hello, self._depth = self._hello, pipeline_depth(settings)
         self._running = TickCheck(hello.role, settings), radio
         hello.ready_for, hello.feedback, hello.finishes = (
             welcome.run,
@@ -159,7 +161,7 @@ class Client:
         self._replies.append(reply)
         if len(reply.samples):
             self._transmissions.append(reply.serial)
-        if len(self._transmissions) > PIPELINE_DEPTH:
+        if len(self._transmissions) > self._depth:
             taken = self._transmissions.popleft()
             while self._replies[0].serial <= taken:
                 self._replies.popleft()

@@ -10,7 +10,7 @@ from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.topology import NAMES, RELAYS, no_such_relay
 from twrc.channel.transport.host import Host
 from twrc.channel.transport.peers import HEARTBEAT_S, Claim, Peer, judge_claim
-from twrc.channel.wire.messages import End, Hello, Message, Welcome
+from twrc.channel.wire.messages import PIPELINE_DEPTH, End, Hello, Message, Welcome, pipeline_depth
 
 log = logging.getLogger(__name__)
 
@@ -121,6 +121,9 @@ class Roster:
         self.peers[role], self.roles[route] = Peer(route, hello, now, now), role
         (plan.feedback.add if hello.feedback else plan.feedback.discard)(role)
         log.info("%s joined at slot %d (process %d)", NAMES[role], plan.next_slot, hello.pid)
+        all_know = all(peer.hello.revision for peer in self.peers.values())
+        depth = pipeline_depth(self._pipeline.timeline.at(0))
+        self._pipeline.unpaced_depth = depth if all_know else PIPELINE_DEPTH
         self._pipeline.post_again(role)
         self.plan_finish()
 

@@ -9,7 +9,7 @@ from twrc.channel.wire.encoding import MAX_PART_BYTES
 
 Socket = zmq.Socket[bytes]
 
-# Messages queued per peer and direction. The pipeline never has half as many in flight.
+# Messages queued per peer and direction. The pipeline never has as many in flight.
 _HIGH_WATER_MARK = 32
 
 # Plain integers: arithmetic on pyzmq's flag enums costs more than sending a small message.

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import Samples
+from twrc.channel.base.settings import ChannelSettings
 
 NO_SAMPLES: Samples = np.empty((0, 0), np.complex64)
 CONTROL = np.dtype("<u2")
@@ -20,11 +21,20 @@ MAX_AMPLITUDE = 1e3
 
 # Batches that may be under way at once. Three keep all nodes busy.
 PIPELINE_DEPTH = 3
+# With more, a node answers several small ticks each time that it wakes.
+MAX_PIPELINE_DEPTH = 12
+_SMALL_BATCH_SAMPLES = 2**12
 
 REVISION = 1
 """Counts the additions to version 1 that a channel must know a node to have."""
 
 _RARE = {"rare": True}
+
+
+def pipeline_depth(settings: ChannelSettings) -> int:
+    """Return the most batches that a node must be ready to have under way."""
+    small = settings.batch_slots * settings.frame_samples <= _SMALL_BATCH_SAMPLES
+    return MAX_PIPELINE_DEPTH if small else PIPELINE_DEPTH
 
 
 @dataclass(slots=True)

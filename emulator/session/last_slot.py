@@ -10,7 +10,7 @@ from twrc.channel.base.ofdm import data_symbols
 from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
-from twrc.channel.wire.messages import PIPELINE_DEPTH, Reply, Tick
+from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH, Reply, Tick
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED
@@ -18,7 +18,7 @@ from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.phy.llr.views import Choice
 
 # The relay is never further ahead of the endpoints' reports than this many batches.
-KEPT_BATCHES = 4 * PIPELINE_DEPTH
+KEPT_BATCHES = 2 * MAX_PIPELINE_DEPTH
 
 # An answer has 1 MiB, and may hold four frames.
 _MAX_TOLD_SAMPLES = 28_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers
 from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.wire.messages import PIPELINE_DEPTH
+from twrc.channel.wire.messages import pipeline_depth
 from twrc.nodes.mac.framing import copy_bytes, seal
 from twrc.nodes.mac.layout import BODY_START, MAX_AGE, STORED_BYTES, frame_layout
 from twrc.nodes.mac.reports.fingerprint import fingerprint
@@ -17,7 +17,7 @@ class OwnFrames:
 
     def __init__(self, settings: RadioSettings, source: int) -> None:
         self.source, self.layout = source, frame_layout(settings)
-        size = (PIPELINE_DEPTH + 2) * settings.batch_slots + (
+        size = (pipeline_depth(settings) + 2) * settings.batch_slots + (
             MAX_AGE if settings.half_duplex else 1
         )
         self.frames = np.zeros((size, self.layout[STORED_BYTES]), np.uint8)

@@ -28,6 +28,8 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "8psk": {"modulation": "8psk"},
     "16qam": {"modulation": "16qam"},
     "pilots": {"csi": "pilots"},
+    "conv, hdmf-plus, 20 dB": {"code": "conv", "protocol": "hdmf-plus", "ebn0_db": 20},
+    "ldpc, hdmf-plus, 20 dB": {"code": "ldpc", "protocol": "hdmf-plus", "ebn0_db": 20},
     "1024 symbols": {"symbols": 1024},
     "16384 symbols": {"symbols": 16384},
 }

@@ -1,0 +1,63 @@
+"""This checkout against another, in turns: `python tests/endurance/side_by_side.py OTHER ROUNDS`.
+
+Each figure is the median of the rounds' ratios. It needs an idle machine, and fails if a digest
+differs.
+"""
+
+import json
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+RUNS = {
+    "default": "--slots 500000",
+    "16qam": "--slots 100000 --modulation 16qam",
+    "one slot a message": "--slots 4000 --batch 1",
+    "files": "--send-a f --send-b f --receive-a a --receive-b b --overwrite",
+}
+
+
+def start(checkout, options, folder):
+    command = [sys.executable, "-P", "-m", "twrc", "run", "--json", "--seed=1", *options.split()]
+    environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
+    quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(command, env=environment, cwd=folder, **quiet)
+
+
+def paced_cores(checkout, folder):
+    with start(checkout, "--slots 8000", folder) as run:
+        time.sleep(4)
+        family = [parent := psutil.Process(run.pid), *parent.children(recursive=True)]
+        before = sum(sum(each.cpu_times()[:2]) for each in family)
+        time.sleep(4)
+        used = sum(sum(each.cpu_times()[:2]) for each in family) - before
+        run.communicate()
+    return used / 4
+
+
+def main(other, rounds):
+    checkouts = Path(other).resolve(), Path(__file__).resolve().parents[2]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "f").write_bytes(random.Random(1).randbytes(300_000))
+        for name, options in RUNS.items():
+            ratios = []
+            for _ in range(int(rounds)):
+                runs = (start(each, f"--speed max {options}", folder) for each in checkouts)
+                theirs, ours = (json.loads(run.communicate()[0]) for run in runs)
+                assert ours["digest"] == theirs["digest"], name
+                ratios.append(ours["slots_per_s"] / theirs["slots_per_s"])
+            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+            print(f"{name}: {statistics.median(ratios):.2f} times the rate ({spread})", flush=True)
+        theirs, ours = (paced_cores(each, folder) for each in checkouts)
+        print(f"paced: {ours:.2f} cores against {theirs:.2f}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
