@@ -5,8 +5,6 @@ from twrc.channel.timing.plan import Plan
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 
-_ROUND_S = 8e-3
-
 
 class ChainPlan(Plan):
     """Cuts a run into rounds of at most a step, in which nothing changes, heard or sent.
@@ -20,7 +18,7 @@ class ChainPlan(Plan):
         topology = topology_of(self._settings)
         self._delay, self.lag = topology.delay, topology.latency + topology.delay
         # A round and its lead both fit in half a step, so no node hears a slot that is still to be.
-        self.clock = Clock(topology.delay // 2, _ROUND_S)
+        self.clock = Clock(round_slots=topology.delay // 2)
 
     def limit(self) -> int:
         first, delay, next_change = self.next_slot, self._delay, self._timeline.next_change

@@ -8,25 +8,25 @@ QUANTUM_S = 1e-3
 # The sources are asked for a slot this long before it begins, as a radio prepares its frame.
 _LEAD_S = 1e-3
 
+# A round costs every node a wake-up, and that is most of a paced run's work.
+_ROUND_S = 8e-3
+
 
 class Clock:
     """Maps slots to wall time. Deadlines are absolute, so errors do not add up.
 
-    round_slots, round_s: how many slots may go out together, earlier by as many, and how long
-    those may last. A round costs each node a wake-up, and that is most of a paced run's work.
+    round_slots: the most slots that may go out together, earlier by as many.
     """
 
-    def __init__(self, round_slots: int = 1, round_s: float = 0) -> None:
+    def __init__(self, round_slots: int = 1) -> None:
         self.slot_s = 0.0
         self._origin, self._lead_s = 0.0, _LEAD_S
-        self._round_slots, self._round_s, self._together = round_slots, round_s, 1
+        self._round_slots, self._together = round_slots, 1
 
     def set(self, slot: int, now: float, slot_s: float) -> None:
         """Release `slot` now, and each later one `slot_s` after the last (0: all at once)."""
         self.slot_s = slot_s
-        self._together = (
-            max(min(int(self._round_s / slot_s), self._round_slots), 1) if slot_s else 1
-        )
+        self._together = max(min(int(_ROUND_S / slot_s), self._round_slots), 1) if slot_s else 1
         self._lead_s = _LEAD_S + (self._together - 1) * slot_s
         self._origin = now + (self._lead_s if slot_s else 0) - slot * slot_s
 

@@ -9,7 +9,6 @@ from twrc.channel.topology import topology_of
 
 # A paced run takes a node that is slow to answer for absent, so it catches up in smaller steps.
 _PACED_BATCH_SAMPLES = 2**17
-_ROUND_S = 4e-3
 
 
 class Plan:
@@ -31,12 +30,12 @@ class Plan:
         self.pause_slot = self.hold_slot = MAX_SLOT
         self.heard_until = topology_of(settings).latency
         self.feedback: set[str] = set()
-        self.clock = Clock(min(settings.batch_slots, settings.turnaround // 4), _ROUND_S)
         self.started_at: float | None = None
         self.ended_at: float | None = None
         self._batch_slots = settings.batch_slots
         catching_up = _PACED_BATCH_SAMPLES // settings.frame_samples
         self._paced_batch_slots = min(self._batch_slots, catching_up)
+        self.clock = Clock(round_slots=self._paced_batch_slots)
         self._clock_is_set = False
         self._standing_since: float | None = None
         self._paused_s = 0.0

@@ -16,7 +16,7 @@ from twrc.channel.wire.messages import Hello, Message, Request
 
 # A longer wait is cut into pieces, between which a failed handshake is noticed.
 _LONGEST_WAIT_S = 0.25
-_CLOSE_PATIENCE_S = 0.5
+_CLOSE_PATIENCE_S, _LINGER_MS = 0.5, 100
 
 
 class Connection:
@@ -64,9 +64,11 @@ class Connection:
         self._open()
 
     def close(self) -> None:
-        """Close at once, dropping whatever is still queued."""
+        """Close, dropping whatever is still queued after a moment."""
         if self._socket.closed:
             return
+        # libzmq aborts if a message is cut between its parts just as the other side closes.
+        self._socket.linger = _LINGER_MS
         self._close_socket()
         # ZeroMQ's own thread may be waiting for a name server that does not answer.
         ending = threading.Thread(target=self._context.term, daemon=True)

@@ -38,27 +38,40 @@ def _scaled(size: Shorts) -> Shorts:
 
 
 @inline
+def _tell(
+    beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, start: int, count: int
+) -> None:
+    """Let one check tell each of its bits what the others say: their least |LLR|."""
+    least, second, parity = spread(_MAX_INPUT), spread(_MAX_INPUT), spread(0)
+    for place in range(count):
+        value = load(beliefs, entry(members, start + place)) - load(messages, start + place)
+        store(inputs, place, value)
+        size = greater(value, 0 - value)
+        least, second = lesser(least, size), lesser(second, greater(least, size))
+        parity = parity ^ value
+    to_others, to_least = _scaled(least), _scaled(second)
+    for place in range(count):
+        value = load(inputs, place)
+        size = if_less(least, greater(value, 0 - value), to_others, to_least)
+        sign = (parity ^ value) >> 15
+        message = (size ^ sign) - sign
+        store(messages, start + place, message)
+        store(beliefs, entry(members, start + place), value + message)
+
+
+@inline
 def _iterate(
     beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, starts: Indices
 ) -> None:
-    """Let each check in turn tell each of its bits what the others say: their least |LLR|."""
     for check in range(len(starts) - 1):
-        start, end = entry(starts, check), entry(starts, check + 1)
-        least, second, parity = spread(_MAX_INPUT), spread(_MAX_INPUT), spread(0)
-        for edge in range(start, end):
-            value = load(beliefs, entry(members, edge)) - load(messages, edge)
-            store(inputs, edge - start, value)
-            size = greater(value, 0 - value)
-            least, second = lesser(least, size), lesser(second, greater(least, size))
-            parity = parity ^ value
-        to_others, to_least = _scaled(least), _scaled(second)
-        for edge in range(start, end):
-            value = load(inputs, edge - start)
-            size = if_less(least, greater(value, 0 - value), to_others, to_least)
-            sign = (parity ^ value) >> 15
-            message = (size ^ sign) - sign
-            store(messages, edge, message)
-            store(beliefs, entry(members, edge), value + message)
+        start = entry(starts, check)
+        count = entry(starts, check + 1) - start
+        if count == 7:  # At rate 1/2 a check has seven bits or eight. A fixed count unrolls.
+            _tell(beliefs, messages, inputs, members, start, np.int64(7))
+        elif count == 8:
+            _tell(beliefs, messages, inputs, members, start, np.int64(8))
+        else:
+            _tell(beliefs, messages, inputs, members, start, count)
 
 
 @inline

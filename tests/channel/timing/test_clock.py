@@ -20,13 +20,13 @@ def test_slots_shorter_than_a_millisecond_go_out_in_groups():
 
 
 def test_a_round_goes_out_early_enough_for_its_first_slot_and_as_one_batch():
-    clock = Clock(round_slots=4, round_s=2**-8)
+    clock = Clock(round_slots=4)
     clock.set(0, now=0.0, slot_s=2**-10)
     assert clock.released(0, 0.0) == 4
     assert clock.released(4, 3 * 2**-10) == 0
     assert clock.released(4, 4 * 2**-10) == 4
     assert clock.release_time(4) < clock.due(4) - 0.003
-    clock.set(0, now=0.0, slot_s=2**-8)
+    clock.set(0, now=0.0, slot_s=2**-7)
     assert clock.released(0, 0.0) == 1
 
 
