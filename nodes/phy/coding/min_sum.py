@@ -4,6 +4,8 @@ Check c is on the bits members[starts[c] : starts[c + 1]]. A lane's result is ta
 meets every check, so it does not depend on how long the other lanes go on.
 """
 
+from typing import Any
+
 import numpy as np
 
 from twrc.channel.base.kernels.compiled import inline, kernel
@@ -39,7 +41,7 @@ def _scaled(size: Shorts) -> Shorts:
 
 @inline
 def _tell(
-    beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, start: int, count: int
+    beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, start: int, count: Any
 ) -> None:
     """Let one check tell each of its bits what the others say: their least |LLR|."""
     least, second, parity = spread(_MAX_INPUT), spread(_MAX_INPUT), spread(0)
