@@ -10,7 +10,7 @@ def test_no_count_runs_ahead_of_the_slots():
     while not pipeline.finished(now):
         pipeline.advance(now)
         while pipeline.outbox:
-            now += 0.005  # Every node is absent, and is found so too late.
+            now += 0.02  # Every node is absent, and is found so too late.
             pipeline.accept(pipeline.outbox.popleft()[0], None, now)
             result = session.result()
             assert result["late_slots"] <= result["slots"]
