@@ -53,6 +53,10 @@ class ChainPipeline(Pipeline):
     def busy(self) -> bool:
         return self._owed > 0
 
+    @property
+    def in_bulk(self) -> bool:
+        return False
+
     def has_delivered(self, slot: int) -> bool:
         return self.plan.next_slot >= self.plan.air_slot(slot) and not self.busy
 

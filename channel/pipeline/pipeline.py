@@ -57,6 +57,11 @@ class Pipeline:
         """Whether a node owes a reply."""
         return any(self.unanswered.values())
 
+    @property
+    def in_bulk(self) -> bool:
+        """Whether many small batches are kept under way, and nobody waits for any one of them."""
+        return self._depth() > PIPELINE_DEPTH and not self.plan.listens_first
+
     def finished(self, now: float) -> bool:
         """Whether the last slot has passed and its frames have been delivered."""
         end_slot = self.plan.end_slot

@@ -12,6 +12,7 @@ from twrc.channel.base.errors import InputError, TwrcError, WireError
 from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.topology import name_roles
 from twrc.channel.transport.connection import Connection
+from twrc.channel.transport.io_threads import IoThreads
 from twrc.channel.transport.peers import HEARTBEAT_S
 from twrc.channel.transport.refusals import Refusals
 from twrc.channel.wire.inspection import TickCheck
@@ -53,7 +54,7 @@ class Client:
             role, secrets.token_hex(8), os.getpid(), requested=requested, revision=REVISION
         )
         self._running: tuple[TickCheck, Radio] | None = None
-        self._refusals = Refusals()
+        self._refusals, self._io_threads = Refusals(), IoThreads()
         # After a cut link the channel repeats its ticks, and must get the same answers.
         self._replies: deque[Reply] = deque(maxlen=4 * MAX_PIPELINE_DEPTH)
         self._depth = MAX_PIPELINE_DEPTH
@@ -153,6 +154,7 @@ class Client:
             check(tick)
             reply = radio.step(tick)
             self._keep(reply)
+        self._io_threads.batch(tick.bulk)
         self._connection.send(reply)
         self._welcomed, self._waiting_for, self._slot = True, [], tick.send_slot
 

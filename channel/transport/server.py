@@ -11,6 +11,7 @@ from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.topology import NAMES
 from twrc.channel.transport.admission.keys import TOOL
 from twrc.channel.transport.host import Host
+from twrc.channel.transport.io_threads import IoThreads
 from twrc.channel.transport.listener import Listener
 from twrc.channel.transport.roster import Roster
 from twrc.channel.transport.sockets import receive_parts, send_parts
@@ -37,6 +38,7 @@ class Server:
         self._frame_samples = host.pipeline.timeline.at(0).frame_samples
         self._timeout_ms = -1
         self._patient_until = 0.0
+        self._io_threads, self._bulk = IoThreads(), False
 
     def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
         """Run to the end or until `stopping`, calling `each_round` ten times a second."""
@@ -49,6 +51,8 @@ class Server:
                     if stalled and roster.peers:
                         self._patient_until = now + _REJOIN_S
                     roster.review(now, stalled)
+                    self._bulk = plan.started_at is not None and pipeline.in_bulk
+                    self._io_threads.batch(self._bulk)
                     each_round()
                     last_round = now
                 if plan.started_at is not None or roster.full:
@@ -73,6 +77,7 @@ class Server:
             if (peer := roster.peers.get(role)) and pipeline.unanswered[role]:
                 if pipeline.unanswered[role][0] is tick:
                     peer.owing_since = now
+                tick.bulk = self._bulk
                 if not self._send(peer.route, tick):
                     roster.drop(role, "has left")
         if not roster.full and pipeline.plan.paced and not self._is_patient(now):

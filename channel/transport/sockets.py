@@ -6,11 +6,12 @@ from typing import Any
 import zmq
 
 from twrc.channel.wire.encoding import MAX_PART_BYTES
+from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH
 
 Socket = zmq.Socket[bytes]
 
-# Messages queued per peer and direction. The pipeline never has as many in flight.
-_HIGH_WATER_MARK = 32
+# Messages queued per peer. A batch may take two, and a sender may see only half its queue as free.
+_MOST_RECEIVED, _MOST_SENT = 32, 5 * MAX_PIPELINE_DEPTH
 
 # Plain integers: arithmetic on pyzmq's flag enums costs more than sending a small message.
 _LAST, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
@@ -22,7 +23,7 @@ def open_socket(context: zmq.Context[Any], kind: int) -> Socket:
     socket: Socket = context.socket(kind)
     socket.linger = 0
     socket.maxmsgsize = MAX_PART_BYTES
-    socket.sndhwm = socket.rcvhwm = _HIGH_WATER_MARK
+    socket.rcvhwm, socket.sndhwm = _MOST_RECEIVED, _MOST_SENT
     socket.ipv6 = False
     return socket
 

@@ -22,7 +22,7 @@ MAX_AMPLITUDE = 1e3
 # Batches that may be under way at once. Three keep all nodes busy.
 PIPELINE_DEPTH = 3
 # With more, a node answers several small ticks each time that it wakes.
-MAX_PIPELINE_DEPTH = 12
+MAX_PIPELINE_DEPTH = 32
 _SMALL_BATCH_SAMPLES = 2**12
 
 REVISION = 1
@@ -49,6 +49,7 @@ class Tick:
     n0: float = 0.0
     control: bytes = b""
     changes: dict[str, Any] = field(default_factory=dict)
+    bulk: bool = field(default=False, metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 
 
