@@ -18,6 +18,9 @@ from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.elementary import f32
 from twrc.channel.base.kernels.lanes import LANES
 from twrc.nodes.phy.llr.refining import (
+    ESTIMATED,
+    ORDERED,
+    UNREAD,
     Frame,
     Scratch,
     View,
@@ -41,16 +44,16 @@ from twrc.nodes.phy.llr.views import Choice, Signal
 
 @inline
 def _weigh_frame(
-    frame: Frame, both: tuple[View, View], estimated: bool, scratch: Scratch
+    frame: Frame, both: tuple[View, View], progress: int, scratch: Scratch
 ) -> tuple[np.float32, np.float32]:
-    if not estimated:
+    if progress == UNREAD:
         estimate(frame, both[0], scratch.work)
         estimate(frame, both[1], scratch.work)
     first, second = frame_confidence(both[0]), frame_confidence(both[1])
     doubt = f32(2 * frame.bits) * frame.error
-    if abs(first - second) > doubt:
+    if progress == ORDERED or abs(first - second) > doubt:
         return first, second
-    if estimated:
+    if progress == ESTIMATED:
         refine_sparingly(frame, both[int(second < first)], both[int(second >= first)], scratch)
     else:
         refine_up_to(first + doubt, frame, both[0], scratch)
@@ -64,7 +67,7 @@ def _weigh_frames(
     views: ByteRows,
     labels: ByteCube,
     given: FloatCube,
-    is_given: Flags,
+    progress: Bytes,
     own: FloatRows,
     tables: ComplexCube,
     scratch: Scratch,
@@ -74,8 +77,8 @@ def _weigh_frames(
     bits = label_bits(points)
     for row in range(len(y)):
         scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        estimated = len(is_given) > 0 and is_given[row]
-        measures = given[row] if estimated else own
+        read = progress[row] if len(progress) else UNREAD
+        measures = own if read == UNREAD else given[row]
         arrange(views[0, row], h_a[row], h_b[row], points, tables[0])
         arrange(views[1, row], h_a[row], h_b[row], points, tables[1])
         both = (
@@ -83,7 +86,7 @@ def _weigh_frames(
             View(tables[1], labels[1, row], measures[1]),
         )
         frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
-        confidences[0, row], confidences[1, row] = _weigh_frame(frame, both, estimated, scratch)
+        confidences[0, row], confidences[1, row] = _weigh_frame(frame, both, read, scratch)
 
 
 @inline
@@ -121,13 +124,13 @@ def weigh(
     views: ByteRows,
     labels: ByteCube,
     given: FloatCube,
-    is_given: Flags,
+    progress: Bytes,
 ) -> FloatRows:
     """Return the frame confidences of two views, min over symbols of Σ|LLR|, as (view, slot).
 
     They are max-log values where exact ones could not change their order. Both views' labels
     are written as a by-product, some in doubt.
-    given, is_given: (slot, view, symbol) estimates of the frames whose labels are already there.
+    given: (slot, view, symbol) confidences of the frames whose `progress` is past UNREAD.
     """
     slots, symbols = y.shape
     confidences, own = np.empty((2, slots), np.float32), np.empty((2, symbols), np.float32)
@@ -135,7 +138,7 @@ def weigh(
     work, places = np.empty(WORK_FLOATS, np.float32), np.empty(symbols, np.int64)
     scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
     signal = Signal(y, h_a, h_b, n0, points, exact)
-    _weigh_frames(signal, views, labels, given, is_given, own, tables, scratch, confidences)
+    _weigh_frames(signal, views, labels, given, progress, own, tables, scratch, confidences)
     return confidences
 
 

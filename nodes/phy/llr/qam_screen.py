@@ -1,5 +1,7 @@
 """Shortcuts for 16QAM around the kernels of `decisions`. They change no decision."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import (
@@ -7,12 +9,14 @@ from twrc.channel.base.kernels.arrays import (
     ByteRows,
     Bytes,
     Complexes,
-    Flags,
     FloatCube,
+    FloatRows,
     Floats,
+    Integers,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.base.kernels.elementary import f32, log
 from twrc.channel.base.kernels.lanes import (
     LANES,
     Lanes,
@@ -26,19 +30,167 @@ from twrc.channel.base.kernels.lanes import (
 )
 from twrc.nodes.phy.llr import qam_axes
 from twrc.nodes.phy.llr.qam_axes import SIDES, WORK_SHAPE, XOR
-from twrc.nodes.phy.llr.refining import IN_DOUBT, find_doubts, max_log_error
+from twrc.nodes.phy.llr.refining import (
+    ESTIMATED,
+    IN_DOUBT,
+    ORDERED,
+    UNREAD,
+    View,
+    find_doubts,
+    find_up_to,
+    find_weakest,
+    frame_confidence,
+    max_log_error,
+)
 from twrc.nodes.phy.llr.superposed import inverse_noise
 from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.llr.views import Choice, Signal
 
 # Likelihoods that differ by less than this share of their sum may be in the wrong order.
 _TOO_CLOSE = 0.01
+# So a symbol's rough confidence is within this of the exact one, unless an LLR is past the limit.
+# There the floor of the rough exponential shows, and the confidence is only a lower bound.
+_ROUGHNESS, _LARGEST_LLR = 0.1, 26
+
+
+class _Scratch(NamedTuple):
+    """places, sides, work: as in `qam_axes`. picked: symbols to read again. samples: 16 of them."""
+
+    places: Complexes
+    sides: Floats
+    work: FloatRows
+    picked: Integers
+    samples: Complexes
 
 
 @inline
 def _turned(y: Complexes, start: int, turn: np.complex64) -> tuple[Lanes, Lanes]:
     i, q = load_complex(y, start)
     return i * turn.real - q * turn.imag, i * turn.imag + q * turn.real
+
+
+@inline
+def _lay_out(signal: Signal, row: int, view: int, places: Complexes) -> np.complex64:
+    """Return a frame's turn to the axes of the source that is not the view's, or 0 if unsuited."""
+    h_a, h_b = signal.h_a[row], signal.h_b[row]
+    own, other = (h_b, h_a) if view == Choice.DIRECT_B.value else (h_a, h_b)
+    scale = inverse_noise(h_a, h_b, signal.n0[row])
+    if not qam_axes.suits(own, other, scale):
+        return np.complex64(0)
+    return qam_axes.lay_out(own, other, scale, signal.points, places)
+
+
+@inline
+def _read_roughly(
+    y: Complexes, picked: Integers, turn: np.complex64, xor: int, scratch: _Scratch
+) -> None:
+    """Put the likelihoods of up to a vector of symbols in the scratch's sides."""
+    for lane in range(len(picked)):
+        scratch.samples[lane] = y[picked[lane]]
+    i, q = _turned(scratch.samples, 0, turn)
+    qam_axes.rough_likelihoods(i, q, scratch.places, xor, scratch.work, scratch.sides)
+
+
+@inline
+def _estimate_frame(
+    y: Complexes, turn: np.complex64, both: tuple[View, View], scratch: _Scratch
+) -> None:
+    sides, error = scratch.sides, max_log_error(4, np.bool_(True))
+    for vector in range(vector_count(len(y))):
+        start = vector_start(vector, len(y))
+        i, q = _turned(y, start, turn)
+        qam_axes.least_distances(i, q, scratch.places, sides)
+        for side in range(2):
+            label, confidence, margin = spread(0), spread(0), spread(FAR)
+            for zero in range(side * XOR, (side + 1) * XOR, 2):
+                llr = load(sides, zero * LANES) - load(sides, (zero + 1) * LANES)
+                label = label + label + if_less(llr, 0, 0, 1)
+                confidence, margin = confidence + magnitude(llr), lesser(margin, magnitude(llr))
+            store(both[side].labels, start, label + if_less(margin, error, IN_DOUBT, 0))
+            store(both[side].confidences, start, confidence)
+
+
+@subroutine
+def _sharpen(
+    y: Complexes, turn: np.complex64, xor: int, view: View, count: int, scratch: _Scratch
+) -> tuple[np.float32, np.float32]:
+    """Improve the picked symbols' confidences, and bound the least of them from below and above."""
+    sides, low, high = scratch.sides, f32(FAR), f32(FAR)
+    for vector in range(vector_count(count)):
+        picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
+        _read_roughly(y, picked, turn, xor, scratch)
+        confidence, room = spread(0), spread(FAR)
+        for zero in range(0, XOR, 2):
+            size = magnitude(log(load(sides, (zero + 1) * LANES) / load(sides, zero * LANES)))
+            confidence, room = confidence + size, lesser(room, _LARGEST_LLR - size)
+        store(sides, 0, confidence)
+        store(sides, LANES, room)
+        for lane, symbol in enumerate(picked):
+            low = min(low, sides[lane])
+            if sides[LANES + lane] > 0:
+                view.confidences[symbol], high = sides[lane], min(high, sides[lane])
+            else:
+                view.confidences[symbol] = max(view.confidences[symbol], sides[lane])
+    return low - f32(_ROUGHNESS), high + f32(_ROUGHNESS)
+
+
+@inline
+def _is_ordered(
+    y: Complexes, turn: np.complex64, both: tuple[View, View], scratch: _Scratch
+) -> bool:
+    """Try to show that the view which seems the surer is so, as `refine_sparingly` would."""
+    first, second = frame_confidence(both[0]), frame_confidence(both[1])
+    slack, lower = f32(4) * max_log_error(4, np.bool_(True)), int(second < first)
+    if abs(first - second) > slack + slack:
+        return True
+    count = find_weakest(slack, both[lower], scratch.picked)
+    bound = _sharpen(y, turn, lower, both[lower], count, scratch)[1]
+    bound = min(bound, min(first, second) + slack)
+    count = find_up_to(bound + slack, both[1 - lower], scratch.picked)
+    return bool(_sharpen(y, turn, 1 - lower, both[1 - lower], count, scratch)[0] > bound)
+
+
+@inline
+def _estimate_frames(
+    signal: Signal,
+    views: ByteRows,
+    labels: ByteCube,
+    measures: FloatCube,
+    progress: Bytes,
+    scratch: _Scratch,
+) -> None:
+    for row in range(len(progress)):
+        progress[row], turn = UNREAD, _lay_out(signal, row, views[0, row], scratch.places)
+        if turn != 0 and views[0, row] < views[1, row] == Choice.DIFFERENTIAL.value:
+            y, no_table = signal.y[row], signal.y[:0]
+            both = (
+                View(no_table, labels[0, row], measures[row, 0]),
+                View(no_table, labels[1, row], measures[row, 1]),
+            )
+            _estimate_frame(y, turn, both, scratch)
+            progress[row] = ORDERED if _is_ordered(y, turn, both, scratch) else ESTIMATED
+
+
+@inline
+def _settle_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scratch) -> None:
+    sides = scratch.sides
+    for row in range(len(views)):
+        count = find_doubts(labels[row], scratch.picked)
+        turn = _lay_out(signal, row, views[row], scratch.places) if count else np.complex64(0)
+        if turn == 0:
+            continue
+        xor = int(views[row] == Choice.DIFFERENTIAL.value)
+        for vector in range(vector_count(count)):
+            picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
+            _read_roughly(signal.y[row], picked, turn, xor, scratch)
+            label, doubt = spread(0), spread(0)
+            for bit in range(4):
+                zero, one = load(sides, (2 * bit) * LANES), load(sides, (2 * bit + 1) * LANES)
+                label = label + label + if_less(one, zero, 0, 1)
+                doubt = if_less(magnitude(one - zero), (one + zero) * _TOO_CLOSE, IN_DOUBT, doubt)
+            store(sides, 0, label + doubt)
+            for lane, symbol in enumerate(picked):
+                labels[row, symbol] = sides[lane]
 
 
 @kernel
@@ -50,33 +202,15 @@ def estimate(
     points: Complexes,
     views: ByteRows,
     labels: ByteCube,
-) -> tuple[FloatCube, Flags]:
+) -> tuple[FloatCube, Bytes]:
     """Write max-log labels of a direct view and the XOR, and return what `weigh` is given."""
-    (slots, symbols), error = y.shape, max_log_error(4, np.bool_(True))
-    measures, done = np.empty((slots, 2, symbols), np.float32), np.zeros(slots, np.bool_)
+    (slots, symbols), signal = y.shape, Signal(y, h_a, h_b, n0, points, True)
+    measures, progress = np.empty((slots, 2, symbols), np.float32), np.empty(slots, np.uint8)
     places, sides = np.empty(20, np.complex64), np.empty(SIDES * LANES, np.float32)
-    for row in range(slots):
-        is_b = views[0, row] == Choice.DIRECT_B.value
-        own, other = (h_b[row], h_a[row]) if is_b else (h_a[row], h_b[row])
-        scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        usual = views[0, row] < views[1, row] == Choice.DIFFERENTIAL.value
-        done[row] = usual and qam_axes.suits(own, other, scale)
-        if not done[row]:
-            continue
-        turn = qam_axes.lay_out(own, other, scale, points, places)
-        for vector in range(vector_count(symbols)):
-            start = vector_start(vector, symbols)
-            i, q = _turned(y[row], start, turn)
-            qam_axes.least_distances(i, q, places, sides)
-            for side in range(2):
-                label, confidence, margin = spread(0), spread(0), spread(FAR)
-                for zero in range(side * XOR, (side + 1) * XOR, 2):
-                    llr = load(sides, zero * LANES) - load(sides, (zero + 1) * LANES)
-                    label = label + label + if_less(llr, 0, 0, 1)
-                    confidence, margin = confidence + magnitude(llr), lesser(margin, magnitude(llr))
-                store(labels[side, row], start, label + if_less(margin, error, IN_DOUBT, 0))
-                store(measures[row, side], start, confidence)
-    return measures, done
+    work, picked = np.empty(WORK_SHAPE, np.float32), np.empty(symbols, np.int64)
+    scratch = _Scratch(places, sides, work, picked, np.zeros(LANES, np.complex64))
+    _estimate_frames(signal, views, labels, measures, progress, scratch)
+    return measures, progress
 
 
 @kernel
@@ -91,28 +225,6 @@ def settle(
 ) -> None:
     """Clear the doubt from the labels that rough likelihoods decide."""
     places, sides = np.empty(20, np.complex64), np.empty(SIDES * LANES, np.float32)
-    work, doubts = np.empty(WORK_SHAPE, np.float32), np.empty(y.shape[1], np.int64)
-    samples, found = np.zeros(LANES, np.complex64), np.empty(LANES, np.uint8)
-    for row in range(len(y)):
-        is_b = views[row] == Choice.DIRECT_B.value
-        own, other = (h_b[row], h_a[row]) if is_b else (h_a[row], h_b[row])
-        scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        count = find_doubts(labels[row], doubts)
-        if not count or not qam_axes.suits(own, other, scale):
-            continue
-        turn = qam_axes.lay_out(own, other, scale, points, places)
-        xor = int(views[row] == Choice.DIFFERENTIAL.value)
-        for vector in range(vector_count(count)):
-            picked = doubts[vector * LANES : min((vector + 1) * LANES, count)]
-            for lane in range(len(picked)):
-                samples[lane] = y[row, picked[lane]]
-            i, q = _turned(samples, 0, turn)
-            qam_axes.rough_likelihoods(i, q, places, xor, work, sides)
-            label, doubt = spread(0), spread(0)
-            for bit in range(4):
-                zero, one = load(sides, (2 * bit) * LANES), load(sides, (2 * bit + 1) * LANES)
-                label = label + label + if_less(one, zero, 0, 1)
-                doubt = if_less(magnitude(one - zero), (one + zero) * _TOO_CLOSE, IN_DOUBT, doubt)
-            store(found, 0, label + doubt)
-            for lane in range(len(picked)):
-                labels[row, picked[lane]] = found[lane]
+    work, picked = np.empty(WORK_SHAPE, np.float32), np.empty(y.shape[1], np.int64)
+    scratch = _Scratch(places, sides, work, picked, np.zeros(LANES, np.complex64))
+    _settle_frames(Signal(y, h_a, h_b, n0, points, True), views, labels, scratch)

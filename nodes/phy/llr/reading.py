@@ -7,7 +7,7 @@ from twrc.nodes.phy.llr.decisions import decide, pick, weigh
 from twrc.nodes.phy.llr.views import Signal
 from twrc.nodes.phy.mapping.qam16 import QAM16
 
-_NOTHING_GIVEN: tuple[FloatCube, Flags] = np.empty((0, 0, 0), np.float32), np.empty(0, np.bool_)
+_NOTHING_GIVEN: tuple[FloatCube, Bytes] = np.empty((0, 0, 0), np.float32), np.empty(0, np.uint8)
 
 
 def _is_screened(signal: Signal) -> bool:

@@ -40,6 +40,9 @@ from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
 IN_DOUBT = 0x80
 """Added to a max-log label that exact LLRs could change."""
 
+UNREAD, ESTIMATED, ORDERED = range(3)
+"""How far two views of a frame have been read: not at all, by max-log, or until one is surer."""
+
 _ANY_IN_DOUBT = IN_DOUBT * 0x0101010101010101 - 2**64
 
 
@@ -113,7 +116,7 @@ def refine(frame: Frame, view: View, count: int, scratch: Scratch) -> None:
 
 
 @inline
-def _find_up_to(limit: np.float32, view: View, places: Integers) -> int:
+def find_up_to(limit: np.float32, view: View, places: Integers) -> int:
     """List the symbols whose confidence is at most `limit`, and return their number."""
     count = 0
     for index in range(len(view.confidences)):
@@ -142,10 +145,21 @@ def frame_confidence(view: View) -> np.float32:
     return f32(least(smallest))
 
 
+@inline
+def find_weakest(slack: np.float32, view: View, places: Integers) -> int:
+    """List up to a vector of the symbols within `slack` of the weakest, and return their number."""
+    bottom, reach = frame_confidence(view), slack
+    count = find_up_to(bottom + reach, view, places)
+    while count > LANES and reach > slack / 64:
+        reach /= f32(2)
+        count = find_up_to(bottom + reach, view, places)
+    return min(count, LANES)
+
+
 @subroutine
 def refine_up_to(limit: np.float32, frame: Frame, view: View, scratch: Scratch) -> np.float32:
     """Refine the symbols whose confidence is at most `limit`, and return the frame's."""
-    refine(frame, view, _find_up_to(limit, view, scratch.places), scratch)
+    refine(frame, view, find_up_to(limit, view, scratch.places), scratch)
     return frame_confidence(view)
 
 
@@ -155,11 +169,8 @@ def refine_sparingly(frame: Frame, lower: View, upper: View, scratch: Scratch) -
 
     One vector bounds the lower view from above. The upper one must then clear that bound.
     """
-    slack, bottom = f32(frame.bits) * frame.error, frame_confidence(lower)
-    reach = slack
-    while reach > slack / 64 and _find_up_to(bottom + reach, lower, scratch.places) > LANES:
-        reach /= f32(2)
-    count = min(_find_up_to(bottom + reach, lower, scratch.places), LANES)
+    slack = f32(frame.bits) * frame.error
+    count = find_weakest(slack, lower, scratch.places)
     refine(frame, lower, count, scratch)
     bound = f32(FAR)
     for index in scratch.places[:count]:
