@@ -17,9 +17,9 @@ from pathlib import Path
 import psutil
 
 RUNS = {
-    "default": "--slots 500000",
-    "16qam": "--slots 100000 --modulation 16qam",
-    "one slot a message": "--slots 4000 --batch 1",
+    "default": "--slots 1000000",
+    "16qam": "--slots 300000 --modulation 16qam",
+    "one slot a message": "--slots 12000 --batch 1",
     "files": "--send-a f --send-b f --receive-a a --receive-b b --overwrite",
 }
 
