@@ -23,7 +23,7 @@ class ResponsePlot:
         self._band, self._levels = Range1d(start=-1, end=1), Range1d(start=-30, end=10)
         plot = style.new_plot(x_range=self._band, y_range=self._levels)
         plot.axis.ticker.desired_num_ticks = 4
-        plot.vspan("f", source=self._subcarrier, color=style.ALARM, line_dash=(3, 3))
+        plot.vspan("f", source=self._subcarrier, color=style.ALARM, line_dash="dashed")
         plot.multi_line("f", "db", source=self._links, color="colour", line_width="width")
         self._heading, self._key = style.new_heading(_TITLE), style.new_heading("")
         self.layout = style.new_card(self._heading, self._key, plot, visible=False)

@@ -36,7 +36,11 @@ class Naive(twrc.RelayProtocol):
 
         fades = -np.log((np.arange(10_000) + 0.5) / 10_000)
         to_a, to_b = (
-            np.where(uplink.slots % 5 < 4, survival(abs(h) ** 2.0), survival(mean * fades).mean())
+            np.where(
+                uplink.slots % 5 < 4,
+                survival(abs(h.astype(complex)) ** 2),
+                survival(mean * fades).mean(),
+            )
             for h, mean in ((uplink.h_a, 1), (uplink.h_b, 10**-0.4))
         )
         best = 2 - (right * [to_b, to_a, to_a + to_b])[::-1].argmax(axis=0)
