@@ -23,7 +23,7 @@ def phy_of(settings: RadioSettings, role: str) -> Phy:
     constellation = CONSTELLATIONS[settings.modulation]
     code = CODES[settings.code](settings.symbols, constellation.bits, settings.code_rate)
     if settings.waveform == "ofdm":
-        importlib.import_module("twrc.nodes.phy.llr.selective")
+        importlib.import_module("twrc.nodes.phy.demapping.selective")
     return Phy(
         code, constellation, WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, role)
     )

@@ -7,7 +7,7 @@ from twrc.channel.base.kernels.compiled import kernel
 from twrc.nodes.mac.reports.heard import UNCOUNTED, BitErrors, HeardReport, Outcome
 from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.reports.sent import Offer, SentReport
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 
 class Count(IntEnum):

@@ -20,7 +20,7 @@ from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD, HeardReport
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.sent import SENT, SentReport
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 RECORD_SIZES = {

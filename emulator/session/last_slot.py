@@ -15,7 +15,7 @@ from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.sent import SENT, Offer
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 # The relay is never further ahead of the endpoints' reports than this many batches.
 KEPT_BATCHES = 2 * MAX_PIPELINE_DEPTH

@@ -19,8 +19,8 @@ from twrc.nodes.mac.reports.heard import HEARD, HeardReport, Outcome
 from twrc.nodes.mac.reports.sent import SENT, Offer, SentReport
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.mac.whitening import whiten
-from twrc.nodes.phy.llr.single import Single
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 
@@ -40,7 +40,7 @@ class ChainEndpoint(ChainNode, TrafficNode):
             self._topology, self._source, self._layout, self._phy.code, counted
         )
         if settings.coded:  # Before the clock runs.
-            importlib.import_module("twrc.nodes.phy.llr.single_llrs")
+            importlib.import_module("twrc.nodes.phy.demapping.single_llrs")
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
         (code, constellation, waveform), topology = self._phy, self._topology

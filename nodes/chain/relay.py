@@ -11,7 +11,7 @@ from twrc.nodes.chain.node import ChainNode
 from twrc.nodes.chain.subsets import NEW_U, NEW_V
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.tally import Tally
-from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.demapping.views import Choice, Signal
 from twrc.nodes.settings import RadioSettings
 
 _CHOICES = {
@@ -37,7 +37,7 @@ class ChainRelay(ChainNode):
         super().__init__(settings, role)
         self._name, self._choices = settings.protocol, Tally(RELAYED, "choice")
         if settings.coded:  # Before the clock runs.
-            importlib.import_module("twrc.nodes.phy.llr.all_llrs")
+            importlib.import_module("twrc.nodes.phy.demapping.all_llrs")
 
     def step(self, tick: Tick) -> Reply:
         """Detect, identify, solve and send."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import twrc.nodes.phy.llr.single_llrs  # noqa: F401 (Before the clock runs.)
+import twrc.nodes.phy.demapping.single_llrs  # noqa: F401 (Before the clock runs.)
 from twrc.channel.base.kernels.arrays import ByteRows, Flags, Floats, Integers, Samples
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.endpoint.receiver import Receiver, may_be_amplified
@@ -11,7 +11,7 @@ from twrc.nodes.mac.coded_errors import count_coded_errors
 from twrc.nodes.mac.layout import BODY_START
 from twrc.nodes.mac.padding import padding
 from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, Outcome
-from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 
 

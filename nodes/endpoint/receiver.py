@@ -10,7 +10,7 @@ from twrc.nodes.mac.layout import BODY_START
 from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.symbol_errors import count_symbol_errors
-from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.mapping.modulation import modulate
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 from twrc.nodes.stack import Phy

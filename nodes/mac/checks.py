@@ -7,7 +7,7 @@ from twrc.channel.base.kernels.compiled import kernel
 from twrc.nodes.mac.framing import syndrome
 from twrc.nodes.mac.layout import STORED_BYTES
 from twrc.nodes.mac.whitening import whiten
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 
 @kernel

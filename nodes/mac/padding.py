@@ -7,8 +7,8 @@ from twrc.channel.base.kernels.compiled import kernel
 from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES
 from twrc.nodes.mac.whitening import whiten
 from twrc.nodes.phy.coding import Code, Known
-from twrc.nodes.phy.llr.evidence import Evidence, Given
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.evidence import Evidence, Given
+from twrc.nodes.phy.demapping.views import Choice
 
 _SOURCES = {Choice.DIRECT_A: (0,), Choice.DIRECT_B: (1,), Choice.DIFFERENTIAL: (0, 1)}
 

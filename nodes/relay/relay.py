@@ -13,7 +13,7 @@ from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.mac.layout import frame_layout
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.tally import Tally
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.own.protocol import UserProtocol
 from twrc.nodes.relay.protocol import RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
@@ -45,10 +45,10 @@ class Relay:
         self._gains: dict[str, Any] = {}
         self._current = settings
         if settings.coded:  # Before the clock runs.
-            importlib.import_module("twrc.nodes.phy.llr.all_llrs")
+            importlib.import_module("twrc.nodes.phy.demapping.all_llrs")
             importlib.import_module("twrc.nodes.mac.padding")
         if settings.modulation == "16qam":
-            importlib.import_module("twrc.nodes.phy.llr.qam_screen")
+            importlib.import_module("twrc.nodes.phy.demapping.qam_screen")
         self._coordinator = None
         if settings.half_duplex:
             from twrc.nodes.mac.schedule.coordinator import Coordinator

@@ -22,11 +22,11 @@ from twrc.channel.base.kernels.arrays import (
 from twrc.nodes.mac.checks import check_frames
 from twrc.nodes.mac.layout import BITS
 from twrc.nodes.phy.coding import Code
-from twrc.nodes.phy.llr.decisions import stronger_source
-from twrc.nodes.phy.llr.evidence import Decided, Evidence, Given
-from twrc.nodes.phy.llr.posteriors import likeliest_frames
-from twrc.nodes.phy.llr.reading import Comparison, Reading
-from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.demapping.decisions import stronger_source
+from twrc.nodes.phy.demapping.evidence import Decided, Evidence, Given
+from twrc.nodes.phy.demapping.posteriors import likeliest_frames
+from twrc.nodes.phy.demapping.reading import Comparison, Reading
+from twrc.nodes.phy.demapping.views import Choice, Signal
 from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
 from twrc.nodes.phy.waveform.csi import amplification

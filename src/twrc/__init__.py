@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from twrc.emulator.scenario.file import load_scenario
     from twrc.emulator.scenario.scenario import Scenario
     from twrc.emulator.session.remote import Remote
-    from twrc.nodes.phy.llr.views import Choice
+    from twrc.nodes.phy.demapping.views import Choice
     from twrc.nodes.relay.protocol import RelayProtocol
     from twrc.nodes.relay.uplink import Uplink
 
 _HOMES = {
-    "Choice": "nodes.phy.llr.views",
+    "Choice": "nodes.phy.demapping.views",
     "Emulator": "emulator.runtime.testing.emulator",
     "InputError": "channel.base.errors",
     "RelayProtocol": "nodes.relay.protocol",

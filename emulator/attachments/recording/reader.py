@@ -17,7 +17,7 @@ from twrc.emulator.attachments.recording.metadata import Fields, read_metadata
 from twrc.emulator.attachments.recording.track_file import TrackFile
 from twrc.emulator.scenario.changes import LIVE_KEYS, MAX_CHANGES
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 log = logging.getLogger(__name__)
 

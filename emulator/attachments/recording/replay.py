@@ -11,7 +11,7 @@ from twrc.channel.wire.messages import Tick
 from twrc.emulator.attachments.recording.layout import ABSENT
 from twrc.emulator.attachments.recording.reader import Recording
 from twrc.nodes.mac.reports.relayed import RELAYED
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.own.protocol import load_if_own
 from twrc.nodes.settings import PROTOCOLS

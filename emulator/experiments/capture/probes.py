@@ -18,9 +18,9 @@ from twrc.emulator.session.session import Session
 from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
-from twrc.nodes.phy.llr.reading import Reading
-from twrc.nodes.phy.llr.single import Single
-from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.demapping.reading import Reading
+from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.views import Choice, Signal
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import Waveform
 from twrc.nodes.phy.waveform.csi import ChannelEstimate

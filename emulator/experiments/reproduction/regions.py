@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from twrc.channel.base.extras import require
 from twrc.emulator.experiments.sweeps.drawing import COLOURS, new_figure, save
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.phy.llr.all_llrs import all_llrs
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.all_llrs import all_llrs
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 _H_B = {"Aligned phase": 0.5, "One random phase (30°)": cmath.rect(0.5, math.radians(30))}

@@ -7,7 +7,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import Flags
 from twrc.channel.topology import RELAY
 from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES, frame_layout
-from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.settings import RadioSettings
 from twrc.nodes.stack import phy_of

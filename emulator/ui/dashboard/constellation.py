@@ -10,7 +10,7 @@ from twrc.channel.base.kernels.arrays import Complexes
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.labelling import UNCROWDED_POINTS, place_labels
 from twrc.emulator.ui.dashboard.story.scatter import Scatter
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 _LABEL_COLOURS = np.array(

@@ -7,7 +7,7 @@ from bokeh.models import ColumnDataSource, NumeralTickFormatter, Range1d
 
 from twrc.emulator.session.relay_window import WINDOW_SLOTS
 from twrc.emulator.ui.dashboard import style
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 _CONFIDENCE_RANGE = 1e-2, 1e5
 _GAINS = "Gain of each link, |h|² in dB"

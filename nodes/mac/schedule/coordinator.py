@@ -8,8 +8,8 @@ from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.schedule.modes import CARRIED, SENDERS, TAKEN_BITS, Mode
 from twrc.nodes.mac.schedule.schedulers import build_scheduler
 from twrc.nodes.mac.schedule.store import Frame, Store
-from twrc.nodes.phy.llr.single import Single
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings import RadioSettings
 

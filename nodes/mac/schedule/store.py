@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from twrc.channel.base.kernels.arrays import Bytes
 from twrc.nodes.mac.layout import MAX_AGE
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 
 @dataclass(frozen=True, slots=True)

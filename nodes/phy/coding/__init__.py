@@ -4,7 +4,7 @@ from typing import Protocol
 
 from twrc.channel.base.family import Family
 from twrc.channel.base.kernels.arrays import ByteRows
-from twrc.nodes.phy.llr.evidence import Evidence
+from twrc.nodes.phy.demapping.evidence import Evidence
 
 Known = tuple[int, int, ByteRows]
 """(first, end, frames): each slot's frame is certain to have the bytes frames[slot, first:end]."""

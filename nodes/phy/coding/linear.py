@@ -12,7 +12,7 @@ from twrc.nodes.phy.coding.interleaver import interleaver
 from twrc.nodes.phy.coding.planes import combine, from_planes, to_planes
 from twrc.nodes.phy.coding.quantising import quantise
 from twrc.nodes.phy.coding.sizes import information_bits
-from twrc.nodes.phy.llr.evidence import Evidence
+from twrc.nodes.phy.demapping.evidence import Evidence
 from twrc.nodes.phy.mapping.constellation import SLACK
 
 NOTHING = -1

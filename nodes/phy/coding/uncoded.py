@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.nodes.phy.coding import Known
-from twrc.nodes.phy.llr.evidence import Evidence
+from twrc.nodes.phy.demapping.evidence import Evidence
 from twrc.nodes.phy.mapping.constellation import SLACK
 from twrc.nodes.phy.mapping.labels import pack_labels, unpack_labels
 

@@ -15,7 +15,7 @@ import numpy as np
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.wire.messages import MAX_AMPLITUDE
 from twrc.nodes.own_settings import OwnName
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.own.code import OwnCode, load_code
 from twrc.nodes.relay.own.sending import describe_error
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
@@ -37,7 +37,7 @@ class UserProtocol(RelayProtocol):
     """
 
     def __init__(self, name: str, code: OwnCode | None = None, pristine: bool = False) -> None:
-        importlib.import_module("twrc.nodes.phy.llr.all_llrs")  # Before the clock runs.
+        importlib.import_module("twrc.nodes.phy.demapping.all_llrs")  # Before the clock runs.
         own = name if isinstance(name, OwnName) else OwnName(name)
         self.name, self.code = str(name), code
         self._options: dict[str, Any] | None = None

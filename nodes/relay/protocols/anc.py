@@ -1,6 +1,6 @@
 """Analogue network coding."""
 
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 

@@ -1,7 +1,7 @@
 """Hybrid Demodulate-Forward: the paper's protocol."""
 
-from twrc.nodes.phy.llr.reading import Reading
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.reading import Reading
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 

@@ -17,7 +17,7 @@ from twrc.emulator.ui.dashboard.story.reasons import reason
 from twrc.emulator.ui.dashboard.story.replay import replay
 from twrc.emulator.ui.dashboard.story.telling import Story, tell
 from twrc.nodes.mac.traffic import Traffic
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings import PROTOCOLS
 

@@ -22,7 +22,7 @@ from twrc.nodes.chain.subsets import (
     signatures,
 )
 from twrc.nodes.mac.layout import BODY_END, STORED_BYTES, frame_layout
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 SETTINGS = RadioSettings(relays=3, turnaround=5, seed=1)

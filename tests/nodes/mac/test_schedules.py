@@ -15,7 +15,7 @@ from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import Mode
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.relay import Relay
 
 SCHEDULES = ["random", "dnc", "backlog"]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.schedule.store import Frame, Store
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 BOTH, TO_B, TO_A = (0, 1), (0,), (1,)
 

@@ -7,7 +7,7 @@ from codewords import Soft, awgn_llrs, random_frames
 from twrc.nodes.phy.coding import CODES
 from twrc.nodes.phy.coding.interleaver import interleaver
 from twrc.nodes.phy.coding.sizes import RATES, information_bits
-from twrc.nodes.phy.llr.evidence import Decided
+from twrc.nodes.phy.demapping.evidence import Decided
 
 real_codes = pytest.mark.parametrize("name", ["conv", "ldpc"])
 

@@ -6,8 +6,8 @@ import pytest
 from twrc import Scenario
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.coding import CODES
-from twrc.nodes.phy.llr.evidence import Decided
-from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.demapping.evidence import Decided
+from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import WAVEFORMS
 

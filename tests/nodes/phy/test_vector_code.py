@@ -7,9 +7,9 @@ import pytest
 
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.superposition import propagate, superpose
-from twrc.nodes.phy.llr.decisions import decide, weigh
-from twrc.nodes.phy.llr.qam_screen import estimate, settle
-from twrc.nodes.phy.llr.single import _slice
+from twrc.nodes.phy.demapping.decisions import decide, weigh
+from twrc.nodes.phy.demapping.qam_screen import estimate, settle
+from twrc.nodes.phy.demapping.single import _slice
 
 # Packed float32 multiplications: SSE to AVX-512, and NEON.
 VECTOR = re.compile(r"^\s*(v?(?:mul|fn?m(?:add|sub)\w*)ps\s|f(?:mul|mla|mls)\s+v\d+\.4s)", re.M)

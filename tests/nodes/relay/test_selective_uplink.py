@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from twrc import Choice, Scenario, Uplink
 from twrc.nodes.mac.layout import frame_layout
-from twrc.nodes.phy.llr.single import Single
+from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 VIEWS = Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL

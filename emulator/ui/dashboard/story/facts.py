@@ -10,7 +10,7 @@ from twrc.channel.base.kernels.arrays import Complexes, Floats
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import SENDERS
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings import RadioSettings
 
 

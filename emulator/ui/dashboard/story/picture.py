@@ -11,7 +11,7 @@ from twrc.emulator.ui.dashboard.story.rows import SHOWN_BITS, Row, first_shown, 
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import CARRIED
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 _SOURCES = style.A, style.B_INK
 _CHOICES = style.FAINT, *_SOURCES, "#00805d", "#b0457f"

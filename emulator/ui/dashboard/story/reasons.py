@@ -8,7 +8,7 @@ import numpy as np
 
 from twrc.emulator.ui.dashboard.story.facts import Facts
 from twrc.nodes.mac.schedule.modes import CARRIED
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink
 
 VIEWS = {

@@ -21,8 +21,8 @@ from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.mac.schedule.modes import SENDERS
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.coding import Code, Known
-from twrc.nodes.phy.llr.evidence import Evidence
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.evidence import Evidence
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.settings import PROTOCOLS
 from twrc.nodes.stack import phy_of

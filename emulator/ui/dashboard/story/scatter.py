@@ -9,7 +9,7 @@ from twrc.channel.base.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.emulator.session.relay_window import MAX_SAMPLES
 from twrc.emulator.ui.dashboard.story.facts import Facts
 from twrc.emulator.ui.dashboard.story.reasons import Mark
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink
 
 _STRIDE = len(DATA_SUBCARRIERS)

@@ -9,7 +9,7 @@ from twrc.emulator.ui.dashboard.story.picture import picture
 from twrc.emulator.ui.dashboard.story.reasons import mark, reason
 from twrc.emulator.ui.dashboard.story.replay import replay
 from twrc.emulator.ui.dashboard.story.scatter import Scatter, replayed_scatter, reported_scatter
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.views import Choice
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,9 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
-from twrc.nodes.phy.llr import qam_axes
-from twrc.nodes.phy.llr.qam_axes import SIDES, WORK_SHAPE, XOR
-from twrc.nodes.phy.llr.refining import (
+from twrc.nodes.phy.demapping import qam_axes
+from twrc.nodes.phy.demapping.qam_axes import SIDES, WORK_SHAPE, XOR
+from twrc.nodes.phy.demapping.refining import (
     ESTIMATED,
     IN_DOUBT,
     ORDERED,
@@ -42,9 +42,9 @@ from twrc.nodes.phy.llr.refining import (
     frame_confidence,
     max_log_error,
 )
-from twrc.nodes.phy.llr.superposed import inverse_noise
-from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
-from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.demapping.superposed import inverse_noise
+from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
+from twrc.nodes.phy.demapping.views import Choice, Signal
 
 # Likelihoods that differ by less than this share of their sum may be in the wrong order.
 _TOO_CLOSE = 0.01

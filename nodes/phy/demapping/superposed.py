@@ -20,8 +20,8 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
-from twrc.nodes.phy.llr.vectors import FAR, squared_distance
-from twrc.nodes.phy.llr.views import Choice
+from twrc.nodes.phy.demapping.vectors import FAR, squared_distance
+from twrc.nodes.phy.demapping.views import Choice
 
 # Kernels pass a constant as np.bool_, or numba would compile its callee once for each value.
 Flag = bool | np.bool_

@@ -3,8 +3,8 @@
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, FloatCube
-from twrc.nodes.phy.llr.decisions import decide, pick, weigh
-from twrc.nodes.phy.llr.views import Signal
+from twrc.nodes.phy.demapping.decisions import decide, pick, weigh
+from twrc.nodes.phy.demapping.views import Signal
 from twrc.nodes.phy.mapping.qam16 import QAM16
 
 _NOTHING_GIVEN: tuple[FloatCube, Bytes] = np.empty((0, 0, 0), np.float32), np.empty(0, np.uint8)
@@ -25,12 +25,12 @@ class Reading:
         signal = self._signal
         if signal.h_a.ndim == 1:
             if self._estimated and _is_screened(signal):
-                from twrc.nodes.phy.llr.qam_screen import settle
+                from twrc.nodes.phy.demapping.qam_screen import settle
 
                 settle(*signal[:-1], self.views, self._labels)
             decide(*signal, self.views, self._labels, self._estimated)
         elif not self._estimated:
-            from twrc.nodes.phy.llr import selective
+            from twrc.nodes.phy.demapping import selective
 
             self._labels = selective.harden(self.llrs())[0]
         self._estimated = True
@@ -38,10 +38,10 @@ class Reading:
 
     def llrs(self) -> FloatCube:
         if self._signal.h_a.ndim > 1:
-            from twrc.nodes.phy.llr import selective
+            from twrc.nodes.phy.demapping import selective
 
             return selective.all_llrs(self._signal, self.views)
-        from twrc.nodes.phy.llr.all_llrs import all_llrs
+        from twrc.nodes.phy.demapping.all_llrs import all_llrs
 
         return all_llrs(*self._signal, self.views)
 
@@ -52,13 +52,13 @@ class Comparison:
     def __init__(self, signal: Signal, first: Bytes, second: Bytes) -> None:
         self._signal, self._views = signal, np.array((first, second))
         if signal.h_a.ndim > 1:
-            from twrc.nodes.phy.llr import selective
+            from twrc.nodes.phy.demapping import selective
 
             self.confidences, self._labels = selective.weigh(signal, self._views)
             return
         self._labels, given = np.empty((2, *signal.y.shape), np.uint8), _NOTHING_GIVEN
         if _is_screened(signal):
-            from twrc.nodes.phy.llr.qam_screen import estimate
+            from twrc.nodes.phy.demapping.qam_screen import estimate
 
             given = estimate(*signal[:-1], self._views, self._labels)
         self.confidences = weigh(*signal, self._views, self._labels, *given)

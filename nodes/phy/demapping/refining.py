@@ -29,13 +29,13 @@ from twrc.channel.base.kernels.lanes import (
     store,
 )
 from twrc.channel.base.kernels.words import load_word
-from twrc.nodes.phy.llr.qpsk_estimate import read_qpsk
-from twrc.nodes.phy.llr.superposed import (
+from twrc.nodes.phy.demapping.qpsk_estimate import read_qpsk
+from twrc.nodes.phy.demapping.superposed import (
     Flag,
     bit_llr,
     weigh_groups,
 )
-from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
+from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
 
 IN_DOUBT = 0x80
 """Added to a max-log label that exact LLRs could change."""

@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import Complexes, Samples
 from twrc.channel.base.kernels.compiled import inline
 from twrc.channel.base.kernels.lanes import Lanes, if_less, lesser, load_complex, magnitude
-from twrc.nodes.phy.llr.vectors import squared_distance
+from twrc.nodes.phy.demapping.vectors import squared_distance
 
 
 @inline

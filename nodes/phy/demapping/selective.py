@@ -29,9 +29,15 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
-from twrc.nodes.phy.llr.superposed import SUMS, WORK_FLOATS, bit_llr, inverse_noise, label_bits
-from twrc.nodes.phy.llr.vectors import FAR, vector_count, vector_start
-from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.demapping.superposed import (
+    SUMS,
+    WORK_FLOATS,
+    bit_llr,
+    inverse_noise,
+    label_bits,
+)
+from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
+from twrc.nodes.phy.demapping.views import Choice, Signal
 
 _NOBODY = np.zeros(1, np.complex64)
 

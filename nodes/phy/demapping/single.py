@@ -14,7 +14,7 @@ from twrc.channel.base.kernels.arrays import (
 )
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.lanes import if_less, lesser, load_complex, spread, store
-from twrc.nodes.phy.llr.vectors import squared_distance, vector_count, vector_start
+from twrc.nodes.phy.demapping.vectors import squared_distance, vector_count, vector_start
 
 
 class Single(NamedTuple):
@@ -33,16 +33,16 @@ class Single(NamedTuple):
     def labels(self) -> ByteRows:
         if self.h.ndim == 1:
             return _slice(self.y, self.h, self.points)
-        from twrc.nodes.phy.llr import selective
+        from twrc.nodes.phy.demapping import selective
 
         return selective.harden(self._replace(exact=False).llrs())[0]
 
     def llrs(self) -> FloatCube:
         if self.h.ndim > 1:
-            from twrc.nodes.phy.llr import selective
+            from twrc.nodes.phy.demapping import selective
 
             return selective.single_llrs(*self)
-        from twrc.nodes.phy.llr.single_llrs import single_llrs
+        from twrc.nodes.phy.demapping.single_llrs import single_llrs
 
         return single_llrs(*self)
 

@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.base.kernels.lanes import store
-from twrc.nodes.phy.llr.superposed import (
+from twrc.nodes.phy.demapping.superposed import (
     WORK_FLOATS,
     arrange,
     bit_llr,
@@ -13,7 +13,7 @@ from twrc.nodes.phy.llr.superposed import (
     label_bits,
     weigh_groups,
 )
-from twrc.nodes.phy.llr.vectors import vector_count, vector_start
+from twrc.nodes.phy.demapping.vectors import vector_count, vector_start
 
 
 @kernel

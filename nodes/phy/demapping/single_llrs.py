@@ -5,8 +5,8 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import Complexes, FloatCube, Floats, Samples
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.base.kernels.lanes import LANES, load_complex, store
-from twrc.nodes.phy.llr.superposed import WORK_FLOATS, bit_llr, inverse_noise, label_bits
-from twrc.nodes.phy.llr.vectors import squared_distance, vector_count, vector_start
+from twrc.nodes.phy.demapping.superposed import WORK_FLOATS, bit_llr, inverse_noise, label_bits
+from twrc.nodes.phy.demapping.vectors import squared_distance, vector_count, vector_start
 
 
 @kernel

@@ -6,7 +6,7 @@ This is NumPy and no kernel, so that any relay can change to it at no cost to it
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteCube, FloatRows
-from twrc.nodes.phy.llr.views import Signal
+from twrc.nodes.phy.demapping.views import Signal
 
 # Likelihoods worked on at once, which then stay in the processor's cache.
 _CHUNK = 2**16

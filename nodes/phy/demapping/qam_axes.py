@@ -13,8 +13,8 @@ from twrc.channel.base.kernels.arrays import Complexes, FloatRows, Floats
 from twrc.channel.base.kernels.compiled import inline, subroutine
 from twrc.channel.base.kernels.elementary import f32, rough_exp_negative
 from twrc.channel.base.kernels.lanes import LANES, Lanes, lesser, load, spread, store
-from twrc.nodes.phy.llr.superposed import power
-from twrc.nodes.phy.llr.vectors import FAR
+from twrc.nodes.phy.demapping.superposed import power
+from twrc.nodes.phy.demapping.vectors import FAR
 
 # A table of sides has a row for each view, bit and value of that bit.
 XOR, SIDES = 8, 16

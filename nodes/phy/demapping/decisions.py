@@ -17,7 +17,7 @@ from twrc.channel.base.kernels.arrays import (
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.elementary import f32
 from twrc.channel.base.kernels.lanes import LANES
-from twrc.nodes.phy.llr.refining import (
+from twrc.nodes.phy.demapping.refining import (
     ESTIMATED,
     ORDERED,
     UNREAD,
@@ -32,14 +32,14 @@ from twrc.nodes.phy.llr.refining import (
     refine_sparingly,
     refine_up_to,
 )
-from twrc.nodes.phy.llr.superposed import (
+from twrc.nodes.phy.demapping.superposed import (
     WORK_FLOATS,
     arrange,
     inverse_noise,
     label_bits,
     power,
 )
-from twrc.nodes.phy.llr.views import Choice, Signal
+from twrc.nodes.phy.demapping.views import Choice, Signal
 
 
 @inline
