@@ -27,15 +27,20 @@ class Paths(NamedTuple):
 def paths_of(settings: ChannelSettings) -> Paths:
     """Return the paths that every link has. This reads a user's file, and refuses a wrong one."""
     name = settings.multipath
-    profile = PROFILES[name] if name in PROFILES else read_profile(Path(name))
-    unit_ns = settings.delay_spread_ns if profile.scalable else 1.0
-    delays = np.array(profile.delays) * (unit_ns * settings.samples_per_s / 1e9)
+    if profile := PROFILES.get(name):
+        delays, unit_ns = (
+            np.array(profile.delays),
+            settings.delay_spread_ns if profile.scalable else 1.0,
+        )
+        powers = 10 ** ((np.array(profile.powers_db) - max(profile.powers_db)) / 10)
+    else:
+        (delays, powers, _), unit_ns = read_profile(Path(name), None), 1.0
+    delays = delays * (unit_ns * settings.samples_per_s / 1e9)
     if delays.max() + settings.timing_offset > (most := MAX_TAPS - 2 * _SKIRT - 2):
         raise InputError(
             f"multipath = {name}: its last path is {delays.max() + settings.timing_offset:,.0f} "
             f"samples late at {settings.samples_per_s:,.0f} samples a second; the limit is {most}"
         )
-    powers = 10 ** ((np.array(profile.powers_db) - max(profile.powers_db)) / 10)
     order = np.argsort(delays, kind="stable")
     return Paths(delays[order], powers[order] / powers.sum())
 

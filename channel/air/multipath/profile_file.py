@@ -6,6 +6,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from twrc.channel.air.spreadsheet import (
     HEAD_LINES,
     LineError,
@@ -16,7 +19,7 @@ from twrc.channel.air.spreadsheet import (
     read_lines,
     read_rows,
 )
-from twrc.channel.base.delay_profiles import PROFILES, DelayProfile
+from twrc.channel.base.delay_profiles import PROFILES
 from twrc.channel.base.errors import InputError
 
 MAX_PROFILE_BYTES = 2**20
@@ -37,7 +40,15 @@ class _Columns(NamedTuple):
     ns_per_unit: float = 1.0
 
 
-def read_profile(path: Path) -> DelayProfile:
+class ProfileFile(NamedTuple):
+    """The paths in a file. The powers are linear, and the strongest is 1."""
+
+    delays_ns: NDArray[np.float64]
+    powers: NDArray[np.float64]
+    understood: str
+
+
+def read_profile(path: Path, delay_spread_ns: float | None) -> ProfileFile:
     """Read a profile. What is wrong or in doubt raises InputError, and names its line."""
     try:
         regular = path.is_file()  # Opening a pipe could block for ever.
@@ -61,7 +72,11 @@ def read_profile(path: Path) -> DelayProfile:
         delays, powers = zip(*(_read_path(row, columns, mark) for row in body), strict=True)
     except LineError as error:
         raise InputError(f"{path}: {error}") from None
-    return DelayProfile(delays, powers)
+    if delay_spread_ns is not None:
+        raise InputError(f"{path}: its delays are absolute, so delay_spread_ns cannot scale them")
+    unit = next(name or "ns" for name, ns in _NS_PER_UNIT.items() if ns == columns.ns_per_unit)
+    linear = 10 ** ((np.array(powers) - max(powers)) / 10)
+    return ProfileFile(np.array(delays), linear, f"delays in {unit} and powers in dB")
 
 
 def _letters(cell: str) -> str:

@@ -23,7 +23,9 @@ SAVED = {
 @pytest.mark.parametrize("tool", SAVED)
 def test_a_profile_reads_the_same_however_it_was_saved(tool, tmp_path):
     (path := tmp_path / "profile.csv").write_bytes(SAVED[tool])
-    assert read_profile(path)[:2] == ((0, 50, 1600), (0, -1.5, -3))
+    delays_ns, powers, _ = read_profile(path, None)
+    assert list(delays_ns) == [0, 50, 1600]
+    assert powers == pytest.approx([1, 10**-0.15, 10**-0.3])
 
 
 @pytest.mark.parametrize(
@@ -54,10 +56,10 @@ def test_a_profile_reads_the_same_however_it_was_saved(tool, tmp_path):
 def test_what_is_wrong_or_in_doubt_is_refused(text, cause, tmp_path):
     (path := tmp_path / "profile.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
-        read_profile(path)
+        read_profile(path, None)
 
 
 def test_a_pipe_is_not_waited_for(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="a CSV file that exists"):
-        read_profile(tmp_path / "pipe")
+        read_profile(tmp_path / "pipe", None)
