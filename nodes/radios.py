@@ -8,16 +8,16 @@ from twrc.nodes.settings import RadioSettings
 
 if TYPE_CHECKING:
     from twrc.nodes.mac.traffic import Traffic
-    from twrc.nodes.relay.own.protocol import UserProtocol
+    from twrc.nodes.relay.user_protocol import UserProtocol
 
 
 def build_radio(
     settings: RadioSettings,
     role: str,
     traffic: "Traffic | None" = None,
-    own: "UserProtocol | None" = None,
+    user_protocol: "UserProtocol | None" = None,
 ) -> Radio:
-    """traffic: an endpoint's, if not test traffic. own: a relay protocol that the user loaded."""
+    """traffic: an endpoint's, if not test traffic. user_protocol: the user's, if any."""
     if role in ENDPOINTS:
         return _endpoint(settings, role, traffic)
     if settings.chained:
@@ -26,7 +26,7 @@ def build_radio(
         return ChainRelay(settings, role)
     from twrc.nodes.relay.relay import Relay
 
-    return Relay(settings, own)
+    return Relay(settings, user_protocol)
 
 
 def _endpoint(settings: RadioSettings, role: str, traffic: "Traffic | None") -> Radio:

@@ -17,7 +17,7 @@ from twrc.channel.base.declaration import AnyCase, Real, Whole
 from twrc.channel.base.family import Family
 from twrc.nodes.frame_settings import LINK_HEADER_BYTES as LINK_HEADER_BYTES
 from twrc.nodes.frame_settings import FrameSettings
-from twrc.nodes.own_settings import Options, OwnName, name_of, read_options
+from twrc.nodes.plugins.naming import Options, UserName, name_of, read_options
 
 PROTOCOLS = Family[Any](
     "twrc.nodes.relay.protocols",
@@ -99,7 +99,7 @@ class RadioSettings(FrameSettings):
     @field_validator("protocol", mode="plain")
     @classmethod
     def _read_protocol(cls, value: Any) -> str:
-        if isinstance(value, type | OwnName):
+        if isinstance(value, type | UserName):
             return name_of(value) if isinstance(value, type) else value
         if hasattr(value, "forward"):
             raise ValueError("should be the class itself; give its arguments as protocol_options")
@@ -107,7 +107,7 @@ class RadioSettings(FrameSettings):
         if name.lower() in PROTOCOLS:
             return name.lower()
         if re.fullmatch(r"\w[\w.]{0,200}:\w{1,100}", name):
-            return OwnName(name)
+            return UserName(name)
         raise ValueError(f"should be one of {', '.join(PROTOCOLS)}, or module:Class")
 
     @field_validator("protocol_options", mode="plain")
@@ -122,7 +122,7 @@ class RadioSettings(FrameSettings):
     @model_validator(mode="after")
     def _join_options(self) -> Self:
         """Whoever is handed the protocol can then make it."""
-        if isinstance(name := self.protocol, OwnName):
+        if isinstance(name := self.protocol, UserName):
             self.__dict__["protocol"] = name.using(name.given, Options(self.protocol_options))
         return self
 

@@ -16,7 +16,7 @@ from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.session import Session
 from twrc.nodes.radios import build_radio
-from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.user_protocol import load_user_protocol
 
 _ROUND_S = 0.1
 
@@ -35,9 +35,9 @@ def run_in_process(
             for role in ENDPOINTS
         }
         radios = {role: each.endpoint(scenario, role) for role, each in carried.items()}
-        own = load_if_own(scenario.protocol)
+        user_protocol = load_user_protocol(scenario.protocol)
         for role in topology_of(scenario).relays:
-            radios[role] = build_radio(scenario, role, own=own)
+            radios[role] = build_radio(scenario, role, user_protocol=user_protocol)
         session = Session(scenario, ends_with_work=True)
         stack.enter_context(attached(session, attachments or {}, None, Security()))
 

@@ -71,10 +71,10 @@ def serve_relay(
     with contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection:
         with die_on_signal():
             import twrc.nodes.relay.relay  # noqa: F401 (compiles before the node joins)
-            from twrc.nodes.relay.own.protocol import load_if_own
+            from twrc.nodes.relay.user_protocol import load_user_protocol
 
-            own = load_if_own(requested.get("protocol"))
-        build = functools.partial(build_radio, role=role, own=own)
+            user_protocol = load_user_protocol(requested.get("protocol"))
+        build = functools.partial(build_radio, role=role, user_protocol=user_protocol)
         _serve_node(connection, role, build, show, requested, Services())
 
 

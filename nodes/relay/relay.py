@@ -14,9 +14,9 @@ from twrc.nodes.mac.layout import frame_layout
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.own.protocol import UserProtocol
 from twrc.nodes.relay.protocol import RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.user_protocol import UserProtocol
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
 from twrc.nodes.stack import phy_of
 
@@ -28,17 +28,17 @@ class Relay:
 
     Under a half-duplex schedule, the result waits in a queue for a downlink mode.
 
-    own: a protocol that the user loaded. No other `module:Class` name is ever looked up.
+    user_protocol: the one that the user loaded. No other `module:Class` is ever looked up.
     """
 
     feedback = False
     finishes = False
 
-    def __init__(self, settings: RadioSettings, own: UserProtocol | None = None) -> None:
+    def __init__(self, settings: RadioSettings, user_protocol: UserProtocol | None = None) -> None:
         self._settings = settings
         self._protocols: dict[str, RelayProtocol] = {n: make() for n, make in PROTOCOLS.items()}
-        if own is not None:
-            self._protocols[own.name] = own
+        if user_protocol is not None:
+            self._protocols[user_protocol.name] = user_protocol
         self._name = settings.protocol
         self._phy = phy_of(settings, RELAY)
         self._layout = frame_layout(settings)

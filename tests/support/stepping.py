@@ -6,7 +6,7 @@ import twrc
 from twrc.channel.wire.messages import Request
 from twrc.emulator.session.session import Session
 from twrc.nodes.radios import build_radio
-from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.user_protocol import load_user_protocol
 
 
 class Stepped:
@@ -15,8 +15,13 @@ class Stepped:
     def __init__(self, watched=True, **keys):
         self.scenario = scenario = twrc.Scenario(**{"seed": 1, "speed": "max"} | keys)
         self.session = Session(scenario)
-        roles, own = self.session.pipeline.topology.roles, load_if_own(scenario.protocol)
-        self.radios = {role: build_radio(scenario, role, own=own) for role in roles}
+        roles, user_protocol = (
+            self.session.pipeline.topology.roles,
+            load_user_protocol(scenario.protocol),
+        )
+        self.radios = {
+            role: build_radio(scenario, role, user_protocol=user_protocol) for role in roles
+        }
         self.replies = {role: [] for role in self.radios}
         self.session.answer(Request("pause"))
         if watched:

@@ -13,7 +13,7 @@ from twrc.emulator.attachments.recording.reader import Recording
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.radios import build_radio
-from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.user_protocol import load_user_protocol
 from twrc.nodes.settings import PROTOCOLS
 
 FORMAT = 1
@@ -27,7 +27,9 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
     settings = recording.scenario.replace(**{k: v for k, v in given.items() if v is not None})
     if protocol is None:
         _refuse_modules(recording)
-    relay = build_radio(settings, recording.role, own=load_if_own(settings.protocol))
+    relay = build_radio(
+        settings, recording.role, user_protocol=load_user_protocol(settings.protocol)
+    )
     pairs = np.zeros((256, len(Choice)), np.int64)
     first_difference = None
     for tick in _ticks(recording):

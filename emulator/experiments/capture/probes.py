@@ -24,8 +24,8 @@ from twrc.nodes.phy.demapping.views import Choice, Signal
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import Waveform
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
-from twrc.nodes.relay.own.protocol import load_if_own
 from twrc.nodes.relay.relay import Relay
+from twrc.nodes.relay.user_protocol import load_user_protocol
 
 _VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.DIFFERENTIAL}
 
@@ -34,7 +34,7 @@ def run_probed(scenario: Scenario, seen: Capture) -> None:
     """Run a resolved scenario, and fill the capture."""
     seen.points = CONSTELLATIONS[scenario.modulation].points.copy()
     nodes: dict[str, Endpoint | Relay] = {r: build_endpoint(scenario, r) for r in ENDPOINTS}
-    nodes[RELAY] = Relay(scenario, load_if_own(scenario.protocol))
+    nodes[RELAY] = Relay(scenario, load_user_protocol(scenario.protocol))
     probes = _Probes(scenario, seen, nodes)
     session = Session(scenario)
     session.pipeline.observers.append(probes)

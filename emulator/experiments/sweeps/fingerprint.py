@@ -15,7 +15,7 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, Job, job_for, trace_digest
 from twrc.emulator.experiments.sweeps.script_values import script_values
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.own_settings import OwnName
+from twrc.nodes.plugins.naming import UserName
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ def name_points(
 
     This loads the user's protocols and traces, so a wrong one fails before anything runs.
     """
-    protocols = dict.fromkeys(s.protocol for s in scenarios if isinstance(s.protocol, OwnName))
+    protocols = dict.fromkeys(s.protocol for s in scenarios if isinstance(s.protocol, UserName))
     parcels = {str(name): _parcel(name) for name in protocols if name.given}
     sources = {
         str(name): (parcels[name]["digest"], ["class"]) if name.given else _source(name, stored)
@@ -57,10 +57,10 @@ def _model_marks(scenario: Scenario) -> list[str]:
     return ["moving lines of sight"] if scenario.fading == "rician" and scenario.doppler_hz else []
 
 
-def _parcel(protocol: OwnName) -> Any:
+def _parcel(protocol: UserName) -> Any:
     """Every point runs a new copy of the class as it is now, wherever it runs."""
-    from twrc.nodes.relay.own.protocol import UserProtocol
-    from twrc.nodes.relay.own.sending import parcel_of, received
+    from twrc.nodes.plugins.sending import parcel_of, received
+    from twrc.nodes.relay.user_protocol import UserProtocol
 
     parcel = parcel_of(protocol)
     if late := parcel["late_imports"]:
@@ -74,7 +74,7 @@ def _parcel(protocol: OwnName) -> Any:
 
 def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:
     """Code that its files may not describe, such as a notebook's, gets a name of its own."""
-    from twrc.nodes.relay.own.protocol import pin
+    from twrc.nodes.relay.user_protocol import pin
 
     code = pin(protocol, pristine=stored)
     if code.doubt and stored:

@@ -14,7 +14,7 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.point import is_measure
 from twrc.emulator.scenario.file import overridden
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
-from twrc.nodes.own_settings import OwnName, read_option_text
+from twrc.nodes.plugins.naming import UserName, read_option_text
 
 MAX_POINTS = 10_000
 MAX_TEXT = 2**20
@@ -98,8 +98,8 @@ def _swept_options(scenarios: list[Scenario]) -> list[str]:
 
 def _check_names(scenarios: list[Scenario]) -> None:
     classes: dict[str, type | None] = {}
-    for protocol in (each.protocol for each in scenarios if isinstance(each.protocol, OwnName)):
-        assert isinstance(protocol, OwnName)
+    for protocol in (each.protocol for each in scenarios if isinstance(each.protocol, UserName)):
+        assert isinstance(protocol, UserName)
         if classes.setdefault(protocol, protocol.given) is not protocol.given:
             raise InputError(
                 f"two protocols are called {protocol}, so their rows could not be told apart; "

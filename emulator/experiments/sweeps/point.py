@@ -66,19 +66,24 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     from twrc.channel.topology import topology_of
     from twrc.emulator.runtime.in_process import drive
     from twrc.emulator.session.session import Session
+    from twrc.nodes.plugins.sending import received
     from twrc.nodes.radios import build_radio
-    from twrc.nodes.relay.own.protocol import UserProtocol, load_pinned
-    from twrc.nodes.relay.own.sending import received
+    from twrc.nodes.relay.user_protocol import UserProtocol, load_pinned
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
     scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
-    own = None
+    user_protocol = None
     if "parcel" in job:
-        own = UserProtocol(received(scenario.protocol, scenario.protocol_options, job["parcel"]))
+        user_protocol = UserProtocol(
+            received(scenario.protocol, scenario.protocol_options, job["parcel"])
+        )
     elif "source" in job:
-        own = load_pinned(scenario.protocol, job["source"])
-    radios = {role: build_radio(scenario, role, own=own) for role in topology_of(scenario).roles}
+        user_protocol = load_pinned(scenario.protocol, job["source"])
+    radios = {
+        role: build_radio(scenario, role, user_protocol=user_protocol)
+        for role in topology_of(scenario).roles
+    }
     with undescribed():
         session = Session(scenario)
     if scenario.channel_file and trace_digest(Path(scenario.channel_file)) != job["trace"]:

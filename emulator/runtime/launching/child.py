@@ -63,7 +63,7 @@ def _carry_out(parent: _Parent) -> None:
     order: dict[str, Any] = parent.order | {"security": Security()}
     role = order.pop("role")
     if own := order.pop("own", None):
-        from twrc.nodes.relay.own.sending import received
+        from twrc.nodes.plugins.sending import received
 
         order["protocol"] = received(order["protocol"], **own)
     if role == "channel":

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from twrc.emulator.runtime.launching.forked import Forked
-from twrc.nodes.own_settings import OwnName
+from twrc.nodes.plugins.naming import UserName
 
 _GRACE_S = 1.0
 
@@ -54,7 +54,7 @@ class Children:
     def start(self, role: str, descriptors: Sequence[int] = (), **order: Any) -> None:
         """Start a process. order: the arguments of its function in `processes`."""
         order |= {"role": role, "address": self.address, "path": [str(p) for p in sys.path]}
-        if isinstance(protocol := order.get("protocol"), OwnName):
+        if isinstance(protocol := order.get("protocol"), UserName):
             order["own"] = {"options": protocol.options, "parcel": self._parcel_of(protocol)}
         if role == "channel":
             self._listener.setblocking(False)
@@ -99,10 +99,10 @@ class Children:
         self._selector.close()
         self._listener.close()
 
-    def _parcel_of(self, protocol: OwnName) -> Any:
+    def _parcel_of(self, protocol: UserName) -> Any:
         """A class is packed once, so a relay that is restarted runs the same code."""
         if protocol.given and protocol.given not in self._parcels:
-            from twrc.nodes.relay.own.sending import parcel_of
+            from twrc.nodes.plugins.sending import parcel_of
 
             self._parcels[protocol.given] = parcel_of(protocol)
         return protocol.given and self._parcels[protocol.given]

@@ -22,7 +22,7 @@ from twrc.nodes.link.data_traffic import DataTraffic
 from twrc.nodes.link.kinds import Kind
 from twrc.nodes.link.service import Parcel, Service
 from twrc.nodes.radios import build_radio
-from twrc.nodes.relay.own.protocol import load_if_own
+from twrc.nodes.relay.user_protocol import load_user_protocol
 
 # A wait looks up after so many slots. It is fixed, so that a wait always ends in the same slot.
 _GLANCE_SLOTS = 16
@@ -138,13 +138,15 @@ class Stepped:
         return self._open and self._plan.settled_slot() >= self._plan.end_slot
 
     def _build_radios(self) -> dict[str, Radio]:
-        scenario, own = self._scenario, load_if_own(self._scenario.protocol)
+        scenario, user_protocol = self._scenario, load_user_protocol(self._scenario.protocol)
         traffic = {
             role: DataTraffic(scenario, ENDPOINTS.index(role), [messages], math.inf)
             for role, messages in self._messages.items()
         }
         roles = topology_of(scenario).roles
-        return {role: build_radio(scenario, role, traffic.get(role), own) for role in roles}
+        return {
+            role: build_radio(scenario, role, traffic.get(role), user_protocol) for role in roles
+        }
 
     def _glances(self, timeout_s: float) -> Iterator[None]:
         """Yield at once, and then after every few slots, for so many emulated seconds."""

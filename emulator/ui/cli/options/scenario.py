@@ -12,7 +12,7 @@ from twrc.channel.base.declaration import OneOf
 from twrc.channel.base.errors import InputError
 from twrc.emulator.scenario.file import load_scenario
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.own_settings import read_option_text
+from twrc.nodes.plugins.naming import read_option_text
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -14,17 +14,17 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.wire.messages import MAX_AMPLITUDE
-from twrc.nodes.own_settings import OwnName
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.own.code import OwnCode, load_code
-from twrc.nodes.relay.own.sending import describe_error
+from twrc.nodes.plugins.importing import UserCode, load_code
+from twrc.nodes.plugins.naming import UserName
+from twrc.nodes.plugins.sending import describe_error
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.settings import PROTOCOLS
 
 log = logging.getLogger(__name__)
 
-_pinned: dict[str, OwnCode] = {}
+_pinned: dict[str, UserCode] = {}
 
 
 class UserProtocol(RelayProtocol):
@@ -36,9 +36,9 @@ class UserProtocol(RelayProtocol):
     code: what an earlier load gave. Without it, the module is taken as its files are now.
     """
 
-    def __init__(self, name: str, code: OwnCode | None = None, pristine: bool = False) -> None:
+    def __init__(self, name: str, code: UserCode | None = None, pristine: bool = False) -> None:
         importlib.import_module("twrc.nodes.phy.demapping.all_llrs")  # Before the clock runs.
-        own = name if isinstance(name, OwnName) else OwnName(name)
+        own = name if isinstance(name, UserName) else UserName(name)
         self.name, self.code = str(name), code
         self._options: dict[str, Any] | None = None
         with self._loading():
@@ -106,12 +106,12 @@ class UserProtocol(RelayProtocol):
         return choices, samples
 
 
-def load_if_own(name: str | None) -> UserProtocol | None:
+def load_user_protocol(name: str | None) -> UserProtocol | None:
     """Load the protocol that the user named, unless it is built in."""
     return None if name is None or name in PROTOCOLS else UserProtocol(name)
 
 
-def pin(name: str, pristine: bool) -> OwnCode:
+def pin(name: str, pristine: bool) -> UserCode:
     """Load a protocol as its files are now, and keep that code for `load_pinned`."""
     code = UserProtocol(name, pristine=pristine).code
     assert code is not None

@@ -31,7 +31,7 @@ class Pinned:
     source: Source
 
 
-def own_sources(root: str) -> dict[str, Source]:
+def user_sources(root: str) -> dict[str, Source]:
     """Return, by name, a module and the user's own that it imports, directly or not.
 
     A module is the user's own if it shares the root's package, or is no installed library.

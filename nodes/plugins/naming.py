@@ -19,7 +19,7 @@ class Options(dict[str, Any]):
         return hash(frozenset(self))
 
 
-class OwnName(str):
+class UserName(str):
     """The text `module:Class`, which is all that a result, a file or a message gets of it.
 
     given: the class itself, if the user passed that. options: for its constructor.
@@ -28,18 +28,18 @@ class OwnName(str):
     given: type | None = None
     options = Options()
 
-    def using(self, given: type | None, options: Options) -> "OwnName":
+    def using(self, given: type | None, options: Options) -> "UserName":
         """Return the same text for this class and these options."""
-        name = OwnName(self)
+        name = UserName(self)
         name.given, name.options = given, options
         return name
 
 
-def name_of(given: type) -> OwnName:
+def name_of(given: type) -> UserName:
     """Return the name that stands for a class."""
     module = re.sub(r"[^\w.]|^\.", "_", str(given.__module__))[:200] or "_"
     name = re.sub(r"\W", "_", given.__name__)[:100] or "_"
-    return OwnName(f"{module}:{name}").using(given, Options())
+    return UserName(f"{module}:{name}").using(given, Options())
 
 
 def read_options(table: Any) -> Options:

@@ -19,7 +19,7 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from twrc.nodes.relay.own.sources import Pinned, Source, own_sources
+from twrc.nodes.plugins.sources import Pinned, Source, user_sources
 
 _PYC_HEADER_BYTES = 16
 _START_RESOLUTION_S = 0.02
@@ -28,7 +28,7 @@ _MOST_LOADS = 5
 _swapping = threading.RLock()
 
 
-class OwnCode:
+class UserCode:
     """A module and the user's own that it imports, as read at one moment.
 
     pristine: run the files anew even if they are imported and unchanged, since a program may
@@ -37,7 +37,7 @@ class OwnCode:
     """
 
     def __init__(self, name: str, pristine: bool) -> None:
-        self.name, self.sources = name, own_sources(name)
+        self.name, self.sources = name, user_sources(name)
         self.doubt = None if name in self.sources else f"{name} has no file"
         held = {each: sys.modules[each] for each in self.sources if each in sys.modules}
         stale = [each for each in held if not _is_current(held[each], self.sources[each])]
@@ -87,15 +87,15 @@ class OwnCode:
         return importlib.util.spec_from_file_location(name, loader.path, loader=loader)
 
 
-def load_code(name: str, pristine: bool) -> OwnCode:
+def load_code(name: str, pristine: bool) -> UserCode:
     """Import a module. One that extends the import path shows its other files only as it runs."""
     importlib.invalidate_caches()
     with _swapping:
         for _ in range(_MOST_LOADS):
-            code = OwnCode(name, pristine)
+            code = UserCode(name, pristine)
             with code.active():
                 importlib.import_module(name)
-            if own_sources(name) == code.sources:
+            if user_sources(name) == code.sources:
                 return code
     raise ImportError("its files keep changing")
 

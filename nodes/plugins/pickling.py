@@ -22,7 +22,7 @@ from typing import Any, TypedDict
 
 import cloudpickle
 
-from twrc.nodes.relay.own.sources import is_installed
+from twrc.nodes.plugins.sources import is_installed
 
 MAX_BYTES = 2**26
 

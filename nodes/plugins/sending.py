@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from twrc.channel.base.errors import InputError
-from twrc.nodes.own_settings import Options, OwnName
+from twrc.nodes.plugins.naming import Options, UserName
 
 if TYPE_CHECKING:
-    from twrc.nodes.relay.own.parcel import Parcel
+    from twrc.nodes.plugins.pickling import Parcel
 
 
-def parcel_of(protocol: OwnName) -> "Parcel":
+def parcel_of(protocol: UserName) -> "Parcel":
     """Pack the class that the user gave, as it is now."""
-    from twrc.nodes.relay.own.parcel import pack
+    from twrc.nodes.plugins.pickling import pack
 
     assert protocol.given is not None
     try:
@@ -27,14 +27,14 @@ def parcel_of(protocol: OwnName) -> "Parcel":
         ) from error
 
 
-def received(name: str, options: dict[str, Any], parcel: "Parcel | None") -> OwnName:
+def received(name: str, options: dict[str, Any], parcel: "Parcel | None") -> UserName:
     """Return a protocol as settings hold it. A parcel must come from the user, like a name."""
     if parcel is None:
-        return OwnName(name).using(None, Options(options))
-    from twrc.nodes.relay.own.parcel import unpack
+        return UserName(name).using(None, Options(options))
+    from twrc.nodes.plugins.pickling import unpack
 
     try:
-        return OwnName(name).using(unpack(parcel), Options(options))
+        return UserName(name).using(unpack(parcel), Options(options))
     except Exception as error:
         cause = describe_error(error, place=False)
         raise InputError(f"cannot load protocol {name}: {cause}") from error
@@ -42,7 +42,7 @@ def received(name: str, options: dict[str, Any], parcel: "Parcel | None") -> Own
 
 def describe_error(error: BaseException, place: bool = True) -> str:
     """Give the error in one line, with its first place outside twrc and the import machinery."""
-    ours = str(Path(__file__).parents[3]), str(Path(importlib.__file__).parent), "<"
+    ours = str(Path(__file__).parents[2]), str(Path(importlib.__file__).parent), "<"
     frames = traceback.extract_tb(error.__traceback__) if place else []
     places = [
         f" ({f.filename}, line {f.lineno})"

@@ -15,7 +15,7 @@ import twrc
 from twrc.channel.wire.messages import Hello
 from twrc.emulator.experiments.sweeps import grid, pool
 from twrc.emulator.session.session import Session
-from twrc.nodes.relay.own.parcel import pack, unpack
+from twrc.nodes.plugins.pickling import pack, unpack
 
 KEYS = {"ebn0_db": 15, "slots": 200, "seed": 1, "speed": "max"}
 FLAGS = [f"--{key.replace('_', '-')}={value}" for key, value in KEYS.items()]
@@ -120,7 +120,7 @@ def test_a_changed_class_is_measured_anew_and_its_old_self_resumes(
 
 def test_a_class_has_one_digest_in_every_session(terminals):
     source = PICKER.format(*HIDING_PLACES["a set"]) + (
-        "from twrc.nodes.relay.own.parcel import pack\nprint([int(pack(Mine)['digest'], 16)])"
+        "from twrc.nodes.plugins.pickling import pack\nprint([int(pack(Mine)['digest'], 16)])"
     )
     runs = [
         terminals.start("-c", source, program=["env", f"PYTHONHASHSEED={seed}", sys.executable])
@@ -143,7 +143,7 @@ def test_an_error_in_a_copy_names_its_place():
         def forward(self, uplink):
             return 1 / 0
 
-    with pytest.raises(twrc.TwrcError, match=r"Broken failed: Zero.*test_own_classes.py, line \d"):
+    with pytest.raises(twrc.TwrcError, match=r"Broken failed: Zero.*test_user_classes.py, line \d"):
         twrc.sweep(protocol=Broken)
 
 
