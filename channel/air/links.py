@@ -1,12 +1,13 @@
 """The links' taps: their fading, with the phase and the gains that the settings give."""
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.air.fading import fading_of
+from twrc.channel.air.fading import fadings_of
+from twrc.channel.air.multipath.profile import Paths
+from twrc.channel.air.multipath.taps import path_taps
 from twrc.channel.base.kernels.arrays import Taps
 from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.topology import topology_of
@@ -26,9 +27,10 @@ class _Draw(NamedTuple):
 class Links:
     """Gives h = 10^(gain/20)·√power·u for each path, and remembers the latest draws."""
 
-    def __init__(self, settings: ChannelSettings, powers: Sequence[float]) -> None:
-        self._topology, self._amplitudes = topology_of(settings), np.sqrt(powers)
-        self._paths = [fading_of(settings, path) for path in range(len(powers))]
+    def __init__(self, settings: ChannelSettings, paths: Paths) -> None:
+        self._topology, self._amplitudes = topology_of(settings), np.sqrt(paths.powers)
+        self._paths = fadings_of(settings, paths)
+        self._carrier_gains = self._amplitudes * path_taps(settings, paths.delays).sum(axis=1)
         self._draws = [deque[_Draw](maxlen=_KEPT_DRAWS) for _ in range(self._topology.links)]
 
     def taps(self, link: int, settings: ChannelSettings, first_slot: int, count: int) -> Taps:
@@ -40,8 +42,18 @@ class Links:
         drawn = [path.draw(link, first_slot, max(count + 1, _AHEAD_SLOTS)) for path in self._paths]
         fades = drawn[0] if len(drawn) == 1 else np.hstack(drawn)
         if settings.phase == "aligned":
-            fades = np.abs(fades).astype(np.complex64)
+            fades = self._aligned(fades)
         gains = self._amplitudes * 10 ** (self._topology.gain_db(settings, link) / 20)
         taps = fades * gains.astype(np.float32)
         self._draws[link].appendleft(_Draw(settings, first_slot, taps))
         return taps[:count]
+
+    def _aligned(self, fades: Taps) -> Taps:
+        """Turn all paths of a slot together, so that the link's response at the carrier is real.
+
+        Aligning each path by itself would make them add up in phase, and so add power.
+        """
+        if fades.shape[1] == 1:
+            return np.abs(fades).astype(np.complex64)
+        at_carrier = (fades * self._carrier_gains).sum(axis=1, keepdims=True)
+        return (fades * np.exp(-1j * np.angle(at_carrier))).astype(np.complex64)

@@ -8,7 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from twrc.channel.air.links import Links
+from twrc.channel.air.multipath.profile import paths_of
 from twrc.channel.air.noise import add_noise
+from twrc.channel.air.notices import announce, notices
 from twrc.channel.air.superposition import FlatHops
 from twrc.channel.base.kernels.arrays import Coefficients, Floats, Samples, TapCube, Taps
 from twrc.channel.base.settings import ChannelSettings
@@ -67,7 +69,9 @@ class Air:
         self._timeline = timeline
         settings = timeline.at(0)
         topology = topology_of(settings)
-        self._seed, powers = settings.drawn_seed, [1.0]
+        self._seed, paths = settings.drawn_seed, paths_of(settings)
+        self._links = Links(settings, paths)
+        announce(notices(settings, paths))
         self._noises = {role: stream(Purpose.NOISE, n) for n, role in enumerate(topology.roles)}
         self._hops = {
             role: [(link, _amplitude(settings, sender)) for sender, link in hops]
@@ -75,15 +79,11 @@ class Air:
         }
         self._antennas: dict[str, Antenna]
         if settings.has_taps:
-            from twrc.channel.air.multipath.delay_lines import DelayLines
-            from twrc.channel.air.multipath.profile import paths_of
+            from twrc.channel.air.delay_lines import DelayLines
 
-            paths = paths_of(settings)
-            powers = paths.powers.tolist()
             self._antennas = {role: DelayLines(settings, paths, role) for role in topology.roles}
         else:
             self._antennas = {role: FlatHops(settings, role) for role in topology.roles}
-        self._links = Links(settings, powers)
         self._n0_of, self._n0 = settings, np.empty(0, np.float32)
 
     def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class FlatHops:
-    """The one or two hops to a receiver."""
+    """The hops to one receiver, each of which has one coefficient."""
 
     def __init__(self, settings: ChannelSettings, receiver: str) -> None:
         senders = topology_of(settings).neighbours(receiver)
@@ -30,7 +30,10 @@ class FlatHops:
             sent, fades = zip(*shifted, strict=True)
         if len(sent) == 1:
             return *propagate(sent[0], fades[0]), None
-        return *superpose(sent[0], fades[0], sent[1], fades[1]), None
+        y, audible = superpose(sent[0], fades[0], sent[1], fades[1])
+        for further, coefficient in map(propagate, sent[2:], fades[2:]):
+            y, audible = y + further, np.hstack((audible, coefficient))
+        return y, audible, None
 
 
 def _offsets(settings: ChannelSettings, sender: str, receiver: str) -> "Offsets | None":

@@ -39,10 +39,14 @@ class ChannelSettings(SamplingSettings):
     gain_b_db: Real = Field(
         default=0.0, ge=-100, le=100, description="Mean gain of B's link in dB."
     )
-    power_a_db: Real = Field(default=0.0, ge=-100, le=60, description="A's transmit power in dB.")
-    power_b_db: Real = Field(default=0.0, ge=-100, le=60, description="B's transmit power in dB.")
+    power_a_db: Real = Field(
+        default=0.0, ge=-100, le=60, description="A's transmit power in dB, up to 60."
+    )
+    power_b_db: Real = Field(
+        default=0.0, ge=-100, le=60, description="B's transmit power in dB, up to 60."
+    )
     power_relay_db: Real = Field(
-        default=0.0, ge=-100, le=60, description="A relay's transmit power in dB."
+        default=0.0, ge=-100, le=60, description="A relay's transmit power in dB, up to 60."
     )
     fading: Annotated[str, OneOf(_STEADY_SHARES)] = Field(
         default="rayleigh", description="The fading model of every link."
@@ -67,7 +71,7 @@ class ChannelSettings(SamplingSettings):
     )
     multipath: str = Field(
         default="flat",
-        description="The links' delay profile, or a CSV file of delays in ns and powers in dB.",
+        description="The links' delay profile, or a CSV or JSON file of delays and powers.",
         json_schema_extra={"metavar": "|".join([*PROFILES, "FILE"])},
     )
     delay_spread_ns: Real = Field(
@@ -142,10 +146,10 @@ class ChannelSettings(SamplingSettings):
         """Refuse a key that would be ignored, and an offset that the samples cannot show."""
         traced, moving = self.channel_trace is not None, self.doppler_hz > 0
         ofdm, profile = self.waveform == "ofdm", PROFILES.get(self.multipath)
-        scalable = profile is not None and profile.scalable
+        scalable = profile is None or profile.scalable  # Only a file's reader knows about a file.
         clashes = (
             ("multipath", traced, "cannot go with channel_trace, whose links are flat"),
-            ("delay_spread_ns", not scalable, "needs multipath = tdl-a, tdl-b or tdl-c"),
+            ("delay_spread_ns", not scalable, "needs multipath = tdl-a, tdl-b, tdl-c or a file"),
             ("pilot_symbols", ofdm, "cannot go with waveform = ofdm, which has its own training"),
             ("fading", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
@@ -195,10 +199,6 @@ class ChannelSettings(SamplingSettings):
     def steady_share(self) -> float:
         """The share of a link's power that arrives by a line of sight."""
         return _STEADY_SHARES[self.fading](self.rician_k_db)
-
-    def steady_share_of(self, path: int) -> float:
-        """The same for one path. Only the first has a line of sight, unless nothing fades."""
-        return self.steady_share if not path or self.fading == "none" else 0.0
 
     @property
     def has_taps(self) -> bool:

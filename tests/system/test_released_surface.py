@@ -11,11 +11,15 @@ from pathlib import Path
 import pytest
 import surface
 from manual import CHECKOUT
+from shortcuts import simulate
 
 import twrc
 from twrc.emulator.experiments.sweeps import cluster
 
 RELEASED = json.loads((CHECKOUT / "tests/reference/released-surface.json").read_text())
+LATER_RUNS = json.loads(
+    (CHECKOUT / "tests/reference/digests-of-codes-ofdm-and-chains.json").read_text()
+)
 
 
 def test_every_public_name_takes_the_arguments_that_it_took():
@@ -41,8 +45,8 @@ def test_every_result_field_is_there():
     assert set(RELEASED["fields"]) - set(surface.fields()) == set()
 
 
-@pytest.mark.parametrize("keys", RELEASED["runs"])
-def test_a_released_scenario_keeps_its_digest_and_counts(keys):
+@pytest.fixture
+def released_processor():
     processor = Path("/proc/cpuinfo")
     if (
         platform.machine() != "x86_64"
@@ -50,6 +54,16 @@ def test_a_released_scenario_keeps_its_digest_and_counts(keys):
         or " fma " not in processor.read_text()
     ):
         pytest.skip("the digests are those of x86-64 with fused multiply-add")
+
+
+@pytest.mark.parametrize("keys", LATER_RUNS)
+def test_a_released_code_waveform_or_chain_keeps_its_digest(keys, released_processor):
+    today = simulate(**json.loads(keys), seed=11, slots=600)
+    assert {"digest": today["digest"], "delivered": today["total"]["delivered"]} == LATER_RUNS[keys]
+
+
+@pytest.mark.parametrize("keys", RELEASED["runs"])
+def test_a_released_scenario_keeps_its_digest_and_counts(keys, released_processor):
     released, today = RELEASED["runs"][keys], surface.outcome(json.loads(keys))
     assert today["digest"] == released["digest"]
     for part in ("total", "relay"):

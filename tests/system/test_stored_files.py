@@ -40,3 +40,15 @@ def test_a_kept_sweep_has_all_its_points(tmp_path, folder, key, values):
 
 def test_a_kept_key_is_read():
     assert public_key(KEPT, "relay") in (KEPT / "relay.key").read_bytes()
+
+
+def test_a_resumed_sweep_measures_again_what_was_stored_before_a_correction(tmp_path, caplog):
+    shutil.copy(KEPT.with_name("stored-multipath") / "points.jsonl", tmp_path)
+    keys = {"waveform": ["single", "ofdm"], "fading": ["rayleigh", "rician", "none"], "seed": 1}
+    keys |= {"phase": ["random", "aligned"], "multipath": "etu", "sample_rate_hz": 1.92e6}
+    resumed = twrc.sweep(**keys, slots=64, workers=1, out=tmp_path)
+    # Of the twelve, only OFDM with Rayleigh fading and random phases was right.
+    assert "11 point(s) were stored before twrc's multipath was corrected" in caplog.text
+    assert len((tmp_path / "points.jsonl").read_text().splitlines()) == 1 + 12 + 11
+    fresh = twrc.sweep(**keys, slots=64, workers=1)
+    assert [row["digest"] for row in resumed] == [row["digest"] for row in fresh]

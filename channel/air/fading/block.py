@@ -10,11 +10,11 @@ from twrc.channel.base.streams import Purpose, gaussian, philox, stream
 
 
 class BlockFading:
-    """u = √s·exp(jθ) + √(1-s)·g, with θ uniform, g ~ CN(0, 1) and s the steady share."""
+    """u = √s·exp(jθ) + √(1-s)·g, with θ uniform, g ~ CN(0, 1) and s the line-of-sight fraction."""
 
-    def __init__(self, settings: ChannelSettings, path: int) -> None:
+    def __init__(self, settings: ChannelSettings, path: int, los_fraction: float) -> None:
         self._seed = settings.drawn_seed
-        self._model = path, settings.fade_slots, settings.steady_share_of(path)
+        self._model = path, settings.fade_slots, los_fraction
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
         purpose = stream(Purpose.FADING, link)
@@ -29,10 +29,10 @@ def _draw_blocks(
     count: int,
     path: int,
     block_slots: int,
-    steady_share: float,
+    los_fraction: float,
 ) -> Taps:
     fades = np.empty((count, 1), np.complex64)
-    steady, scattered = np.sqrt(steady_share), np.sqrt(1 - steady_share)
+    steady, scattered = np.sqrt(los_fraction), np.sqrt(1 - los_fraction)
     for row in range(count):
         words = philox(seed, purpose, (first_slot + row) // block_slots, path)
         i, q = gaussian(words[0], words[1])

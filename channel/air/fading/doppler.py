@@ -30,11 +30,11 @@ class ClarkeFading:
     every single run is J0, and not only the mean over seeds.
     """
 
-    def __init__(self, settings: ChannelSettings, path: int) -> None:
-        steady_share, links = settings.steady_share_of(path), topology_of(settings).links
+    def __init__(self, settings: ChannelSettings, path: int, los_fraction: float) -> None:
+        links = topology_of(settings).links
         self._block_slots = settings.fade_slots
-        self._scattered = np.float32(math.sqrt((1 - steady_share) / SCATTERERS))
-        self._steady = np.float32(math.sqrt(steady_share))
+        self._scattered = np.float32(math.sqrt((1 - los_fraction) / SCATTERERS))
+        self._steady = np.float32(math.sqrt(los_fraction))
         self._links = [_rays(settings, link, path) for link in range(links)]
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:

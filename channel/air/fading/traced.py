@@ -24,7 +24,7 @@ _describing = contextvars.ContextVar("describing", default=True)
 class Trace:
     """Gives one row to each block of slots, and starts again after the last."""
 
-    def __init__(self, settings: ChannelSettings, _path: int) -> None:
+    def __init__(self, settings: ChannelSettings, _path: int, _los_fraction: float) -> None:
         path = Path(settings.channel_trace or "")
         table = open_trace(path)
         if _describing.get():

@@ -15,7 +15,9 @@ from rich.console import Console
 
 from twrc.channel.base.declaration import Declared, Whole
 from twrc.channel.base.errors import InputError
+from twrc.emulator.experiments.sweeps.channels import describe_channels
 from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
+from twrc.emulator.experiments.sweeps.corrections import corrected_name
 from twrc.emulator.experiments.sweeps.fingerprint import name_points
 from twrc.emulator.experiments.sweeps.grid import option_column
 from twrc.emulator.experiments.sweeps.journal import Journal
@@ -60,13 +62,26 @@ class Campaign:
     def measure(self, scenarios: Sequence[Scenario]) -> None:
         """Measure what is still missing of these scenarios."""
         settled = [self._settle(scenario) for scenario in scenarios]
-        points = name_points(settled, self._effort.errors, stored=self._journal is not None)
+        describe_channels(settled)
+        named = name_points(settled, self._effort.errors, stored=self._journal is not None)
+        points = [
+            (corrected_name(name, scenario), job)
+            for (name, job), scenario in zip(named, settled, strict=True)
+        ]
         names = [name for name, _ in points]
         self._points = list(zip(names, settled, strict=True))
         missing = {name: job for name, job in points if name not in self._rows}
         total = len(set(names))
         if kept := total - len(missing):
             log.info("resuming: %s of %s points are already measured", kept, total)
+        if wrong := sum(
+            old in self._rows and new in missing for (old, _), new in zip(named, names, strict=True)
+        ):
+            log.warning(
+                "%s point(s) were stored before twrc's multipath was corrected, "
+                "and are measured again",
+                wrong,
+            )
         if old := sum(
             name in self._rows and "a_to_b_loss" not in self._rows[name] for name in names
         ):

@@ -8,11 +8,12 @@ import json
 import logging
 import secrets
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.errors import InputError
-from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, Job, job_for, trace_digest
+from twrc.emulator.experiments.sweeps.channels import read_channel_files
+from twrc.emulator.experiments.sweeps.corrections import first_corrections
+from twrc.emulator.experiments.sweeps.point import Job, job_for
 from twrc.emulator.experiments.sweeps.script_values import script_values
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.plugins.naming import UserName
@@ -33,14 +34,13 @@ def name_points(
         str(name): (parcels[name]["digest"], ["class"]) if name.given else _source(name, stored)
         for name in protocols
     }
-    traced = {s.channel_file: s for s in reversed(scenarios) if s.channel_file}
-    traces = {path: _trace(Path(path), scenario, errors) for path, scenario in traced.items()}
+    traces = read_channel_files(scenarios, errors)
     points = []
     for scenario in scenarios:
         source, source_marks = sources.get(scenario.protocol, (None, []))
         trace, trace_marks = traces.get(scenario.channel_file or "", (None, []))
         job = job_for(scenario, errors)
-        described = [job, source, trace, *source_marks, *trace_marks, *_model_marks(scenario)]
+        described = [job, source, trace, *source_marks, *trace_marks, *first_corrections(scenario)]
         name = hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
         if source:
             job["source"] = source
@@ -50,11 +50,6 @@ def name_points(
             job["parcel"] = parcels[scenario.protocol]
         points.append((name, job))
     return points
-
-
-def _model_marks(scenario: Scenario) -> list[str]:
-    """A mark sets a point apart from the wrong one that an earlier release may have stored."""
-    return ["moving lines of sight"] if scenario.fading == "rician" and scenario.doppler_hz else []
 
 
 def _parcel(protocol: UserName) -> Any:
@@ -85,22 +80,3 @@ def _source(protocol: str, stored: bool) -> tuple[str, list[str]]:
         texts = [text for path, text in code.sources.values() if path.endswith(".py")]
         return code.digest, script_values(protocol, texts)
     return code.digest, []
-
-
-def _trace(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
-    from twrc.channel.air.fading.traced import describe_trace
-    from twrc.channel.air.multipath.profile import paths_of
-    from twrc.channel.air.trace.reading import open_trace
-
-    if not scenario.channel_trace:
-        paths_of(scenario)
-        return trace_digest(path), []
-    digest, table = trace_digest(path), open_trace(path)
-    describe_trace(path, table, scenario)
-    if errors and len(table.rows) * scenario.fade_slots > FEWEST_SLOTS:
-        log.warning(
-            "%s: a point that stops at its errors may meet only the start of this trace, "
-            "and its rates and intervals then hold for that part alone",
-            path,
-        )
-    return digest, ["numbered columns"] if table.numbered else []

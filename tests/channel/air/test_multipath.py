@@ -66,6 +66,7 @@ def test_without_noise_the_channel_is_a_convolution(first_slot):
     expected = np.zeros((5, 128), complex)
     for link, (late, size, cfo_hz) in enumerate([(0, 1, 0), (0.4, 10**0.3, 600)]):
         split = np.maximum(1 - abs(np.arange(12) - (delays * 1.92e6 + late)[:, None]), 0)
+        split /= np.linalg.norm(split, axis=1, keepdims=True)
         for row, paths in enumerate(air.taps(link, first_slot, 5)):
             seconds = ((first_slot + row) * 128 + np.arange(128)) / 1.92e6
             echoes = np.convolve(sent[link, row], size * paths @ split)[:128]
@@ -87,10 +88,11 @@ def test_links_are_reciprocal_and_the_response_is_that_of_the_taps():
 def test_paths_fade_by_themselves_and_only_the_first_has_a_line_of_sight():
     paths = air_of(multipath="epa", fading="rician", rician_k_db=20).taps(0, 0, 20_000)
     powers = abs(paths) ** 2
-    np.testing.assert_allclose(powers.mean(axis=0), table("epa")[1], rtol=0.03)
-    np.testing.assert_allclose(
-        powers.std(axis=0) / powers.mean(axis=0), [0.14] + [1] * 6, atol=0.04
-    )
+    scattered = table("epa")[1] / 101
+    np.testing.assert_allclose(powers.mean(axis=0), scattered + np.eye(7)[0] / 1.01, rtol=0.03)
+    first_k = 100 / 101 / scattered[0]
+    deviations = [np.sqrt(2 * first_k + 1) / (first_k + 1)] + [1] * 6
+    np.testing.assert_allclose(powers.std(axis=0) / powers.mean(axis=0), deviations, atol=0.04)
     assert abs(np.corrcoef(paths.T) - np.eye(7)).max() < 0.03
 
 

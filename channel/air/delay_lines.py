@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twrc.channel.air.multipath.profile import Paths, path_taps
+from twrc.channel.air.fading import fadings_of
+from twrc.channel.air.multipath.profile import Paths
+from twrc.channel.air.multipath.taps import path_taps, power_gain
 from twrc.channel.air.offsets import Rotation
 from twrc.channel.base.kernels.arrays import (
     Coefficients,
@@ -36,8 +38,13 @@ class DelayLines:
         }
         self._length = max(each.shape[1] for each in responses.values())
         self._hops = []
-        for sender in topology.neighbours(receiver):
+        for sender, link in topology.hops_to[receiver]:
             taps = responses[sender]
+            if paths.fixed:  # One draw of the phases has a power of its own, so scale it to 1.
+                fades = np.hstack(
+                    [each.draw(link, 0, 1)[0] for each in fadings_of(settings, paths)]
+                )
+                taps = taps / np.sqrt(power_gain(settings, fades * np.sqrt(paths.powers) @ taps))
             to_taps = LinearMap(np.pad(taps, ((0, 0), (0, self._length - taps.shape[1]))))
             rotation = Rotation(settings, topology.cfo_hz(settings, sender, receiver))
             self._hops.append((to_taps, np.flatnonzero(taps.any(axis=0)), rotation))

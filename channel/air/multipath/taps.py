@@ -1,0 +1,59 @@
+"""The filter taps that stand for a path whose delay need not be a whole number of samples."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.base.ofdm import FFT_SIZE, PREFIX, SUBCARRIERS
+from twrc.channel.base.settings import MAX_TAPS, ChannelSettings
+
+# With OFDM, a path between two samples needs this many taps on either side of it.
+_LEAD_IN = 3
+
+MAX_DELAY_SAMPLES = MAX_TAPS - 2 * _LEAD_IN - 2
+
+
+def path_taps(settings: ChannelSettings, delays: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """Return the impulse response of a path of unit power at each delay, as (path, tap).
+
+    A single carrier shares a path between the two nearest samples, in the proportion 1 − p to p
+    for the fraction p of a sample, and scales the two taps so that the path keeps its power.
+    OFDM fits 17 taps to the path's response on the subcarriers. Those taps need a lead-in, so all
+    paths then arrive three samples late.
+    """
+    late, flat = settings.timing_offset, settings.multipath == "flat"
+    taps = np.zeros((len(delays), MAX_TAPS), np.complex128)
+    if settings.waveform == "ofdm" and (not flat or (late % 1 and late < _LEAD_IN)):
+        delays = delays + _LEAD_IN
+    for row, delay in zip(taps, delays.round(9).tolist(), strict=True):
+        whole, part = int(delay), delay % 1
+        if settings.waveform != "ofdm" or not part:
+            row[whole : whole + 2] = np.array([1 - part, part]) / math.hypot(1 - part, part)
+        else:
+            # A lone path within the prefix stays within it, at some cost in accuracy at its end.
+            last = PREFIX if flat and delay < PREFIX else max(math.ceil(delay) + _LEAD_IN, PREFIX)
+            row[last - PREFIX : last + 1] = _fit(delay - (last - PREFIX))
+    return taps[:, : np.flatnonzero(taps.any(axis=0))[-1] + 1]
+
+
+def power_gain(settings: ChannelSettings, taps: NDArray[np.complex128]) -> float:
+    """Return the power that one impulse response passes of the scenario's waveform.
+
+    That is Σ|h[l]|² for a single carrier, and the mean of |H|² over the subcarriers for OFDM.
+    """
+    if settings.waveform != "ofdm":
+        return float(np.sum(np.abs(taps) ** 2))
+    return float(np.mean(np.abs(_subcarrier_responses(np.arange(len(taps))) @ taps) ** 2))
+
+
+def _fit(delay: float) -> NDArray[np.float64]:
+    """Return taps 0 to 16 whose response on the subcarriers is nearest to that of a delay."""
+    inverse = np.linalg.pinv(_subcarrier_responses(np.arange(PREFIX + 1)))
+    taps: NDArray[np.float64] = (inverse @ _subcarrier_responses(np.array([delay]))[:, 0]).real
+    return taps
+
+
+def _subcarrier_responses(delays: NDArray[np.number]) -> NDArray[np.complex128]:
+    """Return exp(−j2πkτ/64) for each subcarrier k and each delay τ, as (subcarrier, delay)."""
+    return np.exp(-1j * np.outer(2 * np.pi / FFT_SIZE * np.array(SUBCARRIERS), delays))

@@ -1,0 +1,61 @@
+"""Reading and describing the channels of a sweep once, before any of its points runs."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, trace_digest
+from twrc.emulator.scenario.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+_MOST_NOTICES = 12
+
+
+def read_channel_files(
+    scenarios: Sequence[Scenario], errors: int | None
+) -> dict[str, tuple[str, list[str]]]:
+    """Return, for each trace or profile file, its digest and the corrections to its reading."""
+    named = {each.channel_file: each for each in reversed(scenarios) if each.channel_file}
+    return {path: _read(Path(path), scenario, errors) for path, scenario in named.items()}
+
+
+def describe_channels(scenarios: Sequence[Scenario]) -> None:
+    """Give each notice that a run of one of these scenarios would give, but only once."""
+    from twrc.channel.air.multipath.profile import paths_of
+    from twrc.channel.air.notices import notices
+
+    lines = list(dict.fromkeys(n for each in scenarios for n in notices(each, paths_of(each))))
+    for line in lines[:_MOST_NOTICES]:
+        log.warning("%s", line)
+    if len(lines) > _MOST_NOTICES:
+        log.warning("other points have %s more such notices", len(lines) - _MOST_NOTICES)
+    rates_hz = {
+        round(each.samples_per_s)
+        for each in scenarios
+        if each.multipath != "flat" and "sample_rate_hz" not in each.model_fields_set
+    }
+    if len(rates_hz) > 1:
+        log.warning(
+            "the points differ in their sample rate, from %s to %s Hz, so they meet different "
+            "multipath and cannot be compared; set sample_rate_hz, and leave slot_ms unset",
+            f"{min(rates_hz):,}",
+            f"{max(rates_hz):,}",
+        )
+
+
+def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
+    from twrc.channel.air.fading.traced import describe_trace
+    from twrc.channel.air.trace.reading import open_trace
+
+    if not scenario.channel_trace:
+        return trace_digest(path), []
+    digest, table = trace_digest(path), open_trace(path)
+    describe_trace(path, table, scenario)
+    if errors and len(table.rows) * scenario.fade_slots > FEWEST_SLOTS:
+        log.warning(
+            "%s: a point that stops at its errors may meet only the start of this trace, "
+            "and its rates and intervals then hold for that part alone",
+            path,
+        )
+    return digest, ["numbered columns"] if table.numbered else []
