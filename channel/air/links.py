@@ -56,4 +56,5 @@ class Links:
         if fades.shape[1] == 1:
             return np.abs(fades).astype(np.complex64)
         at_carrier = (fades * self._carrier_gains).sum(axis=1, keepdims=True)
-        return (fades * np.exp(-1j * np.angle(at_carrier))).astype(np.complex64)
+        turned: Taps = (fades * np.exp(-1j * np.angle(at_carrier))).astype(np.complex64)
+        return turned
