@@ -1,29 +1,34 @@
 """The members of the physical layer's seams that a scenario calls for."""
 
-import importlib
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from twrc.channel.topology import ENDPOINTS
 from twrc.nodes.phy.coding import CODES, Code
+from twrc.nodes.phy.demapping import DEMAPPERS, JOINT_DEMAPPERS
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.mapping.constellation import Constellation
 from twrc.nodes.phy.waveform import WAVEFORMS, Waveform
 from twrc.nodes.settings import RadioSettings
 
+AnyDemapper = TypeVar("AnyDemapper")
 
-class Phy(NamedTuple):
-    """One node's physical layer. Making it compiles its kernels, or loads them."""
+
+class Phy(NamedTuple, Generic[AnyDemapper]):
+    """One node's physical layer. An endpoint has a `Demapper`, and a relay a `JointDemapper`."""
 
     code: Code
     constellation: Constellation
     waveform: Waveform
+    demapper: AnyDemapper
 
 
-def phy_of(settings: RadioSettings, role: str) -> Phy:
-    """Return the physical layer of the node in a role."""
+def phy_of(settings: RadioSettings, role: str) -> Phy[Any]:
+    """Return the physical layer of the node in a role, with all of its kernels loaded."""
     constellation = CONSTELLATIONS[settings.modulation]
     code = CODES[settings.code](settings.symbols, constellation.bits, settings.code_rate)
-    if settings.waveform == "ofdm":
-        importlib.import_module("twrc.nodes.phy.demapping.selective")
-    return Phy(
-        code, constellation, WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, role)
-    )
+    waveform = WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, role)
+    demappers = DEMAPPERS if role in ENDPOINTS else JOINT_DEMAPPERS
+    kind, exact = "selective" if settings.waveform == "ofdm" else "flat", settings.llr == "exact"
+    if exact and (fast_path := f"{kind}/{settings.modulation}") in demappers:
+        kind = fast_path
+    return Phy(code, constellation, waveform, demappers[kind](constellation.points, exact))

@@ -1,111 +1,115 @@
-"""The views that each protocol takes of a relay's two neighbours.
+"""Decoding what a relay in a chain heard, by the rule of its protocol.
 
 DIRECT_A is the left neighbour, DIRECT_B the right one, and DIFFERENTIAL their XOR.
 """
 
-import math
-from collections.abc import Callable
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from twrc.channel.base.kernels.arrays import (
+    ByteCube,
     ByteRows,
     Bytes,
-    Coefficients,
     FloatRows,
+    Floats,
     IntegerRows,
     Integers,
+    Samples,
 )
 from twrc.nodes.chain.subsets import identify
-from twrc.nodes.mac.layout import BITS
-from twrc.nodes.phy.demapping.decisions import stronger_source
-from twrc.nodes.phy.demapping.evidence import Decided, Evidence
+from twrc.nodes.phy.demapping.joint_demapper import Comparison, JointDemapper, ViewBits
+from twrc.nodes.phy.demapping.picking import stronger_source
 from twrc.nodes.phy.demapping.posteriors import likeliest_frames
-from twrc.nodes.phy.demapping.reading import Comparison, Reading
-from twrc.nodes.phy.demapping.views import Choice, Signal
-from twrc.nodes.phy.mapping.modulation import modulate
+from twrc.nodes.phy.demapping.soft_bits import SoftBits
+from twrc.nodes.phy.demapping.views import Choice
+from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
+from twrc.nodes.phy.waveform.csi import ChannelEstimate
+from twrc.nodes.relay.protocols.one_view import OneViewProtocol
 from twrc.nodes.stack import Phy
 
-_LEFT, _RIGHT, _XOR = (np.uint8(view) for view in list(Choice)[1:4])
 
+class ChainUplink:
+    """Some slots that a relay in a chain heard, and the views that it has decoded of them.
 
-class Detection:
-    """Some heard slots, and the views that have been taken of them.
+    It offers the built-in rules what `Uplink` offers them at a single relay.
 
-    h: (slot, neighbour), the coefficients of whole frames. signed: the slots' `signatures`.
-    frames, subsets: one array for each view taken. A subset of 0 marks damage.
-    confidences: (slot, 2), of the stronger neighbour and the XOR, where a rule compared them.
+    signed: the slots' `signatures`.
+    frames, subsets: one array for each view that was decoded. A subset of 0 marks a damaged frame.
+    confidences: (slot, 2), of the stronger neighbour and of the XOR, if a rule compared them.
     """
 
     def __init__(
-        self, signal: Signal, h: Coefficients, phy: Phy, signed: IntegerRows, layout: Integers
+        self,
+        y: Samples,
+        csi: ChannelEstimate,
+        phy: Phy[JointDemapper],
+        signed: IntegerRows,
+        layout: Integers,
     ) -> None:
         self.frames: list[ByteRows] = []
         self.subsets: list[Bytes] = []
-        self.confidences: FloatRows = np.zeros((len(signal.y), 2), np.float32)
-        self._signal, self._phy, self._signed, self._layout = signal, phy, signed, layout
-        left, right = h.T.copy()
+        self.confidences: FloatRows = np.zeros((len(y), 2), np.float32)
+        self.points = phy.constellation.points
+        self._phy, self._signed, self._layout = phy, signed, layout
+        self._signal = phy.demapper.signal(y, csi.of(0), csi.of(1), csi.n0)
+        left, right = csi.coefficients.T.copy()
         self._stronger, self._lone = stronger_source(left, right), (left == 0) | (right == 0)
 
-    def dmf(self) -> None:
-        """The stronger neighbour."""
-        self._read(self._stronger)
+    def decode_one_view(self, protocol: type[OneViewProtocol]) -> None:
+        """Decode the view that a protocol chooses in each slot."""
+        self._decode(*protocol.choose(self, self._lone))
 
-    def pnc(self) -> None:
-        """The XOR."""
-        self._read(np.where(self._lone, self._stronger, _XOR))
+    def decode_all_views(self, cancel: bool) -> None:
+        """Decode the left neighbour, the right neighbour and their XOR, as `hdmf-plus` does here.
 
-    def hdmf(self) -> None:
-        """The stronger neighbour, if its weakest symbol is surer than the XOR's; else the XOR."""
-        both = Comparison(self._signal, self._stronger, np.full_like(self._stronger, _XOR))
+        A single relay stops at the first view whose CRC holds. A relay in a chain needs them all,
+        because each good view is one more equation for its solver.
+
+        cancel: where only one neighbour's CRC holds, subtract its signal and try the other again.
+        """
+        for view in (Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL):
+            soft_bits = self.demap(view)
+            self._decode(soft_bits.views, soft_bits)
+        if cancel:
+            left, right, xor = (subsets != 0 for subsets in self.subsets)
+            for good, holds in enumerate((left & ~right, right & ~left)):
+                if len(rows := np.flatnonzero(holds & ~xor & ~self._lone)):
+                    self._decode_without(good, rows)
+
+    def stronger(self) -> Bytes:
+        return self._stronger
+
+    def demap(self, view: ArrayLike) -> ViewBits:
+        return self._phy.demapper.demap(self._signal, self._views(view))
+
+    def compare(self, first: ArrayLike, second: ArrayLike) -> Comparison:
+        both = self._phy.demapper.compare(self._signal, self._views(first), self._views(second))
         self.confidences = both.confidences.T
-        surer = both.keep(first=self._lone | (both.confidences[0] > both.confidences[1]))
-        self._take(surer, surer.views)
+        return both
 
-    def hdmf_e2e(self) -> None:
-        """The view that is likeliest to be right, with the XOR counted twice."""
-        right, labels = likeliest_frames(self._signal)
-        right[2] += math.log(2)
-        best = np.where(right[2] == right.max(axis=0), 2, right.argmax(axis=0))
-        views = np.where(self._lone, self._stronger, _LEFT + best).astype(np.uint8)
-        self._take(Decided(labels[views - 1, np.arange(len(views))], self._layout[BITS]), views)
+    def likeliest(self) -> tuple[FloatRows, ByteCube]:
+        return likeliest_frames(self._signal)
 
-    def hdmf_plus(self) -> None:
-        """All three."""
-        for view in (_LEFT, _RIGHT, _XOR):
-            self._read(np.full_like(self._stronger, view))
+    def downlink_chances(self) -> tuple[Floats, Floats]:
+        """Count both downlinks as certain. The XOR then has double weight, for its two frames."""
+        certain = np.zeros(len(self._stronger), np.float32)
+        return certain, certain
 
-    def cancel(self) -> None:
-        """After all three: where just one neighbour holds, subtract it and decode the other."""
-        left, right, xor = (subsets != 0 for subsets in self.subsets)
-        if len(rows := np.flatnonzero((left != right) & ~xor & ~self._lone)):
-            for good in range(2):
-                self._decode_without(good, rows[self.subsets[good][rows] != 0])
+    def _views(self, view: ArrayLike) -> Bytes:
+        views = np.empty_like(self._stronger)
+        views[:] = view
+        return views
 
-    def _decode_without(self, good: int, rows: Integers) -> None:
-        if not len(rows):
-            return
-        (y, h_a, h_b, n0, points, exact), code = self._signal, self._phy.code
-        h = [h_a[rows], h_b[rows]]
-        sent = modulate(code.encode(self.frames[good][rows]), points, np.ones(len(rows), np.bool_))
-        rest = y[rows] - np.multiply(h[good].reshape(len(rows), -1), sent)
-        h[good], views = np.zeros_like(h[good]), np.full(len(rows), _RIGHT - good, np.uint8)
-        frames = code.decode(Reading(Signal(rest, h[0], h[1], n0[rows], points, exact), views))
-        self.frames[1 - good][rows] = frames
-        self.subsets[1 - good][rows] = identify(frames, views, self._signed[rows], self._layout)
-
-    def _read(self, views: Bytes) -> None:
-        self._take(Reading(self._signal, views), views)
-
-    def _take(self, evidence: Evidence, views: Bytes) -> None:
-        self.frames.append(self._phy.code.decode(evidence))
+    def _decode(self, views: Bytes, soft_bits: SoftBits) -> None:
+        self.frames.append(self._phy.code.decode(soft_bits))
         self.subsets.append(identify(self.frames[-1], views, self._signed, self._layout))
 
-
-RULES: dict[str, Callable[[Detection], None]] = {
-    "hdmf": Detection.hdmf,
-    "hdmf-e2e": Detection.hdmf_e2e,
-    "pnc": Detection.pnc,
-    "dmf": Detection.dmf,
-    "hdmf-plus": Detection.hdmf_plus,
-}
+    def _decode_without(self, good: int, rows: Integers) -> None:
+        """Cancel the left (0) or the right (1) neighbour in some slots, and decode the other."""
+        code, _, _, demapper = self._phy
+        sent = modulate(code.encode(self.frames[good][rows]), self.points, ALL_ON_AIR)
+        rest = self._signal.of(rows).without(sent, from_a=np.full(len(rows), good == 0))
+        views = np.full(len(rows), Choice.DIRECT_B - good, np.uint8)
+        frames = code.decode(demapper.demap(rest, views))
+        self.frames[1 - good][rows] = frames
+        self.subsets[1 - good][rows] = identify(frames, views, self._signed[rows], self._layout)

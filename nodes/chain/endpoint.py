@@ -1,7 +1,5 @@
 """Node A or node B, at an end of a chain."""
 
-import importlib
-
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Integers
@@ -19,7 +17,6 @@ from twrc.nodes.mac.reports.heard import HEARD, HeardReport, Outcome
 from twrc.nodes.mac.reports.sent import SENT, Offer, SentReport
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.mac.whitening import whiten
-from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings import RadioSettings
 
@@ -39,14 +36,12 @@ class ChainEndpoint(ChainNode, TrafficNode):
         self._errors = ErrorCounter(
             self._topology, self._source, self._layout, self._phy.code, counted
         )
-        if settings.coded:  # Before the clock runs.
-            importlib.import_module("twrc.nodes.phy.demapping.single_llrs")
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
-        (code, constellation, waveform), topology = self._phy, self._topology
+        (code, _, waveform, demapper), topology = self._phy, self._topology
         y, csi = waveform.receive(tick)
         h, first, count = csi.of(0), tick.heard_slot, len(y)
-        heard = code.decode(Single(y, h, csi.n0, constellation.points, self._exact))
+        heard = code.decode(demapper.demap(y, h, csi.n0))
         views = np.full(count, self._view, np.uint8)
         held = identify(heard, views, self._signatures(tick), self._layout)
         self._solver.learn(first, heard[None].copy(), held[None])

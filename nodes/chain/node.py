@@ -19,14 +19,13 @@ class ChainNode:
         self._phy, self._layout = phy_of(settings, role), frame_layout(settings)
         self._ages = ages_at(self._topology, role)
         self._solver = Solver(self._topology.delay, self._layout[STORED_BYTES])
-        self._exact = settings.llr == "exact"
 
     def _signatures(self, tick: Tick) -> IntegerRows:
         return signatures(tick.heard_slot, len(tick.samples), self._ages, self._layout)
 
     def _send(self, tick: Tick) -> tuple[Samples, Bytes]:
         """Return the samples of a tick's slots, and the subset that each holds."""
-        code, constellation, waveform = self._phy
+        code, constellation, waveform, _ = self._phy
         frames, subsets = self._solver.outgoing(tick.send_slot, tick.send_count)
         symbols = modulate(code.encode(frames), constellation.points, subsets != 0)
         return waveform.transmit(symbols), subsets

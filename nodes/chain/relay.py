@@ -1,18 +1,16 @@
 """A relay in a chain."""
 
-import importlib
-
 import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.wire.messages import Reply, Tick
-from twrc.nodes.chain.detection import RULES, Detection
+from twrc.nodes.chain.detection import ChainUplink
 from twrc.nodes.chain.node import ChainNode
 from twrc.nodes.chain.subsets import NEW_U, NEW_V
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.tally import Tally
-from twrc.nodes.phy.demapping.views import Choice, Signal
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.phy.demapping.views import Choice
+from twrc.nodes.settings import CHAIN_PROTOCOLS, PROTOCOLS, RadioSettings
 
 _CHOICES = {
     0: Choice.SILENT,
@@ -36,22 +34,19 @@ class ChainRelay(ChainNode):
     def __init__(self, settings: RadioSettings, role: str) -> None:
         super().__init__(settings, role)
         self._name, self._choices = settings.protocol, Tally(RELAYED, "choice")
-        if settings.coded:  # Before the clock runs.
-            importlib.import_module("twrc.nodes.phy.demapping.all_llrs")
+        self._protocols = {name: PROTOCOLS[name] for name in CHAIN_PROTOCOLS}
 
     def step(self, tick: Tick) -> Reply:
         """Detect, identify, solve and send."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
-        if self._name not in RULES:
+        if self._name not in self._protocols:
             raise InputError(f"the channel asks for protocol {self._name!r}, which no chain runs")
         y, csi = self._phy.waveform.receive(tick)
-        signal = Signal(
-            y, csi.of(0), csi.of(1), csi.n0, self._phy.constellation.points, self._exact
-        )
-        found = Detection(signal, csi.coefficients, self._phy, self._signatures(tick), self._layout)
-        RULES[self._name](found)
-        if self._settings.coded and self._name == "hdmf-plus":
-            found.cancel()
+        found = ChainUplink(y, csi, self._phy, self._signatures(tick), self._layout)
+        if self._name == "hdmf-plus":
+            found.decode_all_views(cancel=self._settings.coded)
+        else:
+            found.decode_one_view(self._protocols[self._name])
         self._solver.learn(tick.heard_slot, np.array(found.frames), np.array(found.subsets))
         samples, subsets = self._send(tick)
         report = _RECORDS.take(subsets)

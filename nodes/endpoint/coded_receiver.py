@@ -2,7 +2,6 @@
 
 import numpy as np
 
-import twrc.nodes.phy.demapping.single_llrs  # noqa: F401 (Before the clock runs.)
 from twrc.channel.base.kernels.arrays import ByteRows, Flags, Floats, Integers, Samples
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.endpoint.receiver import Receiver, may_be_amplified
@@ -11,7 +10,7 @@ from twrc.nodes.mac.coded_errors import count_coded_errors
 from twrc.nodes.mac.layout import BODY_START
 from twrc.nodes.mac.padding import padding
 from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, Outcome
-from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.demapper import SenderBits
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 
 
@@ -29,10 +28,10 @@ class CodedReceiver(Receiver):
         slots, own_frames = tick.heard_slot - 1 + rows, own.frames[pairs] * (pairs >= 0)[:, None]
         if known := padding((1 - own.source,), slots, own.layout):
             first, end, zeros = known
-            evidence = direct.of(rows)
+            soft_bits = direct.of(rows)
             readings = [
-                decode(evidence, known),
-                decode(evidence, (first, end, zeros ^ own_frames)) ^ own_frames,
+                decode(soft_bits, known),
+                decode(soft_bits, (first, end, zeros ^ own_frames)) ^ own_frames,
             ]
             found.try_again(readings[0], Outcome.DIRECT)
             found.try_again(readings[1], Outcome.DIFFERENTIAL)
@@ -45,10 +44,11 @@ class CodedReceiver(Receiver):
             self._count_errors(found, readings, slots)
         return found
 
-    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> Single:
-        """Allow for the relay's noise. It sends unit power, so that is what the sources leave.
+    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
+        """Add the noise that the relay amplified to the noise that the demapper assumes.
 
-        Pilots give an amplified slot no coefficient of the relay's, and measure all its noise.
+        The relay sends unit power, so its noise is the power that the two sources do not account
+        for. With pilots that difference is 0, since the estimate of n0 holds all the noise already.
         """
         rest = super()._without_own(y, csi, found)
         if csi.relay_n0 is not None:
@@ -57,7 +57,10 @@ class CodedReceiver(Receiver):
         return rest._replace(n0=rest.n0 + np.maximum(relay - a - b, 0))
 
     def _count_errors(self, found: Detection, readings: list[ByteRows], slots: Integers) -> None:
-        """A reading that there is not counts as the one before it."""
+        """Count the symbol and bit errors of the frames that failed their CRC.
+
+        If the relay cannot amplify there is no third decoding, so the XOR's count stands in for it.
+        """
         failed = np.flatnonzero(found.report["outcome"][found.open_rows] < Outcome.DIRECT)
         if len(failed):
             own, rows = self._own, found.open_rows[failed]
@@ -69,9 +72,9 @@ class CodedReceiver(Receiver):
             found.bit_errors[rows] = np.minimum(bits[:, [0, 1, -1]], MOST_BIT_ERRORS)
 
 
-def _whitened(evidence: Single, downlink: Samples, relay_n0: Floats) -> Single:
+def _whitened(soft_bits: SenderBits, downlink: Samples, relay_n0: Floats) -> SenderBits:
     """The relay's noise fades with the downlink. Scale each symbol to the frame's mean noise."""
-    noise = np.abs(downlink) ** 2 * relay_n0[:, None] + evidence.n0[:, None] + np.float32(1e-30)
+    noise = np.abs(downlink) ** 2 * relay_n0[:, None] + soft_bits.n0[:, None] + np.float32(1e-30)
     n0 = noise.mean(axis=1)
     scale = np.sqrt(n0[:, None] / noise)
-    return evidence._replace(y=evidence.y * scale, h=evidence.h * scale, n0=n0)
+    return soft_bits._replace(y=soft_bits.y * scale, h=soft_bits.h * scale, n0=n0)

@@ -23,7 +23,7 @@ class Endpoint(TrafficNode):
         super().__init__(traffic)
         self._phy = phy_of(settings, ENDPOINTS[traffic.source])
         self._own = OwnFrames(settings, traffic.source)
-        self._receiver = _receiver_type(settings)(self._phy, self._own, settings.llr == "exact")
+        self._receiver = _receiver_type(settings)(self._phy, self._own)
         self._grants = Grants(settings.burst, traffic.source) if settings.half_duplex else None
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
@@ -44,7 +44,7 @@ class Endpoint(TrafficNode):
             reply.control = self._grants.sent(tick.send_slot, report)
         else:
             bodies = self._traffic.offer(tick.send_slot, None, report)
-        code, constellation, waveform = self._phy
+        code, constellation, waveform, _ = self._phy
         frames, offered = self._own.seal(bodies, tick.send_slot, report)
         symbols = modulate(code.encode(frames), constellation.points, offered)
         reply.samples = waveform.transmit(symbols)

@@ -1,4 +1,4 @@
-"""An endpoint's way up: waveform, LLRs, code and blind detection."""
+"""An endpoint's way up: waveform, demapper, code and blind detection."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from twrc.nodes.mac.layout import BODY_START
 from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.symbol_errors import count_symbol_errors
-from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.demapper import Demapper, SenderBits
 from twrc.nodes.phy.mapping.modulation import modulate
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 from twrc.nodes.stack import Phy
@@ -19,8 +19,8 @@ from twrc.nodes.stack import Phy
 class Receiver:
     """Finds the peer's frames in what the relay sent."""
 
-    def __init__(self, phy: Phy, own: OwnFrames, exact: bool) -> None:
-        self._phy, self._own, self._points, self._exact = phy, own, phy.constellation.points, exact
+    def __init__(self, phy: Phy[Demapper], own: OwnFrames) -> None:
+        self._phy, self._own, self._points = phy, own, phy.constellation.points
 
     def receive(self, tick: Tick, listening: Flags | None) -> Detection:
         """listening: the slots that are meant for this node, if not all are."""
@@ -42,25 +42,25 @@ class Receiver:
         y, csi = self._phy.waveform.receive(tick)
         return y, csi if listening is None else csi.within(listening[:, None])
 
-    def _direct(self, y: Samples, csi: ChannelEstimate) -> Single:
-        """Return the evidence on what the relay modulated itself."""
-        return Single(y, csi.of(0), csi.n0, self._points, self._exact)
+    def _direct(self, y: Samples, csi: ChannelEstimate) -> SenderBits:
+        """Return the soft bits of what the relay modulated itself."""
+        return self._phy.demapper.demap(y, csi.of(0), csi.n0)
 
     def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
         return Detection(self._own, tick.heard_slot, heard, csi.coefficients)
 
-    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> Single:
-        """Return the evidence on the peer's frames in the open rows, if they were amplified."""
+    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
+        """Return the soft bits of the peer's frames in the open rows, if they were amplified."""
         own, rows = self._own, found.open_rows
         mine, theirs, pairs = 1 + own.source, 2 - own.source, found.pairs[rows]
         labels = self._phy.code.encode(own.frames[pairs])
         if csi.by_symbol is None:
             h = csi.coefficients[rows]
             rest = _cancel(y, rows, h[:, mine] * (pairs >= 0), labels, self._points)
-            return Single(rest, h[:, theirs].copy(), csi.n0[rows], self._points, self._exact)
+            return self._phy.demapper.demap(rest, h[:, theirs].copy(), csi.n0[rows])
         h = csi.by_symbol[:, rows]
         rest = y[rows] - np.multiply(h[mine], modulate(labels, self._points, pairs >= 0))
-        return Single(rest, h[theirs].copy(), csi.n0[rows], self._points, self._exact)
+        return self._phy.demapper.demap(rest, h[theirs].copy(), csi.n0[rows])
 
 
 def may_be_amplified(csi: ChannelEstimate) -> bool:

@@ -7,7 +7,7 @@ from twrc.channel.base.kernels.compiled import kernel
 from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES
 from twrc.nodes.mac.whitening import whiten
 from twrc.nodes.phy.coding import Code, Known
-from twrc.nodes.phy.demapping.evidence import Evidence, Given
+from twrc.nodes.phy.demapping.soft_bits import GivenLlrs, SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 
 _SOURCES = {Choice.DIRECT_A: (0,), Choice.DIRECT_B: (1,), Choice.DIFFERENTIAL: (0, 1)}
@@ -25,13 +25,13 @@ def padding(sources: tuple[int, ...], slots: Integers, layout: Integers) -> Know
 
 
 def decode_padded(
-    code: Code, evidence: Evidence, views: Bytes, slots: Integers, layout: Integers
+    code: Code, soft_bits: SoftBits, views: Bytes, slots: Integers, layout: Integers
 ) -> ByteRows:
     """Return each slot's frame, decoded with what is known of its view."""
-    llrs, frames = evidence.llrs(), np.empty((len(slots), layout[STORED_BYTES]), np.uint8)
+    llrs, frames = soft_bits.llrs(), np.empty((len(slots), layout[STORED_BYTES]), np.uint8)
     for view, sources in _SOURCES.items():
         if len(rows := np.flatnonzero(views == view)):
-            frames[rows] = code.decode(Given(llrs[rows]), padding(sources, slots[rows], layout))
+            frames[rows] = code.decode(GivenLlrs(llrs[rows]), padding(sources, slots[rows], layout))
     return frames
 
 

@@ -1,7 +1,6 @@
 """The relay."""
 
-import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +18,9 @@ from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.relay.user_protocol import UserProtocol
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
 from twrc.nodes.stack import phy_of
+
+if TYPE_CHECKING:
+    from twrc.nodes.mac.schedule.coordinator import Coordinator
 
 _AMPLIFIED = Choice.AMPLIFIED.value
 
@@ -44,22 +46,13 @@ class Relay:
         self._layout = frame_layout(settings)
         self._gains: dict[str, Any] = {}
         self._current = settings
-        if settings.coded:  # Before the clock runs.
-            importlib.import_module("twrc.nodes.phy.demapping.all_llrs")
-            importlib.import_module("twrc.nodes.mac.padding")
-        if settings.modulation == "16qam":
-            importlib.import_module("twrc.nodes.phy.demapping.qam_screen")
-        self._coordinator = None
-        if settings.half_duplex:
-            from twrc.nodes.mac.schedule.coordinator import Coordinator
-
-            self._coordinator = Coordinator(settings)
+        self._coordinator = _coordinator_of(settings)
         self._choices = Tally(RELAYED, "choice")
 
     def step(self, tick: Tick) -> Reply:
         """Turn the uplink slots of a tick into downlink slots."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
-        code, constellation, waveform = self._phy
+        _, constellation, waveform, _ = self._phy
         y, csi = waveform.receive(tick)
         if self._coordinator:  # Half duplex: only a source with a grant is heard.
             csi = csi.within(self._coordinator.granted(tick.heard_slot))
@@ -73,7 +66,7 @@ class Relay:
             csi.n0,
             np.arange(tick.heard_slot, tick.heard_slot + count),
             constellation.points,
-            code,
+            self._phy,
             self._layout,
             self._with_gains(tick),
             confidences,
@@ -126,6 +119,14 @@ class Relay:
                 "the network names; if you trust it, give it to this relay with --protocol"
             )
         return self._protocols[self._name]
+
+
+def _coordinator_of(settings: RadioSettings) -> "Coordinator | None":
+    if not settings.half_duplex:
+        return None
+    from twrc.nodes.mac.schedule.coordinator import Coordinator
+
+    return Coordinator(settings)
 
 
 def _forward(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Samples]:

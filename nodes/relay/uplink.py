@@ -21,17 +21,18 @@ from twrc.channel.base.kernels.arrays import (
 )
 from twrc.nodes.mac.checks import check_frames
 from twrc.nodes.mac.layout import BITS
-from twrc.nodes.phy.coding import Code
-from twrc.nodes.phy.demapping.decisions import stronger_source
-from twrc.nodes.phy.demapping.evidence import Decided, Evidence, Given
+from twrc.nodes.mac.padding import decode_padded
+from twrc.nodes.phy.demapping.joint_demapper import Comparison, JointDemapper, ViewBits
+from twrc.nodes.phy.demapping.picking import stronger_source
 from twrc.nodes.phy.demapping.posteriors import likeliest_frames
-from twrc.nodes.phy.demapping.reading import Comparison, Reading
+from twrc.nodes.phy.demapping.soft_bits import GivenLlrs, HardBits, SoftBits
 from twrc.nodes.phy.demapping.views import Choice, Signal
 from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
 from twrc.nodes.phy.waveform.csi import amplification
 from twrc.nodes.relay.downlinks import log_survival
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
+from twrc.nodes.stack import Phy
 
 _VIEWS = bytes((Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL))
 
@@ -58,7 +59,7 @@ class Uplink:
     n0: Floats
     slots: Integers
     points: Complexes
-    _code: Code
+    _phy: Phy[JointDemapper]
     _layout: Integers
     _settings: RadioSettings
     _confidences: FloatRows
@@ -78,7 +79,7 @@ class Uplink:
             self.n0[picked],
             self.slots[picked],
             self.points,
-            self._code,
+            self._phy,
             self._layout,
             self._settings,
             self._confidences[picked],
@@ -106,22 +107,22 @@ class Uplink:
 
     def ratios(self, view: ArrayLike) -> FloatCube:
         """Return log-likelihood ratios, 1 over 0, as float32 (slot, symbol, bit)."""
-        return Reading(self._signal(), self._views(view)).llrs().transpose(0, 2, 1)
+        return self.demap(view).llrs().transpose(0, 2, 1)
 
     def detect(self, view: ArrayLike) -> ByteRows:
         """Return the labels whose bits are 1 where their ratio is ≥ 0, as uint8 (slot, symbol)."""
-        return Reading(self._signal(), self._views(view)).labels()
+        return self.demap(view).labels()
 
     def compare(self, first: ArrayLike, second: ArrayLike) -> Comparison:
         """Return two views' frame confidences, and the means to keep one view in each slot."""
-        both = Comparison(self._signal(), self._views(first), self._views(second))
+        both = self._phy.demapper.compare(self._signal(), self._views(first), self._views(second))
         self._confidences[:] = both.confidences.T
         return both
 
     def detect_surer(self) -> tuple[Bytes, ByteRows]:
         """Return views and labels by the HDMF rule: the stronger source if surer than the XOR."""
-        surer = PROTOCOLS["hdmf"].choose(self)
-        return surer.views, surer.labels()
+        views, soft_bits = PROTOCOLS["hdmf"].choose(self)
+        return views, soft_bits.labels()
 
     def likeliest(self) -> tuple[FloatRows, ByteCube]:
         """Return the log of the chance that each view's likeliest labels are all right, and them.
@@ -141,9 +142,9 @@ class Uplink:
         ratios: your own, in place of `ratios(view)`. Without a code, the labels are their signs.
         """
         views = self._views(view)
-        evidence = Reading(self._signal(), views) if ratios is None else self._given(ratios)
-        frames = self._frames(evidence, views)
-        labels = self._code.encode(frames) if self._settings.coded else evidence.labels()
+        soft_bits = self.demap(views) if ratios is None else self._given(ratios)
+        frames = self._frames(soft_bits, views)
+        labels = self._phy.code.encode(frames) if self._settings.coded else soft_bits.labels()
         return labels, check_frames(frames, views, self.slots, self._layout)
 
     def regenerate(self, view: ArrayLike) -> ByteRows:
@@ -156,18 +157,16 @@ class Uplink:
         if Choice.DIFFERENTIAL in views.tolist():
             raise ValueError("only DIRECT_A or DIRECT_B can be cancelled")
         is_a = views == Choice.DIRECT_A
-        h = np.where(is_a[:, None], self.symbol_h_a, self.symbol_h_b)
-        samples, by_symbol = self.samples - np.multiply(h, self.modulate(labels)), self._by_symbol
-        if by_symbol is not None:
-            by_symbol = by_symbol * np.array((~is_a, is_a))[:, :, None]
+        rest = self._signal().without(self.modulate(labels), is_a)
+        by_symbol = None if self._by_symbol is None else np.array((rest.h_a, rest.h_b))
         return replace(
-            self, samples=samples, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a, _by_symbol=by_symbol
+            self, samples=rest.y, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a, _by_symbol=by_symbol
         )
 
     def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
         """Return, for each slot, whether the labels decode to a good frame of that view."""
         views = self._views(view)
-        frames = self._frames(Decided(self._labels(labels), self._layout[BITS]), views)
+        frames = self._frames(HardBits(self._labels(labels), self._layout[BITS]), views)
         return check_frames(frames, views, self.slots, self._layout)
 
     def modulate(self, labels: ArrayLike) -> Samples:
@@ -178,23 +177,26 @@ class Uplink:
         """Return y/√(|h_a|² + |h_b|² + N0), the scale that endpoints assume when they cancel."""
         return self.samples * amplification(self.h_a, self.h_b, self.n0)[:, None]
 
-    def _frames(self, evidence: Evidence, views: Bytes) -> ByteRows:
+    def demap(self, view: ArrayLike) -> ViewBits:
+        """Return a view's soft bits, whose `labels()` and `llrs()` are computed on demand."""
+        return self._phy.demapper.demap(self._signal(), self._views(view))
+
+    def _frames(self, soft_bits: SoftBits, views: Bytes) -> ByteRows:
         if self._settings.fill_a == self._settings.fill_b == 1:
-            return self._code.decode(evidence)
-        from twrc.nodes.mac.padding import decode_padded
+            return self._phy.code.decode(soft_bits)
+        return decode_padded(self._phy.code, soft_bits, views, self.slots, self._layout)
 
-        return decode_padded(self._code, evidence, views, self.slots, self._layout)
-
-    def _given(self, ratios: ArrayLike) -> Given:
+    def _given(self, ratios: ArrayLike) -> GivenLlrs:
         checked, shape = np.asarray(ratios, float), (*self.samples.shape, int(self._layout[BITS]))
         if checked.shape != shape or np.isnan(checked).any():
             raise ValueError(f"ratios must be numbers, of shape {shape}")
-        return Given(np.array(checked.clip(-1e12, 1e12).transpose(0, 2, 1), np.float32, order="C"))
+        return GivenLlrs(
+            np.array(checked.clip(-1e12, 1e12).transpose(0, 2, 1), np.float32, order="C")
+        )
 
     def _signal(self) -> Signal:
-        exact = self._settings.llr == "exact"
         h_a, h_b = (self.h_a, self.h_b) if self._by_symbol is None else self._by_symbol
-        return Signal(self.samples, h_a, h_b, self.n0, self.points, exact)
+        return self._phy.demapper.signal(self.samples, h_a, h_b, self.n0)
 
     def _h(self, source: int) -> Complexes:
         h: Complexes = ((self.h_a, self.h_b) if self._by_symbol is None else self._by_symbol)[

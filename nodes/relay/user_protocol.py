@@ -37,7 +37,6 @@ class UserProtocol(RelayProtocol):
     """
 
     def __init__(self, name: str, code: UserCode | None = None, pristine: bool = False) -> None:
-        importlib.import_module("twrc.nodes.phy.demapping.all_llrs")  # Before the clock runs.
         own = name if isinstance(name, UserName) else UserName(name)
         self.name, self.code = str(name), code
         self._options: dict[str, Any] | None = None

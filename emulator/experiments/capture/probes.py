@@ -18,9 +18,9 @@ from twrc.emulator.session.session import Session
 from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
-from twrc.nodes.phy.demapping.reading import Reading
-from twrc.nodes.phy.demapping.single import Single
-from twrc.nodes.phy.demapping.views import Choice, Signal
+from twrc.nodes.phy.demapping.flat import labels_of
+from twrc.nodes.phy.demapping.joint_demapper import JointDemapper
+from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import Waveform
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
@@ -66,7 +66,8 @@ class _Tapped:
 
 class _Probes(Observer):
     def __init__(self, scenario: Scenario, seen: Capture, nodes: dict[str, Any]) -> None:
-        self._seen, self._exact = seen, scenario.llr == "exact"
+        self._seen = seen
+        self._demapper: JointDemapper = nodes[RELAY]._phy.demapper
         self._waveforms = {role: _Tapped(node) for role, node in nodes.items()}
         self._places = np.arange(scenario.bits_per_symbol, dtype=np.uint8)[::-1]
 
@@ -80,20 +81,19 @@ class _Probes(Observer):
             return
         h_a, h_b = csi.of(0), csi.of(1)
         self._put(tick.heard_slot, {"y_relay": y, "h_a": h_a, "h_b": h_b, "n0": csi.n0})
-        signal = Signal(y, h_a, h_b, csi.n0, self._seen.points, self._exact)
+        signal = self._demapper.signal(y, h_a, h_b, csi.n0)
         for name, view in _VIEWS.items():
-            llrs = Reading(signal, np.full(len(y), view, np.uint8)).llrs()
+            llrs = self._demapper.llrs(signal, np.full(len(y), view, np.uint8))
             self._put(tick.heard_slot, {name: llrs.transpose(0, 2, 1)})
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
-        if not (count := tick.send_count):
+        if not tick.send_count:
             return
         sent = self._waveforms[role].sent
         if role == RELAY:
             self._put(tick.heard_slot, {"x_relay": sent})
             return
-        clean = np.ones(count, np.complex64), np.zeros(count, np.float32)
-        labels = Single(sent, *clean, self._seen.points).labels() * (sent != 0)
+        labels = labels_of(sent, self._seen.points) * (sent != 0)
         self._put(tick.send_slot, {f"bits_{role}": labels[:, :, None] >> self._places & 1})
 
     def scored(self, scored: Scored) -> None:

@@ -5,9 +5,8 @@ import functools
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import Flags
-from twrc.channel.topology import RELAY
+from twrc.channel.topology import ENDPOINTS
 from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES, frame_layout
-from twrc.nodes.phy.demapping.single import Single
 from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.settings import RadioSettings
 from twrc.nodes.stack import phy_of
@@ -55,7 +54,7 @@ class _Trials:
 
     def __init__(self, link: RadioSettings, seed: int) -> None:
         random, layout = np.random.default_rng(seed), frame_layout(link)
-        self._code, constellation, _ = phy_of(link, RELAY)
+        self._code, constellation, _, self._demapper = phy_of(link, ENDPOINTS[1])
         self.count, self._points = _BATCH_SYMBOLS // link.symbols, constellation.points
         self._frames = random.integers(0, 256, (self.count, layout[STORED_BYTES]), np.uint8)
         self._frames[:, link.frame_bytes :] = 0
@@ -68,5 +67,5 @@ class _Trials:
     def fail(self, esn0: Values) -> Flags:
         n0 = (1 / np.clip(esn0, 1e-9, 1e9)).astype(np.float32)
         y, h = self._sent + np.sqrt(n0)[:, None] * self._noise, np.ones(self.count, np.complex64)
-        decoded = self._code.decode(Single(y, h, n0, self._points), self._known)
+        decoded = self._code.decode(self._demapper.demap(y, h, n0), self._known)
         return np.asarray((decoded != self._frames).any(axis=1))

@@ -8,7 +8,7 @@ from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.schedule.modes import CARRIED, SENDERS, TAKEN_BITS, Mode
 from twrc.nodes.mac.schedule.schedulers import build_scheduler
 from twrc.nodes.mac.schedule.store import Frame, Store
-from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.flat import labels_of
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings import RadioSettings
@@ -41,9 +41,7 @@ class Coordinator:
         on_air: (slot, source), whether the relay heard that source. `report` is filled.
         """
         count, burst = len(choices), self._settings.burst
-        # A queue keeps bits, not samples.
-        clean = np.ones(count, np.complex64), np.zeros(count, np.float32)
-        labels = Single(detected, *clean, self._points).labels()
+        labels = labels_of(detected, self._points)  # A queue keeps bits, not samples.
         symbols = np.zeros_like(detected)
         words, ages = np.zeros(count, CONTROL), report["age"]
         modes, lengths = [], []

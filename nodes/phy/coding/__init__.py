@@ -4,7 +4,7 @@ from typing import Protocol
 
 from twrc.channel.base.family import Family
 from twrc.channel.base.kernels.arrays import ByteRows
-from twrc.nodes.phy.demapping.evidence import Evidence
+from twrc.nodes.phy.demapping.soft_bits import SoftBits
 
 Known = tuple[int, int, ByteRows]
 """(first, end, frames): each slot's frame is certain to have the bytes frames[slot, first:end]."""
@@ -22,7 +22,7 @@ class Code(Protocol):
     def encode(self, frames: ByteRows) -> ByteRows:
         """Return the (slot, symbol) labels of the frames' interleaved codewords."""
 
-    def decode(self, evidence: Evidence, known: Known | None = None) -> ByteRows:
+    def decode(self, soft_bits: SoftBits, known: Known | None = None) -> ByteRows:
         """Return the likeliest frames. None may depend on the others in its batch."""
 
     def extract(self, labels: ByteRows) -> ByteRows:

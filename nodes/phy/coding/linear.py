@@ -12,7 +12,7 @@ from twrc.nodes.phy.coding.interleaver import interleaver
 from twrc.nodes.phy.coding.planes import combine, from_planes, to_planes
 from twrc.nodes.phy.coding.quantising import quantise
 from twrc.nodes.phy.coding.sizes import information_bits
-from twrc.nodes.phy.demapping.evidence import Evidence
+from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.mapping.constellation import SLACK
 
 NOTHING = -1
@@ -68,8 +68,8 @@ class LinearCode(ABC):
         planes = _planes(labels, 0, self._symbols, self._bits)
         return self._frames(combine(planes, *self._extractor), len(labels))
 
-    def decode(self, evidence: Evidence, known: Known | None = None) -> ByteRows:
-        llrs = np.ascontiguousarray(evidence.llrs())
+    def decode(self, soft_bits: SoftBits, known: Known | None = None) -> ByteRows:
+        llrs = np.ascontiguousarray(soft_bits.llrs())
         soft = quantise(llrs.reshape(len(llrs), self._symbols * self._bits), self._soft_order)
         first, end, frames = known or (0, 0, np.empty((len(llrs), 0), np.uint8))
         if len(frames) != len(llrs):

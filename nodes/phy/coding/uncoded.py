@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.nodes.phy.coding import Known
-from twrc.nodes.phy.demapping.evidence import Evidence
+from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.mapping.constellation import SLACK
 from twrc.nodes.phy.mapping.labels import pack_labels, unpack_labels
 
@@ -20,8 +20,8 @@ class Uncoded:
     def encode(self, frames: ByteRows) -> ByteRows:
         return _unpack(frames, self._bits, self._symbols)
 
-    def decode(self, evidence: Evidence, known: Known | None = None) -> ByteRows:
-        frames = _pack(evidence.labels(), self._bits)
+    def decode(self, soft_bits: SoftBits, known: Known | None = None) -> ByteRows:
+        frames = _pack(soft_bits.labels(), self._bits)
         if known:
             first, end, certain = known
             frames[:, first:end] = certain[:, first:end]

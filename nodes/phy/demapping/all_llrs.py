@@ -1,4 +1,4 @@
-"""Every LLR of a view. Hard decisions need far fewer, so most runs never load this."""
+"""Every LLR of a view, on flat links."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from twrc.channel.base.kernels.arrays import Bytes, Complexes, FloatCube, Floats
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.base.kernels.lanes import store
 from twrc.nodes.phy.demapping.superposed import (
-    WORK_FLOATS,
-    arrange,
     bit_llr,
     inverse_noise,
     label_bits,
-    weigh_groups,
+    sum_groups,
+    tabulate_sums,
+    work_floats,
 )
 from twrc.nodes.phy.demapping.vectors import vector_count, vector_start
 
@@ -26,17 +26,17 @@ def all_llrs(
     exact: bool,
     views: Bytes,
 ) -> FloatCube:
-    """Return the (slot, bit, symbol) LLRs of each slot's view."""
+    """Return the (slot, bit, symbol) LLRs of each slot's view of a `Signal`."""
     (slots, symbols), bits = y.shape, label_bits(points)
     llrs = np.empty((slots, bits, symbols), np.float32)
     table = np.empty((len(points), len(points)), np.complex64)
-    work = np.empty(WORK_FLOATS, np.float32)
+    work = np.empty(work_floats(points), np.float32)
     for row in range(slots):
-        arrange(views[row], h_a[row], h_b[row], points, table)
+        tabulate_sums(views[row], h_a[row], h_b[row], points, table)
         scale = inverse_noise(h_a[row], h_b[row], n0[row])
         for vector in range(vector_count(symbols)):
             start = vector_start(vector, symbols)
-            weigh_groups(y[row], start, table, scale, exact, work)
+            sum_groups(y[row], start, table, scale, exact, work)
             for bit in range(bits):
                 store(llrs[row, bit], start, bit_llr(len(points), bit, scale, exact, work))
     return llrs

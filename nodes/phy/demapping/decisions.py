@@ -1,4 +1,8 @@
-"""Hard decisions and frame confidences from the LLRs, with few exponentials."""
+"""Hard decisions and frame confidences on flat links.
+
+Exact LLRs need many exponentials. These kernels run the max-log pass over every symbol, and the
+exact pass only over the symbols in which it could change the answer.
+"""
 
 import numpy as np
 
@@ -8,7 +12,6 @@ from twrc.channel.base.kernels.arrays import (
     Bytes,
     ComplexCube,
     Complexes,
-    Flags,
     FloatCube,
     FloatRows,
     Floats,
@@ -17,58 +20,58 @@ from twrc.channel.base.kernels.arrays import (
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.elementary import f32
 from twrc.channel.base.kernels.lanes import LANES
-from twrc.nodes.phy.demapping.refining import (
-    ESTIMATED,
+from twrc.nodes.phy.demapping.passes import (
+    MAX_LOG_DONE,
+    NO_PASS,
     ORDERED,
-    UNREAD,
     Frame,
     Scratch,
     View,
-    estimate,
+    exact_pass,
+    exact_pass_to_order,
+    exact_pass_up_to,
     find_doubts,
     frame_confidence,
     max_log_error,
-    refine,
-    refine_sparingly,
-    refine_up_to,
+    max_log_pass,
 )
 from twrc.nodes.phy.demapping.superposed import (
-    WORK_FLOATS,
-    arrange,
     inverse_noise,
     label_bits,
-    power,
+    tabulate_sums,
+    work_floats,
 )
-from twrc.nodes.phy.demapping.views import Choice, Signal
+from twrc.nodes.phy.demapping.views import Signal
 
 
 @inline
-def _weigh_frame(
+def _compare_frame(
     frame: Frame, both: tuple[View, View], progress: int, scratch: Scratch
 ) -> tuple[np.float32, np.float32]:
-    if progress == UNREAD:
-        estimate(frame, both[0], scratch.work)
-        estimate(frame, both[1], scratch.work)
+    """Return two views' frame confidences, made exact only as far as their order needs it."""
+    if progress == NO_PASS:
+        max_log_pass(frame, both[0], scratch.work)
+        max_log_pass(frame, both[1], scratch.work)
     first, second = frame_confidence(both[0]), frame_confidence(both[1])
     doubt = f32(2 * frame.bits) * frame.error
     if progress == ORDERED or abs(first - second) > doubt:
         return first, second
-    if progress == ESTIMATED:
-        refine_sparingly(frame, both[int(second < first)], both[int(second >= first)], scratch)
+    if progress == MAX_LOG_DONE:
+        exact_pass_to_order(frame, both[int(second < first)], both[int(second >= first)], scratch)
     else:
-        refine_up_to(first + doubt, frame, both[0], scratch)
-        refine_up_to(second + doubt, frame, both[1], scratch)
+        exact_pass_up_to(first + doubt, frame, both[0], scratch)
+        exact_pass_up_to(second + doubt, frame, both[1], scratch)
     return frame_confidence(both[0]), frame_confidence(both[1])
 
 
 @inline
-def _weigh_frames(
+def _compare_frames(
     signal: Signal,
     views: ByteRows,
     labels: ByteCube,
     given: FloatCube,
     progress: Bytes,
-    own: FloatRows,
+    fresh: FloatRows,
     tables: ComplexCube,
     scratch: Scratch,
     confidences: FloatRows,
@@ -77,16 +80,16 @@ def _weigh_frames(
     bits = label_bits(points)
     for row in range(len(y)):
         scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        read = progress[row] if len(progress) else UNREAD
-        measures = own if read == UNREAD else given[row]
-        arrange(views[0, row], h_a[row], h_b[row], points, tables[0])
-        arrange(views[1, row], h_a[row], h_b[row], points, tables[1])
+        done = progress[row] if len(progress) else NO_PASS
+        by_symbol = fresh if done == NO_PASS else given[row]
+        tabulate_sums(views[0, row], h_a[row], h_b[row], points, tables[0])
+        tabulate_sums(views[1, row], h_a[row], h_b[row], points, tables[1])
         both = (
-            View(tables[0], labels[0, row], measures[0]),
-            View(tables[1], labels[1, row], measures[1]),
+            View(tables[0], labels[0, row], by_symbol[0]),
+            View(tables[1], labels[1, row], by_symbol[1]),
         )
         frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
-        confidences[0, row], confidences[1, row] = _weigh_frame(frame, both, read, scratch)
+        confidences[0, row], confidences[1, row] = _compare_frame(frame, both, done, scratch)
 
 
 @inline
@@ -94,7 +97,7 @@ def _decide_frames(
     signal: Signal,
     views: Bytes,
     labels: ByteRows,
-    estimated: bool,
+    drafted: bool,
     table: Samples,
     confidences: Floats,
     scratch: Scratch,
@@ -102,19 +105,19 @@ def _decide_frames(
     y, h_a, h_b, n0, points, exact = signal
     bits = label_bits(points)
     for row in range(len(y)):
-        if estimated and not find_doubts(labels[row], scratch.places):
+        if drafted and not find_doubts(labels[row], scratch.places):
             continue
         scale = inverse_noise(h_a[row], h_b[row], n0[row])
         frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
         view = View(table, labels[row], confidences)
-        arrange(views[row], h_a[row], h_b[row], points, table)
-        if not estimated:
-            estimate(frame, view, scratch.work)
-        refine(frame, view, find_doubts(view.labels, scratch.places), scratch)
+        tabulate_sums(views[row], h_a[row], h_b[row], points, table)
+        if not drafted:
+            max_log_pass(frame, view, scratch.work)
+        exact_pass(frame, view, find_doubts(view.labels, scratch.places), scratch)
 
 
 @kernel
-def weigh(
+def frame_confidences(
     y: Samples,
     h_a: Complexes,
     h_b: Complexes,
@@ -128,34 +131,25 @@ def weigh(
 ) -> FloatRows:
     """Return the frame confidences of two views, min over symbols of Σ|LLR|, as (view, slot).
 
-    They are max-log values where exact ones could not change their order. Both views' labels
-    are written as a by-product, some in doubt.
-    given: (slot, view, symbol) confidences of the frames whose `progress` is past UNREAD.
+    They are max-log values wherever exact ones could not change their order.
+
+    The first six arguments are a `Signal`. views: (view, slot).
+    labels: (view, slot, symbol). It receives the draft labels, of which some are marked IN_DOUBT.
+    progress: for each slot, how far an earlier kernel got. It is empty if there was none.
+    given: the (slot, view, symbol) confidences which that kernel found.
     """
     slots, symbols = y.shape
-    confidences, own = np.empty((2, slots), np.float32), np.empty((2, symbols), np.float32)
+    confidences, fresh = np.empty((2, slots), np.float32), np.empty((2, symbols), np.float32)
     tables = np.empty((2, len(points), len(points)), np.complex64)
-    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(symbols, np.int64)
+    work, places = np.empty(work_floats(points), np.float32), np.empty(symbols, np.int64)
     scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
     signal = Signal(y, h_a, h_b, n0, points, exact)
-    _weigh_frames(signal, views, labels, given, progress, own, tables, scratch, confidences)
+    _compare_frames(signal, views, labels, given, progress, fresh, tables, scratch, confidences)
     return confidences
 
 
 @kernel
-def pick(first: Flags, views: ByteRows, labels: ByteCube) -> tuple[Bytes, ByteRows]:
-    """Return what `weigh` found of the first view in flagged slots, and of the second elsewhere."""
-    kept, kept_views = np.empty_like(labels[0]), np.empty(len(first), np.uint8)
-    for row in range(len(first)):
-        side = 0 if first[row] else 1
-        kept_views[row] = views[side, row]
-        for index in range(kept.shape[1]):
-            kept[row, index] = labels[side, row, index]
-    return kept_views, kept
-
-
-@kernel
-def decide(
+def hard_decisions(
     y: Samples,
     h_a: Complexes,
     h_b: Complexes,
@@ -164,25 +158,18 @@ def decide(
     exact: bool,
     views: Bytes,
     labels: ByteRows,
-    estimated: bool,
+    drafted: bool,
 ) -> None:
-    """Make the labels final: 1 where LLR ≥ 0. estimated: they already hold max-log ones."""
+    """Write the (slot, symbol) labels whose bits are 1 where their LLR is at least 0.
+
+    The first six arguments are a `Signal`. drafted: `labels` holds draft labels already, so only
+    those that are marked IN_DOUBT need work.
+    """
     table, confidences = (
         np.empty((len(points), len(points)), np.complex64),
         np.empty(y.shape[1], np.float32),
     )
-    work, places = np.empty(WORK_FLOATS, np.float32), np.empty(y.shape[1], np.int64)
+    work, places = np.empty(work_floats(points), np.float32), np.empty(y.shape[1], np.int64)
     scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
     signal = Signal(y, h_a, h_b, n0, points, exact)
-    _decide_frames(signal, views, labels, estimated, table, confidences, scratch)
-
-
-@kernel
-def stronger_source(h_a: Complexes, h_b: Complexes) -> Bytes:
-    """Return the direct choice of the source with the larger |h|. A wins a tie."""
-    choices = np.empty(len(h_a), np.uint8)
-    for row in range(len(h_a)):
-        # Unfaded links of equal gain are a tie, whatever rounding has done to their phasors.
-        b_wins = power(h_b[row]) > power(h_a[row]) * f32(1 + 4e-6)
-        choices[row] = Choice.DIRECT_B.value if b_wins else Choice.DIRECT_A.value
-    return choices
+    _decide_frames(signal, views, labels, drafted, table, confidences, scratch)

@@ -1,6 +1,6 @@
-"""How likely each view of a frame is to be right.
+"""The posterior probability that each view of a frame is detected without an error.
 
-This is NumPy and no kernel, so that any relay can change to it at no cost to its start.
+This is plain NumPy, so a relay can change to `hdmf-e2e` during a run without compiling anything.
 """
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteCube, FloatRows
 from twrc.nodes.phy.demapping.views import Signal
 
-# Likelihoods worked on at once, which then stay in the processor's cache.
+# So many likelihoods are computed at once. They then fit in the processor's cache.
 _CHUNK = 2**16
-# Clear of slow subnormal numbers.
+# Exponents are held above this, because arithmetic on subnormal numbers is slow.
 _LEAST_EXPONENT = -60
 _NOISE_FLOOR = 1e-9
 
@@ -26,11 +26,11 @@ def likeliest_frames(signal: Signal) -> tuple[FloatRows, ByteCube]:
     for start in range(0, len(y), step):
         rows = slice(start, start + step)
         part = Signal(y[rows], h_a[rows], h_b[rows], n0[rows], points, exact)
-        log_chances[:, rows], labels[:, rows] = _weigh(part)
+        log_chances[:, rows], labels[:, rows] = _likeliest_chunk(part)
     return log_chances, labels
 
 
-def _weigh(signal: Signal) -> tuple[FloatRows, ByteCube]:
+def _likeliest_chunk(signal: Signal) -> tuple[FloatRows, ByteCube]:
     pairs, labels = _likelihoods(signal), np.arange(len(signal.points), dtype=np.uint8)
     join = np.add if signal.exact else np.maximum
     by_view = pairs.swapaxes(0, 1), pairs, pairs[labels[:, None], labels[:, None] ^ labels]

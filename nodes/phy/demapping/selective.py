@@ -1,6 +1,7 @@
-"""LLRs and decisions where each symbol has its own coefficients, as under OFDM.
+"""The demappers for frequency-selective links, as under OFDM.
 
-The functions mirror those for flat links, with h as (slot, symbol).
+Each symbol has its own coefficients, so every h here is (slot, symbol). No table of noiseless sums
+could serve a whole frame, so hard decisions are simply taken from the LLRs.
 """
 
 import numpy as np
@@ -29,12 +30,13 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
+from twrc.nodes.phy.demapping.demapper import Demapper
+from twrc.nodes.phy.demapping.joint_demapper import JointDemapper
 from twrc.nodes.phy.demapping.superposed import (
-    SUMS,
-    WORK_FLOATS,
     bit_llr,
     inverse_noise,
     label_bits,
+    work_floats,
 )
 from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
 from twrc.nodes.phy.demapping.views import Choice, Signal
@@ -42,21 +44,33 @@ from twrc.nodes.phy.demapping.views import Choice, Signal
 _NOBODY = np.zeros(1, np.complex64)
 
 
-def all_llrs(signal: Signal, views: Bytes) -> FloatCube:
-    """Return the (slot, bit, symbol) LLRs of each slot's view."""
-    return _llrs(*signal, signal.points, views)
+class SelectiveDemapper(Demapper):
+    """Treats one sender as A, beside a B whose only point is 0."""
+
+    def labels(self, y: Samples, h: Samples, n0: Floats) -> ByteRows:
+        return _harden(self._sender_llrs(y, h, n0, exact=False))[0]
+
+    def llrs(self, y: Samples, h: Samples, n0: Floats) -> FloatCube:
+        # With at most one bit on each axis, max-log LLRs are exact.
+        return self._sender_llrs(y, h, n0, self.exact and len(self.points) > 4)
+
+    def _sender_llrs(self, y: Samples, h: Samples, n0: Floats, exact: bool) -> FloatCube:
+        views = np.full(len(y), Choice.DIRECT_A, np.uint8)
+        return _llrs(y, h, h, n0, self.points, exact, _NOBODY, views)
 
 
-def single_llrs(y: Samples, h: Samples, n0: Floats, points: Complexes, exact: bool) -> FloatCube:
-    """Return those of y = h·s + w. With one bit on each axis, max-log is exact."""
-    views = np.full(len(y), Choice.DIRECT_A, np.uint8)
-    return _llrs(y, h, h, n0, points, exact and len(points) > 4, _NOBODY, views)
+class SelectiveJointDemapper(JointDemapper):
+    """Its frame confidences are never approximate, and its draft labels are already final."""
 
+    def llrs(self, signal: Signal, views: Bytes) -> FloatCube:
+        return _llrs(*signal, signal.points, views)
 
-def weigh(signal: Signal, views: ByteRows) -> tuple[FloatRows, ByteCube]:
-    """Return the frame confidences and the labels of several views."""
-    labels, confidences = zip(*(harden(all_llrs(signal, each)) for each in views), strict=True)
-    return np.array(confidences), np.array(labels)
+    def labels(self, signal: Signal, views: Bytes, draft: ByteRows | None) -> ByteRows:
+        return _harden(self.llrs(signal, views))[0] if draft is None else draft
+
+    def frame_confidences(self, signal: Signal, views: ByteRows) -> tuple[FloatRows, ByteCube]:
+        labels, confidences = zip(*(_harden(self.llrs(signal, v)) for v in views), strict=True)
+        return np.array(confidences), np.array(labels)
 
 
 @inline
@@ -75,9 +89,13 @@ def _llrs(
     others: Complexes,
     views: Bytes,
 ) -> FloatCube:
-    """others: the points of the source whose label numbers the members of a group."""
+    """Return the (slot, bit, symbol) LLRs of each slot's view. The arguments begin as a `Signal`.
+
+    others: the points of the second source, whose label numbers the members of a group.
+    """
     (slots, symbols), bits = y.shape, label_bits(points)
-    llrs, work = np.empty((slots, bits, symbols), np.float32), np.empty(WORK_FLOATS, np.float32)
+    llrs = np.empty((slots, bits, symbols), np.float32)
+    work = np.empty(work_floats(points), np.float32)
     own_i, own_q, rest_i, rest_q, distances = np.empty((5, len(points) * LANES), np.float32)
     for row in range(slots):
         swapped = views[row] == Choice.DIRECT_B.value
@@ -110,14 +128,14 @@ def _llrs(
                 for member in range(len(others) if exact else 0):
                     excess = load(distances, member * LANES) - nearest
                     total = total + exp_negative(excess * scale)
-                store(work, SUMS + group * LANES, total)
+                store(work, (len(points) + group) * LANES, total)
             for bit in range(bits):
                 store(llrs[row, bit], start, bit_llr(len(points), bit, scale, exact, work))
     return llrs
 
 
 @kernel
-def harden(llrs: FloatCube) -> tuple[ByteRows, Floats]:
+def _harden(llrs: FloatCube) -> tuple[ByteRows, Floats]:
     """Return the labels whose bits are 1 where LLR ≥ 0, and each frame's least Σ|LLR|."""
     slots, bits, symbols = llrs.shape
     labels, confidences = np.empty((slots, symbols), np.uint8), np.empty(slots, np.float32)

@@ -1,8 +1,9 @@
-"""Log-likelihood ratios of the bits in a superposed symbol, for any constellation.
+"""The arithmetic of a joint demapper, for any constellation.
 
-A view is the label that is wanted: A's, B's or their XOR. It sorts the Q² hypotheses
-(s_a, s_b) into Q groups by that label, and a bit's LLR compares the groups in which the bit
-is 1 with those in which it is 0. Sixteen symbols are worked on at once.
+With Q points there are Q² pairs (s_a, s_b). A view names the label that is wanted: A's, B's or
+their XOR. The pairs that share a value of that label form a group, so there are Q groups of Q
+members. A bit's LLR compares the groups in which the bit is 1 with those in which it is 0.
+Each function works on a vector of sixteen symbols.
 """
 
 import numpy as np
@@ -26,10 +27,6 @@ from twrc.nodes.phy.demapping.views import Choice
 # Kernels pass a constant as np.bool_, or numba would compile its callee once for each value.
 Flag = bool | np.bool_
 
-# For each of up to 16 groups, its least distance and its sum of likelihoods.
-WORK_FLOATS = 2 * 16 * LANES
-SUMS = 16 * LANES
-
 # A noiseless link is treated as one 90 dB above its noise, which keeps every LLR finite.
 _NOISE_FLOOR = 1e-9
 
@@ -42,11 +39,17 @@ def power(h: np.complex64) -> np.float32:
 
 @inline
 def label_bits(points: Complexes) -> int:
-    """Return K."""
+    """Return K, the number of bits in a label."""
     bits = 1
     while 1 << bits < len(points):
         bits += 1
     return bits
+
+
+@inline
+def work_floats(points: Complexes) -> int:
+    """Return the length of the `work` array: two vectors for each group."""
+    return 2 * len(points) * LANES
 
 
 @inline
@@ -56,7 +59,7 @@ def inverse_noise(h_a: np.complex64, h_b: np.complex64, n0: float) -> np.float32
 
 
 @inline
-def arrange(
+def tabulate_sums(
     view: np.uint8, h_a: np.complex64, h_b: np.complex64, points: Complexes, table: Samples
 ) -> None:
     """Write the noiseless sums h_a·s_a + h_b·s_b as (group, member)."""
@@ -69,10 +72,14 @@ def arrange(
 
 
 @inline
-def weigh_groups(
+def sum_groups(
     y: Complexes, start: int, table: Samples, scale: np.float32, exact: Flag, work: Floats
 ) -> None:
-    """Store each group's least distance and, if exact, its likelihood over its nearest member's."""
+    """Store what `bit_llr` needs for the sixteen symbols of y from `start` on.
+
+    The first Q vectors of `work` get each group's least squared distance, d_min. If `exact`, the
+    next Q get the group's Σ exp(-(d - d_min)/N0), which cannot underflow to 0. scale: 1/N0.
+    """
     i, q = load_complex(y, start)
     for group in range(len(table)):
         nearest = spread(FAR)
@@ -86,12 +93,16 @@ def weigh_groups(
             for member in range(len(table)):
                 excess = squared_distance(i, q, table[group, member]) - nearest
                 total = total + exp_negative(magnitude(excess) * scale)
-            store(work, SUMS + group * LANES, total)
+            store(work, (len(table) + group) * LANES, total)
 
 
 @inline
 def bit_llr(groups: int, bit: int, scale: np.float32, exact: Flag, work: Floats) -> Lanes:
-    """Return one bit's LLR, from what `weigh_groups` stored. scale: 1/N0."""
+    """Return one bit's LLR, from what `sum_groups` stored. Bit 0 is the most significant.
+
+    The max-log LLR is (d_0 - d_1)/N0, where d_b is the least squared distance of a pair in which
+    the bit is b. The exact LLR adds the log of the ratio of the two normalised sums. scale: 1/N0.
+    """
     mask = groups >> bit + 1
     zero = one = spread(FAR)
     for pair in range(groups >> 1):
@@ -103,8 +114,8 @@ def bit_llr(groups: int, bit: int, scale: np.float32, exact: Flag, work: Floats)
         zeros = ones = spread(0)
         for pair in range(groups >> 1):
             group = _with_zero_at(mask, pair)
-            zeros = zeros + _likelihood(group, zero, scale, work)
-            ones = ones + _likelihood(group + mask, one, scale, work)
+            zeros = zeros + _likelihood(group, groups, zero, scale, work)
+            ones = ones + _likelihood(group + mask, groups, one, scale, work)
         llr = llr + log(ones / zeros)
     return llr
 
@@ -116,6 +127,7 @@ def _with_zero_at(mask: int, number: int) -> int:
 
 
 @inline
-def _likelihood(group: int, nearest: Lanes, scale: np.float32, work: Floats) -> Lanes:
+def _likelihood(group: int, groups: int, nearest: Lanes, scale: np.float32, work: Floats) -> Lanes:
+    """Return a group's summed likelihood, relative to a pair at the squared distance `nearest`."""
     excess = load(work, group * LANES) - nearest
-    return load(work, SUMS + group * LANES) * exp_negative(excess * scale)
+    return load(work, (groups + group) * LANES) * exp_negative(excess * scale)

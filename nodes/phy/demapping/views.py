@@ -3,11 +3,20 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from twrc.channel.base.kernels.arrays import Complexes, Floats, Samples
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Complexes, Flags, Floats, Integers, Samples
 
 
 class Choice(IntEnum):
-    """What the relay made of one uplink slot. The direct choices and the XOR are views."""
+    """What the relay sends for one uplink slot.
+
+    DIRECT_A, DIRECT_B and DIFFERENTIAL are the three views: A's bits, B's bits, and their XOR.
+    AMPLIFIED is the scaled samples themselves, and SILENT is nothing.
+
+    >>> Choice(3).name
+    'DIFFERENTIAL'
+    """
 
     SILENT = 0
     DIRECT_A = 1
@@ -17,10 +26,12 @@ class Choice(IntEnum):
 
 
 class Signal(NamedTuple):
-    """y = h_a·s_a + h_b·s_b + w, as (slot, symbol). n0: by slot.
+    """What a relay heard in some slots: y = h_a·s_a + h_b·s_b + w, where w ~ CN(0, n0).
 
-    h_a, h_b: by slot, or (slot, symbol) where each symbol has its own.
-    exact: LLRs come from whole sums, and not only from their largest terms.
+    y: complex64 (slot, symbol). n0: float32, one value for each slot.
+    h_a, h_b: complex64, one value for each slot on flat links, and (slot, symbol) under OFDM.
+    points: the constellation of both sources, indexed by label.
+    exact: whether LLRs come from whole sums. Otherwise only the largest terms count (max-log).
     """
 
     y: Samples
@@ -29,3 +40,18 @@ class Signal(NamedTuple):
     n0: Floats
     points: Complexes
     exact: bool
+
+    def of(self, rows: Integers) -> "Signal":
+        """Return some of the slots."""
+        y, h_a, h_b, n0, points, exact = self
+        return Signal(y[rows], h_a[rows], h_b[rows], n0[rows], points, exact)
+
+    def without(self, symbols: Samples, from_a: Flags) -> "Signal":
+        """Cancel one source in each slot: subtract h·s from y, and set that source's h to 0.
+
+        symbols: the (slot, symbol) points that it sent. from_a: for each slot, whether it is A.
+        """
+        is_a = from_a if self.h_a.ndim == 1 else from_a[:, None]
+        h = np.where(is_a, self.h_a, self.h_b).reshape(len(symbols), -1)
+        y = self.y - np.multiply(h, symbols)
+        return self._replace(y=y, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a)

@@ -8,10 +8,22 @@ from twrc.channel.base.kernels.arrays import Complexes
 SLACK = 8
 """Spare bytes after a stored frame or row of labels, so that kernels can work in whole words."""
 
+MAX_POINTS = 128
+"""A label is one byte, and the joint demapper keeps that byte's top bit for itself."""
+
 
 class Constellation:
-    """points: complex64, by label. bits: K, the bits in a label."""
+    """The points of a modulation. Their number is 2^K, from 2 to MAX_POINTS.
+
+    points: complex64, indexed by label. bits: K, the number of bits in a label.
+    """
 
     def __init__(self, points: ArrayLike) -> None:
         self.points: Complexes = np.array(points, np.complex64).ravel()
-        self.bits = len(self.points).bit_length() - 1
+        count = len(self.points)
+        self.bits = count.bit_length() - 1
+        if not 2 <= count <= MAX_POINTS or count != 1 << self.bits:
+            raise ValueError(
+                f"a constellation has {count} points, but needs a power of two "
+                f"from 2 to {MAX_POINTS}"
+            )

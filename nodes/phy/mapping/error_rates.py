@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from twrc.nodes.phy.mapping import CONSTELLATIONS
+
 Values = NDArray[np.float64]
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
@@ -25,6 +27,9 @@ def symbol_error_rate(modulation: str, esn0: Values) -> Values:
         angles = (nodes + 1) * 7 * np.pi / 16
         ser: Values = np.exp(-np.outer(esn0, (np.sin(np.pi / 8) / np.sin(angles)) ** 2)) @ weights
         return ser * 7 / 16
-    levels = {"qpsk": 2, "16qam": 4}[modulation]
+    axis_bits, odd = divmod(CONSTELLATIONS[modulation].bits, 2)
+    if odd or not modulation.endswith(("qpsk", "qam")):
+        raise ValueError(f"{modulation} is not a square QAM, and has no formula for its error rate")
+    levels = 1 << axis_bits
     per_axis = 2 * (1 - 1 / levels) * gaussian_tail(np.sqrt(3 * esn0 / (levels**2 - 1)))
     return per_axis * (2 - per_axis)

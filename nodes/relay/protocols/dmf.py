@@ -1,11 +1,13 @@
 """Demodulate and forward."""
 
-from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
+from twrc.channel.base.kernels.arrays import Flags
+from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
 
 
-class Dmf(RelayProtocol):
-    """Always the stronger source."""
+class Dmf(OneViewProtocol):
+    """Always sends the source with the larger |h|."""
 
-    def forward(self, uplink: Uplink) -> Forwarding:
-        return self.forward_lone(uplink)
+    @staticmethod
+    def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
+        stronger = heard.demap(heard.stronger())
+        return stronger.views, stronger

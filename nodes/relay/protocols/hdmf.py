@@ -1,22 +1,19 @@
 """Hybrid Demodulate-Forward: the paper's protocol."""
 
-from twrc.nodes.phy.demapping.reading import Reading
+from twrc.channel.base.kernels.arrays import Flags
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
 
 
-class Hdmf(RelayProtocol):
-    """The stronger source alone, if its weakest symbol is surer than the XOR's; else the XOR."""
+class Hdmf(OneViewProtocol):
+    """Sends the stronger source alone if its frame confidence exceeds the XOR's, or else the XOR.
+
+    A view's frame confidence is that of its weakest symbol: min over symbols of Σ|LLR|.
+    """
 
     @staticmethod
-    def choose(uplink: Uplink) -> Reading:
-        """Apply the paper's rule."""
-        both = uplink.compare(uplink.stronger(), Choice.DIFFERENTIAL)
+    def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
+        both = heard.compare(heard.stronger(), Choice.DIFFERENTIAL)
         direct_confidence, xor_confidence = both.confidences
-        return both.keep(first=direct_confidence > xor_confidence)
-
-    def forward(self, uplink: Uplink) -> Forwarding:
-        surer = self.choose(uplink)
-        labels = uplink.regenerate(surer.views) if uplink.decodes else surer.labels()
-        return surer.views, uplink.modulate(labels)
+        surer = both.keep(first=(direct_confidence > xor_confidence) | lone)
+        return surer.views, surer

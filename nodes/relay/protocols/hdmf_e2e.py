@@ -2,17 +2,26 @@
 
 import numpy as np
 
+from twrc.channel.base.kernels.arrays import Flags
+from twrc.nodes.phy.demapping.soft_bits import HardBits
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
 
 
-class HdmfE2e(RelayProtocol):
-    """The view that is expected to deliver the most frames. It looks at no CRC."""
+class HdmfE2e(OneViewProtocol):
+    """Sends the view that is expected to deliver the most frames. It looks at no CRC.
 
-    def forward(self, uplink: Uplink) -> Forwarding:
-        right, labels = uplink.likeliest()
-        to_a, to_b = uplink.downlink_chances()
+    Let P be the chance that a view is detected without an error, and p_a and p_b the chances that
+    a frame survives the downlink to A and to B. A's view then delivers P·p_b frames, B's view
+    P·p_a, and the XOR P·(p_a + p_b). The XOR wins a tie. All of this is computed as logarithms.
+    """
+
+    @staticmethod
+    def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
+        right, labels = heard.likeliest()
+        to_a, to_b = heard.downlink_chances()
         delivered = right + np.array((to_b, to_a, np.logaddexp(to_a, to_b)))
         best = np.where(delivered[2] == delivered.max(axis=0), 2, delivered.argmax(axis=0))
-        return Choice.DIRECT_A + best, uplink.modulate(labels[best, np.arange(len(uplink))])
+        views = np.where(lone, heard.stronger(), Choice.DIRECT_A.value + best).astype(np.uint8)
+        bits = len(heard.points).bit_length() - 1
+        return views, HardBits(labels[views - Choice.DIRECT_A.value, np.arange(len(views))], bits)

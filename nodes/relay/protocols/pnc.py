@@ -1,12 +1,19 @@
 """Physical-layer network coding."""
 
+import numpy as np
+
+from twrc.channel.base.kernels.arrays import Flags
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
+
+_XOR = Choice.DIFFERENTIAL.value
 
 
-class Pnc(RelayProtocol):
-    """Always the XOR."""
+class Pnc(OneViewProtocol):
+    """Always sends the XOR of the two sources."""
 
-    def forward(self, uplink: Uplink) -> Forwarding:
-        return Choice.DIFFERENTIAL, uplink.modulate(uplink.regenerate(Choice.DIFFERENTIAL))
+    @staticmethod
+    def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
+        views = _XOR if lone is False else np.where(lone, heard.stronger(), _XOR)
+        xor = heard.demap(views)
+        return xor.views, xor

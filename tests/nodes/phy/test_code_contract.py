@@ -7,7 +7,7 @@ from codewords import Soft, awgn_llrs, random_frames
 from twrc.nodes.phy.coding import CODES
 from twrc.nodes.phy.coding.interleaver import interleaver
 from twrc.nodes.phy.coding.sizes import RATES, information_bits
-from twrc.nodes.phy.demapping.evidence import Decided
+from twrc.nodes.phy.demapping.soft_bits import HardBits
 
 real_codes = pytest.mark.parametrize("name", ["conv", "ldpc"])
 
@@ -34,7 +34,7 @@ def test_a_code_is_linear_and_gives_back_its_frames(name, rate, rng):
         assert labels.shape == (19, symbols)
         assert np.array_equal(labels ^ code.encode(second), code.encode(first ^ second))
         assert np.array_equal(code.extract(labels), first)
-        assert np.array_equal(code.decode(Decided(labels, bits)), first)
+        assert np.array_equal(code.decode(HardBits(labels, bits)), first)
 
 
 @real_codes
@@ -99,7 +99,7 @@ def test_known_bytes_hold_against_any_evidence(name, rate, rng):
     code = CODES[name](648, 1, rate)
     frames, others = random_frames(code, 20, rng), random_frames(code, 20, rng)
     for first, end in (0, 1), (7, 30), (20, code.information_bits // 8):
-        decoded = code.decode(Decided(code.encode(others), 1), (first, end, frames))
+        decoded = code.decode(HardBits(code.encode(others), 1), (first, end, frames))
         assert np.array_equal(decoded[:, first:end], frames[:, first:end])
 
 

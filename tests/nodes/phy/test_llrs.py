@@ -7,21 +7,25 @@ from scipy.special import logsumexp
 
 from twrc import Choice, Scenario, Uplink
 from twrc.nodes.mac.layout import frame_layout
+from twrc.nodes.phy.demapping.flat_joint import FlatJointDemapper
+from twrc.nodes.phy.demapping.qam16_joint import Qam16JointDemapper
 from twrc.nodes.phy.mapping import CONSTELLATIONS
+from twrc.nodes.stack import phy_of
 
 VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.DIFFERENTIAL}
 MODULATIONS = ["bpsk", "qpsk", "8psk", "16qam"]
 
 
 def uplink_of(modulation, y, h_a, h_b, n0, exact=True):
+    settings = Scenario(modulation=modulation, llr="exact" if exact else "max-log")
     return Uplink(
         *(np.array(values, np.complex64) for values in (y, h_a, h_b)),
         np.full(len(y), n0, np.float32),
         np.arange(len(y)),
         CONSTELLATIONS[modulation].points,
-        None,
+        phy_of(settings, "relay"),
         frame_layout(Scenario(modulation=modulation, seed=0)),
-        Scenario(modulation=modulation, llr="exact" if exact else "max-log"),
+        settings,
         np.zeros((len(y), 2), np.float32),
     )
 
@@ -97,7 +101,9 @@ def test_the_shortcuts_of_16qam_change_no_decision(ebn0_db, tied):
     screened = random_uplink("16qam", ebn0_db, 400, 141)
     if tied:
         screened.h_b[:] = screened.h_a
-    plain = dataclasses.replace(screened, points=screened.points.copy())
+    assert isinstance(screened._phy.demapper, Qam16JointDemapper)
+    general = FlatJointDemapper(screened.points, exact=True)
+    plain = dataclasses.replace(screened, _phy=screened._phy._replace(demapper=general))
     for found, expected in zip(screened.detect_surer(), plain.detect_surer(), strict=True):
         np.testing.assert_array_equal(found, expected)
 

@@ -15,7 +15,7 @@ ETU = {"waveform": "ofdm", "multipath": "etu", "seed": 1}
 
 
 def send(settings, role, slots):
-    _, constellation, waveform = phy_of(settings, role)
+    _, constellation, waveform, _ = phy_of(settings, role)
     symbols = np.random.default_rng(ord(role[0])).choice(
         constellation.points, (slots, settings.symbols)
     )

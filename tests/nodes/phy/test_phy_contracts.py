@@ -6,8 +6,8 @@ import pytest
 from twrc import Scenario
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.coding import CODES
-from twrc.nodes.phy.demapping.evidence import Decided
-from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.flat import FlatDemapper
+from twrc.nodes.phy.demapping.soft_bits import HardBits
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import WAVEFORMS
 
@@ -16,7 +16,7 @@ SLOTS = 20
 
 def single(points, labels, h=0.6 - 0.3j):
     gains, n0 = np.full(len(labels), h, np.complex64), np.full(len(labels), 0.01, np.float32)
-    return Single(gains[:, None] * points[labels], gains, n0, points)
+    return FlatDemapper(points, exact=True).demap(gains[:, None] * points[labels], gains, n0)
 
 
 @pytest.mark.parametrize("name", CONSTELLATIONS)
@@ -34,9 +34,9 @@ def test_labels_and_llrs_agree_with_what_was_sent(name):
     points, bits = CONSTELLATIONS[name].points, CONSTELLATIONS[name].bits
     labels = np.random.default_rng(0).integers(len(points), size=(SLOTS, 37), dtype=np.uint8)
     sent = np.unpackbits(labels[:, None], axis=1)[:, -bits:]
-    for evidence in single(points, labels), Decided(labels, bits):
-        assert np.array_equal(evidence.labels(), labels)
-        assert np.array_equal(evidence.llrs() > 0, sent)
+    for soft_bits in single(points, labels), HardBits(labels, bits):
+        assert np.array_equal(soft_bits.labels(), labels)
+        assert np.array_equal(soft_bits.llrs() > 0, sent)
 
 
 @pytest.mark.parametrize("modulation", CONSTELLATIONS)

@@ -7,9 +7,9 @@ import pytest
 
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.superposition import propagate, superpose
-from twrc.nodes.phy.demapping.decisions import decide, weigh
-from twrc.nodes.phy.demapping.qam_screen import estimate, settle
-from twrc.nodes.phy.demapping.single import _slice
+from twrc.nodes.phy.demapping.decisions import frame_confidences, hard_decisions
+from twrc.nodes.phy.demapping.flat import _slice
+from twrc.nodes.phy.demapping.qam16_joint import max_log_pass_16qam, rough_pass_16qam
 
 # Packed float32 multiplications: SSE to AVX-512, and NEON.
 VECTOR = re.compile(r"^\s*(v?(?:mul|fn?m(?:add|sub)\w*)ps\s|f(?:mul|mla|mls)\s+v\d+\.4s)", re.M)
@@ -18,7 +18,16 @@ LIBRARY_CALL = re.compile(r"\b(?:exp|log|sin|cos|sincos)f?\b")
 
 @pytest.mark.parametrize(
     "kernel",
-    [add_noise, superpose, propagate, weigh, decide, _slice, estimate, settle],
+    [
+        add_noise,
+        superpose,
+        propagate,
+        frame_confidences,
+        hard_decisions,
+        _slice,
+        max_log_pass_16qam,
+        rough_pass_16qam,
+    ],
     ids=lambda each: each.__name__,
 )
 def test_a_hot_kernel_multiplies_in_vectors_and_calls_no_maths_library(kernel):

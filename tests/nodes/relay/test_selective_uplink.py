@@ -8,8 +8,9 @@ from scipy.special import logsumexp
 
 from twrc import Choice, Scenario, Uplink
 from twrc.nodes.mac.layout import frame_layout
-from twrc.nodes.phy.demapping.single import Single
+from twrc.nodes.phy.demapping.selective import SelectiveDemapper
 from twrc.nodes.phy.mapping import CONSTELLATIONS
+from twrc.nodes.stack import phy_of
 
 VIEWS = Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL
 N0, SHAPE = 0.1, (6, 77)
@@ -20,9 +21,10 @@ def random_uplink(modulation="qpsk", llr="exact"):
     h_a, h_b, noise = random.normal(0, 0.7, (3, *SHAPE, 2)).astype("f4").view("c8")[..., 0].copy()
     a, b = random.integers(len(points), size=(2, *SHAPE))
     y = h_a * points[a] + h_b * points[b] + noise * N0**0.5
-    settings, n0 = Scenario(modulation=modulation, llr=llr, seed=0), np.full(len(y), N0, "f4")
+    settings = Scenario(modulation=modulation, llr=llr, waveform="ofdm", seed=0)
+    n0 = np.full(len(y), N0, "f4")
     slots = y, h_a[:, 0].copy(), h_b[:, 0].copy(), n0, np.arange(len(y))
-    tools = points, None, frame_layout(settings), settings
+    tools = points, phy_of(settings, "relay"), frame_layout(settings), settings
     return Uplink(*slots, *tools, np.zeros((len(y), 2), "f4"), np.array([h_a, h_b])), a
 
 
@@ -59,7 +61,9 @@ def test_cancelling_leaves_the_other_source_alone(modulation):
     noiseless = uplink.symbol_h_a * uplink.points[labels]
     np.testing.assert_allclose(rest.samples + noiseless, uplink.samples, atol=1e-5)
     assert not rest.symbol_h_a.any()
-    alone = Single(rest.samples, rest.symbol_h_b.copy(), rest.n0, rest.points)
+    alone = SelectiveDemapper(rest.points, True).demap(
+        rest.samples, rest.symbol_h_b.copy(), rest.n0
+    )
     expected = naive_ratios(rest, Choice.DIRECT_B)
     np.testing.assert_allclose(alone.llrs().transpose(0, 2, 1), expected, rtol=1e-4, atol=1e-3)
 
@@ -71,7 +75,7 @@ def test_cancelling_leaves_the_other_source_alone(modulation):
 def test_an_integer_or_a_slice_picks_a_batch(index, rows, flat):
     uplink, _ = random_uplink()
     if flat:
-        uplink = dataclasses.replace(uplink, _by_symbol=None)
+        uplink = dataclasses.replace(uplink, _phy=phy_of(Scenario(), "relay"), _by_symbol=None)
         assert (uplink.symbol_h_b == uplink.h_b[:, None]).all()
     assert uplink[index].slots.tolist() == rows
     np.testing.assert_array_equal(uplink[index].ratios(3), uplink.ratios(3)[rows])

@@ -21,7 +21,7 @@ from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.mac.schedule.modes import SENDERS
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.coding import Code, Known
-from twrc.nodes.phy.demapping.evidence import Evidence
+from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.settings import PROTOCOLS
@@ -65,9 +65,9 @@ class _NotedCode:
         self.encode, self.extract = code.encode, code.extract
         self.decodings: list[tuple[Bytes, Bytes]] = []
 
-    def decode(self, evidence: Evidence, known: Known | None = None) -> ByteRows:
-        frames = self._code.decode(evidence, known)
-        self.decodings.append((evidence.labels()[0], self._code.encode(frames)[0]))
+    def decode(self, soft_bits: SoftBits, known: Known | None = None) -> ByteRows:
+        frames = self._code.decode(soft_bits, known)
+        self.decodings.append((soft_bits.labels()[0], self._code.encode(frames)[0]))
         return frames
 
 
@@ -122,7 +122,7 @@ def _undo(facts: Facts, own: OwnFrames, tick: Tick) -> Undoing | None:
         receiver = CodedReceiver
     phy = _phy_of(settings, ENDPOINTS[own.source])
     code = _NotedCode(phy.code)
-    found = receiver(phy._replace(code=code), own, settings.llr == "exact").receive(tick, None)
+    found = receiver(phy._replace(code=code), own).receive(tick, None)
     if found.report["outcome"][0] != outcome:
         raise _NotRepeatedError
     how = _CALLED_FOR.get(facts.choice, Outcome.DIRECT)
@@ -135,14 +135,14 @@ def _undo(facts: Facts, own: OwnFrames, tick: Tick) -> Undoing | None:
 
 def _uplink(facts: Facts, tick: Tick) -> Uplink:
     settings = facts.settings
-    code, constellation, waveform = _phy_of(settings, RELAY)
-    y, csi = waveform.receive(tick)
+    phy = _phy_of(settings, RELAY)
+    y, csi = phy.waveform.receive(tick)
     granted = [source in SENDERS.get(facts.mode, (0, 1)) for source in range(2)]
     csi = csi.within(np.array(granted))
     h_a, h_b = csi.coefficients.T.copy()
-    heard = y, h_a, h_b, csi.n0, np.array([facts.slot]), constellation.points
+    heard = y, h_a, h_b, csi.n0, np.array([facts.slot]), phy.constellation.points
     confidences = np.zeros((1, 2), np.float32)
-    return Uplink(*heard, code, frame_layout(settings), settings, confidences, csi.by_symbol)
+    return Uplink(*heard, phy, frame_layout(settings), settings, confidences, csi.by_symbol)
 
 
 def _relayed(facts: Facts, forwarded: bytes, uplink: Uplink | None) -> tuple[Bytes | None, bool]:

@@ -16,10 +16,13 @@ def _nearest(i: Lanes, q: Lanes, members: Complexes) -> Lanes:
 
 
 @inline
-def read_qpsk(
+def qpsk_max_log(
     y: Complexes, start: int, table: Samples, scale: np.float32
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the labels, Σ|LLR| and least |LLR| of sixteen symbols. table: from `arrange`."""
+    """Return the labels, Σ|LLR| and least |LLR| of sixteen symbols.
+
+    table: from `tabulate_sums`. scale: 1/N0.
+    """
     i, q = load_complex(y, start)
     d_00, d_01 = _nearest(i, q, table[0]), _nearest(i, q, table[1])
     d_10, d_11 = _nearest(i, q, table[2]), _nearest(i, q, table[3])

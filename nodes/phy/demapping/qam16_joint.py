@@ -1,4 +1,9 @@
-"""Shortcuts for 16QAM around the kernels of `decisions`. They change no decision."""
+"""The joint demapper for 16QAM on flat links: a fast path that changes no decision.
+
+The general kernels visit all 256 pairs of points. This path goes first, with half as many
+distances (see `qam16_axes`) and a rough exponential. It decides whatever is clear in spite of
+that roughness, and leaves the rest to the general exact pass.
+"""
 
 from typing import NamedTuple
 
@@ -28,13 +33,13 @@ from twrc.channel.base.kernels.lanes import (
     spread,
     store,
 )
-from twrc.nodes.phy.demapping import qam_axes
-from twrc.nodes.phy.demapping.qam_axes import SIDES, WORK_SHAPE, XOR
-from twrc.nodes.phy.demapping.refining import (
-    ESTIMATED,
+from twrc.nodes.phy.demapping import qam16_axes
+from twrc.nodes.phy.demapping.flat_joint import FlatJointDemapper
+from twrc.nodes.phy.demapping.passes import (
     IN_DOUBT,
+    MAX_LOG_DONE,
+    NO_PASS,
     ORDERED,
-    UNREAD,
     View,
     find_doubts,
     find_up_to,
@@ -42,19 +47,37 @@ from twrc.nodes.phy.demapping.refining import (
     frame_confidence,
     max_log_error,
 )
+from twrc.nodes.phy.demapping.qam16_axes import SIDES, WORK_SHAPE, XOR
 from twrc.nodes.phy.demapping.superposed import inverse_noise
 from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
 from twrc.nodes.phy.demapping.views import Choice, Signal
 
 # Likelihoods that differ by less than this share of their sum may be in the wrong order.
 _TOO_CLOSE = 0.01
-# So a symbol's rough confidence is within this of the exact one, unless an LLR is past the limit.
-# There the floor of the rough exponential shows, and the confidence is only a lower bound.
+# A symbol's rough confidence is within _ROUGHNESS of the exact one. If an LLR exceeds _LARGEST_LLR,
+# the rough exponential has reached its floor, and the confidence is only a lower bound.
 _ROUGHNESS, _LARGEST_LLR = 0.1, 26
 
 
+class Qam16JointDemapper(FlatJointDemapper):
+    """Serves exact LLRs only, since max-log ones leave no symbol in doubt."""
+
+    def labels(self, signal: Signal, views: Bytes, draft: ByteRows | None) -> ByteRows:
+        if draft is not None:
+            rough_pass_16qam(*signal[:-1], views, draft)
+        return super().labels(signal, views, draft)
+
+    def _head_start(
+        self, signal: Signal, views: ByteRows, drafts: ByteCube
+    ) -> tuple[FloatCube, Bytes]:
+        return max_log_pass_16qam(*signal[:-1], views, drafts)
+
+
 class _Scratch(NamedTuple):
-    """places, sides, work: as in `qam_axes`. picked: symbols to read again. samples: 16 of them."""
+    """Working memory. places, sides, work: as in `qam16_axes`.
+
+    picked: the indices of the symbols that get the rough pass. samples: one vector of them.
+    """
 
     places: Complexes
     sides: Floats
@@ -71,35 +94,35 @@ def _turned(y: Complexes, start: int, turn: np.complex64) -> tuple[Lanes, Lanes]
 
 @inline
 def _lay_out(signal: Signal, row: int, view: int, places: Complexes) -> np.complex64:
-    """Return a frame's turn to the axes of the source that is not the view's, or 0 if unsuited."""
+    """Call `qam16_axes.lay_out` for one frame. Return 0 if the fast path does not suit it."""
     h_a, h_b = signal.h_a[row], signal.h_b[row]
     own, other = (h_b, h_a) if view == Choice.DIRECT_B.value else (h_a, h_b)
     scale = inverse_noise(h_a, h_b, signal.n0[row])
-    if not qam_axes.suits(own, other, scale):
+    if not qam16_axes.suits(own, other, scale):
         return np.complex64(0)
-    return qam_axes.lay_out(own, other, scale, signal.points, places)
+    return qam16_axes.lay_out(own, other, scale, signal.points, places)
 
 
 @inline
-def _read_roughly(
+def _gather_likelihoods(
     y: Complexes, picked: Integers, turn: np.complex64, xor: int, scratch: _Scratch
 ) -> None:
     """Put the likelihoods of up to a vector of symbols in the scratch's sides."""
     for lane in range(len(picked)):
         scratch.samples[lane] = y[picked[lane]]
     i, q = _turned(scratch.samples, 0, turn)
-    qam_axes.rough_likelihoods(i, q, scratch.places, xor, scratch.work, scratch.sides)
+    qam16_axes.rough_likelihoods(i, q, scratch.places, xor, scratch.work, scratch.sides)
 
 
 @inline
-def _estimate_frame(
+def _max_log_frame(
     y: Complexes, turn: np.complex64, both: tuple[View, View], scratch: _Scratch
 ) -> None:
     sides, error = scratch.sides, max_log_error(4, np.bool_(True))
     for vector in range(vector_count(len(y))):
         start = vector_start(vector, len(y))
         i, q = _turned(y, start, turn)
-        qam_axes.least_distances(i, q, scratch.places, sides)
+        qam16_axes.least_distances(i, q, scratch.places, sides)
         for side in range(2):
             label, confidence, margin = spread(0), spread(0), spread(FAR)
             for zero in range(side * XOR, (side + 1) * XOR, 2):
@@ -111,14 +134,14 @@ def _estimate_frame(
 
 
 @subroutine
-def _sharpen(
+def _rough_confidences(
     y: Complexes, turn: np.complex64, xor: int, view: View, count: int, scratch: _Scratch
 ) -> tuple[np.float32, np.float32]:
     """Improve the picked symbols' confidences, and bound the least of them from below and above."""
     sides, low, high = scratch.sides, f32(FAR), f32(FAR)
     for vector in range(vector_count(count)):
         picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
-        _read_roughly(y, picked, turn, xor, scratch)
+        _gather_likelihoods(y, picked, turn, xor, scratch)
         confidence, room = spread(0), spread(FAR)
         for zero in range(0, XOR, 2):
             size = magnitude(log(load(sides, (zero + 1) * LANES) / load(sides, zero * LANES)))
@@ -138,41 +161,41 @@ def _sharpen(
 def _is_ordered(
     y: Complexes, turn: np.complex64, both: tuple[View, View], scratch: _Scratch
 ) -> bool:
-    """Try to show that the view which seems the surer is so, as `refine_sparingly` would."""
+    """Try to show that the view which seems the surer is so, as `exact_pass_to_order` would."""
     first, second = frame_confidence(both[0]), frame_confidence(both[1])
     slack, lower = f32(4) * max_log_error(4, np.bool_(True)), int(second < first)
     if abs(first - second) > slack + slack:
         return True
     count = find_weakest(slack, both[lower], scratch.picked)
-    bound = _sharpen(y, turn, lower, both[lower], count, scratch)[1]
+    bound = _rough_confidences(y, turn, lower, both[lower], count, scratch)[1]
     bound = min(bound, min(first, second) + slack)
     count = find_up_to(bound + slack, both[1 - lower], scratch.picked)
-    return bool(_sharpen(y, turn, 1 - lower, both[1 - lower], count, scratch)[0] > bound)
+    return bool(_rough_confidences(y, turn, 1 - lower, both[1 - lower], count, scratch)[0] > bound)
 
 
 @inline
-def _estimate_frames(
+def _max_log_frames(
     signal: Signal,
     views: ByteRows,
     labels: ByteCube,
-    measures: FloatCube,
+    by_symbol: FloatCube,
     progress: Bytes,
     scratch: _Scratch,
 ) -> None:
     for row in range(len(progress)):
-        progress[row], turn = UNREAD, _lay_out(signal, row, views[0, row], scratch.places)
+        progress[row], turn = NO_PASS, _lay_out(signal, row, views[0, row], scratch.places)
         if turn != 0 and views[0, row] < views[1, row] == Choice.DIFFERENTIAL.value:
             y, no_table = signal.y[row], signal.y[:0]
             both = (
-                View(no_table, labels[0, row], measures[row, 0]),
-                View(no_table, labels[1, row], measures[row, 1]),
+                View(no_table, labels[0, row], by_symbol[row, 0]),
+                View(no_table, labels[1, row], by_symbol[row, 1]),
             )
-            _estimate_frame(y, turn, both, scratch)
-            progress[row] = ORDERED if _is_ordered(y, turn, both, scratch) else ESTIMATED
+            _max_log_frame(y, turn, both, scratch)
+            progress[row] = ORDERED if _is_ordered(y, turn, both, scratch) else MAX_LOG_DONE
 
 
 @inline
-def _settle_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scratch) -> None:
+def _rough_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scratch) -> None:
     sides = scratch.sides
     for row in range(len(views)):
         count = find_doubts(labels[row], scratch.picked)
@@ -182,7 +205,7 @@ def _settle_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scr
         xor = int(views[row] == Choice.DIFFERENTIAL.value)
         for vector in range(vector_count(count)):
             picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
-            _read_roughly(signal.y[row], picked, turn, xor, scratch)
+            _gather_likelihoods(signal.y[row], picked, turn, xor, scratch)
             label, doubt = spread(0), spread(0)
             for bit in range(4):
                 zero, one = load(sides, (2 * bit) * LANES), load(sides, (2 * bit + 1) * LANES)
@@ -194,7 +217,7 @@ def _settle_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scr
 
 
 @kernel
-def estimate(
+def max_log_pass_16qam(
     y: Samples,
     h_a: Complexes,
     h_b: Complexes,
@@ -203,18 +226,21 @@ def estimate(
     views: ByteRows,
     labels: ByteCube,
 ) -> tuple[FloatCube, Bytes]:
-    """Write max-log labels of a direct view and the XOR, and return what `weigh` is given."""
+    """Write the draft labels of a direct view and of the XOR, and try to order the two views.
+
+    Returns the `given` and `progress` arguments of the kernel `frame_confidences`.
+    """
     (slots, symbols), signal = y.shape, Signal(y, h_a, h_b, n0, points, True)
-    measures, progress = np.empty((slots, 2, symbols), np.float32), np.empty(slots, np.uint8)
+    by_symbol, progress = np.empty((slots, 2, symbols), np.float32), np.empty(slots, np.uint8)
     places, sides = np.empty(20, np.complex64), np.empty(SIDES * LANES, np.float32)
     work, picked = np.empty(WORK_SHAPE, np.float32), np.empty(symbols, np.int64)
     scratch = _Scratch(places, sides, work, picked, np.zeros(LANES, np.complex64))
-    _estimate_frames(signal, views, labels, measures, progress, scratch)
-    return measures, progress
+    _max_log_frames(signal, views, labels, by_symbol, progress, scratch)
+    return by_symbol, progress
 
 
 @kernel
-def settle(
+def rough_pass_16qam(
     y: Samples,
     h_a: Complexes,
     h_b: Complexes,
@@ -223,8 +249,8 @@ def settle(
     views: Bytes,
     labels: ByteRows,
 ) -> None:
-    """Clear the doubt from the labels that rough likelihoods decide."""
+    """Finish the draft labels that rough likelihoods decide. The others stay IN_DOUBT."""
     places, sides = np.empty(20, np.complex64), np.empty(SIDES * LANES, np.float32)
     work, picked = np.empty(WORK_SHAPE, np.float32), np.empty(y.shape[1], np.int64)
     scratch = _Scratch(places, sides, work, picked, np.zeros(LANES, np.complex64))
-    _settle_frames(Signal(y, h_a, h_b, n0, points, True), views, labels, scratch)
+    _rough_frames(Signal(y, h_a, h_b, n0, points, True), views, labels, scratch)

@@ -1,6 +1,8 @@
-"""Reading one frame: by max-log LLRs first, and by exact ones only where those are in doubt.
+"""The two passes over one frame: the max-log pass, and the exact pass.
 
-A max-log LLR is within (2K-1)·ln 2 of the exact one, so it settles most symbols.
+With K bits in a label, each of an LLR's two sums has 2^(2K-1) terms. The max-log pass keeps only
+the largest term of each, so its LLR is within (2K-1)·ln 2 of the exact one. That decides most
+symbols. The exact pass takes the whole sums, and runs only over the symbols that remain in doubt.
 """
 
 import math
@@ -29,25 +31,28 @@ from twrc.channel.base.kernels.lanes import (
     store,
 )
 from twrc.channel.base.kernels.words import load_word
-from twrc.nodes.phy.demapping.qpsk_estimate import read_qpsk
+from twrc.nodes.phy.demapping.qpsk_max_log import qpsk_max_log
 from twrc.nodes.phy.demapping.superposed import (
     Flag,
     bit_llr,
-    weigh_groups,
+    sum_groups,
 )
 from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
 
 IN_DOUBT = 0x80
-"""Added to a max-log label that exact LLRs could change."""
+"""This bit marks a max-log label that the exact pass could change. Labels leave it free."""
 
-UNREAD, ESTIMATED, ORDERED = range(3)
-"""How far two views of a frame have been read: not at all, by max-log, or until one is surer."""
+NO_PASS, MAX_LOG_DONE, ORDERED = range(3)
+"""How far the comparison of a frame's two views has got. ORDERED means the surer one is known."""
 
 _ANY_IN_DOUBT = IN_DOUBT * 0x0101010101010101 - 2**64
 
 
 class Frame(NamedTuple):
-    """One slot's samples. scale: 1/N0. error: how far a max-log LLR may be off, or -1."""
+    """One slot's samples, y. bits: K. scale: 1/N0.
+
+    error: how far a max-log LLR may be from the exact one, or -1 if max-log LLRs are wanted.
+    """
 
     y: Complexes
     bits: int
@@ -56,7 +61,10 @@ class Frame(NamedTuple):
 
 
 class View(NamedTuple):
-    """One view of one frame. confidences: for each symbol, the sum of its absolute LLRs."""
+    """One view of one frame.
+
+    table: its noiseless sums, from `tabulate_sums`. labels, confidences: one for each symbol.
+    """
 
     table: Samples
     labels: Bytes
@@ -64,7 +72,11 @@ class View(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """places: the symbols to read again. samples, results: one vector's worth of them."""
+    """Working memory, which a kernel allocates once for all its frames.
+
+    work: for `sum_groups`. places: the indices of the symbols that get the exact pass.
+    samples, results: the input and the output of that pass, for one vector of symbols.
+    """
 
     work: Floats
     places: Integers
@@ -73,11 +85,11 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _read_vector(
+def _demap_vector(
     y: Complexes, start: int, table: Samples, frame: Frame, exact: Flag, work: Floats
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Return the labels, Σ|LLR| and least |LLR| of sixteen symbols."""
-    weigh_groups(y, start, table, frame.scale, exact, work)
+    sum_groups(y, start, table, frame.scale, exact, work)
     label, confidence, margin = spread(0), spread(0), spread(FAR)
     for bit in range(frame.bits):
         llr = bit_llr(len(table), bit, frame.scale, exact, work)
@@ -87,29 +99,32 @@ def _read_vector(
 
 
 @subroutine
-def estimate(frame: Frame, view: View, work: Floats) -> None:
-    """Read a frame by max-log LLRs."""
+def max_log_pass(frame: Frame, view: View, work: Floats) -> None:
+    """Write the max-log label and confidence of every symbol, and mark the labels in doubt."""
     for vector in range(vector_count(len(frame.y))):
         start = vector_start(vector, len(frame.y))
         if frame.bits == 2:
-            read = read_qpsk(frame.y, start, view.table, frame.scale)
+            found = qpsk_max_log(frame.y, start, view.table, frame.scale)
         else:
-            read = _read_vector(frame.y, start, view.table, frame, np.bool_(False), work)
-        store(view.labels, start, read[0] + if_less(read[2], frame.error, IN_DOUBT, 0))
-        store(view.confidences, start, read[1])
+            found = _demap_vector(frame.y, start, view.table, frame, np.bool_(False), work)
+        store(view.labels, start, found[0] + if_less(found[2], frame.error, IN_DOUBT, 0))
+        store(view.confidences, start, found[1])
 
 
 @subroutine
-def refine(frame: Frame, view: View, count: int, scratch: Scratch) -> None:
-    """Read again, exactly, the first `count` of the scratch's places, packed into vectors."""
+def exact_pass(frame: Frame, view: View, count: int, scratch: Scratch) -> None:
+    """Write the exact label and confidence of the first `count` symbols in `scratch.places`.
+
+    The symbols are scattered over the frame, so they are first gathered into vectors.
+    """
     work, places, samples, results = scratch
     for vector in range(vector_count(count)):
         picked = places[vector * LANES : min((vector + 1) * LANES, count)]
         for lane in range(len(picked)):
             samples[lane] = frame.y[picked[lane]]
-        read = _read_vector(samples, 0, view.table, frame, np.bool_(True), work)
-        store(results, 0, read[0])
-        store(results, LANES, read[1])
+        found = _demap_vector(samples, 0, view.table, frame, np.bool_(True), work)
+        store(results, 0, found[0])
+        store(results, LANES, found[1])
         for lane in range(len(picked)):
             view.labels[picked[lane]] = results[lane]
             view.confidences[picked[lane]] = results[LANES + lane]
@@ -139,6 +154,7 @@ def find_doubts(labels: Bytes, places: Integers) -> int:
 
 @inline
 def frame_confidence(view: View) -> np.float32:
+    """Return the confidence of the frame's weakest symbol."""
     smallest, symbols = spread(FAR), len(view.confidences)
     for vector in range(vector_count(symbols)):
         smallest = lesser(smallest, load(view.confidences, vector_start(vector, symbols)))
@@ -157,29 +173,31 @@ def find_weakest(slack: np.float32, view: View, places: Integers) -> int:
 
 
 @subroutine
-def refine_up_to(limit: np.float32, frame: Frame, view: View, scratch: Scratch) -> np.float32:
-    """Refine the symbols whose confidence is at most `limit`, and return the frame's."""
-    refine(frame, view, find_up_to(limit, view, scratch.places), scratch)
+def exact_pass_up_to(limit: np.float32, frame: Frame, view: View, scratch: Scratch) -> np.float32:
+    """Give the exact pass to the symbols with confidence ≤ limit. Return the frame confidence."""
+    exact_pass(frame, view, find_up_to(limit, view, scratch.places), scratch)
     return frame_confidence(view)
 
 
 @inline
-def refine_sparingly(frame: Frame, lower: View, upper: View, scratch: Scratch) -> None:
-    """Refine no more than it takes to order two views, as long as the estimates had it right.
+def exact_pass_to_order(frame: Frame, lower: View, upper: View, scratch: Scratch) -> None:
+    """Find which of two views is surer, with the exact pass over as few symbols as possible.
 
-    One vector bounds the lower view from above. The upper one must then clear that bound.
+    `lower` is the view that the max-log pass found less sure. The exact confidences of its weakest
+    symbols are an upper bound on its frame confidence. If `upper` stays above that bound, the
+    order is proved. Otherwise `lower` needs its exact frame confidence too.
     """
     slack = f32(frame.bits) * frame.error
     count = find_weakest(slack, lower, scratch.places)
-    refine(frame, lower, count, scratch)
+    exact_pass(frame, lower, count, scratch)
     bound = f32(FAR)
     for index in scratch.places[:count]:
         bound = min(bound, lower.confidences[index])
-    if refine_up_to(bound + slack, frame, upper, scratch) <= bound:
-        refine_up_to(bound + slack, frame, lower, scratch)
+    if exact_pass_up_to(bound + slack, frame, upper, scratch) <= bound:
+        exact_pass_up_to(bound + slack, frame, lower, scratch)
 
 
 @inline
 def max_log_error(bits: int, exact: Flag) -> np.float32:
-    """Return how far a max-log LLR may be from the one that is wanted, or -1 if it is that."""
+    """Return the bound (2K-1)·ln 2, with room for rounding, or -1 if max-log LLRs are wanted."""
     return f32((2 * bits - 1) * math.log(2) + 0.01 if exact else -1)

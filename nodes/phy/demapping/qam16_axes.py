@@ -1,8 +1,9 @@
 """LLRs of superposed 16QAM, one axis at a time.
 
 Given one source's symbol, the other's I and Q are independent, with four levels each. So the 256
-hypotheses need only 128 distances, which serve the direct view and the XOR alike. Results round
-otherwise than those of `superposed`, so they only ever spare it symbols that are not in doubt.
+pairs need only 128 distances, which serve the direct view and the XOR alike. The results are
+rounded differently from those of `superposed`, so they are trusted only for symbols that are
+not in doubt.
 """
 
 import math
@@ -16,11 +17,12 @@ from twrc.channel.base.kernels.lanes import LANES, Lanes, lesser, load, spread, 
 from twrc.nodes.phy.demapping.superposed import power
 from twrc.nodes.phy.demapping.vectors import FAR
 
-# A table of sides has a row for each view, bit and value of that bit.
+# A side is the set of pairs in which one bit of one view has one value. The array `sides` has a
+# vector for each: first the direct view's eight, and from the row XOR on, the XOR's eight.
 XOR, SIDES = 8, 16
 WORK_SHAPE = 16, 9 * LANES
 
-# Past this, rounding could matter.
+# Above this signal-to-noise ratio, rounding errors could change a decision.
 _GREATEST_SNR = 1e5
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -28,7 +30,7 @@ Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 @inline
 def suits(own: np.complex64, other: np.complex64, scale: np.float32) -> bool:
-    """Whether these two coefficients allow it. scale: 1/N0."""
+    """Return whether these two coefficients allow the fast path. scale: 1/N0."""
     return bool(power(other) > 1e-20 and scale * (power(own) + power(other)) < _GREATEST_SNR)
 
 

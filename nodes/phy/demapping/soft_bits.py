@@ -1,4 +1,4 @@
-"""What a receiver has on the bits of its frames, for a code to decode."""
+"""Soft bits: what a demapper hands to a decoder."""
 
 from typing import NamedTuple, Protocol
 
@@ -6,22 +6,25 @@ import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, FloatCube
 
-# Large enough to settle a bit. Kernels assume that no number is infinite.
+# The LLR of a bit that is known. It is finite, because kernels assume that every number is.
 CERTAIN_LLR = 1e4
 
 
-class Evidence(Protocol):
-    """Nothing is computed until it is asked for, since hard decisions cost far less than LLRs."""
+class SoftBits(Protocol):
+    """The received bits of some frames, as LLRs or as hard decisions.
+
+    Each form is computed only when it is asked for, since hard decisions cost far less than LLRs.
+    """
 
     def labels(self) -> ByteRows:
         """Return the (slot, symbol) labels whose bits are 1 where their LLR is at least 0."""
 
     def llrs(self) -> FloatCube:
-        """Return the (slot, bit, symbol) LLRs, 1 over 0."""
+        """Return the (slot, bit, symbol) LLRs, log P(1)/P(0), as float32."""
 
 
-class Given(NamedTuple):
-    """LLRs that are at hand."""
+class GivenLlrs(NamedTuple):
+    """Soft bits whose (slot, bit, symbol) LLRs have been computed already."""
 
     values: FloatCube
 
@@ -34,8 +37,8 @@ class Given(NamedTuple):
         return self.values
 
 
-class Decided(NamedTuple):
-    """Labels of `bits` bits, beyond doubt."""
+class HardBits(NamedTuple):
+    """Soft bits made from (slot, symbol) labels of `bits` bits, which are taken as certain."""
 
     decisions: ByteRows
     bits: int

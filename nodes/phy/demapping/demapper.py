@@ -1,0 +1,61 @@
+"""The interface of a demapper for one sender."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from twrc.channel.base.kernels.arrays import (
+    ByteRows,
+    Complexes,
+    FloatCube,
+    Floats,
+    Integers,
+    Samples,
+)
+
+
+class Demapper(ABC):
+    """Recovers the bits of s from y = h·s + w, where w ~ CN(0, n0).
+
+    Each point s has the likelihood exp(-|y - h·s|² / n0). A bit's LLR is the log of the sum over
+    the points in which that bit is 1, over the sum in which it is 0.
+
+    points: the constellation, indexed by label.
+    exact: whether to take the whole sums. Otherwise only their largest terms count (max-log).
+    """
+
+    def __init__(self, points: Complexes, exact: bool) -> None:
+        self.points, self.exact = points, exact
+
+    def demap(self, y: Samples, h: Complexes, n0: Floats) -> "SenderBits":
+        """Return the soft bits of (slot, symbol) samples. n0 has one value for each slot.
+
+        h has one value for each slot if the demapper is flat, and is (slot, symbol) otherwise.
+        """
+        return SenderBits(self, y, h, n0)
+
+    @abstractmethod
+    def labels(self, y: Samples, h: Complexes, n0: Floats) -> ByteRows:
+        """Return the label of the nearest point, as uint8 (slot, symbol)."""
+
+    @abstractmethod
+    def llrs(self, y: Samples, h: Complexes, n0: Floats) -> FloatCube:
+        """Return the LLRs as float32 (slot, bit, symbol). Positive means 1."""
+
+
+class SenderBits(NamedTuple):
+    """The soft bits of one sender. The fields are as in `Demapper.demap`."""
+
+    demapper: Demapper
+    y: Samples
+    h: Complexes
+    n0: Floats
+
+    def of(self, rows: Integers) -> "SenderBits":
+        """Return the soft bits of some of the slots."""
+        return SenderBits(self.demapper, self.y[rows], self.h[rows], self.n0[rows])
+
+    def labels(self) -> ByteRows:
+        return self.demapper.labels(self.y, self.h, self.n0)
+
+    def llrs(self) -> FloatCube:
+        return self.demapper.llrs(self.y, self.h, self.n0)
