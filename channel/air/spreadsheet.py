@@ -1,5 +1,6 @@
 """The rows and numbers of a CSV file, however a script or a spreadsheet saved it."""
 
+import contextlib
 import csv
 import itertools
 import re
@@ -15,8 +16,19 @@ HEAD_LINES = 200
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _CONTENT = re.compile(r"\w")
-_COMMENT = re.compile(r"^[#%]+(\s|$)")  # Not a spreadsheet's #DIV/0!
+COMMENT = re.compile(r"^[#%]+(\s|$)")  # A spreadsheet's #DIV/0! is no comment.
 _NUMBER_SPELLING = str.maketrans({",": ".", "−": "-", "i": "j", "I": "j"})
+_BINARY_FORMATS = {
+    b"MATLAB 5.0 MAT": "a MATLAB .mat file",
+    b"MATLAB 7.3 MAT": "a MATLAB .mat file",
+    b"\x93NUMPY": "a NumPy .npy file",
+    b"PK\3\4": "an archive or a workbook (.xlsx, .ods, .npz or .zip)",
+    b"\xd0\xcf\x11\xe0": "an Excel .xls workbook",
+    b"\x89HDF": "an HDF5 file",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF file",
+}
+_TEXT_FORMATS = (".json", ".yaml", ".yml", ".toml", ".xml", ".html", ".m", ".mat", ".py", ".s2p")
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells up to the last that holds anything."""
@@ -25,24 +37,48 @@ CountNames = Callable[[list[str]], int]
 """Counts the cells that name a column of the table that is looked for."""
 
 
-class LineError(Exception):
-    """What is wrong with one line."""
+class LineError(ValueError):
+    """What is wrong with one line. Line 0 stands for the whole file."""
 
     def __init__(self, line: int, cause: object) -> None:
-        super().__init__(f"line {line}: {cause}")
+        super().__init__(f"line {line}: {cause}" if line else str(cause))
+
+
+@contextlib.contextmanager
+def naming(path: Path, formats: str) -> Iterator[None]:
+    """Turn what goes wrong in reading a file into an InputError that names the file.
+
+    formats: the formats that can be read, for a file whose name suggests another.
+    """
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        suffix = path.suffix.lower()
+        foreign = suffix in _TEXT_FORMATS and suffix[1:].upper() not in formats.split()
+        prefix = f"a {suffix} file is not read, so save it as {formats}; as CSV, " * foreign
+        raise InputError(f"{path}: {prefix}{error}") from None
 
 
 def read_lines(path: Path, max_bytes: int, not_text: str) -> list[str]:
-    """Return a file's lines. not_text: what to say of a file that has none."""
-    text = read_text(path, max_bytes).replace("\xa0", " ")
-    if "\0" in text:
-        raise InputError(f"{path}: {not_text}")
+    """Return a file's lines. not_text: what to say of a binary file, after naming its format."""
+    with path.open("rb") as file:
+        start = file.read(16)
+    kind = next((name for mark, name in _BINARY_FORMATS.items() if start.startswith(mark)), "")
+    text = "" if kind else read_text(path, max_bytes).replace("\xa0", " ")
+    if kind or "\0" in text:
+        raise InputError(
+            f"{path}: {kind or f'a binary {path.suffix}'.strip() + ' file'}, {not_text}"
+        )
     if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path}: longer than the limit of {MAX_LINES:,} lines")
+        raise ValueError(f"longer than the limit of {MAX_LINES:,} lines")
     lines = text.split("\n")
     if len(longest := max(lines, key=len)) > MAX_LINE_CHARACTERS:
         cause = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
-        raise InputError(f"{path}: {LineError(lines.index(longest) + 1, cause)}")
+        raise LineError(lines.index(longest) + 1, cause)
     return lines
 
 
@@ -61,8 +97,8 @@ def find_separator(lines: list[str], count_names: CountNames) -> str:
 
 
 def read_rows(lines: list[str], separator: str, count_names: CountNames) -> Iterator[Row]:
-    """Yield the rows that hold something, and no comment but a header, which NumPy writes so."""
-    source = (_COMMENT.sub("", line) for line in lines)
+    """Yield the rows that hold something. Comments are skipped, unless NumPy put a header there."""
+    source = (COMMENT.sub("", line) for line in lines)
     if separator == " ":
         source = (" ".join(line.split()) for line in source)
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
@@ -74,7 +110,7 @@ def read_rows(lines: list[str], separator: str, count_names: CountNames) -> Iter
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            is_comment = _COMMENT.match(lines[line - 1])
+            is_comment = COMMENT.match(lines[line - 1])
             if cells and (not is_comment or count_names(cells) >= max(2, len(cells) / 2)):
                 yield line, cells
             line = reader.line_num + 1
@@ -88,13 +124,16 @@ def count_numbers(cells: list[str]) -> int:
 
 
 def number(cell: str) -> complex | None:
-    """Read "0.5", "0,5", "(1+2j)" or "1 - 2i"."""
+    """Read a number such as "0.5", "0,5", "(1+2j)", "1 - 2i", "1+-2i" or "1+j2", or return None."""
     try:
         return float(cell)
     except ValueError:
         if cell.startswith("(") and not re.search("[ij]", cell, re.IGNORECASE):
             return None  # To a spreadsheet (0.5) is negative, and to Python positive.
+    text = re.sub(r" *([-+]) *|\*(?=j)|(?<=j)\*", r"\1", cell.translate(_NUMBER_SPELLING))
     try:
-        return complex(re.sub(r" *([-+]) *", r"\1", cell.translate(_NUMBER_SPELLING)))
+        return complex(
+            re.sub(r"(?<=[-+])j(-?[\d.]+(?:e[-+]?\d+)?)$", r"\1j", text).replace("+-", "-")
+        )
     except ValueError:
         return None

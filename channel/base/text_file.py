@@ -1,6 +1,7 @@
 """Reading a text file as editors and spreadsheets save it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from twrc.channel.base.errors import InputError
@@ -16,8 +17,9 @@ _MARKS = (
 def read_text(path: Path, max_bytes: int) -> str:
     """Return the file's text with plain line ends, from UTF-8, UTF-16 or UTF-32.
 
-    Keys and numbers are ASCII in every code page. So bytes that are not UTF-8 are replaced: in a
-    comment that does no harm, and anywhere else the parser names the line.
+    Keys and numbers are ASCII in every code page, so bytes that are not UTF-8 are replaced. That
+    does no harm in a comment, and anywhere else the parser names the line. The bytes that Windows
+    writes for µ and ° are kept, because they are parts of units.
     """
     try:
         with path.open("rb") as file:
@@ -26,7 +28,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
-    text = data.decode(_encoding(data), errors="replace")
+    encoding = _encoding(data)
+    text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    text = re.sub("[\udc80-\udcff]", "\ufffd", text.replace("\udcb5", "µ").replace("\udcb0", "°"))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

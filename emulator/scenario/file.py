@@ -1,5 +1,6 @@
 """Scenario files: flat TOML, one key per setting."""
 
+import logging
 import os
 import re
 import textwrap
@@ -12,6 +13,8 @@ from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import MAX_DEPTH, MAX_DIGITS, check_sizes
 from twrc.channel.base.text_file import read_text
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
+
+log = logging.getLogger(__name__)
 
 MAX_SCENARIO_BYTES = 2**20
 
@@ -57,6 +60,10 @@ def read_keys(path: Path) -> dict[str, Any]:
     except ValueError as error:
         cause = textwrap.shorten(str(error), 160)
         raise InputError(f"{path}: not valid TOML: {cause}{_quote_line(text, error)}") from None
+    if not document:
+        log.warning(
+            "%s: sets no keys, so the defaults apply to all that is not given elsewhere", path
+        )
     keys: dict[str, Any] = {}
     for spelling, value in document.items():
         key = spelling.strip().lower().replace("-", "_")

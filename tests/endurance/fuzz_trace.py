@@ -12,7 +12,7 @@ import atheris
 import numpy as np
 
 from twrc import InputError
-from twrc.channel.air import spreadsheet
+from twrc.channel.air import spreadsheet, table, units
 from twrc.channel.air.trace import columns as trace_columns
 from twrc.channel.air.trace import csv_file as trace_csv
 from twrc.channel.air.trace import reading as trace
@@ -38,7 +38,7 @@ def read(path, content):
 
 
 def main():
-    for module in trace, trace_columns, trace_csv, spreadsheet:
+    for module in trace, trace_columns, trace_csv, spreadsheet, table, units:
         for owner in module, *(v for v in vars(module).values() if isinstance(v, type)):
             for value in list(vars(owner).values()):
                 if hasattr(value, "__code__") and value.__module__ == module.__name__:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from twrc.channel.air.trace.csv_file import Table
+from twrc.channel.air.trace.csv_file import TraceFile
 from twrc.channel.air.trace.reading import open_trace
 from twrc.channel.base.kernels.arrays import Taps
 from twrc.channel.base.settings import ChannelSettings
-from twrc.channel.topology import topology_of
+from twrc.channel.topology import ENDPOINTS, RELAY, topology_of
 
 log = logging.getLogger(__name__)
 
@@ -36,24 +36,35 @@ class Trace:
         return self._rows[blocks % len(self._rows), link, None]
 
 
-def describe_trace(path: Path, table: Table, settings: ChannelSettings) -> None:
-    """Log the trace's mean power, and warn if the gains leave it far from what Eb/N0 assumes."""
-    for note in table.notes:
-        log.warning("%s: %s", path, note)
+def describe_trace(path: Path, table: TraceFile, settings: ChannelSettings) -> None:
+    """Say in one line how a trace was read, and whether its Eb/N0 is far from `ebn0_db`.
+
+    The line is logged as a warning, because lower levels reach neither a script nor `twrc run`.
+    """
     parts = table.rows.view(np.float32).reshape(-1, 2, 2)
     with np.errstate(divide="ignore"):
         power_db = 10 * np.log10(np.einsum("rlp,rlp->l", parts, parts, dtype=float) / len(parts))
-    stated = f"{path}: mean power {power_db[0]:.1f} dB on A's link and {power_db[1]:.1f} dB on B's"
-    excess_db = power_db + [topology_of(settings).gain_db(settings, link) for link in range(2)]
-    if np.abs(excess_db).max() <= _USUAL_POWER_DB:
-        log.info("%s", stated)
-        return
-    log.warning(
-        "%s; ebn0_db is stated for 0 dB, so the links have an Eb/N0 of %.1f and %.1f dB; "
-        "if that is not meant, scale the trace or set gain_a_db and gain_b_db",
-        stated,
-        *(settings.ebn0_db + excess for excess in excess_db.tolist()),
+    count, row_ms = len(parts), settings.fade_slots * settings.slot_ms
+    line = (
+        f"{path}: read {table.understood}; {count:,} row{'s' * (count > 1)} of {row_ms:g} ms, "
+        f"repeated every {count * row_ms / 1000:g} s; "
+        f"mean power {power_db[0]:.1f} dB on A's link and {power_db[1]:.1f} dB on B's"
     )
+    topology = topology_of(settings)
+    links_db = power_db + [topology.gain_db(settings, link) for link in range(2)]
+    up_db = links_db + [topology.power_db(settings, sender) for sender in ENDPOINTS]
+    down_db = links_db + topology.power_db(settings, RELAY)
+    if np.abs([up_db, down_db]).max() > _USUAL_POWER_DB:
+        up, down = (
+            " and ".join(f"{settings.ebn0_db + db:.1f}" for db in way.tolist())
+            for way in (up_db, down_db)
+        )
+        both = f"{up} dB" if up == down else f"{up} dB towards the relay, and {down} dB from it"
+        line += (
+            f"; ebn0_db is stated for 0 dB, so the links have an Eb/N0 of {both}, gains and powers "
+            "included; if that is not meant, scale the trace or set gain_a_db and gain_b_db"
+        )
+    log.warning("%s", line)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,6 @@
-"""A user's delay profile in CSV: a delay in ns and a power in dB on each row."""
+"""A user's delay profile in CSV or JSON, with a delay and a power for each path."""
 
-import itertools
-import math
+import json
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -9,16 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.air.spreadsheet import (
-    HEAD_LINES,
-    LineError,
-    Row,
-    count_numbers,
-    find_separator,
-    number,
-    read_lines,
-    read_rows,
-)
+from twrc.channel.air.spreadsheet import HEAD_LINES, LineError, count_numbers, naming, read_lines
+from twrc.channel.air.table import NumberReader, Table, find_table
+from twrc.channel.air.units import unit_of, units_in_titles
 from twrc.channel.base.delay_profiles import PROFILES
 from twrc.channel.base.errors import InputError
 
@@ -26,141 +18,226 @@ MAX_PROFILE_BYTES = 2**20
 MAX_PATHS = 128
 
 _MAX_POWER_DB = 1000
-_NS_PER_UNIT = {"": 1.0, "ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
-_DELAY = re.compile(r"(?:excess|relative|tap|path)*(?:delay|tau|τ)(?:s(?=ns|us|ms|in|$))?(?:in)?")
-_POWER = re.compile(r"(?:relative|average|avg|mean|tap|path)*(?:power|gain)s?(?:in)?")
+_NS_PER_UNIT = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
+_DELAY, _POWER = "delay|tau|τ", "power|gain"
+_QUALIFIERS = (
+    r"(?:excess|rel(?:ative)?|tap|path|cluster|average|avg|mean|norm(?:ali[sz]ed)?|linear|[\W_])*"
+)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*["}]')
 _NAME_THEM = "name the columns delay_ns and power_db in a row above"
+_NAME_DELAYS = "name them delay_ns, delay_us, delay_s or normalised_delay"
 
-
-class _Columns(NamedTuple):
-    delay: int
-    power: int
-    width: int
-    ns_per_unit: float = 1.0
+Floats = NDArray[np.float64]
 
 
 class ProfileFile(NamedTuple):
-    """The paths in a file. The powers are linear, and the strongest is 1."""
+    """The paths in a file.
 
-    delays_ns: NDArray[np.float64]
-    powers: NDArray[np.float64]
+    powers: linear, and relative to the strongest path.
+    understood: a phrase for the user, such as "delays in s and powers in dB".
+    """
+
+    delays_ns: Floats
+    powers: Floats
     understood: str
 
 
+class _Column(NamedTuple):
+    """A column's place in a row, its name, and the unit that the file states for it, or ""."""
+
+    place: int
+    name: str = ""
+    unit: str = ""
+
+
 def read_profile(path: Path, delay_spread_ns: float | None) -> ProfileFile:
-    """Read a profile. What is wrong or in doubt raises InputError, and names its line."""
-    try:
-        regular = path.is_file()  # Opening a pipe could block for ever.
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if not regular:
-        raise InputError(
-            f"multipath = {str(path)!r}: should be one of {', '.join(PROFILES)}, "
-            "or a CSV file that exists"
-        )
-    lines = read_lines(path, MAX_PROFILE_BYTES, "not text; save the delay profile as CSV")
-    separator = find_separator(lines, _count_names)
-    try:
-        rows = read_rows(lines, separator, _count_names)
-        columns, body = _find_table(list(itertools.islice(rows, HEAD_LINES + MAX_PATHS + 1)))
-        if not body:
-            raise InputError(f"{path}: holds no paths")
-        if len(body) > MAX_PATHS or next(rows, None):
-            raise InputError(f"{path}: a delay profile may have {MAX_PATHS} paths")
-        mark = _decimal_mark(body, columns, separator)
-        delays, powers = zip(*(_read_path(row, columns, mark) for row in body), strict=True)
-    except LineError as error:
-        raise InputError(f"{path}: {error}") from None
-    if delay_spread_ns is not None:
-        raise InputError(f"{path}: its delays are absolute, so delay_spread_ns cannot scale them")
-    unit = next(name or "ns" for name, ns in _NS_PER_UNIT.items() if ns == columns.ns_per_unit)
-    linear = 10 ** ((np.array(powers) - max(powers)) / 10)
-    return ProfileFile(np.array(delays), linear, f"delays in {unit} and powers in dB")
+    """Read a profile. Whatever is wrong, in doubt or implausible raises InputError.
+
+    delay_spread_ns: the scale of normalised delays. It must be None for a file of absolute ones.
+    """
+    with naming(path, "CSV or JSON"):
+        if not path.is_file():  # Opening a pipe could block for ever.
+            raise InputError(
+                f"multipath = {str(path)!r}: should be one of {', '.join(PROFILES)}, "
+                "or a JSON or a CSV file that exists"
+            )
+        lines = read_lines(path, MAX_PROFILE_BYTES, "not text; save the profile as CSV or JSON")
+        is_json = path.suffix.lower() == ".json" or bool(_JSON.match("".join(lines)))
+        table, remark = _json_table(lines) if is_json else (find_table(lines, _count_names), "")
+        if not table.head:
+            raise ValueError("holds no paths; give a delay and a power on each row")
+        if len(table.head) > MAX_PATHS or any(table.rest):
+            raise ValueError(f"a delay profile may have {MAX_PATHS} paths")
+        delay = _column(table, _DELAY, (*_NS_PER_UNIT, "normalised", "samples"), 0)
+        power = _column(table, _POWER, ("db", "dbm", "linear", "watts"), 1)
+        delays, levels = _read_paths(table, delay.place, power.place, is_json)
+        if "pathdelays" in delay.name and not delay.unit and delays.max() < 1e-2:
+            delay = delay._replace(unit="s")  # MATLAB's PathDelays are in seconds.
+        if is_json and not delay.unit:
+            if delay_spread_ns is None:
+                raise ValueError(f"its delays have no unit; {_NAME_DELAYS}, or set delay_spread_ns")
+            delay = delay._replace(unit="normalised")
+        powers, of_powers = _linear_powers(levels, power)
+        delays_ns, of_delays = _delays_in_ns(delays, delay.unit, powers, delay_spread_ns)
+    heard = powers > 0
+    return ProfileFile(delays_ns[heard], powers[heard], f"{of_delays} and {of_powers}{remark}")
 
 
-def _letters(cell: str) -> str:
-    return re.sub(r"[\W_]", "", re.sub("[µμ]", "u", cell.lower()))
+def _match(quantity: str, name: str) -> re.Match[str] | None:
+    """Split a column's name into the words before the quantity, and those after it."""
+    pattern = rf"({_QUALIFIERS})(?:{quantity})(?![\W_]*(?:spread|profile|delay))(.*)"
+    return re.match(pattern, name[:100].lower(), re.DOTALL)
 
 
 def _count_names(cells: list[str]) -> int:
-    names = map(_letters, cells[:HEAD_LINES])
-    return sum(bool(_DELAY.match(name) or _POWER.match(name)) for name in names)
+    if "profile" in map(str.lower, cells):  # Spaces have cut the title "Power delay profile".
+        return 0
+    return sum(bool(_match(f"{_DELAY}|{_POWER}", cell)) for cell in cells[:HEAD_LINES])
 
 
-def _find_table(rows: list[Row]) -> tuple[_Columns, list[Row]]:
-    """Return the columns and the rows of paths. Titles may stand above them."""
-    start = next((n for n, (_, cells) in enumerate(rows) if count_numbers(cells)), len(rows))
-    for index, (line, header) in reversed(list(enumerate(rows[: start + 1]))):
-        if _count_names(header) >= 2:
-            below = rows[index + 1][1] if index + 1 < start else []
-            return _named_columns(line, header, below), rows[index + 1 + bool(below) :]
-    body = list(itertools.dropwhile(lambda row: len(row[1]) == 1, rows[:start])) + rows[start:]
-    if body:
-        line, first = body[0]
-        if first == ["0", "1"]:  # As pandas heads two columns that have no names.
-            raise LineError(line, f"0,1 may be a path or the columns' numbers; {_NAME_THEM}")
-        if len(first) != 2 or not count_numbers(first):
-            raise LineError(line, f"cannot tell what {len(first)} column(s) mean; {_NAME_THEM}")
-    return _Columns(0, 1, 2), body
+def _json_table(lines: list[str]) -> tuple[Table, str]:
+    """Return the lists of delays and powers as a table, and a remark on what is left out.
+
+    The other keys become titles, so that "delay_unit": "us" is honoured. In Sionna's files,
+    `scale_delays` tells normalised delays from delays in ns.
+    """
+    try:
+        keys = json.loads("\n".join(lines))
+        if isinstance(keys, list):  # There is one object for each path.
+            keys = {key: [path[key] for path in keys] for key in keys[0]}
+        lists = {k: v for k, v in keys.items() if _count_names([k]) and isinstance(v, list)}
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"not valid JSON: {str(error)[:100]}") from None
+    except (LookupError, TypeError, AttributeError):
+        lists = {}
+    if len(lists) < 2 or len(set(map(len, lists.values()))) > 1:
+        raise ValueError('a profile in JSON needs the lists "delays" and "powers", of one length')
+    titles = [f"{key} {value}"[:500] for key, value in keys.items() if key not in lists]
+    if keys.get("scale_delays") in (True, False):
+        titles.append("delays normalised" if keys["scale_delays"] else "delays in ns")
+    rows = [
+        (n, list(map(str, path))) for n, path in enumerate(zip(*lists.values(), strict=True), 1)
+    ]
+    remark = ", with its line of sight read as an ordinary path" if keys.get("los") else ""
+    return Table(0, list(lists), [""] * len(lists), titles, rows), remark
 
 
-def _named_columns(line: int, header: list[str], units: list[str]) -> _Columns:
-    """A column's unit may follow its name, or stand below it."""
-    found = []
-    for pattern, known, listed in (
-        (_DELAY, _NS_PER_UNIT, "a delay is in ns, us, ms or s"),
-        (_POWER, ("", "db"), "a power is in dB"),
-    ):
-        named = [(n, m) for n, cell in enumerate(header) if (m := pattern.match(_letters(cell)))]
+def _column(table: Table, quantity: str, units: tuple[str, ...], usual_place: int) -> _Column:
+    """Find a quantity's column. Its name, a row of units and the titles must agree on its unit."""
+    stated: set[str | None] = set(units_in_titles(table.titles, quantity, units))
+    place, name = usual_place, quantity.split("|")[0]
+    if table.names:
+        named = [(n, m) for n, cell in enumerate(table.names) if (m := _match(quantity, cell))]
         if len(named) != 1:
-            raise LineError(line, "needs one column named delay_ns, and one named power_db")
-        place, name = named[0]
-        stated = {name.string[name.end() :], _letters("".join(units[place : place + 1]))} - {""}
-        if len(stated) > 1 or (unit := "".join(stated)) not in known:
-            raise LineError(line, f"cannot tell the unit of {header[place][:30]!r}; {listed}")
-        found.append((place, unit))
-    (delay, unit), (power, _) = found
-    return _Columns(delay, power, len(header), _NS_PER_UNIT[unit])
+            raise LineError(table.line, "needs one column named delay_ns, and one named power_db")
+        ((place, match),), name = named, table.names[named[0][0]]
+        # An s is a plural in "delays" and "delay(s) in ns", but a unit in "delay (s)".
+        plural = re.match(r"s|[\W_]*s(?=[\W_]+\w)" if quantity == _DELAY else r"[\W_]*s", match[2])
+        after_plural = unit_of(match[2][plural.end() :]) if plural else None
+        stated |= {unit_of(match[2]) if after_plural is None else after_plural}
+        stated |= {unit_of(table.units[place]), *map(unit_of, re.findall("norm|linear", match[1]))}
+    elif (first := table.head[0][1]) == ["0", "1"]:  # pandas heads two unnamed columns so.
+        raise LineError(table.line, f"0,1 may be a path or the columns' numbers; {_NAME_THEM}")
+    elif len(first) != 2 or not count_numbers(first):
+        raise LineError(table.line, f"cannot tell what {len(first)} column(s) mean; {_NAME_THEM}")
+    stated = {{"dbm": "db", "watts": "linear"}.get(unit or "", unit) for unit in stated} - {""}
+    if not stated and quantity == _DELAY:  # A title may also call the delays times.
+        stated |= units_in_titles(table.titles, "time|value", _NS_PER_UNIT)
+    if len(stated) > 1 or quantity == _POWER:  # A normalised quantity may still have a unit.
+        stated.discard("normalised")
+    if len(stated) > 1 or not stated <= set(units) - {"samples"}:
+        listed = "a power is in dB or linear"
+        if quantity == _DELAY:
+            listed = "a delay is in ps, ns, us, ms or s, or is normalised"
+        if len(stated) > 1 and None not in stated:
+            listed = "the file states both " + " and ".join(sorted(map(str, stated)))
+        raise LineError(table.line, f"cannot tell the unit of {name[:30]!r}; {listed}")
+    return _Column(place, re.sub(r"[\W_]", "", name.lower()), "".join(map(str, stated)))
 
 
-def _decimal_mark(body: list[Row], columns: _Columns, separator: str) -> str:
-    """Return "." or ",", or "" if nothing shows it. A delay such as 1,600 cannot."""
-    marks = ""
-    for line, cells in body:
-        for place, cell in enumerate(cells):
-            grouped = place == columns.delay and _GROUPED.fullmatch(cell)
-            if place in (columns.delay, columns.power) and not grouped:
-                marks += "".join(mark for mark in ".," if mark in cell and mark not in marks)
-                if len(marks) > 1:
-                    raise LineError(line, f"{cell[:30]!r} mixes decimal points and commas")
-    return marks or ("." if separator in ", " else "")
+def _read_paths(table: Table, delay: int, power: int, is_json: bool) -> Floats:
+    """Return the delays and the powers as written, with shape (2, path).
+
+    A delay such as 1,600 may group its thousands. The other cells show the decimal mark.
+    """
+    others = "".join(
+        cell
+        for _, cells in table.head
+        for place, cell in enumerate(cells)
+        if place == power or (place == delay and not _GROUPED.fullmatch(cell))
+    )
+    mark = next((c for c in others if c in ".,"), "." if table.separator in ", " else "")
+    numbers, paths = NumberReader(len(table.names) or 2), []
+    for line, cells in table.head:
+        try:
+            cell = "".join(cells[delay : delay + 1])
+            if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != mark:
+                if not mark and cell.count(".") + cell.count(",") == 1 and grouped[1] in ".,":
+                    raise ValueError(f"the mark in {cell!r} may group thousands; write it without")
+                cells[delay] = cell.replace(grouped[1], "")
+            paths.append([numbers.read(cells, place).real for place in (delay, power)])
+            if paths[-1][0] < 0:
+                raise ValueError(
+                    f"the delay {cell[:30]} is negative; a row is a delay, then a power"
+                )
+        except ValueError as error:
+            raise ValueError(f"{'path' if is_json else 'line'} {line}: {error}") from None
+    return np.array(paths).T
 
 
-def _read_path(row: Row, columns: _Columns, mark: str) -> tuple[float, float]:
-    line, cells = row
-    if len(cells) > columns.width:
-        raise LineError(
-            line,
-            f"{len(cells)} cells for {columns.width} columns; "
-            "decimal commas need semicolons between the cells",
+def _linear_powers(levels: Floats, column: _Column) -> tuple[Floats, str]:
+    """Return the powers relative to the strongest, and a phrase that says how they were read."""
+    least, most = levels.min(), levels.max()
+    seen = f"its powers run from {least:g} to {most:g}"
+    if column.unit == "linear":
+        if least < 0 or not most:
+            raise ValueError(f"{seen}, which linear powers cannot; if they are dB, say power_db")
+        if "gain" in column.name:
+            raise ValueError("a linear gain may be an amplitude or a power; give power_linear")
+        return levels / most, "linear powers"
+    if max(-least, most) > _MAX_POWER_DB:
+        raise ValueError(f"{seen}; a power must be within ±{_MAX_POWER_DB} dB, or be power_linear")
+    stated = column.unit or column.name == "averagepathgains"  # MATLAB's are in dB.
+    if not stated and 0 <= least < most and (most <= 1 or 0 < least < 1 or most - least > 30):
+        raise ValueError(
+            f"{seen}, which looks linear and not dB; name them power_linear or power_db"
         )
-    cells = cells + [""] * (columns.width - len(cells))
-    if (grouped := _GROUPED.fullmatch(cell := cells[columns.delay])) and grouped[1] != mark:
-        if not mark and cell.count(".") + cell.count(",") == 1 and grouped[1] in ".,":
-            raise LineError(line, f"the mark in {cell!r} may group thousands; write it without")
-        cells[columns.delay] = cell.replace(grouped[1], "")
-    delay, power = (_read_number(line, cells, place) for place in (columns.delay, columns.power))
-    if delay < 0:
-        raise LineError(line, f"the delay {delay:g} is negative; a row is a delay, then a power")
-    if abs(power) > _MAX_POWER_DB:
-        raise LineError(line, f"a power must be within ±{_MAX_POWER_DB} dB")
-    return delay * columns.ns_per_unit, power
+    return 10 ** ((levels - most) / 10), "powers in dB" + ("" if stated else " (assumed)")
 
 
-def _read_number(line: int, cells: list[str], place: int) -> float:
-    value = number(cells[place])
-    if value is None or value.imag or not math.isfinite(value.real):
-        held = f"holds {cells[place][:30]!r}" if cells[place] else "is empty"
-        raise LineError(line, f"column {place + 1} {held}; it needs a real number")
-    return value.real
+def _delays_in_ns(
+    delays: Floats, unit: str, powers: Floats, spread_ns: float | None
+) -> tuple[Floats, str]:
+    """Return the delays in ns, and a phrase that says how they were read."""
+    last = float(delays.max())
+    if unit == "normalised":
+        if spread_ns is None:
+            raise ValueError("its delays are normalised; set delay_spread_ns to scale them")
+        with np.errstate(all="ignore"):
+            rms = np.sqrt(np.cov(delays, aweights=powers, ddof=0))
+        if not 0.1 < rms < 10:
+            raise ValueError(
+                f"normalised delays have an RMS spread near 1, but these have {rms:.3g}"
+            )
+        return delays * spread_ns, f"normalised delays times {spread_ns:g} ns"
+    if spread_ns is not None:
+        raise ValueError(
+            f"its delays are in {unit or 'ns'}, so delay_spread_ns cannot scale them; "
+            "leave it out, or name them normalised_delay"
+        )
+    # Delays in s or µs, normalised ones and the numbers of taps would all pass for a flat channel.
+    small = last < 10 or (last < 30 and (delays % 1).any()) or (np.diff(delays) == 1).all()
+    if last and not unit and small and (len(delays) > 1 or last < 10):
+        raise ValueError(
+            f"its delays have no unit and end at {last:g}, which is too short for ns and looks "
+            f"like {'seconds' if last < 1e-2 else 'µs, taps or normalised delays'}; {_NAME_DELAYS}"
+        )
+    scale = _NS_PER_UNIT[unit or "ns"]
+    if last and not 1e-2 <= last * scale <= 1e9:
+        raise ValueError(
+            f"its last delay is {last:g} {unit or 'ns'}, which no radio channel has; check the unit"
+        )
+    # Rounding makes 5e-8 s exactly 50 ns, so that both spellings give the same run.
+    delays_ns = (delays * scale).round(6) if unit == "s" else delays * scale
+    return delays_ns, f"delays in {unit or 'ns (assumed)'}"

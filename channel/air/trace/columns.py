@@ -7,6 +7,10 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from twrc.channel.air.spreadsheet import number
+from twrc.channel.air.table import Table
+from twrc.channel.air.units import unit_of, units_in_titles
+
 _SPELLINGS = {
     "re": "re|real|i",
     "im": "im|imag|imaginary|q",
@@ -19,41 +23,47 @@ _SPELLINGS = {
 _PARTS = ("complex", *_SPELLINGS)
 _SLOT_NAMES = ("slot", "slots", "slotnumber", "slotindex")
 _LINEAR_PARTS = ("complex", "re", "im", "abs")
-_UNITS = {
-    "linear": "|1|lin|linear|v|volts?|vv|au|arb|arbunits?|none|unitless|dimensionless|ratio",
-    "db": "db|decibels?",
-    "deg": "deg|degrees?",
-    "rad": "rad|radians?",
-    "other": "[munµμ]v|m?w|db[a-z]{1,2}|%|grad|turns?",
-}
-_PUNCTUATION = re.compile(r"[-–—−()\[\]./\s]")
 _INDEX_NAME = re.compile(r"|index|row|slot|Unnamed: \d[.\d]*|X|\.\.\.1", re.IGNORECASE)
 _DEFAULT_STEM = re.compile(r"(v|x|var|col|column|field|_c)?[ _.]?(?=[01]$)", re.IGNORECASE)
 
-# Each form is named by its parts, in the order of `_PARTS`.
-_FORMS: dict[tuple[str, ...], Callable[..., complex]] = {
-    ("complex",): complex,
-    ("re", "im"): complex,
-    ("abs", "deg"): lambda size, angle: cmath.rect(size, math.radians(angle)),
-    ("abs", "rad"): cmath.rect,
-    ("db", "deg"): lambda db, angle: cmath.rect(10 ** (db / 20), math.radians(angle)),
-    ("db", "rad"): lambda db, angle: cmath.rect(10 ** (db / 20), angle),
+
+def _polar(magnitude: float, radians: float) -> complex:
+    if magnitude < 0:
+        raise ValueError(
+            f"the magnitude {magnitude:g} is negative; if it is in dB, name it h_a_db or h_b_db"
+        )
+    return cmath.rect(magnitude, radians)
+
+
+# Each form is keyed by its parts, in the order of `_PARTS`.
+_FORMS: dict[tuple[str, ...], tuple[Callable[..., complex], str]] = {
+    ("complex",): (complex, "a complex number"),
+    ("re", "im"): (complex, "real and imaginary parts"),
+    ("abs", "deg"): (lambda size, deg: _polar(size, math.radians(deg)), "magnitude and degrees"),
+    ("abs", "rad"): (_polar, "magnitude and radians"),
+    ("db", "deg"): (lambda db, deg: _polar(10 ** (db / 20), math.radians(deg)), "dB and degrees"),
+    ("db", "rad"): (lambda db, rad: _polar(10 ** (db / 20), rad), "dB and radians"),
 }
 
 
 class Link(NamedTuple):
-    """`combine` makes the coefficient from the numbers in the cells at `places`."""
+    """`combine` makes the coefficient from the cells at `places`. `understood` says so in words."""
 
     places: tuple[int, ...]
     combine: Callable[..., complex]
+    understood: str
 
 
 class Columns(NamedTuple):
-    """A's link and B's, the place of the slot number if there is one, and the cells in a row."""
+    """A's link and B's, the place of the slot number if there is one, and the cells in a row.
+
+    once_misread: whether only a title says that a magnitude is in dB, which a release ignored.
+    """
 
     links: tuple[Link, Link]
     slot: int | None
     width: int
+    once_misread: bool
 
 
 def meaning(name: str) -> tuple[str, str] | None:
@@ -67,12 +77,19 @@ def meaning(name: str) -> tuple[str, str] | None:
     return None
 
 
-def named_columns(header: list[str], units: list[str] | None = None) -> Columns:
+def named_columns(table: Table) -> Columns:
     """Return the columns of a header row. Raises ValueError if they leave a link in doubt."""
+    header, once_misread = table.names, False
     meanings = [meaning(name) for name in header]
-    for place, unit in enumerate((units or [])[: len(header)]):
+    in_db = units_in_titles(table.titles, "magnitude|amplitude|mag|gain|coefficient|value", ["db"])
+    angles = units_in_titles(table.titles, "phase|angle", ["deg", "rad"])
+    for place, (name, unit) in enumerate(zip(header, table.units, strict=True)):
         if column := meanings[place]:
-            meanings[place] = column[0], _part_in(column[1], unit, header[place])
+            link, part = column
+            if unit_of(unit) == "":
+                unit = " and ".join(sorted(angles if part in ("phase", "deg", "rad") else in_db))
+                once_misread |= (part, unit) == ("abs", "db")
+            meanings[place] = link, _part_in(part, unit, name)
     links = []
     for link in "ab":
         found = [(m[1], place) for place, m in enumerate(meanings) if m and m[0] == link]
@@ -86,30 +103,37 @@ def named_columns(header: list[str], units: list[str] | None = None) -> Columns:
                 f"link {link.upper()} needs the columns h_{link}_re and h_{link}_im, or a "
                 f"magnitude and a phase, or h_{link} alone; it has {names}"
             )
-        links.append(Link(places, _FORMS[parts]))
+        combine, form = _FORMS[parts]
+        source = "column" + "s" * (len(places) > 1) + " " + ", ".join(str(p + 1) for p in places)
+        links.append(Link(places, combine, f"{link.upper()}'s link from {source} as {form}"))
     slots = (place for place, name in enumerate(header) if _letters(name) in _SLOT_NAMES)
-    return Columns((links[0], links[1]), next(slots, None), len(header))
+    return Columns((links[0], links[1]), next(slots, None), len(header), once_misread)
 
 
 def unnamed_columns(first_row: list[str], index_columns: int = 0) -> Columns:
     """Return the columns of a table with no names. Raises ValueError if they are in doubt."""
     index, first_row = [""] * index_columns, first_row[index_columns:]
-    if len(first_row) == 4:
-        return named_columns([*index, "h_a_re", "h_a_im", "h_b_re", "h_b_im"])
-    if len(first_row) == 2 and re.search("[ij]", "".join(first_row), re.IGNORECASE):
-        return named_columns([*index, "h_a", "h_b"])
-    raise ValueError(
-        f"cannot tell what {len(first_row)} column(s) mean; "
-        "name them in a row above, as h_a_re, h_a_im, h_b_re and h_b_im"
+    names = ["h_a", "h_b"] if _is_complex(first_row) else ["h_a_re", "h_a_im", "h_b_re", "h_b_im"]
+    if len(first_row) != len(names):
+        raise ValueError(
+            f"cannot tell what {len(first_row)} column(s) mean; a trace has one row for each "
+            f"slot, under a row that names the columns {advice(first_row)}"
+        )
+    return named_columns(Table(0, index + names, [""] * len(index + names), [], []))
+
+
+def advice(row: list[str]) -> str:
+    """Return the names that suit a row of data."""
+    return "h_a and h_b" if _is_complex(row) else "h_a_re, h_a_im, h_b_re and h_b_im"
+
+
+def _is_complex(row: list[str]) -> bool:
+    """Whether a row has complex cells. Four real parts may each be written with 0j."""
+    values = [number(cell) for cell in row]
+    return any(
+        isinstance(v, complex) and (v.imag or len(row) != 4) and bool(re.search("[ijIJ]", cell))
+        for v, cell in zip(values, row, strict=True)
     )
-
-
-def are_units(header: list[str], row: list[str]) -> bool:
-    """Whether the row under a header gives units, and not numbers or their absence."""
-    cells = [cell for name, cell in zip(header, row, strict=False) if meaning(name) and cell]
-    named = [cell for cell in cells if _unit(cell) not in (None, "linear")]
-    numbers = [cell for cell in cells if re.search(r"\d", cell) and not (named and _unit(cell))]
-    return any(map(_unit, cells)) and all(cell == "[1]" for cell in numbers)
 
 
 def default_names(row: list[str]) -> tuple[int, list[str]] | None:
@@ -126,23 +150,17 @@ def default_names(row: list[str]) -> tuple[int, list[str]] | None:
     return None
 
 
-def _unit(cell: str) -> str | None:
-    letters = _PUNCTUATION.sub("", cell.lower().replace("°", "deg"))
-    return next((unit for unit, words in _UNITS.items() if re.fullmatch(words, letters)), None)
-
-
 def _part_in(part: str, cell: str, name: str) -> str:
     """Return what a column holds, given its unit."""
-    unit = _unit(cell)
-    blank = not _PUNCTUATION.sub("", cell)
-    if blank or unit == part or (unit == "linear" and part in _LINEAR_PARTS):
+    unit = unit_of(cell)
+    if unit in ("", part) or (unit in ("linear", "volts") and part in _LINEAR_PARTS):
         return part
     if (part, unit) in (("abs", "db"), ("phase", "deg"), ("phase", "rad")):
         return str(unit)
     raise ValueError(
-        f"the column {name[:30]!r} cannot have the unit {cell[:30]!r} that is below it"
+        f"the column {name[:30]!r} cannot have the unit {cell[:30]!r} that the file gives it"
     )
 
 
 def _letters(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", name.lower().replace("°", "deg"))
+    return re.sub("[^a-z0-9%²]", "", name.lstrip("%").lower().replace("°", "deg"))

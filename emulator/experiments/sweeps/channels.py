@@ -58,4 +58,4 @@ def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list
             "and its rates and intervals then hold for that part alone",
             path,
         )
-    return digest, ["numbered columns"] if table.numbered else []
+    return digest, ["numbered columns"] if table.once_misread else []

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from twrc import InputError, Scenario
 from twrc.channel.air.medium import Air
 from twrc.channel.air.trace.csv_file import MAX_CSV_BYTES
-from twrc.channel.air.trace.reading import MAX_NPY_BYTES, read_trace
+from twrc.channel.air.trace.reading import MAX_NPY_BYTES, open_trace, read_trace
 from twrc.channel.timing.timeline import Timeline
 
 ROWS = np.array([[0.5 - 0.25j, 1.125 + 0.75j], [-1.5 + 0j, 0.001j], [2 + 1j, -0.3 - 0.9j]])
@@ -62,6 +62,11 @@ SAME = {
     "savetxt": saved(np.savetxt, ROWS.view(float), header=HEADER.replace(",", " ").strip()),
     "savetxt, complex": saved(np.savetxt, ROWS, delimiter=","),
     "spreadsheet complex": "h_a;h_b\n0,5-0,25i;1,125+0,75i\n-1,5;0,001i\n2+i;-0,3-0,9i\n",
+    "signs side by side": "0.5+-0.25i 1.125+0.75i\n-1.5+-0i 0+1e-3i\n2+1i -0.3+-0.9i\n",
+    "j first, or a product": "a,b\n0.5-j0.25,1.125+0.75*I\n-1.5,0+j1e-3\n2+j*1,-0.3 + -0.9j\n",
+    "units in a title": b"Magnitude in dB, phase in deg\na_mag,a_phase,b_mag,b_phase\n" + table(
+        "", *(part for h in ROWS.T for part in (20 * np.log10(abs(h)), np.angle(h, deg=True)))),
+    "a named time": "time," + HEADER + indexed(BODY),
     "pandas": "0,1,2,3\n" + BODY,
     "pandas, with its index": ",0,1,2,3\n" + indexed(BODY),
     "pandas, saved twice": ",Unnamed: 0,0,1,2,3\n" + indexed(indexed(BODY)),
@@ -82,7 +87,28 @@ SAME = {
                    abs(ROWS[:, 1]), np.angle(ROWS[:, 0], deg=True), np.angle(ROWS[:, 1])),
 }  # fmt: skip
 
+FADE = np.exp(1j * np.arange(2000))
+TIME = np.arange(2000) / 1000
+
 REFUSED = {
+    "a time last": ("0.9-0.2i 0\n0.6+0.3i 0.001\n", "second column of data only rises"),
+    "an index first": ("1,1+1j\n2,1j\n3,-1j\n", "first column of data only rises, from 1 to 3"),
+    "an uneven time": ("5.1,1+1j\n5.2,1j\n5.9,-1j\n", "like a time or an index"),
+    "a complex time": (table("", FADE, TIME), "like a time or an index"),
+    "a time under labels": ("0,1\n0,1j\n0.1,1\n0.2,-1j\n", "like a time or an index"),
+    "a time among parts": (table("", TIME, FADE.real, FADE.imag, abs(FADE)), "first column"),
+    "a time after parts": (table("", FADE.real, FADE.imag, abs(FADE), TIME), "fourth column"),
+    "a long index": (table("", np.arange(2000), FADE), "if a column is a time or an index"),
+    "a time in an array": (saved(np.save, np.column_stack([FADE, TIME])), "like a time"),
+    "wide and complex": ("1j,2j,3j,4j,5j\n", "names the columns h_a and h_b"),
+    "four complex columns": ("1j,2j,3j,4j\n", "names the columns h_a and h_b"),
+    "unknown complex names": ("x,y,z\n1j,2j,3j\n", "no columns named h_a and h_b"),
+    "polar by its title": ("# magnitude and phase\n" + BODY, "a title speaks of magnitude"),
+    "parts in dB by a title": ("All values in dB\n" + TEXT, "cannot have the unit 'db'"),
+    "negative magnitude": ("a_mag,a_deg,b\n-3,0,1\n", "line 2: the magnitude -3 is negative"),
+    "a squared magnitude": ("a_mag²,a_deg,b\n1,0,1\n", "link A needs the columns"),
+    "names apart by spaces": ("# b_re b_im a_re a_im\n" + BODY, "need the same separator"),
+    "MATLAB": (b"MATLAB 5.0 MAT-file", "a MATLAB .mat file"),
     "text in a cell": (TEXT.replace("-1.5", "n/a"), "line 3: column 1 holds 'n/a'"),
     "nan": (TEXT.replace("0.75", "NaN"), "line 2: column 4 holds 'NaN'"),
     "spreadsheet error": (BODY.replace("0.5", "#DIV/0!"), "line 1: column 1 holds '#DIV/0!'"),
@@ -157,21 +183,62 @@ def test_narrow_numbers_cannot_pass_the_limit_on_rows(tmp_path):
         read_trace(tmp_path / "trace")
 
 
+@pytest.mark.parametrize("save", [np.save, lambda *a: np.savetxt(*a, delimiter=",", header="a,b")])
+def test_a_link_that_rises_is_no_time(tmp_path, save):
+    rows = np.column_stack([np.linspace(0.05, 1, 2000), FADE])
+    np.testing.assert_allclose(read(tmp_path, saved(save, rows)), rows, atol=1e-6)
+
+
+def test_a_trace_whose_title_changes_its_values_is_marked_for_sweeps(tmp_path):
+    for name, marked in ("units in a title", True), ("polar", False):
+        read(tmp_path, SAME[name])
+        assert open_trace(tmp_path / "trace").once_misread == marked
+
+
+def stated(folder, caplog, content, **keys):
+    """Return the one line that a run logs at the level that Python shows by default."""
+    read(folder, content)
+    Air(Timeline(Scenario(channel_trace=folder / "trace", seed=1, **keys)))
+    (line,) = caplog.messages
+    return line
+
+
+def test_a_run_says_what_it_read(tmp_path, caplog):
+    content = "t,a_db,a_deg,b\n" + "0,-3,90,0.5j\n" * 250
+    assert stated(tmp_path, caplog, content, coherence=4, slot_ms=2) == (
+        f"{tmp_path / 'trace'}: read A's link from columns 2, 3 as dB and degrees and B's link "
+        "from column 4 as a complex number; 250 rows of 8 ms, repeated every 2 s; "
+        "mean power -3.0 dB on A's link and -6.0 dB on B's"
+    )
+
+
+def test_a_run_says_what_it_assumed(tmp_path, caplog):
+    line = stated(tmp_path, caplog, SAME["pandas"])
+    assert "(assumed, since nothing names them; line 1 only numbers the columns)" in line
+
+
+LOUD = dict.fromkeys(("power_a_db", "power_b_db", "power_relay_db"), 60)
+
+
 @pytest.mark.parametrize(
-    ("size", "gain_db", "level", "words"),
+    ("size", "keys", "ebn0"),
     [
-        (1, 0, "INFO", "mean power 0.0 dB on A's link and -6.0 dB on B's"),
-        (1e-6, 0, "WARNING", "-126.0 dB on B's; ebn0_db is stated for 0 dB, so the links have an"),
-        (1e-6, 0, "WARNING", "Eb/N0 of -95.0 and -101.0 dB"),
-        (1e-4, 80, "INFO", "mean power -80.0 dB"),
+        (1, {}, None),
+        (1e-6, {}, "-95.0 and -101.0 dB,"),
+        (1e-4, {"gain_a_db": 80, "gain_b_db": 80}, None),
+        (1e-3, LOUD, None),
+        (1e-6, LOUD, "-35.0 and -41.0 dB,"),
+        (1e-3, {"power_a_db": 60}, "25.0 and -41.0 dB towards the relay, and -35.0 and -41.0 dB"),
     ],
 )
-def test_a_run_states_the_mean_power(tmp_path, caplog, size, gain_db, level, words):
-    np.save(tmp_path / "trace.npy", size * np.array([[1, 0.5j], [-1j, 0.5]]))
-    keys = {"channel_trace": tmp_path / "trace.npy", "gain_a_db": gain_db, "gain_b_db": gain_db}
-    with caplog.at_level("INFO", "twrc"):
-        Air(Timeline(Scenario(**keys, seed=1)))
-    assert [(r.levelname, words in r.message) for r in caplog.records] == [(level, True)]
+def test_an_ebn0_far_from_the_stated_one_counts_gains_and_powers(
+    tmp_path, caplog, size, keys, ebn0
+):
+    line = stated(
+        tmp_path, caplog, saved(np.save, size * np.array([[1, 0.5j], [-1j, 0.5]])), **keys
+    )
+    assert f"mean power {20 * np.log10(size):.1f} dB on A's link" in line
+    assert f"an Eb/N0 of {ebn0}" in line if ebn0 else "Eb/N0" not in line
 
 
 def test_a_pipe_is_refused_without_waiting_for_a_writer(tmp_path):

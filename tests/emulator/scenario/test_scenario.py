@@ -82,3 +82,10 @@ def test_a_delay_profiles_file_is_taken_from_the_scenarios_folder(tmp_path):
     for given, read in ("room.csv", str(tmp_path / "room.csv")), ("ETU", "etu"):
         (tmp_path / "lab.toml").write_text(f'multipath = "{given}"')
         assert twrc.load_scenario(tmp_path / "lab.toml").multipath == read
+
+
+@pytest.mark.parametrize("text", ["", " \n\t\n", "\ufeff# ebn0_db = 10\r\n", "seed = 1"])
+def test_a_file_without_keys_gets_a_word(tmp_path, caplog, text):
+    (tmp_path / "lab.toml").write_text(text, encoding="utf-8")
+    twrc.load_scenario(tmp_path / "lab.toml")
+    assert ("lab.toml: sets no keys" in caplog.text) == ("seed" not in text)
