@@ -7,6 +7,7 @@ import logging
 import os
 from pathlib import Path
 
+from twrc.channel.base.durable import sync_to_disk
 from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.files.receiving import Receiver
 from twrc.emulator.attachments.files.transfer import hash_file
@@ -75,7 +76,7 @@ class FileReceiver(Receiver):
         self._confirm()
 
     def _store(self, file: int) -> None:
-        os.fsync(file)
+        sync_to_disk(file)
         if hash_file(file, self.position + 1).digest() != self._hash.digest():
             raise self._failure(f"another program has changed {self._part}")
         if not self._holds_part(file):
@@ -97,7 +98,7 @@ def _sync_folder(folder: Path) -> None:
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_to_disk(descriptor)
         finally:
             os.close(descriptor)
     except OSError as error:

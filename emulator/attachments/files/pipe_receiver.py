@@ -8,9 +8,10 @@ import os
 import select
 import stat
 import termios
+from pathlib import Path
 
 from twrc.emulator.attachments.files.receiving import Receiver
-from twrc.emulator.attachments.files.transfer import ready_events
+from twrc.emulator.attachments.files.transfer import polled_events, ready_events
 
 log = logging.getLogger(__name__)
 
@@ -100,8 +101,20 @@ class NamedPipeReceiver(PipeReceiver):
 
     def _is_read(self, file: int) -> bool:
         # In this order, since a reader may take the last byte and leave at any moment.
-        gone = ready_events(file, select.POLLOUT) & (select.POLLERR | select.POLLHUP)
+        gone = self._reader_has_left(file)
         unread = any(fcntl.ioctl(file, termios.FIONREAD, bytes(4)))
         if gone and unread:
             raise BrokenPipeError
         return not unread
+
+    def _reader_has_left(self, file: int) -> bool:
+        """Open the pipe once more, which fails without a reader. On macOS, poll does not tell."""
+        try:
+            if os.path.samestat(os.fstat(file), Path(self._path).stat()):
+                os.close(os.open(self._path, WRITING))
+                return False
+        except OSError as error:
+            if error.errno == errno.ENXIO:
+                return True
+        # The pipe has lost its name, so only poll can be asked.
+        return bool(polled_events(file, select.POLLOUT) & (select.POLLERR | select.POLLHUP))

@@ -73,18 +73,23 @@ class Transfer(Service):
 
 
 def ready_events(descriptor: int, event: int) -> int:
-    """Return poll(2)'s events: none if a read, or a write of up to 512 bytes, would wait.
+    """Return `event` (POLLIN or POLLOUT), or 0 if a read or a write of 512 bytes would wait.
 
-    Standard streams are shared with the shell, so they must not be made non-blocking.
+    Standard streams are shared with the shell, so they must not be made non-blocking. This asks
+    select(2), because on macOS poll(2) refuses terminals and misses the end of a named pipe.
     """
+    watched = ([descriptor], []) if event == select.POLLIN else ([], [descriptor])
+    try:
+        return event if any(select.select(*watched, [], 0)) else 0
+    except ValueError:  # select cannot watch a descriptor of 1,024 or more.
+        return event if polled_events(descriptor, event) else 0
+
+
+def polled_events(descriptor: int, event: int) -> int:
+    """Return the events that poll(2) reports at once, errors and hang-ups included."""
     poller = select.poll()
     poller.register(descriptor, event)
-    events = sum(found for _, found in poller.poll(0))
-    if not events & select.POLLNVAL:
-        return events
-    # macOS cannot poll a terminal or a device.
-    readable, writable, _ = select.select([descriptor], [descriptor], [], 0)
-    return event if (readable if event == select.POLLIN else writable) else 0
+    return sum(found for _, found in poller.poll(0))
 
 
 def check_standard_streams(reads: bool, writes: bool) -> None:

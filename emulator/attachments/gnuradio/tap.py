@@ -47,15 +47,18 @@ class Tap(Observer):
     def heard(self, role: str, reception: Reception) -> None:
         if role != self._role:
             return
-        samples = reception.samples.ravel()
+        slots = reception.samples
+        # A SUB Source dies on a message that is not a whole number of its vectors. With whole
+        # slots in every message, any vector length that divides a slot works.
+        step = max(_MESSAGE_SAMPLES // slots.shape[1], 1)
         with self._lock:
-            self._heard += len(samples)
-            for start in range(0, len(samples) if self._readers else 0, _MESSAGE_SAMPLES):
-                body = samples[start : start + _MESSAGE_SAMPLES].data.cast("B")
+            self._heard += slots.size
+            for start in range(0, len(slots) if self._readers else 0, step):
+                body = slots[start : start + step].ravel().data.cast("B")
                 message = Message(frame(body), len(body))
                 for reader in [one for one in self._readers if one.subscriptions]:
                     if not reader.offer(message):
-                        slot = reception.first_slot + start // reception.samples.shape[1]
+                        slot = reception.first_slot + start
                         self._lose(message, f"is too slow, and loses samples from slot {slot} on")
                     elif len(reader.backlog) == 1:
                         with contextlib.suppress(OSError):  # The thread meets the error too.

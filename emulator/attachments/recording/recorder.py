@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.air.medium import Reception
+from twrc.channel.base.durable import sync_to_disk
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.base.extras import require
 from twrc.channel.pipeline.observer import Observer
@@ -129,13 +130,13 @@ class Recorder(Observer):
         try:
             with unfinished.open("w") as file:
                 print(meta.dumps(), file=file, flush=True)
-                os.fsync(file.fileno())
+                sync_to_disk(file.fileno())
             unfinished.replace(path)
         except OSError as error:
             raise self._failure(error) from None
         if track is self._uplink:  # Replay cannot do without this one, nor with an older one.
             with contextlib.suppress(OSError):  # Not every file system can sync a folder.
-                os.fsync(self._lock)
+                sync_to_disk(self._lock)
 
     def _keep_syncing(self) -> None:
         """Bound what a power cut can take, in a thread, so that no slot waits for the disk."""
@@ -144,7 +145,7 @@ class Recorder(Observer):
             closing = self._closing.wait(_SYNC_PERIOD_S)
             for file in list(self._files.values()):
                 try:
-                    os.fsync(file.fileno())
+                    sync_to_disk(file.fileno())
                 except OSError as error:
                     self._sync_error = error
                 if closing:

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from twrc.channel.base.durable import sync_folder
+from twrc.channel.base.durable import sync_folder, sync_to_disk
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.emulator.experiments.sweeps.point import COUNTS, RATES, Job, Row, with_every_rate
 from twrc.emulator.scenario.scenario import Scenario
@@ -116,7 +116,7 @@ class Journal:
         try:
             self._file.write(json.dumps(entry).encode() + b"\n")
             self._file.flush()
-            os.fsync(self._file.fileno())
+            sync_to_disk(self._file.fileno())
         except OSError as error:
             raise TwrcError(f"cannot write {self._path}: {error.strerror}") from None
 

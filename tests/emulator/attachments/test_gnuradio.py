@@ -45,6 +45,19 @@ graph.start()
 print("flowing", file=sys.stderr, flush=True)
 graph.wait()
 """
+VECTORS = """
+import sys
+import numpy
+from gnuradio import blocks, gr, zeromq
+
+graph = gr.top_block()
+sink = blocks.file_sink(80 * gr.sizeof_gr_complex, "tapped")
+sink.set_unbuffered(True)
+graph.connect(zeromq.sub_source(gr.sizeof_gr_complex, 80, sys.argv[1]), sink)
+ramp = blocks.vector_source_c(numpy.arange(80) / 1000 + 0j, True, 80)
+graph.connect(ramp, zeromq.push_sink(gr.sizeof_gr_complex, 80, sys.argv[2], 100, False, 4))
+graph.run()
+"""
 
 
 def run_once_tapped(rig, role):
@@ -64,6 +77,20 @@ def test_a_flowgraph_gets_exactly_what_a_receiver_hears(warm_terminals, tmp_path
     heard, tapped = read(tmp_path / "alone", "b").ravel(), tmp_path / "tapped"
     wait_until(lambda: tapped.stat().st_size >= heard.nbytes, "all samples")
     np.testing.assert_array_equal(np.fromfile(tapped, np.complex64), heard)
+
+
+def test_a_flowgraph_taps_and_injects_vectors_of_one_ofdm_symbol(warm_terminals, tmp_path):
+    tap, inject = f"ipc://{tmp_path}/tap", f"ipc://{tmp_path}/inject"
+    streams = "--tap", f"relay={tap}", "--inject", f"relay={inject}"
+    options = "--paused", "--seed=1", "--slots", SLOTS, "--waveform=ofdm", "--speed=max"
+    warm_terminals.start("-I", "-c", VECTORS, tap, inject, program=[gnuradio_python()])
+    result = run_once_tapped(Rig(warm_terminals, *options, *streams).start(), "relay")
+    assert result["taps"]["relay"]["dropped"] == result["inputs"]["relay"]["missing"] == 0
+    record(tmp_path / "clean", slots=SLOTS, waveform="ofdm")
+    clean, tapped = read(tmp_path / "clean", "relay").reshape(-1, 80), tmp_path / "tapped"
+    wait_until(lambda: tapped.stat().st_size >= clean.nbytes, "all samples")
+    heard = np.fromfile(tapped, np.complex64).reshape(-1, 80)
+    np.testing.assert_allclose(heard, clean + np.arange(80) / 1000, atol=1e-5)
 
 
 def test_the_example_flowgraph_adds_its_tone_at_the_relay(warm_terminals, tmp_path):

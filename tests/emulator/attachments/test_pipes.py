@@ -91,6 +91,41 @@ def test_a_writer_later_than_give_up_is_waited_for(pipe):
     assert pipe.with_name("out").read_bytes() == DATA[:3000]
 
 
+@pytest.fixture
+def macos_poll(monkeypatch):
+    """On macOS, poll reports a named pipe's data and room, but never that its other end left."""
+    real_poll = select.poll
+
+    class Poll:
+        def __init__(self):
+            self._real = real_poll()
+            self.register = self._real.register
+
+        def poll(self, timeout):
+            kept = select.POLLIN | select.POLLOUT
+            return [(fd, events & kept) for fd, events in self._real.poll(timeout) if events & kept]
+
+    monkeypatch.setattr(select, "poll", Poll)
+
+
+def test_the_end_of_a_named_pipe_is_seen_where_poll_misses_it(pipe, macos_poll):
+    write = once_at(100, lambda: pipe.write_bytes(DATA[:3000]))
+    carry(pipe, pipe.with_name("out"), write, slots=3000)
+    assert pipe.with_name("out").read_bytes() == DATA[:3000]
+
+
+@pytest.mark.parametrize("size", [3000, len(DATA)])
+def test_a_reader_that_left_is_noticed_where_poll_misses_it(pipe, size, macos_poll):
+    with pytest.raises(twrc.TwrcError, match="its reader left before the end"):
+        carry(source(pipe, size), pipe, Reader(pipe, 0, reads=1000, limit=2999), slots=9000)
+
+
+def test_a_reader_that_leaves_a_deleted_pipe_is_noticed(pipe):
+    reader, delete = Reader(pipe, 0, reads=1000, limit=2999), once_at(500, pipe.unlink)
+    with pytest.raises(twrc.TwrcError, match="its reader left before the end"):
+        carry(source(pipe, 3000), pipe, lambda slot: reader(slot) or delete(slot), slots=3000)
+
+
 def test_a_terminal_is_watched_where_poll_refuses_it(monkeypatch):
     class Refusing:
         def register(self, *_):

@@ -143,6 +143,27 @@ def test_flows_are_told_apart_in_ipv6_and_a_stump_is_no_error():
     assert not any(classify(one[:length])[1] for length in range(len(one)))
 
 
+@pytest.mark.parametrize(
+    ("first", "headers"),
+    [
+        (0, bytes([UDP, 0]) + bytes(6)),
+        (0, bytes([43, 1]) + bytes(14) + bytes([60, 2]) + bytes(22) + bytes([UDP, 0]) + bytes(6)),
+        (51, bytes([UDP, 4]) + bytes(22)),
+    ],
+    ids=["hop-by-hop", "three", "authentication"],
+)
+def test_ports_and_fragments_are_found_behind_ipv6_extension_headers(first, headers):
+    def six(protocol, rest):
+        return struct.pack(">B5xBx32s", 0x60, protocol, b"hosts") + rest
+
+    one, other = (six(first, headers + rest) for rest in (b"abcd1234", b"abce1234"))
+    assert classify(six(UDP, b"abcd5678")) == classify(one) != classify(other)
+    assert not any(classify(one[:length])[1] for length in range(len(one)))
+    later = struct.pack(">2xH4x", 181 << 3)
+    behind = six(first, headers.replace(bytes([UDP]), bytes([44])) + later)
+    assert classify(behind) == (classify(six(44, later))[0], True)
+
+
 @pytest.mark.parametrize("source", [0, 1])
 @pytest.mark.parametrize("turnaround", [16, 17])
 def test_the_handshake_costs_no_datagram_its_only_try(ports, source, turnaround):

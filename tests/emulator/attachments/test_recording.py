@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from manual import CHECKOUT
 from recordings import assert_valid, read, record, simulate_with
 from shortcuts import simulate
 from terminals import wait_until
@@ -175,3 +177,13 @@ def test_metadata_is_on_the_disk_before_it_gets_its_name(tmp_path, monkeypatch):
     assert len(files) == 18
     sizes = {name: path.stat().st_size for name, path in files.items()}
     wait_until(lambda: synced == sizes, "every file to be synced at its full length")
+
+
+def test_the_extensions_document_defines_the_fields_that_are_written(tmp_path):
+    record(tmp_path, slots=5)
+    fields = json.loads((tmp_path / "relay.sigmf-meta").read_text())["global"]
+    (extension,) = fields["core:extensions"]
+    page = (CHECKOUT / f"docs/extensions/{extension['name']}.sigmf-ext.md").read_text()
+    assert page.splitlines()[0].endswith(f"v{extension['version']}")
+    defined = re.findall(r"^\|`(\w+)`", page.partition("### 1.1")[0], re.M)
+    assert {f"twrc:{name}" for name in defined} == {key for key in fields if "core:" not in key}

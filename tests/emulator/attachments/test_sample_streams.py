@@ -129,6 +129,16 @@ def take(reader, size):
     return data
 
 
+@pytest.mark.parametrize(("width", "slots"), [(128, 64), (240, 34), (8191, 1), (10_000, 1)])
+def test_each_message_of_a_tap_holds_whole_slots(context, stack, width, slots):
+    tap = Tap("relay", "tcp://127.0.0.1:*", context, stack)
+    reader = subscribed(tap, context, 1)
+    samples = np.arange((2 * slots + 1) * width, dtype=np.complex64).reshape(-1, width)
+    tap.heard("relay", Reception(0, samples, np.ones((len(samples), 2))))
+    expected = [part.tobytes() for part in np.split(samples, [slots, 2 * slots])]
+    assert [reader.recv() for _ in expected] == expected
+
+
 def test_a_stalled_reader_costs_another_nothing(context, stack):
     tap = Tap("relay", "tcp://127.0.0.1:*", context, stack)
     _stalled, quick = subscribed(tap, context, 1, stalled=True), subscribed(tap, context, 2)
