@@ -20,24 +20,42 @@ class Place(NamedTuple):
         return ipaddress.ip_address(self.address[0]).is_loopback
 
 
-def resolve(protocol: str, text: str, insecure: bool, like: Place | None = None) -> Place:
-    """Look up "port" (on loopback) or "host:port", in the family of `like` if it has that."""
+def resolve(protocol: str, text: str, insecure: bool, like: Place | None = None) -> list[Place]:
+    """Look up "port" (on loopback) or "host:port", and return its addresses, the best first.
+
+    like: addresses of its family come first.
+    """
     host, _, port = text.rpartition(":")
     if not re.fullmatch(r"\d{1,9}", port) or int(port) > 65535:
         raise InputError(f"{text[:300]!r} is not a {protocol} address; write port or host:port")
-    host = "127.0.0.1" if host in ("", "localhost") else host.strip("[]")
+    if host.lower() in ("", "localhost"):  # Many a hosts file names only one of the two.
+        return [
+            Place(socket.AF_INET, ("127.0.0.1", int(port))),
+            Place(socket.AF_INET6, ("::1", int(port), 0, 0)),
+        ]
     try:
-        found = socket.getaddrinfo(host, int(port), type=socket.SOCK_DGRAM)
+        found = socket.getaddrinfo(host.strip("[]"), int(port), type=socket.SOCK_DGRAM)
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot use the {protocol} address {text[:300]!r}: {error}") from None
-    places = [Place(each[0], each[4]) for each in found]
-    place = next((each for each in places if like and each.family == like.family), places[0])
-    if not insecure and not place.is_loopback:
+    places = list(dict.fromkeys(Place(each[0], each[4]) for each in found))
+    places.sort(key=lambda each: like is not None and each.family != like.family)
+    if not insecure and not places[0].is_loopback:
         raise InputError(
             f"{protocol} at {text} is open to other machines; "
             "keys cannot protect this socket, so that needs --insecure"
         )
-    return place
+    return [each for each in places if insecure or each.is_loopback]
+
+
+def prefer(places: list[Place], place: Place) -> None:
+    """Move an address that has worked to the front, so that it is tried first."""
+    places.remove(place)
+    places.insert(0, place)
+
+
+def name_all(places: list[Place]) -> str:
+    """Return "host:port or host:port", in an order that does not depend on their preference."""
+    return " or ".join(sorted(name_of(each.address) for each in places))
 
 
 def name_of(address: Any) -> str:

@@ -9,13 +9,16 @@ from twrc.emulator.attachments.places import Place
 from twrc.emulator.attachments.streams.tcp import Tcp
 from twrc.nodes.link.service import Service
 
-_ORDER_BYTES = 128
+_ORDER_BYTES = 2048
+_MAX_ADDRESSES = 24  # So many fit in an order.
 
 
-def send_route(line: socket.socket, protocol: str, number: int, end: socket.socket | Place) -> None:
-    """Give an endpoint its end of a route: the socket for clients, or the target."""
-    order = json.dumps([protocol, number, end if isinstance(end, Place) else None])
-    descriptors = [] if isinstance(end, Place) else [end.fileno()]
+def send_route(
+    line: socket.socket, protocol: str, number: int, end: socket.socket | list[Place]
+) -> None:
+    """Give an endpoint its end of a route: the socket for clients, or the target's addresses."""
+    order = json.dumps([protocol, number, end[:_MAX_ADDRESSES] if isinstance(end, list) else None])
+    descriptors = [] if isinstance(end, list) else [end.fileno()]
     socket.send_fds(line, [order.encode().ljust(_ORDER_BYTES)], descriptors)
 
 
@@ -33,7 +36,7 @@ class RouteOrders(Service):
                 protocol, number, target = json.loads(received[0])
                 self._carriers[protocol].add_route(
                     number,
-                    Place(target[0], tuple(target[1]))
+                    [Place(family, tuple(address)) for family, address in target]
                     if target
                     else socket.socket(fileno=received[1][0]),
                 )

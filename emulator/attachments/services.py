@@ -120,6 +120,8 @@ class Services:
 
     def tend(self) -> None:
         """Serve pipes and ports, also while no slots flow."""
+        if self._traffic:
+            self._traffic.release()
         for service in self._services:
             service.poll()
 

@@ -73,6 +73,10 @@ class Carried:
         source = ENDPOINTS.index(role)
         outgoing, incoming = self._directions[source], self._directions[1 - source]
         _add(incoming.counts, report, ("bytes", "datagrams"))
+        if "recalled" in report:  # These were reported as delivered, and then refused.
+            recalled: Counter[str] = Counter()
+            _add(recalled, report["recalled"], ("bytes", "datagrams"))
+            incoming.counts -= recalled
         _add(outgoing.drops, report.get("drops_out"), CAUSES)
         _add(incoming.drops, report.get("drops_in"), CAUSES)
         if isinstance(delays := report.get("delays"), list):

@@ -51,6 +51,8 @@ class DataTraffic(Traffic):
         self._policy = Policy(settings, source)
         self._exchange = Exchange(services, self._policy, strays)
         self._joined, self._delay_ms = False, settings.delay_ms
+        self._speed, self._counted_bytes = settings.speed, 0
+        self._exchange.delayed.set_pace(settings.wall_slot_s)
         self._longest_delay_slots = self._policy.delay_slots
         self._heard_test_traffic = False
         self._link = Link(settings, source, self._exchange)
@@ -73,7 +75,14 @@ class DataTraffic(Traffic):
         """Hand over what has arrived and is still being delayed, since the run is over."""
         self._exchange.release(everything=True)
 
+    def release(self) -> None:
+        """Hand over what has only had wall time left to wait, also while the run is paused."""
+        self._exchange.release()
+
     def begin(self, tick: Tick) -> None:
+        if (speed := tick.changes.get("speed", self._speed)) != self._speed:
+            self._speed = speed
+            self._exchange.delayed.set_pace(self.settings.replace(speed=speed).wall_slot_s)
         if (delay_ms := tick.changes.get("delay_ms", self._delay_ms)) != self._delay_ms:
             self._delay_ms = LinkSettings(delay_ms=delay_ms).delay_ms
             self._policy.set_delay(self._delay_ms)
@@ -91,7 +100,7 @@ class DataTraffic(Traffic):
                 service.join(policy)
             service.advance()
         self._joined, link.busy = True, any(service.congested for service in self._services)
-        bodies, queues, counted_bytes = [], [], ledger.received_bytes
+        bodies, queues = [], []
         for row, allowed in enumerate([True] * count if granted is None else granted.tolist()):
             policy.slot = slot = first_slot + row
             while heard and heard[0][0] <= slot - turnaround:
@@ -100,9 +109,9 @@ class DataTraffic(Traffic):
                     exchange.read(data)
             if exchange.delayed:
                 exchange.release()
-            if ledger.received_bytes != counted_bytes:
-                report["received_bytes"][row] = ledger.received_bytes - counted_bytes
-                counted_bytes = ledger.received_bytes
+            if ledger.received_bytes != self._counted_bytes:
+                report["received_bytes"][row] = ledger.received_bytes - self._counted_bytes
+                self._counted_bytes = ledger.received_bytes
             if len(link.sender.unsent) < self._ahead_bytes:
                 exchange.write(link.sender.unsent)
             bodies.append(link.transmit(slot) if allowed else None)

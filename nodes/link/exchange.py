@@ -4,6 +4,7 @@ import logging
 from collections import Counter, deque
 from collections.abc import Sequence
 
+from twrc.nodes.link.delay_line import Arrival, DelayLine
 from twrc.nodes.link.fragments import BORN_MODULUS
 from twrc.nodes.link.kinds import DATAGRAMS, USER_DATA, Kind, Message
 from twrc.nodes.link.ledger import Ledger
@@ -24,14 +25,14 @@ class Exchange:
     """Frames the services' messages as kind, 24-bit length and data, and routes the peer's.
 
     strays: counts, by kind, the peer's datagrams that no service takes.
-    delayed: what has crossed the air and waits out `delay_ms`, each with its slot.
+    delayed: what has crossed the air and waits out `delay_ms`.
     """
 
     def __init__(
         self, services: Sequence[Service], policy: Policy, strays: Counter[int] | None = None
     ) -> None:
         self.services, self.policy, self.ledger = services, policy, Ledger(services)
-        self.delayed: deque[tuple[int, int, bytes, int | None]] = deque()
+        self.delayed = DelayLine()
         self._turns: deque[Service] = deque()
         self._takers = {kind.value: service for service in services for kind in service.takes}
         self._strays = Counter[int]() if strays is None else strays
@@ -106,15 +107,22 @@ class Exchange:
             taker.missed(self.policy.expiry if self.policy.retries is None else "lost")
 
     def release(self, everything: bool = False) -> None:
-        """Hand over what has been delayed for long enough, in the order of its arrival."""
-        while self.delayed and (everything or self.delayed[0][0] <= self.policy.slot):
-            self._deliver(*self.delayed.popleft()[1:])
+        """Hand over what has been delayed for long enough."""
+        line = self.delayed
+        for arrival in line.take_all() if everything else line.take_due(self.policy.slot):
+            self._deliver(*arrival)
 
     def _delay(self, kind: int, message: bytes, born: int | None) -> None:
-        if self.policy.delay_slots or self.delayed:
-            self.delayed.append((self.policy.slot + self.policy.delay_slots, kind, message, born))
-        else:
-            self._deliver(kind, message, born)
+        slots = self.policy.delay_slots
+        if slots or self.delayed:
+            taker = self._takers.get(kind)
+            flow = taker, taker.flow_of(kind, message) if taker else None
+            if slots or self.delayed.holds(flow):
+                wall_slots = slots if taker and taker.real_time else 0
+                arrival = Arrival(kind, message, born)
+                self.delayed.put(flow, arrival, self.policy.slot + slots, wall_slots)
+                return
+        self._deliver(kind, message, born)
 
     def _deliver(self, kind: int, message: bytes, born: int | None) -> None:
         if taker := self._takers.get(kind):

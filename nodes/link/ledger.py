@@ -34,4 +34,6 @@ class Ledger:
             new = sum((each.new_drops() for each in self._services), Counter[tuple[str, str]]())
             for (way, cause), count in new.items():
                 report.setdefault(f"drops_{way}", {})[cause] = count
+            if sizes := [size for each in self._services for size in each.new_recalls()]:
+                report["recalled"] = {"bytes": sum(sizes), "datagrams": len(sizes)}
         return report

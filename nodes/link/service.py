@@ -24,11 +24,13 @@ class Service:
     congested: it cannot take more for now. drops: the items that it has thrown away.
     unconfirmed: the datagrams that it produced, and that the peer has not acknowledged.
     in_flows: it is asked for parcels, and for messages only while `peer_is_old`.
+    real_time: a program sees when its data arrives, so `delay_ms` is also a least wall time.
     """
 
     takes: tuple[Kind, ...] = ()
     done: bool | None = None
     congested = in_flows = peer_is_old = False
+    real_time = True
     drops = unconfirmed = 0
     policy: Policy
 
@@ -64,6 +66,10 @@ class Service:
         """Return the next parcel of a flow that is not busy sending one."""
         return None
 
+    def flow_of(self, kind: int, data: bytes) -> Hashable:
+        """Return the flow of a message from the peer. Only a flow's messages keep their order."""
+        return None
+
     def consume(self, kind: Kind, data: bytes) -> None:
         """Take a message from the peer."""
 
@@ -79,6 +85,10 @@ class Service:
     def new_drops(self) -> Counter[tuple[str, str]]:
         """Count the drops since the last call, by way ("out" or "in") and cause."""
         return Counter()
+
+    def new_recalls(self) -> list[int]:
+        """Return the sizes of the datagrams that were handed over, but have since been refused."""
+        return []
 
     def close(self) -> None:
         """Release what it holds."""

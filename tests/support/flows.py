@@ -23,7 +23,7 @@ class Wire:
 
     def __init__(self, a, b, loss=0.0, seed=1, **keys):
         self.loss, self.slot, self._random = loss, 0, random.Random(seed)
-        self._settings, self._carried = twrc.Scenario(seed=seed, **keys), Carried(1.0)
+        self._settings, self._carried = twrc.Scenario(seed=seed, speed="max", **keys), Carried(1.0)
         self._ends = [None, None]
         self.start(0, a)
         self.start(1, b)

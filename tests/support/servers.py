@@ -1,9 +1,11 @@
 """Ordinary servers on loopback, for programs to reach across the link."""
 
 import contextlib
+import resource
 import socket
 import socketserver
 import threading
+from pathlib import Path
 
 from terminals import PATIENCE_S
 
@@ -20,20 +22,29 @@ def _serving(server):
             thread.join()
 
 
-def udp_server(answer=lambda data: data):
+class _Udp6(socketserver.UDPServer):
+    address_family = socket.AF_INET6
+
+
+class _Tcp6(socketserver.ThreadingTCPServer):
+    address_family = socket.AF_INET6
+
+
+def udp_server(answer=lambda data: data, host="127.0.0.1"):
     """Yield the address of a server that answers each datagram."""
 
     def handle(request, client, _):
         request[1].sendto(answer(request[0]), client)
 
-    server = socketserver.UDPServer(("127.0.0.1", 0), handle)
+    server = (_Udp6 if ":" in host else socketserver.UDPServer)((host, 0), handle)
     server.max_packet_size = 2**16
     return _serving(server)
 
 
-def tcp_server(handle):
+def tcp_server(handle, host="127.0.0.1"):
     """Yield the address of a server that calls `handle` with each connection, in a thread."""
-    server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), lambda peer, *_: handle(peer))
+    kind = _Tcp6 if ":" in host else socketserver.ThreadingTCPServer
+    server = kind((host, 0), lambda peer, *_: handle(peer))
     server.daemon_threads = True
     server.socket.listen(512)
     return _serving(server)
@@ -59,6 +70,30 @@ def udp_client(address):
 def read_all(connection):
     with connection.makefile("rb") as stream:
         return stream.read()
+
+
+def give_name(monkeypatch, name, hosts):
+    """Make a name resolve to these addresses, in this order."""
+    look_up = socket.getaddrinfo
+
+    def with_name(host, *more, **keys):
+        meant = hosts if host == name else [host]
+        return [found for each in meant for found in look_up(each, *more, **keys)]
+
+    monkeypatch.setattr(socket, "getaddrinfo", with_name)
+
+
+@contextlib.contextmanager
+def spare_descriptors(count):
+    """Lower `ulimit -n`, so that about so many more descriptors can be opened."""
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    highest = max(int(path.name) for path in Path("/dev/fd").iterdir())
+    with contextlib.ExitStack() as stack:
+        while stack.enter_context(socket.socket()).fileno() < highest:
+            pass  # This fills the gaps below the highest.
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (highest + count, limits[1]))
+        yield
 
 
 def spelled(address):

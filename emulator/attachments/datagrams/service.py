@@ -48,6 +48,8 @@ class DatagramService(Service, ABC):
         self._sent = self._received = 0
         self._dropped: Counter[str] = Counter()
         self._unreported: Counter[tuple[str, str]] = Counter()
+        self._recalls: list[int] = []
+        self._warned: set[str] = set()
         self._by_flow, self._advanced_at = self._is_ip, 0.0
         self._reading = threading.Lock()
         self._intake: deque[Datagram] = deque()  # Read, and not yet given a slot of birth
@@ -110,7 +112,7 @@ class DatagramService(Service, ABC):
             self._write(kind, data)
             self._received += 1
         except OSError as error:
-            self._drop("in", "undeliverable", words=f"undeliverable: {error.strerror}")
+            self._count_undeliverable(error)
 
     def refused(self, count: int) -> None:
         self._drop("out", "unwanted", count)
@@ -121,6 +123,10 @@ class DatagramService(Service, ABC):
     def new_drops(self) -> Counter[tuple[str, str]]:
         drops, self._unreported = self._unreported, Counter()
         return drops
+
+    def new_recalls(self) -> list[int]:
+        sizes, self._recalls = self._recalls, []
+        return sizes
 
     def close(self) -> None:
         self._stop.close()
@@ -187,6 +193,21 @@ class DatagramService(Service, ABC):
         self._dropped[words or _WORDS[cause]] += count
         self._unreported[way, cause] += count
         self.drops += count
+
+    def _count_undeliverable(self, error: OSError) -> None:
+        self._drop("in", "undeliverable", words=f"undeliverable: {error.strerror}")
+        self._warn(f"{self._label} drops datagrams as undeliverable: {error.strerror}")
+
+    def _recall(self, size: int, error: OSError) -> None:
+        """Count as undeliverable a datagram that has been counted as received."""
+        self._received -= 1
+        self._recalls.append(size)
+        self._count_undeliverable(error)
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            log.warning("%s", text)
 
     def _count_drops(self) -> None:
         overflowed = self._overflowed - self._overflows_counted

@@ -10,6 +10,7 @@ import selectors
 import socket
 import struct
 import sys
+from collections.abc import Hashable
 from pathlib import Path
 
 from twrc.channel.base.errors import InputError, TwrcError
@@ -47,6 +48,9 @@ class Tun(DatagramService):
     def describe(self) -> str:
         self._notice_state()
         return super().describe() + (", and it is down" if self._down else "")
+
+    def flow_of(self, kind: int, data: bytes) -> Hashable:
+        return classify(data)[0]
 
     def close(self) -> None:
         super().close()

@@ -2,80 +2,110 @@
 
 import contextlib
 import errno
-import logging
 import secrets
 import selectors
 import socket
 import struct
 import sys
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from twrc.channel.base.errors import InputError
+from twrc.emulator.attachments.datagrams.bounces import ICMP_ERRNOS, Bounces, ask_for_bounces
 from twrc.emulator.attachments.datagrams.flow_queue import Datagram
 from twrc.emulator.attachments.datagrams.service import MAX_DATAGRAM_BYTES, DatagramService
-from twrc.emulator.attachments.places import Place, name_of, resolve
+from twrc.emulator.attachments.descriptors import descriptors_are_short
+from twrc.emulator.attachments.places import Place, name_all, name_of, prefer, resolve
 from twrc.nodes.link.kinds import Kind
 
-log = logging.getLogger(__name__)
-
 MAX_CLIENTS = 256
+# This is more than TCP leaves, so that UDP's clients cannot shut TCP's out.
+_SPARE_DESCRIPTORS = 64
 # The kernel charges almost a kilobyte for the smallest datagram.
 _BUFFER_BYTES = 2**22
 # From Linux's socket.h and sock_diag.h, where the drops are the ninth number.
 _SO_RCVBUFFORCE, _SO_MEMINFO, _MEMINFO_DROPS = 33, 55, struct.Struct("32xI")
 # A prefix is a route's number (8 bits), this flag, and a client's tag (23 bits; 0 for nobody).
 _ANSWER, _PREFIX_BYTES = 1 << 23, 4
+# These errors are no reason to move on to a target's next address.
+_NOT_THE_ADDRESS = errno.EAGAIN, errno.ENOBUFS, errno.EMSGSIZE
 
 
 @dataclass
 class _Route:
-    """outlet: sends what came by air. owner: the client, at the peer, that it speaks for."""
+    """One way across the link. It has a listener for clients, a target, or both.
 
-    outlet: socket.socket
-    target: Place | None
+    targets: the target's addresses, the one that last worked first.
+    outlets: for each of those, the socket that speaks for the owner.
+    owner: the peer's first client. Each later one gets a socket of its own.
+    """
+
+    listener: socket.socket | None
+    targets: list[Place]
+    outlets: dict[Place, socket.socket] = field(default_factory=dict)
     latest_sender: Any = None
     owner: int = 0
+
+
+class _Delivery(NamedTuple):
+    """A datagram that came by air. untried: the target's addresses that it may still be sent to."""
+
+    number: int
+    tag: int
+    data: bytes
+    untried: list[Place]
 
 
 class Udp(DatagramService):
     """Route 0 is the command line's. A target sees each of the peer's clients at its own port."""
 
     def __init__(self, listen: str | None, destination: str | None, insecure: bool) -> None:
-        here = None if listen is None else resolve("UDP", listen, insecure)
-        there = None if destination is None else resolve("UDP", destination, insecure, here)
-        with contextlib.ExitStack() as undo:
-            sockets = []
-            try:
-                if here:
-                    sockets.append(undo.enter_context(bind_udp(here)))
-            except OSError as error:
-                raise InputError(f"cannot listen for UDP on {listen}: {error.strerror}") from None
-            try:
-                if there and not (here and _reaches(here, there)):
-                    sockets.append(bind_udp(_source_for(there)))
-            except OSError as error:
-                raise InputError(f"cannot send UDP to {destination}: {error.strerror}") from None
-            undo.pop_all()
-        self._routes = {0: _Route(sockets[-1], there)} if sockets else {}
+        here = None if listen is None else resolve("UDP", listen, insecure)[0]
+        route = _Route(None, [])
+        if destination is not None:
+            route.targets = routable(resolve("UDP", destination, insecure, here), destination)
+        try:
+            if here:
+                route.listener = first = bind_udp(here)
+                route.outlets = {each: first for each in route.targets if _reaches(here, each)}
+            elif route.targets:
+                first = route.outlets[route.targets[0]] = bind_udp(_source_for(route.targets[0]))
+        except OSError as error:
+            what = f"listen for UDP on {listen}" if here else f"send UDP to {destination}"
+            raise InputError(f"cannot {what}: {error.strerror}") from None
+        self._routes = {0: route} if here or route.targets else {}
         self._sockets: dict[int, tuple[socket.socket, int, int]] = {}  # With its route and tag
         self._tags: dict[tuple[int, Any], int] = {}  # Of our clients, the latest last
         self._clients: dict[tuple[int, int], Any] = {}
-        self._outlets: dict[tuple[int, int], socket.socket] = {}  # For the peer's, likewise
+        self._outlets: dict[tuple[int, int, Place], socket.socket] = {}  # For the peer's, likewise
         self._tag = secrets.randbelow(_ANSWER)  # An answer to an earlier process finds nobody.
-        self._warned: set[str] = set()
-        label = f"UDP {name_of(sockets[0].getsockname())}" if sockets else "UDP"
+        self._bounces: Bounces[_Delivery] = Bounces()
+        label = f"UDP {name_of(first.getsockname())}" if self._routes else "UDP"
         super().__init__(label, (Kind.UDP, Kind.ROUTED_UDP))
-        for each in sockets:
-            self._watch(each, 0)
+        if self._routes:
+            self._watch(first, 0)
 
-    def add_route(self, number: int, end: socket.socket | Place) -> None:
-        """Take clients on a socket, or lead the peer's to a target."""
-        target = end if isinstance(end, Place) else None
-        outlet = bind_udp(_source_for(end)) if isinstance(end, Place) else end
-        outlet.setblocking(False)
-        self._routes[number] = _Route(outlet, target)
-        self._watch(outlet, number)
+    def add_route(self, number: int, end: socket.socket | list[Place]) -> None:
+        """Take clients on a socket, or lead the peer's to a target with these addresses."""
+        if isinstance(end, list):
+            self._routes[number] = _Route(None, end)
+        else:
+            end.setblocking(False)
+            self._routes[number] = _Route(end, [])
+            self._watch(end, number)
+
+    def flow_of(self, kind: int, data: bytes) -> Hashable:
+        return data[:_PREFIX_BYTES] if kind == Kind.ROUTED_UDP else None
+
+    def poll(self) -> None:
+        super().poll()
+        while self._bounces.late:
+            delivery, error = self._bounces.late.popleft()
+            try:
+                self._send_to_target(delivery, error)
+            except OSError as last_error:
+                self._recall(len(delivery.data), last_error)
 
     def restart(self) -> None:
         for route in self._routes.values():
@@ -112,18 +142,19 @@ class Udp(DatagramService):
                     )
         return drops
 
-    def _warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning("%s", text)
-
     def _read(self, descriptor: int) -> Datagram:
         opened, number, tag = self._sockets[descriptor]
-        data, sender = opened.recvfrom(MAX_DATAGRAM_BYTES)
+        try:
+            data, sender = opened.recvfrom(MAX_DATAGRAM_BYTES)
+        except OSError as error:
+            self._bounces.collect(opened)  # A queued error also makes a socket look readable.
+            if error.errno in ICMP_ERRNOS:
+                raise BlockingIOError from None
+            raise
         route = self._routes[number]
-        if route.target is None:
+        if not route.targets:
             route.latest_sender, tag = sender, self._tag_of(number, sender)
-        elif tag := tag or route.owner * (sender[1] == route.target.address[1]):
+        elif tag := tag or route.owner * (sender[1] == route.targets[0].address[1]):
             tag |= _ANSWER
         prefix = (number << 24 | tag).to_bytes(_PREFIX_BYTES)
         return Datagram((prefix, sender), Kind.ROUTED_UDP, data, prefix)
@@ -143,29 +174,90 @@ class Udp(DatagramService):
         number, tag = divmod(int.from_bytes(data[:start]), 1 << 24)
         if (route := self._routes.get(number)) is None:
             raise OSError(errno.EDESTADDRREQ, "no such route")
-        if route.target:
-            outlet = self._outlet_for(number, 0 if tag & _ANSWER else tag, route.target)
-            outlet.sendto(data[start:], route.target.address)
+        if route.listener is None or route.targets:
+            client = 0 if tag & _ANSWER else tag
+            self._send_to_target(_Delivery(number, client, data[start:], route.targets.copy()))
             return
         to = self._clients.get((number, tag ^ _ANSWER)) if tag & _ANSWER else route.latest_sender
         if to is None:
             why = "its client is forgotten" if tag & _ANSWER else "no --udp-to and no sender yet"
             raise OSError(errno.EDESTADDRREQ, why)
-        route.outlet.sendto(data[start:], to)
+        delivery = _Delivery(number, tag, data[start:], [])
+        try:
+            self._bounces.send(route.listener, delivery.data, to, delivery)
+        except OSError as error:
+            raise _explained(error, route) from None
+
+    def _send_to_target(self, delivery: _Delivery, error: OSError | None = None) -> None:
+        """Try the untried addresses in turn. error: why the last one that was tried failed."""
+        route = self._routes[delivery.number]
+        while delivery.untried and not (error and error.errno in _NOT_THE_ADDRESS):
+            place = delivery.untried.pop(0)
+            try:
+                outlet = self._outlet_for(delivery.number, delivery.tag, place)
+                self._bounces.send(outlet, delivery.data, place.address, delivery)
+            except OSError as new_error:
+                error = new_error
+            else:
+                prefer(route.targets, place)
+                return
+        if error:
+            raise _explained(error, route)
 
     def _outlet_for(self, number: int, tag: int, target: Place) -> socket.socket:
+        """Return the socket from which a client of the peer reaches one address of the target."""
         route = self._routes[number]
-        if (outlet := self._outlets.pop((number, tag), None)) is None:
+        if (outlet := self._outlets.pop((number, tag, target), None)) is None:
             route.owner = route.owner or tag
             if tag in (0, route.owner):
-                return route.outlet
-            with self._reading:
-                if len(self._outlets) >= MAX_CLIENTS:
-                    with self._outlets.pop(next(iter(self._outlets))) as oldest:
-                        del self._sockets[self._selector.unregister(oldest).fd]
-                self._watch(outlet := bind_udp(_source_for(target)), number, tag)
-        self._outlets[number, tag] = outlet
+                if target not in route.outlets:
+                    route.outlets[target] = self._open_outlet(number, 0, target)
+                return route.outlets[target]
+            outlet = self._open_outlet(number, tag, target)
+        self._outlets[number, tag, target] = outlet
         return outlet
+
+    def _open_outlet(self, number: int, tag: int, target: Place) -> socket.socket:
+        """Open a socket, if need be in place of that of the client that has been quiet longest.
+
+        It gets a port of its own, so that a late answer to that client does not reach this one.
+        """
+        with self._reading:
+            is_full = len(self._outlets) >= MAX_CLIENTS
+            if self._outlets and (is_full or descriptors_are_short(_SPARE_DESCRIPTORS)):
+                limit = f"twrc keeps {MAX_CLIENTS}" if is_full else "`ulimit -n` allows no more"
+                self._warn(
+                    f"the sockets for UDP clients are used up ({limit}), so each new client "
+                    "takes that of the one that has been quiet longest"
+                )
+                with self._outlets.pop(next(iter(self._outlets))) as oldest:
+                    del self._sockets[self._selector.unregister(oldest).fd]
+            self._watch(outlet := bind_udp(_source_for(target)), number, tag)
+        return outlet
+
+
+def _explained(error: OSError, route: _Route) -> OSError:
+    """Name where nothing listens. Clients are not named, since there may be thousands."""
+    if error.errno != errno.ECONNREFUSED:
+        return error
+    why = (
+        f"nothing listens at {name_all(route.targets)}" if route.targets else "its client has left"
+    )
+    return OSError(error.errno, why)
+
+
+def routable(places: list[Place], name: str) -> list[Place]:
+    """Return those of a target's addresses to which this machine has a route, at least one."""
+    usable, cause = [], None
+    for place in places:
+        try:
+            _source_for(place)
+            usable.append(place)
+        except OSError as error:
+            cause = cause or error.strerror
+    if not usable:
+        raise InputError(f"cannot send UDP to {name}: {cause}")
+    return usable
 
 
 def _reaches(here: Place, there: Place) -> bool:
@@ -189,6 +281,7 @@ def bind_udp(place: Place) -> socket.socket:
         for option in (socket.SO_RCVBUF, *([_SO_RCVBUFFORCE] if sys.platform == "linux" else [])):
             with contextlib.suppress(OSError):
                 bound.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+        ask_for_bounces(bound)
         bound.bind(place.address)
         undo.pop_all()
     return bound

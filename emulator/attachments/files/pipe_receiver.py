@@ -10,8 +10,8 @@ import stat
 import termios
 from pathlib import Path
 
+from twrc.emulator.attachments.descriptors import polled_events, ready_events
 from twrc.emulator.attachments.files.receiving import Receiver
-from twrc.emulator.attachments.files.transfer import polled_events, ready_events
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,8 @@ WRITING = os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY
 
 class PipeReceiver(Receiver):
     """Passes bytes on as they come. A slow reader holds the sender back."""
+
+    real_time = True
 
     def __init__(self, label: str, file: int | None) -> None:
         super().__init__(label)

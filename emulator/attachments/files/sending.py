@@ -6,8 +6,9 @@ import select
 import stat
 
 from twrc.channel.base.errors import InputError
+from twrc.emulator.attachments.descriptors import ready_events
 from twrc.emulator.attachments.files.original import Original, has_true_size
-from twrc.emulator.attachments.files.transfer import START, WANT, Transfer, hash_file, ready_events
+from twrc.emulator.attachments.files.transfer import START, WANT, Transfer, hash_file
 from twrc.nodes.link.arq import WINDOW
 from twrc.nodes.link.kinds import Kind, Message
 

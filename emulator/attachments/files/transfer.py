@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import select
 import struct
 import sys
 from collections import deque
@@ -33,6 +32,8 @@ class Progress(NamedTuple):
 
 class Transfer(Service):
     """One end of one file's way. position: the bytes sent or received so far."""
+
+    real_time = False  # A file's transfer depends on slots alone, so that a seed repeats it.
 
     def __init__(self, label: str) -> None:
         self.label = label
@@ -70,26 +71,6 @@ class Transfer(Service):
             raise self._failure(error.strerror or str(error)) from None
         except struct.error:
             raise self._failure("the other endpoint sent a malformed message") from None
-
-
-def ready_events(descriptor: int, event: int) -> int:
-    """Return `event` (POLLIN or POLLOUT), or 0 if a read or a write of 512 bytes would wait.
-
-    Standard streams are shared with the shell, so they must not be made non-blocking. This asks
-    select(2), because on macOS poll(2) refuses terminals and misses the end of a named pipe.
-    """
-    watched = ([descriptor], []) if event == select.POLLIN else ([], [descriptor])
-    try:
-        return event if any(select.select(*watched, [], 0)) else 0
-    except ValueError:  # select cannot watch a descriptor of 1,024 or more.
-        return event if polled_events(descriptor, event) else 0
-
-
-def polled_events(descriptor: int, event: int) -> int:
-    """Return the events that poll(2) reports at once, errors and hang-ups included."""
-    poller = select.poll()
-    poller.register(descriptor, event)
-    return sum(found for _, found in poller.poll(0))
 
 
 def check_standard_streams(reads: bool, writes: bool) -> None:

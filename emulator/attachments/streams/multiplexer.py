@@ -10,6 +10,11 @@ from twrc.nodes.link.kinds import Kind, Message
 from twrc.nodes.link.service import Parcel, Service
 
 MAX_CONNECTIONS = 128
+"""How many connections of one route may be open in both directions."""
+
+MAX_STREAMS = 1024
+"""How many streams one side may have opened, over all routes."""
+
 WINDOW_BYTES = 2**16
 _CHUNK_BYTES = 1024
 _CONTROL = struct.Struct(">IBI")
@@ -57,6 +62,11 @@ class Stream:
     broken: bool = False
     failure: Reason | None = None
 
+    @property
+    def half_closed(self) -> bool:
+        """Whether the program at either end has finished sending."""
+        return self.ended or self.peer_ended
+
 
 class Multiplexer(Service):
     """A stream is a flow of the link. It holds at most a window of the peer's bytes."""
@@ -67,7 +77,7 @@ class Multiplexer(Service):
     def __init__(self) -> None:
         self.streams: dict[int, Stream] = {}
         self._ready: dict[int, Stream] = {}  # Those that may have something to say, in turn
-        self._refusals: deque[int] = deque(maxlen=2 * MAX_CONNECTIONS)
+        self._refusals: deque[int] = deque(maxlen=MAX_STREAMS)
         self._opened = 0
 
     @property
@@ -109,6 +119,9 @@ class Multiplexer(Service):
                 return Parcel(number, *message, self.policy.slot)
         return None
 
+    def flow_of(self, kind: int, data: bytes) -> Hashable:
+        return data[:_NUMBER_BYTES]
+
     def consume(self, kind: Kind, data: bytes) -> None:
         number = int.from_bytes(data[:_NUMBER_BYTES]) ^ 1
         stream = self.streams.get(number)
@@ -134,7 +147,7 @@ class Multiplexer(Service):
 
     def _answer(self, number: int, route: int) -> None:
         # The peer may be done with streams whose last bytes still wait here for their reader.
-        if self.count(ours=False) >= 2 * MAX_CONNECTIONS:
+        if self.count(ours=False) >= 2 * MAX_STREAMS:
             self._refusals.append(number)
             return
         stream = self.streams[number] = Stream(number, route, announced=True)

@@ -7,20 +7,31 @@ import os
 import select
 import socket
 import struct
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from twrc.channel.base.errors import InputError
-from twrc.emulator.attachments.places import Place, name_of, resolve
+from twrc.emulator.attachments.descriptors import descriptors_are_short, polled_events
+from twrc.emulator.attachments.places import Place, name_all, name_of, resolve
+from twrc.emulator.attachments.streams.dialing import Dial
 from twrc.emulator.attachments.streams.multiplexer import (
     MAX_CONNECTIONS,
+    MAX_STREAMS,
     Multiplexer,
     Reason,
     Stream,
 )
 from twrc.nodes.link.kinds import Kind
+from twrc.nodes.link.policy import Policy
 
 log = logging.getLogger(__name__)
 
+# This includes half-closed connections. It is below the 256 that an older peer takes.
+MAX_PER_ROUTE = 224
+_SPARE_DESCRIPTORS = 16
+# The emulated time for which a half-closed connection must be quiet, before it is reset to make
+# room. While other connections move data, its answer may only be waiting for the air.
+_QUIET_MS, _QUIET_ON_A_BUSY_LINK_MS = 10_000, 300_000
 _READ_AHEAD_BYTES = 2**14
 _RESET_ON_CLOSE, _FINISH_ON_CLOSE = struct.pack("ii", 1, 0), struct.pack("ii", 0, 0)
 _EXPLANATIONS: dict[int, str] = {
@@ -29,17 +40,23 @@ _EXPLANATIONS: dict[int, str] = {
     Reason.NO_TARGET: "the other endpoint has no --tcp-to",
     Reason.TOO_MANY: "the other endpoint has too many",
 }
+_NO_SOCKETS = "`ulimit -n` allows no more sockets"
 _TOO_OLD = "the other endpoint is too old to carry TCP; upgrade twrc there"
 
 
 @dataclass(slots=True)
 class _Connection:
-    """shut: the peer's end of stream has been passed on."""
+    """A stream and its socket.
+
+    dial: set while the socket is connecting. shut: the peer's end of stream has been passed on.
+    active_slot: when the socket last had something to read or write.
+    """
 
     socket: socket.socket
     stream: Stream
-    connecting: bool = False
+    dial: Dial | None = None
     shut: bool = False
+    active_slot: int = 0
 
 
 class Tcp(Multiplexer):
@@ -48,15 +65,15 @@ class Tcp(Multiplexer):
     def __init__(self, listen: str | None, target: str | None, insecure: bool) -> None:
         super().__init__()
         self._targets = {} if target is None else {0: resolve("TCP", target, insecure)}
-        if self._targets and not self._targets[0].address[1]:
+        if self._targets and not self._targets[0][0].address[1]:
             raise InputError(f"--tcp-to {target}: nothing can listen on port 0")
         self._listeners: dict[int, socket.socket] = {}
         self._connections: list[_Connection] = []
         self._total = self._resets = 0
         self._warned: set[str] = set()
-        self._label = "TCP" if target is None else f"TCP to {name_of(self._targets[0].address)}"
+        self._label = "TCP" if target is None else f"TCP to {name_of(self._targets[0][0].address)}"
         if listen is not None:
-            family, address = resolve("TCP", listen, insecure)
+            family, address = resolve("TCP", listen, insecure)[0]
             try:
                 listener = socket.create_server(address, family=family, backlog=socket.SOMAXCONN)
             except OSError as error:
@@ -70,9 +87,14 @@ class Tcp(Multiplexer):
         """Always, so that the peer learns of a restart, and resets what it had open."""
         return bool(self._listeners or self._targets)
 
-    def add_route(self, number: int, end: socket.socket | Place) -> None:
-        """Take clients on a listening socket, or lead the peer's to a target."""
-        if isinstance(end, Place):
+    @property
+    def _slot(self) -> int:
+        """The present slot. Clients are also accepted before a run begins."""
+        return self.policy.slot if hasattr(self, "policy") else 0
+
+    def add_route(self, number: int, end: socket.socket | list[Place]) -> None:
+        """Take clients on a listening socket, or lead the peer's to a target's addresses."""
+        if isinstance(end, list):
             self._targets[number] = end
         else:
             end.setblocking(False)
@@ -88,6 +110,11 @@ class Tcp(Multiplexer):
     def restart(self) -> None:
         super().restart()
         self._warned.clear()
+
+    def join(self, policy: Policy) -> None:
+        super().join(policy)
+        for each in self._connections:  # A new run counts its slots afresh.
+            each.active_slot = policy.slot
 
     def unwanted(self, kind: int) -> None:
         if kind == Kind.TCP_CONTROL:
@@ -106,7 +133,7 @@ class Tcp(Multiplexer):
             poller.register(listener, select.POLLIN)
         for each in self._connections:
             reads = not each.stream.ended and len(each.stream.outgoing) < _READ_AHEAD_BYTES
-            writes = each.connecting or bool(each.stream.incoming)
+            writes = each.dial is not None or bool(each.stream.incoming)
             poller.register(each.socket, reads * select.POLLIN | writes * select.POLLOUT)
         events = dict(poller.poll(0))
         self._connections = [
@@ -125,48 +152,103 @@ class Tcp(Multiplexer):
             log.warning("%s", self.describe())
 
     def _accept(self, listener: socket.socket, route: int) -> None:
-        """Clients past the limit wait in the listener's backlog."""
+        """Take the waiting clients. Those past a limit stay in the listener's backlog."""
         with contextlib.suppress(OSError):
-            while self.count(ours=True) < MAX_CONNECTIONS:
+            while polled_events(listener.fileno(), select.POLLIN):
+                if limit := self._make_room(route):
+                    self._warn(f"clients of TCP {name_of(listener.getsockname())} wait: {limit}")
+                    return
                 self._adopt(listener.accept()[0], self.open(route))
 
+    def _make_room(self, route: int) -> str:
+        """Name the limit that keeps a client of a route waiting, if any, and try to lift it."""
+        ours = [each for each in self.streams.values() if each.number % 2 == 0]
+        on_route = [each for each in ours if each.route == route]
+        if sum(not each.half_closed for each in on_route) >= MAX_CONNECTIONS:
+            return f"it has {MAX_CONNECTIONS} open connections, which is the limit"
+        if len(on_route) >= MAX_PER_ROUTE:
+            self._reset_abandoned(on_route)
+            return f"it has {MAX_PER_ROUTE} open or half-closed connections, which is the limit"
+        if len(ours) >= MAX_STREAMS:
+            self._reset_abandoned(ours)
+            return f"the link carries {MAX_STREAMS:,} connections, which is the limit"
+        if descriptors_are_short(_SPARE_DESCRIPTORS):
+            self._reset_abandoned(ours)
+            return _NO_SOCKETS
+        return ""
+
+    def _reset_abandoned(self, streams: Collection[Stream]) -> None:
+        """Reset those of the streams that are half-closed, and have long been quiet."""
+        if not self._connections or not hasattr(self, "policy"):
+            return
+
+        def quiet_ms(since_slot: int) -> float:
+            return (self._slot - since_slot - 2 * self.policy.delay_slots) * self.policy.slot_ms
+
+        is_idle = quiet_ms(max(each.active_slot for each in self._connections)) >= _QUIET_MS
+        patience_ms = _QUIET_MS if is_idle else _QUIET_ON_A_BUSY_LINK_MS
+        for each in self._connections:
+            stream = each.stream
+            if (
+                quiet_ms(each.active_slot) >= patience_ms
+                and stream.half_closed
+                and stream in streams
+            ):
+                stream.failure = Reason.ABORTED
+                self.touch(stream)
+                self._warn("resetting TCP connections that are half-closed and quiet, to make room")
+
     def _accepted(self, stream: Stream) -> None:
-        if (target := self._targets.get(stream.route)) is None:
+        if (places := self._targets.get(stream.route)) is None:
             stream.failure = Reason.NO_TARGET
             self._warn("the other endpoint opens TCP connections, but this one has no --tcp-to")
-            return
-        try:
-            connection = self._adopt(socket.socket(target.family), stream)
-        except OSError:
+        elif descriptors_are_short(_SPARE_DESCRIPTORS):
             stream.failure = Reason.TOO_MANY
-            return
-        connection.connecting = True
-        if (code := connection.socket.connect_ex(target.address)) not in (0, errno.EINPROGRESS):
-            self._fail(connection, code)
+            self._warn(f"refusing the other endpoint's TCP connections: {_NO_SOCKETS}")
+        else:
+            dial = Dial(places)
+            try:
+                self._adopt(dial.attempt(), stream, dial)
+            except OSError as error:
+                self._total, self._resets = self._total + 1, self._resets + 1
+                self._fail_to_connect(stream, error)
 
-    def _adopt(self, opened: socket.socket, stream: Stream) -> _Connection:
-        connection = _Connection(opened, stream)
-        self._connections.append(connection)
+    def _adopt(self, opened: socket.socket, stream: Stream, dial: Dial | None = None) -> None:
+        self._connections.append(_Connection(_prepared(opened), stream, dial, False, self._slot))
         self._total += 1
-        opened.setblocking(False)
-        with contextlib.suppress(OSError):  # A client that is gone shows at the first read.
-            # Also if this process is killed, a cut stream must not look like a whole one.
-            opened.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
-            opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        return connection
+
+    def _follow_dial(self, connection: _Connection, dial: Dial, events: int | None) -> None:
+        """Note that a socket has connected, or go on to the target's next address."""
+        if not events and not dial.is_overdue:
+            return
+        code = _take_error(connection.socket) if events else errno.ETIMEDOUT
+        if code in (0, errno.ECONNRESET, errno.EPIPE):
+            connection.dial = None
+            dial.succeed()
+            if code:  # The server took the connection, and reset it at once.
+                self._abort(connection)
+            return
+        connection.socket.close()
+        try:
+            connection.socket = _prepared(dial.attempt(code))
+        except OSError as error:
+            self._fail_to_connect(connection.stream, error)
 
     def _serve(self, connection: _Connection, events: int | None) -> bool:
         """Move what can be moved, and return whether the socket is still open."""
-        opened, stream = connection.socket, connection.stream
+        stream = connection.stream
+        if connection.dial and stream.failure is None and not stream.broken:
+            self._follow_dial(connection, connection.dial, events)
+        opened = connection.socket
         try:
-            if events and stream.failure is None:
+            if events and stream.failure is None and not connection.dial:
                 self._move(connection, events)
-            passed_on = stream.peer_ended and not (stream.incoming or connection.connecting)
+            passed_on = stream.peer_ended and not (stream.incoming or connection.dial)
             if passed_on and not connection.shut and stream.failure is None and not stream.broken:
                 opened.shutdown(socket.SHUT_WR)
                 connection.shut = True
-        except OSError as error:
-            self._fail(connection, error.errno or 0)
+        except OSError:
+            self._abort(connection)
         if connection.shut and stream.ended and stream.failure is None:
             with contextlib.suppress(OSError):
                 opened.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _FINISH_ON_CLOSE)
@@ -179,10 +261,10 @@ class Tcp(Multiplexer):
 
     def _move(self, connection: _Connection, events: int) -> None:
         opened, stream = connection.socket, connection.stream
-        if connection.connecting or events & select.POLLERR:
-            if code := opened.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise OSError(code, os.strerror(code))
-            connection.connecting = False
+        if events & select.POLLERR and (code := _take_error(opened)):
+            raise OSError(code, os.strerror(code))
+        if events & (select.POLLIN | select.POLLOUT):
+            connection.active_slot = self._slot
         with contextlib.suppress(BlockingIOError):
             if events & select.POLLIN:
                 stream.outgoing += (data := opened.recv(_READ_AHEAD_BYTES))
@@ -192,19 +274,22 @@ class Tcp(Multiplexer):
                 del stream.incoming[: opened.send(stream.incoming)]
         self.touch(stream)
 
-    def _fail(self, connection: _Connection, code: int) -> None:
+    def _abort(self, connection: _Connection) -> None:
         stream = connection.stream
         stream.failure = Reason.ABORTED
-        if connection.connecting and code not in (errno.ECONNRESET, errno.EPIPE):
-            stream.failure = Reason.REFUSED if code == errno.ECONNREFUSED else Reason.UNREACHABLE
-            target = name_of(self._targets[stream.route].address)
-            self._warn(f"cannot connect to {target}: {os.strerror(code)}")
-        elif not stream.ended:
+        if not stream.ended:
             with contextlib.suppress(OSError):  # Its last words may say why.
                 stream.outgoing += connection.socket.recv(stream.credit)
         self.touch(stream)
 
+    def _fail_to_connect(self, stream: Stream, error: OSError) -> None:
+        stream.failure = Reason.REFUSED if error.errno == errno.ECONNREFUSED else Reason.UNREACHABLE
+        self._warn(f"cannot connect to {name_all(self._targets[stream.route])}: {error.strerror}")
+        self.touch(stream)
+
     def _was_reset(self, reason: int) -> None:
+        if reason == Reason.TOO_MANY:
+            self._reset_abandoned(list(self.streams.values()))
         if reason in _EXPLANATIONS:
             self._warn(f"a TCP connection was reset: {_EXPLANATIONS[reason]}")
 
@@ -212,3 +297,16 @@ class Tcp(Multiplexer):
         if text not in self._warned:
             self._warned.add(text)
             log.warning("%s", text)
+
+
+def _prepared(opened: socket.socket) -> socket.socket:
+    opened.setblocking(False)
+    with contextlib.suppress(OSError):  # A client that is gone shows at the first read.
+        # Also if this process is killed, a cut stream must not look like a whole one.
+        opened.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return opened
+
+
+def _take_error(opened: socket.socket) -> int:
+    return opened.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)

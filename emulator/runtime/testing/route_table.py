@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.topology import NAMES, A, B
-from twrc.emulator.attachments.datagrams.udp import bind_udp
+from twrc.emulator.attachments.datagrams.udp import bind_udp, routable
 from twrc.emulator.attachments.places import Place, resolve
 from twrc.emulator.attachments.routes import send_route
 
@@ -19,7 +19,7 @@ class _Route(NamedTuple):
     protocol: str
     number: int
     entry: socket.socket
-    target: Place
+    target: list[Place]
 
 
 class RouteTable:
@@ -27,13 +27,13 @@ class RouteTable:
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        self._routes: dict[tuple[str, Place], _Route] = {}
+        self._routes: dict[tuple[str, frozenset[Place]], _Route] = {}
         self._lines: dict[str, socket.socket] = {}
 
     def add(self, protocol: str, server: tuple[str, int]) -> tuple[str, int]:
         """Return the entry that leads to a server. A server has one for each protocol."""
-        target = _place_of(protocol, server)
-        if (route := self._routes.get((protocol, target))) is None:
+        target = _places_of(protocol, server)
+        if (route := self._routes.get((protocol, frozenset(target)))) is None:
             if len(self._routes) >= MAX_ROUTES:
                 raise InputError(f"an Emulator may lead to {MAX_ROUTES} servers")
             entry = (
@@ -42,7 +42,7 @@ class RouteTable:
                 else socket.create_server(_LOOPBACK.address, backlog=socket.SOMAXCONN)
             )
             route = _Route(protocol, len(self._routes) + 1, entry, target)
-            self._routes[protocol, target] = route
+            self._routes[protocol, frozenset(target)] = route
             for role in (B, A):  # B must know a route before A can use it.
                 self._tell(role, route)
         host, port = route.entry.getsockname()
@@ -79,21 +79,12 @@ class RouteTable:
                 raise TwrcError(f"{NAMES[role]} takes no routes; is it frozen?") from None
 
 
-def _place_of(protocol: str, server: tuple[str, int]) -> Place:
+def _places_of(protocol: str, server: tuple[str, int]) -> list[Place]:
     match server:
         case (str(host), int(port), *_) if 0 < port < 2**16:
             host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-            place = resolve(protocol, f"{host}:{port}", insecure=True)
+            places = resolve(protocol, f"{host}:{port}", insecure=True)
             if protocol == "UDP":
-                _check_reachable(place, host)
-            return place
+                return routable(places, host)
+            return places
     raise InputError(f"a {protocol} server is (host, port), not {reprlib.repr(server)}")
-
-
-def _check_reachable(place: Place, host: str) -> None:
-    """B needs a route to a UDP server at once. This sends nothing."""
-    try:
-        with socket.socket(place.family, socket.SOCK_DGRAM) as probe:
-            probe.connect(place.address)
-    except OSError as error:
-        raise InputError(f"cannot send UDP to {host}: {error.strerror}") from None

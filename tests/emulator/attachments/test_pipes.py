@@ -10,7 +10,7 @@ from carrying import carry, drive_services, once_at
 from terminals import TWRC
 
 import twrc
-from twrc.emulator.attachments.files.transfer import ready_events
+from twrc.emulator.attachments.descriptors import ready_events
 from twrc.emulator.attachments.services import Services
 
 DATA = random.Random(0).randbytes(150_000)

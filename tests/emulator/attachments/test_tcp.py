@@ -9,11 +9,12 @@ import threading
 
 import pytest
 from carrying import port_of, running
-from servers import connect, echo, read_all, spelled, tcp_server
+from servers import connect, echo, give_name, read_all, spare_descriptors, spelled, tcp_server
 from terminals import PATIENCE_S, wait_until
 
 import twrc
 from twrc.emulator.attachments.services import Services
+from twrc.emulator.attachments.streams import dialing, tcp
 from twrc.emulator.attachments.streams.multiplexer import MAX_CONNECTIONS, WINDOW_BYTES
 
 WIDE = {"symbols": 4096, "ebn0_db": 25}
@@ -107,9 +108,9 @@ def test_a_stalled_connection_holds_up_no_other_and_then_goes_on():
     with tcp_server(handle) as server, tunnel(server, **WIDE) as (entry, outlet):
         with connect(entry) as stalled, connect(entry) as lively:
             stalled.sendall(b"s")
-            (tcp,) = outlet._services
-            wait_until(lambda: tcp._connections, "the first connection")
-            held = tcp._connections[0]
+            (service,) = outlet._services
+            wait_until(lambda: service._connections, "the first connection")
+            held = service._connections[0]
             held.socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
             stalled.setblocking(False)
             sent = 0
@@ -128,7 +129,7 @@ def test_a_stalled_connection_holds_up_no_other_and_then_goes_on():
         assert read.get(timeout=PATIENCE_S) == data[:sent]
 
 
-def test_clients_past_the_limit_wait_for_their_turn():
+def test_clients_past_the_limit_wait_for_their_turn(caplog):
     with tcp_server(echo) as server, tunnel(server) as (entry, outlet), contextlib.ExitStack() as s:
         *admitted, last = (s.enter_context(connect(entry)) for _ in range(MAX_CONNECTIONS + 1))
         for client in (last, *admitted):
@@ -137,6 +138,94 @@ def test_clients_past_the_limit_wait_for_their_turn():
         assert f"{MAX_CONNECTIONS} connections" in outlet.describe()[0]
         admitted[0].close()
         assert last.recv(1) == b"x"
+    assert caplog.text.count("wait: it has 128 open connections") == 1
+
+
+def ask(entry):
+    with connect(entry) as client:
+        client.sendall(b"x")
+        return client.recv(1)
+
+
+@pytest.mark.parametrize("leaver", ["client", "server"])
+def test_connections_that_one_end_never_closes_do_not_shut_out_new_ones(leaver, caplog):
+    with socket.create_server(("127.0.0.1", 0)) as server, contextlib.ExitStack() as stack:
+        server.settimeout(PATIENCE_S)
+        # With slots of 20 ms, ten seconds of quiet pass in 500 slots.
+        entry, _ = stack.enter_context(tunnel(server.getsockname(), slot_ms=20))
+        for count in range(tcp.MAX_PER_ROUTE + 1):
+            assert "wait" not in caplog.text, count
+            ends = {"client": connect(entry), "server": server.accept()[0]}
+            ends.pop(leaver).close()
+            (stays,) = map(stack.enter_context, ends.values())
+            stays.settimeout(PATIENCE_S)
+            assert stays.recv(1) == b""
+    assert caplog.text.count("wait: it has 224 open or half-closed connections") == 1
+    assert caplog.text.count("resetting TCP connections that are half-closed and quiet") == 1
+
+
+def test_a_half_closed_client_may_wait_long_while_nobody_needs_its_place():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(PATIENCE_S)
+        with (
+            tunnel(server.getsockname(), slot_ms=1000) as (entry, outlet),
+            connect(entry) as client,
+        ):
+            client.shutdown(socket.SHUT_WR)
+            with server.accept()[0] as peer:
+                policy = outlet._services[0].policy
+                began = policy.slot
+                wait_until(lambda: policy.slot > began + 1000, "a thousand emulated seconds")
+                peer.sendall(b"at last")
+            assert read_all(client) == b"at last"
+
+
+def test_running_out_of_descriptors_is_logged_and_passes(caplog):
+    with (
+        tcp_server(echo) as server,
+        tunnel(server) as (entry, _),
+        connect(entry) as first,
+        socket.socket() as client,
+    ):
+        first.sendall(b"x")
+        assert first.recv(1) == b"x"
+        client.settimeout(PATIENCE_S)
+        with spare_descriptors(3):
+            client.connect(entry)
+            wait_until(lambda: "wait: `ulimit -n` allows no more" in caplog.text, "the warning")
+        client.sendall(b"y")
+        assert client.recv(1) == b"y"
+
+
+@pytest.mark.parametrize(
+    ("name", "host"), [("localhost:", "::1"), ("", "::1"), ("many:", "127.0.0.3")]
+)
+def test_each_address_of_a_name_is_tried(monkeypatch, name, host):
+    give_name(monkeypatch, "many", ["::1", "127.0.0.2", "127.0.0.3"])
+    with (
+        tcp_server(echo, host) as server,
+        Services(tcp="0") as a,
+        Services(tcp_to=f"{name}{server[1]}") as b,
+    ):
+        entry = port_of(a)
+        with running(a, b):
+            assert [ask(entry), ask(entry)] == [b"x", b"x"]
+        assert "2 connections" in b.describe()[0]
+
+
+def test_a_silent_address_is_left_for_the_next(monkeypatch):
+    give_name(monkeypatch, "many", ["127.0.0.2", "127.0.0.1"])
+    monkeypatch.setattr(dialing, "_PATIENCE_S", 0.05)
+    with (
+        tcp_server(echo) as server,
+        socket.create_server(("127.0.0.2", server[1]), backlog=0) as silent,
+        connect(silent.getsockname()),  # With its backlog full, a listener answers no more.
+        Services(tcp="0") as a,
+        Services(tcp_to=f"many:{server[1]}") as b,
+    ):
+        entry = port_of(a)
+        with running(a, b):
+            assert ask(entry) == b"x"
 
 
 @pytest.mark.parametrize(

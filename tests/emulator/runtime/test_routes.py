@@ -1,5 +1,6 @@
 """`Emulator.tcp` and `Emulator.udp`. The tests share one emulator, as a user's module can."""
 
+import contextlib
 import socket
 
 import pytest
@@ -33,6 +34,30 @@ def test_several_routes_and_messages_work_side_by_side(link):
         assert [client.recv(99) for client in (x, y, z)] == [b"FROM X", b"FROM Y", b"From Z"]
         assert (read_all(first), read_all(second), link.b.receive()) == (b"one", b"two", b"beside")
     link.wait_until(lambda result: result["carried"]["b_to_a"]["datagrams"] >= 3)
+
+
+def test_a_route_at_its_limit_holds_up_no_other(link):
+    with (
+        tcp_server(echo) as crowded,
+        tcp_server(lambda peer: peer.sendall(b"healthy")) as healthy,
+        contextlib.ExitStack() as stack,
+    ):
+        for _ in range(129):
+            stack.enter_context(connect(link.tcp(crowded)))
+        link.wait_until(lambda _: "it has 128 open connections" in link.logs)
+        with connect(link.tcp(healthy)) as client:
+            assert read_all(client) == b"healthy"
+
+
+def test_localhost_leads_to_a_server_on_ipv6(link):
+    with (
+        tcp_server(lambda peer: peer.sendall(b"six"), "::1") as server,
+        udp_server(bytes.upper, "::1") as datagram_server,
+        connect(link.tcp(("localhost", server[1]))) as client,
+        udp_client(link.udp(("localhost", datagram_server[1]))) as asker,
+    ):
+        asker.send(b"six")
+        assert (read_all(client), asker.recv(9)) == (b"six", b"SIX")
 
 
 @pytest.mark.parametrize("role", ["a", "b"])
