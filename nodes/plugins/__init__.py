@@ -1,1 +1,1 @@
-"""A user's own relay protocol."""
+"""Loading, copying and fingerprinting a class that a user wrote, such as a relay protocol."""

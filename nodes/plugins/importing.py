@@ -1,25 +1,26 @@
-"""A user's module as its files are now, whatever Python has imported or cached before.
+"""Importing a user's module as its files are now, whatever Python has imported or cached before.
 
 Python keeps a module for as long as it runs, and trusts a .pyc file if the source has the same
-size and second. So twrc compiles the very bytes that it takes the fingerprint of.
+size and the same time to the second. So twrc compiles the very bytes that it fingerprints.
 """
 
 import contextlib
-import hashlib
 import importlib
 import importlib.util
-import json
+import logging
 import marshal
 import os
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 
-from twrc.nodes.plugins.sources import Pinned, Source, user_sources
+from twrc.nodes.plugins.sources import Source, SourceLoader, user_sources
+
+log = logging.getLogger(__name__)
 
 _PYC_HEADER_BYTES = 16
 _START_RESOLUTION_S = 0.02
@@ -29,11 +30,10 @@ _swapping = threading.RLock()
 
 
 class UserCode:
-    """A module and the user's own that it imports, as read at one moment.
+    """A module and the user's other modules that it imports, as their files were at one moment.
 
-    pristine: run the files anew even if they are imported and unchanged, since a program may
-    have altered the modules that it holds.
-    doubt: why the running code may not be that of the files, or None.
+    With `pristine`, even unchanged files are run again, since the program may have altered the
+    modules that it holds. `doubt` says why the running code may differ from the files, or is None.
     """
 
     def __init__(self, name: str, pristine: bool) -> None:
@@ -41,54 +41,41 @@ class UserCode:
         self.doubt = None if name in self.sources else f"{name} has no file"
         held = {each: sys.modules[each] for each in self.sources if each in sys.modules}
         stale = [each for each in held if not _is_current(held[each], self.sources[each])]
-        self._pinned = {each for each, (path, _) in self.sources.items() if path.endswith(".py")}
+        self._served = {each for each, (path, _) in self.sources.items() if path.endswith(".py")}
         if _is_running(name):
-            self._pinned -= held.keys()
-        if fixed := [each for each in stale if each not in self._pinned]:
-            self.doubt = f"{self.sources[fixed[0]].path} has changed since this program started"
-        anew = self._pinned if pristine or stale else set()
-        self.modules = {each: held[each] for each in self._pinned & held.keys() - anew}
-
-    @property
-    def digest(self) -> str:
-        """The SHA-256 of the module's file, or of those of all its files."""
-        digests = {
-            name: hashlib.sha256(content).hexdigest()
-            for name, (_, content) in self.sources.items()
-            if content.strip() or name == self.name
-        }
-        if list(digests) == [self.name]:
-            return digests[self.name]
-        return hashlib.sha256(json.dumps(digests, sort_keys=True).encode()).hexdigest()
+            self._served -= held.keys()
+        if fixed := [each for each in stale if each not in self._served]:
+            self.doubt = f"{self.sources[fixed[0]].path} may have changed since it was imported"
+        reused = set() if pristine or stale else self._served & held.keys()
+        self.modules = {each: held[each] for each in reused}
 
     @contextlib.contextmanager
     def active(self) -> Iterator[None]:
         """Let imports find this code. Afterwards the program has its own modules back."""
         with _swapping:
-            theirs = {name: sys.modules.pop(name) for name in self._pinned if name in sys.modules}
+            theirs = {name: sys.modules.pop(name) for name in self._served if name in sys.modules}
             sys.modules.update(self.modules)
             sys.meta_path.insert(0, self)
             try:
                 yield
             finally:
                 sys.meta_path.remove(self)
-                self.modules = {n: sys.modules[n] for n in self._pinned if n in sys.modules}
+                self.modules = {n: sys.modules[n] for n in self._served if n in sys.modules}
                 if any(self.modules.get(name) is not theirs[name] for name in theirs):
                     for name in self.modules:
                         del sys.modules[name]
                     sys.modules.update(theirs)
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        """Serve Python's import system."""
-        if name not in self._pinned:
+        """Tell Python's import system how to load one of these modules."""
+        if name not in self._served:
             return None
-        loader = _Loader(name, self.sources[name].path)
-        loader.source = self.sources[name]
+        loader = SourceLoader(name, self.sources[name])
         return importlib.util.spec_from_file_location(name, loader.path, loader=loader)
 
 
 def load_code(name: str, pristine: bool) -> UserCode:
-    """Import a module. One that extends the import path shows its other files only as it runs."""
+    """Import a module. It may extend the import path, so repeat until no new file turns up."""
     importlib.invalidate_caches()
     with _swapping:
         for _ in range(_MOST_LOADS):
@@ -96,32 +83,41 @@ def load_code(name: str, pristine: bool) -> UserCode:
             with code.active():
                 importlib.import_module(name)
             if user_sources(name) == code.sources:
+                for each, loaded in code.modules.items():
+                    _warn_of_other_values(each, sys.modules.get(each, loaded), loaded)
                 return code
     raise ImportError("its files keep changing")
 
 
-class _Loader(SourceFileLoader, Pinned):  # type: ignore[misc]
-    def get_code(self, fullname: str | None) -> CodeType:
-        return compile(self.source.content, self.path, "exec", dont_inherit=True)
+def _warn_of_other_values(name: str, held: object, loaded: object) -> None:
+    """Warn if the program set a number or a string in its import, since that will not be used."""
+    for key, value in vars(loaded).items() if held is not loaded else ():
+        other, path = vars(held).get(key, value), f"{name}.{key}"
+        if isinstance(value, type) and isinstance(other, type) and value.__module__ == name:
+            _warn_of_other_values(path, other, value)
+        plain = isinstance(value, int | float | str) and isinstance(other, int | float | str)
+        if plain and not key.startswith("__") and repr(other) != repr(value):
+            log.warning(
+                "using %s = %.40r from its file, not the imported %.40r", path, value, other
+            )
 
 
 def _is_running(name: str) -> bool:
     """Whether importing the module again would start the user's program, or twrc, again."""
     importing = getattr(getattr(sys.modules.get(name), "__spec__", None), "_initializing", False)
-    return importing or name.partition(".")[0] in ("__main__", "twrc")
+    return importing or name.partition(".")[0] == "twrc"
 
 
 def _is_current(module: ModuleType, source: Source) -> bool:
     """Whether an imported module surely came from this source."""
-    loader = getattr(module, "__loader__", None)
-    if isinstance(loader, Pinned):
-        return loader.source == source
+    spec = getattr(module, "__spec__", None)
+    if spec and isinstance(spec.loader, SourceLoader):
+        return spec.loader.source == source
     if Path(source.path).stat().st_ctime > _started_at():
         return False
     try:
-        cached = Path(getattr(module, "__cached__", None) or "").read_bytes()
-        compiled = compile(source.content, source.path, "exec", dont_inherit=True)
-        return bool(marshal.loads(cached[_PYC_HEADER_BYTES:]) == compiled)
+        cached = Path(getattr(spec, "cached", None) or "").read_bytes()
+        return bool(marshal.loads(cached[_PYC_HEADER_BYTES:]) == source.compiled())
     except OSError:
         return True
     except (ValueError, EOFError, SyntaxError):

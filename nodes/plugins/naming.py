@@ -1,4 +1,4 @@
-"""How settings name a user's own protocol, and the options of its constructor."""
+"""How settings name a user's class, and the options of its constructor."""
 
 import json
 import math
@@ -13,16 +13,16 @@ _INFINITIES = {"inf": math.inf, "-inf": -math.inf}  # As strict JSON spells them
 
 
 class Options(dict[str, Any]):
-    """A constructor's keywords: plain data. Unlike a dict it has a hash, as settings do."""
+    """A constructor's keywords, as plain data. It has a hash because settings must have one."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self))
 
 
 class UserName(str):
-    """The text `module:Class`, which is all that a result, a file or a message gets of it.
+    """The text `module:Class`. Results, files and messages get only this text.
 
-    given: the class itself, if the user passed that. options: for its constructor.
+    It also carries the class itself as `given`, if the user passed that, and its `options`.
     """
 
     given: type | None = None

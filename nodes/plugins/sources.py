@@ -7,8 +7,9 @@ import sys
 import sysconfig
 import warnings
 from collections.abc import Iterator
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
+from types import CodeType
 from typing import NamedTuple
 
 _LIBRARY_FOLDERS = (
@@ -24,17 +25,26 @@ class Source(NamedTuple):
     path: str
     content: bytes
 
+    def compiled(self) -> CodeType:
+        """Return the code of exactly these bytes."""
+        return compile(self.content, self.path, "exec", dont_inherit=True)
 
-class Pinned:
-    """Marks the loader of a module that twrc compiled itself, from `source`."""
 
-    source: Source
+class SourceLoader(SourceFileLoader):
+    """Loads a module from bytes that were read earlier, and never from a .pyc file."""
+
+    def __init__(self, name: str, source: Source) -> None:
+        super().__init__(name, source.path)
+        self.source = source
+
+    def get_code(self, fullname: str | None) -> CodeType:
+        return self.source.compiled()
 
 
 def user_sources(root: str) -> dict[str, Source]:
-    """Return, by name, a module and the user's own that it imports, directly or not.
+    """Return, by name, a module and the user's other modules that it imports, directly or not.
 
-    A module is the user's own if it shares the root's package, or is no installed library.
+    A module is the user's if it shares the root's package, or is not part of an installed library.
     """
     sources: dict[str, Source] = {}
     specs: dict[str, ModuleSpec | None] = {}
@@ -50,7 +60,7 @@ def user_sources(root: str) -> dict[str, Source]:
         spec = specs[name] = _find(name, specs.get(parent))
         if not (spec and spec.origin and Path(spec.origin).is_file()):
             continue
-        if top != root.partition(".")[0] and is_installed(spec.origin):
+        if top != root.partition(".")[0] and _is_installed(spec.origin):
             continue
         sources[name] = Source(spec.origin, Path(spec.origin).read_bytes())
         package = parent if spec.submodule_search_locations is None else name
@@ -58,16 +68,33 @@ def user_sources(root: str) -> dict[str, Source]:
     return sources
 
 
-def is_installed(path: str) -> bool:
+def is_user_module(name: str, path: object, root: str) -> bool:
+    """Whether a module is the running script, or the user's Python source as seen from `root`."""
+    top = name.partition(".")[0]
+    if name == "__main__" or top == "twrc" or not str(path).endswith(".py"):
+        return name == "__main__"
+    in_package = top == root.partition(".")[0] and top not in sys.stdlib_module_names
+    return in_package or not _is_installed(str(path))
+
+
+def finds_user_module(name: str, root: str) -> bool:
+    """Whether importing this top-level name would give one of the user's modules."""
+    if not (spec := name.isidentifier() and _find(name, None)):
+        return False
+    folder = next(iter(spec.submodule_search_locations or ()), None)  # It may have no __init__.py.
+    return is_user_module(name, spec.origin or (folder and f"{folder}/__init__.py"), root)
+
+
+def _is_installed(path: str) -> bool:
     """Whether a file belongs to Python or to an installed library."""
     return path.startswith(tuple(f"{folder}/" for folder in _LIBRARY_FOLDERS))
 
 
 def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:
-    """What the user's program imported stays where it was found. The rest is looked for."""
+    """Locate a module. One that the program has imported stays where Python found it."""
     module = sys.modules.get(name)
     spec: ModuleSpec | None = getattr(module, "__spec__", None)
-    if module is not None and not isinstance(getattr(spec, "loader", None), Pinned):
+    if module is not None and not isinstance(getattr(spec, "loader", None), SourceLoader):
         return spec or ModuleSpec(name, None, origin=getattr(module, "__file__", None))
     folders = parent.submodule_search_locations if parent else None
     if "." in name and not folders:
@@ -92,7 +119,7 @@ def _imported_names(content: bytes, package: str) -> Iterator[str]:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(content)
     except (SyntaxError, ValueError):
-        return  # Importing it names the fault.
+        return  # The import itself will report the fault.
     for node in ast.walk(tree):
         match node:
             case ast.Import(names=aliases):

@@ -121,7 +121,7 @@ class Campaign:
     def _start(self, jobs: dict[str, Job]) -> Finished:
         """A name in the running script can be looked up in this process only."""
         in_script = any(
-            j["keys"].get("protocol", "").startswith("__main__:") and "parcel" not in j
+            j["keys"].get("protocol", "").startswith("__main__:") and "pickled" not in j
             for j in jobs.values()
         )
         if self._effort.scheduler is None:

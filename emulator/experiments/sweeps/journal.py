@@ -59,7 +59,7 @@ class Journal:
 
     def add(self, name: str, job: Job, row: Row) -> None:
         """Put a finished point on the disk, with the settings that say what it is."""
-        stored = {key: value for key, value in job.items() if key != "parcel"}
+        stored = {key: value for key, value in job.items() if key != "pickled"}
         self._append({"point": name, **stored, "row": row})
 
     def close(self) -> None:

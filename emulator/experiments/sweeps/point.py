@@ -15,6 +15,7 @@ from twrc.channel.base.settings import MAX_SLOT
 from twrc.emulator.experiments.sweeps.intervals import interval
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
+from twrc.nodes.plugins.naming import UserName
 
 VERSION = importlib.metadata.version("twrc")
 _DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5, "ber": 0.5}
@@ -42,7 +43,7 @@ class Job(TypedDict):
     """One point, as plain JSON. keys: those of its scenario that are not at their defaults.
 
     source, trace: the digests of the user's protocol and of the trace or delay profile.
-    parcel: the protocol itself, if it was given as a class. It is never stored.
+    pickled: the protocol itself, if it was given as a class. It is never stored.
     """
 
     keys: dict[str, Any]
@@ -50,7 +51,7 @@ class Job(TypedDict):
     version: str
     source: NotRequired[str]
     trace: NotRequired[str]
-    parcel: NotRequired[Any]
+    pickled: NotRequired[str]
 
 
 def job_for(scenario: Scenario, errors: int | None) -> Job:
@@ -65,22 +66,17 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     from twrc.channel.air.fading.traced import undescribed
     from twrc.channel.air.notices import unannounced
     from twrc.channel.topology import topology_of
+    from twrc.emulator.experiments.sweeps.user_protocols import load_identified
     from twrc.emulator.runtime.in_process import drive
     from twrc.emulator.session.session import Session
-    from twrc.nodes.plugins.sending import received
     from twrc.nodes.radios import build_radio
-    from twrc.nodes.relay.user_protocol import UserProtocol, load_pinned
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
     scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
     user_protocol = None
-    if "parcel" in job:
-        user_protocol = UserProtocol(
-            received(scenario.protocol, scenario.protocol_options, job["parcel"])
-        )
-    elif "source" in job:
-        user_protocol = load_pinned(scenario.protocol, job["source"])
+    if isinstance(scenario.protocol, UserName):
+        user_protocol = load_identified(scenario.protocol, job["source"], job.get("pickled"))
     radios = {
         role: build_radio(scenario, role, user_protocol=user_protocol)
         for role in topology_of(scenario).roles

@@ -62,10 +62,10 @@ def _carry_out(parent: _Parent) -> None:
 
     order: dict[str, Any] = parent.order | {"security": Security()}
     role = order.pop("role")
-    if own := order.pop("own", None):
-        from twrc.nodes.plugins.sending import received
+    if user_class := order.pop("user_class", None):
+        from twrc.nodes.plugins.pickling import unpickle_class
 
-        order["protocol"] = received(order["protocol"], **own)
+        order["protocol"] = unpickle_class(order["protocol"], *user_class)
     if role == "channel":
         result = processes.serve_channel(
             Scenario(**order.pop("scenario")),

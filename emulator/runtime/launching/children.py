@@ -45,7 +45,7 @@ class Children:
 
     def __init__(self, fork: bool = False) -> None:
         self._fork = fork
-        self._parcels: dict[type, Any] = {}
+        self._pickled: dict[type, str] = {}
         self.by_role: dict[str, Child] = {}
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -55,7 +55,7 @@ class Children:
         """Start a process. order: the arguments of its function in `processes`."""
         order |= {"role": role, "address": self.address, "path": [str(p) for p in sys.path]}
         if isinstance(protocol := order.get("protocol"), UserName):
-            order["own"] = {"options": protocol.options, "parcel": self._parcel_of(protocol)}
+            order["user_class"] = protocol.options, self._pickle(protocol)
         if role == "channel":
             self._listener.setblocking(False)
             order["listener"] = self._listener.fileno()
@@ -99,13 +99,13 @@ class Children:
         self._selector.close()
         self._listener.close()
 
-    def _parcel_of(self, protocol: UserName) -> Any:
-        """A class is packed once, so a relay that is restarted runs the same code."""
-        if protocol.given and protocol.given not in self._parcels:
-            from twrc.nodes.plugins.sending import parcel_of
+    def _pickle(self, protocol: UserName) -> Any:
+        """A class is pickled once, so a relay that is restarted runs the same code."""
+        if protocol.given and protocol.given not in self._pickled:
+            from twrc.nodes.plugins.pickling import pickle_class
 
-            self._parcels[protocol.given] = parcel_of(protocol)
-        return protocol.given and self._parcels[protocol.given]
+            self._pickled[protocol.given] = pickle_class(protocol.given, f"protocol {protocol}")
+        return protocol.given and self._pickled[protocol.given]
 
     def _launch(
         self, role: str, ours: socket.socket, theirs: int, descriptors: Sequence[int]

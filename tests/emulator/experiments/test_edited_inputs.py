@@ -4,6 +4,7 @@ import importlib
 import os
 import py_compile
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -137,6 +138,7 @@ def test_an_edited_delay_profile_is_measured_again(write, tmp_path):
 def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(terminals):
     script = terminals.folder / "script.py"
     script.write_text(
+        "import logging\nlogging.basicConfig(level='INFO')\n"
         f"import json, pathlib, twrc\n{BUILT_IN.replace('XXX', 'Pnc')} as Mine\n"
         "twrc.run(twrc.Scenario(slots=1), in_process=True)\n"
         "me = pathlib.Path(__file__)\n"
@@ -146,7 +148,31 @@ def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(ter
     for protocol in "pnc", "dmf":
         run = terminals.start("script.py", program=[sys.executable])
         assert run.result()[0]["digest"] == digest_of(protocol)
-        assert ("has changed since this program started" in run.stderr) == (protocol == "pnc")
+        assert "already measured" not in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("extra", "line", "cause"),
+    [
+        ("", "", None),
+        ("import threading\nLOCK = threading.Lock()", "LOCK.locked()", "cannot pickle"),
+        ("", "import mine_b", "imports 'mine_b' inside a function"),
+    ],
+)
+def test_a_scripts_class_resumes_whatever_the_age_of_its_file_or_says_why_not(
+    write, monkeypatch, caplog, extra, line, cause
+):
+    """Only Linux tells when a process started, so resuming must not depend on that."""
+    write("imported late", "Pnc")
+    monkeypatch.setattr("twrc.nodes.plugins.importing._started_at", lambda: 0.0)
+    measured, measure = [], pool.measure
+    monkeypatch.setattr(pool, "measure", lambda job: measured.append(job) or measure(job))
+    for _ in range(2):
+        monkeypatch.setitem(sys.modules, "__main__", script := types.ModuleType("__main__"))
+        exec(f"{CHOOSER.format(line)}NAME = 'Pnc'\n{extra}", vars(script))
+        assert digests(protocol="__main__:Mine") == [digest_of("pnc")]
+    assert len(measured) == (2 if cause else 1)
+    assert cause in caplog.text if cause else "will not be reused" not in caplog.text
 
 
 def test_what_a_script_sets_in_its_class_tells_its_points_apart(terminals):

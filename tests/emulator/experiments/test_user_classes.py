@@ -15,7 +15,7 @@ import twrc
 from twrc.channel.wire.messages import Hello
 from twrc.emulator.experiments.sweeps import grid, pool
 from twrc.emulator.session.session import Session
-from twrc.nodes.plugins.pickling import pack, unpack
+from twrc.nodes.plugins.pickling import pickle_class, unpickle_class
 
 KEYS = {"ebn0_db": 15, "slots": 200, "seed": 1, "speed": "max"}
 FLAGS = [f"--{key.replace('_', '-')}={value}" for key, value in KEYS.items()]
@@ -52,6 +52,7 @@ HIDING_PLACES = {
     "a kernel": ("from numba import njit\n@njit\ndef name(): return 'XXX'", "", "name.py_func()"),
     "an object": ("class Box: ...\nbox = Box()\nbox.name = 'XXX'", "", "box.name"),
     "a property": ("", "name = property(lambda self: 'XXX')", "self.name"),
+    "an inner class": ("def box():\n class Box: name = 'XXX'\n return Box", "", "box().name"),
     "a module": ("import helper\nhelper.NAME = 'XXX'", "", "helper.NAME"),
 }
 
@@ -102,7 +103,7 @@ def test_an_options_values_are_an_axis_and_a_column(tmp_path, helper):
     table = list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
     assert list(table[0])[:2] == ["protocol", "bias"]
     assert [row["note"] for row in table] == ["", *["'=a,b"] * 3]
-    assert "parcel" not in (tmp_path / "points.jsonl").read_text()
+    assert "pickled" not in (tmp_path / "points.jsonl").read_text()
 
 
 @pytest.mark.parametrize("place", HIDING_PLACES)
@@ -120,7 +121,7 @@ def test_a_changed_class_is_measured_anew_and_its_old_self_resumes(
 
 def test_a_class_has_one_digest_in_every_session(terminals):
     source = PICKER.format(*HIDING_PLACES["a set"]) + (
-        "from twrc.nodes.plugins.pickling import pack\nprint([int(pack(Mine)['digest'], 16)])"
+        "from twrc.nodes.plugins.fingerprint import *\nprint([int(fingerprint(Mine), 16)])"
     )
     runs = [
         terminals.start("-c", source, program=["env", f"PYTHONHASHSEED={seed}", sys.executable])
@@ -131,11 +132,51 @@ def test_a_class_has_one_digest_in_every_session(terminals):
 
 def test_a_copy_shares_nothing_with_its_original_and_needs_the_same_python():
     original = define(PICKER.format("", "seen = []", "'Pnc'"), "Mine")
-    parcel = pack(original)
-    unpack(parcel).seen.append(1)
-    assert original.seen == unpack(parcel).seen == []
-    with pytest.raises(ValueError, match=r"compiled by cpython 2\.7"):
-        unpack(parcel | {"python": "cpython 2.7"})
+    pickled = pickle_class(original, "Mine")
+    unpickle_class("Mine", {}, pickled).given.seen.append(1)
+    assert original.seen == unpickle_class("Mine", {}, pickled).given.seen == []
+    with pytest.raises(twrc.InputError, match=r"compiled by cpython 2\.7"):
+        unpickle_class("Mine", {}, "cpython 2.7:" + pickled.partition(":")[2])
+
+
+ANNOTATED = """
+import dataclasses, enum, typing, twrc
+from twrc.nodes.relay.protocols import Pnc
+if typing.TYPE_CHECKING:
+    from twrc import Uplink
+@dataclasses.dataclass
+class Notes:
+    last: Uplink | None = None
+class Pair(typing.NamedTuple):
+    uplink: Uplink
+    inner: object
+class Mode(enum.Enum):
+    XOR = enum.member(Pnc)
+class Sized:
+    size: int = 1
+class Mine(twrc.RelayProtocol):
+    last: Uplink
+    def __init__(self, seen: Uplink | None = None, *, mode: Mode = Mode.XOR):
+        super().__init__()
+        self.notes, self.inner = Notes(), mode.value()
+        assert typing.get_type_hints(Sized) == {"size": int}
+    def forward(self, uplink: Uplink) -> twrc.NoSuchName:
+        pair = Pair(uplink, self.inner)
+        return pair.inner.forward(pair.uplink)
+"""
+
+
+def test_annotations_may_name_what_only_a_type_checker_imports(tmp_path, helper, monkeypatch):
+    monkeypatch.setitem(sys.modules, "__main__", main := types.ModuleType("__main__"))
+    lazy = "" if sys.version_info >= (3, 14) else "from __future__ import annotations"
+    source = lazy + ANNOTATED
+    exec(source, vars(main))
+    (tmp_path / "helper.py").write_text(source)
+    keys = KEYS | {"protocol": [main.Mine, "helper:Mine"], "out": tmp_path, "workers": 1}
+    rows = twrc.sweep(**keys)
+    assert [row["digest"] for row in rows] == [digest_of("pnc")] * 2
+    monkeypatch.setattr(pool, "measure", None)
+    assert twrc.sweep(**keys) == rows
 
 
 def test_an_error_in_a_copy_names_its_place():

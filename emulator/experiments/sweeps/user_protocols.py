@@ -1,0 +1,68 @@
+"""Making sure that every point of a sweep runs the user's code that the sweep began with."""
+
+import logging
+import secrets
+
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.nodes.plugins.fingerprint import fingerprint
+from twrc.nodes.plugins.importing import UserCode, load_code
+from twrc.nodes.plugins.naming import UserName
+from twrc.nodes.plugins.pickling import pickle_class, unpickle_class
+from twrc.nodes.plugins.user_class import loading
+from twrc.nodes.relay.user_protocol import UserProtocol
+
+log = logging.getLogger(__name__)
+
+_loaded: dict[str, UserCode] = {}
+
+
+def identify(name: UserName, stored: bool) -> tuple[str, list[str], str | None]:
+    """Load a protocol. Return its fingerprint, marks for its points, and its class if it was given.
+
+    A fingerprint that cannot be trusted gets a random mark, so that its points are never reused.
+    """
+    title, doubt = f"protocol {name}", None
+    if name.given:
+        pickled = pickle_class(name.given, title)
+        UserProtocol(unpickle_class(name, name.options, pickled))
+        try:
+            return fingerprint(name.given), [], pickled
+        except ValueError as error:
+            advice = 'import it at the top, or give the protocol by name, "module:Class"'
+            raise InputError(f"{title} {error}; {advice}") from None
+    if name.startswith("__main__:"):  # A running script cannot be imported again.
+        given = UserProtocol(name).user_class.type
+        try:
+            pickle_class(given, title)
+            source = fingerprint(given)
+        except (InputError, ValueError) as error:
+            source, doubt = secrets.token_hex(), str(error.__cause__ or f"it {error}")
+    else:
+        code = _load(name, pristine=stored)
+        UserProtocol(name, code)
+        source, doubt = fingerprint(code), code.doubt
+    if doubt and stored:
+        log.warning("the points of %s will not be reused: %s", name, doubt)
+    return source, [secrets.token_hex()] if doubt else [], None
+
+
+def load_identified(name: UserName, source: str, pickled: str | None) -> UserProtocol:
+    """Load a protocol for one point, or refuse if its files do not have the fingerprint."""
+    if pickled or name.startswith("__main__:"):
+        return UserProtocol(unpickle_class(name, name.options, pickled))
+    if name not in _loaded or fingerprint(_loaded[name]) != source:
+        code = _load(name, pristine=True)
+        if fingerprint(code) != source or (code.doubt and code.sources):
+            del _loaded[name]
+            files = ", ".join(each.path for each in code.sources.values())
+            raise TwrcError(
+                f"protocol {name} is not the code that the sweep began with: "
+                f"{code.doubt or f'one of its files was edited, or differs on a worker ({files})'}"
+            )
+    return UserProtocol(name, _loaded[name])
+
+
+def _load(name: str, pristine: bool) -> UserCode:
+    with loading(f"protocol {name}"):
+        code = _loaded[str(name)] = load_code(name.partition(":")[0], pristine)
+    return code
