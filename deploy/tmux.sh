@@ -14,14 +14,18 @@ fail() {
 command -v tmux >/dev/null || fail "tmux is not installed"
 twrc=$(PATH=$PATH:$(dirname "$0")/../.venv/bin:/opt/twrc/bin command -v twrc) ||
   fail "twrc is not on the PATH; install it, or run make first"
-twrc=$(realpath "$twrc")
+[[ $twrc == /* ]] || twrc=$PWD/$twrc
 if tmux has-session -t "=$session" 2>/dev/null; then
   fail "the session $session exists; join it with: tmux attach -t $session"
 fi
 
-# To tmux, a final semicolon would end the command.
-arguments=()
-for argument; do arguments+=("${argument/%;/\\;}"); done
+# The array is never empty, because the bash 3.2 of macOS would refuse to expand it.
+channel=("$twrc" channel --bind "$address")
+for argument; do
+  # To tmux, a final semicolon would end the command.
+  [[ $argument != *';' ]] || argument=${argument%?}'\;'
+  channel+=("$argument")
+done
 
 # The option wins over the key of a scenario file.
 from_file='' from_option='' previous=''
@@ -29,7 +33,7 @@ for argument; do
   if [[ $previous == --relays || $argument == --relays=* ]]; then
     from_option=${argument#--relays=}
   elif [[ -f $argument && ($previous != --* || $previous == *=* || $argument == *.toml) ]]; then
-    from_file=$(sed -nE 's/^[^[:alnum:]#]*relays[^[:alnum:]]*=[^[:alnum:]]*([0-9]+).*/\1/Ip' "$argument")
+    from_file=$(sed -nE 's/^[^[:alnum:]#]*[Rr][Ee][Ll][Aa][Yy][Ss][^[:alnum:]]*=[^[:alnum:]]*([0-9]+).*/\1/p' "$argument")
   fi
   previous=$argument
 done
@@ -39,7 +43,7 @@ relays=${from_option:-${from_file:-1}}
 # Panes outlive their processes, so the result and any error stay on the screen.
 # Inside tmux, a command with no target would act on the caller's own window.
 here=(-t "=$session:")
-tmux new-session -d -s "$session" -x 180 -y 50 "$twrc" channel --bind "$address" "${arguments[@]}" \; \
+tmux new-session -d -s "$session" -x 180 -y 50 "${channel[@]}" \; \
   set-option "${here[@]}" -w remain-on-exit on \; \
   split-window "${here[@]}" "$twrc" relay --connect "$address" \; \
   split-window "${here[@]}" "$twrc" node a --connect "$address" \; \

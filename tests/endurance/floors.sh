@@ -15,7 +15,7 @@ import pathlib, re, tomllib
 project = tomllib.loads(pathlib.Path("pyproject.toml").read_text())["project"]
 for requirements in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in requirements:
-        if floor := re.fullmatch(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement):
+        if floor := re.fullmatch(r"([\w-]+)(?:\[.*\])?>=([\d.]+)(?:,<.*)?", requirement):
             print(f"{floor[1]}=={floor[2]}")
 END
 "$folder/bin/pip" install --quiet --constraint "$folder/floors.txt" --editable '.[test]'
