@@ -1,12 +1,16 @@
 """Sorting rows into the curves of a plot."""
 
+import ast
+import contextlib
+import json
+from collections.abc import Collection
 from typing import Any
 
 from twrc.emulator.experiments.sweeps.drawing import draw_rate
 from twrc.emulator.experiments.sweeps.grid import option_column
-from twrc.emulator.experiments.sweeps.point import Row, is_measure
+from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.experiments.sweeps.table import plain
-from twrc.emulator.scenario.scenario import is_built_in
+from twrc.emulator.scenario.scenario import Scenario, is_built_in
 
 MAX_CURVES = 28
 
@@ -14,14 +18,29 @@ MAX_CURVES = 28
 _INCIDENTAL = "symbols", "slot_ms", "sample_rate_hz", "seed", "slots", "batch", "speed"
 
 
-def varied_keys(rows: list[Row]) -> list[str]:
-    """Return the settings that tell the rows apart."""
-    columns = dict.fromkeys(key for row in rows for key in row if not is_measure(key))
+def settings_of(rows: list[Row]) -> list[str]:
+    """Return the columns that are scenario keys or a protocol's options, and not a user's own."""
+    options = {option_column(name) for row in rows for name in _options(row)}
+    known = options | Scenario.model_fields.keys() - {"protocol_options"}
+    return list(dict.fromkeys(key for row in rows for key in row if key in known))
+
+
+def _options(row: Row) -> Collection[str]:
+    """A CSV holds the table of options as JSON, or in Python's spelling if pandas wrote it."""
+    table = row.get("protocol_options")
+    for read in json.loads, ast.literal_eval:
+        with contextlib.suppress(ValueError, SyntaxError, TypeError, RecursionError):
+            table = read(table) if isinstance(table, str) else table
+    return [str(name) for name in table] if isinstance(table, dict) else ()
+
+
+def varied_keys(rows: list[Row], plotted: Collection[str] = ()) -> list[str]:
+    """Return the settings that tell the rows apart, leaving out those that are being plotted."""
     keys = []
-    for key in (key for key in columns if key not in (*_INCIDENTAL, "protocol_options")):
+    for key in (key for key in settings_of(rows) if key not in (*_INCIDENTAL, *plotted)):
         if count_values([row for row in rows if applies(row, key)], [key]) > 1:
             keys.append(key)
-    for key in _INCIDENTAL:
+    for key in (key for key in _INCIDENTAL if key not in plotted):
         if count_values(rows, [*keys, key]) > count_values(rows, keys):
             keys.append(key)
     return keys
@@ -74,14 +93,20 @@ class Curves:
     def draw(self, axes: Any, curve: list[Row], y: str, label: str, look: dict[str, Any]) -> None:
         """Draw a curve. A row that the axis does not apply to is a level line, with its band."""
         look = look | ({} if self.joined else {"linestyle": ""})
+        bounded = all(
+            row.get(y + end) is not None
+            for row in curve
+            for end in ("_low", "_high")
+            if row[y] is not None
+        )
         if not applies(row := curve[0], self.axis):
             if row[y] is None:
                 return
             axes.axhline(row[y], label=label, **look | {"marker": ""})
-            if f"{y}_low" in row:
+            if bounded:
                 band = row[f"{y}_low"], row[f"{y}_high"]
                 axes.axhspan(*band, color=look["color"], alpha=0.15, linewidth=0)
-        elif f"{y}_low" in row:
+        elif bounded and f"{y}_low" in row:
             draw_rate(axes, map(self.place, curve), curve, y, label, look)
         else:
             known = [row for row in curve if row[y] is not None]

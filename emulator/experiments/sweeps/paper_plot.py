@@ -7,12 +7,16 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.curves import (
     MAX_CURVES,
     Curves,
     applies,
+    count_values,
     literal,
+    settings_of,
     varied_keys,
 )
 from twrc.emulator.experiments.sweeps.drawing import LABELS, legend_entries, style
@@ -44,9 +48,11 @@ def plot(
 ) -> "Figure":
     """Return a figure of a sweep's rows, 3.5 inches wide: one column of a paper.
 
-    rows: from `twrc.sweep`, from several joined, or from `csv.DictReader` on a sweep.csv.
+    rows: from `twrc.sweep` or several sweeps joined, as a list or a pandas DataFrame, or from
+    `csv.DictReader` on a sweep.csv. They may have columns that you added.
     y: a column, or several. A rate gets its 95% intervals, and a log axis if it varies widely.
-    x: a setting; by default the numeric one with most values. The others give the curves.
+    x: by default the numeric setting with most values. The other settings that vary give the
+    curves. A setting is a scenario key or a protocol's option.
     """
     load_matplotlib()
     from twrc.emulator.experiments.sweeps.paper_figure import (
@@ -57,7 +63,9 @@ def plot(
 
     table, ys = _read(rows), [y] if isinstance(y, str) else list(y)
     _check(table, ys, x)
-    curves = Curves(table, varied_keys(table), x)
+    curves = Curves(table, varied_keys(table, ys), x)
+    if repeated := len(table) - count_values(table, [curves.axis, *curves.keys]):
+        log.warning("%s row(s) have the same settings as another, and share its curve", repeated)
     drawn = [(curve, each) for curve in curves.all for each in ys]
     if len(drawn) > MAX_CURVES:
         raise InputError(f"these rows make {len(drawn)} curves, and a plot holds {MAX_CURVES}")
@@ -87,18 +95,29 @@ def plot(
 
 def _read(rows: Any) -> list[Row]:
     """Return rows that all have the same columns, with a CSV's text as numbers."""
+    if hasattr(rows, "columns") and hasattr(rows, "reset_index"):  # It is a pandas DataFrame.
+        named = [name for name in rows.index.names if name is not None and name not in rows.columns]
+        rows = (rows.reset_index(named) if named else rows).to_dict("records")
     listed = list(rows) if isinstance(rows, Iterable) else []
     if not listed or not all(isinstance(row, Mapping) and "digest" in row for row in listed):
-        raise InputError("plot takes a list of one or more rows, as twrc.sweep returns it")
+        raise InputError("plot takes one or more rows of twrc.sweep, each with its digest column")
     columns = dict.fromkeys(column for row in listed for column in row)
-    return [{column: _cell(row.get(column)) for column in columns} for row in listed]
+    table = [{column: _cell(row.get(column)) for column in columns} for row in listed]
+    for key in settings_of(table):
+        for row in table:
+            if row[key] in (math.inf, -math.inf):  # pandas reads a sweep's "inf" as a number.
+                row[key] = str(row[key])
+    return table
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
     if isinstance(value, str):
         with contextlib.suppress(ValueError):
             return float(value) if math.isfinite(float(value)) else value
-    return None if value == "" or value != value else value  # pandas has NaN for None.
+        return value or None
+    return None if isinstance(value, float) and math.isnan(value) else value  # NaN is pandas' None.
 
 
 def _check(rows: list[Row], ys: list[str], x: str | None) -> None:

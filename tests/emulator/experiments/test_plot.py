@@ -4,6 +4,8 @@ import csv
 import xml.etree.ElementTree as ET
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
 from shortcuts import simulate
 
@@ -59,6 +61,39 @@ def test_a_built_in_protocol_is_a_level_line_across_an_options_axis():
         "DMF": [[0, level], [1, level]],
         "Mine": [[1, own], [2, own]],
     }
+
+
+@pytest.mark.parametrize("x", [None, "ebn0_db"])
+@pytest.mark.parametrize("table", [list, pd.DataFrame])
+def test_a_users_columns_form_neither_axes_nor_curves(rows, table, x):
+    mine = [
+        row | {"mine": np.int64(n), "mine_low": 0, "label": f"run {n}", "array": np.ones(2), 7: n}
+        for n, row in enumerate(rows)
+    ]
+    assert curves(twrc.plot(table(mine), y="mine", x=x)) == {
+        "HDMF": [[10, 1], [15, 2], [20, 0]],
+        "PNC": [[10, 4], [15, 5], [20, 3]],
+    }
+    assert curves(twrc.plot(table(mine), x=x)) == curves(twrc.plot(rows))
+
+
+def test_rows_that_only_a_users_column_tells_apart_get_a_warning(rows, caplog):
+    twrc.plot(rows)
+    assert not caplog.text
+    twrc.plot([row | {"label": label} for row in rows for label in "ab"])
+    assert "6 row(s) have the same settings" in caplog.text
+
+
+def test_a_data_frame_gives_the_same_curves_however_it_was_made(tmp_path):
+    keys = {"protocol": Mine, "protocol_options": {"note": [2, 1]}, "ebn0_db": [10, 20, "inf"]}
+    rows = twrc.sweep(**keys, **KEYS)
+    expected = curves(twrc.plot(rows, "delivered", "ebn0_db"))
+    assert list(expected) == ["note = 2", "note = 1"]
+    write_csv(tmp_path / "ours.csv", rows)
+    (frame := pd.DataFrame(rows)).to_csv(tmp_path / "theirs.csv")
+    stored = (pd.read_csv(path, float_precision="round_trip") for path in tmp_path.glob("*.csv"))
+    for each in frame, frame.convert_dtypes(), frame.set_index(["note", "ebn0_db"]), *stored:
+        assert curves(twrc.plot(each, "delivered", "ebn0_db")) == expected
 
 
 def test_the_bound_in_a_sweeps_picture_is_that_of_its_chain(tmp_path, monkeypatch):
