@@ -18,6 +18,7 @@ from twrc.emulator.runtime.status import NodeStatus, RunStatus, ShowNode, ShowRu
 from twrc.emulator.runtime.watchdog import feed_watchdog, watchdog_relaxed
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
+from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.radios import build_radio
 from twrc.nodes.settings import RadioSettings
 
@@ -65,9 +66,17 @@ def serve_relay(
     security: Security,
     protocol: str | None = None,
     role: str = RELAY,
+    options: dict[str, Any] | None = None,
 ) -> None:
-    """Run a relay. protocol: the user's choice, which wins over the scenario's."""
-    requested = {} if protocol is None else {"protocol": RadioSettings(protocol=protocol).protocol}
+    """Run a relay. A protocol or options that are given here win over the scenario's."""
+    requested: dict[str, Any] = {}
+    if protocol is not None:
+        chosen = RadioSettings(protocol=protocol, protocol_options=options or {})
+        requested["protocol"] = chosen.protocol
+    if options:
+        if not isinstance(requested.get("protocol"), UserName):
+            raise InputError("--protocol-option needs your own protocol: --protocol module:Class")
+        requested["protocol_options"] = chosen.protocol_options
     with contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection:
         with die_on_signal():
             import twrc.nodes.relay.relay  # noqa: F401 (compiles before the node joins)

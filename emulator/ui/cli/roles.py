@@ -12,9 +12,15 @@ from twrc.emulator.ui.cli.options.attachment import attachment_options
 from twrc.emulator.ui.cli.options.data import node_data_options
 from twrc.emulator.ui.cli.options.grouping import GroupedCommand
 from twrc.emulator.ui.cli.options.network import bind_options, connect_options
-from twrc.emulator.ui.cli.options.scenario import json_option, read_scenario, scenario_options
+from twrc.emulator.ui.cli.options.scenario import (
+    json_option,
+    protocol_option,
+    read_scenario,
+    scenario_options,
+)
 from twrc.emulator.ui.terminal.live import NodeView, RunView
 from twrc.emulator.ui.terminal.summary import print_result
+from twrc.nodes.plugins.naming import read_option_text
 
 
 @click.command(
@@ -46,14 +52,22 @@ def channel(
     metavar="NAME",
     help="Use this protocol, not the scenario's. Only here does a relay load a module:Class.",
 )
-def relay(number: int, connect: str, keys: Path | None, protocol: str | None) -> None:
+@protocol_option
+def relay(
+    number: int,
+    connect: str,
+    keys: Path | None,
+    protocol: str | None,
+    protocol_options: dict[str, str] | None,
+) -> None:
     """Run the relay. It learns the scenario from the channel.
 
     In a chain, NUMBER says which relay, counted from A's side.
     """
     role = RELAYS[number - 1]
+    options = {name: read_option_text(text) for name, text in (protocol_options or {}).items()}
     with NodeView(NAMES[role]) as view:
-        serve_relay(connect, view.show, Security(keys), protocol, role)
+        serve_relay(connect, view.show, Security(keys), protocol, role, options)
 
 
 @click.command()

@@ -273,3 +273,21 @@ def test_the_commands_take_options(warm_terminals):
     for role in "ab":
         warm_terminals.node(role, address)
     assert channel.result()["digest"] == digest_of("pnc")
+
+
+def test_a_relay_takes_options_from_its_own_command_line(warm_terminals):
+    (warm_terminals.folder / "biased.py").write_text(BIASED)
+    biased = "--protocol", "biased:Biased"
+    channel, address = warm_terminals.channel(*FLAGS, *biased, "--protocol-option", "bias=0")
+    for flags, cause in (
+        (("--protocol-option", "bias=1"), "needs your own protocol"),
+        (("--protocol", "pnc", "--protocol-option", "bias=1"), "needs your own protocol"),
+        ((*biased, "--protocol-option", "bais=1"), "unexpected keyword argument 'bais'"),
+    ):
+        refused = warm_terminals.node("relay", address, *flags)
+        assert refused.wait() == 2
+        assert cause in refused.stderr
+    warm_terminals.node("relay", address, *biased, "--protocol-option", "bias=-inf")
+    for role in "ab":
+        warm_terminals.node(role, address)
+    assert channel.result()["digest"] == digest_of("dmf")

@@ -34,7 +34,7 @@ def _read_pairs(_: click.Context, __: click.Parameter, texts: tuple[str]) -> dic
     return pairs or None
 
 
-_protocol_option = click.option(
+protocol_option = click.option(
     "--protocol-option",
     "protocol_options",
     metavar="NAME=VALUE",
@@ -57,7 +57,7 @@ def scenario_options(command: Command) -> Command:
         if field.json_schema_extra == {"option": False}:
             continue
         if key == "protocol_options":
-            command = _protocol_option(command)
+            command = protocol_option(command)
             continue
         default = "" if field.default in (None, ()) else f"  [default: {_plain(field.default)}]"
         option = click.option(
