@@ -91,7 +91,7 @@ def test_a_data_frame_gives_the_same_curves_however_it_was_made(tmp_path):
     assert list(expected) == ["note = 2", "note = 1"]
     write_csv(tmp_path / "ours.csv", rows)
     (frame := pd.DataFrame(rows)).to_csv(tmp_path / "theirs.csv")
-    stored = (pd.read_csv(path, float_precision="round_trip") for path in tmp_path.glob("*.csv"))
+    stored = map(pd.read_csv, tmp_path.glob("*.csv"))
     for each in frame, frame.convert_dtypes(), frame.set_index(["note", "ebn0_db"]), *stored:
         assert curves(twrc.plot(each, "delivered", "ebn0_db")) == expected
 
