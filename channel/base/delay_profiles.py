@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+DEFAULT_DELAY_SPREAD_NS = 300.0
+
 
 class DelayProfile(NamedTuple):
     """The paths of a link. scalable: its delays are multiples of `delay_spread_ns`, and not ns."""

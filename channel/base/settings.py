@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from twrc.channel.base.declaration import AnyCase, OneOf, Real, Whole
-from twrc.channel.base.delay_profiles import PROFILES, profile_name
+from twrc.channel.base.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, profile_name
 from twrc.channel.base.ofdm import FFT_SIZE
 from twrc.channel.base.sampling import SamplingSettings
 
@@ -75,7 +75,10 @@ class ChannelSettings(SamplingSettings):
         json_schema_extra={"metavar": "|".join([*PROFILES, "FILE"])},
     )
     delay_spread_ns: Real = Field(
-        default=300.0, gt=0, le=1e12, description="The RMS delay spread of a tdl profile."
+        default=DEFAULT_DELAY_SPREAD_NS,
+        gt=0,
+        le=1e12,
+        description="The RMS delay spread of a tdl profile.",
     )
     timing_offset: Real = Field(
         default=0.0, ge=0, description="How late B arrives at the relay, in samples."

@@ -1,24 +1,17 @@
 """A channel trace: coefficients from a file, in place of a fading model."""
 
-import contextlib
-import contextvars
-import logging
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from twrc.channel.air.notices import announce
 from twrc.channel.air.trace.csv_file import TraceFile
 from twrc.channel.air.trace.reading import open_trace
 from twrc.channel.base.kernels.arrays import Taps
 from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.topology import ENDPOINTS, RELAY, topology_of
 
-log = logging.getLogger(__name__)
-
 _USUAL_POWER_DB = 20
-
-_describing = contextvars.ContextVar("describing", default=True)
 
 
 class Trace:
@@ -27,8 +20,7 @@ class Trace:
     def __init__(self, settings: ChannelSettings, _path: int, _los_fraction: float) -> None:
         path = Path(settings.channel_trace or "")
         table = open_trace(path)
-        if _describing.get():
-            describe_trace(path, table, settings)
+        announce([describe_trace(path, table, settings)])
         self._rows, self._block_slots = table.rows, settings.fade_slots
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
@@ -36,11 +28,8 @@ class Trace:
         return self._rows[blocks % len(self._rows), link, None]
 
 
-def describe_trace(path: Path, table: TraceFile, settings: ChannelSettings) -> None:
-    """Say in one line how a trace was read, and whether its Eb/N0 is far from `ebn0_db`.
-
-    The line is logged as a warning, because lower levels reach neither a script nor `twrc run`.
-    """
+def describe_trace(path: Path, table: TraceFile, settings: ChannelSettings) -> str:
+    """Say in one line how a trace was read, and whether its Eb/N0 is far from `ebn0_db`."""
     parts = table.rows.view(np.float32).reshape(-1, 2, 2)
     with np.errstate(divide="ignore"):
         power_db = 10 * np.log10(np.einsum("rlp,rlp->l", parts, parts, dtype=float) / len(parts))
@@ -64,14 +53,4 @@ def describe_trace(path: Path, table: TraceFile, settings: ChannelSettings) -> N
             f"; ebn0_db is stated for 0 dB, so the links have an Eb/N0 of {both}, gains and powers "
             "included; if that is not meant, scale the trace or set gain_a_db and gain_b_db"
         )
-    log.warning("%s", line)
-
-
-@contextlib.contextmanager
-def undescribed() -> Iterator[None]:
-    """Open traces without a word, for a caller that has described them once already."""
-    token = _describing.set(False)
-    try:
-        yield
-    finally:
-        _describing.reset(token)
+    return line

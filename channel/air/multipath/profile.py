@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from twrc.channel.air.multipath.profile_file import read_profile
 from twrc.channel.air.multipath.taps import MAX_DELAY_SAMPLES
-from twrc.channel.base.delay_profiles import PROFILES
+from twrc.channel.base.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.settings import ChannelSettings
 
@@ -55,7 +55,7 @@ def paths_of(settings: ChannelSettings) -> Paths:
         unit_ns = settings.delay_spread_ns if profile.scalable else 1.0
         powers = 10 ** ((np.array(profile.powers_db) - max(profile.powers_db)) / 10)
     else:
-        given = settings.delay_spread_ns != ChannelSettings.model_fields["delay_spread_ns"].default
+        given = settings.delay_spread_ns != DEFAULT_DELAY_SPREAD_NS
         spread_ns = settings.delay_spread_ns if given else None
         delays, powers, understood = read_profile(Path(name), spread_ns)
     delays = delays * (unit_ns * settings.samples_per_s / 1e9)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from twrc.channel.air.spreadsheet import HEAD_LINES, LineError, count_numbers, naming, read_lines
 from twrc.channel.air.table import NumberReader, Table, find_table
 from twrc.channel.air.units import unit_of, units_in_titles
-from twrc.channel.base.delay_profiles import PROFILES
+from twrc.channel.base.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
 from twrc.channel.base.errors import InputError
 
 MAX_PROFILE_BYTES = 2**20
@@ -54,7 +54,8 @@ class _Column(NamedTuple):
 def read_profile(path: Path, delay_spread_ns: float | None) -> ProfileFile:
     """Read a profile. Whatever is wrong, in doubt or implausible raises InputError.
 
-    delay_spread_ns: the scale of normalised delays. It must be None for a file of absolute ones.
+    delay_spread_ns: the scale of normalised delays, or None for the default. It must be None for a
+    file of absolute delays.
     """
     with naming(path, "CSV or JSON"):
         if not path.is_file():  # Opening a pipe could block for ever.
@@ -76,7 +77,10 @@ def read_profile(path: Path, delay_spread_ns: float | None) -> ProfileFile:
             delay = delay._replace(unit="s")  # MATLAB's PathDelays are in seconds.
         if is_json and not delay.unit:
             if delay_spread_ns is None:
-                raise ValueError(f"its delays have no unit; {_NAME_DELAYS}, or set delay_spread_ns")
+                raise ValueError(
+                    f"its delays have no unit; {_NAME_DELAYS}, or set delay_spread_ns to "
+                    "a value other than its default"
+                )
             delay = delay._replace(unit="normalised")
         powers, of_powers = _linear_powers(levels, power)
         delays_ns, of_delays = _delays_in_ns(delays, delay.unit, powers, delay_spread_ns)
@@ -212,8 +216,7 @@ def _delays_in_ns(
     """Return the delays in ns, and a phrase that says how they were read."""
     last = float(delays.max())
     if unit == "normalised":
-        if spread_ns is None:
-            raise ValueError("its delays are normalised; set delay_spread_ns to scale them")
+        spread_ns = spread_ns or DEFAULT_DELAY_SPREAD_NS
         with np.errstate(all="ignore"):
             rms = np.sqrt(np.cov(delays, aweights=powers, ddof=0))
         if not 0.1 < rms < 10:

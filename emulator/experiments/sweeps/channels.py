@@ -51,7 +51,7 @@ def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list
     if not scenario.channel_trace:
         return trace_digest(path), []
     digest, table = trace_digest(path), open_trace(path)
-    describe_trace(path, table, scenario)
+    log.warning("%s", describe_trace(path, table, scenario))
     if errors and len(table.rows) * scenario.fade_slots > FEWEST_SLOTS:
         log.warning(
             "%s: a point that stops at its errors may meet only the start of this trace, "

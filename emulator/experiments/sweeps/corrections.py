@@ -9,6 +9,8 @@ import hashlib
 from twrc.channel.air.multipath.profile import paths_of
 from twrc.emulator.scenario.scenario import Scenario
 
+_NS_AND_DB = "delays in ns and powers in dB"
+
 
 def first_corrections(scenario: Scenario) -> list[str]:
     """Return the corrections that the names of points have carried since the second release."""
@@ -29,11 +31,12 @@ def multipath_corrections(scenario: Scenario) -> list[str]:
     paths = paths_of(scenario)
     several = len(paths.delays) > 1
     fractional = (paths.delays.round(9) % 1).any() or scenario.timing_offset > 0
+    in_ns_and_db = paths.understood.replace(" (assumed)", "") in ("", _NS_AND_DB)
     applies = {
         "aligned as a whole": several and scenario.phase == "aligned",
         "one fixed response": paths.fixed,
         "K over all paths": several and scenario.fading == "rician",
         "paths keep their power": scenario.waveform == "single" and fractional,
-        "units of the profile": paths.understood not in ("", "delays in ns and powers in dB"),
+        "units of the profile": not in_ns_and_db,
     }
     return [correction for correction, applied in applies.items() if applied]

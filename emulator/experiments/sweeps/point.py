@@ -63,7 +63,6 @@ def job_for(scenario: Scenario, errors: int | None) -> Job:
 
 def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     """Run a job. It stops only between blocks of slots, so its result depends on the job alone."""
-    from twrc.channel.air.fading.traced import undescribed
     from twrc.channel.air.notices import unannounced
     from twrc.channel.topology import topology_of
     from twrc.emulator.experiments.sweeps.user_protocols import load_identified
@@ -81,7 +80,7 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
         role: build_radio(scenario, role, user_protocol=user_protocol)
         for role in topology_of(scenario).roles
     }
-    with undescribed(), unannounced():
+    with unannounced():
         session = Session(scenario)
     if scenario.channel_file and trace_digest(Path(scenario.channel_file)) != job["trace"]:
         kind = "trace" if scenario.channel_trace else "profile"

@@ -66,7 +66,6 @@ def test_a_profile_reads_the_same_however_it_was_saved(tool, tmp_path):
         ("delay (?s),power\n0,0\n0.5,-3\n", "cannot tell the unit"),
         ("delay (\ufffds),power\n0,0\n0.5,-3\n", "cannot tell the unit"),
         ("0,0\ndelay,power\n50,-3\n", "line 1: a row of numbers above the header"),
-        ("Normalized delay,Power in [dB]\n0,0\n2,0\n", "set delay_spread_ns"),
         ('{"delays": [0, 50], "powers": [0, -3]}', "no unit; .* or set delay_spread_ns"),
         ('{"delays_ns": [0, 50], "powers": [0]}', "of one length"),
         ('{"delays_ns": [0, null], "powers": [0, 0]}', "path 2: column 1 holds 'None'"),
@@ -171,6 +170,12 @@ def test_normalised_delays_take_the_spread(tmp_path, content):
 def test_absolute_delays_refuse_a_spread(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, content, 100)
+
+
+def test_normalised_delays_take_the_default_spread_as_the_built_in_profiles_do(tmp_path):
+    delays_ns, _, understood = read(tmp_path, "Normalized delay,Power in [dB]\n0,0\n2,0\n")
+    assert list(delays_ns) == [0, 600]
+    assert "normalised delays times 300 ns" in understood
 
 
 def test_a_path_without_power_is_left_out(tmp_path):

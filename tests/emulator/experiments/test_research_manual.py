@@ -11,7 +11,7 @@ import twrc
 from twrc.channel.air.trace.reading import read_trace
 from twrc.emulator.experiments.queues.settings import QueueSettings
 
-PAGES = ["scenarios", "sweeps", "theory", "queues", "impairments"]
+PAGES = ["scenarios", "sweeps", "theory", "queues", "channel-files"]
 
 
 def table_rows(page):
@@ -64,5 +64,5 @@ def test_the_python_example_runs(page, tmp_path, monkeypatch, capsys):
 def test_the_example_files_can_be_read(tmp_path):
     (tmp_path / "lab.toml").write_text(*examples("docs/scenarios.md", "toml"))
     assert twrc.load_scenario(tmp_path / "lab.toml").modulation == "8psk"
-    (tmp_path / "trace.csv").write_text(*examples("docs/impairments.md", "csv"))
+    (tmp_path / "trace.csv").write_text(*examples("docs/channel-files.md", "csv"))
     np.testing.assert_allclose(read_trace(tmp_path / "trace.csv")[0], [0.82 - 0.31j, 0.12 + 0.95j])
