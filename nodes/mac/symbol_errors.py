@@ -30,10 +30,15 @@ def _count_wrong(labels: Bytes, length: int) -> tuple[int, int]:
     symbols = bits = 0
     for group in range((length + 7) >> 3):
         word = load_word(labels, 8 * group) >> 8 * max(8 * group + 8 - length, 0)
-        planes = word & _ONES, word >> 1 & _ONES, word >> 2 & _ONES, word >> 3 & _ONES
-        # Multiplying by the ones adds up a word's bytes in its top one.
-        symbols += (planes[0] | planes[1] | planes[2] | planes[3]) * _ONES >> 56
-        bits += (planes[0] + planes[1] + planes[2] + planes[3]) * _ONES >> 56
+        # A label is below 128, so adding 127 sets its top bit unless it is 0.
+        wrong = (word + 0x7F * _ONES) >> 7 & _ONES
+        # Count the ones in each pair of bits, then in each four, and then in each byte.
+        word -= word >> 1 & 0x55 * _ONES
+        word = (word & 0x33 * _ONES) + (word >> 2 & 0x33 * _ONES)
+        word = (word + (word >> 4)) & 0x0F * _ONES
+        # Multiplying by _ONES adds up a word's bytes in its top byte.
+        symbols += wrong * _ONES >> 56
+        bits += word * _ONES >> 56
     return symbols, bits
 
 
@@ -50,10 +55,13 @@ def count_symbol_errors(
     report: HeardReport,
     bit_errors: BitErrors,
 ) -> None:
-    """Compare the test frame that the peer sent a slot before with each reading of some rows.
+    """Count the symbol and bit errors of the test frames in `rows` that failed their CRC.
 
-    cancelled: one frame for each of the rows, or none. A reading that there is not counts as the
-    one before it.
+    The peer's frame of the slot before is compared with three decodings: the frame as heard, its
+    XOR with this endpoint's frame, and the frame after cancellation. If a decoding does not
+    exist, the count of the one before stands in for it.
+
+    cancelled: one frame for each of the rows, or none if the relay cannot amplify.
     """
     expected = np.zeros(layout[STORED_BYTES], np.uint8)
     difference = np.zeros(layout[STORED_BYTES], np.uint8)
