@@ -8,6 +8,7 @@ from shortcuts import simulate
 
 import twrc
 from twrc.channel.wire.messages import Tick
+from twrc.nodes.phy.waveform import WAVEFORMS
 from twrc.nodes.relay.relay import Relay
 from twrc.nodes.settings import PROTOCOLS
 
@@ -48,6 +49,20 @@ def test_the_example_is_short_and_beats_both_protocols_that_it_mixes(expected):
     assert expected["total"]["corrupt"] == 0
     for protocol in ("pnc", "anc"):
         assert expected["total"]["loss"] < simulate(**KEYS, protocol=protocol)["total"]["loss"]
+
+
+@pytest.mark.parametrize("name", WAVEFORMS)
+def test_the_example_finds_the_likeliest_pair_with_every_waveform(name, write_module):
+    """The nearest pair gives the max-log XOR, so only the amplified slots may differ from pnc."""
+    waveform, csi = name.split("/")
+    keys = KEYS | {"waveform": waveform, "csi": csi, "slots": 300}
+    keys |= {"multipath": "etu", "ebn0_db": 28} if waveform == "ofdm" else {}
+    write_module(EXAMPLE)
+    mine, pnc = (twrc.capture(**keys, protocol=each, llr="max-log") for each in (MINE, "pnc"))
+    xor_is_right = ((pnc.llr_xor >= 0) == pnc.bits_a ^ pnc.bits_b).all(axis=(1, 2))
+    assert 100 < xor_is_right.sum() < 300
+    assert np.array_equal(mine.choice == twrc.Choice.DIFFERENTIAL, xor_is_right)
+    assert np.array_equal(mine.x_relay[xor_is_right], pnc.x_relay[xor_is_right])
 
 
 def test_the_example_runs_in_four_processes(expected, terminals):
