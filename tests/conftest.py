@@ -37,6 +37,15 @@ def pytest_runtest_makereport():
 
 
 @pytest.fixture
+def tmp_path(tmp_path_factory):
+    """A scratch folder whose path does not hold the test's name, as that of pytest's own does.
+
+    Messages often quote a path, so a test that looks for a word of its own name would find it.
+    """
+    return tmp_path_factory.mktemp("t")
+
+
+@pytest.fixture
 def terminals(tmp_path):
     """Starts `twrc` commands in a scratch folder, and ends them after the test."""
     with Terminals(tmp_path) as opened:

@@ -27,4 +27,5 @@ def test_a_run_ends_well_with_stalled_readers_on_every_tap(warm_terminals, tmp_p
             reader.connect(address)
         run = warm_terminals.start("run", "--slots", 2000, "--json", "--record", "take", *options)
         counts = run.result()["taps"].values()
+    assert len(counts) == len(taps)
     assert all(tap["dropped"] == 2000 * 128 - tap["samples"] > 0 for tap in counts)

@@ -103,6 +103,7 @@ def test_the_manual_lists_every_array_and_its_file_opens_like_the_kept_one(tmp_p
         assert (file["format"], json.loads(str(file["result"]))) == (kept["format"], seen.result)
         again = twrc.capture(**json.loads(str(kept["result"]))["scenario"])
         assert set(kept) <= set(file)
+        assert set(kept) - set(again) == {"points", "result", "format"}
         for name in kept.keys() & again.keys():
             np.testing.assert_allclose(again[name], kept[name], rtol=1e-3, atol=1e-3)
     with pytest.raises(twrc.TwrcError, match="cannot write"):

@@ -126,6 +126,7 @@ def test_a_queued_frames_delay_includes_the_chain():
 def test_a_sweeps_point_is_the_run_of_as_many_slots(errors):
     keys = {"protocol": "pnc", "seed": 1, "turnaround": 32}
     rows = twrc.sweep(relays=[1, 3], slots=1500, errors=errors, workers=1, **keys)
+    assert [row["relays"] for row in rows] == [1, 3]
     for row in rows:
         result = simulate(relays=row["relays"], slots=row["slots"], **keys)
         assert (row["digest"], row["loss"]) == (result["digest"], result["total"]["loss"])

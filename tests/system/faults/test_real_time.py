@@ -87,17 +87,20 @@ def test_a_process_tells_systemd_that_it_is_ready_and_then_that_it_lives(termina
 @pytest.mark.parametrize("role", ["channel", "relay"])
 def test_compiling_is_announced_and_nobody_gives_up_meanwhile(terminals, tmp_path, role):
     cache = shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name)
-    for compiled in cache.rglob("*._peak_bits-*"):
+    removed = list(cache.glob("_peak_bits-*.kernel"))
+    assert removed
+    for compiled in removed:
         compiled.unlink()
     rig = Rig(terminals, "--seed", 1, "--slots", 100)
     rig.start(role, env=os.environ | {"TWRC_CACHE_DIR": str(cache.parent)})
-    rig[role].expect("compiling")
+    rig[role].expect("compiling kernels for this machine")
     rig.freeze(role)  # A slow board: for longer than every timeout, the process says nothing.
     rig.start(*(other for other in EVERYONE if other != role))["a"].expect("waiting for")
     time.sleep(3)
     rig.thaw(role)
     assert rig["channel"].result()["digest"] == simulate(slots=100)["digest"]
     assert [rig[node].wait() for node in ROLES] == [0, 0, 0]
+    assert len(list(cache.glob("_peak_bits-*.kernel"))) == 1
 
 
 def test_a_link_too_slow_for_a_tick_a_second_still_finishes(terminals, offline):
