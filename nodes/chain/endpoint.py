@@ -8,7 +8,7 @@ from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.chain.errors import ErrorCounter
 from twrc.nodes.chain.node import ChainNode
-from twrc.nodes.chain.subsets import NEW_U, NEW_V, identify, seal
+from twrc.nodes.chain.subsets import NEW_U, NEW_V, build_chain_frames, identify
 from twrc.nodes.endpoint.traffic_node import TrafficNode
 from twrc.nodes.mac.framing import copy_bytes
 from twrc.nodes.mac.layout import PACKET_END
@@ -60,7 +60,7 @@ class ChainEndpoint(ChainNode, TrafficNode):
         granted = np.zeros(len(report), np.bool_) if "slots" in tick.changes else None
         bodies = self._traffic.offer(first, granted, report)
         _note_fingerprints(bodies, report)
-        frames = seal(bodies, self._source, slots, self._layout)
+        frames = build_chain_frames(bodies, self._source, slots, self._layout)
         self._solver.add_own(first, self._source, frames, report["offer"] >= Offer.TEST.value)
         self._errors.keep(slots, frames)
         reply.samples, reply.sent_report = self._send(tick)[0], report.tobytes()

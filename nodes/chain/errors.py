@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows, Integers
 from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.topology import Topology
-from twrc.nodes.chain.subsets import seal
+from twrc.nodes.chain.subsets import build_chain_frames
 from twrc.nodes.mac.layout import PACKET_END, SEED, STORED_BYTES
 from twrc.nodes.mac.reports.heard import (
     MOST_BIT_ERRORS,
@@ -42,7 +42,7 @@ class ErrorCounter:
         if len(rows := np.flatnonzero(report["outcome"] == Outcome.DISCARDED.value)):
             slots, layout = first_slot + rows, self._layout
             set_out = slots - self._topology.latency
-            alone = heard[rows] ^ seal(
+            alone = heard[rows] ^ build_chain_frames(
                 _test_bodies(self._peer, set_out, layout), self._peer, set_out, layout
             )
             own = self._own[(slots - self._topology.delay) % len(self._own)]

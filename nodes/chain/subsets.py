@@ -41,7 +41,9 @@ def _syndrome(frame: Bytes, layout: Integers) -> int:
 
 
 @kernel
-def seal(bodies: ByteRows, source: int, slots: Integers, layout: Integers) -> ByteRows:
+def build_chain_frames(
+    bodies: ByteRows, source: int, slots: Integers, layout: Integers
+) -> ByteRows:
     """Return the frames of bodies that set out in these slots."""
     frames, end = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8), layout[BODY_END]
     for row in range(len(bodies)):

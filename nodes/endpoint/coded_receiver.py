@@ -24,23 +24,23 @@ class CodedReceiver(Receiver):
         found = self._identify(tick, heard, csi)
         if not len(rows := found.open_rows):
             return found
-        own, pairs, decode = self._own, found.pairs[rows], self._phy.code.decode
-        slots, own_frames = tick.heard_slot - 1 + rows, own.frames[pairs] * (pairs >= 0)[:, None]
-        if known := padding((1 - own.source,), slots, own.layout):
+        sent, pairs, decode = self._sent, found.pairs[rows], self._phy.code.decode
+        slots, sent_frames = tick.heard_slot - 1 + rows, sent.frames[pairs] * (pairs >= 0)[:, None]
+        if known := padding((1 - sent.source,), slots, sent.layout):
             first, end, zeros = known
             soft_bits = direct.of(rows)
             readings = [
                 decode(soft_bits, known),
-                decode(soft_bits, (first, end, zeros ^ own_frames)) ^ own_frames,
+                decode(soft_bits, (first, end, zeros ^ sent_frames)) ^ sent_frames,
             ]
             found.try_again(readings[0], Outcome.DIRECT)
             found.try_again(readings[1], Outcome.DIFFERENTIAL)
         else:
-            readings = [heard[rows], heard[rows] ^ own_frames]
+            readings = [heard[rows], heard[rows] ^ sent_frames]
         if may_be_amplified(csi):
             readings.append(decode(self._without_own(y, csi, found), known))
             found.try_again(readings[2], Outcome.CANCELLED)
-        if not own.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
+        if not sent.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
             self._count_errors(found, readings, slots)
         return found
 
@@ -63,10 +63,10 @@ class CodedReceiver(Receiver):
         """
         failed = np.flatnonzero(found.report["outcome"][found.open_rows] < Outcome.DIRECT)
         if len(failed):
-            own, rows = self._own, found.open_rows[failed]
+            sent, rows = self._sent, found.open_rows[failed]
             symbols, bits = count_coded_errors(
                 [each[failed] for each in readings],
-                *(1 - own.source, slots[failed], own.layout, self._phy.code),
+                *(1 - sent.source, slots[failed], sent.layout, self._phy.code),
             )
             found.report["symbol_errors"][rows] = symbols[:, [0, 1, -1]]
             found.bit_errors[rows] = np.minimum(bits[:, [0, 1, -1]], MOST_BIT_ERRORS)

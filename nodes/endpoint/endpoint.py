@@ -7,9 +7,9 @@ from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.endpoint.receiver import Receiver
 from twrc.nodes.endpoint.traffic_node import TrafficNode
 from twrc.nodes.link.bystander import bystander
-from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.sent import SENT
 from twrc.nodes.mac.schedule.grants import Grants
+from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.mapping.modulation import modulate
 from twrc.nodes.settings import RadioSettings
@@ -22,8 +22,8 @@ class Endpoint(TrafficNode):
     def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
         super().__init__(traffic)
         self._phy = phy_of(settings, ENDPOINTS[traffic.source])
-        self._own = OwnFrames(settings, traffic.source)
-        self._receiver = _receiver_type(settings)(self._phy, self._own)
+        self._sent = SentFrames(settings, traffic.source)
+        self._receiver = _receiver_type(settings)(self._phy, self._sent)
         self._grants = Grants(settings.burst, traffic.source) if settings.half_duplex else None
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
@@ -45,7 +45,7 @@ class Endpoint(TrafficNode):
         else:
             bodies = self._traffic.offer(tick.send_slot, None, report)
         code, constellation, waveform, _ = self._phy
-        frames, offered = self._own.seal(bodies, tick.send_slot, report)
+        frames, offered = self._sent.build(bodies, tick.send_slot, report)
         symbols = modulate(code.encode(frames), constellation.points, offered)
         reply.samples = waveform.transmit(symbols)
         reply.sent_report = report.tobytes()

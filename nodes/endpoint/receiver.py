@@ -7,8 +7,8 @@ from twrc.channel.base.kernels.compiled import kernel
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.mac.blind_detection import Detection
 from twrc.nodes.mac.layout import BODY_START
-from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.heard import Outcome
+from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.symbol_errors import count_symbol_errors
 from twrc.nodes.phy.demapping.demapper import Demapper, SenderBits
 from twrc.nodes.phy.mapping.modulation import modulate
@@ -19,12 +19,12 @@ from twrc.nodes.stack import Phy
 class Receiver:
     """Finds the peer's frames in what the relay sent."""
 
-    def __init__(self, phy: Phy[Demapper], own: OwnFrames) -> None:
-        self._phy, self._own, self._points = phy, own, phy.constellation.points
+    def __init__(self, phy: Phy[Demapper], sent: SentFrames) -> None:
+        self._phy, self._sent, self._points = phy, sent, phy.constellation.points
 
     def receive(self, tick: Tick, listening: Flags | None) -> Detection:
         """listening: the slots that are meant for this node, if not all are."""
-        own, decode, (y, csi) = self._own, self._phy.code.decode, self._hear(tick, listening)
+        sent, decode, (y, csi) = self._sent, self._phy.code.decode, self._hear(tick, listening)
         heard = decode(self._direct(y, csi))
         found, cancelled = self._identify(tick, heard, csi), heard[:0]
         if not len(rows := found.open_rows):
@@ -32,9 +32,9 @@ class Receiver:
         if may_be_amplified(csi):
             cancelled = decode(self._without_own(y, csi, found))
             found.try_again(cancelled, Outcome.CANCELLED)
-        if not own.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
-            readings = heard, cancelled, rows, found.pairs, own.frames
-            place = tick.heard_slot, 1 - own.source, own.layout
+        if not sent.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
+            readings = heard, cancelled, rows, found.pairs, sent.frames
+            place = tick.heard_slot, 1 - sent.source, sent.layout
             count_symbol_errors(*readings, *place, found.report, found.bit_errors)
         return found
 
@@ -47,13 +47,13 @@ class Receiver:
         return self._phy.demapper.demap(y, csi.of(0), csi.n0)
 
     def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
-        return Detection(self._own, tick.heard_slot, heard, csi.coefficients)
+        return Detection(self._sent, tick.heard_slot, heard, csi.coefficients)
 
     def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
         """Return the soft bits of the peer's frames in the open rows, if they were amplified."""
-        own, rows = self._own, found.open_rows
-        mine, theirs, pairs = 1 + own.source, 2 - own.source, found.pairs[rows]
-        labels = self._phy.code.encode(own.frames[pairs])
+        sent, rows = self._sent, found.open_rows
+        mine, theirs, pairs = 1 + sent.source, 2 - sent.source, found.pairs[rows]
+        labels = self._phy.code.encode(sent.frames[pairs])
         if csi.by_symbol is None:
             h = csi.coefficients[rows]
             rest = _cancel(y, rows, h[:, mine] * (pairs >= 0), labels, self._points)

@@ -9,9 +9,9 @@ from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Coefficients, Comp
 from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
 from twrc.nodes.mac.framing import copy_bytes, frame_age, syndrome, xor_frames
 from twrc.nodes.mac.layout import BODY_END, BODY_START, PACKET_END, STORED_BYTES
-from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.fingerprint import fingerprint
 from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD, HeardReport, Outcome
+from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.whitening import whiten
 
 
@@ -22,21 +22,24 @@ class Detection:
     the relay may have amplified, and an echo may then still hide the peer's frame.
 
     bodies: (slot, byte), valid where `report` accepts one. open_rows: those still in doubt.
-    pairs: for each slot, the place in `own` of the frame that it may hold, or -1.
+    pairs: for each slot, the place in `sent` of the frame that it may hold, or -1.
     bit_errors: for the receiver to fill, beside the report's symbol errors.
     """
 
     def __init__(
         self,
-        own: OwnFrames,
+        sent: SentFrames,
         first_slot: int,
         heard: ByteRows,
         coefficients: Coefficients,
     ) -> None:
-        self._place, self.report = (first_slot, own.source, own.layout), np.zeros(len(heard), HEARD)
+        self._place, self.report = (
+            (first_slot, sent.source, sent.layout),
+            np.zeros(len(heard), HEARD),
+        )
         self.bit_errors = np.zeros((len(heard), *BIT_ERRORS.shape), np.uint16)
         self.bodies, self.pairs, self.open_rows = _identify(
-            heard, coefficients, *self._place, own.frames, own.slots, self.report
+            heard, coefficients, *self._place, sent.frames, sent.slots, self.report
         )
 
     def try_again(self, frames: ByteRows, outcome: Outcome) -> None:
@@ -53,10 +56,10 @@ def _is_silence(coefficients: Complexes) -> bool:
 
 
 @inline
-def _is_echo(frame: Bytes, own: Bytes, layout: Integers) -> bool:
+def _is_echo(frame: Bytes, sent: Bytes, layout: Integers) -> bool:
     difference = 0
     for index in range(layout[BODY_END] + 4):
-        difference |= frame[index] ^ own[index]
+        difference |= frame[index] ^ sent[index]
     return difference == 0
 
 

@@ -13,8 +13,8 @@ from twrc.nodes.mac.whitening import whiten
 
 
 @subroutine
-def seal(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
-    """Turn a frame that holds a body, and zeros elsewhere, into what goes on the air."""
+def build_frame(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
+    """Add the tags and the CRC to a frame that holds only its body, and then whiten it."""
     if layout[BODY_START]:
         tags = (slot & MAX_AGE) << 12 * (1 - source)
         frame[0], frame[1], frame[2] = tags >> 16, tags >> 8, tags

@@ -5,7 +5,7 @@ import numpy as np
 from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Integers
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.base.kernels.words import load_word
-from twrc.nodes.mac.framing import seal, xor_frames
+from twrc.nodes.mac.framing import build_frame, xor_frames
 from twrc.nodes.mac.layout import BITS, PACKET_END, SEED, STORED_BYTES, SYMBOLS
 from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, BitErrors, HeardReport, Outcome
 from twrc.nodes.mac.traffic import fill_test_body
@@ -21,7 +21,7 @@ def write_test_frame(frame: Bytes, layout: Integers, source: int, slot: int) -> 
     for byte in range(len(frame)):
         frame[byte] = 0
     fill_test_body(frame[: layout[PACKET_END + source]], layout[SEED], source, slot)
-    seal(frame, layout, source, slot)
+    build_frame(frame, layout, source, slot)
 
 
 @inline

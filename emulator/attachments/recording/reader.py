@@ -52,8 +52,8 @@ class Recording:
         tracks = layout.tracks_of(role, self.scenario.chained)
         if role != RELAY:
             self.samples = self._open(folder, tracks.samples)
-        told_taps = self.scenario.has_taps and self.scenario.tells_channel
-        track = _taps_track(folder, tracks.taps) if told_taps else tracks.coefficients
+        perfect_csi_taps = self.scenario.has_taps and self.scenario.tells_channel
+        track = _taps_track(folder, tracks.taps) if perfect_csi_taps else tracks.coefficients
         self.coefficients = self._open(folder, track)
         self.control = self._open(folder, tracks.control)
         self._choices = self._open(folder, tracks.choices)

@@ -7,7 +7,7 @@ from twrc.channel.wire.messages import CONTROL, Tick
 from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.schedule.modes import CARRIED, SENDERS, TAKEN_BITS, Mode
 from twrc.nodes.mac.schedule.schedulers import build_scheduler
-from twrc.nodes.mac.schedule.store import Frame, Store
+from twrc.nodes.mac.schedule.store import QueuedFrame, Store
 from twrc.nodes.phy.demapping.flat import labels_of
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
@@ -72,7 +72,7 @@ class Coordinator:
         self, slot: int, labels: Bytes, choice: int, heard: list[bool], record: np.void
     ) -> int:
         """Queue one uplink slot's frame, and return the bits that tell its sources so."""
-        frame, word = Frame(slot, labels.copy()), 0
+        frame, word = QueuedFrame(slot, labels.copy()), 0
         for source in range(2):
             chosen = heard[source] and choice >> source & 1
             if chosen and self._store.add(source, frame, choice):

@@ -9,7 +9,7 @@ from twrc.nodes.phy.demapping.views import Choice
 
 
 @dataclass(frozen=True, slots=True)
-class Frame:
+class QueuedFrame:
     """What the relay detected in one uplink slot."""
 
     slot: int
@@ -17,7 +17,7 @@ class Frame:
 
 
 @dataclass(frozen=True, slots=True)
-class Transmission:
+class DownlinkFrame:
     """One downlink frame. ages: by source, the slots since its frame went up; 0 for none."""
 
     choice: Choice
@@ -33,15 +33,15 @@ class Store:
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._direct: tuple[deque[Frame], ...] = deque(), deque()
-        self._coded: tuple[deque[Frame], ...] = deque(), deque()
+        self._direct: tuple[deque[QueuedFrame], ...] = deque(), deque()
+        self._coded: tuple[deque[QueuedFrame], ...] = deque(), deque()
 
     def lengths(self) -> tuple[int, int]:
         """Return Q_rb and Q_ra."""
         direct, coded = self._direct, self._coded
         return len(direct[0]) + len(coded[0]), len(direct[1]) + len(coded[1])
 
-    def add(self, source: int, frame: Frame, choice: int) -> bool:
+    def add(self, source: int, frame: QueuedFrame, choice: int) -> bool:
         """Queue a frame that holds this source's, and return whether there was room."""
         if self.lengths()[source] >= self._limit:
             return False
@@ -54,7 +54,7 @@ class Store:
             while queue and slot - queue[0].slot > MAX_AGE:
                 queue.popleft()
 
-    def next_for(self, sources: tuple[int, ...], slot: int) -> Transmission | None:
+    def next_for(self, sources: tuple[int, ...], slot: int) -> DownlinkFrame | None:
         """Take the oldest frame of these sources. If it can serve them both, it does."""
         heads = [
             (queues[source][0].slot, source, queues)
@@ -73,4 +73,4 @@ class Store:
             ages[peer] = slot - other.slot
             labels = labels if coded else labels ^ other.labels
         choice = Choice.DIFFERENTIAL if coded or ages[peer] else Choice(Choice.DIRECT_A + source)
-        return Transmission(choice, labels, (ages[0], ages[1]))
+        return DownlinkFrame(choice, labels, (ages[0], ages[1]))

@@ -24,9 +24,9 @@ from twrc.nodes.phy.demapping.passes import (
     MAX_LOG_DONE,
     NO_PASS,
     ORDERED,
-    Frame,
+    FrameView,
+    HeardFrame,
     Scratch,
-    View,
     exact_pass,
     exact_pass_to_order,
     exact_pass_up_to,
@@ -46,7 +46,7 @@ from twrc.nodes.phy.demapping.views import Signal
 
 @inline
 def _compare_frame(
-    frame: Frame, both: tuple[View, View], progress: int, scratch: Scratch
+    frame: HeardFrame, both: tuple[FrameView, FrameView], progress: int, scratch: Scratch
 ) -> tuple[np.float32, np.float32]:
     """Return two views' frame confidences, made exact only as far as their order needs it."""
     if progress == NO_PASS:
@@ -85,10 +85,10 @@ def _compare_frames(
         tabulate_sums(views[0, row], h_a[row], h_b[row], points, tables[0])
         tabulate_sums(views[1, row], h_a[row], h_b[row], points, tables[1])
         both = (
-            View(tables[0], labels[0, row], by_symbol[0]),
-            View(tables[1], labels[1, row], by_symbol[1]),
+            FrameView(tables[0], labels[0, row], by_symbol[0]),
+            FrameView(tables[1], labels[1, row], by_symbol[1]),
         )
-        frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
+        frame = HeardFrame(y[row], bits, scale, max_log_error(bits, exact))
         confidences[0, row], confidences[1, row] = _compare_frame(frame, both, done, scratch)
 
 
@@ -108,8 +108,8 @@ def _decide_frames(
         if drafted and not find_doubts(labels[row], scratch.places):
             continue
         scale = inverse_noise(h_a[row], h_b[row], n0[row])
-        frame = Frame(y[row], bits, scale, max_log_error(bits, exact))
-        view = View(table, labels[row], confidences)
+        frame = HeardFrame(y[row], bits, scale, max_log_error(bits, exact))
+        view = FrameView(table, labels[row], confidences)
         tabulate_sums(views[row], h_a[row], h_b[row], points, table)
         if not drafted:
             max_log_pass(frame, view, scratch.work)

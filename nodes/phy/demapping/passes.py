@@ -48,7 +48,7 @@ NO_PASS, MAX_LOG_DONE, ORDERED = range(3)
 _ANY_IN_DOUBT = IN_DOUBT * 0x0101010101010101 - 2**64
 
 
-class Frame(NamedTuple):
+class HeardFrame(NamedTuple):
     """One slot's samples, y. bits: K. scale: 1/N0.
 
     error: how far a max-log LLR may be from the exact one, or -1 if max-log LLRs are wanted.
@@ -60,7 +60,7 @@ class Frame(NamedTuple):
     error: np.float32
 
 
-class View(NamedTuple):
+class FrameView(NamedTuple):
     """One view of one frame.
 
     table: its noiseless sums, from `tabulate_sums`. labels, confidences: one for each symbol.
@@ -86,7 +86,7 @@ class Scratch(NamedTuple):
 
 @inline
 def _demap_vector(
-    y: Complexes, start: int, table: Samples, frame: Frame, exact: Flag, work: Floats
+    y: Complexes, start: int, table: Samples, frame: HeardFrame, exact: Flag, work: Floats
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Return the labels, Σ|LLR| and least |LLR| of sixteen symbols."""
     sum_groups(y, start, table, frame.scale, exact, work)
@@ -99,7 +99,7 @@ def _demap_vector(
 
 
 @subroutine
-def max_log_pass(frame: Frame, view: View, work: Floats) -> None:
+def max_log_pass(frame: HeardFrame, view: FrameView, work: Floats) -> None:
     """Write the max-log label and confidence of every symbol, and mark the labels in doubt."""
     for vector in range(vector_count(len(frame.y))):
         start = vector_start(vector, len(frame.y))
@@ -112,7 +112,7 @@ def max_log_pass(frame: Frame, view: View, work: Floats) -> None:
 
 
 @subroutine
-def exact_pass(frame: Frame, view: View, count: int, scratch: Scratch) -> None:
+def exact_pass(frame: HeardFrame, view: FrameView, count: int, scratch: Scratch) -> None:
     """Write the exact label and confidence of the first `count` symbols in `scratch.places`.
 
     The symbols are scattered over the frame, so they are first gathered into vectors.
@@ -131,7 +131,7 @@ def exact_pass(frame: Frame, view: View, count: int, scratch: Scratch) -> None:
 
 
 @inline
-def find_up_to(limit: np.float32, view: View, places: Integers) -> int:
+def find_up_to(limit: np.float32, view: FrameView, places: Integers) -> int:
     """List the symbols whose confidence is at most `limit`, and return their number."""
     count = 0
     for index in range(len(view.confidences)):
@@ -153,7 +153,7 @@ def find_doubts(labels: Bytes, places: Integers) -> int:
 
 
 @inline
-def frame_confidence(view: View) -> np.float32:
+def frame_confidence(view: FrameView) -> np.float32:
     """Return the confidence of the frame's weakest symbol."""
     smallest, symbols = spread(FAR), len(view.confidences)
     for vector in range(vector_count(symbols)):
@@ -162,7 +162,7 @@ def frame_confidence(view: View) -> np.float32:
 
 
 @inline
-def find_weakest(slack: np.float32, view: View, places: Integers) -> int:
+def find_weakest(slack: np.float32, view: FrameView, places: Integers) -> int:
     """List up to a vector of the symbols within `slack` of the weakest, and return their number."""
     bottom, reach = frame_confidence(view), slack
     count = find_up_to(bottom + reach, view, places)
@@ -173,14 +173,18 @@ def find_weakest(slack: np.float32, view: View, places: Integers) -> int:
 
 
 @subroutine
-def exact_pass_up_to(limit: np.float32, frame: Frame, view: View, scratch: Scratch) -> np.float32:
+def exact_pass_up_to(
+    limit: np.float32, frame: HeardFrame, view: FrameView, scratch: Scratch
+) -> np.float32:
     """Give the exact pass to the symbols with confidence ≤ limit. Return the frame confidence."""
     exact_pass(frame, view, find_up_to(limit, view, scratch.places), scratch)
     return frame_confidence(view)
 
 
 @inline
-def exact_pass_to_order(frame: Frame, lower: View, upper: View, scratch: Scratch) -> None:
+def exact_pass_to_order(
+    frame: HeardFrame, lower: FrameView, upper: FrameView, scratch: Scratch
+) -> None:
     """Find which of two views is surer, with the exact pass over as few symbols as possible.
 
     `lower` is the view that the max-log pass found less sure. The exact confidences of its weakest

@@ -40,7 +40,7 @@ from twrc.nodes.phy.demapping.passes import (
     MAX_LOG_DONE,
     NO_PASS,
     ORDERED,
-    View,
+    FrameView,
     find_doubts,
     find_up_to,
     find_weakest,
@@ -116,7 +116,7 @@ def _gather_likelihoods(
 
 @inline
 def _max_log_frame(
-    y: Complexes, turn: np.complex64, both: tuple[View, View], scratch: _Scratch
+    y: Complexes, turn: np.complex64, both: tuple[FrameView, FrameView], scratch: _Scratch
 ) -> None:
     sides, error = scratch.sides, max_log_error(4, np.bool_(True))
     for vector in range(vector_count(len(y))):
@@ -135,7 +135,7 @@ def _max_log_frame(
 
 @subroutine
 def _rough_confidences(
-    y: Complexes, turn: np.complex64, xor: int, view: View, count: int, scratch: _Scratch
+    y: Complexes, turn: np.complex64, xor: int, view: FrameView, count: int, scratch: _Scratch
 ) -> tuple[np.float32, np.float32]:
     """Improve the picked symbols' confidences, and bound the least of them from below and above."""
     sides, low, high = scratch.sides, f32(FAR), f32(FAR)
@@ -159,7 +159,7 @@ def _rough_confidences(
 
 @inline
 def _is_ordered(
-    y: Complexes, turn: np.complex64, both: tuple[View, View], scratch: _Scratch
+    y: Complexes, turn: np.complex64, both: tuple[FrameView, FrameView], scratch: _Scratch
 ) -> bool:
     """Try to show that the view which seems the surer is so, as `exact_pass_to_order` would."""
     first, second = frame_confidence(both[0]), frame_confidence(both[1])
@@ -187,8 +187,8 @@ def _max_log_frames(
         if turn != 0 and views[0, row] < views[1, row] == Choice.DIFFERENTIAL.value:
             y, no_table = signal.y[row], signal.y[:0]
             both = (
-                View(no_table, labels[0, row], by_symbol[row, 0]),
-                View(no_table, labels[1, row], by_symbol[row, 1]),
+                FrameView(no_table, labels[0, row], by_symbol[row, 0]),
+                FrameView(no_table, labels[1, row], by_symbol[row, 1]),
             )
             _max_log_frame(y, turn, both, scratch)
             progress[row] = ORDERED if _is_ordered(y, turn, both, scratch) else MAX_LOG_DONE

@@ -30,7 +30,7 @@ WAVEFORMS = Family[Callable[[ChannelSettings, str], Waveform]](
     {
         "single/perfect": "single_carrier:SingleCarrier",
         "single/pilots": "piloted:Piloted",
-        "ofdm/perfect": "ofdm.told:ToldOfdm",
+        "ofdm/perfect": "ofdm.perfect_csi:PerfectCsiOfdm",
         "ofdm/pilots": "ofdm.trained:TrainedOfdm",
     },
 )

@@ -7,7 +7,7 @@ from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
-from twrc.nodes.phy.waveform.told_taps import ToldTaps
+from twrc.nodes.phy.waveform.perfect_csi_taps import PerfectCsiTaps
 
 
 class SingleCarrier:
@@ -15,7 +15,7 @@ class SingleCarrier:
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         self._neighbours = len(topology_of(settings).hops_to[role])
-        self._taps = ToldTaps(settings, role) if settings.has_taps else None
+        self._taps = PerfectCsiTaps(settings, role) if settings.has_taps else None
 
     def transmit(self, symbols: Samples) -> Samples:
         return symbols

@@ -17,8 +17,8 @@ from twrc.nodes.chain.subsets import (
     OLD_U,
     OLD_V,
     ages_at,
+    build_chain_frames,
     identify,
-    seal,
     signatures,
 )
 from twrc.nodes.mac.layout import BODY_END, STORED_BYTES, frame_layout
@@ -51,7 +51,9 @@ def test_a_frame_ends_in_the_crc_of_ecma_182(symbols):
     assert naive_crc64(b"123456789") == 0x6C40DF5F0B497347
     layout = frame_layout(SETTINGS.replace(symbols=symbols))
     body = np.random.default_rng(symbols).integers(256, size=(1, layout[BODY_END]), dtype=np.uint8)
-    whitened, whitening = seal(np.vstack((body, 0 * body)), 1, np.array([7, 7]), layout)
+    whitened, whitening = build_chain_frames(
+        np.vstack((body, 0 * body)), 1, np.array([7, 7]), layout
+    )
     frame = whitened ^ whitening
     assert frame[: symbols // 4].tobytes() == body.tobytes() + naive_crc64(body).to_bytes(8)
 
@@ -61,7 +63,10 @@ def test_the_syndrome_names_each_possible_subset_and_no_damaged_or_stale_frame(v
     bodies = np.random.default_rng(1).integers(256, size=(4, 1, LAYOUT[BODY_END]), dtype=np.uint8)
     ages = ages_at(topology_of(SETTINGS), "relay3")
     assert ages.tolist() == [10, 0, 20, 10]
-    four = [seal(bodies[bit], bit & 1, 100 - ages[bit : bit + 1], LAYOUT) for bit in range(4)]
+    four = [
+        build_chain_frames(bodies[bit], bit & 1, 100 - ages[bit : bit + 1], LAYOUT)
+        for bit in range(4)
+    ]
 
     def named(frame, slot=100):
         views = np.array([view], np.uint8)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twrc.nodes.mac.layout import MAX_AGE
-from twrc.nodes.mac.schedule.store import Frame, Store
+from twrc.nodes.mac.schedule.store import QueuedFrame, Store
 from twrc.nodes.phy.demapping.views import Choice
 
 BOTH, TO_B, TO_A = (0, 1), (0,), (1,)
@@ -18,7 +18,9 @@ def labels_of(source, slot):
 def take(store, slot, choice):
     """Queue what a faultless relay detects, and return the (source, slot) pairs that fitted."""
     sources = [source for source in BOTH if choice >> source & 1]
-    frame = Frame(slot, np.bitwise_xor.reduce([labels_of(source, slot) for source in sources]))
+    frame = QueuedFrame(
+        slot, np.bitwise_xor.reduce([labels_of(source, slot) for source in sources])
+    )
     return {(source, slot) for source in sources if store.add(source, frame, choice)}
 
 

@@ -15,10 +15,10 @@ from twrc.channel.wire.messages import Tick
 from twrc.emulator.ui.dashboard.story.facts import Facts
 from twrc.nodes.endpoint.receiver import Receiver
 from twrc.nodes.mac.layout import frame_layout
-from twrc.nodes.mac.own_frames import OwnFrames
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.mac.schedule.modes import SENDERS
+from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.coding import Code, Known
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
@@ -82,7 +82,7 @@ def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
     frames, undoings = [], []
     try:
         for source, role in enumerate(ENDPOINTS):
-            own = OwnFrames(facts.settings, source)
+            own = SentFrames(facts.settings, source)
             frames.append(_test_frame(facts, own, story["fingerprints"][source]))
             undoings.append(_undo(facts, own, _tick(story["heard"][role], facts.down_slot)))
     except _NotRepeatedError:
@@ -97,20 +97,20 @@ def _tick(heard: dict[str, Any], slot: int) -> Tick:
     return Tick(0, slot, coefficients=heard["coefficients"], n0=heard["n0"], samples=samples)
 
 
-def _test_frame(facts: Facts, own: OwnFrames, fingerprint: int) -> Bytes | None:
+def _test_frame(facts: Facts, own: SentFrames, fingerprint: int) -> Bytes | None:
     """Draw a source's frame from the seed again, and keep it in `own`."""
     settings, source, report = facts.settings, own.source, np.zeros(1, SENT)
     if facts.offers[source] != Offer.TEST or not facts.sent(source):
         return None
     slot = facts.origins[source]
-    frames, _ = own.seal(Traffic(settings, source).offer(slot, None, report), slot, report)
+    frames, _ = own.build(Traffic(settings, source).offer(slot, None, report), slot, report)
     if report["fingerprint"][0] != fingerprint:
         raise _NotRepeatedError
     labels: Bytes = _phy_of(settings, ENDPOINTS[source]).code.encode(frames)[0]
     return labels
 
 
-def _undo(facts: Facts, own: OwnFrames, tick: Tick) -> Undoing | None:
+def _undo(facts: Facts, own: SentFrames, tick: Tick) -> Undoing | None:
     settings, outcome = facts.settings, facts.outcomes[own.source]
     listens = facts.carried[1 - own.source] or not settings.half_duplex or outcome == Outcome.ECHO
     if outcome == Outcome.ABSENT or facts.choice == Choice.SILENT or not listens:

@@ -15,7 +15,7 @@ _FIRST_DATA = TRAINING_TURNS * TRAINING_SYMBOLS
 _TINY = 1e-300
 
 
-class Sender:
+class TrainingEstimator:
     """One training number, heard over a path of so many taps. origin: the middle of its turn."""
 
     def __init__(self, number: int, taps: int) -> None:

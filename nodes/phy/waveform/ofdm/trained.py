@@ -8,7 +8,7 @@ from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
-from twrc.nodes.phy.waveform.ofdm.estimation import Sender, mean_cfo
+from twrc.nodes.phy.waveform.ofdm.estimation import TrainingEstimator, mean_cfo
 from twrc.nodes.phy.waveform.ofdm.grid import CARRIERS
 from twrc.nodes.phy.waveform.ofdm.modem import Modem
 from twrc.nodes.phy.waveform.ofdm.tracking import track
@@ -27,9 +27,9 @@ class TrainedOfdm(Modem):
         near = [topology.training(each) for each in topology.neighbours(role)]
         far = [topology.training(each) for each in topology.amplified_to(role)]
         self._near, self._turns = len(near), np.array(near)
-        self._senders = [Sender(number, PREFIX + 1) for number in near]
+        self._senders = [TrainingEstimator(number, PREFIX + 1) for number in near]
         if not settings.half_duplex:  # A relay that queues never amplifies.
-            self._senders += [Sender(number, 2 * PREFIX + 1) for number in far]
+            self._senders += [TrainingEstimator(number, 2 * PREFIX + 1) for number in far]
         self._origins = np.array([each.origin - self._lead for each in self._senders], np.float32)
         # At an endpoint noise fails the CRC anyway, and a faint frame's symbol errors must count.
         energy = 0 if role in topology.endpoints else _AUDIBLE_ENERGY

@@ -1,19 +1,22 @@
-"""An endpoint's own frames, each kept for the XOR that may come back."""
+"""The frames that an endpoint has sent. Each is kept, since the relay may send back its XOR."""
 
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers
 from twrc.channel.base.kernels.compiled import inline, kernel
 from twrc.channel.wire.messages import pipeline_depth
-from twrc.nodes.mac.framing import copy_bytes, seal
+from twrc.nodes.mac.framing import build_frame, copy_bytes
 from twrc.nodes.mac.layout import BODY_START, MAX_AGE, STORED_BYTES, frame_layout
 from twrc.nodes.mac.reports.fingerprint import fingerprint
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.settings import RadioSettings
 
 
-class OwnFrames:
-    """frames, slots: a ring, indexed by slot, of the frames sent and their slot numbers."""
+class SentFrames:
+    """Builds an endpoint's frames, and remembers the recent ones.
+
+    frames, slots: rings of the frames and their slot numbers, indexed by slot modulo the size.
+    """
 
     def __init__(self, settings: RadioSettings, source: int) -> None:
         self.source, self.layout = source, frame_layout(settings)
@@ -23,13 +26,17 @@ class OwnFrames:
         self.frames = np.zeros((size, self.layout[STORED_BYTES]), np.uint8)
         self.slots = np.full(size, -1, np.int64)
 
-    def seal(self, bodies: ByteRows, first_slot: int, report: SentReport) -> tuple[ByteRows, Flags]:
+    def build(
+        self, bodies: ByteRows, first_slot: int, report: SentReport
+    ) -> tuple[ByteRows, Flags]:
         """Return the frames of the bodies, and the slots in which `report` offers one."""
-        return _seal(bodies, first_slot, self.source, self.layout, self.frames, self.slots, report)
+        return _build_frames(
+            bodies, first_slot, self.source, self.layout, self.frames, self.slots, report
+        )
 
 
 @inline
-def _seal_rows(
+def _build_rows(
     bodies: ByteRows,
     first_slot: int,
     source: int,
@@ -46,13 +53,13 @@ def _seal_rows(
             slot, frame = first_slot + row, frames[row]
             copy_bytes(bodies[row], frame[layout[BODY_START] :])
             report[row]["fingerprint"] = fingerprint(bodies[row])
-            seal(frame, layout, source, slot)
+            build_frame(frame, layout, source, slot)
             kept_slots[slot % len(kept_slots)] = slot
             copy_bytes(frame, kept_frames[slot % len(kept_slots)])
 
 
 @kernel
-def _seal(
+def _build_frames(
     bodies: ByteRows,
     first_slot: int,
     source: int,
@@ -63,5 +70,7 @@ def _seal(
 ) -> tuple[ByteRows, Flags]:
     frames = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8)
     offered = np.empty(len(bodies), np.bool_)
-    _seal_rows(bodies, first_slot, source, layout, kept_frames, kept_slots, report, frames, offered)
+    _build_rows(
+        bodies, first_slot, source, layout, kept_frames, kept_slots, report, frames, offered
+    )
     return frames, offered

@@ -14,15 +14,15 @@ from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
 from twrc.nodes.phy.waveform.ofdm.grid import delay_responses
 from twrc.nodes.phy.waveform.ofdm.modem import Modem
 from twrc.nodes.phy.waveform.ofdm.tracking import track
-from twrc.nodes.phy.waveform.told_taps import ToldTaps
+from twrc.nodes.phy.waveform.perfect_csi_taps import PerfectCsiTaps
 
 
-class ToldOfdm(Modem):
+class PerfectCsiOfdm(Modem):
     """Its frames have pilots, but no training."""
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         super().__init__(settings, role)
-        self._taps = ToldTaps(settings, role)
+        self._taps = PerfectCsiTaps(settings, role)
         self._cfos = _cfos(settings, role)
         self._uplink_cfos = _cfos(settings, topology_of(settings).neighbours(role)[0])
         # Taps have the phase of the slot's middle, and a symbol that of its window's.

@@ -8,7 +8,7 @@ from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 
 
-class ToldTaps:
+class PerfectCsiTaps:
     """Only the channel reads a user's profile, so a node counts the taps that it is sent."""
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
