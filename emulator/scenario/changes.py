@@ -6,13 +6,14 @@ from typing import Any
 
 from pydantic import Field, model_serializer
 
+from twrc.channel.base.chain_settings import MAX_RELAYS, split_list
 from twrc.channel.base.declaration import Declared, Whole
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import check_sizes
 from twrc.channel.base.settings import MAX_SLOT
 from twrc.nodes.settings import PROTOCOLS, RadioSettings
 
-LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "protocol", "speed", "delay_ms")
+LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "link_gains_db", "protocol", "speed", "delay_ms")
 
 # A result lists every change, and must fit the header of one message.
 MAX_EVENTS = 1000
@@ -38,8 +39,13 @@ def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
             f"protocol = {reprlib.repr(change['protocol'])}: a run can change only to a built-in "
             f"protocol: {', '.join(PROTOCOLS)}"
         )
-    settings = RadioSettings(**change)
+    settings = RadioSettings(**change, relays=_relays_for(change.get("link_gains_db")))
     return {key: getattr(settings, key) for key in change}
+
+
+def change_size(change: dict[str, Any]) -> int:
+    """Return how much of `MAX_CHANGES` a change uses. Six link gains fill as much as a change."""
+    return 1 + len(change.get("link_gains_db", ())) // 6
 
 
 def check_step(slots: Any) -> int:
@@ -80,6 +86,19 @@ def _read_event(table: Any) -> Event:
         raise InputError("should be a table with a slot and the keys that change there")
     change = check_change({key: value for key, value in table.items() if key != "slot"})
     return Event(slot=table["slot"], change=tuple(change.items()))
+
+
+def _relays_for(link_gains_db: Any) -> int:
+    """Return the number of relays that a list of gains fits. The run compares it with its own."""
+    gains = split_list(link_gains_db)
+    if not isinstance(gains, list | tuple) or not gains:
+        return 1
+    if not 2 <= len(gains) <= MAX_RELAYS + 1:
+        raise InputError(
+            f"link_gains_db = {reprlib.repr(link_gains_db)}: give one gain for each link, "
+            "from A's side, as in 0,-12,0"
+        )
+    return len(gains) - 1
 
 
 def _explain_key(key: str) -> str:

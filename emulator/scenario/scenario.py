@@ -40,13 +40,14 @@ class Scenario(RadioSettings):
 
     @model_validator(mode="after")
     def _check_events(self) -> Self:
-        """Only a protocol can clash with the keys that stay."""
-        slots = {dict(event.change).get("protocol"): event.slot for event in self.events}
-        for protocol in filter(None, slots):
+        """Only a protocol and the number of link gains can clash with the keys that stay."""
+        slots = {pair: event.slot for event in self.events for pair in event.change}
+        for (key, value), slot in slots.items():
             try:
-                self.replace(events=(), protocol=protocol)
+                if key in ("protocol", "link_gains_db"):
+                    self.replace(events=(), **{key: value})
             except InputError as error:
-                raise ValueError(f"the event in slot {slots[protocol]}: {error}") from None
+                raise ValueError(f"the event in slot {slot}: {error}") from None
         return self
 
     @model_validator(mode="after")

@@ -49,10 +49,14 @@ class Remote:
         self._connection.close()
 
     def set(self, **keys: Any) -> int:
-        """Change ebn0_db, gain_a_db, gain_b_db, protocol, speed or delay_ms. Return the slot."""
+        """Change some keys, and return the slot in which that takes effect.
+
+        The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed and delay_ms.
+        """
         change = check_change(keys)
-        if "delay_ms" in change and "delay_ms" not in self._ask("status")["settings"]:
-            raise InputError("the channel is too old for delay_ms; upgrade twrc there")
+        for key in ("delay_ms", "link_gains_db"):
+            if key in change and key not in self._ask("status")["settings"]:
+                raise InputError(f"the channel is too old for {key}; upgrade twrc there")
         return int(self._ask("set", **strict_json(change))["slot"])
 
     def pause(self) -> int:

@@ -6,7 +6,13 @@ from typing import Any
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.pipeline.pipeline import Pipeline
-from twrc.emulator.scenario.changes import LIVE_KEYS, MAX_CHANGES, check_change, check_step
+from twrc.emulator.scenario.changes import (
+    LIVE_KEYS,
+    MAX_CHANGES,
+    change_size,
+    check_change,
+    check_step,
+)
 from twrc.emulator.scoring.result import describe_change
 
 log = logging.getLogger(__name__)
@@ -17,6 +23,7 @@ class Steering:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
+        self._changes_size = sum(change_size(change) for _, change in pipeline.timeline.changes)
 
     @property
     def paused_at(self) -> int | None:
@@ -35,9 +42,10 @@ class Steering:
     def schedule(self, change: dict[str, Any]) -> dict[str, Any]:
         """The same for any change that the scenario allows, such as a relay's own protocol."""
         timeline, slot = self._pipeline.timeline, self._open_slot()
-        if len(timeline.changes) >= MAX_CHANGES:
-            raise InputError(f"a run may have {MAX_CHANGES:,} changes")
+        if self._changes_size + change_size(change) > MAX_CHANGES:
+            raise InputError(f"a run may have {MAX_CHANGES:,} changes, and fewer in a long chain")
         checked = timeline.add(slot, change)
+        self._changes_size += change_size(checked)
         log.info("from slot %d: %s", slot, describe_change(checked))
         return {"slot": slot, **checked}
 

@@ -28,7 +28,11 @@ CLAIMS = {
         loss(hdmf, "b_to_a") > 4 * loss(hdmf, "a_to_b") and loss(pnc) < loss(hdmf) / 2
     ),
     "walking-away": lambda run: min(run["relay"]["differential"], run["relay"]["direct_a"]) > 2900,
-    "chain": lambda four, one: four["total"]["offered"] == 6000 and 0.2 > loss(four) > loss(one),
+    "chain": lambda weak, four, one: (
+        max(weak["links"], key=lambda link: link["loss"])["ends"] == ["relay2", "relay3"]
+        and four["total"]["offered"] == 6000
+        and min(0.2, loss(weak)) > loss(four) > loss(one)
+    ),
     "codes": lambda coded, plain: loss(plain) > max(0.5, 2 * loss(coded)),
     "ofdm": lambda ofdm, single, flat: loss(single) > 0.9 and loss(ofdm) < loss(flat) / 10,
     "queues": lambda backlog, random: delay(backlog) < delay(random) / 2,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from twrc.channel.base.declaration import strict_json
 from twrc.channel.base.errors import InputError
 from twrc.emulator.scenario.changes import check_change, check_step
 from twrc.emulator.scoring.result import describe_change
@@ -25,16 +26,17 @@ def set_keys(
     connect: str,
     keys: Path | None,
 ) -> None:
-    """Change ebn0_db, gain_a_db, gain_b_db, protocol, speed or delay_ms in a running channel.
+    """Change the settings of a running channel.
 
-    All keys change in one slot, which is printed. Example: twrc set ebn0_db=12 protocol=pnc
+    The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed and delay_ms.
+    All change in one slot, which is printed. Example: twrc set ebn0_db=12 protocol=pnc
     """
     actions = pause + resume + (step is not None)
     if actions > 1:
         raise InputError("give only one of --pause, --step and --resume")
     if not actions and not assignments:
         raise InputError("nothing to set; give KEY=VALUE, --pause, --step or --resume")
-    change = check_change(_read(assignments)) if assignments else {}
+    change = strict_json(check_change(_read(assignments))) if assignments else {}
     slots = None if step is None else check_step(step)
     with Remote(connect, keys) as remote:
         if change:
