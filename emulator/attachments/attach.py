@@ -22,9 +22,17 @@ log = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def attached(
-    session: Session, options: dict[str, Any], address: str | None, security: Security
+    session: Session,
+    options: dict[str, Any],
+    address: str | None,
+    security: Security,
+    afterwards: contextlib.ExitStack | None = None,
 ) -> Iterator[None]:
-    """Attach what the options ask for. address: the channel's; None in a run of one process."""
+    """Attach what the options ask for.
+
+    address: the channel's; None in a run of one process.
+    afterwards: the dashboard outlives the run, until this stack is closed.
+    """
     for name in ("paused", "web"):
         if options.get(name) and address is None:
             raise InputError(f"--{name} needs the channel's socket; leave out --in-process")
@@ -38,12 +46,17 @@ def attached(
             session.pipeline.observers.append(stack.enter_context(contextlib.closing(recorder)))
         if options.get("paused"):
             session.steering.pause()
-        if options.get("web") and address:
-            from twrc.emulator.attachments.dashboard import dashboard_process
+        if not (options.get("web") and address):
+            yield
+            return
+        from twrc.emulator.attachments.dashboard import DashboardProcess
 
-            url = stack.enter_context(dashboard_process(address, options.get("listen"), security))
-            log.warning("the dashboard is at %s", url)
+        dashboard = DashboardProcess(address, options.get("listen"), security)
+        (afterwards or stack).callback(dashboard.close)
+        session.monitor.stay()  # A page that opens late still shows the slots before.
+        log.warning("the dashboard is at %s", dashboard.url)
         yield
+        dashboard.show_ending([session.watch(relay) for relay in range(session.scenario.relays)])
 
 
 def _attach_streams(

@@ -6,7 +6,10 @@ import os
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+import threading
+from typing import Any
+
+import msgpack
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.base.extras import require
@@ -55,24 +58,38 @@ def require_bokeh() -> None:
         require("bokeh", "web")
 
 
-@contextlib.contextmanager
-def dashboard_process(channel: str, listen: str | None, security: Security) -> Iterator[str]:
-    """Serve the dashboard of this process's channel, and yield its URL."""
-    require_bokeh()
-    channel = channel.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
-    Remote(channel, security.keys).close()  # A missing key is reported here, in one line.
-    with open_listener(listen, security) as listener:
-        url = page_url(listener)
-        arguments = str(listener.fileno()), channel, str(security.keys or "")
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "twrc.emulator.ui.dashboard.main", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            pass_fds=[listener.fileno()],
-            process_group=0,  # Ctrl-C reaches the channel alone, which then ends it.
-        )
-    with process:
-        try:
-            yield url
-        finally:
-            process.kill()
+class DashboardProcess:
+    """Serves the dashboard of this process's channel at `url`, until it is closed."""
+
+    def __init__(self, channel: str, listen: str | None, security: Security) -> None:
+        require_bokeh()
+        channel = channel.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+        Remote(channel, security.keys).close()  # A missing key is reported here, in one line.
+        with open_listener(listen, security) as listener:
+            self.url = page_url(listener)
+            arguments = str(listener.fileno()), channel, str(security.keys or "")
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "twrc.emulator.ui.dashboard.main", *arguments],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[listener.fileno()],
+                process_group=0,  # Ctrl-C reaches the channel alone, which then ends it.
+            )
+
+    def show_ending(self, snapshots: list[dict[str, Any]]) -> None:
+        """Hand over each relay's last snapshot, to be shown once the channel has closed.
+
+        A thread writes them, so that a frozen dashboard cannot hold up the result.
+        """
+        threading.Thread(target=self._write, args=[msgpack.packb(snapshots)], daemon=True).start()
+
+    def close(self) -> None:
+        """End the process."""
+        with self._process:
+            self._process.kill()
+
+    def _write(self, data: bytes) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(OSError, ValueError):  # It has ended, or is being closed.
+            self._process.stdin.write(data)

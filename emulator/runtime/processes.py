@@ -31,8 +31,13 @@ def serve_channel(
     attachments: dict[str, Any] | None = None,
     listener: int | None = None,
     ends_with_work: bool = False,
+    afterwards: contextlib.ExitStack | None = None,
 ) -> Result:
-    """Run the channel of a resolved scenario. listener: a socket that already listens there."""
+    """Run the channel of a resolved scenario.
+
+    listener: a socket that already listens there.
+    afterwards: a dashboard outlives the run, until this stack is closed.
+    """
     with listening(address, security, listener, topology_of(scenario).roles) as bound:
         with die_on_signal():
             from twrc.channel.transport.server import Server
@@ -54,7 +59,7 @@ def serve_channel(
 
         with (
             stop_on_signal() as stopping,
-            attached(session, attachments or {}, bound.address, security),
+            attached(session, attachments or {}, bound.address, security, afterwards),
         ):
             server.serve(stopping, each_round)
         return session.result()

@@ -3,11 +3,12 @@
 import os
 from typing import Any
 
-from twrc.channel.base.errors import InputError
+from twrc.channel.base.errors import InputError, TwrcError
 from twrc.emulator.attachments.services import DEFAULT_GIVE_UP_S, file_services
 from twrc.emulator.scenario.scenario import DEFAULT_SLOTS, Scenario
 from twrc.emulator.scoring.notebook import shown
 from twrc.emulator.scoring.result import Result
+from twrc.emulator.session.verdict import why_nothing_was_scored
 
 File = str | os.PathLike[str] | None
 
@@ -29,7 +30,7 @@ def run(
 
     keys: scenario keys, which win. record: a folder for a SigMF recording.
     The other arguments are the options of `twrc run` that carry files.
-    Raises `twrc.TwrcError` if the run fails. No process is left behind, however it ends.
+    Raises `twrc.TwrcError` if the run fails or scores no frame. No process is ever left behind.
 
     >>> result = run(Scenario(ebn0_db="inf", slots=100, speed="max"), in_process=True)
     >>> result["total"]["per"]
@@ -50,7 +51,11 @@ def run(
     if in_process:
         from twrc.emulator.runtime.in_process import run_in_process
 
-        return shown(run_in_process(resolved, attachments=attachments, services=services))
-    from twrc.emulator.runtime.launching.launcher import run_in_processes
+        result = run_in_process(resolved, attachments=attachments, services=services)
+    else:
+        from twrc.emulator.runtime.launching.launcher import run_in_processes
 
-    return shown(run_in_processes(resolved, attachments=attachments, services=services))
+        result = run_in_processes(resolved, attachments=attachments, services=services)
+    if failure := why_nothing_was_scored(result):
+        raise TwrcError(failure)
+    return shown(result)

@@ -1,4 +1,4 @@
-"""What every node heard, sent and reported in the newest slot that all have dealt with."""
+"""What every node heard, sent and reported in a recent slot that all have dealt with."""
 
 from collections import deque
 from typing import Any, NamedTuple
@@ -11,14 +11,17 @@ from twrc.channel.base.settings import ChannelSettings
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
 from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH, Reply, Tick
+from twrc.emulator.session.counters import Downlink
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import HEARD, Outcome
-from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.phy.demapping.views import Choice
 
 # The relay is never further ahead of the endpoints' reports than this many batches.
 KEPT_BATCHES = 2 * MAX_PIPELINE_DEPTH
+# Of each batch, a story can be told of the last slot, and of the last that carried a frame.
+KEPT_SLOTS = 2 * KEPT_BATCHES
 
 # An answer has 1 MiB, and may hold four frames.
 _MAX_TOLD_SAMPLES = 28_000
@@ -36,7 +39,7 @@ class _Turn(NamedTuple):
 
 
 class LastSlot:
-    """Keeps the end of each batch. The dashboard's `Facts` reads its story.
+    """Keeps a few slots of each batch. The dashboard's `Facts` reads its story.
 
     This is where a user's data is kept from tools: of a slot that may hold any, the story has
     neither samples nor fingerprints.
@@ -46,7 +49,13 @@ class LastSlot:
         self._pipeline, self._settings = pipeline, pipeline.timeline.at(0)
         self._turns: dict[str, dict[int, _Turn]] = {role: {} for role in ROLES}
         self._offers = {role: deque[tuple[int, bytes]]() for role in ENDPOINTS}
-        self._ends: deque[int] = deque(maxlen=KEPT_BATCHES)
+        self._kept: dict[int, bool] = {}  # By slot, whether a frame was on the air
+        if self._settings.half_duplex:
+            self._keep_first_downlink()
+
+    def kept_since(self, first_slot: int) -> list[int]:
+        """Return the slots from this one on of which a story can be told."""
+        return [slot for slot in self._kept if slot >= first_slot]
 
     def keep(self, role: str, tick: Tick, reply: Reply | None) -> None:
         """Note a node's answer to a tick. None stands for an absent node."""
@@ -63,7 +72,12 @@ class LastSlot:
         )
         reports = np.frombuffer(told, record) if told else np.zeros(count, record)
         turns, size = self._turns[role], len(tick.coefficients) // count
-        for row in range(max(count - 2, 0), count):  # Half duplex needs the slot before, too.
+        if role == RELAY:
+            self._pick_slots(tick.heard_slot, reports)
+        # A story needs the slots on either side of its own, too.
+        picked = [slot - tick.heard_slot for slot in self.kept_since(tick.heard_slot - 1)]
+        rows = {row + step for row in picked for step in (-1, 0, 1)} | {count - 1}
+        for row in sorted(row for row in rows if 0 <= row < count):
             turns[tick.heard_slot + row] = _Turn(
                 tick.samples[row].copy(),
                 bytes(tick.coefficients[row * size : (row + 1) * size]),
@@ -71,22 +85,69 @@ class LastSlot:
                 reports[row],
                 reply.samples[row].copy() if role == RELAY and len(reply.samples) else _NOTHING,
             )
-        while len(turns) > 2 * KEPT_BATCHES:
-            del turns[next(iter(turns))]
-        if role == RELAY:
-            self._ends.append(tick.heard_slot + count - 1)
+        while turns and (oldest := next(iter(turns))) < next(iter(self._kept), 0) - 1:
+            del turns[oldest]
 
-    def story(self) -> dict[str, Any] | None:
-        """Tell the newest slot that has reached the endpoints, if one has."""
-        for slot in reversed(self._ends):
-            # A half-duplex slot goes either up or down, and is told by itself.
-            down = slot if self._settings.half_duplex else slot + 1
-            reached = all({down, slot + 1} <= self._turns[role].keys() for role in ENDPOINTS)
-            if reached and down - 1 in self._turns[RELAY]:
-                return self._tell(slot, down)
-        return None
+    def story(self, among: float = 1) -> dict[str, Any] | None:
+        """Tell a slot that has reached the endpoints, if one has.
 
-    def _tell(self, slot: int, down: int) -> dict[str, Any]:
+        Of the newest `among` slots, it is the last that carried a frame, or else the very last.
+        """
+        if not (slots := [slot for slot in reversed(self._kept) if self._has_arrived(slot)]):
+            return None
+        busy = (slot for slot in slots if self._kept[slot] and slots[0] - slot < among)
+        return self._tell(next(busy, slots[0]))
+
+    def downlink(self, slot: int) -> Downlink | None:
+        """Return what the relay sent in a slot and what came of it, if that is known."""
+        sinks = [self._turns[role].get(slot) for role in reversed(ENDPOINTS)]
+        if (relay := self._turns[RELAY].get(slot - 1)) is None:
+            return None
+        forwarded, delivered, test_delivered = [], [], []
+        for source, sink in enumerate(sinks):
+            age = int(relay.report["age"][source])
+            if sink is None:
+                return None
+            frame = self._offer(source, slot - age)
+            offer = Offer.TEST if frame is None else frame["offer"]
+            heard = sink.report["outcome"] != Outcome.ABSENT
+            forwarded.append(bool(age and offer >= Offer.TEST and heard))
+            delivered.append(forwarded[-1] and self._intact(source, slot, sink.report))
+            test_delivered.append(delivered[-1] and bool(offer == Offer.TEST))
+        choice = Choice(min(int(relay.report["choice"]), Choice.AMPLIFIED))
+        return Downlink(choice, forwarded, delivered, test_delivered)
+
+    def _keep_first_downlink(self) -> None:
+        """No tick brings the downlink of slot 0, in which the relay is silent."""
+        silence = np.zeros(1, HEARD)
+        silence["outcome"] = Outcome.DISCARDED
+        for role in ENDPOINTS:
+            self._turns[role][0] = _Turn(_NOTHING, b"", 0.0, silence[0], _NOTHING)
+        self._turns[RELAY][-1] = _Turn(_NOTHING, b"", 0.0, np.zeros(1, RELAYED)[0], _NOTHING)
+
+    def _pick_slots(self, first_slot: int, reports: RelayedReport) -> None:
+        """Choose the slots to keep from a batch, by the relay's reports on it."""
+        busy = reports["taken"].any(axis=1) | reports["drops"].any(axis=1)
+        if self._settings.half_duplex:  # A report holds what the relay sends a slot later.
+            before = self._turns[RELAY].get(first_slot - 1)
+            sent = np.append(before.report["choice"] if before else 0, reports["choice"][:-1])
+            busy |= sent != Choice.SILENT
+        for row in (*np.flatnonzero(busy)[-1:].tolist(), len(reports) - 1):
+            self._kept[first_slot + row] = bool(busy[row])
+        while len(self._kept) > KEPT_SLOTS:
+            del self._kept[next(iter(self._kept))]
+
+    def _down_slot(self, slot: int) -> int:
+        """A half-duplex slot goes either up or down, and is told by itself."""
+        return slot if self._settings.half_duplex else slot + 1
+
+    def _has_arrived(self, slot: int) -> bool:
+        down = self._down_slot(slot)
+        reached = all({down, slot + 1} <= self._turns[role].keys() for role in ENDPOINTS)
+        return reached and down - 1 in self._turns[RELAY]
+
+    def _tell(self, slot: int) -> dict[str, Any]:
+        down = self._down_slot(slot)
         rising, falling = self._turns[RELAY][slot], self._turns[RELAY][down - 1]
         sinks = [self._turns[role][down] for role in ENDPOINTS]
         ages, choice = falling.report["age"].tolist(), int(falling.report["choice"])
@@ -142,7 +203,7 @@ class LastSlot:
         return None
 
     def _oldest_origin(self) -> int:
-        return self._ends[0] - MAX_AGE * self._settings.half_duplex if self._ends else 0
+        return next(iter(self._kept), 0) - MAX_AGE * self._settings.half_duplex
 
 
 def symbols_in(frame: Complexes, settings: ChannelSettings) -> Complexes:

@@ -1,5 +1,6 @@
 """The thinned view of a run that a dashboard asks for."""
 
+import math
 import time
 from collections import deque
 from typing import Any
@@ -12,12 +13,15 @@ from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.wire.messages import Reply, Tick
+from twrc.emulator.session.counters import Downlink
 from twrc.emulator.session.last_slot import LastSlot
 from twrc.emulator.session.relay_window import RelayWindow
 from twrc.nodes.mac.reports.sent import SENT
 
 _LEAVE_AFTER_S = 10.0
 _TIMED_REPLIES = 256
+# While the clock runs, the story passes over empty slots, but goes no further back than this.
+_STORY_AGE_S = 1.0
 
 
 class Monitor(Observer):
@@ -35,19 +39,31 @@ class Monitor(Observer):
         self._asked_at: dict[tuple[str, int], float] = {}
         self._reply_s = {r: deque[float](maxlen=_TIMED_REPLIES) for r in pipeline.topology.roles}
 
-    def snapshot(self, relay: Any = 0) -> dict[str, Any]:
+    def stay(self) -> None:
+        """Keep the last slots from now on, even while nobody asks for them."""
+        self._wanted_at = math.inf
+        self._join()
+
+    def downlink(self, slot: int) -> Downlink | None:
+        """Return what the relay sent in a recent slot and what came of it, if that is known."""
+        return self._last_slot.downlink(slot) if self._last_slot else None
+
+    def snapshot(self, relay: Any, paused: bool) -> dict[str, Any]:
         """Return a relay's last slots. docs/wire-protocol.md has the fields.
 
         relay: its place from A's side. One beyond the last stands for the last.
+        paused: the snapshot is of the very last slot, even if that was empty.
         """
         if type(relay) is not int or relay < 0:
             raise InputError("a relay's place is a whole number, from 0")
-        self._wanted_at = time.monotonic()
+        self._wanted_at = max(self._wanted_at, time.monotonic())
         if not self._windows:
             self._join()
         windows, story, slot = list(self._windows.values()), None, MAX_SLOT
         if self._last_slot:
-            story = self._last_slot.story()
+            slot_s = self._pipeline.plan.clock.slot_s
+            recent = _STORY_AGE_S / slot_s if slot_s else math.inf
+            story = self._last_slot.story(among=1 if paused else recent)
             slot = story["slot"] if story else -1
         relay = min(relay, len(windows) - 1)
         window = windows[relay].snapshot(slot, private=not story or story["private"])
@@ -80,7 +96,8 @@ class Monitor(Observer):
             self._last_slot.keep(role, tick, reply)
         report = b"" if reply is None else reply.sent_report
         if role in self._windows:
-            self._windows[role].answer(tick.heard_slot, report)
+            told = self._last_slot.kept_since(tick.heard_slot) if self._last_slot else []
+            self._windows[role].answer(tick.heard_slot, report, told)
         elif report:
             self._last_sent[role] = report[-SENT.itemsize :]
         if now - self._wanted_at > _LEAVE_AFTER_S:

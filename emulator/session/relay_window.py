@@ -1,6 +1,8 @@
 """The last slots that one relay heard and answered."""
 
+import itertools
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +12,8 @@ from twrc.channel.air.response import frequency_response
 from twrc.channel.base.kernels.arrays import Samples
 from twrc.channel.base.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.channel.base.settings import ChannelSettings
-from twrc.emulator.session.last_slot import KEPT_BATCHES, symbols_in
-from twrc.nodes.mac.reports.relayed import RELAYED
+from twrc.emulator.session.last_slot import KEPT_SLOTS, symbols_in
+from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 
 WINDOW_SLOTS = 120
 MAX_SAMPLES = 1024
@@ -25,29 +27,52 @@ class _Batch(NamedTuple):
     reports: bytes
 
 
+def _as_on_the_air(reports: RelayedReport) -> RelayedReport:
+    """Return reports that give each slot the choice sent in it, and the queues at its end.
+
+    A relay with queues reports both a slot early, as it takes a frame out to send it next.
+    """
+    shifted = reports.copy()
+    shifted["choice"][0], shifted["choice"][1:] = 0, reports["choice"][:-1]
+    shifted["queue"][1:] = reports["queue"][:-1] + reports["taken"][1:]
+    return shifted
+
+
 class RelayWindow:
     """Can be read as it stood a few batches ago, since the endpoints' reports come later."""
 
     def __init__(self, settings: ChannelSettings) -> None:
         self._settings = settings
         self._rising: dict[int, Reception] = {}
-        self._batches: deque[_Batch] = deque(maxlen=WINDOW_SLOTS + KEPT_BATCHES)
-        self._last_slots: deque[Reception] = deque(maxlen=KEPT_BATCHES)
+        self._batches: deque[_Batch] = deque(maxlen=WINDOW_SLOTS + KEPT_SLOTS)
+        self._last_slots: deque[Reception] = deque(maxlen=KEPT_SLOTS)
         self._last_audible: dict[int, Reception] = {}
 
     def hear(self, reception: Reception) -> None:
         """Note what the relay is about to get."""
         self._rising[reception.first_slot] = reception
 
-    def answer(self, first_slot: int, report: bytes) -> None:
-        """Note its report on that, which is empty if it was absent."""
+    def answer(self, first_slot: int, report: bytes, last_slots: Sequence[int] = ()) -> None:
+        """Note its report on that, which is empty if it was absent.
+
+        last_slots: slots with which a window may be asked to end, besides the batch's last.
+        """
         if (heard := self._rising.pop(first_slot, None)) is None:
             return
-        h, end_slot = heard.coefficients[-WINDOW_SLOTS:], first_slot + len(heard.samples)
-        size = len(h) * RELAYED.itemsize
-        self._batches.append(_Batch(end_slot, h.tobytes(), report[-size:] or bytes(size)))
-        taps = None if heard.taps is None else heard.taps[-1:].copy()
-        last = Reception(end_slot - 1, heard.samples[-1:].copy(), h[-1:].copy(), taps=taps)
+        count = len(heard.samples)
+        reports = np.frombuffer(report or bytes(count * RELAYED.itemsize), RELAYED)
+        ends = sorted({count, *(slot + 1 - first_slot for slot in last_slots)})
+        for start, end in itertools.pairwise((0, *ends)):
+            # A half-duplex window also needs the report before its first slot.
+            rows = slice(max(start, end - WINDOW_SLOTS - 1), end)
+            h = heard.coefficients[rows]
+            self._batches.append(_Batch(first_slot + end, h.tobytes(), reports[rows].tobytes()))
+            self._keep_slot(heard, end - 1)
+
+    def _keep_slot(self, heard: Reception, row: int) -> None:
+        rows = slice(row, row + 1)
+        h, taps = heard.coefficients[rows], None if heard.taps is None else heard.taps[rows].copy()
+        last = Reception(heard.first_slot + row, heard.samples[rows].copy(), h.copy(), taps=taps)
         self._last_slots.append(last)
         if taps is not None:
             self._last_audible |= dict.fromkeys(np.flatnonzero(h[-1]).tolist(), last)
@@ -58,6 +83,8 @@ class RelayWindow:
         batches = [each for each in self._batches if last and each.end_slot <= last.first_slot + 1]
         h = np.frombuffer(b"".join(batch.coefficients for batch in batches), np.complex64)
         reports = np.frombuffer(b"".join(batch.reports for batch in batches), RELAYED)
+        if self._settings.half_duplex and last:
+            reports = _as_on_the_air(reports)
         h, reports = h.reshape(-1, 2)[-WINDOW_SLOTS:], reports[-WINDOW_SLOTS:]
         return {
             "first_slot": last.first_slot + 1 - len(h) if last else 0,

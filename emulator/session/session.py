@@ -1,6 +1,7 @@
 """One run, as the channel's side holds it: the scenario, the pipeline and the score."""
 
 import os
+import secrets
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +19,7 @@ from twrc.emulator.scoring.chain_scorekeeper import ChainScorekeeper
 from twrc.emulator.scoring.result import FORMAT, Result
 from twrc.emulator.scoring.scored import rate
 from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
+from twrc.emulator.session.counters import leave_out
 from twrc.emulator.session.monitor import Monitor
 from twrc.emulator.session.steering import Steering
 from twrc.nodes.link_settings import LINK_KEYS
@@ -50,7 +52,8 @@ class Session:
         self.refused: dict[str, int] = {}
         self.waiting_for: Callable[[], list[str]] = list
         self.ends_with_work = ends_with_work
-        self._monitor = Monitor(self.pipeline)
+        self.monitor = Monitor(self.pipeline)
+        self._run = secrets.token_hex(8)  # Tells this run from another with the same settings.
         self._relay_instances: dict[str, str] = {}
         self._old_endpoints: set[str] = set()
 
@@ -93,8 +96,7 @@ class Session:
             case "status":
                 return self._status()
             case "watch":
-                snapshot = self._monitor.snapshot(request.arguments.get("relay", 0))
-                return {**self._status(), **snapshot, "result": self._brief()}
+                return self.watch(request.arguments.get("relay", 0))
             case "set":
                 if self._old_endpoints and check_change(request.arguments).get("delay_ms"):
                     raise _too_old(min(self._old_endpoints), "delay_ms")
@@ -106,6 +108,16 @@ class Session:
             case "step":
                 return self.steering.step(request.arguments.get("slots", 1))
         raise InputError(f"unknown request {request.command[:40]!r}")
+
+    def watch(self, relay: Any) -> dict[str, Any]:
+        """Return all that a dashboard shows. relay: the place of the one in its plots."""
+        status, result = self._status(), self._brief()
+        paused = status["paused_at"] is not None
+        ahead = self.monitor.downlink(result["slots"]) if self.scenario.half_duplex else None
+        if ahead and paused and result["slots"] and not result["complete"]:
+            leave_out(result, ahead, self.scenario)
+        snapshot = self.monitor.snapshot(relay, paused)
+        return {**status, **snapshot, "run": self._run, "result": result}
 
     def result(self) -> Result:
         """Return the result so far."""

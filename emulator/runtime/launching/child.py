@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.errors import TwrcError
+from twrc.emulator.runtime.signals import stop_on_signal
 from twrc.emulator.runtime.tuning import tune_process
 
 _GRACE_S = 1.5
@@ -67,17 +68,23 @@ def _carry_out(parent: _Parent) -> None:
 
         order["protocol"] = unpickle_class(order["protocol"], *user_class)
     if role == "channel":
-        result = processes.serve_channel(
-            Scenario(**order.pop("scenario")),
-            show=lambda status: parent.tell(
-                wait=False,
-                progress=status.result,
-                waiting_for=status.waiting_for,
-                paused=status.paused,
-            ),
-            **order,
-        )
-        parent.tell(result=result)
+        with contextlib.ExitStack() as afterwards:
+            result = processes.serve_channel(
+                Scenario(**order.pop("scenario")),
+                show=lambda status: parent.tell(
+                    wait=False,
+                    progress=status.result,
+                    waiting_for=status.waiting_for,
+                    paused=status.paused,
+                ),
+                afterwards=afterwards,
+                **order,
+            )
+            stays = bool((order.get("attachments") or {}).get("web") and result["complete"])
+            with stop_on_signal() as stopping:
+                parent.tell(result=result, stays=stays)
+                while stays and not stopping():  # The dashboard is this process's child.
+                    time.sleep(0.1)
     elif role in RELAYS:
         processes.serve_relay(show=lambda *_: None, role=role, **order)
     else:

@@ -33,14 +33,20 @@ def run_in_processes(
     attachments: dict[str, Any] | None = None,
     services: dict[str, ServiceOptions] | None = None,
     fork: bool = False,
+    afterwards: contextlib.ExitStack | None = None,
 ) -> Result:
-    """Run a resolved scenario. services: by role, what an endpoint carries."""
+    """Run a resolved scenario.
+
+    services: by role, what an endpoint carries.
+    afterwards: a dashboard outlives the run, until this stack is closed.
+    """
     fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
     if fork:  # What all need is imported once. Each loads or compiles only its own kernels.
         for module in ("twrc.channel.base.kernels.compiled", "twrc.emulator.runtime.processes"):
             importlib.import_module(module)
         cache_folder()
-    with contextlib.closing(Children(fork)) as children:
+    with contextlib.ExitStack() as stack:
+        children = stack.enter_context(contextlib.closing(Children(fork)))
         children.start(
             "channel", scenario=scenario.as_json(), attachments=attachments, ends_with_work=True
         )
@@ -54,6 +60,8 @@ def run_in_processes(
         silent = [role for role in services or () if role in supervisor.running]
         if silent and result["complete"]:
             raise TwrcError(f"{name_roles(silent)} never confirmed that the files had arrived")
+        if afterwards and supervisor.channel_stays:
+            afterwards.push(stack.pop_all())
         return result
 
 
@@ -67,7 +75,7 @@ class _Supervisor:
         self._transfers: dict[str, list[Progress]] = {}
         self._last_log = ""
         self._errors: dict[str, str] = {}
-        self._complete = self._stopped = False
+        self._complete = self._stopped = self.channel_stays = False
         self._left_early: Child | None = None
         self._deadline = math.inf
 
@@ -100,6 +108,9 @@ class _Supervisor:
             self._transfers[child.role] = [Progress(*each) for each in event["transfers"]]
         elif "result" in event:
             self._latest, self._complete = event["result"], event["result"]["complete"]
+            if event["stays"]:  # It goes on serving its dashboard, so its exit is not waited for.
+                self.channel_stays = True
+                self.running.discard(child.role)
             self._left_early = child  # Nodes that left first were only told to.
             self._end_within(_VERDICT_PATIENCE_S if self._has_files else _EXIT_PATIENCE_S)
         elif "error" in event:

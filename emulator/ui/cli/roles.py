@@ -1,5 +1,6 @@
 """`twrc channel`, `twrc relay` and `twrc node`: one process in each terminal."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.runtime.processes import serve_channel, serve_endpoint, serve_relay
+from twrc.emulator.ui.cli.ending import end_run
 from twrc.emulator.ui.cli.options.attachment import attachment_options
 from twrc.emulator.ui.cli.options.data import node_data_options
 from twrc.emulator.ui.cli.options.grouping import GroupedCommand
@@ -19,7 +21,6 @@ from twrc.emulator.ui.cli.options.scenario import (
     scenario_options,
 )
 from twrc.emulator.ui.terminal.live import NodeView, RunView
-from twrc.emulator.ui.terminal.summary import print_result
 from twrc.nodes.plugins.naming import read_option_text
 
 
@@ -39,9 +40,11 @@ def channel(
     Without --slots it goes on until it is stopped. Ctrl-C prints the result so far.
     """
     scenario = read_scenario(path, options).resolved(None)
-    with RunView(scenario) as view:
-        result = serve_channel(scenario, bind, view.show, Security(keys, insecure), options)
-    print_result(result, as_json)
+    security = Security(keys, insecure)
+    with contextlib.ExitStack() as stack:
+        with RunView(scenario) as view:
+            result = serve_channel(scenario, bind, view.show, security, options, afterwards=stack)
+        end_run(result, as_json, options["web"])
 
 
 @click.command()

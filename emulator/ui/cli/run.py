@@ -1,5 +1,6 @@
 """`twrc run`."""
 
+import contextlib
 import functools
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,12 @@ from twrc.channel.base.errors import InputError, TwrcError
 from twrc.emulator.attachments.services import file_services
 from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
 from twrc.emulator.scenario.scenario import DEFAULT_SLOTS
+from twrc.emulator.ui.cli.ending import end_run
 from twrc.emulator.ui.cli.options.attachment import attachment_options
 from twrc.emulator.ui.cli.options.data import run_data_options
 from twrc.emulator.ui.cli.options.grouping import GroupedCommand
 from twrc.emulator.ui.cli.options.scenario import json_option, read_scenario, scenario_options
 from twrc.emulator.ui.terminal.live import RunView
-from twrc.emulator.ui.terminal.summary import print_result
 
 _FILE_OPTIONS = ("send_a", "receive_b", "send_b", "receive_a", "overwrite", "give_up")
 
@@ -42,16 +43,17 @@ def run(path: Path | None, in_process: bool, as_json: bool, **options: Any) -> N
         raise InputError("--json and a received file cannot share standard output")
     open_ended = services or options.get("web")
     scenario = read_scenario(path, options).resolved(None if open_ended else DEFAULT_SLOTS)
+    afterwards = contextlib.ExitStack()
     if in_process:
         with die_on_signal():
             from twrc.emulator.runtime.in_process import run_in_process as start
     else:
         from twrc.emulator.runtime.launching.launcher import run_in_processes
 
-        start = functools.partial(run_in_processes, fork=True)
-    with stop_on_signal() as stopping, RunView(scenario, list(files.values())) as view:
-        result = start(scenario, view.show, stopping, options, services)
-    if not piped:
-        print_result(result, as_json)
+        start = functools.partial(run_in_processes, fork=True, afterwards=afterwards)
+    with stop_on_signal() as stopping, afterwards:
+        with RunView(scenario, list(files.values())) as view:
+            result = start(scenario, view.show, stopping, options, services)
+        end_run(result, as_json, options["web"] and not stopping(), quiet=piped)
     if services and not result["complete"]:
         raise TwrcError("stopped before the files had arrived")

@@ -63,7 +63,10 @@ class Constellation:
         self._heading = style.new_heading(_TITLE)
         self._key = style.new_heading("")
         self.layout = style.new_card(self._heading, self._key, plot)
-        self.layout.stylesheets = [":host { flex: 0 0 max(300px, 41vh) !important; }"]
+        self.layout.stylesheets = [
+            ":host { flex: 0 0 max(300px, 41vh) !important; }",
+            style.stacked("380px"),
+        ]
 
     def show(self, scatter: Scatter | None, snapshot: dict[str, Any]) -> None:
         """Draw a slot."""
@@ -91,9 +94,10 @@ class Constellation:
             texts = ([f"{label:0{width}b}" for label in each] for _, each in sent)
             bits = np.array(["|".join(parts) for parts in zip(*texts, strict=True)])
         least = 1e-6 if h.any() else 1  # Noise alone should look as small as it is.
+        room = 1.12 if view in _VIEWS else 1.25  # For the labels, which are longer with two sources
         # In steps, so that the axes hold still while the picture changes a little.
         largest = 1.05 * max(
-            np.abs(np.append(samples, 1.12 * points).view(np.float32)).max(), least
+            np.abs(np.append(samples, room * points).view(np.float32)).max(), least
         )
         reach = float(2 ** (np.ceil(6 * np.log2(largest)) / 6))
         self._corners.data = {"i": [-reach, reach], "q": [-reach, reach]}

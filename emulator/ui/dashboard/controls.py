@@ -1,17 +1,20 @@
 """The widgets that steer the run."""
 
+import itertools
 import math
 import time
 from functools import partial
+from html import escape
 from typing import Any
 
 from bokeh.layouts import column, row
+from bokeh.models import Spacer
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import Select
 from bokeh.models.widgets.sliders import Slider
 
 from twrc.emulator.ui.dashboard import style
-from twrc.emulator.ui.dashboard.feed import Feed
+from twrc.emulator.ui.dashboard.feed import Feed, View
 from twrc.nodes.settings import CHAIN_PROTOCOLS, PROTOCOLS
 
 _SLIDERS = {
@@ -19,6 +22,11 @@ _SLIDERS = {
     "gain_a_db": ("A's gain, dB", -40, 20, style.A),
     "gain_b_db": ("B's gain, dB", -40, 20, style.B),
 }
+_LINK_RANGE_DB = -40, 20
+_LINKS = """
+:host { display: grid !important; grid-template-columns: 1fr 1fr; gap: 0 !important; }
+:host { max-height: 200px !important; overflow: hidden auto; }
+"""
 _SPEEDS = ("0.001", "0.01", "0.1", "1", "10", "max")
 
 # Snapshots lag behind a hand on a slider, and must not pull it back.
@@ -45,36 +53,51 @@ class Controls:
         for key, widget in (self._sliders | self._choosers).items():
             widget.update(name=key, css_classes=[key])
             widget.on_change("value", partial(self._changed, key))
-        self._pause, step = Button(label="Pause", **wide), Button(label="Step", **wide)
+        self._link_sliders: list[Slider] = []
+        self._links = column(Spacer(), stylesheets=[_LINKS], visible=False, **wide)
+        self._pause, self._step = Button(label="Pause", **wide), Button(label="Step", **wide)
         self._pause.on_click(lambda: feed.command("resume" if self._paused else "pause"))
-        step.on_click(lambda: feed.command("step"))
+        self._step.on_click(lambda: feed.command("step"))
         self._relay = Select(title="Relay in the plots", visible=False, **wide)
         self._relay.css_classes = ["relay"]
         self._relay.on_change("value", self._picked)
+        self._refusal = style.new_text("refusal", style.REFUSAL, visible=False)
         self.layout = column(
             *self._sliders.values(),
+            self._links,
             row(*self._choosers.values(), **wide),
-            row(self._pause, step, **wide),
+            row(self._pause, self._step, **wide),
             self._relay,
+            self._refusal,
+            css_classes=["controls"],
             styles=style.CARD | {"padding": "10px"},
             spacing=4,
             **wide,
         )
 
-    def show(self, snapshot: dict[str, Any]) -> None:
-        """Move the widgets to the channel's settings."""
-        self._paused = snapshot["paused_at"] is not None
+    def show(self, view: View) -> None:
+        """Move the widgets to the channel's settings, and disable them while there is no run."""
+        snapshot, disabled = view.snapshot, bool(view.trouble) or view.over
+        self._paused = bool(snapshot) and snapshot["paused_at"] is not None
         self._pause.label = "Resume" if self._paused else "Pause"
-        self._pause.button_type = "primary" if self._paused else "default"
-        if time.monotonic() - self._touched_at < _HANDS_OFF_S:
-            return
-        self._following = True
-        try:
-            self._follow(snapshot["settings"], style.relays_in(snapshot))
-        finally:
-            self._following = False
+        self._pause.button_type = "primary" if self._paused and not disabled else "default"
+        refusal = f'<p role="alert">Refused: {escape(view.refusal)}</p>' if view.refusal else ""
+        self._refusal.update(text=refusal, visible=bool(refusal))
+        if snapshot and (disabled or time.monotonic() - self._touched_at >= _HANDS_OFF_S):
+            self._following = True
+            try:
+                self._follow(snapshot["settings"], style.relays_in(snapshot))
+            finally:
+                self._following = False
+        widgets = *self._sliders.values(), *self._link_sliders, *self._choosers.values()
+        for widget in (*widgets, self._pause, self._step):
+            widget.disabled = disabled
+        self._relay.disabled = bool(view.trouble)
 
     def _follow(self, settings: dict[str, Any], relays: int) -> None:
+        gains = settings.get("link_gains_db")  # An older channel cannot change them.
+        if gains or (gains is not None and (relays > 1 or self._link_sliders)):
+            self._follow_links(gains or [0] * (relays + 1))
         for key, slider in self._sliders.items():
             title, low, high, _ = _SLIDERS[key]
             value = float(settings[key])
@@ -90,6 +113,22 @@ class Controls:
         for key, usual in (("protocol", protocols), ("speed", _SPEEDS)):
             text = settings[key] if isinstance(settings[key], str) else f"{settings[key]:g}"
             self._choosers[key].update(options=list(dict.fromkeys((*usual, text))), value=text)
+
+    def _follow_links(self, gains_db: list[float]) -> None:
+        low, high = _LINK_RANGE_DB
+        if not self._link_sliders:
+            for left, right in itertools.pairwise(style.node_names(len(gains_db) - 1)):
+                slider = Slider(title=f"Link {left}–{right}, dB", start=low, end=high, value=0)
+                slider.update(bar_color=style.FAINT, sizing_mode="stretch_width")
+                slider.update(css_classes=["link_gain"], styles={"font-size": "11px"})
+                slider.on_change("value", self._link_changed)
+                self._link_sliders.append(slider)
+            self._links.update(children=self._link_sliders, visible=True)
+        for slider, value in zip(self._link_sliders, gains_db, strict=True):
+            slider.update(start=min(low, value), end=max(high, value), value=value)
+
+    def _link_changed(self, attr: str, old: float, new: float) -> None:
+        self._changed("link_gains_db", attr, None, [each.value for each in self._link_sliders])
 
     def _picked(self, attr: str, old: str, new: str) -> None:
         if not self._following and new in self._relay.options:

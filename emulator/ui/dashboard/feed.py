@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,33 +22,49 @@ log = logging.getLogger(__name__)
 
 PERIOD_S = 0.25
 _UNWATCHED_AFTER_S = 2.0
+_REFUSAL_S = 8.0
 
 
 @dataclass(frozen=True)
 class View:
-    """What the pages show. snapshot: the channel's last answer. trouble: why there is no newer."""
+    """What the pages show.
+
+    snapshot: the channel's last answer. trouble: why there is no newer one.
+    refusal: why the channel turned down a command, for a few seconds after it did.
+    run: counts the runs that the feed has seen.
+    """
 
     snapshot: dict[str, Any] = field(default_factory=dict)
     trends: dict[str, Any] = field(default_factory=dict)
     story: Story = field(default_factory=Story)
     trouble: str = ""
     refusal: str = ""
+    run: int = 0
+
+    @property
+    def over(self) -> bool:
+        """Whether the run has reached its end."""
+        return bool(self.snapshot and self.snapshot["result"]["complete"])
 
 
 class Feed:
     """Asks for a snapshot four times a second while a page is open, in a thread of its own.
 
     relay: the place in a chain of the one whose slots the pages show.
+    ending: once it holds each relay's last snapshot, those stand in for the channel.
     """
 
-    def __init__(self, channel: str, keys: str | Path | None) -> None:
+    def __init__(
+        self, channel: str, keys: str | Path | None, ending: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        self._ending = ending
         self._remote = Remote(channel, keys, timeout_s=2.0)
         self.address = self._remote.address
         self._view = View(trouble=f"waiting for the channel at {self.address}")
         self.relay = 0
         self._trends, self._hops = Trends(), RecentHops()
         self._commands: deque[tuple[str, dict[str, Any]]] = deque(maxlen=1024)
-        self._refusal = ""
+        self._refusal, self._refused_at = "", 0.0
         self._wanted_at = time.monotonic()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._follow, daemon=True)
@@ -73,22 +90,37 @@ class Feed:
             if time.monotonic() - self._wanted_at > _UNWATCHED_AFTER_S:
                 continue
             try:
-                self._send_commands()
-                snapshot = self._remote._ask("watch", relay=self.relay)
-                trends, story = self._trends.add(snapshot), self._story(snapshot)
-                self._view = View(snapshot, trends, story, "", self._refusal)
+                self._take(self._snapshot())
             except TwrcError as error:
                 self._commands.clear()  # They were meant for the channel that is gone.
-                if str(error) != self._view.trouble:
+                if str(error) != self._view.trouble and not self._ending:
                     log.warning("%s", error)
                     self._view = replace(self._view, trouble=str(error), refusal="")
 
-    def _story(self, snapshot: dict[str, Any]) -> Story:
+    def _snapshot(self) -> dict[str, Any]:
+        if self._ending:
+            return self._ending[min(self.relay, len(self._ending) - 1)]
+        self._send_commands()
+        return self._remote._ask("watch", relay=self.relay)
+
+    def _take(self, snapshot: dict[str, Any]) -> None:
+        """Make the next view. Nothing of an earlier run goes into it."""
+        before = self._view
+        if snapshot is before.snapshot:
+            return
+        if before.snapshot and _run_of(snapshot) != _run_of(before.snapshot):
+            before, self.relay, self._refusal = View(run=before.run + 1), 0, ""
+            self._trends, self._hops = Trends(), RecentHops()
+        fresh = time.monotonic() - self._refused_at < _REFUSAL_S and not self._ending
+        trends, story = self._trends.add(snapshot), self._story(snapshot, before)
+        self._view = View(snapshot, trends, story, "", self._refusal if fresh else "", before.run)
+
+    def _story(self, snapshot: dict[str, Any], shown: View) -> Story:
         """A story that has not changed stays the same object, and is not drawn again."""
-        before, told = self._view.snapshot, self._view.story
+        before, told = shown.snapshot, shown.story
         same = all(snapshot.get(key) == before.get(key) for key in ("story", "samples"))
         if style.relays_in(snapshot) == 1:
-            return told if same and before and style.relays_in(before) == 1 else tell(snapshot)
+            return told if same and before else tell(snapshot)
         html = chain_picture(snapshot, self._hops.add(snapshot["result"]))
         if same and html == told.html:
             return told
@@ -105,4 +137,10 @@ class Feed:
                 self._remote._ask(name, **arguments)
                 self._refusal = ""
             except InputError as error:
-                self._refusal = str(error)
+                self._refusal, self._refused_at = str(error), time.monotonic()
+
+
+def _run_of(snapshot: dict[str, Any]) -> object:
+    """Return what tells one run from the next. An older channel does not name its run."""
+    result = snapshot["result"]
+    return snapshot.get("run"), result["processes"]["channel"], result["scenario"]["seed"]

@@ -15,7 +15,8 @@ _PLOT, _DIGIT, _POINT, _MARK = 210, 7.5 + 12j, 11 + 11j, 15 + 21j
 def place_labels(points: Complexes, texts: Any, mark: complex | None) -> dict[int, complex]:
     """Return, by point, its label's offset in pixels. A point without room for one is left out.
 
-    points, mark: as shares of the plot's side. Those nearest to the mark are served first.
+    points, mark: as shares of the plot's side, from its middle. Those nearest to the mark are
+    served first. A label that would cross the plot's edge is moved inwards.
     In a crowded plot, each text is written once and may hide points.
     """
     places, crowded = points * _PLOT, len(points) > UNCROWDED_POINTS
@@ -29,11 +30,18 @@ def place_labels(points: Complexes, texts: Any, mark: complex | None) -> dict[in
         size = complex(_DIGIT.real * len(texts[index]), _DIGIT.imag)
         across, up = (size.real + _POINT.real) / 2 + 2, 1j * (size.imag + _POINT.imag) / 2 + 1j
         for offset in (up, -up, across, -across):
-            if _is_free(places[index] + offset, size * (1 + crowded), taken):
-                offsets[index] = offset
-                taken.append((places[index] + offset, size))
+            middle = _inside(places[index] + offset, size)
+            if _is_free(middle, size * (1 + crowded), taken):
+                offsets[index] = middle - places[index]
+                taken.append((middle, size))
                 break
     return offsets
+
+
+def _inside(middle: complex, size: complex) -> complex:
+    """Return the nearest place at which a label of this size lies within the plot."""
+    across, up = (_PLOT - size.real) / 2, (_PLOT - size.imag) / 2
+    return complex(np.clip(middle.real, -across, across), np.clip(middle.imag, -up, up))
 
 
 def _is_free(middle: complex, size: complex, taken: list[tuple[complex, complex]]) -> bool:

@@ -4,27 +4,44 @@ import os
 import socket
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import msgpack
 
 
-def serve_dashboard(listener: socket.socket, channel: str, keys: str | Path | None) -> None:
-    """Serve the page from this process. Settings for the user's own Bokeh apps do not apply."""
+def serve_dashboard(
+    listener: socket.socket,
+    channel: str,
+    keys: str | Path | None,
+    ending: Sequence[dict[str, Any]] = (),
+) -> None:
+    """Serve the page from this process. Settings for the user's own Bokeh apps do not apply.
+
+    ending: a list that gets each relay's last snapshot when the run is over.
+    """
     for name in [name for name in os.environ if name.startswith("BOKEH_")]:
         del os.environ[name]
     from twrc.emulator.ui.dashboard.server import serve
 
-    serve(listener, channel, keys)
+    serve(listener, channel, keys, ending)
 
 
-def _follow_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _follow_parent(ending: list[dict[str, Any]]) -> None:
+    """Read the last snapshots, which the channel writes to this process, and exit with it."""
+    unpacker = msgpack.Unpacker()
+    while data := os.read(sys.stdin.fileno(), 2**16):
+        unpacker.feed(data)
+        ending += next(unpacker, [])
     os._exit(0)
 
 
 def _main(descriptor: str, channel: str, keys: str) -> None:
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    ending: list[dict[str, Any]] = []
+    threading.Thread(target=_follow_parent, args=[ending], daemon=True).start()
     os.nice(10)  # On a machine with few cores, the run comes first.
-    serve_dashboard(socket.socket(fileno=int(descriptor)), channel, keys or None)
+    serve_dashboard(socket.socket(fileno=int(descriptor)), channel, keys or None, ending)
 
 
 if __name__ == "__main__":

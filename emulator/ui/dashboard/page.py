@@ -1,9 +1,11 @@
 """One browser's page."""
 
+from typing import Any
+
 from bokeh.document import Document
 from bokeh.layouts import column, row
 
-from twrc.emulator.ui.dashboard import panels, style
+from twrc.emulator.ui.dashboard import browser, panels, style
 from twrc.emulator.ui.dashboard.chain.look import CHAIN
 from twrc.emulator.ui.dashboard.constellation import Constellation
 from twrc.emulator.ui.dashboard.controls import Controls
@@ -14,33 +16,36 @@ from twrc.emulator.ui.dashboard.slot_plots import SlotPlots
 from twrc.emulator.ui.dashboard.story.look import STORY
 from twrc.emulator.ui.dashboard.trend_plots import TrendPlots
 
+_PLOTTED = "slots", "first_slot", "samples", "relay"
+
+# On a narrow screen the side column dissolves, so that its tables can go below the plots.
+_SIDE = f"""
+:host {{ overflow: hidden auto; }}
+{style.NARROW} {{ :host {{ display: contents !important; }} }}
+"""
+_NOTES = f"""
+:host {{ flex: 1 0 auto !important; height: auto !important; }}
+{style.NARROW} {{ :host {{ order: 1; }} }}
+"""
+_ROOT = f"""
+:host {{ min-height: 640px !important; }}
+{style.NARROW} {{ :host {{ height: auto !important; }} }}
+"""
+
 
 class Page:
     """Lays out the plots and controls, and redraws them when the feed has news."""
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
-        self._shown = View()
-        self._controls, self._slots, self._trends = Controls(feed), SlotPlots(), TrendPlots()
-        self._header = style.new_text("header", style.HEADER, height=34)
-        self._constellation, self._responses = Constellation(), ResponsePlot()
-        self._story = style.new_text("story", STORY + CHAIN, text=self._shown.story.html)
-        self._tables = style.new_text("tables", style.TABLES)
+        self._root = column(sizing_mode="stretch_both", styles=style.PAGE, stylesheets=[_ROOT])
+        self._clear(feed.view().run)
 
     def attach(self, document: Document) -> None:
         """Fill a browser's document."""
-        card = style.CARD | {"padding": "0 12px", "overflow-y": "auto"}
-        notes = column(self._tables, sizing_mode="stretch_both", styles=card)
-        side = column(self._controls.layout, notes, width=254, sizing_mode="stretch_height")
-        parts = self._constellation, self._responses, self._slots
-        recent = row(*(part.layout for part in parts), sizing_mode="stretch_both")
-        recent.stylesheets = [":host { flex-grow: 2.3 !important; }"]
-        plots = column(self._story, recent, self._trends.layout, sizing_mode="stretch_both")
-        body = row(side, plots, sizing_mode="stretch_both")
-        side.spacing = recent.spacing = plots.spacing = body.spacing = style.GAP
         self._refresh()
-        document.title = "twrc"
-        document.add_root(column(self._header, body, sizing_mode="stretch_both", styles=style.PAGE))
+        browser.prepare(document)
+        document.add_root(self._root)
         pacing = Pacing(document)
 
         def redraw() -> None:
@@ -50,23 +55,42 @@ class Page:
 
         document.add_periodic_callback(redraw, int(PERIOD_S * 1000 / 3))
 
+    def _clear(self, run: int) -> None:
+        """Make every part anew, so that nothing of an earlier run stays."""
+        self._shown = View(run=run)
+        self._controls, self._slots, self._trends = Controls(self._feed), SlotPlots(), TrendPlots()
+        self._header = style.new_text("header", style.HEADER, css_classes=["header"])
+        self._constellation, self._responses = Constellation(), ResponsePlot()
+        self._story = style.new_text("story", STORY + CHAIN, text=self._shown.story.html)
+        self._tables = style.new_text("tables", style.TABLES)
+        both: dict[str, Any] = {"sizing_mode": "stretch_both", "spacing": style.GAP}
+        card = style.CARD | {"padding": "0 12px 8px"}
+        notes = column(self._tables, styles=card, stylesheets=[_NOTES], **both)
+        side = column(self._controls.layout, notes, width=254, sizing_mode="stretch_height")
+        side.update(spacing=style.GAP, stylesheets=[_SIDE])
+        parts = self._constellation, self._responses, self._slots
+        recent = row(*(part.layout for part in parts), **both)
+        recent.stylesheets = [":host { flex-grow: 2.3 !important; }", style.stacked()]
+        plots = column(self._story, recent, self._trends.layout, **both)
+        body = row(side, plots, **both)
+        plots.stylesheets = body.stylesheets = [style.stacked()]
+        self._root.children = [self._header, body]
+
     def _refresh(self) -> None:
-        view, before = self._feed.view(), self._shown
-        self._shown, snapshot = view, view.snapshot
+        view = self._feed.view()
+        if view.run != self._shown.run:
+            self._clear(view.run)
+        before, self._shown, snapshot = self._shown, view, view.snapshot
         self._header.text = panels.header(view)
+        self._controls.show(view)
         if not snapshot:
             return
         result = snapshot["result"]
-        self._controls.show(snapshot)
-        self._tables.text = (
-            panels.totals(result) + panels.health(snapshot) + panels.changes(snapshot)
-        )
+        self._tables.text = panels.totals(result) + panels.health(view) + panels.changes(snapshot)
         if view.story is not before.story:
             self._story.text = view.story.html
             self._constellation.show(view.story.scatter, snapshot)
-        if any(
-            snapshot.get(key) != before.snapshot.get(key) for key in ("slots", "samples", "relay")
-        ):
+        if any(snapshot.get(key) != before.snapshot.get(key) for key in _PLOTTED):
             self._slots.show(snapshot)
             self._responses.show(snapshot, view.story.scatter and view.story.scatter.subcarrier)
             self._trends.show(view.trends, result["changes"])

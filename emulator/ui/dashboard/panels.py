@@ -17,23 +17,33 @@ _USUAL |= {"waveform": "single", "multipath": "flat", "relays": 1}
 
 def header(view: View) -> str:
     """Say what runs, and what is wrong."""
-    facts, alarm = [], view.trouble or view.refusal
+    facts, alarm = [], view.trouble
     if snapshot := view.snapshot:
         scenario, waiting = snapshot["result"]["scenario"], snapshot["waiting_for"]
-        alarm = alarm or (f"waiting for {name_roles(waiting)}" if waiting else "")
+        if waiting and not alarm and not view.over:
+            alarm = f"waiting for {name_roles(waiting)}"
+        paused = snapshot["paused_at"] is not None and not view.trouble
         fading = fading_name(scenario)
         facts = [
-            snapshot["settings"]["protocol"],
+            _protocol(snapshot),
             modulation_name(scenario),
             *_asked_for(scenario),
             "no fading" if fading == "none" else f"{fading} fading",
             f"{scenario['schedule']} schedule",
             f"seed {scenario['seed']}",
             f"{snapshot['slots']:,} slots",
-            *([] if snapshot["paused_at"] is None else ["paused"]),
+            *(["the run is over"] if view.over else ["paused"] * paused),
         ]
     chips = "".join(f"<span>{escape(fact)}</span>" for fact in facts)
     return f"<h1>twrc</h1><strong>{escape(alarm)}</strong>{chips}"
+
+
+def _protocol(snapshot: dict[str, Any]) -> str:
+    """Name the protocol, with its first slot if no slot has passed under it yet."""
+    protocol = str(snapshot["settings"]["protocol"])
+    since = [change["slot"] for change in snapshot["result"]["changes"] if "protocol" in change]
+    pending = since and since[-1] >= snapshot["slots"]
+    return f"{protocol} from slot {since[-1]:,}" if pending else protocol
 
 
 def _asked_for(scenario: dict[str, Any]) -> list[str]:
@@ -57,23 +67,24 @@ def totals(result: dict[str, Any]) -> str:
     return _table("Whole run", ("A→B", "B→A"), rows)
 
 
-def health(snapshot: dict[str, Any]) -> str:
+def health(view: View) -> str:
     """Tabulate who is there, and how promptly."""
+    snapshot = view.snapshot
     result, rows = snapshot["result"], ""
     relays = [role for role in result["absent_slots"] if role not in ENDPOINTS]
     groups = {role.capitalize(): [role] for role in ("channel", *ENDPOINTS)}
     # A chain's relays share a row, with the worst figures of any.
     groups["Relay" if len(relays) == 1 else "Relays"] = relays
     for label, roles in groups.items():
-        away = any(role in snapshot["waiting_for"] for role in roles)
-        mark = f'<span style="color:{style.ALARM if away else style.XOR}">●</span>'
+        note, colour = _presence(view, roles)
+        mark = f'<span style="color:{colour}">●</span>'
         pids = escape(", ".join(str(result["processes"][role]) for role in roles))
-        name = f'<span title="process {pids}">{label}{" (away)" * away}</span>'
+        name = f'<span title="process {pids}">{label}{note}</span>'
         timed = [snapshot["reply_ms"][role] for role in roles if role in snapshot["reply_ms"]]
         times = map(max, zip(*timed, strict=True))
         reply = " / ".join(f"{time:.1f}" if time < 10 else f"{time:.0f}" for time in times)
         absent = [result["absent_slots"][role] for role in roles if role != "channel"]
-        rows += _row(f"{mark} {name}", reply, f"{max(absent):,}" if absent else "")
+        rows += _row(f"{mark} {name}", "" if note else reply, f"{max(absent):,}" if absent else "")
     late = "No slot has been paced."
     if ms := result["lateness_ms"]:
         late = (
@@ -84,11 +95,20 @@ def health(snapshot: dict[str, Any]) -> str:
     return f"{_table('Processes', columns, rows)}<p>{late}</p>"
 
 
+def _presence(view: View, roles: list[str]) -> tuple[str, str]:
+    """Return the note beside the name of some processes, and the colour of their dot."""
+    if view.over:
+        return " (done)", style.SILENT
+    if view.trouble:  # Only the channel knows about the nodes.
+        return (" (away)", style.ALARM) if roles == ["channel"] else (" (unknown)", style.SILENT)
+    away = any(role in view.snapshot["waiting_for"] for role in roles)
+    return (" (away)", style.ALARM) if away else ("", style.XOR)
+
+
 def changes(snapshot: dict[str, Any]) -> str:
     """Tabulate the last few changes, the newest first."""
     rows = ""
-    count = _LISTED_CHANGES - (style.relays_in(snapshot) > 1)  # A chain has one more control.
-    for change in reversed(snapshot["result"]["changes"][-count:]):
+    for change in reversed(snapshot["result"]["changes"][-_LISTED_CHANGES:]):
         rows += _row(escape(describe_change(change)), f"{change['slot']:,}")
     return _table("Changes", ("from slot",), rows) if rows else ""
 

@@ -27,7 +27,7 @@ class ResponsePlot:
         plot.multi_line("f", "db", source=self._links, color="colour", line_width="width")
         self._heading, self._key = style.new_heading(_TITLE), style.new_heading("")
         self.layout = style.new_card(self._heading, self._key, plot, visible=False)
-        self.layout.stylesheets = [":host { flex-grow: 0.52 !important; }"]
+        self.layout.stylesheets = [":host { flex-grow: 0.52 !important; }", style.stacked("240px")]
 
     def show(self, snapshot: dict[str, Any], subcarrier: int | None) -> None:
         """subcarrier: the one whose constellation is drawn."""
@@ -57,5 +57,5 @@ class ResponsePlot:
         self._heading.text = style.heading(_TITLE, {f"dB over {unit}": ("", "")})
         keys = style.link_keys(snapshot) | ({"others": ("━", style.SILENT)} if len(h) > 2 else {})
         if subcarrier is not None:
-            keys["drawn at left"] = "┆", style.ALARM
+            keys["constellation"] = "┆", style.ALARM
         self._key.text = style.heading("", keys)

@@ -7,6 +7,7 @@ import logging
 import signal
 import socket
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -23,12 +24,14 @@ from twrc.emulator.ui.dashboard.feed import Feed
 from twrc.emulator.ui.dashboard.page import Page
 
 
-def serve(listener: socket.socket, channel: str, keys: str | Path | None) -> None:
+def serve(
+    listener: socket.socket, channel: str, keys: str | Path | None, ending: Sequence[dict[str, Any]]
+) -> None:
     """Serve the dashboard of a channel until SIGINT or SIGTERM."""
     settings.resources.set_value("server")  # A cluster may have no internet.
     for chatty in ("tornado.access", "bokeh.server.views.ws"):  # A tab that closes is no news.
         logging.getLogger(chatty).setLevel(logging.ERROR)
-    with contextlib.closing(Feed(channel, keys)) as feed:
+    with contextlib.closing(Feed(channel, keys, ending)) as feed:
         asyncio.run(_serve(listener, feed))
 
 

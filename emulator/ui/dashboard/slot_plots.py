@@ -11,6 +11,7 @@ from twrc.nodes.phy.demapping.views import Choice
 
 _CONFIDENCE_RANGE = 1e-2, 1e5
 _GAINS = "Gain of each link, |h|² in dB"
+_CHOICES = "Choice, by slot"
 
 
 class SlotPlots:
@@ -22,13 +23,17 @@ class SlotPlots:
         self._span = Range1d(start=-0.5, end=WINDOW_SLOTS - 0.5, name="span")
         self._levels, self._sureness = Range1d(start=-30, end=10), Range1d(start=0.1, end=1000)
         self._gains_heading = style.new_heading(_GAINS)
+        self._choices_heading = style.new_heading(_CHOICES, style.CHOICE_KEYS)
         self._confidences = self._draw_confidences()
         self.layout = style.new_card(*self._draw_gains(), *self._confidences, *self._draw_choices())
+        self.layout.stylesheets = [style.stacked("380px")]
 
     def show(self, snapshot: dict[str, Any]) -> None:
         """Draw a snapshot."""
         h = np.frombuffer(snapshot["coefficients"], np.complex64).reshape(-1, 2)
         self._gains_heading.text = style.heading(_GAINS, style.link_keys(snapshot))
+        if snapshot["result"]["scenario"]["schedule"] != "continuous":  # It queues its choices.
+            self._choices_heading.text = style.heading("The relay sent, by slot", style.CHOICE_KEYS)
         if not len(h):
             return
         choices = np.minimum(np.frombuffer(snapshot["choices"], np.uint8), max(Choice))
@@ -80,10 +85,12 @@ class SlotPlots:
         plot.xaxis.visible = True
         plot.xaxis.ticker.desired_num_ticks = 4
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
-        return style.new_heading("Choice, by slot", style.CHOICE_KEYS), plot
+        return self._choices_heading, plot
 
     def _new_strip(self, **options: Any) -> Any:
-        plot = style.new_plot(x_range=self._span, min_border_left=36, **options)
+        plot = style.new_plot(
+            x_range=self._span, min_border_left=36, min_border_right=style.TICK_ROOM, **options
+        )
         plot.xaxis.visible = False
         plot.yaxis.ticker.desired_num_ticks = 3
         return plot

@@ -25,16 +25,24 @@ CHOICE_KEYS = {
 
 CARD = {"background": "white", "border": f"1px solid {RULE}", "border-radius": "8px"}
 PAGE = {"background": "#f1f4f8", "padding": "6px 10px 10px", "--base-font": FONT}
-PAGE |= {"min-width": "1200px", "min-height": "640px"}
 GAP = 8
+TICK_ROOM = 26  # Pixels beside a plot, for half of a slot number at the end of its axis
+# A narrow screen gets one column. On a phone the story's three boxes are stacked too.
+NARROW, PHONE = "@media (max-width: 1199px)", "@media (max-width: 819px)"
 
+# Bokeh puts an empty box before and after a text, and each would be followed by a gap.
+_UNPADDED = ":host > div::before, :host > div::after { display: none; }"
 HEADER = f"""
-:host > div {{ width: 100%; height: 100%; white-space: nowrap; overflow: hidden; }}
-h1 {{ display: inline; font-size: 20px; margin: 0 14px 0 2px; vertical-align: -2px; }}
-span {{ background: white; border: 1px solid {RULE}; border-radius: 12px; padding: 3px 10px; }}
-span, strong {{ margin-right: 6px; font-size: 12px; }}
+{_UNPADDED}
+:host > div {{
+  display: flex !important; flex-wrap: wrap; align-items: center; gap: 3px 6px;
+  width: 100%; margin-bottom: 6px; font-size: 12px; overflow-wrap: anywhere;
+}}
+h1 {{ font-size: 20px; margin: 0 2px; }}
+span {{ background: white; border: 1px solid {RULE}; border-radius: 12px; padding: 2px 10px; }}
 strong {{ color: {ALARM}; }}
 """
+REFUSAL = f"p {{ margin: 0 5px; font-size: 12px; color: {ALARM}; overflow-wrap: anywhere; }}"
 TABLES = f"""
 :host > div {{ width: 100%; }}
 table {{ width: 100%; border-collapse: collapse; font-size: 12px; margin-top: 10px; }}
@@ -45,11 +53,21 @@ th:first-child, td:first-child {{ text-align: left; padding-left: 0; }}
 p {{ font-size: 11px; color: {FAINT}; margin: 6px 0 0; }}
 """
 _HEADING = f"""
-:host > div {{ width: 100%; overflow: hidden; white-space: nowrap; }}
-b {{ font-size: 13px; margin-right: 10px; }}
-span {{ font-size: 11px; color: {FAINT}; margin-right: 8px; }}
+{_UNPADDED}
+:host > div {{
+  display: flex !important; flex-wrap: wrap; align-items: baseline; gap: 0 8px;
+  width: 100%; min-height: 19px;
+}}
+b {{ font-size: 13px; }}
+span {{ font-size: 11px; color: {FAINT}; white-space: nowrap; }}
 i {{ font-style: normal; font-weight: bold; margin-right: 3px; }}
 """
+
+
+def stacked(height: str = "auto") -> str:
+    """Return the style sheet of a layout that becomes a column on a narrow screen."""
+    sizes = f"flex: none !important; width: 100% !important; height: {height} !important;"
+    return f"{NARROW} {{ :host {{ flex-direction: column !important; {sizes} }} }}"
 
 
 def new_text(name: str, css: str = "", **options: Any) -> Any:
@@ -88,7 +106,7 @@ def link_keys(snapshot: dict[str, Any]) -> Keys:
 
 def new_heading(title: str, keys: Keys | None = None) -> Any:
     """Return the line above a plot."""
-    return new_text("heading", _HEADING, text=heading(title, keys), height=19)
+    return new_text("heading", _HEADING, text=heading(title, keys))
 
 
 def new_card(*parts: Any, **options: Any) -> Any:
@@ -100,8 +118,8 @@ def new_card(*parts: Any, **options: Any) -> Any:
 
 def new_plot(**options: Any) -> Any:
     """Return an empty plot that fills the room it is given."""
-    usual: dict[str, Any] = {"sizing_mode": "stretch_both", "min_border_right": 6, "tools": ""}
-    plot: Any = figure(toolbar_location=None, min_border_top=4, **usual | options)
+    usual: dict[str, Any] = {"sizing_mode": "stretch_both", "min_border_right": 8, "tools": ""}
+    plot: Any = figure(toolbar_location=None, min_border_top=7, **usual | options)
     plot.outline_line_color = plot.grid.grid_line_color = RULE
     for axis in plot.axis:
         axis.update(

@@ -37,6 +37,7 @@ class TrendPlots:
             sizing_mode="stretch_both",
             spacing=6,
             styles=style.CARD | {"padding": "6px 8px 2px 10px"},
+            stylesheets=[style.stacked()],
         )
 
     def show(self, trends: dict[str, Any], changes: list[dict[str, Any]]) -> None:
@@ -50,13 +51,14 @@ class TrendPlots:
         if any(trends[name].any() for name in trends if name.startswith(("source", "relay"))):
             self._queues.visible = True
         for height, least, columns in self._heights:
-            height.end = 1.05 * float(np.nanmax([trends[name] for name in columns], initial=least))
+            values = np.nan_to_num([trends[name] for name in columns])
+            height.end = 1.05 * float(values.max(initial=least))
 
     def _draw_choices(self) -> Any:
         plot = self._new_plot("0%", 1)
         colours = style.XOR, style.A, style.B, style.AMPLIFIED, style.SILENT
         plot.varea_stack(CHOICES, x="slot", color=colours, alpha=0.85, source=self._trends)
-        return self._titled(plot, "Share of choices, by slot", {})
+        return self._titled(plot, "Share of choices, by slot", style.CHOICE_KEYS)
 
     def _draw_lines(self, title: str, ticks: str, least: float, **measures: str) -> Any:
         """least: the lowest top of the y axis. measures: one that has a label is dashed."""
@@ -71,7 +73,9 @@ class TrendPlots:
         return self._titled(plot, title, _KEYS | dashed)
 
     def _new_plot(self, ticks: str, top: float) -> Any:
-        plot = style.new_plot(x_range=self._span, y_range=(0, top))
+        plot = style.new_plot(
+            x_range=self._span, y_range=(0, top), min_border_right=style.TICK_ROOM
+        )
         plot.axis.ticker.desired_num_ticks = 3
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
         plot.yaxis.formatter = NumeralTickFormatter(format=ticks)
@@ -79,4 +83,5 @@ class TrendPlots:
 
     def _titled(self, plot: Any, title: str, keys: style.Keys) -> Any:
         plot.vspan("slot", source=self._changes, color=style.INK, alpha=0.5)
-        return column(style.new_heading(title, keys), plot, sizing_mode="stretch_both")
+        parts = style.new_heading(title), style.new_heading("", keys), plot
+        return column(*parts, sizing_mode="stretch_both", stylesheets=[style.stacked("180px")])

@@ -15,21 +15,16 @@ _SPAN_SLOTS = 400
 
 
 class Trends:
-    """One point for each snapshot in which the run has moved."""
+    """One point for each snapshot in which the run has moved. Each run needs its own."""
 
     def __init__(self) -> None:
-        self._run: object = None
         self._totals: deque[dict[str, float]] = deque(maxlen=_SPAN_SLOTS)
         self._points: deque[dict[str, float]] = deque(maxlen=_POINTS)
 
     def add(self, snapshot: dict[str, Any]) -> dict[str, Any]:
         """Take in a snapshot, and return every point so far as columns."""
-        result = snapshot["result"]
-        run, now = (result["processes"]["channel"], result["scenario"]["seed"]), _totals(result)
-        if run != self._run:
-            self._run = run
-            self._points.clear()
-            self._totals.clear()
+        now = _totals(snapshot["result"])
+        if not self._totals:
             self._totals.append(dict.fromkeys(now, 0.0))
         if now["slot"] > self._totals[-1]["slot"]:
             while len(self._totals) > 1 and now["slot"] - self._totals[1]["slot"] >= _SPAN_SLOTS:

@@ -9,6 +9,7 @@ from stepping import Stepped
 from twrc.channel.base.errors import InputError
 from twrc.emulator.ui.dashboard.chain.hops import SPAN_SLOTS, RecentHops
 from twrc.emulator.ui.dashboard.chain.picture import chain_picture
+from twrc.emulator.ui.dashboard.labelling import place_labels
 from twrc.emulator.ui.dashboard.trends import CHOICES, Trends
 
 
@@ -36,6 +37,17 @@ def test_the_weak_hop_follows_a_change():
     run, recent = Stepped(relays=2, gain_a_db=-15, ebn0_db=30, events=[change]), RecentHops()
     weak = [recent.add(run.step(SPAN_SLOTS).watch()["result"]).weak_link() for _ in range(4)]
     assert weak == [0, 0, 0, 2]
+
+
+def test_labels_at_the_edge_stay_inside_the_smallest_plot():
+    side, width, height = 210, 5 * 7.5, 12
+    points = 0.48 * np.array([1, -1, 1j, -1j, 1 + 1j, -1 - 1j])
+    offsets = place_labels(points, ["01|10"] * len(points), None)
+    assert len(offsets) == len(points)
+    for index, offset in offsets.items():
+        middle = side * points[index] + offset
+        assert abs(middle.real) + width / 2 <= side / 2 + 1e-9
+        assert abs(middle.imag) + height / 2 <= side / 2 + 1e-9
 
 
 def test_a_chain_that_has_not_begun_is_drawn():

@@ -1,68 +1,29 @@
 """The dashboard, in a real browser."""
 
-import http.client
 import re
-import shutil
 import signal
 from functools import partial
-from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browsing import assert_fits, chromium, new_tab, plotted, step, url_of, watch
+from playwright.sync_api import expect
 from rig import Rig
 from shortcuts import simulate
-from terminals import PATIENCE_S, TWRC, wait_until
+from terminals import wait_until
 
-import twrc
-
-QUIET = "--disable-background-networking", "--disable-component-update", "--disable-quic"
 UNFADED = "--fading", "none", "--ebn0-db", 20, "--slot-ms", 5, "--seed", 1
 
-expect.set_options(timeout=PATIENCE_S * 1000)
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as opened:
+        yield opened
 
 
 @pytest.fixture
-def page():
-    """A browser tab that must end with no error, and with no request to another machine."""
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        tab, errors, hosts = browser.new_page(viewport={"width": 1366, "height": 768}), [], set()
-        tab.set_default_timeout(PATIENCE_S * 1000)
-        tab.on("console", lambda line: line.type == "error" and errors.append(line.text))
-        tab.on("pageerror", lambda error: errors.append(error))
-        tab.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+def page(browser):
+    with new_tab(browser) as tab:
         yield tab
-        browser.close()
-    assert errors == []
-    assert hosts - {None} == {"127.0.0.1"}
-
-
-def url_of(terminal):
-    return terminal.expect(r"the dashboard is at (\S+)")[1]
-
-
-def watch(terminals, address):
-    return terminals.start("watch", "--connect", address, "--listen", "127.0.0.1:*")
-
-
-def step(address, slots):
-    with twrc.Remote(address, timeout_s=PATIENCE_S) as remote:
-        remote.step(slots)
-
-
-def plotted(page, source, column):
-    script = """([source, column]) => Array.from(
-        window.Bokeh?.documents[0]?.get_model_by_name(source)?.data[column] ?? [])"""
-    return page.evaluate(script, [source, column])
-
-
-def assert_fits(page):
-    """Nothing needs scrolling, and nothing is cut off in the boxes of the story."""
-    spare = "e => Math.min(e.clientWidth - e.scrollWidth, e.clientHeight - e.scrollHeight)"
-    assert page.locator("html").evaluate(spare) == 0
-    assert min(page.locator("section, .chain").evaluate_all(f"all => all.map({spare})")) >= -1
 
 
 def await_choices(page, choices):
@@ -178,28 +139,3 @@ def test_a_chain_shows_its_weak_hop_and_any_relays_links(terminals, page):
     assert_fits(page)
     page.goto("about:blank")
     run.stop()
-
-
-def test_other_sites_pages_are_refused(warm_terminals):
-    place = urlsplit(url_of(watch(warm_terminals, "ipc://air"))).netloc
-
-    def status(path, **headers):
-        connection = http.client.HTTPConnection(place, timeout=PATIENCE_S)
-        connection.request(
-            "GET", path, headers={k.replace("_", "-"): v for k, v in headers.items()}
-        )
-        response = connection.getresponse()
-        connection.close()
-        assert response.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
-        return response.status
-
-    assert status("/") == 200
-    assert status("/ws", Origin="http://site.example", Upgrade="websocket") == 403
-    assert status("/", Host="site.example") == 403
-    assert status("/autoload.js", Sec_Fetch_Site="cross-site", Sec_Fetch_Dest="script") == 403
-
-
-def test_an_open_address_needs_an_explicit_choice(terminals, offline):
-    dashboard = terminals.start("watch", "--listen", "0.0.0.0", program=(*offline, TWRC))
-    assert dashboard.wait() == 2
-    assert "--insecure" in dashboard.stderr

@@ -16,6 +16,7 @@ from twrc.emulator.ui.dashboard.story.picture import picture
 from twrc.emulator.ui.dashboard.story.reasons import reason
 from twrc.emulator.ui.dashboard.story.replay import replay
 from twrc.emulator.ui.dashboard.story.telling import Story, tell
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
@@ -71,13 +72,19 @@ def captions(slots, **keys):
 @pytest.mark.parametrize("keys", SCENARIOS, ids=str)
 def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
     run, fates, wrong_bits = Stepped(**{"ebn0_db": 18} | keys), [Counter(), Counter()], [0, 0]
-    settings = run.scenario
-    if settings.half_duplex:
-        run.step()  # Its slot 0 is idle, and has no story.
-    for _ in range(60):
+    settings, choices = run.scenario, Counter()
+    for _ in range(61 if settings.half_duplex else 60):
         snapshot = run.step().watch()
         facts, bits, text = told(snapshot)
         assert facts.slot == snapshot["slots"] - 1
+        assert snapshot["first_slot"] + len(snapshot["choices"]) - 1 == facts.slot
+        assert snapshot["choices"][-1] == facts.choice
+        assert snapshot["relay_queues"] == [
+            queued + taken * settings.half_duplex
+            for queued, taken in zip(facts.queue, facts.taken, strict=True)
+        ]
+        choices[facts.choice.name.lower()] += 1
+        assert Counter(snapshot["result"]["relay"]) == choices
         if facts.choice not in (Choice.SILENT, Choice.AMPLIFIED):
             assert (bits.relayed == labels_sent(run, "relay", facts.down_slot)).all()
         for source, role in enumerate("ab"):
@@ -86,7 +93,12 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
                 bits.frames[source],
                 bits.undoings[1 - source],
             )
-            fates[source][fate] += 1
+            ends, counts = fates[source], snapshot["result"][("a_to_b", "b_to_a")[source]]
+            ends[fate] += 1
+            counted = [counts[name] for name in ("delivered", "damaged", "dropped")]
+            assert [ends[Fate.ARRIVED], ends[Fate.DAMAGED], ends[Fate.DROPPED]] == counted
+            payload = ends[Fate.ARRIVED] * (settings.packet_bytes(source) - LINK_HEADER_BYTES)
+            assert counts["goodput_bytes_per_slot"] == pytest.approx(payload / snapshot["slots"])
             assert (f"✓ {role.upper()}'s frame arrived" in text) == (fate == Fate.ARRIVED)
             if facts.sent(source):
                 assert (frame == labels_sent(run, role, facts.origins[source])).all()
@@ -98,19 +110,47 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
                 covered = wrong if settings.coded else wrong[: 8 * settings.frame_bytes]
                 assert covered.any() == (fate == Fate.DAMAGED)
 
-    # The score has the downlink slot after the last, which a half-duplex story tells next.
     result = snapshot["result"]
-    last = read_facts(run.step().watch())
     for source, way in enumerate(("a_to_b", "b_to_a")):
-        ends = fates[source]
-        if settings.half_duplex and not last.rises:
-            ends[last.fate(source)] += 1
-        counted = [result[way][name] for name in ("delivered", "damaged", "dropped")]
-        assert [ends[Fate.ARRIVED], ends[Fate.DAMAGED], ends[Fate.DROPPED]] == counted
         if not (settings.coded or settings.half_duplex or settings.frame_bits % 8):
             all_bits = result[way]["forwarded"] * settings.frame_bits
             assert wrong_bits[source] == round(result[way]["ber"] * all_bits)
     assert result["total"]["delivered"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"schedule": "backlog", "arrival_rate": 1.5, "protocol": "pnc"},
+        {"schedule": "dnc", "burst": 3, "arrival_rate": 0.3, "multipath": "epa"},
+        {"arrival_rate": 0.05},
+    ],
+    ids=str,
+)
+def test_a_running_story_is_that_of_the_last_slot_that_carried_a_frame(keys):
+    """The yardstick is the same run, stepped slot by slot."""
+    stepped, running, busy, passed_over = Stepped(**keys), Stepped(**keys), None, 0
+    for _ in range(8):
+        for _ in range(24):
+            snapshot = stepped.step().watch()
+            facts = read_facts(snapshot)
+            busy = snapshot if facts.h.any() or facts.choice != Choice.SILENT else busy
+        running.step(24).session.steering.resume()
+        seen = running.watch()
+        running.session.steering.pause()
+        for part in ("story", "samples", "first_slot", "choices", "coefficients", "relay_queues"):
+            assert seen[part] == (busy or snapshot)[part]
+        assert running.watch()["story"] == snapshot["story"]
+        passed_over += seen["story"]["slot"] < facts.slot
+    assert passed_over >= 4
+
+
+@pytest.mark.parametrize("protocol", ["hdmf", "hdmf-e2e"])
+@pytest.mark.parametrize("ebn0_db", ["inf", 70, -5])
+def test_a_story_has_no_number_with_an_exponent(protocol, ebn0_db):
+    for facts, bits, _ in captions(10, protocol=protocol, ebn0_db=ebn0_db):
+        text = reason(facts, bits.uplink)
+        assert not re.search(r"\de[+-]\d|\d{7}|,\d{3},", text), text
 
 
 def test_the_picture_spells_the_first_bits_of_both_frames_and_of_their_xor():

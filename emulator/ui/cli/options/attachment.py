@@ -37,7 +37,7 @@ listen_option = click.option(
 )
 
 _OPTIONS = (
-    click.option("--web", is_flag=True, help="Serve a dashboard for the browser."),
+    click.option("--web", is_flag=True, help="Serve a dashboard for the browser, until Ctrl-C."),
     listen_option,
     click.option("--paused", is_flag=True, help="Start paused, until `twrc set --resume`."),
     click.option(

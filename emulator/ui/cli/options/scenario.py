@@ -1,5 +1,6 @@
 """Options that several commands share. The scenario's are made from its declaration."""
 
+import logging
 import typing
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +14,8 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.scenario.file import load_scenario
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.plugins.naming import read_option_text
+
+log = logging.getLogger(__name__)
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -74,13 +77,18 @@ def scenario_options(command: Command) -> Command:
 def read_scenario(path: Path | None, options: dict[str, Any]) -> Scenario:
     """Return the scenario of a file, if there is one, and of the options, which win.
 
-    The scenario's keys are taken out of `options`.
+    The scenario's keys are taken out of `options`. With --web, only --slots sets the run's length,
+    since a file's `slots` would end it before anyone has looked at the page.
     """
     values = {key: options.pop(key, None) for key in Scenario.model_fields}
     given: dict[str, Any] = {key: value for key, value in values.items() if value is not None}
     if texts := given.get("protocol_options"):
         given["protocol_options"] = {name: read_option_text(text) for name, text in texts.items()}
-    return Scenario(**given) if path is None else load_scenario(path, **given)
+    scenario = Scenario(**given) if path is None else load_scenario(path, **given)
+    if options.get("web") and scenario.slots and "slots" not in given:
+        log.warning("--web sets aside the file's slots = %d; --slots ends the run", scenario.slots)
+        return scenario.replace(slots=None)
+    return scenario
 
 
 def _plain(value: Any) -> str:

@@ -42,17 +42,16 @@ class Hops(NamedTuple):
 
 
 class RecentHops:
-    """Takes the differences of successive results."""
+    """Takes the differences of successive results of one run."""
 
     def __init__(self) -> None:
-        self._run: object = None
         self._totals: deque[Hops] = deque()
 
     def add(self, result: dict[str, Any]) -> Hops:
         """Return the counts since at least `SPAN_SLOTS` ago, or since the run began."""
-        run, now = (result["processes"]["channel"], result["scenario"]["seed"]), _totals(result)
-        if run != self._run:
-            self._run, self._totals = run, deque([Hops(0, *(0 * each for each in now[1:]))])
+        now = _totals(result)
+        if not self._totals:
+            self._totals.append(Hops(0, *(0 * each for each in now[1:])))
         if now.slots > self._totals[-1].slots:
             self._totals.append(now)
         while len(self._totals) > 1 and now.slots - self._totals[1].slots >= SPAN_SLOTS:

@@ -1,6 +1,6 @@
 """What a chain's picture adds to the style sheet of the story, whose place it takes."""
 
-from twrc.emulator.ui.dashboard.style import ALARM, FAINT, INK
+from twrc.emulator.ui.dashboard.style import ALARM, FAINT, INK, NARROW
 
 CHAIN = f"""
 .chain {{ display: flex; height: 13.2em; flex: none; }}
@@ -24,4 +24,8 @@ tspan {{ font-size: 0.92em; }}
 .shown circle {{ fill: {INK}; stroke: {INK}; }}
 .away circle {{ fill: {ALARM}; stroke: {ALARM}; }}
 .shown text, .away text {{ fill: white; }}
+{NARROW} {{
+  :host > div:has(.chain) {{ overflow-x: auto; }}
+  .chain {{ min-width: calc(8em + 2.7em * var(--nodes)); }}
+}}
 """

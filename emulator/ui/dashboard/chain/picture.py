@@ -45,7 +45,7 @@ def chain_picture(snapshot: dict[str, Any], hops: Hops) -> str:
     return (
         f'<div class="top"><h2>The chain, in the last {hops.slots:,} slots</h2>'
         f"<span>A frame takes {snapshot['result']['total']['latency_slots']:,} slots to cross."
-        f'</span></div><div class="chain{crowded}"><div class="keys">'
+        f'</span></div><div class="chain{crowded}" style="--nodes:{len(names)}"><div class="keys">'
         f"<p>Each link{style.heading('', keys)}</p><p>its gain, dB</p>"
         f"<p>Each relay sent{style.heading('', sent)}</p></div><svg>{''.join(shapes)}</svg></div>"
         f'<p class="why">{_verdict(snapshot, hops, names, weak)}</p>'

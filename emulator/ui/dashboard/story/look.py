@@ -1,6 +1,6 @@
 """The style sheet of the story. Its sizes are in em, so that it grows with the screen."""
 
-from twrc.emulator.ui.dashboard.style import ALARM, DIGITS, FAINT, RULE
+from twrc.emulator.ui.dashboard.style import ALARM, DIGITS, FAINT, NARROW, PHONE, RULE
 
 STORY = f"""
 :host {{ font-size: clamp(11px, min(0.96vw, 1.72vh), 26px) !important; flex: none !important; }}
@@ -10,7 +10,8 @@ STORY = f"""
   background: white; border: 1px solid {RULE}; border-radius: 8px;
 }}
 .top {{ display: flex; align-items: baseline; gap: 1em; color: {FAINT}; font-size: 0.88em; }}
-h2 {{ margin: 0 auto 0 0; font-size: 1.25em; color: #1f2933; white-space: nowrap; }}
+h2 {{ margin: 0 auto 0 0; font-size: 1.25em; color: #1f2933; }}
+h2 small {{ font-size: 0.85em; font-weight: normal; }}
 .line {{ display: grid; grid-template-columns: 1fr 5.4em 1fr 5.4em 1fr; flex: 1; }}
 section {{
   display: flex; flex-direction: column; overflow: hidden;
@@ -51,4 +52,19 @@ footer {{ padding: 0.25em; text-align: center; font-weight: bold; white-space: n
 .why {{ display: flex; align-items: center; justify-content: center; margin: 0; height: 2.5em; }}
 .why {{ font-size: 1.05em; text-align: center; text-wrap: balance; }}
 .why:only-child {{ margin: auto; color: {FAINT}; }}
+{NARROW} {{
+  :host {{ font-size: clamp(11px, 1.25vw, 13px) !important; }}
+  :host > div {{ height: auto; }}
+  .top {{ flex-wrap: wrap; gap: 0.2em 1em; }}
+  section {{ min-height: 12.4em; }}
+  .why {{ height: auto; min-height: 2.5em; }}
+}}
+{PHONE} {{
+  :host {{ font-size: clamp(11px, 3.4vw, 14px) !important; }}
+  .line {{ grid-template-columns: minmax(0, 1fr); }}
+  .link {{ flex-direction: row; justify-content: space-around; padding: 0; }}
+  .link div {{ display: grid; grid-template-columns: 4.4em 3.2em 4.4em; align-items: center; }}
+  .link svg {{ width: 3.2em; height: 3.2em; rotate: 90deg; stroke-width: 5; }}
+  .why {{ min-height: 6.3em; }}
+}}
 """

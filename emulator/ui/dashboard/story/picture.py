@@ -1,5 +1,7 @@
 """The story as HTML: A, the relay and B, the frames between them, and what became of each."""
 
+from html import escape
+
 import numpy as np
 
 from twrc.channel.base.kernels.arrays import Bytes
@@ -36,7 +38,8 @@ def picture(facts: Facts, bits: Replay | None, reason: str) -> str:
     """Draw a slot. Without `bits`, words stand in their place."""
     seen = bits or _NO_BITS
     return (
-        f'<div class="top"><h2>The story of slot {facts.slot:,}</h2>'
+        f'<div class="top"><h2>The story of slot {facts.slot:,} '
+        f"<small>under {escape(facts.settings.protocol)}</small></h2>"
         f"<span>{_scope(facts, bits)}</span></div>"
         f'<div class="line">{_endpoint(facts, seen, 0)}{_link(facts, 0)}{_relay(facts, seen)}'
         f"{_link(facts, 1)}{_endpoint(facts, seen, 1)}</div>"

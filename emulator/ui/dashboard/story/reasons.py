@@ -94,17 +94,26 @@ def _stronger(facts: Facts, uplink: Uplink | None) -> tuple[str, str, str]:
     return strong, weak, f"{strong} {verb} {lead_db:.1f} dB stronger than {weak}. "
 
 
+def _plain(value: float) -> str:
+    """Write a number that is not negative without an exponent."""
+    if value < 0.001:
+        return "under 0.001"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def _hdmf(facts: Facts, uplink: Uplink | None) -> str:
     strong, weak, text = _stronger(facts, uplink)
-    direct, xor = (f"{v:,.0f}" if 100 <= v < 1e7 else f"{v:.3g}" for v in facts.confidences)
+    # With next to no noise both confidences are huge, and their size says nothing.
+    huge = facts.confidences.max() >= 1e6
+    direct, xor = ("" if huge else f" ({_plain(value)})" for value in facts.confidences)
     if facts.view == Choice.DIFFERENTIAL:
         return (
-            f"{text}At its weakest symbol the XOR was at least as sure ({xor}) as {strong}'s bits "
-            f"alone ({direct}), and it carries both frames."
+            f"{text}At its weakest symbol the XOR was at least as sure{xor} as {strong}'s bits "
+            f"alone{direct}, and it carries both frames."
         )
     return (
-        f"{text}The XOR needs {weak}'s bits too, so at its weakest symbol it was less sure ({xor}) "
-        f"than {strong}'s bits alone ({direct})."
+        f"{text}The XOR needs {weak}'s bits too, so at its weakest symbol it was less sure{xor} "
+        f"than {strong}'s bits alone{direct}."
     )
 
 
@@ -141,7 +150,7 @@ def _hdmf_e2e(facts: Facts, uplink: Uplink | None) -> str:
         return f"{text}."
     to_a, to_b = np.exp(uplink.downlink_chances())[:, 0]
     frames = np.exp(uplink.likeliest()[0][:, 0].astype(float)) * (to_b, to_a, to_a + to_b)
-    a, b, xor = (f"{each:.2f}" if each >= 0.005 else f"{each:.0e}" for each in frames)
+    a, b, xor = (f"{each:.2f}" if each >= 0.005 else "under 0.01" for each in frames)
     return f"{text}: {a} for A alone, {b} for B alone, {xor} for the XOR."
 
 

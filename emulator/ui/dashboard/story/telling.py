@@ -1,4 +1,4 @@
-"""From a snapshot to all that the page shows of its newest slot."""
+"""From a snapshot to all that the page shows of one slot."""
 
 from dataclasses import dataclass
 from typing import Any

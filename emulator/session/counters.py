@@ -1,0 +1,46 @@
+"""The counters that a dashboard shows beside the story of a half-duplex slot.
+
+The score counts an uplink slot together with the downlink slot after it. Under a half-duplex
+schedule the story tells that downlink one step later, so until then it is left out of the counters.
+"""
+
+from typing import NamedTuple
+
+from twrc.emulator.scoring.result import Result
+from twrc.emulator.scoring.scored import rate
+from twrc.nodes.frame_settings import LINK_HEADER_BYTES
+from twrc.nodes.phy.demapping.views import Choice
+from twrc.nodes.settings import RadioSettings
+
+
+class Downlink(NamedTuple):
+    """What one downlink slot adds to the score. Each list has A's frame, and then B's."""
+
+    choice: Choice
+    forwarded: list[bool]
+    delivered: list[bool]
+    test_delivered: list[bool]
+
+
+def leave_out(result: Result, downlink: Downlink, settings: RadioSettings) -> None:
+    """Take the newest downlink slot out of a result's choices, frame counts and rates."""
+    for choices in (result["relay"], *result["relays"]):
+        choices[downlink.choice.name.lower()] -= 1
+        choices["silent"] += 1  # The downlink of slot 0, which the score does not count
+    for source, way in enumerate(("a_to_b", "b_to_a")):
+        payload = settings.packet_bytes(source) - LINK_HEADER_BYTES
+        for counts in (result[way], result["total"]):
+            forwarded = counts["forwarded"] - downlink.forwarded[source]
+            delivered = counts["delivered"] - downlink.delivered[source]
+            offered = forwarded + counts["dropped"]
+            good_bytes = round(counts["goodput_bytes_per_slot"] * result["slots"])
+            good_bytes -= payload * downlink.test_delivered[source]
+            counts.update(
+                offered=offered,
+                forwarded=forwarded,
+                delivered=delivered,
+                damaged=forwarded - delivered,
+                per=rate(forwarded - delivered, forwarded),
+                loss=rate(offered - delivered, offered),
+                goodput_bytes_per_slot=rate(good_bytes, result["slots"]),
+            )

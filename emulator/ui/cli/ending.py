@@ -1,0 +1,30 @@
+"""How `twrc run` and `twrc channel` end."""
+
+import sys
+import time
+
+import click
+
+from twrc.channel.base.errors import TwrcError
+from twrc.emulator.runtime.signals import stop_on_signal
+from twrc.emulator.scoring.result import Result
+from twrc.emulator.session.verdict import why_nothing_was_scored
+from twrc.emulator.ui.terminal.summary import print_result
+
+
+def end_run(result: Result, as_json: bool, web: bool, quiet: bool = False) -> None:
+    """Print a result, and raise if it scored nothing. With a dashboard, wait for Ctrl-C.
+
+    quiet: standard output carries a received file, so the result is not printed.
+    """
+    failure = why_nothing_was_scored(result)
+    with stop_on_signal() as stopping:
+        if not quiet:
+            print_result(result | {"complete": False} if failure else result, as_json)
+            sys.stdout.flush()
+        if failure:
+            raise TwrcError(failure)
+        if web and result["complete"]:
+            click.echo("the run is over; its dashboard stays until Ctrl-C", err=True)
+            while not stopping():
+                time.sleep(0.1)
