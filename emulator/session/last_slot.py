@@ -127,7 +127,7 @@ class LastSlot:
 
     def _pick_slots(self, first_slot: int, reports: RelayedReport) -> None:
         """Choose the slots to keep from a batch, by the relay's reports on it."""
-        busy = reports["taken"].any(axis=1) | reports["drops"].any(axis=1)
+        busy = (reports["taken"] | reports["drops"]).sum(axis=1) > 0
         if self._settings.half_duplex:  # A report holds what the relay sends a slot later.
             before = self._turns[RELAY].get(first_slot - 1)
             sent = np.append(before.report["choice"] if before else 0, reports["choice"][:-1])

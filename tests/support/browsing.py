@@ -37,8 +37,8 @@ def new_tab(browser, screen=LAPTOP, allowed=()):
     tab.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
     with contextlib.closing(tab):
         yield tab
-    assert [error for error in errors if not any(each in error for each in allowed)] == []
-    assert hosts - {None} == {"127.0.0.1"}
+    assert all(any(each in error for each in allowed) for error in errors), errors
+    assert hosts - {None} == {"127.0.0.1"}, hosts
 
 
 def url_of(terminal):

@@ -80,7 +80,8 @@ _TEMPLATE = f"""
 
 def prepare(document: Document) -> None:
     """Give a document the page's title and scripts."""
-    document.title, document.template = "twrc", _TEMPLATE
+    document.title = "twrc"
+    document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh takes a template's text too.
     document.js_on_event(ConnectionLost, CustomJS(code=_RELOAD))
     if hasattr(document, "config"):  # From version 3.8 on, Bokeh would reconnect the old document.
         document.config.update(reconnect_session=False, notify_connection_status=False)

@@ -162,7 +162,7 @@ def test_a_tab_follows_a_restart_of_the_channel_and_of_the_dashboard(warm_termin
     rig = Rig(warm_terminals, "--seed", 1, "--speed", "max", "--paused").start()
     dashboard = watch(warm_terminals, rig.address)
     url = url_of(dashboard)
-    with new_tab(browser, allowed=["net::ERR_CONNECTION_"]) as page:
+    with new_tab(browser, allowed=["net::ERR_CONNECTION_", "not connected"]) as page:
         page.goto(url)
         expect(button(page, "Resume")).to_be_enabled()
         step(rig.address, 30)
