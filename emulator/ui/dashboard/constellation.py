@@ -32,9 +32,8 @@ class Constellation:
         self._mark = ColumnDataSource({"i": [], "q": []}, name="mark")
         self._corners = ColumnDataSource({"i": [-2, 2], "q": [-2, 2]})
         ranges = {name: DataRange1d(range_padding=0) for name in ("x_range", "y_range")}
-        plot = style.new_plot(
-            match_aspect=True, **ranges
-        )  # Only ranges that follow data can match.
+        # Only ranges that follow data can match their aspect.
+        plot = style.new_plot(match_aspect=True, min_border_left=40, **ranges)
         plot.scatter("i", "q", source=self._corners, size=0, alpha=0)
         plot.axis.ticker.desired_num_ticks = 4
         plot.scatter("i", "q", source=self._others, size=3, color=style.SILENT, line_color=None)
