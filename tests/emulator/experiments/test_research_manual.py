@@ -45,7 +45,7 @@ def test_every_public_name_is_listed():
 
 
 def test_every_keyword_and_field_of_the_queues_is_named():
-    live = simulate(schedule="random", slots=16)["queues"]
+    live = simulate(schedule="random", slots=200)["queues"]
     (row,) = twrc.queues(scheme="dnc", burst=8, periods=1000)["rows"]
     fields = QueueSettings.model_fields, live, live["modes"], live["total"]
     text = (CHECKOUT / "docs/queues.md").read_text()
