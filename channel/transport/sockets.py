@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import zmq
+import zmq.utils.garbage  # pyzmq would import this at its first large message, in mid-run.
 
 from twrc.channel.wire.encoding import MAX_PART_BYTES
 from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH

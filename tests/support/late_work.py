@@ -29,9 +29,6 @@ ALWAYS_IMPORTED = {
     "node": ["nodes.endpoint.endpoint", "nodes.link.data_traffic"],
 }
 
-# pyzmq imports this small module by itself, when it first sends a part without copying it.
-PYZMQS_OWN = {"zmq.utils.garbage"}
-
 
 class Watch(numba.core.event.Listener):
     def __init__(self, report):
@@ -42,7 +39,7 @@ class Watch(numba.core.event.Listener):
         numba.core.event.register("numba:compile", self)
 
     def end(self):
-        imported = sorted(set(sys.modules) - self._modules - PYZMQS_OWN)
+        imported = sorted(set(sys.modules) - self._modules)
         self._report.write_text(json.dumps({"imported": imported, "compiled": self._compiled}))
 
     def on_start(self, event):
