@@ -58,5 +58,5 @@ def test_a_sweep_warns_if_its_points_differ_in_a_rate_that_was_not_given(keys, w
     ],
 )
 def test_a_fade_that_would_change_while_it_is_held_gets_a_warning(keys, said, caplog):
-    simulate(slots=16, **keys)
+    simulate(slots=200, **keys)
     assert said in caplog.text
