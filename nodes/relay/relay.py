@@ -22,6 +22,7 @@ from twrc.nodes.stack import phy_of
 if TYPE_CHECKING:
     from twrc.nodes.mac.schedule.coordinator import Coordinator
 
+_GAIN_KEYS = "gain_a_db", "gain_b_db", "link_gains_db"
 _AMPLIFIED = Choice.AMPLIFIED.value
 
 
@@ -100,7 +101,7 @@ class Relay:
         """Return the settings with the mean gains of a tick's slots."""
         if not tick.changes and not self._gains:
             return self._current
-        gains = {key: value for key, value in tick.changes.items() if key.startswith("gain_")}
+        gains = {key: value for key, value in tick.changes.items() if key in _GAIN_KEYS}
         if gains != self._gains:
             self._gains, self._current = gains, self._settings.replace(**gains)
         return self._current
