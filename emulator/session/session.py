@@ -84,7 +84,7 @@ class Session:
             self._old_endpoints.discard(hello.role)
         if hello.role in RELAYS and hello.instance != self._relay_instances.get(hello.role):
             if (protocol := hello.requested.get("protocol")) is not None:
-                self._follow_relay(protocol)
+                self._follow_relay(protocol, hello.requested.get("protocol_options"))
             self._relay_instances[hello.role] = hello.instance
         self.processes[hello.role] = hello.pid
 
@@ -152,10 +152,13 @@ class Session:
             if any(values) or getattr(self.scenario, key) != Scenario.model_fields[key].default:
                 raise _too_old(role, key)
 
-    def _follow_relay(self, protocol: Any) -> None:
+    def _follow_relay(self, protocol: Any, options: Any) -> None:
         if self.pipeline.plan.started_at is None:
-            self.scenario = self.scenario.replace(protocol=protocol)
+            given = {} if options is None else {"protocol_options": options}
+            self.scenario = self.scenario.replace(protocol=protocol, **given)
             self.pipeline.timeline.restart(self.scenario.replace(events=()))
+        elif options not in (None, self.scenario.protocol_options):
+            raise InputError("protocol_options cannot change once the run has begun")
         elif protocol != self.steering.settings()["protocol"]:
             self.steering.schedule({"protocol": protocol})
 

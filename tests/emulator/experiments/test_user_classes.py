@@ -291,3 +291,13 @@ def test_a_relay_takes_options_from_its_own_command_line(warm_terminals):
     for role in "ab":
         warm_terminals.node(role, address)
     assert channel.result()["digest"] == digest_of("dmf")
+    assert channel.result()["scenario"]["protocol_options"] == {"bias": "-inf"}
+
+
+def test_a_relay_that_joins_a_running_channel_cannot_change_the_options():
+    keys = {"protocol": "biased:Biased", "protocol_options": {"bias": 1}}
+    session = Session(twrc.Scenario(**KEYS, **keys))
+    session.pipeline.plan.started_at = 0.0
+    session.admit(Hello("relay", "same", requested=keys))
+    with pytest.raises(twrc.InputError, match="cannot change once the run has begun"):
+        session.admit(Hello("relay", "other", requested=keys | {"protocol_options": {"bias": 2}}))
