@@ -7,8 +7,8 @@ import functools
 from collections.abc import Collection
 from typing import NamedTuple
 
-from twrc.channel.base.chain_settings import MAX_RELAYS, ChainSettings
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.settings.chain import MAX_RELAYS, ChainSettings
+from twrc.channel.settings.channel import ChannelSettings
 
 A, B, RELAY = "a", "b", "relay"
 ENDPOINTS = (A, B)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Radio
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 if TYPE_CHECKING:
     from twrc.nodes.mac.traffic import Traffic
@@ -30,9 +30,9 @@ def build_radio(
 
 
 def _endpoint(settings: RadioSettings, role: str, traffic: "Traffic | None") -> Radio:
-    from twrc.nodes.link.bystander import bystander
+    from twrc.nodes.link.idle_endpoint import idle_traffic
 
-    traffic = traffic or bystander(settings, ENDPOINTS.index(role))
+    traffic = traffic or idle_traffic(settings, ENDPOINTS.index(role))
     if settings.chained:
         from twrc.nodes.chain.endpoint import ChainEndpoint
 

@@ -8,7 +8,7 @@ from twrc.nodes.phy.demapping import DEMAPPERS, JOINT_DEMAPPERS
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.mapping.constellation import Constellation
 from twrc.nodes.phy.waveform import WAVEFORMS, Waveform
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 AnyDemapper = TypeVar("AnyDemapper")
 

@@ -8,7 +8,7 @@ from twrc.channel.air.fading import fadings_of
 from twrc.channel.air.multipath.profile import Paths
 from twrc.channel.air.multipath.taps import path_taps, power_gain
 from twrc.channel.air.offsets import Rotation
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     Coefficients,
     Complexes,
     Integers,
@@ -16,10 +16,10 @@ from twrc.channel.base.kernels.arrays import (
     TapCube,
     Taps,
 )
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.lanes import LANES, load, spread, store
-from twrc.channel.base.kernels.linear_map import LinearMap
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.lanes import LANES, broadcast, load, store
+from twrc.channel.kernels.linear_map import LinearMap
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
 
@@ -78,7 +78,7 @@ def _add_echoes(
         if not audible:
             continue
         for start in range(0, length, LANES):
-            ii = qq = iq = qi = spread(0)
+            ii = qq = iq = qi = broadcast(0)
             for delay in used:
                 h = taps[row, np.uint32(delay)]
                 i, q = load(x_i, lead + start - delay), load(x_q, lead + start - delay)

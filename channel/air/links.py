@@ -8,8 +8,8 @@ import numpy as np
 from twrc.channel.air.fading import fadings_of
 from twrc.channel.air.multipath.profile import Paths
 from twrc.channel.air.multipath.taps import path_taps
-from twrc.channel.base.kernels.arrays import Taps
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Taps
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
 # Drawing many slots costs no more than drawing one, so small batches share a draw.

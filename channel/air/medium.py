@@ -12,9 +12,9 @@ from twrc.channel.air.multipath.profile import paths_of
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.notices import announce, notices
 from twrc.channel.air.superposition import FlatHops
-from twrc.channel.base.kernels.arrays import Coefficients, Floats, Samples, TapCube, Taps
-from twrc.channel.base.settings import ChannelSettings
-from twrc.channel.base.streams import Purpose, stream
+from twrc.channel.kernels.arrays import Coefficients, Floats, Samples, TapCube, Taps
+from twrc.channel.kernels.random_streams import Purpose, stream
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
 _Stretch = tuple[ChannelSettings, int, int]
@@ -62,7 +62,7 @@ class Reception:
         return self.coefficients[:, :, None] if self.taps is None else self.taps
 
 
-class Air:
+class BlockMedium:
     """Applies fading, offsets, superposition and noise. Links are reciprocal within a slot."""
 
     def __init__(self, timeline: SettingsBySlot) -> None:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Floats, Samples
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.elementary import folded_phasor
-from twrc.channel.base.kernels.lanes import LANES, interleave, load, load_turns, store
-from twrc.channel.base.streams import gaussian, gaussian_radius, philox
+from twrc.channel.kernels.arrays import Floats, Samples
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.elementary import folded_phasor
+from twrc.channel.kernels.lanes import LANES, interleave, load, load_turns, store
+from twrc.channel.kernels.random_streams import gaussian, gaussian_radius, philox
 
 
 @kernel

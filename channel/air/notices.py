@@ -10,7 +10,7 @@ import logging
 from collections.abc import Iterable, Iterator
 
 from twrc.channel.air.multipath.profile import Paths
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.settings.channel import ChannelSettings
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 
 from twrc.channel.air.phases import as_phases, sum_sinusoids
-from twrc.channel.base.kernels.arrays import Complexes, Samples, Taps
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Complexes, Samples, Taps
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.settings.channel import ChannelSettings
 
 
 class Rotation:

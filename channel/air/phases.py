@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Integers
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.elementary import phasor
-from twrc.channel.base.streams import u32, u64
+from twrc.channel.kernels.arrays import Complexes, Integers
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.elementary import phasor
+from twrc.channel.kernels.random_streams import u32, u64
 
 
 def as_phases(turns: Iterable[float | Fraction]) -> Integers:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.air.medium import Reception
-from twrc.channel.base.ofdm import FFT_SIZE, SUBCARRIERS
+from twrc.channel.settings.ofdm import FFT_SIZE, SUBCARRIERS
 
 FREQUENCIES = np.array(SUBCARRIERS) / FFT_SIZE
 """The subcarriers of OFDM, as shares of the sample rate."""

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Coefficients, Samples, Taps
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Coefficients, Samples, Taps
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twrc.channel.air.medium import Air, Reception
-from twrc.channel.base.kernels.arrays import Samples
+from twrc.channel.air.medium import BlockMedium, Reception
+from twrc.channel.kernels.arrays import Samples
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, Tick
@@ -27,7 +27,7 @@ class Propagation:
     """Holds each transmission until the other neighbour of its receiver has sent those slots."""
 
     def __init__(self, timeline: Timeline) -> None:
-        self._timeline, self._air = timeline, Air(timeline)
+        self._timeline, self._air = timeline, BlockMedium(timeline)
         self._tells_channel = timeline.at(0).tells_channel
         self._topology = topology = topology_of(timeline.at(0))
         self._waiting = {

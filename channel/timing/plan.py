@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.timing.clock import Clock
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of

@@ -3,8 +3,8 @@
 import bisect
 from typing import Any
 
-from twrc.channel.base.declaration import strict_json
-from twrc.channel.base.settings import MAX_SLOT, ChannelSettings
+from twrc.channel.settings.channel import MAX_SLOT, ChannelSettings
+from twrc.channel.settings.declaration import strict_json
 
 
 class Timeline:

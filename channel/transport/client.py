@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError, WireError
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import name_roles
 from twrc.channel.transport.connection import Connection
 from twrc.channel.transport.io_threads import IoThreads

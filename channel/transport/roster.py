@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from twrc.channel.base.errors import WireError
-from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.topology import NAMES, RELAYS, no_such_relay
 from twrc.channel.transport.host import Host
 from twrc.channel.transport.peers import HEARTBEAT_S, Claim, Peer, judge_claim

@@ -7,7 +7,7 @@ from typing import Any
 import zmq
 
 from twrc.channel.base.errors import InputError, WireError
-from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.topology import NAMES
 from twrc.channel.transport.admission.keys import TOOL
 from twrc.channel.transport.host import Host

@@ -11,7 +11,7 @@ import numpy as np
 
 from twrc.channel.base.errors import WireError
 from twrc.channel.base.limits import MAX_DEPTH, is_too_deep
-from twrc.channel.base.settings import MAX_BATCH_SAMPLES
+from twrc.channel.settings.channel import MAX_BATCH_SAMPLES
 from twrc.channel.wire.messages import Message, Refused
 
 VERSION = 1

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from twrc.channel.base.errors import WireError
-from twrc.channel.base.kernels.arrays import Samples
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.settings import MAX_SLOT, MAX_TAPS, ChannelSettings
+from twrc.channel.kernels.arrays import Samples
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.settings.channel import MAX_SLOT, MAX_TAPS, ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, MAX_AMPLITUDE, Reply, Tick
 

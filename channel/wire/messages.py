@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Samples
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Samples
+from twrc.channel.settings.channel import ChannelSettings
 
 NO_SAMPLES: Samples = np.empty((0, 0), np.complex64)
 CONTROL = np.dtype("<u2")

@@ -23,7 +23,7 @@ from twrc.emulator.attachments.routes import RouteOrders
 from twrc.emulator.attachments.streams.tcp import Tcp
 from twrc.nodes.link.kinds import DATAGRAMS
 from twrc.nodes.link.service import Service
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 if TYPE_CHECKING:
     from twrc.nodes.link.data_traffic import DataTraffic

@@ -20,7 +20,7 @@ from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.radios import build_radio
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 def serve_channel(

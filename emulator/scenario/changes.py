@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import Field, model_serializer
 
-from twrc.channel.base.chain_settings import MAX_RELAYS, split_list
-from twrc.channel.base.declaration import Declared, Whole
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import check_sizes
-from twrc.channel.base.settings import MAX_SLOT
-from twrc.nodes.settings import PROTOCOLS, RadioSettings
+from twrc.channel.settings.chain import MAX_RELAYS, split_list
+from twrc.channel.settings.channel import MAX_SLOT
+from twrc.channel.settings.declaration import Declared, Whole
+from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
 LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "link_gains_db", "protocol", "speed", "delay_ms")
 

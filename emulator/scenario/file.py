@@ -8,10 +8,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from twrc.channel.base.delay_profiles import profile_name
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import MAX_DEPTH, MAX_DIGITS, check_sizes
 from twrc.channel.base.text_file import read_text
+from twrc.channel.settings.delay_profiles import profile_name
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from twrc.channel.base.errors import InputError
 from twrc.channel.timing.timeline import Timeline
 from twrc.emulator.scenario.changes import Event, read_events
-from twrc.nodes.settings import PROTOCOLS, RadioSettings
+from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
 DEFAULT_SLOTS = 5000
 

@@ -6,7 +6,7 @@ from twrc.emulator.scoring.scorekeeper import Relayed, Scorekeeper, take
 from twrc.nodes.mac.reports.heard import HeardReport, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.sent import Offer, SentReport
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class ChainScorekeeper(Scorekeeper):

@@ -2,8 +2,8 @@
 
 from enum import IntEnum
 
-from twrc.channel.base.kernels.arrays import Integers
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.mac.reports.heard import UNCOUNTED, BitErrors, HeardReport, Outcome
 from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.reports.sent import Offer, SentReport

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.emulator.scoring.scored import rate
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from twrc.nodes.mac.schedule.modes import CARRIED, SENDERS
 from twrc.nodes.mac.schedule.schedulers import mode_shares
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 def loads(settings: RadioSettings, taken_shares: Sequence[float]) -> list[float | None]:

@@ -13,7 +13,7 @@ from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import Mode
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 # Losing this share of the arrivals at a full queue is overload, whatever the load comes to.
 _OVERFLOW_SHARE = 0.01

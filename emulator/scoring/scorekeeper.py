@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes, Integers
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Bytes, Integers
 from twrc.channel.pipeline.observer import Observer
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import ENDPOINTS, RELAY, RELAYS, topology_of
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
 from twrc.emulator.scoring.links import link_measures
 from twrc.emulator.scoring.queue_meter import QueueMeter
 from twrc.emulator.scoring.scored import Scored, rate
-from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD, HeardReport
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.sent import SENT, SentReport
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES
+from twrc.nodes.settings.radio import RadioSettings
 
 RECORD_SIZES = {
     **dict.fromkeys(ENDPOINTS, (SENT.itemsize, HEARD.itemsize)),

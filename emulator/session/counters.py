@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.scoring.scored import rate
-from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class Downlink(NamedTuple):

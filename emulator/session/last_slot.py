@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes
-from twrc.channel.base.ofdm import data_symbols
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Complexes
 from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.ofdm import data_symbols
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
 from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH, Reply, Tick
 from twrc.emulator.session.counters import Downlink

@@ -9,9 +9,9 @@ import numpy as np
 
 from twrc.channel.air.medium import Reception
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.session.counters import Downlink
 from twrc.emulator.session.last_slot import LastSlot

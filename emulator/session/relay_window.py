@@ -9,9 +9,9 @@ import numpy as np
 
 from twrc.channel.air.medium import Reception
 from twrc.channel.air.response import frequency_response
-from twrc.channel.base.kernels.arrays import Samples
-from twrc.channel.base.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Samples
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.emulator.session.last_slot import KEPT_SLOTS, symbols_in
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 

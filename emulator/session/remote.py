@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
-from twrc.channel.base.declaration import strict_json
 from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.settings.declaration import strict_json
 from twrc.channel.topology import name_roles
 from twrc.channel.transport.address import DEFAULT_ADDRESS
 from twrc.channel.transport.admission.security import Security

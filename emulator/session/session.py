@@ -22,8 +22,8 @@ from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
 from twrc.emulator.session.counters import leave_out
 from twrc.emulator.session.monitor import Monitor
 from twrc.emulator.session.steering import Steering
-from twrc.nodes.link_settings import LINK_KEYS
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.link import LINK_KEYS
+from twrc.nodes.settings.radio import RadioSettings
 
 
 def _too_old(role: str, key: str) -> InputError:

@@ -4,8 +4,8 @@ import logging
 from typing import Any
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.settings import MAX_SLOT
 from twrc.channel.pipeline.pipeline import Pipeline
+from twrc.channel.settings.channel import MAX_SLOT
 from twrc.emulator.scenario.changes import (
     LIVE_KEYS,
     MAX_CHANGES,

@@ -6,9 +6,9 @@ later frames. So 32 bits are too few.
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes, IntegerRows
-from twrc.channel.base.kernels.compiled import subroutine
-from twrc.channel.base.kernels.words import load_word
+from twrc.channel.kernels.arrays import Bytes, IntegerRows
+from twrc.channel.kernels.compiled import subroutine
+from twrc.channel.kernels.words import load_word
 
 _POLYNOMIAL = np.uint64(0x42F0E1EBA9EA3693)
 

@@ -6,7 +6,7 @@ DIRECT_A is the left neighbour, DIRECT_B the right one, and DIFFERENTIAL their X
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Integers
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.chain.errors import ErrorCounter
@@ -18,7 +18,7 @@ from twrc.nodes.mac.reports.sent import SENT, Offer, SentReport
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.mac.whitening import whiten
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class ChainEndpoint(ChainNode, TrafficNode):

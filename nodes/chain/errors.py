@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Integers
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.topology import Topology
 from twrc.nodes.chain.subsets import build_chain_frames
 from twrc.nodes.mac.layout import PACKET_END, SEED, STORED_BYTES

@@ -1,13 +1,13 @@
 """What a chain's relays and endpoints have in common."""
 
-from twrc.channel.base.kernels.arrays import Bytes, IntegerRows, Samples
+from twrc.channel.kernels.arrays import Bytes, IntegerRows, Samples
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.chain.solver import Solver
 from twrc.nodes.chain.subsets import ages_at, signatures
 from twrc.nodes.mac.layout import STORED_BYTES, frame_layout
 from twrc.nodes.phy.mapping.modulation import modulate
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 from twrc.nodes.stack import phy_of
 
 

@@ -10,7 +10,7 @@ from twrc.nodes.chain.subsets import NEW_U, NEW_V
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings import CHAIN_PROTOCOLS, PROTOCOLS, RadioSettings
+from twrc.nodes.settings.radio import CHAIN_PROTOCOLS, PROTOCOLS, RadioSettings
 
 _CHOICES = {
     0: Choice.SILENT,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteCube, ByteRows, Bytes, Flags, Integers
-from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.kernels.arrays import ByteCube, ByteRows, Bytes, Flags, Integers
+from twrc.channel.kernels.compiled import inline, kernel, subroutine
 from twrc.nodes.chain.subsets import NEW_U, NEW_V
 from twrc.nodes.mac.framing import copy_bytes, xor_frames
 

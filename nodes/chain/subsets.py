@@ -9,9 +9,9 @@ the left neighbour sends NEW_U and OLD_V, and the right one NEW_V and OLD_U.
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, IntegerRows, Integers
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.words import load_word, store_word
+from twrc.channel.kernels.arrays import ByteRows, Bytes, IntegerRows, Integers
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.words import load_word, store_word
 from twrc.channel.topology import Topology
 from twrc.nodes.chain.crc import crc64
 from twrc.nodes.mac.framing import copy_bytes

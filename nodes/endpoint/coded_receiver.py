@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Flags, Floats, Integers, Samples
+from twrc.channel.kernels.arrays import ByteRows, Flags, Floats, Integers, Samples
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.endpoint.receiver import Receiver, may_be_amplified
 from twrc.nodes.mac.blind_detection import Detection

@@ -6,13 +6,13 @@ from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.endpoint.receiver import Receiver
 from twrc.nodes.endpoint.traffic_node import TrafficNode
-from twrc.nodes.link.bystander import bystander
+from twrc.nodes.link.idle_endpoint import idle_traffic
 from twrc.nodes.mac.reports.sent import SENT
 from twrc.nodes.mac.schedule.grants import Grants
 from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.mapping.modulation import modulate
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 from twrc.nodes.stack import phy_of
 
 
@@ -61,4 +61,4 @@ def _receiver_type(settings: RadioSettings) -> type[Receiver]:
 
 def build_endpoint(settings: RadioSettings, role: str) -> Endpoint:
     """Return node A or B with the traffic that the settings call for."""
-    return Endpoint(settings, bystander(settings, ENDPOINTS.index(role)))
+    return Endpoint(settings, idle_traffic(settings, ENDPOINTS.index(role)))

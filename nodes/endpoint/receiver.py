@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Complexes, Flags, Integers, Samples
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Complexes, Flags, Integers, Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.mac.blind_detection import Detection
 from twrc.nodes.mac.layout import BODY_START

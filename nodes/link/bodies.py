@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from twrc.nodes.frame_settings import LINK_HEADER_BYTES
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES
 
 SEQUENCES = 4096
 BLOCK = 16

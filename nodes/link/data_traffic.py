@@ -7,18 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from twrc.channel.base.errors import TwrcError
-from twrc.channel.base.kernels.arrays import ByteRows, Flags
+from twrc.channel.kernels.arrays import ByteRows, Flags
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.link.bodies import is_test_traffic
 from twrc.nodes.link.exchange import Exchange
 from twrc.nodes.link.link import Link
 from twrc.nodes.link.policy import Policy
 from twrc.nodes.link.service import Service
-from twrc.nodes.link_settings import LinkSettings
 from twrc.nodes.mac.reports.heard import HeardReport, Outcome
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.traffic import Traffic
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.link import LinkSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from twrc.nodes.link.flow_sender import FlowSender
 from twrc.nodes.link.fragments import Reassembly, Skipped, unpack_skips
 from twrc.nodes.link.policy import round_trip_slots, timeout_slots
 from twrc.nodes.link.turns import Turns
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class Link:

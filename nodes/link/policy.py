@@ -2,10 +2,10 @@
 
 import math
 
-from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.link.arq import CHAIN_WINDOW, WINDOW
 from twrc.nodes.link.kinds import PERISHABLE, Kind
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES
+from twrc.nodes.settings.radio import RadioSettings
 
 OUTAGE_S = 2.0
 

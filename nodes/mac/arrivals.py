@@ -4,12 +4,12 @@ from collections import deque
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Flags
-from twrc.channel.base.streams import Purpose, stream
+from twrc.channel.kernels.arrays import ByteRows, Flags
+from twrc.channel.kernels.random_streams import Purpose, stream
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.schedule.draws import Draws, poisson_weights
 from twrc.nodes.mac.traffic import Traffic
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 _MAX_WAITED = 2**32 - 1
 

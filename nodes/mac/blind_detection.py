@@ -5,8 +5,8 @@ It tries the frame as it stands, then XORed with its own, then with its own sign
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers
-from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers
+from twrc.channel.kernels.compiled import inline, kernel, subroutine
 from twrc.nodes.mac.framing import copy_bytes, frame_age, syndrome, xor_frames
 from twrc.nodes.mac.layout import BODY_END, BODY_START, PACKET_END, STORED_BYTES
 from twrc.nodes.mac.reports.fingerprint import fingerprint

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags, Integers
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Flags, Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.mac.framing import syndrome
 from twrc.nodes.mac.layout import STORED_BYTES
 from twrc.nodes.mac.whitening import whiten

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Integers
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.nodes.frame_settings import CRC_BYTES
+from twrc.channel.kernels.arrays import ByteRows, Integers
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.mac.layout import BODY_END, STORED_BYTES
 from twrc.nodes.mac.symbol_errors import write_test_frame
 from twrc.nodes.phy.coding import Code
+from twrc.nodes.settings.frame import CRC_BYTES
 
 
 def count_coded_errors(

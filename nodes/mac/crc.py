@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes, IntegerRows
-from twrc.channel.base.kernels.compiled import inline
+from twrc.channel.kernels.arrays import Bytes, IntegerRows
+from twrc.channel.kernels.compiled import inline
 
 
 def _tables() -> IntegerRows:

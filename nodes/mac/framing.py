@@ -4,9 +4,9 @@ Tags exist only when the relay queues. They are the uplink slot modulo 4096, A's
 12 bits and B's in the next 12, so that both survive an XOR. They are not whitened.
 """
 
-from twrc.channel.base.kernels.arrays import Bytes, Integers
-from twrc.channel.base.kernels.compiled import inline, subroutine
-from twrc.channel.base.kernels.words import load_word, store_word
+from twrc.channel.kernels.arrays import Bytes, Integers
+from twrc.channel.kernels.compiled import inline, subroutine
+from twrc.channel.kernels.words import load_word, store_word
 from twrc.nodes.mac.crc import crc32, read_word
 from twrc.nodes.mac.layout import BODY_END, BODY_START, MAX_AGE
 from twrc.nodes.mac.whitening import whiten

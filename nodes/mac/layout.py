@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Integers
+from twrc.channel.kernels.arrays import Integers
 from twrc.nodes.phy.mapping.constellation import SLACK
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 # A frame can be paired for this many slots after it went up.
 MAX_AGE = 4095

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Flags, Integers
-from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.kernels.arrays import ByteRows, Flags, Integers
+from twrc.channel.kernels.compiled import inline, kernel
 from twrc.channel.wire.messages import pipeline_depth
 from twrc.nodes.mac.framing import build_frame, copy_bytes
 from twrc.nodes.mac.layout import BODY_START, MAX_AGE, STORED_BYTES, frame_layout
 from twrc.nodes.mac.reports.fingerprint import fingerprint
 from twrc.nodes.mac.reports.sent import Offer, SentReport
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class SentFrames:

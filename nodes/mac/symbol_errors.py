@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Integers
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.words import load_word
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Integers
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.words import load_word
 from twrc.nodes.mac.framing import build_frame, xor_frames
 from twrc.nodes.mac.layout import BITS, PACKET_END, SEED, STORED_BYTES, SYMBOLS
 from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, BitErrors, HeardReport, Outcome

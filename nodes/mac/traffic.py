@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes, Flags
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.streams import Purpose, xor_stream
+from twrc.channel.kernels.arrays import ByteRows, Bytes, Flags
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.random_streams import Purpose, xor_stream
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.mac.reports.heard import HeardReport
 from twrc.nodes.mac.reports.sent import Offer, SentReport
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class Traffic:

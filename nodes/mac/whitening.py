@@ -5,9 +5,9 @@ with the wrong frame of its own would accept garbage. Because the whitening depe
 a wrong pairing leaves two random sequences behind, and fails like any damaged frame.
 """
 
-from twrc.channel.base.kernels.arrays import Bytes, Integers
-from twrc.channel.base.kernels.compiled import subroutine
-from twrc.channel.base.streams import Purpose, xor_stream
+from twrc.channel.kernels.arrays import Bytes, Integers
+from twrc.channel.kernels.compiled import subroutine
+from twrc.channel.kernels.random_streams import Purpose, xor_stream
 from twrc.nodes.mac.layout import BODY_START, SEED
 from twrc.nodes.phy.mapping.constellation import SLACK
 

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Floats, Integers
+from twrc.channel.kernels.arrays import Complexes, Floats, Integers
 from twrc.channel.topology import topology_of
 from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 _ESN0_DB = np.arange(-40, 90.1, 0.25)
 # Fades a slot apart have the correlation J0(2π·cycles), which is 0.9 here.
@@ -24,8 +24,8 @@ def log_survival(
     """
     gain_db = topology_of(settings).gain_db(settings, source)
     power_db = (settings.power_a_db, settings.power_b_db)[source]
-    steady_share = 0.0 if settings.channel_trace else settings.steady_share
-    held, faded = _log_survivals(settings.modulation, settings.symbols, steady_share)
+    los_fraction = 0.0 if settings.channel_trace else settings.los_fraction
+    held, faded = _log_survivals(settings.modulation, settings.symbols, los_fraction)
     unit_db = settings.power_relay_db - _decibels(n0)
     esn0_db = unit_db[:, None] + _decibels(np.abs(h.reshape(len(h), -1)) ** 2) - power_db
     present = np.interp(esn0_db, _ESN0_DB, held).mean(axis=1)
@@ -42,12 +42,12 @@ def _lasts(settings: RadioSettings, slots: Integers) -> np.ndarray:
 
 
 @functools.cache
-def _log_survivals(modulation: str, symbols: int, steady_share: float) -> tuple[Values, Values]:
+def _log_survivals(modulation: str, symbols: int, los_fraction: float) -> tuple[Values, Values]:
     """Return log (1 - SER)^M at each Es/N0, and the log of its mean over fades about there."""
     held = symbols * np.log1p(-symbol_error_rate(modulation, 10 ** (_ESN0_DB / 10)))
     powers = np.geomspace(1e-5, 30, 100)  # Of the scattered part, which are exponential.
-    turns = np.exp(1j * np.pi * (np.arange(8) + 0.5) / 8)[:, None] if steady_share else np.ones(1)
-    fades = math.sqrt(steady_share) + np.sqrt((1 - steady_share) * powers) * turns
+    turns = np.exp(1j * np.pi * (np.arange(8) + 0.5) / 8)[:, None] if los_fraction else np.ones(1)
+    fades = math.sqrt(los_fraction) + np.sqrt((1 - los_fraction) * powers) * turns
     weights = np.broadcast_to(powers * np.exp(-powers), fades.shape).ravel()
     logs = np.interp(np.add.outer(_decibels(abs(fades.ravel()) ** 2), _ESN0_DB), _ESN0_DB, held)
     largest = logs.max(axis=0)

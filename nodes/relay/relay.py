@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.kernels.arrays import Bytes, FloatRows, Samples
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import Bytes, FloatRows, Samples
+from twrc.channel.kernels.compiled import kernel
 from twrc.channel.topology import RELAY
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.mac.layout import frame_layout
@@ -16,7 +16,7 @@ from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocol import RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.relay.user_protocol import UserProtocol
-from twrc.nodes.settings import PROTOCOLS, RadioSettings
+from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 from twrc.nodes.stack import phy_of
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
@@ -31,7 +31,7 @@ from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
 from twrc.nodes.phy.waveform.csi import amplification
 from twrc.nodes.relay.downlinks import log_survival
-from twrc.nodes.settings import PROTOCOLS, RadioSettings
+from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 from twrc.nodes.stack import Phy
 
 _VIEWS = bytes((Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL))

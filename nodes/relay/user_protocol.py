@@ -12,7 +12,7 @@ from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.plugins.user_class import UserClass, describe_error
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 
 class UserProtocol(RelayProtocol):

@@ -1,6 +1,6 @@
 import pytest
 
-from twrc.channel.base.streams import Purpose, stream
+from twrc.channel.kernels.random_streams import Purpose, stream
 from twrc.channel.topology import chain
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from twrc import Scenario
-from twrc.channel.air.medium import Air
+from twrc.channel.air.medium import BlockMedium
 from twrc.channel.timing.timeline import Timeline
 
 
 def air_of(**keys):
-    return Air(Timeline(Scenario(**{"seed": 1} | keys)))
+    return BlockMedium(Timeline(Scenario(**{"seed": 1} | keys)))
 
 
 def coefficients(air, first_slot, slots):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from terminals import PATIENCE_S
 
-from twrc.channel.base.kernels.environment import numba
+from twrc.channel.kernels.environment import numba
 from twrc.channel.transport.client import Client
 from twrc.emulator.ui.cli.main import main
 

@@ -9,7 +9,7 @@ from twrc.emulator.scoring.counting import Count, score_direction
 from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.sent import SENT, Offer
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 
 @pytest.mark.parametrize("row", [r for r in ERROR_RATES if r["protocol"] != "bound"], ids=row_id)

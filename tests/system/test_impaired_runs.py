@@ -10,7 +10,7 @@ from twrc.channel.wire.encoding import pack, unpack
 from twrc.channel.wire.messages import End, Hello, Tick, Welcome
 from twrc.nodes.endpoint.endpoint import build_endpoint
 from twrc.nodes.relay.relay import Relay
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 def options(keys):

@@ -16,7 +16,7 @@ from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Answer, Request
 from twrc.nodes.phy.coding import CODES
 from twrc.nodes.phy.mapping import CONSTELLATIONS
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 WATCHED = sys.executable, str(CHECKOUT / "tests/support/late_work.py")
 NOTHING = {"imported": [], "compiled": []}

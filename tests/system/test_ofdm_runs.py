@@ -9,7 +9,7 @@ from shortcuts import simulate
 
 import twrc
 from twrc import InputError, Scenario
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 ETU = {"waveform": "ofdm", "multipath": "etu"}
 CFOS = {"cfo_a_hz": 600, "cfo_b_hz": -600}

@@ -9,7 +9,7 @@ import urllib.request
 import pytest
 from shortcuts import FOR_OTHER_CODE, simulate
 
-from twrc.channel.base.kernels.cache import cache_folder
+from twrc.channel.kernels.cache import cache_folder
 
 RUN = "run", "--slots", 200, "--seed", 1, "--speed", "max", "--json"
 PYTHON = sys.executable, "-c"

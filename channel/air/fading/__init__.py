@@ -5,8 +5,8 @@ from typing import Protocol
 
 from twrc.channel.air.multipath.profile import Paths
 from twrc.channel.base.family import Family
-from twrc.channel.base.kernels.arrays import Taps
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Taps
+from twrc.channel.settings.channel import ChannelSettings
 
 
 class Fading(Protocol):

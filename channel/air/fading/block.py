@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Taps
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.elementary import phasor
-from twrc.channel.base.settings import ChannelSettings
-from twrc.channel.base.streams import Purpose, gaussian, philox, stream
+from twrc.channel.kernels.arrays import Taps
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.elementary import phasor
+from twrc.channel.kernels.random_streams import Purpose, gaussian, philox, stream
+from twrc.channel.settings.channel import ChannelSettings
 
 
 class BlockFading:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from twrc.channel.air.phases import as_phases, sum_sinusoids
-from twrc.channel.base.kernels.arrays import Floats, Integers, Taps
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.settings import ChannelSettings
-from twrc.channel.base.streams import Purpose, philox, stream
+from twrc.channel.kernels.arrays import Floats, Integers, Taps
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.random_streams import Purpose, philox, stream
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
 SCATTERERS = 256

@@ -1,8 +1,8 @@
 """Paths that do not fade: each keeps one phase for the whole run."""
 
 from twrc.channel.air.fading.block import BlockFading
-from twrc.channel.base.kernels.arrays import Taps
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Taps
+from twrc.channel.settings.channel import ChannelSettings
 
 
 class FixedPhase:

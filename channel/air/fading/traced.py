@@ -7,8 +7,8 @@ import numpy as np
 from twrc.channel.air.notices import announce
 from twrc.channel.air.trace.csv_file import TraceFile
 from twrc.channel.air.trace.reading import open_trace
-from twrc.channel.base.kernels.arrays import Taps
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Taps
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import ENDPOINTS, RELAY, topology_of
 
 _USUAL_POWER_DB = 20

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from twrc.channel.air.multipath.profile_file import read_profile
 from twrc.channel.air.multipath.taps import MAX_DELAY_SAMPLES
-from twrc.channel.base.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
 
 
 class Paths(NamedTuple):
@@ -68,4 +68,4 @@ def paths_of(settings: ChannelSettings) -> Paths:
     paths = Paths(delays[order], powers[order] / powers.sum(), understood=understood)
     if settings.fading == "none" and len(delays) > 1:
         return paths._replace(fixed=True)
-    return paths.with_line_of_sight(settings.steady_share)
+    return paths.with_line_of_sight(settings.los_fraction)

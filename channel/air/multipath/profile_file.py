@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from twrc.channel.air.spreadsheet import HEAD_LINES, LineError, count_numbers, naming, read_lines
 from twrc.channel.air.table import NumberReader, Table, find_table
 from twrc.channel.air.units import unit_of, units_in_titles
-from twrc.channel.base.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
 from twrc.channel.base.errors import InputError
+from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
 
 MAX_PROFILE_BYTES = 2**20
 MAX_PATHS = 128

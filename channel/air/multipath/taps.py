@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.base.ofdm import FFT_SIZE, PREFIX, SUBCARRIERS
-from twrc.channel.base.settings import MAX_TAPS, ChannelSettings
+from twrc.channel.settings.channel import MAX_TAPS, ChannelSettings
+from twrc.channel.settings.ofdm import FFT_SIZE, PREFIX, SUBCARRIERS
 
 # With OFDM, a path between two samples needs this many taps on either side of it.
 _LEAD_IN = 3

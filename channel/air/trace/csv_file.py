@@ -25,7 +25,7 @@ from twrc.channel.air.trace.columns import (
     named_columns,
     unnamed_columns,
 )
-from twrc.channel.base.kernels.arrays import Coefficients
+from twrc.channel.kernels.arrays import Coefficients
 
 MAX_CSV_BYTES = 2**25
 

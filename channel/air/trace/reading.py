@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from twrc.channel.air.spreadsheet import naming
 from twrc.channel.air.trace.csv_file import MAX_MAGNITUDE, OUT_OF_RANGE, TraceFile, read_csv
-from twrc.channel.base.kernels.arrays import Coefficients
+from twrc.channel.kernels.arrays import Coefficients
 
 MAX_NPY_BYTES = 2**28
 MAX_ROWS = 2**24

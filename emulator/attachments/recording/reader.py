@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.settings import MAX_SLOT, MAX_TAPS
+from twrc.channel.settings.channel import MAX_SLOT, MAX_TAPS
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import RELAY, no_such_relay, topology_of
 from twrc.emulator.attachments.recording import layout

@@ -14,7 +14,7 @@ from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.user_protocol import load_user_protocol
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 FORMAT = 1
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twrc.channel.base.errors import TwrcError
-from twrc.channel.base.kernels.arrays import ByteRows, FloatCube
+from twrc.channel.kernels.arrays import ByteRows, FloatCube
 from twrc.nodes.phy.coding import CODES
 
 _CODEC = Path(__file__).with_name("gnuradio_codec.py")

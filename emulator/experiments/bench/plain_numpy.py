@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.nodes.phy.mapping import CONSTELLATIONS
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 Array = NDArray[Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.base.kernels.arrays import Flags, Samples
+from twrc.channel.kernels.arrays import Flags, Samples
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.topology import ENDPOINTS, RELAY
 from twrc.channel.wire.messages import Radio, Reply, Tick

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from twrc.channel.base.chain_settings import split_list
-from twrc.channel.base.declaration import AnyCase, Declared, Real, Whole
-from twrc.nodes.settings import EQUAL_WEIGHTS, MAX_BURST, ModeWeights
+from twrc.channel.settings.chain import split_list
+from twrc.channel.settings.declaration import AnyCase, Declared, Real, Whole
+from twrc.nodes.settings.radio import EQUAL_WEIGHTS, MAX_BURST, ModeWeights
 
 _Listed = BeforeValidator(split_list)
 _Scheme = Annotated[Literal["hdmf", "dnc"], AnyCase]

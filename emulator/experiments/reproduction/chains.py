@@ -7,7 +7,7 @@ from twrc.emulator.experiments.reproduction.figures import STYLES
 from twrc.emulator.experiments.sweeps.drawing import LABELS, draw_rate, new_figure, save, style
 from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.settings import CHAIN_PROTOCOLS
+from twrc.nodes.settings.radio import CHAIN_PROTOCOLS
 
 _RELAYS, _QUICK_RELAYS = (1, 2, 3, 4, 6, 8), (1, 2, 4)
 _FEWER_SLOTS = 5

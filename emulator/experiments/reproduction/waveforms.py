@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from twrc.channel.base.ofdm import PREFIX
+from twrc.channel.settings.ofdm import PREFIX
 from twrc.emulator.experiments.reproduction.comparisons import lower
 from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, Curve, Curves
 from twrc.emulator.experiments.reproduction.figures import STYLES

@@ -13,8 +13,8 @@ from pydantic import Field
 from rich import progress
 from rich.console import Console
 
-from twrc.channel.base.declaration import Declared, Whole
 from twrc.channel.base.errors import InputError
+from twrc.channel.settings.declaration import Declared, Whole
 from twrc.emulator.experiments.sweeps.channels import describe_channels
 from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
 from twrc.emulator.experiments.sweeps.corrections import corrected_name

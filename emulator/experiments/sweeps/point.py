@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from twrc.channel.base.errors import TwrcError
-from twrc.channel.base.settings import MAX_SLOT
+from twrc.channel.settings.channel import MAX_SLOT
 from twrc.emulator.experiments.sweeps.intervals import interval
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result

@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Flags
+from twrc.channel.kernels.arrays import Flags
 from twrc.channel.topology import ENDPOINTS
 from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES, frame_layout
 from twrc.nodes.phy.mapping.error_rates import Values
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 from twrc.nodes.stack import phy_of
 
 _BATCH_SYMBOLS = 2**19

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.channel.base.kernels.cache import cache_folder
+from twrc.channel.kernels.cache import cache_folder
 from twrc.channel.topology import ENDPOINTS, NAMES, name_roles, topology_of
 from twrc.emulator.attachments.files.transfer import Progress
 from twrc.emulator.attachments.services import ServiceOptions
@@ -42,7 +42,7 @@ def run_in_processes(
     """
     fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
     if fork:  # What all need is imported once. Each loads or compiles only its own kernels.
-        for module in ("twrc.channel.base.kernels.compiled", "twrc.emulator.runtime.processes"):
+        for module in ("twrc.channel.kernels.compiled", "twrc.emulator.runtime.processes"):
             importlib.import_module(module)
         cache_folder()
     with contextlib.ExitStack() as stack:

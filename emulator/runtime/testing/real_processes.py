@@ -17,7 +17,7 @@ from twrc.emulator.runtime.testing.route_table import RouteTable
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.remote import Remote
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 Value = TypeVar("Value")
 

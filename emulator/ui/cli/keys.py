@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from twrc.channel.base.chain_settings import ChainSettings
+from twrc.channel.settings.chain import ChainSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.transport.admission.keys import make_keys
 

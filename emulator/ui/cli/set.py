@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from twrc.channel.base.declaration import strict_json
 from twrc.channel.base.errors import InputError
+from twrc.channel.settings.declaration import strict_json
 from twrc.emulator.scenario.changes import check_change, check_step
 from twrc.emulator.scoring.result import describe_change
 from twrc.emulator.session.remote import Remote

@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d
 from bokeh.palettes import Category10, Dark2
 
-from twrc.channel.base.kernels.arrays import Complexes
+from twrc.channel.kernels.arrays import Complexes
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.labelling import UNCROWDED_POINTS, place_labels
 from twrc.emulator.ui.dashboard.story.scatter import Scatter

@@ -15,7 +15,7 @@ from bokeh.models.widgets.sliders import Slider
 
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import Feed, View
-from twrc.nodes.settings import CHAIN_PROTOCOLS, PROTOCOLS
+from twrc.nodes.settings.radio import CHAIN_PROTOCOLS, PROTOCOLS
 
 _SLIDERS = {
     "ebn0_db": ("Eb/N0, dB", -5, 45, style.FAINT),

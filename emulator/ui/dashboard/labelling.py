@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes
+from twrc.channel.kernels.arrays import Complexes
 
 UNCROWDED_POINTS = 16
 

@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
 from twrc.channel.air.response import FREQUENCIES
-from twrc.channel.base.ofdm import FFT_SIZE
+from twrc.channel.settings.ofdm import FFT_SIZE
 from twrc.emulator.ui.dashboard import style
 
 _FLOOR_DB = -30  # Below the peak

@@ -1,7 +1,7 @@
 """The summary's lines on the user's own data."""
 
 from twrc.emulator.scoring.result import Result
-from twrc.nodes.link_settings import LINK_KEYS, LinkSettings
+from twrc.nodes.settings.link import LINK_KEYS, LinkSettings
 
 _DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A"}
 

@@ -20,7 +20,7 @@ from twrc.emulator.scoring.result import (
 )
 from twrc.emulator.ui.terminal.carried import carried_notes
 from twrc.emulator.ui.terminal.chain import chain_table
-from twrc.nodes.link_settings import LINK_KEYS
+from twrc.nodes.settings.link import LINK_KEYS
 
 _CHOICES = {
     "differential": "XOR of both",

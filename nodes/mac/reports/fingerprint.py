@@ -1,7 +1,7 @@
 """The hash by which a report tells a body, without holding it."""
 
-from twrc.channel.base.kernels.arrays import Bytes
-from twrc.channel.base.kernels.compiled import inline
+from twrc.channel.kernels.arrays import Bytes
+from twrc.channel.kernels.compiled import inline
 
 
 @inline

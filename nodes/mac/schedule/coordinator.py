@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes, Flags, Samples
+from twrc.channel.kernels.arrays import Bytes, Flags, Samples
 from twrc.channel.wire.messages import CONTROL, Tick
 from twrc.nodes.mac.reports.relayed import RelayedReport
 from twrc.nodes.mac.schedule.modes import CARRIED, SENDERS, TAKEN_BITS, Mode
@@ -11,7 +11,7 @@ from twrc.nodes.mac.schedule.store import QueuedFrame, Store
 from twrc.nodes.phy.demapping.flat import labels_of
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class Coordinator:

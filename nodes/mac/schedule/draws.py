@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Integers
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.streams import philox
+from twrc.channel.kernels.arrays import Integers
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.random_streams import philox
 
 
 class Draws:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Flags
+from twrc.channel.kernels.arrays import Flags
 from twrc.channel.wire.messages import CONTROL, Tick
 from twrc.nodes.mac.reports.sent import Offer, SentReport
 from twrc.nodes.mac.schedule.modes import CARRIED, MODE_BITS, SENDERS, TAKEN_BITS

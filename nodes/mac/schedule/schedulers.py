@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from twrc.channel.base.streams import Purpose
+from twrc.channel.kernels.random_streams import Purpose
 from twrc.nodes.mac.schedule.modes import Mode
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 Scheduler = Callable[[int, Sequence[int], Sequence[int]], Mode]
 """Takes the period, the backlogs that A and B have told, and the relay's own: Q_rb and Q_ra."""

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from twrc.channel.base.kernels.arrays import Bytes
+from twrc.channel.kernels.arrays import Bytes
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.phy.demapping.views import Choice
 

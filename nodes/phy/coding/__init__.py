@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from twrc.channel.base.family import Family
-from twrc.channel.base.kernels.arrays import ByteRows
+from twrc.channel.kernels.arrays import ByteRows
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 
 Known = tuple[int, int, ByteRows]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.shorts import VectorRows
+from twrc.channel.kernels.int16_vectors import VectorRows
 from twrc.nodes.phy.coding.linear import NOTHING, LinearCode, circuit
 from twrc.nodes.phy.coding.sizes import TAIL_BITS
 from twrc.nodes.phy.coding.viterbi import DELAYS, viterbi

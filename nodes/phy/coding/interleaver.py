@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Integers
+from twrc.channel.kernels.arrays import Integers
 
 
 def interleaver(length: int) -> Integers:

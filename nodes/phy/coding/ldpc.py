@@ -6,8 +6,8 @@ frame. So that begins with the frame's own bits, and every codeword gains from k
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import IntegerRows
-from twrc.channel.base.kernels.shorts import VectorRows
+from twrc.channel.kernels.arrays import IntegerRows
+from twrc.channel.kernels.int16_vectors import VectorRows
 from twrc.nodes.phy.coding.ldpc_matrices import base_matrix
 from twrc.nodes.phy.coding.linear import NOTHING, LinearCode, circuit, packed
 from twrc.nodes.phy.coding.min_sum import PINNED, min_sum

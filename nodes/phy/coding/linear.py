@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, IntegerRows, Integers
-from twrc.channel.base.kernels.shorts import Indices, VectorRows
+from twrc.channel.kernels.arrays import ByteRows, IntegerRows, Integers
+from twrc.channel.kernels.int16_vectors import Indices, VectorRows
 from twrc.nodes.phy.coding import Known
+from twrc.nodes.phy.coding.bit_planes import combine, from_planes, to_planes
 from twrc.nodes.phy.coding.interleaver import interleaver
-from twrc.nodes.phy.coding.planes import combine, from_planes, to_planes
 from twrc.nodes.phy.coding.quantising import quantise
 from twrc.nodes.phy.coding.sizes import information_bits
 from twrc.nodes.phy.demapping.soft_bits import SoftBits

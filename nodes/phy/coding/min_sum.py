@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.lanes import LANES
-from twrc.channel.base.kernels.shorts import (
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.int16_vectors import (
     Indices,
-    Shorts,
+    Int16Vector,
     VectorRows,
     Vectors,
     any_negative,
+    broadcast,
     entry,
-    greater,
     if_less,
-    lesser,
     load,
-    spread,
+    maximum,
+    minimum,
     store,
 )
+from twrc.channel.kernels.lanes import LANES
 
 ITERATIONS = 20
 
@@ -34,7 +34,7 @@ _MAX_CHECK_BITS = 22
 
 
 @inline
-def _scaled(size: Shorts) -> Shorts:
+def _scaled(size: Int16Vector) -> Int16Vector:
     """Return 13/16 of it."""
     return size - ((size + size + size + 8) >> 4)
 
@@ -44,17 +44,17 @@ def _tell(
     beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, start: int, count: Any
 ) -> None:
     """Let one check tell each of its bits what the others say: their least |LLR|."""
-    least, second, parity = spread(_MAX_INPUT), spread(_MAX_INPUT), spread(0)
+    least, second, parity = broadcast(_MAX_INPUT), broadcast(_MAX_INPUT), broadcast(0)
     for place in range(count):
         value = load(beliefs, entry(members, start + place)) - load(messages, start + place)
         store(inputs, place, value)
-        size = greater(value, 0 - value)
-        least, second = lesser(least, size), lesser(second, greater(least, size))
+        size = maximum(value, 0 - value)
+        least, second = minimum(least, size), minimum(second, maximum(least, size))
         parity = parity ^ value
     to_others, to_least = _scaled(least), _scaled(second)
     for place in range(count):
         value = load(inputs, place)
-        size = if_less(least, greater(value, 0 - value), to_others, to_least)
+        size = if_less(least, maximum(value, 0 - value), to_others, to_least)
         sign = (parity ^ value) >> 15
         message = (size ^ sign) - sign
         store(messages, start + place, message)
@@ -77,11 +77,13 @@ def _iterate(
 
 
 @inline
-def _failing(beliefs: Vectors, members: Indices, starts: Indices, lanes: Shorts) -> Shorts:
+def _failing(
+    beliefs: Vectors, members: Indices, starts: Indices, lanes: Int16Vector
+) -> Int16Vector:
     """Return those of `lanes` that fail a check. A lane is in such a set if it is negative."""
     unrefuted = lanes
     for check in range(len(starts) - 1):
-        parity = spread(-1)
+        parity = broadcast(-1)
         for edge in range(entry(starts, check), entry(starts, check + 1)):
             parity = parity ^ load(beliefs, entry(members, edge))
         unrefuted = unrefuted & parity
@@ -102,10 +104,10 @@ def min_sum(soft: VectorRows, length: int, members: Indices, starts: Indices) ->
         group, word = task // words, task % words
         for bit in range(length):
             store(beliefs, bit, load(soft, (group * length + bit) * words + word))
-        running = spread(-1)
+        running = broadcast(-1)
         for iteration in range(ITERATIONS + 1):
             last = iteration == ITERATIONS
-            failing = spread(0) if last else _failing(beliefs, members, starts, running)
+            failing = broadcast(0) if last else _failing(beliefs, members, starts, running)
             ended, running = running ^ failing, failing
             if any_negative(ended):
                 for bit in range(information):
@@ -114,6 +116,6 @@ def min_sum(soft: VectorRows, length: int, members: Indices, starts: Indices) ->
             if not any_negative(running):
                 break
             for edge in range(0 if iteration else len(members)):
-                store(messages, edge, spread(0))
+                store(messages, edge, broadcast(0))
             _iterate(beliefs, messages, inputs, members, starts)
     return bits

@@ -6,11 +6,11 @@ what is decoded, so they set the scale, and LLRs far stronger than they are clip
 
 import numpy as np
 
-from twrc.channel.base.kernels import lanes, shorts
-from twrc.channel.base.kernels.arrays import FloatRows, Floats
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.lanes import LANES, Lanes, if_less, lesser, magnitude
-from twrc.channel.base.kernels.shorts import Indices, VectorRows
+from twrc.channel.kernels import int16_vectors, lanes
+from twrc.channel.kernels.arrays import FloatRows, Floats
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.int16_vectors import Indices, VectorRows
+from twrc.channel.kernels.lanes import LANES, Lanes, if_less, magnitude, minimum
 
 FULL_SCALE = 511
 
@@ -32,13 +32,13 @@ def _clipping_level(llrs: Floats, scratch: Floats) -> np.float32:
 
     Weak are those up to the geometric mean of all. In both means, an |LLR| counts as at least 1.
     """
-    least, octaves = lanes.spread(-1e-30), lanes.spread(0)
+    horizontal_minimum, octaves = lanes.broadcast(-1e-30), lanes.broadcast(0)
     for vector in range(len(llrs) // LANES):
         size = magnitude(lanes.load(llrs, vector * LANES))
-        least = lesser(least, 0 - size)
+        horizontal_minimum = minimum(horizontal_minimum, 0 - size)
         octaves = octaves + lanes.nearest_exponent(if_less(size, 1, 1, size))
     bound = _total(octaves, scratch) / (len(llrs) // LANES * LANES) + 0.5
-    octaves, count = lanes.spread(0), lanes.spread(0)
+    octaves, count = lanes.broadcast(0), lanes.broadcast(0)
     for vector in range(len(llrs) // LANES):
         size = magnitude(lanes.load(llrs, vector * LANES))
         octave = lanes.nearest_exponent(if_less(size, 1, 1, size))
@@ -46,8 +46,8 @@ def _clipping_level(llrs: Floats, scratch: Floats) -> np.float32:
         count = count + if_less(octave, bound, 1, 0)
     weak = _total(octaves, scratch) / _total(count, scratch)
     level = lanes.half_to_the(-min(weak + _HEADROOM_OCTAVES + 0.5, 120))
-    largest = lesser(least, 0 - magnitude(lanes.load(llrs, len(llrs) - LANES)))
-    return np.float32(min(level, -lanes.least(largest)))
+    largest = minimum(horizontal_minimum, 0 - magnitude(lanes.load(llrs, len(llrs) - LANES)))
+    return np.float32(min(level, -lanes.horizontal_minimum(largest)))
 
 
 @kernel
@@ -62,12 +62,12 @@ def quantise(llrs: FloatRows, order: Indices) -> VectorRows:
     wide = np.empty((LANES * squares, LANES), np.int16)
     tall = np.empty((1 + length, LANES), np.int16)
     scratch = np.empty(LANES, np.float32)
-    shorts.store(tall, 0, shorts.spread(0))
+    int16_vectors.store(tall, 0, int16_vectors.broadcast(0))
     for group in range(groups):
         for lane in range(LANES):
             if group * LANES + lane >= slots:
                 for square in range(squares):
-                    shorts.store(wide, lane * squares + square, shorts.spread(0))
+                    int16_vectors.store(wide, lane * squares + square, int16_vectors.broadcast(0))
                 continue
             row = llrs[group * LANES + lane]
             level = _clipping_level(row, scratch)
@@ -75,13 +75,13 @@ def quantise(llrs: FloatRows, order: Indices) -> VectorRows:
                 # The last square may overlap the one before.
                 llr = lanes.load(row, min(square * LANES, length - LANES))
                 # Rounding up keeps the sign of a weak LLR.
-                size = lesser(magnitude(llr), level) * (FULL_SCALE / level) + 0.99
+                size = minimum(magnitude(llr), level) * (FULL_SCALE / level) + 0.99
                 signed = if_less(llr, 0, size, 0 - size)
-                shorts.store(wide, lane * squares + square, shorts.narrow(signed))
+                int16_vectors.store(wide, lane * squares + square, int16_vectors.narrow(signed))
         for square in range(squares):
             start = min(square * LANES, length - LANES)
-            shorts.transpose(wide, square, squares, tall, 1 + start, 1)
+            int16_vectors.transpose(wide, square, squares, tall, 1 + start, 1)
         for index in range(len(order)):
-            value = shorts.load(tall, 1 + shorts.entry(order, index))
-            shorts.store(soft, group * len(order) + index, value)
+            value = int16_vectors.load(tall, 1 + int16_vectors.entry(order, index))
+            int16_vectors.store(soft, group * len(order) + index, value)
     return soft

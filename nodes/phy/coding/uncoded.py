@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows
+from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.phy.coding import Known
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.mapping.constellation import SLACK

@@ -6,18 +6,18 @@ A path's cost is the sum of the |LLR|s that it contradicts.
 
 import numpy as np
 
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.lanes import LANES
-from twrc.channel.base.kernels.shorts import (
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.int16_vectors import (
     VectorRows,
     Vectors,
-    greater,
+    broadcast,
     if_less,
-    lesser,
     load,
-    spread,
+    maximum,
+    minimum,
     store,
 )
+from twrc.channel.kernels.lanes import LANES
 from twrc.nodes.phy.coding.quantising import FULL_SCALE
 
 DELAYS = (0, 2, 3, 5, 6), (0, 1, 2, 3, 6)
@@ -45,13 +45,13 @@ _OUTPUTS = np.array(
 def _advance(old: Vectors, branches: Vectors, new: Vectors, choices: Vectors, step: int) -> None:
     """Add, compare and select. A bit of `choices` is 1 where a state came from the upper half."""
     for word in range(_WORDS):
-        chosen = spread(0)
+        chosen = broadcast(0)
         for pair in range(8):
             j = 8 * word + pair
             same, flipped = load(branches, _OUTPUTS[j]), load(branches, _OUTPUTS[j] ^ 3)
             low, high = load(old, j), load(old, j + _STATES // 2)
-            store(new, 2 * j, lesser(low + same, high + flipped))
-            store(new, 2 * j + 1, lesser(low + flipped, high + same))
+            store(new, 2 * j, minimum(low + same, high + flipped))
+            store(new, 2 * j + 1, minimum(low + flipped, high + same))
             chosen = (chosen << 1) - if_less(high + flipped, low + same, -1, 0)
             chosen = (chosen << 1) - if_less(high + same, low + flipped, -1, 0)
         store(choices, _WORDS * step + word, chosen)
@@ -61,14 +61,14 @@ def _advance(old: Vectors, branches: Vectors, new: Vectors, choices: Vectors, st
 def _lower(costs: Vectors) -> None:
     best = load(costs, 0)
     for state in range(_STATES):
-        best = lesser(best, load(costs, state))
+        best = minimum(best, load(costs, state))
     for state in range(_STATES):
         store(costs, state, load(costs, state) - best)
 
 
 @inline
 def _trace_back(choices: Vectors, bits: Vectors) -> None:
-    state = spread(0)
+    state = broadcast(0)
     for step in range(len(bits) - 1, -1, -1):
         store(bits, step, state & 1)
         first = _WORDS * step
@@ -83,18 +83,18 @@ def _search(
 ) -> None:
     old, new, branches = work[0], work[1], work[2]
     for state in range(_STATES):
-        store(old, state, spread(_IMPOSSIBLE if state else 0))
+        store(old, state, broadcast(_IMPOSSIBLE if state else 0))
     for step in range(len(soft) // 2):
         a, b = load(soft, 2 * step), load(soft, 2 * step + 1)
         for outputs in range(4):
-            cost = greater(a if outputs & 2 else 0 - a, 0) + greater(b if outputs & 1 else 0 - b, 0)
+            cost = maximum(a if outputs & 2 else 0 - a, 0) + maximum(b if outputs & 1 else 0 - b, 0)
             store(branches, outputs, cost)
         _advance(old, branches, new, choices, step)
         if 0 <= step - first_known < len(known):
             bit = load(known, step - first_known)
             for state in range(_STATES):
                 floor = if_less(0, bit ^ state & 1, _IMPOSSIBLE, 0)
-                store(new, state, greater(load(new, state), floor))
+                store(new, state, maximum(load(new, state), floor))
         if step % _STEPS_PER_LOWERING == 0:
             _lower(new)
         old, new = new, old

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.lanes import store
+from twrc.channel.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.lanes import store
 from twrc.nodes.phy.demapping.superposed import (
     bit_llr,
     inverse_noise,

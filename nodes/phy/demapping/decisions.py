@@ -6,7 +6,7 @@ exact pass only over the symbols in which it could change the answer.
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
@@ -17,9 +17,9 @@ from twrc.channel.base.kernels.arrays import (
     Floats,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.elementary import f32
-from twrc.channel.base.kernels.lanes import LANES
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.elementary import f32
+from twrc.channel.kernels.lanes import LANES
 from twrc.nodes.phy.demapping.passes import (
     MAX_LOG_DONE,
     NO_PASS,

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteRows,
     Complexes,
     FloatCube,
     Floats,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.lanes import LANES, if_less, lesser, load_complex, spread, store
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.lanes import LANES, broadcast, if_less, load_complex, minimum, store
 from twrc.nodes.phy.demapping.demapper import Demapper
 from twrc.nodes.phy.demapping.superposed import bit_llr, inverse_noise, label_bits, work_floats
 from twrc.nodes.phy.demapping.vectors import squared_distance, vector_count, vector_start
@@ -42,10 +42,10 @@ def _nearest_labels(y: Samples, h: Complexes, points: Complexes, labels: ByteRow
             start = vector_start(vector, y.shape[1])
             i, q = load_complex(y[row], start)
             i, q = i * inverse.real - q * inverse.imag, i * inverse.imag + q * inverse.real
-            nearest, best = squared_distance(i, q, points[0]), spread(0)
+            nearest, best = squared_distance(i, q, points[0]), broadcast(0)
             for label in range(1, len(points)):
                 distance = squared_distance(i, q, points[label])
-                nearest, best = lesser(distance, nearest), if_less(distance, nearest, label, best)
+                nearest, best = minimum(distance, nearest), if_less(distance, nearest, label, best)
             store(labels[row], start, best)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteCube, ByteRows, Bytes, FloatCube, FloatRows
+from twrc.channel.kernels.arrays import ByteCube, ByteRows, Bytes, FloatCube, FloatRows
 from twrc.nodes.phy.demapping.all_llrs import all_llrs
 from twrc.nodes.phy.demapping.decisions import frame_confidences, hard_decisions
 from twrc.nodes.phy.demapping.joint_demapper import JointDemapper

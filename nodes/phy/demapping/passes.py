@@ -10,27 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     Bytes,
     Complexes,
     Floats,
     Integers,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, subroutine
-from twrc.channel.base.kernels.elementary import f32
-from twrc.channel.base.kernels.lanes import (
+from twrc.channel.kernels.compiled import inline, subroutine
+from twrc.channel.kernels.elementary import f32
+from twrc.channel.kernels.lanes import (
     LANES,
     Lanes,
+    broadcast,
+    horizontal_minimum,
     if_less,
-    least,
-    lesser,
     load,
     magnitude,
-    spread,
+    minimum,
     store,
 )
-from twrc.channel.base.kernels.words import load_word
+from twrc.channel.kernels.words import load_word
 from twrc.nodes.phy.demapping.qpsk_max_log import qpsk_max_log
 from twrc.nodes.phy.demapping.superposed import (
     Flag,
@@ -90,11 +90,11 @@ def _demap_vector(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Return the labels, Σ|LLR| and least |LLR| of sixteen symbols."""
     sum_groups(y, start, table, frame.scale, exact, work)
-    label, confidence, margin = spread(0), spread(0), spread(FAR)
+    label, confidence, margin = broadcast(0), broadcast(0), broadcast(FAR)
     for bit in range(frame.bits):
         llr = bit_llr(len(table), bit, frame.scale, exact, work)
         label = label + label + if_less(llr, 0, 0, 1)
-        confidence, margin = confidence + magnitude(llr), lesser(margin, magnitude(llr))
+        confidence, margin = confidence + magnitude(llr), minimum(margin, magnitude(llr))
     return label, confidence, margin
 
 
@@ -155,10 +155,10 @@ def find_doubts(labels: Bytes, places: Integers) -> int:
 @inline
 def frame_confidence(view: FrameView) -> np.float32:
     """Return the confidence of the frame's weakest symbol."""
-    smallest, symbols = spread(FAR), len(view.confidences)
+    smallest, symbols = broadcast(FAR), len(view.confidences)
     for vector in range(vector_count(symbols)):
-        smallest = lesser(smallest, load(view.confidences, vector_start(vector, symbols)))
-    return f32(least(smallest))
+        smallest = minimum(smallest, load(view.confidences, vector_start(vector, symbols)))
+    return f32(horizontal_minimum(smallest))
 
 
 @inline

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteCube, ByteRows, Bytes, Complexes, Flags
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.elementary import f32
+from twrc.channel.kernels.arrays import ByteCube, ByteRows, Bytes, Complexes, Flags
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.elementary import f32
 from twrc.nodes.phy.demapping.superposed import power
 from twrc.nodes.phy.demapping.views import Choice
 

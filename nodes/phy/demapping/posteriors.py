@@ -5,7 +5,7 @@ This is plain NumPy, so a relay can change to `hdmf-e2e` during a run without co
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteCube, FloatRows
+from twrc.channel.kernels.arrays import ByteCube, FloatRows
 from twrc.nodes.phy.demapping.views import Signal
 
 # So many likelihoods are computed at once. They then fit in the processor's cache.

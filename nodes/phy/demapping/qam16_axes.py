@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, FloatRows, Floats
-from twrc.channel.base.kernels.compiled import inline, subroutine
-from twrc.channel.base.kernels.elementary import f32, rough_exp_negative
-from twrc.channel.base.kernels.lanes import LANES, Lanes, lesser, load, spread, store
+from twrc.channel.kernels.arrays import Complexes, FloatRows, Floats
+from twrc.channel.kernels.compiled import inline, subroutine
+from twrc.channel.kernels.elementary import f32, rough_exp_negative
+from twrc.channel.kernels.lanes import LANES, Lanes, broadcast, load, minimum, store
 from twrc.nodes.phy.demapping.superposed import power
 from twrc.nodes.phy.demapping.vectors import FAR
 
@@ -58,7 +58,7 @@ def _distances(x: Lanes, places: Complexes) -> Four:
 
 @inline
 def _lower(sides: Floats, row: int, distance: Lanes) -> None:
-    store(sides, row * LANES, lesser(distance, load(sides, row * LANES)))
+    store(sides, row * LANES, minimum(distance, load(sides, row * LANES)))
 
 
 @inline
@@ -72,33 +72,33 @@ def _lower_bit(sides: Floats, row: int, zero: Lanes, one: Lanes, rest: Lanes, wh
 def least_distances(i: Lanes, q: Lanes, places: Complexes, sides: Floats) -> None:
     """Write the least squared distance of each side."""
     for row in range(SIDES):
-        store(sides, row * LANES, spread(FAR))
+        store(sides, row * LANES, broadcast(FAR))
     for label in range(16):
         x, y = (
             _distances(i - places[label].real, places),
             _distances(q - places[label].imag, places),
         )
         x_0, x_1, y_0, y_1 = (
-            lesser(x[0], x[1]),
-            lesser(x[2], x[3]),
-            lesser(y[0], y[1]),
-            lesser(y[2], y[3]),
+            minimum(x[0], x[1]),
+            minimum(x[2], x[3]),
+            minimum(y[0], y[1]),
+            minimum(y[2], y[3]),
         )
-        any_x, any_y = lesser(x_0, x_1), lesser(y_0, y_1)
+        any_x, any_y = minimum(x_0, x_1), minimum(y_0, y_1)
         nearest = any_x + any_y
         _lower_bit(sides, label >> 3, x_0, x_1, any_y, nearest)
         _lower_bit(
-            sides, 2 + (label >> 2 & 1), lesser(x[0], x[2]), lesser(x[1], x[3]), any_y, nearest
+            sides, 2 + (label >> 2 & 1), minimum(x[0], x[2]), minimum(x[1], x[3]), any_y, nearest
         )
         _lower_bit(sides, 4 + (label >> 1 & 1), y_0, y_1, any_x, nearest)
-        _lower_bit(sides, 6 + (label & 1), lesser(y[0], y[2]), lesser(y[1], y[3]), any_x, nearest)
+        _lower_bit(sides, 6 + (label & 1), minimum(y[0], y[2]), minimum(y[1], y[3]), any_x, nearest)
 
 
 @inline
 def _keep(distances: Four, kept: Floats) -> Lanes:
     for level in range(4):
         store(kept, level * LANES, distances[level])
-    return lesser(lesser(distances[0], distances[1]), lesser(distances[2], distances[3]))
+    return minimum(minimum(distances[0], distances[1]), minimum(distances[2], distances[3]))
 
 
 @inline
@@ -125,13 +125,13 @@ def rough_likelihoods(
 
     xor: 1 for the XOR and 0 for the direct view. Either goes in the first rows.
     """
-    nearest = spread(FAR)
+    nearest = broadcast(FAR)
     for label in range(16):
         any_x = _keep(_distances(i - places[label].real, places), work[label])
         any_y = _keep(_distances(q - places[label].imag, places), work[label, 4 * LANES :])
         store(work[label], 8 * LANES, any_x)
-        store(sides, label * LANES, spread(0))
-        nearest = lesser(nearest, any_x + any_y)
+        store(sides, label * LANES, broadcast(0))
+        nearest = minimum(nearest, any_x + any_y)
     for label in range(16):
         any_x = load(work[label], 8 * LANES)
         x, y = _axis_sums(work[label], any_x), _axis_sums(work[label, 4 * LANES :], nearest - any_x)

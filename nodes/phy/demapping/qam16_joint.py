@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
@@ -20,17 +20,17 @@ from twrc.channel.base.kernels.arrays import (
     Integers,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, kernel, subroutine
-from twrc.channel.base.kernels.elementary import f32, log
-from twrc.channel.base.kernels.lanes import (
+from twrc.channel.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.kernels.elementary import f32, log
+from twrc.channel.kernels.lanes import (
     LANES,
     Lanes,
+    broadcast,
     if_less,
-    lesser,
     load,
     load_complex,
     magnitude,
-    spread,
+    minimum,
     store,
 )
 from twrc.nodes.phy.demapping import qam16_axes
@@ -124,11 +124,11 @@ def _max_log_frame(
         i, q = _turned(y, start, turn)
         qam16_axes.least_distances(i, q, scratch.places, sides)
         for side in range(2):
-            label, confidence, margin = spread(0), spread(0), spread(FAR)
+            label, confidence, margin = broadcast(0), broadcast(0), broadcast(FAR)
             for zero in range(side * XOR, (side + 1) * XOR, 2):
                 llr = load(sides, zero * LANES) - load(sides, (zero + 1) * LANES)
                 label = label + label + if_less(llr, 0, 0, 1)
-                confidence, margin = confidence + magnitude(llr), lesser(margin, magnitude(llr))
+                confidence, margin = confidence + magnitude(llr), minimum(margin, magnitude(llr))
             store(both[side].labels, start, label + if_less(margin, error, IN_DOUBT, 0))
             store(both[side].confidences, start, confidence)
 
@@ -142,10 +142,10 @@ def _rough_confidences(
     for vector in range(vector_count(count)):
         picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
         _gather_likelihoods(y, picked, turn, xor, scratch)
-        confidence, room = spread(0), spread(FAR)
+        confidence, room = broadcast(0), broadcast(FAR)
         for zero in range(0, XOR, 2):
             size = magnitude(log(load(sides, (zero + 1) * LANES) / load(sides, zero * LANES)))
-            confidence, room = confidence + size, lesser(room, _LARGEST_LLR - size)
+            confidence, room = confidence + size, minimum(room, _LARGEST_LLR - size)
         store(sides, 0, confidence)
         store(sides, LANES, room)
         for lane, symbol in enumerate(picked):
@@ -206,7 +206,7 @@ def _rough_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scra
         for vector in range(vector_count(count)):
             picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
             _gather_likelihoods(signal.y[row], picked, turn, xor, scratch)
-            label, doubt = spread(0), spread(0)
+            label, doubt = broadcast(0), broadcast(0)
             for bit in range(4):
                 zero, one = load(sides, (2 * bit) * LANES), load(sides, (2 * bit + 1) * LANES)
                 label = label + label + if_less(one, zero, 0, 1)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Samples
-from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.lanes import Lanes, if_less, lesser, load_complex, magnitude
+from twrc.channel.kernels.arrays import Complexes, Samples
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.lanes import Lanes, if_less, load_complex, magnitude, minimum
 from twrc.nodes.phy.demapping.vectors import squared_distance
 
 
 @inline
 def _nearest(i: Lanes, q: Lanes, members: Complexes) -> Lanes:
-    first = lesser(squared_distance(i, q, members[0]), squared_distance(i, q, members[1]))
-    second = lesser(squared_distance(i, q, members[2]), squared_distance(i, q, members[3]))
-    return lesser(first, second)
+    first = minimum(squared_distance(i, q, members[0]), squared_distance(i, q, members[1]))
+    second = minimum(squared_distance(i, q, members[2]), squared_distance(i, q, members[3]))
+    return minimum(first, second)
 
 
 @inline
@@ -26,7 +26,7 @@ def qpsk_max_log(
     i, q = load_complex(y, start)
     d_00, d_01 = _nearest(i, q, table[0]), _nearest(i, q, table[1])
     d_10, d_11 = _nearest(i, q, table[2]), _nearest(i, q, table[3])
-    high = (lesser(d_00, d_01) - lesser(d_10, d_11)) * scale
-    low = (lesser(d_00, d_10) - lesser(d_01, d_11)) * scale
+    high = (minimum(d_00, d_01) - minimum(d_10, d_11)) * scale
+    low = (minimum(d_00, d_10) - minimum(d_01, d_11)) * scale
     label = if_less(high, 0, 0, 2) + if_less(low, 0, 0, 1)
-    return label, magnitude(high) + magnitude(low), lesser(magnitude(high), magnitude(low))
+    return label, magnitude(high) + magnitude(low), minimum(magnitude(high), magnitude(low))

@@ -6,7 +6,7 @@ could serve a whole frame, so hard decisions are simply taken from the LLRs.
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
@@ -16,18 +16,18 @@ from twrc.channel.base.kernels.arrays import (
     Floats,
     Samples,
 )
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.kernels.elementary import exp_negative
-from twrc.channel.base.kernels.lanes import (
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.elementary import exp_negative
+from twrc.channel.kernels.lanes import (
     LANES,
     Lanes,
+    broadcast,
+    horizontal_minimum,
     if_less,
-    least,
-    lesser,
     load,
     load_complex,
     magnitude,
-    spread,
+    minimum,
     store,
 )
 from twrc.nodes.phy.demapping.demapper import Demapper
@@ -115,16 +115,16 @@ def _llrs(
                 store(own_i, label * LANES, i)
                 store(own_q, label * LANES, q)
             for group in range(len(points)):
-                nearest = spread(FAR)
+                nearest = broadcast(FAR)
                 for member in range(len(others)):
                     own = (group ^ member & mixing) * LANES
                     i = load(rest_i, member * LANES) - load(own_i, own)
                     q = load(rest_q, member * LANES) - load(own_q, own)
                     distance = i * i + q * q
                     store(distances, member * LANES, distance)
-                    nearest = lesser(nearest, distance)
+                    nearest = minimum(nearest, distance)
                 store(work, group * LANES, nearest)
-                total = spread(0)
+                total = broadcast(0)
                 for member in range(len(others) if exact else 0):
                     excess = load(distances, member * LANES) - nearest
                     total = total + exp_negative(excess * scale)
@@ -140,14 +140,14 @@ def _harden(llrs: FloatCube) -> tuple[ByteRows, Floats]:
     slots, bits, symbols = llrs.shape
     labels, confidences = np.empty((slots, symbols), np.uint8), np.empty(slots, np.float32)
     for row in range(slots):
-        weakest = spread(FAR)
+        weakest = broadcast(FAR)
         for vector in range(vector_count(symbols)):
-            start, label, confidence = vector_start(vector, symbols), spread(0), spread(0)
+            start, label, confidence = vector_start(vector, symbols), broadcast(0), broadcast(0)
             for bit in range(bits):
                 llr = load(llrs[row, bit], start)
                 label = label + label + if_less(llr, 0, 0, 1)
                 confidence = confidence + magnitude(llr)
             store(labels[row], start, label)
-            weakest = lesser(weakest, confidence)
-        confidences[row] = least(weakest)
+            weakest = minimum(weakest, confidence)
+        confidences[row] = horizontal_minimum(weakest)
     return labels, confidences

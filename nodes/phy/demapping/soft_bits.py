@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, FloatCube
+from twrc.channel.kernels.arrays import ByteRows, FloatCube
 
 # The LLR of a bit that is known. It is finite, because kernels assume that every number is.
 CERTAIN_LLR = 1e4

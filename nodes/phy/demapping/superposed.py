@@ -8,17 +8,17 @@ Each function works on a vector of sixteen symbols.
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Floats, Samples
-from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.elementary import exp_negative, f32, log
-from twrc.channel.base.kernels.lanes import (
+from twrc.channel.kernels.arrays import Complexes, Floats, Samples
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.elementary import exp_negative, f32, log
+from twrc.channel.kernels.lanes import (
     LANES,
     Lanes,
-    lesser,
+    broadcast,
     load,
     load_complex,
     magnitude,
-    spread,
+    minimum,
     store,
 )
 from twrc.nodes.phy.demapping.vectors import FAR, squared_distance
@@ -82,14 +82,14 @@ def sum_groups(
     """
     i, q = load_complex(y, start)
     for group in range(len(table)):
-        nearest = spread(FAR)
+        nearest = broadcast(FAR)
         for pair in range(len(table) >> 1):
             first = squared_distance(i, q, table[group, np.uint8(2 * pair)])
             second = squared_distance(i, q, table[group, np.uint8(2 * pair + 1)])
-            nearest = lesser(nearest, lesser(first, second))
+            nearest = minimum(nearest, minimum(first, second))
         store(work, group * LANES, nearest)
         if exact:
-            total = spread(0)
+            total = broadcast(0)
             for member in range(len(table)):
                 excess = squared_distance(i, q, table[group, member]) - nearest
                 total = total + exp_negative(magnitude(excess) * scale)
@@ -104,14 +104,14 @@ def bit_llr(groups: int, bit: int, scale: np.float32, exact: Flag, work: Floats)
     the bit is b. The exact LLR adds the log of the ratio of the two normalised sums. scale: 1/N0.
     """
     mask = groups >> bit + 1
-    zero = one = spread(FAR)
+    zero = one = broadcast(FAR)
     for pair in range(groups >> 1):
         group = _with_zero_at(mask, pair)
-        zero = lesser(zero, load(work, group * LANES))
-        one = lesser(one, load(work, (group + mask) * LANES))
+        zero = minimum(zero, load(work, group * LANES))
+        one = minimum(one, load(work, (group + mask) * LANES))
     llr = (zero - one) * scale
     if exact:
-        zeros = ones = spread(0)
+        zeros = ones = broadcast(0)
         for pair in range(groups >> 1):
             group = _with_zero_at(mask, pair)
             zeros = zeros + _likelihood(group, groups, zero, scale, work)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.lanes import LANES, Lanes
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.lanes import LANES, Lanes
 
 FAR = 3e38
 

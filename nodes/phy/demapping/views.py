@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Flags, Floats, Integers, Samples
+from twrc.channel.kernels.arrays import Complexes, Flags, Floats, Integers, Samples
 
 
 class Choice(IntEnum):

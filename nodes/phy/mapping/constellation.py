@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twrc.channel.base.kernels.arrays import Complexes
+from twrc.channel.kernels.arrays import Complexes
 
 SLACK = 8
 """Spare bytes after a stored frame or row of labels, so that kernels can work in whole words."""

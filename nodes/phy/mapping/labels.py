@@ -4,9 +4,9 @@ Eight labels always fill K bytes, so they are packed and unpacked as one word. B
 the labels need SLACK spare bytes after their end for that.
 """
 
-from twrc.channel.base.kernels.arrays import Bytes
-from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.words import load_word, store_word
+from twrc.channel.kernels.arrays import Bytes
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.words import load_word, store_word
 from twrc.nodes.phy.mapping.constellation import SLACK
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Complexes, Flags, Samples
-from twrc.channel.base.kernels.compiled import kernel
+from twrc.channel.kernels.arrays import ByteRows, Complexes, Flags, Samples
+from twrc.channel.kernels.compiled import kernel
 
 ALL_ON_AIR: Flags = np.empty(0, np.bool_)
 

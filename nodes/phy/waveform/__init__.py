@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Protocol
 
 from twrc.channel.base.family import Family
-from twrc.channel.base.kernels.arrays import Flags, Samples
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Flags, Samples
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 

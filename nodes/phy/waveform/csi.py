@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import (
+from twrc.channel.kernels.arrays import (
     Coefficients,
     ComplexCube,
     Complexes,

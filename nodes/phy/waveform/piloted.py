@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Flags, Samples
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Flags, Samples
+from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Coefficients, Complexes, Floats, Samples
-from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.kernels.arrays import Coefficients, Complexes, Floats, Samples
+from twrc.channel.kernels.compiled import inline, kernel
 
 FALSE_ALARM_RATE = 1e-6
 """How often noise alone may pass for a source."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 
 def __getattr__(name: str) -> Any:

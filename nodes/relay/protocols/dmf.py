@@ -1,6 +1,6 @@
 """Demodulate and forward."""
 
-from twrc.channel.base.kernels.arrays import Flags
+from twrc.channel.kernels.arrays import Flags
 from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
 
 

@@ -1,6 +1,6 @@
 """Hybrid Demodulate-Forward: the paper's protocol."""
 
-from twrc.channel.base.kernels.arrays import Flags
+from twrc.channel.kernels.arrays import Flags
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike, NDArray
 
-from twrc.channel.base.kernels.arrays import ByteCube, Bytes, Complexes, Flags, FloatRows
+from twrc.channel.kernels.arrays import ByteCube, Bytes, Complexes, Flags, FloatRows
 from twrc.nodes.phy.demapping.joint_demapper import Comparison, ViewBits
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Flags
+from twrc.channel.kernels.arrays import Flags
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocols.one_view import Chosen, HeardSlots, OneViewProtocol
 

@@ -6,7 +6,7 @@ from airs import coefficients
 from scipy import signal, special, stats
 
 from twrc import Scenario
-from twrc.channel.air.medium import Air
+from twrc.channel.air.medium import BlockMedium
 from twrc.channel.timing.timeline import Timeline
 
 SLOTS = 500_000
@@ -14,7 +14,7 @@ DOPPLER_HZ = 10  # With slots of 1 ms, a run holds 5,000 Doppler periods.
 
 
 def fades(slots, first_slot=0, **keys):
-    air = Air(Timeline(Scenario(**{"seed": 1} | keys)))
+    air = BlockMedium(Timeline(Scenario(**{"seed": 1} | keys)))
     return coefficients(air, first_slot, slots).astype(complex)
 
 
@@ -31,8 +31,8 @@ def correlation(first, second, lags):
 def k_by_moments(u):
     """The power's variance over its squared mean is 1 - (K/(K+1))²."""
     power = np.abs(u) ** 2
-    steady_share = np.sqrt(1 - power.var() / power.mean() ** 2)
-    return steady_share / (1 - steady_share)
+    los_fraction = np.sqrt(1 - power.var() / power.mean() ** 2)
+    return los_fraction / (1 - los_fraction)
 
 
 def upward_crossings_per_s(u, level):

@@ -5,14 +5,14 @@ import pytest
 from airs import coefficients
 
 from twrc import Scenario
-from twrc.channel.air.medium import Air
+from twrc.channel.air.medium import BlockMedium
 from twrc.channel.timing.timeline import Timeline
 
 SLOTS = 6
 
 
 def air_of(**keys):
-    return Air(Timeline(Scenario(**{"seed": 1, "ebn0_db": "inf"} | keys)))
+    return BlockMedium(Timeline(Scenario(**{"seed": 1, "ebn0_db": "inf"} | keys)))
 
 
 def carrier(cfo_hz, slot_ms, first_slot, length, samples):

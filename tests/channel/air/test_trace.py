@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twrc import InputError, Scenario
-from twrc.channel.air.medium import Air
+from twrc.channel.air.medium import BlockMedium
 from twrc.channel.air.trace.csv_file import MAX_CSV_BYTES
 from twrc.channel.air.trace.reading import MAX_NPY_BYTES, open_trace, read_trace
 from twrc.channel.timing.timeline import Timeline
@@ -198,7 +198,7 @@ def test_a_trace_whose_title_changes_its_values_is_marked_for_sweeps(tmp_path):
 def stated(folder, caplog, content, **keys):
     """Return the one line that a run logs at the level that Python shows by default."""
     read(folder, content)
-    Air(Timeline(Scenario(channel_trace=folder / "trace", seed=1, **keys)))
+    BlockMedium(Timeline(Scenario(channel_trace=folder / "trace", seed=1, **keys)))
     (line,) = caplog.messages
     return line
 
@@ -259,12 +259,12 @@ def test_a_damaged_file_is_refused_or_gives_usable_rows(tmp_path, name, place, a
 def test_each_slot_meets_its_row_and_the_trace_repeats(tmp_path):
     (tmp_path / "trace.csv").write_text(TEXT)
     keys = {"channel_trace": tmp_path / "trace.csv", "seed": 1, "ebn0_db": "inf"}
-    air = Air(Timeline(Scenario(**keys, gain_b_db=-20)))
+    air = BlockMedium(Timeline(Scenario(**keys, gain_b_db=-20)))
     x_a, x_b, x_r = np.random.default_rng(0).standard_normal((3, 4, 256), np.float32).view("c8")
     h = ROWS[[1, 2, 0, 1, 2]] * [1, 0.1]
     expected = h[:-1, :1] * x_a + h[:-1, 1:] * x_b
     np.testing.assert_allclose(air.receive("relay", 1, [x_a, x_b]).samples, expected, atol=1e-5)
     np.testing.assert_allclose(air.receive("b", 2, [x_r]).samples, h[1:, 1:] * x_r, atol=1e-5)
 
-    held = coefficients(Air(Timeline(Scenario(**keys, coherence=2, phase="aligned"))), 1, 6)
+    held = coefficients(BlockMedium(Timeline(Scenario(**keys, coherence=2, phase="aligned"))), 1, 6)
     np.testing.assert_allclose(held, np.abs(ROWS[[0, 1, 1, 2, 2, 0]]), rtol=1e-6)

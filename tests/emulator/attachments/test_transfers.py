@@ -8,7 +8,7 @@ from references import ERROR_RATES
 import twrc
 from twrc.emulator.attachments.services import open_receiver
 from twrc.nodes.link.kinds import Kind
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 
 def exchange(folder, size_a, size_b, give_up=30, **keys):

@@ -8,7 +8,7 @@ import pytest
 SCRIPT = """
 import json, sys
 import twrc
-from twrc.channel.base.kernels import machine_code
+from twrc.channel.kernels import machine_code
 from twrc.channel.timing.plan import Plan
 
 loaded, load, note_time = [], machine_code.load, Plan.note_time

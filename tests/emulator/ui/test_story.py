@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from stepping import Stepped
 
-from twrc.channel.base.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
+from twrc.channel.settings.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.emulator.attachments.services import Services
 from twrc.emulator.session import monitor
 from twrc.emulator.session.last_slot import symbols_in
@@ -16,11 +16,11 @@ from twrc.emulator.ui.dashboard.story.picture import picture
 from twrc.emulator.ui.dashboard.story.reasons import reason
 from twrc.emulator.ui.dashboard.story.replay import replay
 from twrc.emulator.ui.dashboard.story.telling import Story, tell
-from twrc.nodes.frame_settings import LINK_HEADER_BYTES
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES
+from twrc.nodes.settings.radio import PROTOCOLS
 
 SCENARIOS = [
     *({"protocol": name} for name in PROTOCOLS),

@@ -23,7 +23,7 @@ from twrc.nodes.chain.subsets import (
 )
 from twrc.nodes.mac.layout import BODY_END, STORED_BYTES, frame_layout
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 SETTINGS = RadioSettings(relays=3, turnaround=5, seed=1)
 LAYOUT = frame_layout(SETTINGS)

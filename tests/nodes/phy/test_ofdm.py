@@ -5,7 +5,7 @@ import pytest
 from airs import air_of
 
 from twrc import Scenario
-from twrc.channel.base.ofdm import data_symbols
+from twrc.channel.settings.ofdm import data_symbols
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.stack import phy_of
 

@@ -10,7 +10,7 @@ import twrc
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform import WAVEFORMS
 from twrc.nodes.relay.relay import Relay
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 
 (EXAMPLE,) = examples("docs/protocols.md", "python")
 MINE = "my_relay:MyRelay"

@@ -7,7 +7,7 @@ from chain_references import PROTOCOLS, ROWS, checked_loss, row_id
 from shortcuts import simulate
 
 import twrc
-from twrc.nodes.settings import CHAIN_PROTOCOLS
+from twrc.nodes.settings.radio import CHAIN_PROTOCOLS
 
 WAYS = "a_to_b", "b_to_a"
 

@@ -11,7 +11,7 @@ from rig import EVERYONE, Rig
 from shortcuts import simulate
 from terminals import PATIENCE_S, TWRC
 
-from twrc.channel.base.kernels.cache import cache_folder
+from twrc.channel.kernels.cache import cache_folder
 from twrc.channel.topology import ROLES
 
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import click
 from pydantic.fields import FieldInfo
 
-from twrc.channel.base.declaration import OneOf
 from twrc.channel.base.errors import InputError
+from twrc.channel.settings.declaration import OneOf
 from twrc.emulator.scenario.file import load_scenario
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.plugins.naming import read_option_text

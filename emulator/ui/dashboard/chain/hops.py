@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import IntegerRows
+from twrc.channel.kernels.arrays import IntegerRows
 from twrc.emulator.ui.dashboard.trends import CHOICES, DIRECTIONS
 
 # Losses come in runs, so a shorter span would not hold still.

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes, Floats
+from twrc.channel.kernels.arrays import Complexes, Floats
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import SENDERS
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 
 class Fate(Enum):

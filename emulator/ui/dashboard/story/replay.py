@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows, Bytes
+from twrc.channel.kernels.arrays import ByteRows, Bytes
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.ui.dashboard.story.facts import Facts
@@ -24,7 +24,7 @@ from twrc.nodes.phy.coding import Code, Known
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink
-from twrc.nodes.settings import PROTOCOLS
+from twrc.nodes.settings.radio import PROTOCOLS
 from twrc.nodes.stack import phy_of
 
 # Making one takes far longer than a slot does.

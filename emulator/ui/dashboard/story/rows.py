@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes
+from twrc.channel.kernels.arrays import Bytes
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.story.facts import Facts
 

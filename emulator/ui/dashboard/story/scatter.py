@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Complexes
-from twrc.channel.base.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
+from twrc.channel.kernels.arrays import Complexes
+from twrc.channel.settings.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.emulator.session.relay_window import MAX_SAMPLES
 from twrc.emulator.ui.dashboard.story.facts import Facts
 from twrc.emulator.ui.dashboard.story.reasons import Mark

@@ -4,9 +4,9 @@ import cmath
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ComplexCube, Complexes, Floats, Integers, Samples
-from twrc.channel.base.kernels.compiled import inline, kernel
-from twrc.channel.base.ofdm import PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS, TRAINING_TURNS
+from twrc.channel.kernels.arrays import ComplexCube, Complexes, Floats, Integers, Samples
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.settings.ofdm import PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS, TRAINING_TURNS
 from twrc.nodes.phy.waveform.ofdm.grid import DATA, KNOWN, delay_responses, pilots
 from twrc.nodes.phy.waveform.ofdm.tracking import rotor
 

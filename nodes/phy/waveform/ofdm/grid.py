@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.base.kernels.arrays import Complexes
-from twrc.channel.base.ofdm import DATA_SUBCARRIERS, FFT_SIZE, PILOT_SUBCARRIERS, SUBCARRIERS
+from twrc.channel.kernels.arrays import Complexes
+from twrc.channel.settings.ofdm import DATA_SUBCARRIERS, FFT_SIZE, PILOT_SUBCARRIERS, SUBCARRIERS
 
 CARRIERS = (*DATA_SUBCARRIERS, *PILOT_SUBCARRIERS)
 DATA = len(DATA_SUBCARRIERS)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from twrc.channel.base import ofdm
-from twrc.channel.base.kernels.arrays import ComplexCube, Flags, Floats, Samples
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.linear_map import LinearMap
-from twrc.channel.base.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import ComplexCube, Flags, Floats, Samples
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.linear_map import LinearMap
+from twrc.channel.settings import ofdm
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification

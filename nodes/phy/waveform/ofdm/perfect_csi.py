@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ComplexCube, FloatRows, Floats, Samples, TapCube
-from twrc.channel.base.kernels.linear_map import LinearMap
-from twrc.channel.base.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import ComplexCube, FloatRows, Floats, Samples, TapCube
+from twrc.channel.kernels.linear_map import LinearMap
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification

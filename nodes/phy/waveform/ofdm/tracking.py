@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Coefficients, ComplexCube, FloatRows, Floats
-from twrc.channel.base.kernels.compiled import inline, kernel
+from twrc.channel.kernels.arrays import Coefficients, ComplexCube, FloatRows, Floats
+from twrc.channel.kernels.compiled import inline, kernel
 from twrc.nodes.phy.waveform.ofdm.grid import DATA
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Samples
-from twrc.channel.base.ofdm import PREFIX, TRAINING_SYMBOLS
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.kernels.arrays import Samples
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.ofdm import PREFIX, TRAINING_SYMBOLS
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate

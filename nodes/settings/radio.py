@@ -12,12 +12,12 @@ from pydantic import (
     model_validator,
 )
 
-from twrc.channel.base.chain_settings import split_list
-from twrc.channel.base.declaration import AnyCase, Real, Whole
 from twrc.channel.base.family import Family
-from twrc.nodes.frame_settings import LINK_HEADER_BYTES as LINK_HEADER_BYTES
-from twrc.nodes.frame_settings import FrameSettings
+from twrc.channel.settings.chain import split_list
+from twrc.channel.settings.declaration import AnyCase, Real, Whole
 from twrc.nodes.plugins.naming import Options, UserName, name_of, read_options
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES as LINK_HEADER_BYTES
+from twrc.nodes.settings.frame import FrameSettings
 
 PROTOCOLS = Family[Any](
     "twrc.nodes.relay.protocols",

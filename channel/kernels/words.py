@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from twrc.channel.base.kernels.lanes import address_of
+from twrc.channel.kernels.lanes import address_of
 
 # isort: split
 from llvmlite import ir

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with the clock running.)
 
-from twrc.channel.base.kernels import machine_code
-from twrc.channel.base.kernels.cache import compile_lock
-from twrc.channel.base.kernels.environment import FULLY_OPTIMISED, default_settings, numba
+from twrc.channel.kernels import machine_code
+from twrc.channel.kernels.cache import compile_lock
+from twrc.channel.kernels.environment import FULLY_OPTIMISED, default_settings, numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from twrc.channel.base.kernels import cache
+from twrc.channel.kernels import cache
 
 
 @pytest.mark.parametrize(

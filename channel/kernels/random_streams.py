@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import Bytes
-from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.elementary import f32, log, phasor
-from twrc.channel.base.kernels.lanes import magnitude, root
-from twrc.channel.base.kernels.words import xor_little_endian
+from twrc.channel.kernels.arrays import Bytes
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.elementary import f32, log, phasor
+from twrc.channel.kernels.lanes import magnitude, root
+from twrc.channel.kernels.words import xor_little_endian
 
 u32 = np.uint32
 u64 = np.uint64

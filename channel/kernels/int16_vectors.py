@@ -11,7 +11,7 @@ import operator
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from twrc.channel.base.kernels.lanes import LANES  # It must be the first to import numba.
+from twrc.channel.kernels.lanes import LANES  # It must be the first to import numba.
 
 # isort: split
 import numpy as np
@@ -20,7 +20,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-Shorts = Any
+Int16Vector = Any
 Vectors = Annotated[NDArray[np.int16], np.int16, 2]
 """(vector, lane)"""
 VectorRows = Annotated[NDArray[np.int16], np.int16, 3]
@@ -72,13 +72,13 @@ def _choose(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.icmp_signed("<", x, y), then, otherwise)
 
 
-spread = _elementwise(lambda _, x: x)
+broadcast = _elementwise(lambda _, x: x)
 """The same value in every lane."""
 
-lesser = _elementwise(lambda builder, x, y: _choose(builder, x, y, x, y))
+minimum = _elementwise(lambda builder, x, y: _choose(builder, x, y, x, y))
 """min(x, y)"""
 
-greater = _elementwise(lambda builder, x, y: _choose(builder, x, y, y, x))
+maximum = _elementwise(lambda builder, x, y: _choose(builder, x, y, y, x))
 """max(x, y)"""
 
 if_less = _elementwise(_choose)
@@ -116,7 +116,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, shorts: Any) -> Any:
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """The inverse of `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -148,7 +148,7 @@ def narrow(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def any_negative(_: Any, shorts: Any) -> Any:
+def any_negative(_: Any, vector: Any) -> Any:
     """Return whether any lane is below zero."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

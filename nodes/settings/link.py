@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from twrc.channel.base.chain_settings import ChainSettings
-from twrc.channel.base.declaration import Real, Whole
+from twrc.channel.settings.chain import ChainSettings
+from twrc.channel.settings.declaration import Real, Whole
 
 LINK_KEYS = ("datagram_retries", "datagram_ttl_ms", "delay_ms")
 

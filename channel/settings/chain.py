@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from twrc.channel.base.declaration import Real, Whole
-from twrc.channel.base.settings import ChannelSettings
+from twrc.channel.settings.channel import ChannelSettings
+from twrc.channel.settings.declaration import Real, Whole
 
 MAX_RELAYS = 32
 

@@ -3,11 +3,11 @@
 import logging
 import math
 
-from twrc.channel.base.kernels.arrays import ByteRows
+from twrc.channel.kernels.arrays import ByteRows
 from twrc.nodes.link.bodies import unpack_body
 from twrc.nodes.mac.reports.heard import HeardReport, Outcome
 from twrc.nodes.mac.traffic import Traffic
-from twrc.nodes.settings import RadioSettings
+from twrc.nodes.settings.radio import RadioSettings
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class _Bystander(Traffic):
                 return
 
 
-def bystander(settings: RadioSettings, source: int) -> Traffic:
+def idle_traffic(settings: RadioSettings, source: int) -> Traffic:
     """Return the test traffic that the settings call for."""
     if (rate := settings.arrival_rates[source]) is None:
         return _Bystander(settings, source)

@@ -20,7 +20,7 @@ _LOCK_PATIENCE_S = 60.0
 
 _CHECKSUM_BYTES = 32
 
-_PACKAGES = Path(__file__).parents[4]
+_PACKAGES = Path(__file__).parents[3]
 _IMPORT = re.compile(rb"^(?:from|import) (twrc[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 

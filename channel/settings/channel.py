@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from twrc.channel.base.declaration import AnyCase, OneOf, Real, Whole
-from twrc.channel.base.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, profile_name
-from twrc.channel.base.ofdm import FFT_SIZE
-from twrc.channel.base.sampling import SamplingSettings
+from twrc.channel.settings.declaration import AnyCase, OneOf, Real, Whole
+from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, profile_name
+from twrc.channel.settings.ofdm import FFT_SIZE
+from twrc.channel.settings.sampling import SamplingSettings
 
 MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
@@ -199,7 +199,7 @@ class ChannelSettings(SamplingSettings):
         return self.coherence * self.period_slots
 
     @property
-    def steady_share(self) -> float:
+    def los_fraction(self) -> float:
         """The share of a link's power that arrives by a line of sight."""
         return _STEADY_SHARES[self.fading](self.rician_k_db)
 

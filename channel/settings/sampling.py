@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from twrc.channel.base import ofdm
-from twrc.channel.base.declaration import AnyCase, Declared, Real, Whole
+from twrc.channel.settings import ofdm
+from twrc.channel.settings.declaration import AnyCase, Declared, Real, Whole
 
 _SHORTEST_SLOT_MS, _LONGEST_SLOT_MS = 1e-4, 60_000
 # Enough for a `slot_ms` that was copied to five digits.

@@ -15,8 +15,8 @@ from typing import Any
 import llvmlite
 import numpy as np
 
-from twrc.channel.base.kernels.cache import cache_folder, read_entry, source_hash, write_entry
-from twrc.channel.base.kernels.environment import numba
+from twrc.channel.kernels.cache import cache_folder, read_entry, source_hash, write_entry
+from twrc.channel.kernels.environment import numba
 
 log = logging.getLogger(__name__)
 

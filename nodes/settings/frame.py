@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from twrc.channel.base.declaration import OneOf, Real
-from twrc.nodes.link_settings import LinkSettings
+from twrc.channel.settings.declaration import OneOf, Real
 from twrc.nodes.phy.coding.sizes import LDPC_LENGTHS, RATES, information_bits
 from twrc.nodes.phy.mapping import CONSTELLATIONS
+from twrc.nodes.settings.link import LinkSettings
 
 CRC_BYTES, CHAIN_CRC_BYTES = 4, 8
 TAG_BYTES = 3

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from twrc.channel.base.kernels.elementary import exp_negative, log, phasor
-from twrc.channel.base.streams import philox
+from twrc.channel.kernels.elementary import exp_negative, log, phasor
+from twrc.channel.kernels.random_streams import philox
 
 
 @numba.njit

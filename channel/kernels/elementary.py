@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.kernels.compiled import inline
-from twrc.channel.base.kernels.lanes import (
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.lanes import (
     half_to_the,
     if_less,
-    lesser,
+    minimum,
     nearest_exponent,
     significand,
     truncate,
@@ -40,7 +40,7 @@ def log(x: Any) -> Any:
 @inline
 def exp_negative(x: Any) -> Any:
     """Return exp(-x) for x ≥ 0. Past 60 it stays at exp(-60), clear of slow subnormal numbers."""
-    x = lesser(x, 60)
+    x = minimum(x, 60)
     halvings = truncate(x * f32(1 / math.log(2)) + f32(0.5))
     r = halvings * _LN_2 - x
     tail = f32(1 / 6) + r * (f32(1 / 24) + r * (f32(1 / 120) + r * f32(1 / 720)))
@@ -53,7 +53,7 @@ def rough_exp_negative(x: Any) -> Any:
 
     Read as a float, a whole number gives 2^n·(1 + f) for 2^(n + f). A parabola mends that.
     """
-    linear = with_bits(f32(127 * 2**23) - lesser(x, 40) * f32(2**23 / math.log(2)))
+    linear = with_bits(f32(127 * 2**23) - minimum(x, 40) * f32(2**23 / math.log(2)))
     m = significand(linear)
     return linear * (f32(1.457098) + m * (f32(-0.694245) + m * f32(0.233708)))
 

@@ -10,7 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import twrc.channel.base.kernels.environment  # noqa: F401 (It must be the first to import numba.)
+import twrc.channel.kernels.environment  # noqa: F401 (It must be the first to import numba.)
 
 # isort: split
 from llvmlite import ir
@@ -115,7 +115,7 @@ def _choose(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
 
 
 # As a comparison, it could turn a store into a masked one, which is very slow on AMD.
-lesser = _elementwise(_builtin("minnum"))
+minimum = _elementwise(_builtin("minnum"))
 """min(x, y)"""
 
 if_less = _elementwise(_choose)
@@ -154,7 +154,7 @@ for _operator, _emit in (
 
 
 @intrinsic
-def spread(_: Any, scalar: Any) -> Any:
+def broadcast(_: Any, scalar: Any) -> Any:
     """Return the same value in every lane."""
     return _LANES(scalar), _generator(lambda _, lanes: lanes)
 
@@ -230,7 +230,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def least(_: Any, lanes: Any) -> Any:
+def horizontal_minimum(_: Any, lanes: Any) -> Any:
     """Return the smallest of the sixteen."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

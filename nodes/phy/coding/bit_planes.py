@@ -5,18 +5,18 @@ Planes are int16 (group, bit, lane), where slot = 16·group + lane. Lanes past t
 
 import numpy as np
 
-from twrc.channel.base.kernels.arrays import ByteRows
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.lanes import LANES
-from twrc.channel.base.kernels.shorts import (
+from twrc.channel.kernels.arrays import ByteRows
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.int16_vectors import (
     Indices,
     VectorRows,
+    broadcast,
     entry,
     load,
-    spread,
     store,
     transpose,
 )
+from twrc.channel.kernels.lanes import LANES
 
 
 @kernel
@@ -34,7 +34,7 @@ def to_planes(rows: ByteRows, first: int, count: int, bits: int) -> VectorRows:
                     wide[lane, index] = row[index]
             else:
                 for square in range(squares):
-                    store(wide, lane * squares + square, spread(0))
+                    store(wide, lane * squares + square, broadcast(0))
         for square in range(squares):
             transpose(wide, square, squares, tall, square * LANES, 1)
         for bit in range(bits):
@@ -52,7 +52,7 @@ def from_planes(planes: VectorRows, count: int, bits: int, rows: ByteRows) -> No
     tall = np.empty((squares * LANES, LANES), np.int16)
     for group in range(len(planes)):
         for index in range(count):
-            value = spread(0)
+            value = broadcast(0)
             for bit in range(bits):
                 value = value << 1 | load(planes, group * planes.shape[1] + index * bits + bit)
             store(tall, index, value)
@@ -77,7 +77,7 @@ def combine(planes: VectorRows, terms: Indices, starts: Indices, outputs: Indice
         for index in range(inputs):
             store(work, index, load(planes, group * inputs + index))
         for index in range(sums):
-            value = spread(0)
+            value = broadcast(0)
             for term in range(entry(starts, index), entry(starts, index + 1)):
                 value = value ^ load(work, entry(terms, term))
             store(work, inputs + index, value)

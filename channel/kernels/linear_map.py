@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.base.kernels.arrays import FloatCube, FloatRows
-from twrc.channel.base.kernels.compiled import kernel
-from twrc.channel.base.kernels.lanes import LANES, load, spread, store
+from twrc.channel.kernels.arrays import FloatCube, FloatRows
+from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.lanes import LANES, broadcast, load, store
 
 
 class LinearMap:
@@ -39,7 +39,7 @@ def _multiply(rows: FloatRows, strips: FloatCube) -> FloatRows:
     for first in range(0, len(rows), 4):
         second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
         for strip in range(len(strips)):
-            a = b = c = d = spread(0)
+            a = b = c = d = broadcast(0)
             for index in range(rows.shape[1]):
                 weights = load(strips[strip, index], 0)
                 a, b = a + weights * rows[first, index], b + weights * rows[second, index]
