@@ -13,6 +13,10 @@ from twrc.emulator.experiments.sweeps.point import Job, job_for
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.plugins.naming import UserName
 
+# A result does not depend on twrc's version, so every name is made with the version that the first
+# stored points have. A corrected result is set apart in corrections.py instead.
+_NAMED_AS = {"version": "0.1.0"}
+
 
 def name_points(
     scenarios: Sequence[Scenario], errors: int | None, stored: bool
@@ -33,7 +37,14 @@ def name_points(
         source, source_marks, pickled = identities.get(scenario.protocol, (None, [], None))
         trace, trace_marks = traces.get(scenario.channel_file or "", (None, []))
         job = job_for(scenario, errors)
-        described = [job, source, trace, *source_marks, *trace_marks, *first_corrections(scenario)]
+        described = [
+            job | _NAMED_AS,
+            source,
+            trace,
+            *source_marks,
+            *trace_marks,
+            *first_corrections(scenario),
+        ]
         name = hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
         if source:
             job["source"] = source
