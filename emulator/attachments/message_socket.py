@@ -6,7 +6,7 @@ from collections.abc import Container, Hashable
 
 from twrc.channel.base.errors import TwrcError
 from twrc.nodes.link.kinds import MAX_MESSAGE_BYTES, Kind, Message
-from twrc.nodes.link.service import Parcel, Service
+from twrc.nodes.link.service import FlowMessage, Service
 
 _BACKLOG_BYTES = 2**20
 
@@ -26,9 +26,9 @@ class MessageSocket(Service):
     def waiting(self) -> int:
         return len(self._unread)
 
-    def take(self, busy: Container[Hashable]) -> Parcel | None:
+    def take(self, busy: Container[Hashable]) -> FlowMessage | None:
         message = self.produce() if self._unread and None not in busy else None
-        return message and Parcel(None, *message, self.policy.slot)
+        return message and FlowMessage(None, *message, self.policy.slot)
 
     def poll(self) -> None:
         with contextlib.suppress(BlockingIOError, ConnectionError):

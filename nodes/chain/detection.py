@@ -33,7 +33,7 @@ class ChainUplink:
 
     It offers the built-in rules what `Uplink` offers them at a single relay.
 
-    signed: the slots' `signatures`.
+    slot_signatures: the slots' `signatures`.
     frames, subsets: one array for each view that was decoded. A subset of 0 marks a damaged frame.
     confidences: (slot, 2), of the stronger neighbour and of the XOR, if a rule compared them.
     """
@@ -43,14 +43,14 @@ class ChainUplink:
         y: Samples,
         csi: ChannelEstimate,
         phy: Phy[JointDemapper],
-        signed: IntegerRows,
+        slot_signatures: IntegerRows,
         layout: Integers,
     ) -> None:
         self.frames: list[ByteRows] = []
         self.subsets: list[Bytes] = []
         self.confidences: FloatRows = np.zeros((len(y), 2), np.float32)
         self.points = phy.constellation.points
-        self._phy, self._signed, self._layout = phy, signed, layout
+        self._phy, self._slot_signatures, self._layout = phy, slot_signatures, layout
         self._signal = phy.demapper.signal(y, csi.of(0), csi.of(1), csi.n0)
         left, right = csi.coefficients.T.copy()
         self._stronger, self._lone = stronger_source(left, right), (left == 0) | (right == 0)
@@ -102,7 +102,7 @@ class ChainUplink:
 
     def _decode(self, views: Bytes, soft_bits: SoftBits) -> None:
         self.frames.append(self._phy.code.decode(soft_bits))
-        self.subsets.append(identify(self.frames[-1], views, self._signed, self._layout))
+        self.subsets.append(identify(self.frames[-1], views, self._slot_signatures, self._layout))
 
     def _decode_without(self, good: int, rows: Integers) -> None:
         """Cancel the left (0) or the right (1) neighbour in some slots, and decode the other."""
@@ -112,4 +112,6 @@ class ChainUplink:
         views = np.full(len(rows), Choice.DIRECT_B - good, np.uint8)
         frames = code.decode(demapper.demap(rest, views))
         self.frames[1 - good][rows] = frames
-        self.subsets[1 - good][rows] = identify(frames, views, self._signed[rows], self._layout)
+        self.subsets[1 - good][rows] = identify(
+            frames, views, self._slot_signatures[rows], self._layout
+        )

@@ -61,7 +61,7 @@ class ChainEndpoint(ChainNode, TrafficNode):
         bodies = self._traffic.offer(first, granted, report)
         _note_fingerprints(bodies, report)
         frames = build_chain_frames(bodies, self._source, slots, self._layout)
-        self._solver.add_own(first, self._source, frames, report["offer"] >= Offer.TEST.value)
+        self._solver.add_sent(first, self._source, frames, report["offer"] >= Offer.TEST.value)
         self._errors.keep(slots, frames)
         reply.samples, reply.sent_report = self._send(tick)[0], report.tobytes()
 

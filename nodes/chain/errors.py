@@ -29,24 +29,24 @@ class ErrorCounter:
         self, topology: Topology, source: int, layout: Integers, code: Code, frame_bits: int
     ) -> None:
         self._topology, self._peer, self._layout, self._code = topology, 1 - source, layout, code
-        self._own = np.zeros((2 * topology.delay, layout[STORED_BYTES]), np.uint8)
+        self._sent = np.zeros((2 * topology.delay, layout[STORED_BYTES]), np.uint8)
         self._counted = np.packbits(np.arange(8 * layout[STORED_BYTES]) < frame_bits)
 
     def keep(self, slots: Integers, frames: ByteRows) -> None:
         """Note the endpoint's own frames."""
-        self._own[slots % len(self._own)] = frames
+        self._sent[slots % len(self._sent)] = frames
 
     def count(self, first_slot: int, heard: ByteRows, report: HeardReport) -> BitErrors:
         """Put each reading's wrong symbols in `report`, and return its wrong bits."""
         bits = np.zeros((len(heard), 3), np.uint16)
         if len(rows := np.flatnonzero(report["outcome"] == Outcome.DISCARDED.value)):
             slots, layout = first_slot + rows, self._layout
-            set_out = slots - self._topology.latency
+            offer_slots = slots - self._topology.latency
             alone = heard[rows] ^ build_chain_frames(
-                _test_bodies(self._peer, set_out, layout), self._peer, set_out, layout
+                _test_bodies(self._peer, offer_slots, layout), self._peer, offer_slots, layout
             )
-            own = self._own[(slots - self._topology.delay) % len(self._own)]
-            wrong = np.concatenate((alone, alone ^ own)) & self._counted
+            sent = self._sent[(slots - self._topology.delay) % len(self._sent)]
+            wrong = np.concatenate((alone, alone ^ sent)) & self._counted
             _tally(wrong, self._code.encode(wrong), rows, report, bits)
         return bits
 

@@ -27,9 +27,9 @@ class Solver:
         """Take the (view, slot) frames of some heard slots, and the subset that each holds."""
         _solve(heard_slot, frames, subsets, *self._ring)
 
-    def add_own(self, send_slot: int, source: int, frames: ByteRows, offered: Flags) -> None:
+    def add_sent(self, send_slot: int, source: int, frames: ByteRows, offered: Flags) -> None:
         """Take an endpoint's own new frames."""
-        _add_own(send_slot, source, frames, offered, *self._ring)
+        _add_sent(send_slot, source, frames, offered, *self._ring)
 
     def outgoing(self, send_slot: int, count: int) -> tuple[ByteRows, Bytes]:
         """Return u ⊕ v where that can be formed, else the one that can; and the subsets."""
@@ -78,7 +78,7 @@ def _solve(
 
 
 @kernel
-def _add_own(
+def _add_sent(
     send_slot: int,
     source: int,
     frames: ByteRows,

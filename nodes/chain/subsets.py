@@ -66,10 +66,12 @@ def signatures(first_slot: int, count: int, ages: Integers, layout: Integers) ->
 
 
 @kernel
-def identify(frames: ByteRows, views: Bytes, signed: IntegerRows, layout: Integers) -> Bytes:
+def identify(
+    frames: ByteRows, views: Bytes, slot_signatures: IntegerRows, layout: Integers
+) -> Bytes:
     """Return the subset that each decoded view holds, or 0 if it is damaged.
 
-    signed: the slots' `signatures`.
+    slot_signatures: the slots' `signatures`.
     """
     subsets = np.zeros(len(frames), np.uint8)
     for row in range(len(frames)):
@@ -77,7 +79,7 @@ def identify(frames: ByteRows, views: Bytes, signed: IntegerRows, layout: Intege
         for subset in _POSSIBLE[views[row]]:
             expected = 0
             for bit in range(4):
-                expected ^= signed[row, bit] * (subset >> bit & 1)
+                expected ^= slot_signatures[row, bit] * (subset >> bit & 1)
             if subset and syndrome == expected:
                 subsets[row] = subset
     return subsets

@@ -38,21 +38,21 @@ class CodedReceiver(Receiver):
         else:
             readings = [heard[rows], heard[rows] ^ sent_frames]
         if may_be_amplified(csi):
-            readings.append(decode(self._without_own(y, csi, found), known))
+            readings.append(decode(self._cancel_sent(y, csi, found), known))
             found.try_again(readings[2], Outcome.CANCELLED)
         if not sent.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
             self._count_errors(found, readings, slots)
         return found
 
-    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
+    def _cancel_sent(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
         """Add the noise that the relay amplified to the noise that the demapper assumes.
 
         The relay sends unit power, so its noise is the power that the two sources do not account
         for. With pilots that difference is 0, since the estimate of n0 holds all the noise already.
         """
-        rest = super()._without_own(y, csi, found)
+        rest = super()._cancel_sent(y, csi, found)
         if csi.relay_n0 is not None:
-            return _whitened(rest, csi.of(0)[found.open_rows], csi.relay_n0[found.open_rows])
+            return _equalise_noise(rest, csi.of(0)[found.open_rows], csi.relay_n0[found.open_rows])
         relay, a, b = np.abs(csi.coefficients[found.open_rows].swapaxes(0, 1)) ** 2
         return rest._replace(n0=rest.n0 + np.maximum(relay - a - b, 0))
 
@@ -72,7 +72,7 @@ class CodedReceiver(Receiver):
             found.bit_errors[rows] = np.minimum(bits[:, [0, 1, -1]], MOST_BIT_ERRORS)
 
 
-def _whitened(soft_bits: SenderBits, downlink: Samples, relay_n0: Floats) -> SenderBits:
+def _equalise_noise(soft_bits: SenderBits, downlink: Samples, relay_n0: Floats) -> SenderBits:
     """The relay's noise fades with the downlink. Scale each symbol to the frame's mean noise."""
     noise = np.abs(downlink) ** 2 * relay_n0[:, None] + soft_bits.n0[:, None] + np.float32(1e-30)
     n0 = noise.mean(axis=1)

@@ -30,7 +30,7 @@ class Receiver:
         if not len(rows := found.open_rows):
             return found
         if may_be_amplified(csi):
-            cancelled = decode(self._without_own(y, csi, found))
+            cancelled = decode(self._cancel_sent(y, csi, found))
             found.try_again(cancelled, Outcome.CANCELLED)
         if not sent.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
             readings = heard, cancelled, rows, found.pairs, sent.frames
@@ -49,7 +49,7 @@ class Receiver:
     def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
         return Detection(self._sent, tick.heard_slot, heard, csi.coefficients)
 
-    def _without_own(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
+    def _cancel_sent(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
         """Return the soft bits of the peer's frames in the open rows, if they were amplified."""
         sent, rows = self._sent, found.open_rows
         mine, theirs, pairs = 1 + sent.source, 2 - sent.source, found.pairs[rows]

@@ -20,7 +20,7 @@ Frame = tuple[int, bytes, int]
 """A sequence number, a payload and its `Form`."""
 
 
-class Sender:
+class ArqSender:
     """unsent: the bytes that have not been put in a frame yet. Append to it.
     acknowledged_bytes: how much of the stream the peer has, without a gap.
     """
@@ -42,7 +42,7 @@ class Sender:
         return bool(self.unsent or self._unacknowledged)
 
     @property
-    def greets(self) -> bool:
+    def needs_session(self) -> bool:
         """Whether it needs a session, if there is none."""
         return self.pending
 
@@ -104,7 +104,7 @@ class Sender:
         self._waiting[sequence - bit] = self._waiting.get(sequence - bit, 0) | 1 << bit
 
 
-class Receiver:
+class ArqReceiver:
     """Puts frames back in order, and remembers which blocks it owes an acknowledgement."""
 
     def __init__(self, window: int = WINDOW) -> None:

@@ -11,7 +11,7 @@ from twrc.channel.kernels.arrays import ByteRows, Flags
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.link.bodies import is_test_traffic
 from twrc.nodes.link.exchange import Exchange
-from twrc.nodes.link.link import Link
+from twrc.nodes.link.link import DataLink
 from twrc.nodes.link.policy import Policy
 from twrc.nodes.link.service import Service
 from twrc.nodes.mac.reports.heard import HeardReport, Outcome
@@ -55,7 +55,7 @@ class DataTraffic(Traffic):
         self._exchange.delayed.set_pace(settings.wall_slot_s)
         self._longest_delay_slots = self._policy.delay_slots
         self._heard_test_traffic = False
-        self._link = Link(settings, source, self._exchange)
+        self._link = DataLink(settings, source, self._exchange)
         self._heard: deque[tuple[int, int, bytes]] = deque()
         self._silence = bytes(settings.packet_bytes(source))
         self._ahead_bytes = _FRAMES_AHEAD * self._policy.payload_bytes

@@ -34,7 +34,9 @@ class Exchange:
         self.services, self.policy, self.ledger = services, policy, Ledger(services)
         self.delayed = DelayLine()
         self._turns: deque[Service] = deque()
-        self._takers = {kind.value: service for service in services for kind in service.takes}
+        self._service_by_kind = {
+            kind.value: service for service in services for kind in service.takes
+        }
         self._strays = Counter[int]() if strays is None else strays
         self._owed_refusals: Counter[int] = Counter()
         self._owes_probe = False
@@ -66,7 +68,7 @@ class Exchange:
 
     def write(self, stream: bytearray) -> None:
         """Append one message to the outgoing stream, if there is one. Services take turns."""
-        message = self._own_message() if self._owes_probe or self._owed_refusals else None
+        message = self._control_message() if self._owes_probe or self._owed_refusals else None
         for _ in range(len(self._turns)):
             if message is None:
                 self._turns.rotate()
@@ -95,14 +97,14 @@ class Exchange:
     def arrived(self, kind: int, born: int, message: bytes) -> None:
         """Take a parcel."""
         born = self.policy.slot - (self.policy.slot - born) % BORN_MODULUS
-        if kind in self._takers and self.policy.is_stale(kind, born):
-            self._takers[kind].missed(self.policy.expiry)
+        if kind in self._service_by_kind and self.policy.is_stale(kind, born):
+            self._service_by_kind[kind].missed(self.policy.expiry)
         else:
             self._delay(kind, message, born)
 
     def lost(self, kind: int) -> None:
         """Count a datagram that the peer has given up on. Its kind may have been lost with it."""
-        takers = (self._takers.get(each) for each in (kind, Kind.IP, Kind.UDP))
+        takers = (self._service_by_kind.get(each) for each in (kind, Kind.IP, Kind.UDP))
         if taker := next(filter(None, takers), None):
             taker.missed(self.policy.expiry if self.policy.retries is None else "lost")
 
@@ -115,7 +117,7 @@ class Exchange:
     def _delay(self, kind: int, message: bytes, born: int | None) -> None:
         slots = self.policy.delay_slots
         if slots or self.delayed:
-            taker = self._takers.get(kind)
+            taker = self._service_by_kind.get(kind)
             flow = taker, taker.flow_of(kind, message) if taker else None
             if slots or self.delayed.holds(flow):
                 wall_slots = slots if taker and taker.real_time else 0
@@ -125,7 +127,7 @@ class Exchange:
         self._deliver(kind, message, born)
 
     def _deliver(self, kind: int, message: bytes, born: int | None) -> None:
-        if taker := self._takers.get(kind):
+        if taker := self._service_by_kind.get(kind):
             drops, ledger = taker.drops, self.ledger
             taker.consume(Kind(kind), message)
             if kind in USER_DATA and taker.drops == drops:
@@ -138,7 +140,7 @@ class Exchange:
         elif kind == Kind.UNWANTED and message:
             self._take_refusal(message[0], int.from_bytes(message[1:5]))
 
-    def _own_message(self) -> Message:
+    def _control_message(self) -> Message:
         if not self._owed_refusals:
             self._owes_probe = False
             return Kind.PROBE, b""
@@ -156,8 +158,8 @@ class Exchange:
             self._warn(f"dropping the other endpoint's {name}: this one has no {taker}")
 
     def _take_refusal(self, kind: int, count: int) -> None:
-        if kind in DATAGRAMS and kind in self._takers:
-            self._takers[kind].refused(count)
+        if kind in DATAGRAMS and kind in self._service_by_kind:
+            self._service_by_kind[kind].refused(count)
             self._warn("the other endpoint drops our {}: it has no {}".format(*DATAGRAMS[kind]))
         for service in self.services:
             service.unwanted(kind)

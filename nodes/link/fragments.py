@@ -7,7 +7,7 @@ names the one frame that it must follow, so a lost frame holds up only its own f
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 
-from twrc.nodes.link.arq import WINDOW, Receiver
+from twrc.nodes.link.arq import WINDOW, ArqReceiver
 from twrc.nodes.link.kinds import MAX_MESSAGE_BYTES, Kind
 
 BORN_MODULUS = 2**24
@@ -24,7 +24,7 @@ class Skipped(IntEnum):
     LAST_OF_IP = 3
 
 
-def pack_parcel(kind: int, born: int, data: bytes) -> bytes:
+def pack_flow_message(kind: int, born: int, data: bytes) -> bytes:
     """Return the bytes that are cut into fragments."""
     return (kind << 24 | born % BORN_MODULUS).to_bytes(_PREFIX_BYTES) + data
 
@@ -57,7 +57,7 @@ class Reassembly:
 
     def __init__(
         self,
-        receiver: Receiver,
+        receiver: ArqReceiver,
         arrived: Callable[[int, int, bytes], None],
         lost: Callable[[int], None],
     ) -> None:

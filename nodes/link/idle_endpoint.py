@@ -12,19 +12,19 @@ from twrc.nodes.settings.radio import RadioSettings
 log = logging.getLogger(__name__)
 
 # The peer greets until it is answered, in every other slot. A glance now and then costs nothing.
-_GLANCE_EVERY_SLOTS, _GLANCE_SLOTS = 61, 8
+_CHECK_EVERY_SLOTS, _CHECKED_SLOTS = 61, 8
 
 
-class _Bystander(Traffic):
-    _next_glance: float = 0
+class _IdleTraffic(Traffic):
+    _next_check_slot: float = 0
 
     def accept(self, first_slot: int, bodies: ByteRows, report: HeardReport) -> None:
-        if first_slot < self._next_glance:
+        if first_slot < self._next_check_slot:
             return
-        self._next_glance = first_slot + _GLANCE_EVERY_SLOTS
-        for row, outcome in enumerate(report["outcome"][:_GLANCE_SLOTS].tolist()):
+        self._next_check_slot = first_slot + _CHECK_EVERY_SLOTS
+        for row, outcome in enumerate(report["outcome"][:_CHECKED_SLOTS].tolist()):
             if outcome >= Outcome.DIRECT and unpack_body(bodies[row].tobytes()):
-                self._next_glance = math.inf
+                self._next_check_slot = math.inf
                 log.warning(
                     "the other endpoint has data to carry, but this one sends test traffic and "
                     "takes none; start it with --receive, --send, --tcp-to, --udp-to or --tun"
@@ -35,10 +35,10 @@ class _Bystander(Traffic):
 def idle_traffic(settings: RadioSettings, source: int) -> Traffic:
     """Return the test traffic that the settings call for."""
     if (rate := settings.arrival_rates[source]) is None:
-        return _Bystander(settings, source)
+        return _IdleTraffic(settings, source)
     from twrc.nodes.mac.arrivals import PoissonTraffic
 
-    class PoissonBystander(_Bystander, PoissonTraffic):
+    class IdlePoissonTraffic(_IdleTraffic, PoissonTraffic):
         pass
 
-    return PoissonBystander(settings, source, rate)
+    return IdlePoissonTraffic(settings, source, rate)

@@ -17,20 +17,23 @@ class Ledger:
         self.received_bytes = self.datagrams = 0
         self.delays: list[int] = []
         self._services = [service for service in services if service.in_flows]
-        self._told_bytes = self._told_drops = 0
+        self._reported_bytes = self._reported_drops = 0
 
     def report(self) -> dict[str, Any]:
         """Return a reply's `carried`, and start afresh."""
         report: dict[str, Any] = {}
-        if self.received_bytes > self._told_bytes:
-            report["bytes"] = self.received_bytes - self._told_bytes
-            self._told_bytes = self.received_bytes
+        if self.received_bytes > self._reported_bytes:
+            report["bytes"] = self.received_bytes - self._reported_bytes
+            self._reported_bytes = self.received_bytes
         if self.datagrams:
             report["datagrams"], self.datagrams = self.datagrams, 0
         if self.delays:
             report["delays"], self.delays = self.delays[:4096], self.delays[4096:]
-        if self._services and (drops := sum(s.drops for s in self._services)) != self._told_drops:
-            self._told_drops = drops
+        if (
+            self._services
+            and (drops := sum(s.drops for s in self._services)) != self._reported_drops
+        ):
+            self._reported_drops = drops
             new = sum((each.new_drops() for each in self._services), Counter[tuple[str, str]]())
             for (way, cause), count in new.items():
                 report.setdefault(f"drops_{way}", {})[cause] = count

@@ -4,7 +4,7 @@ A session lasts while both endpoints do. Every frame's uplink slot is known for 
 frame from before the handshake that opened the session is recognised, however long it was queued.
 """
 
-from twrc.nodes.link.arq import MAX_REORDER_SLOTS, Receiver, Sender
+from twrc.nodes.link.arq import MAX_REORDER_SLOTS, ArqReceiver, ArqSender
 from twrc.nodes.link.bodies import (
     Form,
     Handshake,
@@ -21,7 +21,7 @@ from twrc.nodes.link.turns import Turns
 from twrc.nodes.settings.radio import RadioSettings
 
 
-class Link:
+class DataLink:
     """Turns bytes into frame bodies and back. It has no clock but the slot numbers.
 
     exchange: takes the parcels, and is restarted when the peer turns out to be a new process.
@@ -50,8 +50,8 @@ class Link:
         """Return the body to send in a slot, or None for silence."""
         if self._session_start is None:
             self._session_start = slot % 2**32
-        established, own_turn = self._established_slot is not None, self._turns.is_own(slot)
-        if own_turn and (self._owes_handshake or (not established and self.sender.greets)):
+        established, our_turn = self._established_slot is not None, self._turns.is_turn(slot)
+        if our_turn and (self._owes_handshake or (not established and self.sender.needs_session)):
             self._owes_handshake = False
             flows = bool(self._in_flows) or self._peer_has_flows
             handshake = Handshake(self._session_start, self._peer_session_start, established, flows)
@@ -61,7 +61,7 @@ class Link:
         frame = self.sender.next_frame(slot) if self._turns.allows(slot) else None
         if frame is not None:
             self._turns.sent(slot)
-        elif own_turn and (self._receiver.owed or self._owes_busy):
+        elif our_turn and (self._receiver.owed or self._owes_busy):
             frame = 0, b"", Form.STREAM
         else:
             return None
@@ -88,18 +88,18 @@ class Link:
             self.alive |= self.sender.acknowledge(content.block, content.bitmap) or content.busy
             if content.payload and not self.busy:
                 if content.form != Form.STREAM:
-                    return self._receive_parcels(content)
+                    return self._receive_flow_frame(content)
                 return self._receiver.receive(content.sequence, content.payload)
             self._owes_busy |= bool(content.payload)
         return b""
 
     def backlog(self, slot: int) -> int:
         """Return about how many frames are ready to go."""
-        greets = self._established_slot is None and self.sender.greets
-        owes = bool(self._receiver.owed) or self._owes_handshake or greets
+        opening = self._established_slot is None and self.sender.needs_session
+        owes = bool(self._receiver.owed) or self._owes_handshake or opening
         return self.sender.backlog(slot) or int(owes)
 
-    def _receive_parcels(self, segment: Segment) -> bytes:
+    def _receive_flow_frame(self, segment: Segment) -> bytes:
         """To the stream these frames are empty, but they may fill the gap before its bytes."""
         is_fragment, ready = segment.form == Form.FRAGMENT, b""
         for offset, what in [(0, Skipped.NOT)] if is_fragment else unpack_skips(segment.payload):
@@ -144,8 +144,8 @@ class Link:
         self.sender = (
             FlowSender(self._timeout_slots, self._policy, self._in_flows)
             if self._in_flows
-            else Sender(self._policy.payload_bytes, self._timeout_slots, self._policy.window)
+            else ArqSender(self._policy.payload_bytes, self._timeout_slots, self._policy.window)
         )
-        self._receiver = Receiver(self._policy.window)
+        self._receiver = ArqReceiver(self._policy.window)
         self._reassembly = Reassembly(self._receiver, self._exchange.arrived, self._exchange.lost)
         self._established_slot = None

@@ -59,7 +59,7 @@ class Policy:
 
     def hear(self) -> None:
         """Note a frame from the peer, which ends any outage."""
-        self._stale_before, self.heard_slot = self._outage_line(), self.slot
+        self._stale_before, self.heard_slot = self._outage_cutoff(), self.slot
 
     def note_confirmation(self, sent_slot: int) -> None:
         """Learn how long retransmissions take, from a parcel whose last frame went up then."""
@@ -71,7 +71,7 @@ class Policy:
         """Whether a message that was queued in slot `born` is to be dropped for its age."""
         if self.ttl_ms is not None:
             return kind in PERISHABLE and (self.slot - born) * self.slot_ms > self.ttl_ms
-        return kind == Kind.IP and born < self._outage_line()
+        return kind == Kind.IP and born < self._outage_cutoff()
 
     def would_expire(self, born: int, size: int) -> bool:
         """Whether a datagram that set out in this slot would be too old on arrival."""
@@ -79,6 +79,6 @@ class Policy:
         age = self.slot + transit + self._repair_slots - born
         return age * self.slot_ms > (self.ttl_ms or math.inf)
 
-    def _outage_line(self) -> float:
+    def _outage_cutoff(self) -> float:
         line = self.slot - self._outage_slots
         return line if self.heard_slot < line else self._stale_before

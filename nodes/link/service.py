@@ -8,7 +8,7 @@ from twrc.nodes.link.kinds import Kind, Message
 from twrc.nodes.link.policy import Policy
 
 
-class Parcel(NamedTuple):
+class FlowMessage(NamedTuple):
     """A message that waits only for those of its own flow. born: the slot in which it came."""
 
     flow: Hashable
@@ -40,7 +40,7 @@ class Service:
         return 0
 
     @property
-    def greets(self) -> bool:
+    def needs_session(self) -> bool:
         """Whether it needs a session, if there is none."""
         return self.waiting > 0
 
@@ -62,7 +62,7 @@ class Service:
         """Return the next message to send, if there is one."""
         return None
 
-    def take(self, busy: Container[Hashable]) -> Parcel | None:
+    def take(self, busy: Container[Hashable]) -> FlowMessage | None:
         """Return the next parcel of a flow that is not busy sending one."""
         return None
 

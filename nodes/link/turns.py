@@ -21,13 +21,13 @@ class Turns:
         self._window = window
         self._sent = self._heard = self._yield_until = 0
 
-    def is_own(self, slot: int) -> bool:
+    def is_turn(self, slot: int) -> bool:
         """Whether a slot is this source's turn."""
         return slot % 2 == self._parity
 
     def allows(self, slot: int) -> bool:
         """Whether data may go out in a slot."""
-        return slot >= self._yield_until or self.is_own(slot)
+        return slot >= self._yield_until or self.is_turn(slot)
 
     def heard(self) -> None:
         """Note a frame from the peer."""

@@ -13,7 +13,7 @@ from twrc.emulator.attachments.services import open_receiver
 from twrc.emulator.attachments.streams.tcp import Tcp
 from twrc.nodes.link.bodies import Handshake, pack_handshake
 from twrc.nodes.link.exchange import Exchange
-from twrc.nodes.link.link import Link
+from twrc.nodes.link.link import DataLink
 from twrc.nodes.link.policy import Policy
 
 SETTINGS = twrc.Scenario(symbols=56)
@@ -74,7 +74,7 @@ def hear_messages(choice, data):
 def hear_bodies(choice, data):
     """Read `data` as bodies of an open session, each after one byte that gives its age."""
     with exchange_with_services(choice) as (exchange, _), contextlib.suppress(twrc.TwrcError):
-        link, size = Link(SETTINGS, 0, exchange), SETTINGS.body_bytes
+        link, size = DataLink(SETTINGS, 0, exchange), SETTINGS.body_bytes
         link.transmit(0)
         link.receive(1, pack_handshake(Handshake(1, 0, True, True), size))
         for slot, start in enumerate(range(0, len(data), size + 1), 1000):

@@ -14,7 +14,7 @@ from twrc.channel.base.errors import TwrcError
 from twrc.emulator.attachments.datagrams.flow_queue import Datagram, FlowQueue
 from twrc.nodes.link.kinds import Kind, Message
 from twrc.nodes.link.policy import OUTAGE_S, Policy
-from twrc.nodes.link.service import Parcel, Service
+from twrc.nodes.link.service import FlowMessage, Service
 
 log = logging.getLogger(__name__)
 
@@ -103,9 +103,11 @@ class DatagramService(Service, ABC):
         datagram = self._next(())
         return (self.takes[0], datagram.data) if datagram else None
 
-    def take(self, busy: Container[Hashable]) -> Parcel | None:
+    def take(self, busy: Container[Hashable]) -> FlowMessage | None:
         each = self._next(busy)
-        return Parcel(each.flow, each.kind, each.prefix + each.data, each.born) if each else None
+        return (
+            FlowMessage(each.flow, each.kind, each.prefix + each.data, each.born) if each else None
+        )
 
     def consume(self, kind: Kind, data: bytes) -> None:
         try:

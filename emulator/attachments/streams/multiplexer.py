@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from twrc.nodes.link.kinds import Kind, Message
-from twrc.nodes.link.service import Parcel, Service
+from twrc.nodes.link.service import FlowMessage, Service
 
 MAX_CONNECTIONS = 128
 """How many connections of one route may be open in both directions."""
@@ -108,15 +108,15 @@ class Multiplexer(Service):
         for stream in [each for each in self.streams.values() if each.announced]:
             self._break(stream)
 
-    def take(self, busy: Container[Hashable]) -> Parcel | None:
+    def take(self, busy: Container[Hashable]) -> FlowMessage | None:
         if self._refusals and (number := self._refusals[0]) not in busy:
             refusal = _CONTROL.pack(self._refusals.popleft(), Signal.RESET, Reason.TOO_MANY)
-            return Parcel(number, Kind.TCP_CONTROL, refusal, self.policy.slot)
+            return FlowMessage(number, Kind.TCP_CONTROL, refusal, self.policy.slot)
         for number in [number for number in self._ready if number not in busy]:
             stream = self._ready.pop(number)
             if message := self._next_message(stream):
                 self.touch(stream)
-                return Parcel(number, *message, self.policy.slot)
+                return FlowMessage(number, *message, self.policy.slot)
         return None
 
     def flow_of(self, kind: int, data: bytes) -> Hashable:

@@ -83,7 +83,7 @@ class Tcp(Multiplexer):
             self._label = f"TCP {name_of(listener.getsockname())}"
 
     @property
-    def greets(self) -> bool:
+    def needs_session(self) -> bool:
         """Always, so that the peer learns of a restart, and resets what it had open."""
         return bool(self._listeners or self._targets)
 
@@ -122,7 +122,7 @@ class Tcp(Multiplexer):
             self._was_reset(Reason.NO_TARGET)
 
     def poll(self) -> None:
-        if not self.greets:
+        if not self.needs_session:
             return
         if self.peer_is_old:
             self._warn(_TOO_OLD)

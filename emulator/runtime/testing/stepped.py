@@ -20,7 +20,7 @@ from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.session import Session
 from twrc.nodes.link.data_traffic import DataTraffic
 from twrc.nodes.link.kinds import Kind
-from twrc.nodes.link.service import Parcel, Service
+from twrc.nodes.link.service import FlowMessage, Service
 from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.user_protocol import load_user_protocol
 
@@ -45,11 +45,11 @@ class _Messages(Service):
         self._unsent.append(message)
         self._unsent_bytes += len(message)
 
-    def take(self, busy: Container[Hashable]) -> Parcel | None:
+    def take(self, busy: Container[Hashable]) -> FlowMessage | None:
         if not self._unsent or None in busy:
             return None
         self._unsent_bytes -= len(self._unsent[0])
-        return Parcel(None, Kind.MESSAGE, self._unsent.popleft(), self.policy.slot)
+        return FlowMessage(None, Kind.MESSAGE, self._unsent.popleft(), self.policy.slot)
 
     def consume(self, kind: Kind, data: bytes) -> None:
         self.arrived.append(data)

@@ -41,7 +41,7 @@ class User:
 class Side(Multiplexer):
     """A stream's route is its name here, so that the test can pair the ends."""
 
-    greets = True
+    needs_session = True
 
     def __init__(self):
         super().__init__()

@@ -11,7 +11,7 @@ from twrc import Scenario
 from twrc.nodes.link.bodies import SEQUENCES, Segment, pack_segment, unpack_body
 from twrc.nodes.link.exchange import Exchange
 from twrc.nodes.link.kinds import Kind
-from twrc.nodes.link.link import Link
+from twrc.nodes.link.link import DataLink
 from twrc.nodes.link.policy import Policy
 from twrc.nodes.link.service import Service
 
@@ -25,7 +25,7 @@ class End:
         self._size, self._random = size, random.Random(seed)
         exchange = Exchange([], Policy(SETTINGS, source))
         exchange.restart = self._begin
-        self.link = Link(SETTINGS, source, exchange)
+        self.link = DataLink(SETTINGS, source, exchange)
         self.sent, self.received = [], []
         self._begin()
 

@@ -11,7 +11,7 @@ from manual import examples, reader_environment
 from servers import connect, read_all, tcp_server, udp_client, udp_server
 
 import twrc
-from twrc.nodes.link.arq import CHAIN_WINDOW, Receiver, Sender
+from twrc.nodes.link.arq import CHAIN_WINDOW, ArqReceiver, ArqSender
 from twrc.nodes.link.bodies import BLOCK, SEQUENCES
 
 ALIGNED = {"protocol": "pnc", "fading": "none", "phase": "aligned", "ebn0_db": 10}
@@ -35,7 +35,7 @@ def test_a_transfer_does_not_depend_on_the_batch(tmp_path):
 
 
 def test_no_acknowledgement_of_an_old_block_passes_for_one_in_a_full_window():
-    sender, receiver = Sender(1, 10**9, CHAIN_WINDOW), Receiver(CHAIN_WINDOW)
+    sender, receiver = ArqSender(1, 10**9, CHAIN_WINDOW), ArqReceiver(CHAIN_WINDOW)
     sender.unsent += bytes(3 * SEQUENCES)
     for arrived in range(2 * SEQUENCES):
         while sender.next_frame(0):
