@@ -1,1 +1,1 @@
-"""The air and the clock. This package knows samples and slots, not bits."""
+"""The radio channel and its slot clock. This package handles samples and slots, never bits."""

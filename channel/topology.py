@@ -1,6 +1,7 @@
 """Which nodes there are, who hears whom over which link, and after how many slots.
 
-Only here does the channel know A from B, or an endpoint's key from the link that it describes.
+This is the only part of the channel that treats A and B differently. It maps a node's scenario key,
+such as `gain_a_db`, to the link or the transmitter that the key describes.
 """
 
 import functools
@@ -19,20 +20,21 @@ NAMES |= {role: f"relay {number}" for number, role in enumerate(RELAYS[1:], 2)}
 
 
 class Hop(NamedTuple):
-    """One way over a link. Links are numbered from A's side, and are reciprocal."""
+    """One direction of a link. Links are numbered from A's side, and are reciprocal."""
 
     sender: str
     link: int
 
 
 class Topology:
-    """A chain: A, the relays, and B. Each node hears its neighbours, added together.
+    """A chain of A, the relays and B, in which each node hears the sum of its neighbours.
 
-    roles: the endpoints and then the relays. A node's place here numbers its noise.
-    line: the same from A to B.
-    hops_to: by receiver, what it hears, from A's side first.
-    delay: the slots from a relay's hearing a frame to its sending what it made of it.
-    latency: the slots from a frame's setting out to its arrival.
+    `roles` lists the endpoints and then the relays. A node's index in it selects its noise stream.
+    `line` lists the same nodes in their order from A to B. `hops_to` gives the hops that each
+    receiver hears, with the one from A's side first.
+
+    `delay` is the number of slots from a relay hearing a frame to its forwarding that frame.
+    `latency` is the number of slots that a frame takes from one endpoint to the other.
     """
 
     def __init__(self, relays: int, delay: int) -> None:
@@ -56,25 +58,32 @@ class Topology:
         return [hop.sender for hop in self.hops_to[role]]
 
     def amplified_to(self, role: str) -> list[str]:
-        """Return the nodes whose own symbols reach a node when its neighbour amplifies."""
+        """Return the nodes whose symbols reach this node through an amplifying relay."""
         amplifies = role in self.endpoints and not self.chained
         return self.neighbours(self.neighbours(role)[0]) if amplifies else []
 
     def training(self, role: str) -> int:
-        """Return the number of a node's pilots and training. No receiver hears one twice."""
+        """Return the index of a node's pilot and training sequences.
+
+        Nodes that reach the same receiver have different indices, so that it can tell them apart.
+        """
         if not self.chained:  # An endpoint may hear all three, through an amplifying relay.
             return self.roles.index(role)
         return self.line.index(role) // 2 % 2
 
     def power_db(self, settings: ChannelSettings, sender: str) -> float:
-        """Return a node's transmit power. Unlike a link's gain, it holds one way only."""
+        """Return a node's transmit power in dB. Unlike a link's gain, it acts in one direction."""
         return {A: settings.power_a_db, B: settings.power_b_db}.get(sender, settings.power_relay_db)
 
     def gain_db(self, settings: ChannelSettings, link: int) -> float:
-        """Return a link's mean gain. A's and B's own add to those of the first and the last."""
-        own = {0: settings.gain_a_db, self.links - 1: settings.gain_b_db}.get(link, 0.0)
+        """Return a link's mean gain in dB.
+
+        It is the link's entry in `link_gains_db`, plus `gain_a_db` for the first link and
+        `gain_b_db` for the last.
+        """
+        endpoint_db = {0: settings.gain_a_db, self.links - 1: settings.gain_b_db}.get(link, 0.0)
         listed = settings.link_gains_db if isinstance(settings, ChainSettings) else ()
-        return own + listed[link] if listed else own
+        return endpoint_db + listed[link] if listed else endpoint_db
 
     def cfo_hz(self, settings: ChannelSettings, sender: str, receiver: str) -> float:
         """Return how far the sender's carrier is above the receiver's. A node has one carrier."""
@@ -82,7 +91,7 @@ class Topology:
         return carriers.get(sender, 0.0) - carriers.get(receiver, 0.0)
 
     def timing_offset(self, settings: ChannelSettings, sender: str) -> float:
-        """Return how late a node's symbols arrive."""
+        """Return how late a node's signal arrives, in samples."""
         return settings.timing_offset if sender == B else 0.0
 
 
@@ -97,7 +106,7 @@ def topology_of(settings: ChannelSettings) -> Topology:
 
 
 def no_such_relay(role: str, relays: int) -> str:
-    """Say that a role lies beyond a run's last relay."""
+    """Return the error message for a relay whose number is higher than the run has."""
     return f"there is no {NAMES[role]} in a run with relays = {relays}"
 
 

@@ -1,4 +1,4 @@
-"""What an antenna hears before noise, over links with echoes."""
+"""The sum of the signals at a receiver over multipath links, before noise is added."""
 
 from collections.abc import Sequence
 
@@ -24,10 +24,11 @@ from twrc.channel.topology import topology_of
 
 
 class DelayLines:
-    """The hops to one receiver: y[k] = Σ exp(jθ[k])·Σ h[l]·x[k - l], with x = 0 before the slot.
+    """The `Antenna` for tapped delay lines: y[k] = Σ exp(jθ[k])·Σ h[l]·x[k - l].
 
-    θ is the hop's CFO. What spills past a slot's end is dropped. All hops of a run have the same
-    number of taps.
+    The outer sum is over the hops and the inner one over the taps l. θ is the phase of the hop's
+    carrier frequency offset. x is 0 before the slot, and what spills past the slot's end is
+    dropped. All hops of a run have the same number of taps.
     """
 
     def __init__(self, settings: ChannelSettings, paths: Paths, receiver: str) -> None:
@@ -40,7 +41,9 @@ class DelayLines:
         self._hops = []
         for sender, link in topology.hops_to[receiver]:
             taps = responses[sender]
-            if paths.fixed:  # One draw of the phases has a power of its own, so scale it to 1.
+            # Paths that do not fade add up to a power that depends on their random phases. Scale
+            # the response so that this power is 1.
+            if paths.fixed:
                 fades = np.hstack(
                     [each.draw(link, 0, 1)[0] for each in fadings_of(settings, paths)]
                 )
@@ -64,7 +67,11 @@ class DelayLines:
 def _add_echoes(
     y: Samples, x: Samples, taps: Taps, used: Integers, turns: Complexes, ramp: Complexes
 ) -> None:
-    """Add one hop to y. Its taps become those in the middle of the slot, or 0 where x is silent."""
+    """Convolve one hop's x with its taps, apply its frequency offset, and add the result to y.
+
+    `used` lists the taps that can be nonzero. `taps` is changed in place: each row is rotated to
+    its phase in the middle of the slot, or set to 0 if x is silent in that slot.
+    """
     length, lead = x.shape[1], taps.shape[1]
     x_i, x_q = np.zeros((2, lead + length + LANES), np.float32)
     y_i, y_q = np.empty((2, length + LANES), np.float32)

@@ -25,7 +25,10 @@ class _Draw(NamedTuple):
 
 
 class Links:
-    """Gives h = 10^(gain/20)·√power·u for each path, and remembers the latest draws."""
+    """Draws each path's coefficient, h = 10^(gain_db/20)·√power·u, and caches recent draws.
+
+    u is the path's fading with a mean power of 1, and `power` is its share of the link's power.
+    """
 
     def __init__(self, settings: ChannelSettings, paths: Paths) -> None:
         self._topology, self._amplitudes = topology_of(settings), np.sqrt(paths.powers)
@@ -49,7 +52,7 @@ class Links:
         return taps[:count]
 
     def _aligned(self, fades: Taps) -> Taps:
-        """Turn all paths of a slot together, so that the link's response at the carrier is real.
+        """Rotate all paths by one phase per slot, to make the response at the carrier real.
 
         Aligning each path by itself would make them add up in phase, and so add power.
         """

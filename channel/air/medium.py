@@ -1,4 +1,4 @@
-"""The air between the nodes."""
+"""The block-fading channel between the nodes, which is constant within each slot."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
 _Stretch = tuple[ChannelSettings, int, int]
-"""Settings, and the first and the number of the slots in which they hold."""
+"""Consecutive slots with the same settings, as (settings, first slot, number of slots)."""
 
 
 class SettingsBySlot(Protocol):
@@ -32,22 +32,32 @@ class SettingsBySlot(Protocol):
 
 
 class Antenna(Protocol):
-    """The hops to one receiver."""
+    """Adds up the signals that reach one receiver, over flat or over multipath links."""
 
     def superpose(
         self, sent: Sequence[Samples], fades: Sequence[Taps], first_slot: int
     ) -> tuple[Samples, Coefficients, TapCube | None]:
-        """Return y before noise, and a `Reception`'s coefficients and taps. fades: (slot, path)."""
+        """Return y = Σ h·x before noise, and the coefficients and taps for a `Reception`.
+
+        `sent` holds each hop's x as (slot, sample), and `fades` its h as (slot, path). y is (slot,
+        sample). Over links with taps the product is a convolution; over flat links the returned
+        taps are None.
+        """
 
 
 @dataclass(slots=True)
 class Reception:
     """What one receiver hears in consecutive slots.
 
-    coefficients: the true ones, in the order of the topology's hops, and 0 for a silent
-    transmitter. They include its power, and what `Offsets` makes of h.
-    n0: the noise power in the first slot.
-    taps: the same for links that are delay lines. A coefficient then only sums up a hop's taps.
+    `samples` is y with its noise, as (slot, sample). `n0` is the noise variance per complex sample
+    in the first slot.
+
+    `coefficients` holds the true h as (slot, hop), in the order of the topology's hops. It includes
+    the transmit power and the constant factor of any frequency or timing offset, and it is 0 where
+    the transmitter is silent.
+
+    For tapped delay lines, `taps` holds the impulse responses as (slot, hop, tap). A coefficient is
+    then only a summary: √Σ|h|² over the taps, at the phase of the strongest.
     """
 
     first_slot: int
@@ -58,7 +68,7 @@ class Reception:
 
     @property
     def impulse_responses(self) -> TapCube:
-        """The taps, of which a flat link has one."""
+        """The taps as (slot, hop, tap). A flat link has one tap, which is its coefficient."""
         return self.coefficients[:, :, None] if self.taps is None else self.taps
 
 
@@ -87,7 +97,10 @@ class BlockMedium:
         self._n0_of, self._n0 = settings, np.empty(0, np.float32)
 
     def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:
-        """Return y(n) = Σ h(n)·x(n) + w. sent: x of each hop to the receiver."""
+        """Return what a receiver hears: y = Σ h·x + w over its hops, with w ~ CN(0, N0).
+
+        `sent` holds each hop's x as (slot, sample), in the order of the topology's hops.
+        """
         count, fades = len(sent[0]), []
         stretches = self._stretches(first_slot, count)
         for link, amplitude in self._hops[receiver]:
@@ -116,7 +129,7 @@ class BlockMedium:
         return self._n0[:count]
 
     def _stretches(self, start: int, count: int) -> list[_Stretch]:
-        """Cut slots where the settings change."""
+        """Split a range of slots at each slot in which the settings change."""
         last, stretches = start + count, []
         while start < last:
             end = self._timeline.next_change(start)

@@ -13,7 +13,11 @@ from twrc.channel.kernels.random_streams import gaussian, gaussian_radius, philo
 
 @kernel
 def add_noise(samples: Samples, n0: Floats, seed: int, purpose: int, first_slot: int) -> None:
-    """Add w ~ CN(0, n0) to every sample, in place. n0: variance per complex sample, by slot."""
+    """Add w ~ CN(0, n0) to `samples`, (slot, sample), in place.
+
+    `n0` holds the variance per complex sample for each slot. The noise depends only on the seed,
+    the stream number `purpose`, the slot number and the sample's place in the frame.
+    """
     length, parts = samples.shape[1], samples.view(np.float32)
     half, whole = (length + 1) // 2, length // LANES
     radii, phases = np.zeros(length + LANES, np.uint32), np.zeros(length + LANES, np.uint32)

@@ -1,7 +1,8 @@
 """Errors of synchronisation: a carrier frequency offset (CFO), and symbols that arrive late.
 
-Each splits in two. One factor is constant over a slot, and joins the coefficient that a receiver
-may be told. The rest distorts the samples, and no receiver is told of it.
+Each error is split into two parts. One is constant over a slot, and becomes part of the channel
+coefficient, so a receiver with perfect CSI knows it. The other distorts the samples within the
+slot, and no receiver is given it.
 """
 
 from fractions import Fraction
@@ -17,7 +18,7 @@ from twrc.channel.settings.channel import ChannelSettings
 class Rotation:
     """A CFO: θ = 2π·cfo_hz·T·(n + k/L) in sample k of slot n, for slots of T seconds and L samples.
 
-    ramp: exp(jθ) by sample, over its value in the middle of the slot.
+    `ramp` holds exp(jθ) for each sample, divided by its value in the middle of the slot.
     """
 
     def __init__(self, settings: ChannelSettings, cfo_hz: float) -> None:
@@ -34,7 +35,7 @@ class Rotation:
 
 
 class Offsets:
-    """One flat hop: x[k] becomes exp(jθ)·((1-τ)·x[k] + τ·x[k-1]), with x[-1] = 0.
+    """Offsets on a flat hop: x[k] becomes exp(jθ)·((1-τ)·x[k] + τ·x[k-1]), with x[-1] = 0.
 
     τ is `late`, in symbols. The taps are those of a rectangular pulse and its matched filter.
     """
@@ -43,9 +44,11 @@ class Offsets:
         self._rotation, self._late = Rotation(settings, cfo_hz), late
 
     def apply(self, x: Samples, h: Taps, first_slot: int) -> tuple[Samples, Taps]:
-        """Return x and h such that their product is what arrives.
+        """Return a distorted x, (slot, sample), and a new h, (slot, 1), whose product arrives.
 
-        The link's h becomes that of a sample's own symbol, in the middle of the slot.
+        The new h is h·(1-τ)·exp(jθ), with θ taken in the middle of the slot. It is the gain of the
+        wanted symbol. The interference from the previous symbol and the rotation within the slot go
+        into x.
         """
         turns = self._rotation.turns(first_slot, len(x))
         return _distort(x, h, turns, self._rotation.ramp, self._late)

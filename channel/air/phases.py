@@ -1,7 +1,7 @@
 """Phases that advance with the slot number, exactly, however long a run lasts.
 
-A phase is a 64-bit integer, with 2^64 to the turn. It wraps by overflow, so start + step·slot
-needs no state, and loses no precision as a float would.
+A phase is a 64-bit integer, in which 2^64 is one full turn. It wraps by overflow, so
+start + step·slot needs no state, and loses no precision as a float would.
 """
 
 from collections.abc import Iterable
@@ -24,7 +24,11 @@ def as_phases(turns: Iterable[float | Fraction]) -> Integers:
 def sum_sinusoids(
     starts: Integers, steps: Integers, first_slot: int, count: int, block_slots: int
 ) -> Complexes:
-    """Return Σ exp(j(start + step·n)) for each slot, where n is the first slot of its block."""
+    """Return Σ exp(j(start + step·n)) over the sinusoids, for each of `count` slots.
+
+    `starts` and `steps` hold one 64-bit phase per sinusoid. n is the first slot of the block that a
+    slot belongs to, so the sum is constant over each `block_slots` slots.
+    """
     sums = np.empty(count, np.complex64)
     cosines, sines = np.empty(len(steps), np.float32), np.empty(len(steps), np.float32)
     total = 0j

@@ -1,4 +1,4 @@
-"""What an antenna hears before noise, over flat links."""
+"""The sum of the signals at a receiver over flat links, before noise is added."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class FlatHops:
-    """The hops to one receiver, each of which has one coefficient."""
+    """The `Antenna` for flat links, in which each hop has one coefficient per slot."""
 
     def __init__(self, settings: ChannelSettings, receiver: str) -> None:
         senders = topology_of(settings).neighbours(receiver)
@@ -57,7 +57,11 @@ def _is_silent(samples: Samples, row: int) -> bool:
 
 @kernel
 def superpose(x_1: Samples, h_1: Taps, x_2: Samples, h_2: Taps) -> tuple[Samples, Coefficients]:
-    """Return y = h_1·x_1 + h_2·x_2 over flat links, and each h, with 0 wherever its x is silent."""
+    """Return y = h_1·x_1 + h_2·x_2, and the two coefficients as (slot, hop).
+
+    x and y are (slot, sample), and each h is (slot, 1). A returned coefficient is 0 in the slots in
+    which its transmitter is silent.
+    """
     y = np.empty_like(x_1)
     audible = np.empty((len(y), 2), np.complex64)
     for row in range(len(y)):
@@ -71,7 +75,7 @@ def superpose(x_1: Samples, h_1: Taps, x_2: Samples, h_2: Taps) -> tuple[Samples
 
 @kernel
 def propagate(x: Samples, h: Taps) -> tuple[Samples, Coefficients]:
-    """The same for one transmitter: y = h·x."""
+    """Return y = h·x for a single transmitter, and h with 0 in the slots where x is silent."""
     y = np.empty_like(x)
     audible = np.empty((len(y), 1), np.complex64)
     for row in range(len(y)):

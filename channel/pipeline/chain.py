@@ -16,7 +16,7 @@ from twrc.channel.wire.messages import Reply, Tick
 
 
 class _HeldPropagation(Propagation):
-    """Keeps each node's last step, until a round asks for what the nodes hear of it."""
+    """Stores each node's last step of samples, until a round needs what its neighbours hear."""
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline)
@@ -30,15 +30,17 @@ class _HeldPropagation(Propagation):
         return iter(())
 
     def release(self, first_slot: int, count: int) -> Iterator[tuple[str, Reception, Tick]]:
-        """Yield what each node hears in the oldest slots."""
+        """Yield each node with what it hears in the oldest `count` stored slots, and its tick."""
         for sender, samples in self._last_step.items():
             yield from super().carry(sender, Transmission(first_slot, samples[:count], b"", None))
 
 
 class ChainPipeline(Pipeline):
-    """In a round, every node hears some slots and sends the same slots of the next step.
+    """The pipeline for several relays, which ticks all nodes together in rounds.
 
-    Neighbours feed each other, so a round waits for all replies to the one before.
+    A step is the `turnaround` slots that a relay takes to forward a frame. In a round, every node
+    hears some slots and sends the slots that lie one step later. What a node hears depends on what
+    its neighbours sent, so a round starts only when all replies to the previous one are in.
     """
 
     _propagation: _HeldPropagation
@@ -46,7 +48,8 @@ class ChainPipeline(Pipeline):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._relaying.clear()  # No relay amplifies, so what it heard is told to nobody.
+        # No relay of a chain amplifies, so no endpoint needs the coefficients that a relay heard.
+        self._relaying.clear()
         self._owed = 0
 
     @property
@@ -74,7 +77,9 @@ class ChainPipeline(Pipeline):
         ticks = self._hear(first - topology.delay, count)
         when_heard = self.timeline.overrides(max(first - topology.delay, 0))
         when_sent = self.timeline.overrides(first)
-        if first >= plan.end_slot:  # This tells the endpoints only to echo.
+        # Past the end of the run, this key tells the endpoints to start no new frames and only to
+        # echo those that they receive.
+        if first >= plan.end_slot:
             when_sent = when_sent | {"slots": plan.end_slot}
         for role, tick in ticks.items():
             tick.send_slot, tick.send_count = first, count
@@ -90,7 +95,10 @@ class ChainPipeline(Pipeline):
             self.lateness.record(first, now - clock.due(first), tick.send_count, clock.slot_s)
 
     def _hear(self, first_slot: int, count: int) -> dict[str, Tick]:
-        """Return the ticks that bring these slots. In the first step only the endpoints send."""
+        """Return each node's tick with what it hears in these slots.
+
+        In the first step there is nothing to hear yet, so only the endpoints get a tick.
+        """
         if first_slot < 0:
             return {role: Tick(0) for role in self.topology.endpoints}
         ticks = {}

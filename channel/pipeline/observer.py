@@ -5,13 +5,13 @@ from twrc.channel.wire.messages import Reply, Tick
 
 
 class Observer:
-    """Sees a run go by. Override what you need."""
+    """The pipeline calls these methods as a run proceeds. Override those that you need."""
 
     def heard(self, role: str, reception: Reception) -> None:
-        """A receiver is about to get these samples. They may be added to, in place."""
+        """Called before a receiver gets these samples. A signal may be added to them in place."""
 
     def asked(self, role: str, tick: Tick) -> None:
-        """A tick is on its way to a node."""
+        """Called when a tick has been queued for a node."""
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
-        """A node answered a tick; None if it was absent."""
+        """Called when a node has answered a tick. `reply` is None if the node was absent."""

@@ -24,8 +24,9 @@ from twrc.channel.wire.messages import PIPELINE_DEPTH, Reply, Tick
 class Pipeline:
     """Asks the endpoints for the slots that the plan allows, and gives each node what it hears.
 
-    account: takes a role and its reply's `carried`, which few replies have.
-    unpaced_depth: the batches that may be under way when there is no clock.
+    `account` is called with the role and the `carried` field of each reply that has one, which few
+    do. `unpaced_depth` is the number of batches that may be under way at once in a run that is not
+    paced by the wall clock.
     """
 
     _plan_type, _propagation_type = Plan, Propagation
@@ -48,9 +49,12 @@ class Pipeline:
         self._downlinks = {role: deque[Tick]() for role in topology.endpoints}
         self._heard_until = dict.fromkeys(topology.endpoints, self.plan.heard_until)
         self.unpaced_depth = PIPELINE_DEPTH
-        self._held = 0  # The most downlinks that wait for one endpoint
-        self._dues: deque[float] = deque()  # Of the batches that nobody has heard yet
-        self._ends: deque[int] = deque()  # Of those that have not reached the endpoints
+        # This is the length of the longest queue in `_downlinks`.
+        self._held = 0
+        # These are the deadlines of the batches that the relay has not heard yet.
+        self._dues: deque[float] = deque()
+        # These are the slots at which the batches that are still under way end at the endpoints.
+        self._ends: deque[int] = deque()
 
     @property
     def busy(self) -> bool:
@@ -59,7 +63,7 @@ class Pipeline:
 
     @property
     def in_bulk(self) -> bool:
-        """Whether many small batches are kept under way, and nobody waits for any one of them."""
+        """Whether many small batches are under way, so that throughput matters more than delay."""
         return self._depth() > PIPELINE_DEPTH and not self.plan.listens_first
 
     def finished(self, now: float) -> bool:
@@ -72,7 +76,7 @@ class Pipeline:
         return self.plan.next_slot >= slot and not self._held and not self.busy
 
     def idle_s(self, now: float) -> float:
-        """Return how long there is nothing to do, unless a reply comes first."""
+        """Return the seconds for which there is nothing to do, unless a reply comes first."""
         plan = self.plan
         if self.outbox or self._held > 1:
             return 0.0
@@ -100,7 +104,8 @@ class Pipeline:
             self._tick_endpoints(count)
             plan.next_slot += count
             self._ends.append(plan.next_slot + self.topology.latency)
-        # A downlink otherwise rides with the next request, which halves the messages.
+        # Until the run stops, one downlink batch is held back. It goes out in the same tick as the
+        # next request for samples, which halves the number of messages.
         self._flush_downlinks(0 if plan.next_slot >= plan.stop_slot() else 1)
 
     def accept(self, role: str, reply: Reply | None, now: float) -> None:
@@ -119,13 +124,13 @@ class Pipeline:
             reply = Reply(tick.serial, samples=np.zeros(shape, np.complex64))
         made_from = self._relaying[role].popleft() if role in self._relaying else None
         sent = Transmission(tick.send_slot, reply.samples, reply.control, made_from)
-        for receiver, reception, bringing in self._propagation.carry(role, sent):
+        for receiver, reception, next_tick in self._propagation.carry(role, sent):
             for observer in self.observers:
                 observer.heard(receiver, reception)
             if receiver in self._relaying:
-                self._ask_to_forward(receiver, reception, bringing, now)
+                self._ask_to_forward(receiver, reception, next_tick, now)
             else:
-                self._hold_downlink(receiver, bringing)
+                self._hold_downlink(receiver, next_tick)
 
     def _ask_to_forward(self, role: str, heard: Reception, tick: Tick, now: float) -> None:
         tick.send_slot, tick.send_count = heard.first_slot + self.topology.delay, len(heard.samples)

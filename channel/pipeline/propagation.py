@@ -1,4 +1,4 @@
-"""From what nodes send to what their neighbours hear, and are told about it."""
+"""Turns what nodes send into what their neighbours hear, with the CSI that they are given."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -15,7 +15,10 @@ from twrc.channel.wire.messages import CONTROL, Tick
 
 @dataclass(slots=True)
 class Transmission:
-    """A node's batch of slots. made_from: what it heard, if it only passes that on."""
+    """The samples that one node sends in consecutive slots, as (slot, sample).
+
+    For a relay, `made_from` is the reception that it forwards. For an endpoint it is None.
+    """
 
     first_slot: int
     samples: Samples
@@ -36,7 +39,10 @@ class Propagation:
         }
 
     def carry(self, sender: str, sent: Transmission) -> Iterator[tuple[str, Reception, Tick]]:
-        """Yield each receiver that can now hear a batch, with the tick that will bring it."""
+        """Take a transmission, and yield each receiver whose neighbours have all sent these slots.
+
+        Each receiver comes with what it hears, and with the tick that will deliver that to it.
+        """
         for receiver in self._waiting[sender]:
             queues = self._waiting[receiver]
             queues[sender].append(sent)
@@ -51,12 +57,13 @@ class Propagation:
             silence = bytes(len(heard.samples) * CONTROL.itemsize)
             tick.control = b"".join(part.control or silence for part in parts)
         if self._tells_channel:
-            told, before = heard.impulse_responses, parts[0].made_from
-            if before and self._timeline.at(before.first_slot).tells_uplink:
-                told = np.concatenate((told, before.impulse_responses), axis=1)
+            csi, uplink = heard.impulse_responses, parts[0].made_from
+            if uplink and self._timeline.at(uplink.first_slot).tells_uplink:
+                csi = np.concatenate((csi, uplink.impulse_responses), axis=1)
             elif heard.taps is not None:
-                # A node counts the taps from the size of these, so the hops must never vary.
+                # A node works out the number of taps from the size of the CSI. The number of hops
+                # must therefore be constant, and the unused ones are filled with zeros.
                 beyond = len(self._topology.amplified_to(receiver))
-                told = np.pad(told, ((0, 0), (0, beyond), (0, 0)))
-            tick.coefficients, tick.n0 = told.tobytes(), (before or heard).n0
+                csi = np.pad(csi, ((0, 0), (0, beyond), (0, 0)))
+            tick.coefficients, tick.n0 = csi.tobytes(), (uplink or heard).n0
         return tick

@@ -18,7 +18,7 @@ def split_list(value: Any) -> Any:
 
 
 class ChainSettings(ChannelSettings):
-    """How many relays there are, and how good each link is."""
+    """The number of relays, and the mean gain of each link between the nodes."""
 
     relays: Whole = Field(
         default=1, ge=1, le=MAX_RELAYS, description="Relays in a row between A and B."

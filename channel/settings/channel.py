@@ -1,4 +1,4 @@
-"""The settings of the air and the clock."""
+"""The settings of the radio channel and of its slot clock."""
 
 import math
 import os
@@ -16,19 +16,24 @@ MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 MAX_TAPS = 256
-# The taps of three hops then still fit a message's header.
+# With this limit, a batch's taps for three hops still fit in a message's header.
 _MAX_BATCH_SLOTS_WITH_TAPS = 128
 
-# For each kind of fading, the share of the power in the steady, line-of-sight part, from K in dB.
-_STEADY_SHARES: dict[str, Callable[[float], float]] = {
+# For each kind of fading, the fraction of the power in the line of sight, given the Rician factor K
+# in dB. The tanh form equals K/(K+1), and does not overflow for a large K.
+_LOS_FRACTIONS: dict[str, Callable[[float], float]] = {
     "rayleigh": lambda k_db: 0.0,
-    "rician": lambda k_db: (1 + math.tanh(k_db * math.log(10) / 20)) / 2,  # K/(K+1), for any K
+    "rician": lambda k_db: (1 + math.tanh(k_db * math.log(10) / 20)) / 2,
     "none": lambda k_db: 1.0,
 }
 
 
 class ChannelSettings(SamplingSettings):
-    """What the channel needs to know. The radios' settings extend these."""
+    """The scenario keys that the channel needs.
+
+    The radios' settings extend this class, and override the properties that depend on the
+    modulation, the code and the schedule.
+    """
 
     ebn0_db: Real = Field(
         default=25.0, ge=-100, description="Eb/N0 in dB at every receiver; inf is noiseless."
@@ -48,7 +53,7 @@ class ChannelSettings(SamplingSettings):
     power_relay_db: Real = Field(
         default=0.0, ge=-100, le=60, description="A relay's transmit power in dB, up to 60."
     )
-    fading: Annotated[str, OneOf(_STEADY_SHARES)] = Field(
+    fading: Annotated[str, OneOf(_LOS_FRACTIONS)] = Field(
         default="rayleigh", description="The fading model of every link."
     )
     phase: Annotated[Literal["random", "aligned"], AnyCase] = Field(
@@ -128,7 +133,7 @@ class ChannelSettings(SamplingSettings):
     @field_validator("channel_trace", mode="before")
     @classmethod
     def _read_path(cls, value: Any) -> Any:
-        """Only the channel opens the file. A node is told its name, and has no such file."""
+        """Check only the form of a file name, because only the channel needs to have the file."""
         path = os.fspath(value) if isinstance(value, os.PathLike) else value
         if path is None or (isinstance(path, str) and path.strip() and "\0" not in path):
             return path
@@ -149,7 +154,8 @@ class ChannelSettings(SamplingSettings):
         """Refuse a key that would be ignored, and an offset that the samples cannot show."""
         traced, moving = self.channel_trace is not None, self.doppler_hz > 0
         ofdm, profile = self.waveform == "ofdm", PROFILES.get(self.multipath)
-        scalable = profile is None or profile.scalable  # Only a file's reader knows about a file.
+        # Whether a user's file can be scaled is checked later, when the file is read.
+        scalable = profile is None or profile.scalable
         clashes = (
             ("multipath", traced, "cannot go with channel_trace, whose links are flat"),
             ("delay_spread_ns", not scalable, "needs multipath = tdl-a, tdl-b, tdl-c or a file"),
@@ -180,28 +186,28 @@ class ChannelSettings(SamplingSettings):
 
     @property
     def bits_per_symbol(self) -> int:
-        """K, which turns Eb/N0 into a noise power."""
+        """The number of bits in a symbol, which is K in the formula for `n0`."""
         return 1
 
     @property
     def code_rate_value(self) -> float:
-        """R, the nominal share of a frame's bits that are information."""
+        """The nominal code rate, which is R in the formula for `n0`."""
         return 1.0
 
     @property
     def period_slots(self) -> int:
-        """Slots in one period of the schedule."""
+        """The number of slots in one period of the schedule."""
         return 1
 
     @property
     def fade_slots(self) -> int:
-        """Slots over which a coefficient is held."""
+        """The number of slots for which a fading coefficient stays constant."""
         return self.coherence * self.period_slots
 
     @property
     def los_fraction(self) -> float:
-        """The share of a link's power that arrives by a line of sight."""
-        return _STEADY_SHARES[self.fading](self.rician_k_db)
+        """The fraction of a link's power in the line of sight: K/(K+1) for a Rician factor K."""
+        return _LOS_FRACTIONS[self.fading](self.rician_k_db)
 
     @property
     def has_taps(self) -> bool:
@@ -220,7 +226,7 @@ class ChannelSettings(SamplingSettings):
 
     @property
     def tells_channel(self) -> bool:
-        """Whether receivers are told their coefficients and N0."""
+        """Whether receivers have perfect CSI: they are given their true coefficients and N0."""
         return self.csi == "perfect"
 
     @property
@@ -230,7 +236,11 @@ class ChannelSettings(SamplingSettings):
 
     @property
     def n0(self) -> float:
-        """The noise variance per complex sample: 1/(K·R·Eb/N0)."""
+        """The noise variance per complex sample, N0 = 1/(K·R·Eb/N0).
+
+        Symbols have a mean energy of 1, K is the number of bits in a symbol, and R is the code
+        rate. I and Q each get half of the variance.
+        """
         return math.pow(10, -self.ebn0_db / 10) / (self.bits_per_symbol * self.code_rate_value)
 
     @property
@@ -247,5 +257,5 @@ class ChannelSettings(SamplingSettings):
 
     @property
     def wall_slot_s(self) -> float:
-        """The length of a slot on the wall clock; 0 when the run is not paced."""
+        """The length of a slot in wall-clock seconds, or 0 when the run is not paced."""
         return 0.0 if self.speed == "max" else self.slot_ms / 1000 / self.speed

@@ -48,7 +48,10 @@ class OneOf:
 
 
 class Declared(pydantic.BaseModel):
-    """Frozen settings. A wrong one raises an InputError of one line."""
+    """The base class of all settings. They are immutable, and checked when they are made.
+
+    A wrong value or an unknown key raises an InputError whose one line names the key.
+    """
 
     model_config = pydantic.ConfigDict(
         frozen=True, extra="forbid", validate_default=True, defer_build=True

@@ -6,7 +6,10 @@ DEFAULT_DELAY_SPREAD_NS = 300.0
 
 
 class DelayProfile(NamedTuple):
-    """The paths of a link. scalable: its delays are multiples of `delay_spread_ns`, and not ns."""
+    """The delay and the mean power of each path of a link.
+
+    The delays are in ns, unless `scalable` is set: then they are multiples of `delay_spread_ns`.
+    """
 
     delays: tuple[float, ...]
     powers_db: tuple[float, ...]

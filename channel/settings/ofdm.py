@@ -1,4 +1,4 @@
-"""The sizes of an OFDM frame, as in IEEE 802.11a. The air and the radios both go by them."""
+"""The sizes of an OFDM frame, as in IEEE 802.11a. The channel and the radios share them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +18,18 @@ SAMPLE_RATE_HZ = 1_920_000.0
 
 
 def ofdm_symbols(symbols: int, trained: bool) -> int:
-    """Return the OFDM symbols in a frame that carries so many of the constellation's."""
+    """Return the number of OFDM symbols in a frame of `symbols` constellation symbols.
+
+    That is ⌈symbols/48⌉ for the data, plus the training symbols if `trained` is set.
+    """
     return -(-symbols // len(DATA_SUBCARRIERS)) + trained * TRAINING_TURNS * TRAINING_SYMBOLS
 
 
 def data_symbols(frame: NDArray[np.complex64], symbols: int) -> NDArray[np.complex64]:
-    """Return what one frame's samples hold on the data subcarriers, for showing it."""
+    """Return the values on the data subcarriers of one frame, (symbol), for display.
+
+    `frame` holds the frame's samples in the time domain, (sample). Nothing is equalised.
+    """
     windows = frame.reshape(-1, SYMBOL_SAMPLES)[-ofdm_symbols(symbols, False) :, PREFIX:]
     spectra = np.fft.fft(windows, norm="ortho")[:, DATA_SUBCARRIERS]
     return spectra.ravel()[:symbols].astype(np.complex64)

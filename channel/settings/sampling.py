@@ -9,12 +9,17 @@ from twrc.channel.settings import ofdm
 from twrc.channel.settings.declaration import AnyCase, Declared, Real, Whole
 
 _SHORTEST_SLOT_MS, _LONGEST_SLOT_MS = 1e-4, 60_000
-# Enough for a `slot_ms` that was copied to five digits.
+# If both `slot_ms` and the sample rate are given, they must agree to this relative tolerance. It
+# allows for a `slot_ms` that was rounded to five digits.
 _AGREEMENT = 1e-4
 
 
 class SamplingSettings(Declared):
-    """Of `slot_ms` and `sample_rate_hz`, one that is left unset follows from the other."""
+    """The length of a frame in samples, and of a slot in time.
+
+    One frame fills one slot, so slot_ms = 1000·frame_samples/sample_rate_hz. If only one of
+    `slot_ms` and `sample_rate_hz` is given, the other is derived from it.
+    """
 
     symbols: Whole = Field(default=128, ge=1, le=16384, description="Symbols in a frame.")
     waveform: Annotated[Literal["single", "ofdm"], AnyCase] = Field(
@@ -40,7 +45,11 @@ class SamplingSettings(Declared):
     )
 
     def model_post_init(self, _context: Any, /) -> None:
-        """OFDM always gets its rate filled in: a `slot_ms` of 1 would not go on the wire."""
+        """Derive the sample rate or the slot length, whichever was not given.
+
+        With OFDM the rate is always filled in. A `slot_ms` of 1 is the default and is not sent to
+        the nodes, which would then assume OFDM's default rate.
+        """
         timed = "slot_ms" in self.model_fields_set
         if self.waveform == "ofdm" and self.sample_rate_hz is None:
             self.__dict__["sample_rate_hz"] = self.samples_per_s if timed else ofdm.SAMPLE_RATE_HZ
@@ -49,12 +58,12 @@ class SamplingSettings(Declared):
             self.__dict__["slot_ms"] = 1000 * self.frame_samples / self.sample_rate_hz
 
     def given(self) -> dict[str, Any]:
-        """Return every key, but for those that were left unset and may follow from others."""
+        """Return every key, except those that were left unset and can be derived from others."""
         unset = {"symbols", "slot_ms", "sample_rate_hz"} - self.model_fields_set
         return {key: value for key, value in self if key not in unset}
 
     def replace(self, /, **changes: Any) -> Self:
-        """Return a checked copy with some keys changed. What followed from them follows anew."""
+        """Return a checked copy with some keys changed, and the derived keys computed again."""
         return type(self)(**self.given() | changes)
 
     @model_validator(mode="after")
@@ -74,7 +83,7 @@ class SamplingSettings(Declared):
 
     @property
     def frame_samples(self) -> int:
-        """Samples in one slot: the symbols, and all that the waveform adds to them."""
+        """The number of samples in a slot, including pilots, training and cyclic prefixes."""
         if self.waveform == "ofdm":
             return ofdm.SYMBOL_SAMPLES * ofdm.ofdm_symbols(self.symbols, self.csi == "pilots")
         return self.symbols + (self.pilot_symbols if self.csi == "pilots" else 0)

@@ -1,4 +1,4 @@
-"""Which slots a chain's nodes may be asked for, and when. Time is an argument."""
+"""Which slots a chain's nodes may be asked for, and when. The caller passes in the time."""
 
 from twrc.channel.timing.clock import Clock
 from twrc.channel.timing.plan import Plan
@@ -7,17 +7,21 @@ from twrc.channel.topology import topology_of
 
 
 class ChainPlan(Plan):
-    """Cuts a run into rounds of at most a step, in which nothing changes, heard or sent.
+    """Cuts a chain's run into rounds of at most one step, which is a relay's delay in slots.
 
-    The end, a pause and a hold name the first slot whose frames need not have arrived. So the
-    air goes on past them, until the far endpoint has been given the frames before.
+    No setting changes within the slots that a round sends, or within those that it hears.
+
+    When the run ends, pauses or is held at some slot, the frames that were sent before that slot
+    are still on their way. The channel therefore runs for `lag` more slots, until the far endpoint
+    has received them.
     """
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline)
         topology = topology_of(self._settings)
         self._delay, self.lag = topology.delay, topology.latency + topology.delay
-        # A round and its lead both fit in half a step, so no node hears a slot that is still to be.
+        # A round is released early by its own length. Limiting it to half a step ensures that no
+        # node hears a slot before that slot is due on the wall clock.
         self.clock = Clock(round_slots=topology.delay // 2)
 
     def limit(self) -> int:

@@ -8,14 +8,16 @@ QUANTUM_S = 1e-3
 # The sources are asked for a slot this long before it begins, as a radio prepares its frame.
 _LEAD_S = 1e-3
 
-# A round costs every node a wake-up, and that is most of a paced run's work.
+# Each batch wakes every node, and waking is most of the work in a paced run. The slots of up to
+# this much time are therefore released together.
 _ROUND_S = 8e-3
 
 
 class Clock:
-    """Maps slots to wall time. Deadlines are absolute, so errors do not add up.
+    """Maps slots to wall time in seconds: slot n is due at origin + n·slot_s.
 
-    round_slots: the most slots that may go out together, earlier by as many.
+    Deadlines are absolute, so timing errors do not add up. Up to `round_slots` slots may be
+    released together. Such a group is released earlier by its own length, so that none is late.
     """
 
     def __init__(self, round_slots: int = 1) -> None:
@@ -24,7 +26,7 @@ class Clock:
         self._round_slots, self._together = round_slots, 1
 
     def set(self, slot: int, now: float, slot_s: float) -> None:
-        """Release `slot` now, and each later one `slot_s` after the last (0: all at once)."""
+        """Release `slot` now, and later slots `slot_s` apart. If that is 0, release all at once."""
         self.slot_s = slot_s
         self._together = max(min(int(_ROUND_S / slot_s), self._round_slots), 1) if slot_s else 1
         self._lead_s = _LEAD_S + (self._together - 1) * slot_s

@@ -1,4 +1,4 @@
-"""How late slots were."""
+"""Statistics of how far the slots of a paced run fell behind the wall clock."""
 
 import math
 
@@ -11,9 +11,9 @@ _EDGES_S = 1e-6 * 1.05 ** np.arange(517)
 
 
 class Lateness:
-    """The distribution of the time from a slot's deadline to its samples' first being heard.
+    """A histogram of the time from each slot's deadline until its samples were first heard.
 
-    A slot is late when that takes longer than a slot, or than a millisecond if slots are shorter.
+    A slot counts as late if that time exceeds both the length of a slot and one millisecond.
     """
 
     def __init__(self) -> None:
@@ -25,16 +25,17 @@ class Lateness:
     def record(self, first_slot: int, first_late_s: float, count: int, slot_s: float) -> None:
         """Note a batch whose first slot was `first_late_s` behind."""
         self._batches.append((first_slot, first_late_s, count, slot_s))
-        if len(self._batches) == 96:  # Far fewer than the last 32 can still be under way.
+        # Fewer than 32 batches can be under way, so the oldest 64 have been delivered.
+        if len(self._batches) == 96:
             self._absorb(self._batches[64][0])
 
     def late_slots(self, slots: int) -> int:
-        """Return how many of the first `slots` were late: those that have been delivered."""
+        """Return how many slots were late, among the first `slots`, which have been delivered."""
         self._absorb(slots)
         return self._late_slots
 
     def summary_ms(self, slots: int) -> dict[str, float] | None:
-        """Return their percentiles in wall milliseconds, or None if none of them was paced."""
+        """Return percentiles of the lateness of the first `slots` in ms, or None if unpaced."""
         self._absorb(slots)
         running = np.cumsum(self._counts)
         if not running[-1]:
@@ -47,6 +48,7 @@ class Lateness:
         }
 
     def _absorb(self, slots: int) -> None:
+        """Move the recorded batches that start before slot number `slots` into the histogram."""
         if not (passed := [batch[1:] for batch in self._batches if batch[0] < slots]):
             return
         del self._batches[: len(passed)]

@@ -1,4 +1,4 @@
-"""Which slots the endpoints may be asked for, and when. Time is an argument."""
+"""Which slots the endpoints may be asked for, and when. The caller passes in the time."""
 
 from collections.abc import Collection
 
@@ -7,19 +7,21 @@ from twrc.channel.timing.clock import Clock
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 
-# A paced run takes a node that is slow to answer for absent, so it catches up in smaller steps.
+# A paced run treats a node that is slow to answer as absent. When it has fallen behind, it
+# therefore catches up in batches that are small enough to be answered quickly.
 _PACED_BATCH_SAMPLES = 2**17
 
 
 class Plan:
     """Cuts a run into batches, within which no setting changes.
 
-    next_slot: the first slot that has not been asked for.
-    end_slot, pause_slot, hold_slot: no slot from there on is asked for. A pause is the user's,
-    and a hold the server's.
-    heard_until: the first slot that not every endpoint's samples have been made for.
-    feedback: the endpoints that react to what they hear.
-    lag: the slots by which a chain's air runs on past an end, a pause or a hold.
+    `next_slot` is the first slot that the endpoints have not been asked for. No slot is asked for
+    from `end_slot`, `pause_slot` or `hold_slot` on. The user sets a pause, and the server sets a
+    hold to let finished endpoints leave. A chain runs `lag` slots past each of these three, so that
+    the frames on their way can arrive.
+
+    `heard_until` is the first slot whose received samples are not yet ready for both endpoints.
+    `feedback` holds the endpoints whose transmission depends on what they hear.
     """
 
     def __init__(self, timeline: Timeline) -> None:
@@ -47,11 +49,11 @@ class Plan:
 
     @property
     def listens_first(self) -> bool:
-        """Whether endpoints must hear all that there is before they send."""
+        """Whether endpoints must be given all received samples before they are asked to send."""
         return bool(self.feedback) or self._settings.half_duplex
 
     def note_time(self, now: float, standing: bool) -> None:
-        """Start the run's stopwatch, and hold it while a pause stands."""
+        """Start the run's stopwatch, and stop it while `standing` says that the run is paused."""
         if self.started_at is None:
             self.started_at = now
         if standing:
@@ -65,8 +67,12 @@ class Plan:
         return until - (self.started_at or until) - self._paused_s
 
     def finish(self, done_slots: Collection[int], ends_run: bool) -> None:
-        """End or hold the run once all endpoints with work are done, at a slot soon after that
-        no batching can have passed. A done slot is -1 while its endpoint still works."""
+        """End or hold the run once every endpoint that has finite work has finished it.
+
+        `done_slots` holds the slot in which each one finished, or -1 while it still works. The run
+        stops a turnaround after the last of them. No batch can have passed that slot yet, so the
+        result does not depend on the size of the batches.
+        """
         last = MAX_SLOT
         if done_slots and min(done_slots) >= 0:
             last = max(max(done_slots) + 1 + self._settings.turnaround, self.next_slot)
@@ -91,11 +97,11 @@ class Plan:
         return int(min(self.limit() - first, most, self.clock.released(first, now)))
 
     def air_slot(self, slot: int) -> int:
-        """Return the slot up to which nodes must be asked, for all before `slot` to arrive."""
+        """Return how far the channel must run for the frames sent before `slot` to arrive."""
         return slot and slot + self.lag
 
     def settled_slot(self) -> int:
-        """Return the slot before which all will have arrived, even if no more are asked for."""
+        """Return the slot before which all frames will arrive, even if no more are asked for."""
         return max(self.next_slot - self.lag, 0)
 
     def stop_slot(self) -> int:

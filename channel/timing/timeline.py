@@ -42,7 +42,7 @@ class Timeline:
         return self._settings[bisect.bisect_right(self._slots, slot) - 1]
 
     def overrides(self, slot: int) -> dict[str, Any]:
-        """Return every key that has been changed by a slot, with its value there."""
+        """Return every key that was changed in or before this slot, with its value in the slot."""
         return self._overrides[bisect.bisect_right(self._slots, slot) - 1]
 
     def next_change(self, slot: int) -> int:

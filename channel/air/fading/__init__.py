@@ -1,4 +1,4 @@
-"""Fading models: a link's taps in given slots."""
+"""Fading models, which give the coefficient of one path of a link in any slot."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -10,10 +10,14 @@ from twrc.channel.settings.channel import ChannelSettings
 
 
 class Fading(Protocol):
-    """A pure function of the link and the slot number. It is made for one path of each link."""
+    """The fading of one path, on every link.
+
+    The result must depend only on the link and the slot number, and not on earlier calls. A run
+    then gives the same results however its slots are batched.
+    """
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
-        """Return u, as (slot, 1), with a mean power of 1."""
+        """Return the complex64 fading coefficient u as (slot, 1). A model has E|u|² = 1."""
 
 
 FADINGS = Family[Callable[[ChannelSettings, int, float], Fading]](
@@ -25,7 +29,7 @@ FADINGS = Family[Callable[[ChannelSettings, int, float], Fading]](
         "trace": "traced:Trace",
     },
 )
-"""Each is made from the settings, the path's number and its line-of-sight fraction."""
+"""Each model is made from the settings, the path's number and its line-of-sight fraction."""
 
 
 def fadings_of(settings: ChannelSettings, paths: Paths) -> list[Fading]:

@@ -32,10 +32,10 @@ def _draw_blocks(
     los_fraction: float,
 ) -> Taps:
     fades = np.empty((count, 1), np.complex64)
-    steady, scattered = np.sqrt(los_fraction), np.sqrt(1 - los_fraction)
+    direct, scattered = np.sqrt(los_fraction), np.sqrt(1 - los_fraction)
     for row in range(count):
         words = philox(seed, purpose, (first_slot + row) // block_slots, path)
         i, q = gaussian(words[0], words[1])
         cosine, sine = phasor(words[2])
-        fades[row, 0] = steady * complex(cosine, sine) + scattered * complex(i, q)
+        fades[row, 0] = direct * complex(cosine, sine) + scattered * complex(i, q)
     return fades

@@ -1,4 +1,4 @@
-"""Fading that moves in time, with Clarke's spectrum."""
+"""Fading that is correlated in time, with Clarke's Doppler spectrum."""
 
 import math
 
@@ -13,35 +13,39 @@ from twrc.channel.topology import topology_of
 
 SCATTERERS = 256
 
-# Each line of sight's Doppler shift over the largest: 45° and 135° to the motion, link by link.
-# The seed has no say, so all seeds share one mean. Being irrational, the difference does not
-# bring the relative phase back to a few values when the settings are round numbers.
+# The Doppler shift of the line of sight, as a fraction of the largest shift. It arrives at 45° to
+# the motion on even links and at 135° on odd ones. The angles do not depend on the seed, so all
+# seeds have the same mean result. The two shifts differ by an irrational number, so the links'
+# relative phase does not cycle through a few values when the settings are round numbers.
 SIGHT_SHIFTS = math.sqrt(0.5), -math.sqrt(0.5)
 
 _Sinusoids = tuple[Integers, Integers]
-"""Their phases in slot 0, and their steps from slot to slot."""
+"""The phases of some sinusoids in slot 0, and the steps of those phases from slot to slot."""
 
 
 class ClarkeFading:
     """u(t) = √s·exp(j(2π·f·t·c + θ)) + √((1-s)/N)·Σ exp(j(2π·f·t·cos α_i + φ_i)).
 
-    θ and each φ_i are uniform, and c is the link's entry in `SIGHT_SHIFTS`.
-    The N scatterers stand evenly around a ring, at α_i = 2π(i + r)/N. So the autocorrelation of
-    every single run is J0, and not only the mean over seeds.
+    f is `doppler_hz`, t is the time in seconds, and s is the line-of-sight fraction. θ and each φ_i
+    are uniform, and c is the link's entry in `SIGHT_SHIFTS`.
+
+    The N scatterers stand evenly around a ring, at α_i = 2π(i + r)/N with a random offset r. The
+    scattered part therefore has the autocorrelation J0(2π·f·τ) in every single run, and not only in
+    the mean over seeds.
     """
 
     def __init__(self, settings: ChannelSettings, path: int, los_fraction: float) -> None:
         links = topology_of(settings).links
         self._block_slots = settings.fade_slots
         self._scattered = np.float32(math.sqrt((1 - los_fraction) / SCATTERERS))
-        self._steady = np.float32(math.sqrt(los_fraction))
+        self._direct = np.float32(math.sqrt(los_fraction))
         self._links = [_rays(settings, link, path) for link in range(links)]
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
         (sight, scatterers), slots = self._links[link], (first_slot, count, self._block_slots)
         fades = self._scattered * sum_sinusoids(*scatterers, *slots)
-        if self._steady:
-            fades += self._steady * sum_sinusoids(*sight, *slots)
+        if self._direct:
+            fades += self._direct * sum_sinusoids(*sight, *slots)
         return fades[:, None]
 
 

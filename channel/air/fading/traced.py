@@ -15,7 +15,7 @@ _USUAL_POWER_DB = 20
 
 
 class Trace:
-    """Gives one row to each block of slots, and starts again after the last."""
+    """Uses one row of the file for each block of slots, and starts again after the last row."""
 
     def __init__(self, settings: ChannelSettings, _path: int, _los_fraction: float) -> None:
         path = Path(settings.channel_trace or "")

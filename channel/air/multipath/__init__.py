@@ -1,1 +1,1 @@
-"""Echoes: delay profiles, and the tapped delay lines that apply them."""
+"""Multipath: delay profiles, and the filter taps that model their paths."""

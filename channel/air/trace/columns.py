@@ -46,8 +46,12 @@ _FORMS: dict[tuple[str, ...], tuple[Callable[..., complex], str]] = {
 }
 
 
-class Link(NamedTuple):
-    """`combine` makes the coefficient from the cells at `places`. `understood` says so in words."""
+class LinkColumns(NamedTuple):
+    """The columns that hold one link's coefficient.
+
+    `combine` makes the coefficient from the cells at the indices `places`. `understood` describes
+    that to the user.
+    """
 
     places: tuple[int, ...]
     combine: Callable[..., complex]
@@ -55,12 +59,13 @@ class Link(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """A's link and B's, the place of the slot number if there is one, and the cells in a row.
+    """The columns of A's and B's links, the index of any slot column, and the width of a row.
 
-    once_misread: whether only a title says that a magnitude is in dB, which a release ignored.
+    `once_misread` is set if only a title above the table says that the magnitudes are in dB. A
+    released version ignores such a title, and so gets other results from the same file.
     """
 
-    links: tuple[Link, Link]
+    links: tuple[LinkColumns, LinkColumns]
     slot: int | None
     width: int
     once_misread: bool
@@ -105,7 +110,8 @@ def named_columns(table: Table) -> Columns:
             )
         combine, form = _FORMS[parts]
         source = "column" + "s" * (len(places) > 1) + " " + ", ".join(str(p + 1) for p in places)
-        links.append(Link(places, combine, f"{link.upper()}'s link from {source} as {form}"))
+        understood = f"{link.upper()}'s link from {source} as {form}"
+        links.append(LinkColumns(places, combine, understood))
     slots = (place for place, name in enumerate(header) if _letters(name) in _SLOT_NAMES)
     return Columns((links[0], links[1]), next(slots, None), len(header), once_misread)
 
