@@ -55,7 +55,7 @@ class _Parent(logging.Handler):
         os._exit(1)
 
 
-def _carry_out(parent: _Parent) -> None:
+def _run_role(parent: _Parent) -> None:
     from twrc.channel.topology import RELAYS
     from twrc.channel.transport.admission.security import Security
     from twrc.emulator.runtime import processes
@@ -109,7 +109,7 @@ def main(role: str, descriptor: int) -> int:
     logging.getLogger("twrc").addHandler(parent)
     logging.getLogger("twrc").setLevel(logging.INFO)
     try:
-        _carry_out(parent)
+        _run_role(parent)
     except TwrcError as error:
         parent.tell(error=str(error))
         return error.exit_status

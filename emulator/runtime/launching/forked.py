@@ -23,7 +23,7 @@ class Forked:
         sys.stderr.flush()
         self.pid = os.fork()
         if not self.pid:
-            _become(main, closed)
+            _run_child(main, closed)
 
     def wait(self, timeout: float | None = None) -> int:
         """Return the exit status, or minus the signal that ended the process."""
@@ -51,7 +51,7 @@ class Forked:
             os.kill(self.pid, number)
 
 
-def _become(main: Callable[[], int], closed: Sequence[int]) -> NoReturn:
+def _run_child(main: Callable[[], int], closed: Sequence[int]) -> NoReturn:
     status = 1
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

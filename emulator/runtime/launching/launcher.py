@@ -21,9 +21,9 @@ from twrc.emulator.scoring.result import Result
 
 log = logging.getLogger(__name__)
 
-_STOP_PATIENCE_S = 0.7
-_EXIT_PATIENCE_S = 2.0
-_VERDICT_PATIENCE_S = 20.0
+_STOP_TIMEOUT_S = 0.7
+_EXIT_TIMEOUT_S = 2.0
+_VERDICT_TIMEOUT_S = 20.0
 
 
 def run_in_processes(
@@ -85,7 +85,7 @@ class _Supervisor:
             if not self._stopped and stopping():
                 self._stopped = True
                 self._children.by_role["channel"].process.terminate()
-                self._end_within(_STOP_PATIENCE_S)
+                self._end_within(_STOP_TIMEOUT_S)
             for child, event in self._children.events(0.05):
                 self._take(child, event)
         if self._latest is None and self._stopped:
@@ -112,7 +112,7 @@ class _Supervisor:
                 self.channel_stays = True
                 self.running.discard(child.role)
             self._left_early = child  # Nodes that left first were only told to.
-            self._end_within(_VERDICT_PATIENCE_S if self._has_files else _EXIT_PATIENCE_S)
+            self._end_within(_VERDICT_TIMEOUT_S if self._has_files else _EXIT_TIMEOUT_S)
         elif "error" in event:
             self._errors[child.role] = event["error"]
         elif "log" in event:
@@ -125,7 +125,7 @@ class _Supervisor:
                 raise self._failure(child)
             if not self._complete:  # Its exit may have overtaken the channel's result.
                 self._left_early = self._left_early or child
-                self._end_within(_EXIT_PATIENCE_S)
+                self._end_within(_EXIT_TIMEOUT_S)
 
     def _end_within(self, seconds: float) -> None:
         self._deadline = min(self._deadline, time.monotonic() + seconds)

@@ -45,7 +45,7 @@ class Emulator:
         if scenario is not None and not isinstance(scenario, Scenario):
             raise TypeError("Emulator takes a twrc.Scenario; twrc.load_scenario reads one")
         self.scenario = (scenario or Scenario()).replace(**keys).resolved(None)
-        self.a, self.b = (Mailbox(role, timeout_s, self._carrier) for role in ENDPOINTS)
+        self.a, self.b = (Mailbox(role, timeout_s, self._message_engine) for role in ENDPOINTS)
         self.address = ""
         self._messages, self._timeout_s, self._entered = messages, timeout_s, False
         folder = os.fspath(record) if record else None
@@ -108,12 +108,12 @@ class Emulator:
 
     def tcp(self, server: tuple[str, int]) -> tuple[str, int]:
         """Return a loopback (host, port) at A, whose connections B leads to a server."""
-        self._carrier()
+        self._message_engine()
         return self._processes("tcp").route("TCP", server)
 
     def udp(self, server: tuple[str, int]) -> tuple[str, int]:
         """The same for datagrams. Each client gets the answers to its own."""
-        self._carrier()
+        self._message_engine()
         return self._processes("udp").route("UDP", server)
 
     def kill(self, role: str) -> None:
@@ -124,7 +124,7 @@ class Emulator:
         """Start a role afresh, killing it first if it runs, and wait until it has joined."""
         self._processes("restart").restart(role)
 
-    def _carrier(self) -> Engine:
+    def _message_engine(self) -> Engine:
         if not self._messages:
             raise InputError("with messages=False, A and B send test frames only")
         return self._engine

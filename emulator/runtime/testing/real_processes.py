@@ -11,8 +11,8 @@ from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS, topology_of
 from twrc.emulator.runtime.launching.children import Children
 from twrc.emulator.runtime.testing.engine import ended_too_soon, not_running, run_is_over
-from twrc.emulator.runtime.testing.journal import Journal
 from twrc.emulator.runtime.testing.message_line import MessageLine
+from twrc.emulator.runtime.testing.process_log import ProcessLog
 from twrc.emulator.runtime.testing.route_table import RouteTable
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
@@ -23,9 +23,9 @@ Value = TypeVar("Value")
 
 _POLL_S = 0.01
 _CHECK_EVERY_S = 0.1
-_STOP_PATIENCE_S = 2.0
+_STOP_TIMEOUT_S = 2.0
 # The first start after an installation compiles the kernels.
-_START_PATIENCE_S = 900.0
+_START_TIMEOUT_S = 900.0
 
 
 class RealProcesses:
@@ -47,19 +47,21 @@ class RealProcesses:
     @property
     def logs(self) -> str:
         """What the processes have logged, and what was done to them."""
-        return self._journal.text() if self.address else ""
+        return self._log.text() if self.address else ""
 
     def start(self) -> None:
         """Start the processes, and wait until all have joined."""
         with contextlib.ExitStack() as stack:
             stack.callback(self._routes.close)
             for role in ENDPOINTS:
-                stack.callback(self._unplug, role)
+                stack.callback(self._disconnect, role)
             self._children = stack.enter_context(contextlib.closing(Children()))
-            self._journal = stack.enter_context(contextlib.closing(Journal(self._children)))
+            self._log = stack.enter_context(contextlib.closing(ProcessLog(self._children)))
             self.address, self._open = self._children.address, True
             stack.callback(setattr, self, "_open", False)
-            self._remote = stack.enter_context(_Remote(self.address, self._timeout_s, self._check))
+            self._remote = stack.enter_context(
+                _CheckedRemote(self.address, self._timeout_s, self._check)
+            )
             for role in self._roles:
                 self._start(role)
             self._await_joining()
@@ -67,13 +69,13 @@ class RealProcesses:
 
     def stop(self) -> TwrcError | None:
         """End every process, and return the failure of one that ended unasked."""
-        failure = self._journal.failure
+        failure = self._log.failure
         with self._stack:
             channel = self._children.by_role["channel"].process
-            running = channel.pid not in self._journal.killed and not failure
+            running = channel.pid not in self._log.killed and not failure
             channel.terminate()
-            deadline = time.monotonic() + _STOP_PATIENCE_S
-            while running and self._journal.result is None and time.monotonic() < deadline:
+            deadline = time.monotonic() + _STOP_TIMEOUT_S
+            while running and self._log.result is None and time.monotonic() < deadline:
                 time.sleep(_POLL_S)
         return failure
 
@@ -125,7 +127,7 @@ class RealProcesses:
         """Wait for a result that meets a condition."""
         deadline = time.monotonic() + timeout_s
         while not condition(result := self.result()):
-            if result is self._journal.result:
+            if result is self._log.result:
                 raise ended_too_soon()
             if time.monotonic() > deadline:
                 return None
@@ -139,19 +141,19 @@ class RealProcesses:
         if not self._open:
             raise not_running()
         process = self._children.by_role[role].process
-        self._journal.killed.add(process.pid)
+        self._log.killed.add(process.pid)
         process.kill()
         process.wait()
-        self._unplug(role)
+        self._disconnect(role)
 
     def restart(self, role: str) -> None:
         """Start a role afresh, and wait until it has joined."""
         self.kill(role)
         if role == "channel":
             self._attachments["record"] = None  # A new run must not overwrite the recording.
-            self._journal.result = None
+            self._log.result = None
         self._start(role)
-        if self._children.by_role["channel"].process.pid not in self._journal.killed:
+        if self._children.by_role["channel"].process.pid not in self._log.killed:
             self._await_joining()
 
     def _start(self, role: str) -> None:
@@ -163,26 +165,26 @@ class RealProcesses:
         elif self._messages:
             ours, theirs = socket.socketpair()
             self._lines[role] = MessageLine(ours, self._arrived[role])
-            with theirs, self._routes.plug(role) as routes:
+            with theirs, self._routes.connect(role) as routes:
                 options = {"messages": theirs.fileno(), "routes": routes.fileno()}
                 start(role, list(options.values()), options=options)
             self._routes.repeat(role)
         else:
             start(role)
-        self._journal.note(role, f"started as process {self._children.by_role[role].process.pid}")
+        self._log.note(role, f"started as process {self._children.by_role[role].process.pid}")
 
-    def _unplug(self, role: str) -> None:
-        self._routes.unplug(role)
+    def _disconnect(self, role: str) -> None:
+        self._routes.disconnect(role)
         if line := self._lines.pop(role, None):
             line.close()
 
     def _await_joining(self) -> None:
         pids = {role: child.process.pid for role, child in self._children.by_role.items()}
-        living = {role: pid for role, pid in pids.items() if pid not in self._journal.killed}
-        self._remote._timeout_s = patience_s = _START_PATIENCE_S
+        living = {role: pid for role, pid in pids.items() if pid not in self._log.killed}
+        self._remote._timeout_s = timeout_s = _START_TIMEOUT_S
         try:
-            if not self.wait_until(lambda r: living.items() <= r["processes"].items(), patience_s):
-                raise TimeoutError(f"the processes did not join within {patience_s:g} s")
+            if not self.wait_until(lambda r: living.items() <= r["processes"].items(), timeout_s):
+                raise TimeoutError(f"the processes did not join within {timeout_s:g} s")
         finally:
             self._remote._timeout_s = self._timeout_s
 
@@ -191,9 +193,9 @@ class RealProcesses:
         try:
             return ask()
         except TwrcError:
-            if not self.address or self._journal.result is None or self._journal.failure:
+            if not self.address or self._log.result is None or self._log.failure:
                 raise
-            return final(self._journal.result)
+            return final(self._log.result)
 
     def _steer(self) -> Remote:
         self._check()
@@ -202,15 +204,15 @@ class RealProcesses:
     def _check(self) -> None:
         if not self._open:
             raise not_running()
-        if self._journal.failure:
-            raise self._journal.failure
-        if self._journal.result is not None:
-            raise run_is_over(self._journal.result["slots"])
-        if self._children.by_role["channel"].process.pid in self._journal.killed:
+        if self._log.failure:
+            raise self._log.failure
+        if self._log.result is not None:
+            raise run_is_over(self._log.result["slots"])
+        if self._children.by_role["channel"].process.pid in self._log.killed:
             raise TwrcError(f"{NAMES['channel']} has been killed; restart it first")
 
 
-class _Remote(Remote):
+class _CheckedRemote(Remote):
     """Stops waiting for an answer as soon as the emulator knows that none will come."""
 
     def __init__(self, address: str, timeout_s: float, check: Callable[[], None]) -> None:

@@ -15,7 +15,7 @@ MAX_ROUTES = 255
 _LOOPBACK = Place(socket.AF_INET, ("127.0.0.1", 0))
 
 
-class _Route(NamedTuple):
+class _RouteEnds(NamedTuple):
     protocol: str
     number: int
     entry: socket.socket
@@ -27,7 +27,7 @@ class RouteTable:
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        self._routes: dict[tuple[str, frozenset[Place]], _Route] = {}
+        self._routes: dict[tuple[str, frozenset[Place]], _RouteEnds] = {}
         self._lines: dict[str, socket.socket] = {}
 
     def add(self, protocol: str, server: tuple[str, int]) -> tuple[str, int]:
@@ -41,14 +41,14 @@ class RouteTable:
                 if protocol == "UDP"
                 else socket.create_server(_LOOPBACK.address, backlog=socket.SOMAXCONN)
             )
-            route = _Route(protocol, len(self._routes) + 1, entry, target)
+            route = _RouteEnds(protocol, len(self._routes) + 1, entry, target)
             self._routes[protocol, frozenset(target)] = route
             for role in (B, A):  # B must know a route before A can use it.
                 self._tell(role, route)
         host, port = route.entry.getsockname()
         return host, port
 
-    def plug(self, role: str) -> socket.socket:
+    def connect(self, role: str) -> socket.socket:
         """Return the far end of a new line, for an endpoint that is about to start."""
         self._lines[role], theirs = socket.socketpair()
         self._lines[role].settimeout(self._timeout_s)
@@ -59,7 +59,7 @@ class RouteTable:
         for route in self._routes.values():
             self._tell(role, route)
 
-    def unplug(self, role: str) -> None:
+    def disconnect(self, role: str) -> None:
         """Close a role's line, if it has one."""
         if line := self._lines.pop(role, None):
             line.close()
@@ -69,7 +69,7 @@ class RouteTable:
         for route in self._routes.values():
             route.entry.close()
 
-    def _tell(self, role: str, route: _Route) -> None:
+    def _tell(self, role: str, route: _RouteEnds) -> None:
         if line := self._lines.get(role):
             end = route.entry if role == A else route.target
             try:

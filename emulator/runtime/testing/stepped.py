@@ -25,7 +25,7 @@ from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.user_protocol import load_user_protocol
 
 # A wait looks up after so many slots. It is fixed, so that a wait always ends in the same slot.
-_GLANCE_SLOTS = 16
+_CHECK_EVERY_SLOTS = 16
 
 
 class _Messages(Service):
@@ -89,7 +89,7 @@ class Stepped:
     def receive(self, role: str, timeout_s: float) -> bytes | None:
         """Let slots pass until a message is there."""
         arrived = self._messages[role].arrived
-        for _ in self._glances(timeout_s):
+        for _ in self._advance_in_steps(timeout_s):
             if arrived:
                 return arrived.popleft()
             self._check()
@@ -126,7 +126,7 @@ class Stepped:
 
     def wait_until(self, condition: Callable[[Result], Any], timeout_s: float) -> Result | None:
         """Let slots pass until a result meets a condition."""
-        for _ in self._glances(timeout_s):
+        for _ in self._advance_in_steps(timeout_s):
             if condition(result := self.result()):
                 return result
             if self._final or self._over:
@@ -148,12 +148,12 @@ class Stepped:
             role: build_radio(scenario, role, traffic.get(role), user_protocol) for role in roles
         }
 
-    def _glances(self, timeout_s: float) -> Iterator[None]:
+    def _advance_in_steps(self, timeout_s: float) -> Iterator[None]:
         """Yield at once, and then after every few slots, for so many emulated seconds."""
         left = timeout_s * 1000 / self._scenario.slot_ms
         yield
         while left > 0:
-            self._pass(slots := math.ceil(min(left, _GLANCE_SLOTS)))
+            self._pass(slots := math.ceil(min(left, _CHECK_EVERY_SLOTS)))
             left -= slots
             yield
 

@@ -7,7 +7,7 @@ from bokeh.layouts import column, row
 
 from twrc.emulator.ui.dashboard import browser, panels, style
 from twrc.emulator.ui.dashboard.chain.look import CHAIN
-from twrc.emulator.ui.dashboard.constellation import Constellation
+from twrc.emulator.ui.dashboard.constellation_plot import ConstellationPlot
 from twrc.emulator.ui.dashboard.controls import Controls
 from twrc.emulator.ui.dashboard.feed import PERIOD_S, Feed, View
 from twrc.emulator.ui.dashboard.pacing import Pacing
@@ -33,7 +33,7 @@ _ROOT = f"""
 """
 
 
-class Page:
+class DashboardPage:
     """Lays out the plots and controls, and redraws them when the feed has news."""
 
     def __init__(self, feed: Feed) -> None:
@@ -60,7 +60,7 @@ class Page:
         self._shown = View(run=run)
         self._controls, self._slots, self._trends = Controls(self._feed), SlotPlots(), TrendPlots()
         self._header = style.new_text("header", style.HEADER, css_classes=["header"])
-        self._constellation, self._responses = Constellation(), ResponsePlot()
+        self._constellation, self._responses = ConstellationPlot(), ResponsePlot()
         self._story = style.new_text("story", STORY + CHAIN, text=self._shown.story.html)
         self._tables = style.new_text("tables", style.TABLES)
         both: dict[str, Any] = {"sizing_mode": "stretch_both", "spacing": style.GAP}

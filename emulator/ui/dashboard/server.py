@@ -21,7 +21,7 @@ from tornado.ioloop import IOLoop
 from tornado.web import ErrorHandler, OutputTransform
 
 from twrc.emulator.ui.dashboard.feed import Feed
-from twrc.emulator.ui.dashboard.page import Page
+from twrc.emulator.ui.dashboard.page import DashboardPage
 
 
 def serve(
@@ -40,7 +40,7 @@ async def _serve(listener: socket.socket, feed: Feed) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     application = _Application(
-        lambda document: Page(feed).attach(document),
+        lambda document: DashboardPage(feed).attach(document),
         extra_websocket_origins=["*"],  # `is_own` has a stricter say, before any handler.
         transforms=[_Unframed],
         websocket_max_message_size_bytes=2**20,

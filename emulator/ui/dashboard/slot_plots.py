@@ -21,7 +21,10 @@ class SlotPlots:
         columns = "slot", "gain_a", "gain_b", "direct", "xor", "choice", "colour", "stronger"
         self._slots = ColumnDataSource({name: [] for name in columns}, name="slots")
         self._span = Range1d(start=-0.5, end=WINDOW_SLOTS - 0.5, name="span")
-        self._levels, self._sureness = Range1d(start=-30, end=10), Range1d(start=0.1, end=1000)
+        self._levels, self._confidence_range = (
+            Range1d(start=-30, end=10),
+            Range1d(start=0.1, end=1000),
+        )
         self._gains_heading = style.new_heading(_GAINS)
         self._choices_heading = style.new_heading(_CHOICES, style.CHOICE_KEYS)
         self._confidences = self._draw_confidences()
@@ -59,7 +62,7 @@ class SlotPlots:
             self._levels.update(start=float(low - 2), end=float(high + 2))
         if known.any():
             low, high = 10 ** np.floor(np.log10([np.nanmin(shown), np.nanmax(shown)]))
-            self._sureness.update(start=float(low / 1.5), end=float(high * 15))
+            self._confidence_range.update(start=float(low / 1.5), end=float(high * 15))
         for part in self._confidences:
             part.visible = bool(known.any()) or snapshot["settings"]["protocol"] == "hdmf"
 
@@ -71,7 +74,10 @@ class SlotPlots:
         return self._gains_heading, plot
 
     def _draw_confidences(self) -> tuple[Any, Any]:
-        plot, source = self._new_strip(y_axis_type="log", y_range=self._sureness), self._slots
+        plot, source = (
+            self._new_strip(y_axis_type="log", y_range=self._confidence_range),
+            self._slots,
+        )
         plot.segment("slot", "direct", "slot", "xor", source=source, color="colour", alpha=0.35)
         plot.scatter("slot", "direct", source=source, size=4, color="stronger")
         plot.scatter("slot", "xor", source=source, color=style.XOR, marker="x", line_width=1.5)

@@ -88,10 +88,10 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
         if facts.choice not in (Choice.SILENT, Choice.AMPLIFIED):
             assert (bits.relayed == labels_sent(run, "relay", facts.down_slot)).all()
         for source, role in enumerate("ab"):
-            fate, frame, undoing = (
+            fate, frame, recovery = (
                 facts.fate(source),
                 bits.frames[source],
-                bits.undoings[1 - source],
+                bits.recoveries[1 - source],
             )
             ends, counts = fates[source], snapshot["result"][("a_to_b", "b_to_a")[source]]
             ends[fate] += 1
@@ -103,8 +103,8 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
             if facts.sent(source):
                 assert (frame == labels_sent(run, role, facts.origins[source])).all()
             if fate in (Fate.ARRIVED, Fate.DAMAGED):
-                own = bits.frames[1 - source] if undoing.how.name == "DIFFERENTIAL" else 0
-                errors = (undoing.decoded ^ (0 if own is None else own) ^ frame)[:, None]
+                own = bits.frames[1 - source] if recovery.how.name == "DIFFERENTIAL" else 0
+                errors = (recovery.decoded ^ (0 if own is None else own) ^ frame)[:, None]
                 wrong = np.unpackbits(errors, axis=1)[:, -settings.bits_per_symbol :].ravel()
                 wrong_bits[source] += int(wrong.sum())
                 covered = wrong if settings.coded else wrong[: 8 * settings.frame_bytes]

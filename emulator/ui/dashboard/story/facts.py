@@ -53,7 +53,7 @@ class Facts:
         return self.slot if self.settings.half_duplex else self.slot + 1
 
     @property
-    def rises(self) -> bool:
+    def has_uplink(self) -> bool:
         """Whether the relay listens in this slot."""
         return not self.settings.half_duplex or self.mode in SENDERS
 
@@ -67,7 +67,7 @@ class Facts:
 
     def sent(self, source: int) -> bool:
         """Whether a source has a frame in this story."""
-        if self.rises:
+        if self.has_uplink:
             return bool(self.h[source]) or self.offers[source] >= Offer.TEST
         if self.carried[source]:
             return True
@@ -82,7 +82,7 @@ class Facts:
             return Fate.NONE
         if self.carried[source]:
             return Fate.MISSED if outcome == Outcome.ABSENT else Fate.DAMAGED
-        if not self.rises:
+        if not self.has_uplink:
             return Fate.NONE
         if not self.present:
             return Fate.MISSED

@@ -65,46 +65,46 @@ def _endpoint(facts: Facts, bits: Replay, place: int) -> str:
     frame, rows = bits.frames[place], []
     if facts.sent(place):
         content = "a frame" if frame is None else frame
-        rows.append(Row("sends" if facts.rises else "sent", content, _SOURCES[place]))
-    elif facts.rises:
+        rows.append(Row("sends" if facts.has_uplink else "sent", content, _SOURCES[place]))
+    elif facts.has_uplink:
         rows.append(Row("sends", "nothing"))
     away = facts.outcomes[place] == Outcome.ABSENT
-    note = "away" if away or (facts.rises and facts.offers[place] == Offer.ABSENT) else ""
-    if facts.sent(place) and not facts.rises:
+    note = "away" if away or (facts.has_uplink and facts.offers[place] == Offer.ABSENT) else ""
+    if facts.sent(place) and not facts.has_uplink:
         note = note or f"its frame went up in slot {facts.origins[place]:,}"
-    body = lines(facts, rows) + "<hr>" + lines(facts, _undoing(facts, bits, place))
+    body = lines(facts, rows) + "<hr>" + lines(facts, _recovery(facts, bits, place))
     return _box("AB"[place], note, _SOURCES[place], body, _verdict(facts, place))
 
 
-def _undoing(facts: Facts, bits: Replay, place: int) -> list[Row]:
+def _recovery(facts: Facts, bits: Replay, place: int) -> list[Row]:
     """Return the steps from what an endpoint heard to the peer's frame."""
-    undoing, own, peers = bits.undoings[place], bits.frames[place], bits.frames[1 - place]
+    recovery, own, peers = bits.recoveries[place], bits.frames[place], bits.frames[1 - place]
     echo, colour = facts.outcomes[place] == Outcome.ECHO, _SOURCES[1 - place]
-    if undoing is None:
-        return _undoing_in_words(facts, place)
+    if recovery is None:
+        return _recovery_in_words(facts, place)
     name = f"{'BA'[place]}'s"
-    if undoing.how == Outcome.CANCELLED:
+    if recovery.how == Outcome.CANCELLED:
         rows = [Row("hears", _SENT[Choice.AMPLIFIED])]
         rows += [_SUBTRACTS] * facts.sent(place)
         if facts.settings.coded:
-            rows.append(Row("reads", undoing.heard, right=peers))
-        return [*rows, Row(f"= {name}", undoing.decoded, colour, peers)]
-    right = peers if facts.choice == Choice.AMPLIFIED else _meant(facts.choice, bits)
-    rows = [Row("hears", undoing.heard, right=right)]
+            rows.append(Row("reads", recovery.heard, right=peers))
+        return [*rows, Row(f"= {name}", recovery.decoded, colour, peers)]
+    right = peers if facts.choice == Choice.AMPLIFIED else _error_free(facts.choice, bits)
+    rows = [Row("hears", recovery.heard, right=right)]
     if facts.settings.coded:
-        rows.append(Row("decodes", undoing.decoded, right=right))
-    if undoing.how == Outcome.DIFFERENTIAL and own is not None and peers is not None:
-        result = Row(f"= {name}", undoing.decoded ^ own, colour, peers)
+        rows.append(Row("decodes", recovery.decoded, right=right))
+    if recovery.how == Outcome.DIFFERENTIAL and own is not None and peers is not None:
+        result = Row(f"= {name}", recovery.decoded ^ own, colour, peers)
         return [*rows, Row("⊕ own", own, _SOURCES[place]), result]
     if facts.fate(1 - place) in (Fate.ARRIVED, Fate.DAMAGED):
-        return [*rows, Row(f"= {name}", undoing.decoded, colour, peers)]
+        return [*rows, Row(f"= {name}", recovery.decoded, colour, peers)]
     return [
         *rows,
         Row("=", "its own frame, an echo" if echo else f"nothing that passes as {name}"),
     ]
 
 
-def _undoing_in_words(facts: Facts, place: int) -> list[Row]:
+def _recovery_in_words(facts: Facts, place: int) -> list[Row]:
     outcome, fate = facts.outcomes[place], facts.fate(1 - place)
     if outcome == Outcome.ECHO:
         return [Row("hears", "its own frame, an echo")]
@@ -118,7 +118,7 @@ def _undoing_in_words(facts: Facts, place: int) -> list[Row]:
     return [Row("hears", _SENT[facts.choice]), *steps, Row("=", found, _SOURCES[1 - place])]
 
 
-def _meant(view: Choice, bits: Replay) -> Bytes | None:
+def _error_free(view: Choice, bits: Replay) -> Bytes | None:
     """Return the labels of a view without errors."""
     a, b = bits.frames
     if view == Choice.DIFFERENTIAL:
@@ -147,15 +147,15 @@ def _relay(facts: Facts, bits: Replay) -> str:
     if not facts.present:
         return _box("Relay", "away", style.INK, "", "")
     queues = facts.settings.half_duplex
-    view, rows = facts.view if facts.rises else facts.choice, []
+    view, rows = facts.view if facts.has_uplink else facts.choice, []
     colour = _CHOICES[view]
-    if facts.rises:
+    if facts.has_uplink:
         senders = [name for source, name in enumerate("AB") if facts.sent(source)]
         rows.append(
             Row("hears", " + ".join([*senders, "noise"]) + ", added up" * (len(senders) > 1))
         )
-    steps, verb = [], "queues" if queues and facts.rises else "sends"
-    if (meant := _meant(view, bits)) is not None:
+    steps, verb = [], "queues" if queues and facts.has_uplink else "sends"
+    if (meant := _error_free(view, bits)) is not None:
         steps.append(Row(("", "A's", "B's", "A ⊕ B")[view], meant, style.FAINT))
     if bits.relayed is not None:
         if bits.uplink is not None and bits.uplink.decodes and view in VIEWS:
@@ -181,7 +181,7 @@ def _relay(facts: Facts, bits: Replay) -> str:
 
 def _link(facts: Facts, place: int) -> str:
     """Draw the arrow up to the relay, and the one down from it. A silent one is dashed."""
-    up = facts.rises and facts.sent(place)
+    up = facts.has_uplink and facts.sent(place)
     listens = 1 - place in CARRIED.get(facts.mode, (0, 1))
     down = facts.choice != Choice.SILENT and listens
     gain = f"{20 * np.log10(abs(facts.h[place])):+z.1f} dB" if facts.h[place] else ""

@@ -40,7 +40,7 @@ def reason(facts: Facts, uplink: Uplink | None) -> str:
     """Return a few sentences of HTML. Without an uplink, they rest on the reports alone."""
     if not facts.present:
         return "The relay's process was away."
-    if not facts.rises:
+    if not facts.has_uplink:
         return _from_the_queues(facts)
     audible, protocol = _audible(facts, uplink), facts.settings.protocol
     faint = [name for n, name in enumerate("AB") if facts.sent(n) and not audible[n]]

@@ -33,7 +33,7 @@ _CALLED_FOR = {Choice.DIFFERENTIAL: Outcome.DIFFERENTIAL, Choice.AMPLIFIED: Outc
 
 
 @dataclass(frozen=True)
-class Undoing:
+class Recovery:
     """An endpoint's reading: the one that it accepted, or else the one that it needed.
 
     heard: its hard decisions. decoded: the codeword that it took them for.
@@ -48,16 +48,16 @@ class Undoing:
 class Replay:
     """frames: by source. relayed: what the relay sent or queued, if that was bits.
     soft: the relay sent other values than the constellation's, and `relayed` is the nearest.
-    uplink: what its protocol was given. undoings: by endpoint."""
+    uplink: what its protocol was given. recoveries: by endpoint."""
 
     frames: list[Bytes | None]
     relayed: Bytes | None
     soft: bool
     uplink: Uplink | None
-    undoings: list[Undoing | None]
+    recoveries: list[Recovery | None]
 
 
-class _NotedCode:
+class _RecordingCode:
     """A code that notes each decoding."""
 
     def __init__(self, code: Code) -> None:
@@ -71,7 +71,7 @@ class _NotedCode:
         return frames
 
 
-class _NotRepeatedError(Exception):
+class _ReplayMismatchError(Exception):
     """A node reported something else than its code gives here."""
 
 
@@ -79,17 +79,17 @@ def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
     """Return None if the story has no samples, or if they do not lead to what was reported."""
     if "heard" not in story:
         return None
-    frames, undoings = [], []
+    frames, recoveries = [], []
     try:
         for source, role in enumerate(ENDPOINTS):
             own = SentFrames(facts.settings, source)
             frames.append(_test_frame(facts, own, story["fingerprints"][source]))
-            undoings.append(_undo(facts, own, _tick(story["heard"][role], facts.down_slot)))
-    except _NotRepeatedError:
+            recoveries.append(_recover(facts, own, _tick(story["heard"][role], facts.down_slot)))
+    except _ReplayMismatchError:
         return None
-    heard = facts.present and facts.rises
+    heard = facts.present and facts.has_uplink
     uplink = _uplink(facts, _tick(story["heard"][RELAY], facts.slot)) if heard else None
-    return Replay(frames, *_relayed(facts, story["forwarded"], uplink), uplink, undoings)
+    return Replay(frames, *_relayed(facts, story["forwarded"], uplink), uplink, recoveries)
 
 
 def _tick(heard: dict[str, Any], slot: int) -> Tick:
@@ -105,12 +105,12 @@ def _test_frame(facts: Facts, own: SentFrames, fingerprint: int) -> Bytes | None
     slot = facts.origins[source]
     frames, _ = own.build(Traffic(settings, source).offer(slot, None, report), slot, report)
     if report["fingerprint"][0] != fingerprint:
-        raise _NotRepeatedError
+        raise _ReplayMismatchError
     labels: Bytes = _phy_of(settings, ENDPOINTS[source]).code.encode(frames)[0]
     return labels
 
 
-def _undo(facts: Facts, own: SentFrames, tick: Tick) -> Undoing | None:
+def _recover(facts: Facts, own: SentFrames, tick: Tick) -> Recovery | None:
     settings, outcome = facts.settings, facts.outcomes[own.source]
     listens = facts.carried[1 - own.source] or not settings.half_duplex or outcome == Outcome.ECHO
     if outcome == Outcome.ABSENT or facts.choice == Choice.SILENT or not listens:
@@ -121,16 +121,16 @@ def _undo(facts: Facts, own: SentFrames, tick: Tick) -> Undoing | None:
 
         receiver = CodedReceiver
     phy = _phy_of(settings, ENDPOINTS[own.source])
-    code = _NotedCode(phy.code)
+    code = _RecordingCode(phy.code)
     found = receiver(phy._replace(code=code), own).receive(tick, None)
     if found.report["outcome"][0] != outcome:
-        raise _NotRepeatedError
+        raise _ReplayMismatchError
     how = _CALLED_FOR.get(facts.choice, Outcome.DIRECT)
     how = Outcome(outcome) if outcome >= Outcome.DIRECT else how
     # A receiver decodes as heard; if in doubt, twice more with known padding; last, cancelled.
     padded = len(code.decodings) > 2 and facts.carried[1 - own.source]
     place = {Outcome.DIRECT: 1 * padded, Outcome.DIFFERENTIAL: 2 * padded}.get(how, -1)
-    return Undoing(how, *code.decodings[place])
+    return Recovery(how, *code.decodings[place])
 
 
 def _uplink(facts: Facts, tick: Tick) -> Uplink:

@@ -13,7 +13,7 @@ from twrc.emulator.scoring.result import Result
 _LINES = 1000
 
 
-class Journal:
+class ProcessLog:
     """Keeps the log, the channel's final result, and the first failure that nobody asked for.
 
     killed: the process ids whose end is no failure.

@@ -21,7 +21,7 @@ _LABEL_COLUMNS = "i", "q", "colour", "bits", "right", "down"
 _TITLE = "What the relay heard"
 
 
-class Constellation:
+class ConstellationPlot:
     """The samples, and the noiseless sums with the bits that each stands for."""
 
     def __init__(self) -> None:
