@@ -1,4 +1,4 @@
-"""The radio that a scenario calls for in each role. Only its own kernels are loaded."""
+"""Building the radio for a role. Imports are late, so that a node loads only its own kernels."""
 
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,11 @@ def build_radio(
     traffic: "Traffic | None" = None,
     user_protocol: "UserProtocol | None" = None,
 ) -> Radio:
-    """traffic: an endpoint's, if not test traffic. user_protocol: the user's, if any."""
+    """Return the endpoint or the relay that plays a role in a scenario.
+
+    traffic: what an endpoint sends and receives. Without it, the endpoint sends test frames.
+    user_protocol: the relay protocol that the user wrote, if there is one.
+    """
     if role in ENDPOINTS:
         return _endpoint(settings, role, traffic)
     if settings.chained:

@@ -1,4 +1,4 @@
-"""The members of the physical layer's seams that a scenario calls for."""
+"""Picking the code, constellation, waveform and demapper that a scenario calls for."""
 
 from typing import Any, Generic, NamedTuple, TypeVar
 

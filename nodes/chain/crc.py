@@ -1,7 +1,7 @@
 """CRC-64 as in ECMA-182. It is linear: the CRC of an XOR is the XOR of the CRCs.
 
-A node tests up to fifteen subsets in each slot, and one false accept would be XORed into many
-later frames. So 32 bits are too few.
+A chain needs more than 32 bits. A node tests up to fifteen combinations of frames in each slot, and
+a damaged frame that passed one test would be XORed into many later frames.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ _TABLES = _tables()
 
 @subroutine
 def crc64(data: Bytes) -> int:
-    """Return the CRC of `data` as a signed number, eight bytes at a time."""
+    """Return the CRC of `data` as a signed 64-bit number. It reads eight bytes at a time."""
     crc = 0
     for start in range(0, len(data) - 7, 8):
         word, crc = crc ^ load_word(data, start), 0

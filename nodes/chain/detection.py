@@ -31,11 +31,12 @@ from twrc.nodes.stack import Phy
 class ChainUplink:
     """Some slots that a relay in a chain heard, and the views that it has decoded of them.
 
-    It offers the built-in rules what `Uplink` offers them at a single relay.
+    It has the methods of `HeardSlots`, so the built-in rules work on it as on an `Uplink`.
 
-    slot_signatures: the slots' `signatures`.
+    slot_signatures: what `signatures` returns for these slots.
     frames, subsets: one array for each view that was decoded. A subset of 0 marks a damaged frame.
-    confidences: (slot, 2), of the stronger neighbour and of the XOR, if a rule compared them.
+    confidences: the frame confidences of the stronger neighbour and of the XOR, as (slot, 2). They
+    are 0 unless a rule compared the two.
     """
 
     def __init__(

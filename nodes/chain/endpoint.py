@@ -22,9 +22,10 @@ from twrc.nodes.settings.radio import RadioSettings
 
 
 class ChainEndpoint(ChainNode, TrafficNode):
-    """Sends its new frame XORed with the one that it has just received.
+    """Sends its new frame XORed with the peer's frame that it has just received.
 
-    Without that echo, a relay that learned only an XOR could never remove it again.
+    The nearest relay needs that echo. If it has learned only u ⊕ v, it can cancel that sum from
+    what it hears next, but it cannot cancel u or v alone.
     """
 
     def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
@@ -56,7 +57,8 @@ class ChainEndpoint(ChainNode, TrafficNode):
     def _transmit(self, tick: Tick, reply: Reply) -> None:
         first, report = tick.send_slot, np.zeros(tick.send_count, SENT)
         slots = np.arange(first, first + tick.send_count)
-        # After the last offer, the frames under way still need their echoes and their reader.
+        # A tick that changes `slots` comes after the last offer. The endpoint offers nothing new,
+        # but goes on receiving and echoing the frames that are still in the chain.
         granted = np.zeros(len(report), np.bool_) if "slots" in tick.changes else None
         bodies = self._traffic.offer(first, granted, report)
         _note_fingerprints(bodies, report)
@@ -84,7 +86,11 @@ def _deliver(
     layout: Integers,
     report: HeardReport,
 ) -> ByteRows:
-    """Return the bodies of the peer's frames. held: what was heard. formed: what was solved."""
+    """Return the (slot, byte) bodies of the peer's frames, and put each outcome in `report`.
+
+    frames, formed: the solver's frames and their subsets, which are 0 where it found none.
+    held: the subset that each slot held as it was heard.
+    """
     bodies = np.zeros((len(frames), layout[PACKET_END + peer]), np.uint8)
     for row in range(len(frames)):
         record = report[row]

@@ -1,4 +1,4 @@
-"""Counting the errors of test frames that the last hop damaged. The count reaches no decision."""
+"""Counting the errors in test frames that the last hop damaged. Only the statistics use it."""
 
 import numpy as np
 
@@ -20,9 +20,12 @@ _ONES = np.array([byte.bit_count() for byte in range(256)])
 
 
 class ErrorCounter:
-    """Reads a damaged frame as the peer's alone, and as its XOR with the endpoint's own.
+    """Compares a damaged frame with the test frame that the peer must have sent.
 
-    frame_bits: those that are counted, from a frame's start.
+    It counts the errors under two hypotheses: that the relay sent the peer's frame alone, and that
+    it sent the XOR of that frame with this endpoint's.
+
+    frame_bits: how many bits are compared, from the frame's start.
     """
 
     def __init__(
@@ -33,11 +36,11 @@ class ErrorCounter:
         self._counted = np.packbits(np.arange(8 * layout[STORED_BYTES]) < frame_bits)
 
     def keep(self, slots: Integers, frames: ByteRows) -> None:
-        """Note the endpoint's own frames."""
+        """Remember the frames that this endpoint offered in these slots."""
         self._sent[slots % len(self._sent)] = frames
 
     def count(self, first_slot: int, heard: ByteRows, report: HeardReport) -> BitErrors:
-        """Put each reading's wrong symbols in `report`, and return its wrong bits."""
+        """Put the symbol errors under each hypothesis in `report`, and return the bit errors."""
         bits = np.zeros((len(heard), 3), np.uint16)
         if len(rows := np.flatnonzero(report["outcome"] == Outcome.DISCARDED.value)):
             slots, layout = first_slot + rows, self._layout
@@ -64,11 +67,11 @@ def _tally(
     wrong: ByteRows, labels: ByteRows, rows: Integers, report: HeardReport, bits: BitErrors
 ) -> None:
     for index in range(len(wrong)):
-        reading, row = index // len(rows), rows[index % len(rows)]
+        hypothesis, row = index // len(rows), rows[index % len(rows)]
         wrong_symbols = wrong_bits = 0
         for label in labels[index]:
             wrong_symbols += label != 0
         for byte in wrong[index]:
             wrong_bits += _ONES[byte]
-        report[row]["symbol_errors"][reading] = wrong_symbols
-        bits[row, reading] = min(wrong_bits, MOST_BIT_ERRORS)
+        report[row]["symbol_errors"][hypothesis] = wrong_symbols
+        bits[row, hypothesis] = min(wrong_bits, MOST_BIT_ERRORS)

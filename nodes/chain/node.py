@@ -12,7 +12,12 @@ from twrc.nodes.stack import phy_of
 
 
 class ChainNode:
-    """In step t, node i sends u(t - i) ⊕ v(t - (N + 1 - i)), or the one that it has, or nothing."""
+    """A node that passes on one frame in each direction in every slot.
+
+    Number the nodes from A = 0 to B = N + 1, and let u(t) and v(t) be the frames that A and B offer
+    in step t. In step t, node i sends u(t - i) ⊕ v(t - (N + 1 - i)). If it has only one of the two
+    it sends that one, and if it has neither it is silent.
+    """
 
     def __init__(self, settings: RadioSettings, role: str) -> None:
         self._settings, self._topology = settings, topology_of(settings)

@@ -18,7 +18,7 @@ _CHOICES = {
     NEW_V: Choice.DIRECT_B,
     NEW_U | NEW_V: Choice.DIFFERENTIAL,
 }
-# A relay's report, by the subset that it sends.
+# The report of a slot depends on the subset that the relay sends, so it is looked up here.
 _RECORDS = np.zeros(len(_CHOICES), RELAYED)
 for _subset, _choice in _CHOICES.items():
     _RECORDS[_subset]["present"], _RECORDS[_subset]["choice"] = 1, _choice
@@ -26,7 +26,7 @@ for _subset, _choice in _CHOICES.items():
 
 
 class ChainRelay(ChainNode):
-    """Passes on the new frames that it can form from its protocol's views, a step later."""
+    """Recovers new frames from the views that its protocol picks, and sends them a step later."""
 
     feedback = False
     finishes = False
@@ -37,7 +37,7 @@ class ChainRelay(ChainNode):
         self._protocols = {name: PROTOCOLS[name] for name in CHAIN_PROTOCOLS}
 
     def step(self, tick: Tick) -> Reply:
-        """Detect, identify, solve and send."""
+        """Decode the heard slots of a tick, solve for their new frames, and send those."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
         if self._name not in self._protocols:
             raise InputError(f"the channel asks for protocol {self._name!r}, which no chain runs")
@@ -56,7 +56,7 @@ class ChainRelay(ChainNode):
         return reply
 
     def describe(self) -> str:
-        """Count the choices so far."""
+        """Return a line that counts the relay's choices so far."""
         counts = self._choices.counts()
         return (
             f"{self._name}: forwarded {counts[Choice.DIRECT_A]:,} from A alone, "

@@ -9,14 +9,18 @@ from twrc.nodes.mac.framing import copy_bytes, xor_frames
 
 
 class Solver:
-    """What a node knows of the u and the v that it passes on in each slot.
+    """Keeps what a node knows of the frames u (from A) and v (from B) that it sends in each slot.
 
-    It hears slot n, which holds what it sent in n - D, and that decides n + D. So a ring of 2·D
-    slots will do. An entry is two equations: one for u, and one for v or u ⊕ v. Each has a subset,
-    which is 0 if the node does not know it.
+    Slot n, as the node hears it, contains the frames that it sent in slot n - D, and decides what
+    it sends in slot n + D. A ring of 2·D entries is therefore enough, where D is `delay`.
+
+    An entry holds two equations, the first for u and the second for v or u ⊕ v. An equation is a
+    frame and the subset that is XORed in it. A subset of 0 means that the node lacks the equation.
     """
 
     def __init__(self, delay: int, stored_bytes: int) -> None:
+        # The kernels call these slots (entry), known (entry, equation), which holds the subsets,
+        # and kept (entry, equation, byte), which holds the frames.
         self._ring = (
             np.full(2 * delay, -1, np.int64),
             np.zeros((2 * delay, 2), np.uint8),
@@ -24,23 +28,27 @@ class Solver:
         )
 
     def learn(self, heard_slot: int, frames: ByteCube, subsets: ByteRows) -> None:
-        """Take the (view, slot) frames of some heard slots, and the subset that each holds."""
+        """Solve some heard slots, given (view, slot, byte) frames and (view, slot) subsets."""
         _solve(heard_slot, frames, subsets, *self._ring)
 
     def add_sent(self, send_slot: int, source: int, frames: ByteRows, offered: Flags) -> None:
-        """Take an endpoint's own new frames."""
+        """Store an endpoint's new (slot, byte) frames. `offered` flags the slots that have one."""
         _add_sent(send_slot, source, frames, offered, *self._ring)
 
     def outgoing(self, send_slot: int, count: int) -> tuple[ByteRows, Bytes]:
-        """Return u ⊕ v where that can be formed, else the one that can; and the subsets."""
+        """Return the (slot, byte) frames to send, and the subset that each holds.
+
+        A frame is u ⊕ v if the node can form that, or else the one of the two that it knows.
+        """
         return _outgoing(send_slot, count, *self._ring)
 
 
 @subroutine
 def _insert(frame: Bytes, subset: int, basis: ByteRows, subsets: Bytes) -> None:
-    """Add an equation by Gaussian elimination. Row k of the basis has k as its highest bit.
+    """Add an equation by Gaussian elimination. The subset of row k has k as its highest bit.
 
-    The old frames have the high bits, so rows 0 and 1 are free of them. `frame` is used up.
+    The old frames have bits 2 and 3, so rows 0 and 1 contain only new frames. This overwrites
+    `frame`.
     """
     for bit in range(3, -1, -1):
         if subset >> bit & 1:

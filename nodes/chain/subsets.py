@@ -1,10 +1,13 @@
-"""Which of four frames a neighbour sent, as told by the CRC's syndrome alone.
+"""Identifying which frames are XORed in a received frame, from its CRC syndrome alone.
 
-A frame is [body, CRC-64], whitened by its source and the slot in which it set out. The CRC is
-linear, so the syndrome of an XOR of good frames is the XOR of their whitenings' syndromes.
+A node can hear four frames in one slot, where u comes from A and v from B. The left neighbour sends
+NEW_U and OLD_V, and the right one sends NEW_V and OLD_U. The old frames are those that the node
+itself sent a step before. A subset is a bit mask of these four.
 
-A subset is a mask of the four frames that a node can hear in one slot. u is A's and v is B's:
-the left neighbour sends NEW_U and OLD_V, and the right one NEW_V and OLD_U.
+A frame is a body and its CRC-64, whitened by a sequence that depends on the source and on the slot
+in which the source offered it. The syndrome is the computed CRC XOR the received one. The CRC is
+linear, so a good frame has the syndrome of its whitening sequence, which is called its signature.
+An XOR of good frames has the XOR of their signatures.
 """
 
 import numpy as np
@@ -22,12 +25,12 @@ NEW_U, NEW_V, OLD_U, OLD_V = 1, 2, 4, 8
 
 _LEFT, _RIGHT = (NEW_U, OLD_V, NEW_U | OLD_V), (NEW_V, OLD_U, NEW_V | OLD_U)
 _BOTH = tuple(left | right for left in _LEFT for right in _RIGHT)
-# By view, as `Choice` numbers them: the subsets that it can hold, and then zeros.
+# Each row lists the subsets that one view can hold, padded with zeros. `Choice` numbers the rows.
 _POSSIBLE = np.array([(*each, *[0] * (9 - len(each))) for each in ((), _LEFT, _RIGHT, _BOTH)])
 
 
 def ages_at(topology: Topology, role: str) -> Integers:
-    """Return how many slots ago each of the four frames set out, as a node hears them."""
+    """Return the age in slots of NEW_U, NEW_V, OLD_U and OLD_V when a node hears them."""
     from_a = topology.line.index(role)
     from_b = topology.links - from_a
     hops = from_a - 1, from_b - 1, from_a + 1, from_b + 1
@@ -44,7 +47,7 @@ def _syndrome(frame: Bytes, layout: Integers) -> int:
 def build_chain_frames(
     bodies: ByteRows, source: int, slots: Integers, layout: Integers
 ) -> ByteRows:
-    """Return the frames of bodies that set out in these slots."""
+    """Append the CRC to (slot, byte) bodies that a source offers in these slots, and whiten."""
     frames, end = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8), layout[BODY_END]
     for row in range(len(bodies)):
         copy_bytes(bodies[row], frames[row])
@@ -55,7 +58,7 @@ def build_chain_frames(
 
 @kernel
 def signatures(first_slot: int, count: int, ages: Integers, layout: Integers) -> IntegerRows:
-    """Return the syndrome that each of the four frames leaves, as (slot, frame)."""
+    """Return the signatures of the four frames that each slot may hold, as int64 (slot, 4)."""
     found, frame = np.empty((count, 4), np.int64), np.empty(layout[STORED_BYTES], np.uint8)
     for row in range(count):
         for bit in range(4):
@@ -69,9 +72,9 @@ def signatures(first_slot: int, count: int, ages: Integers, layout: Integers) ->
 def identify(
     frames: ByteRows, views: Bytes, slot_signatures: IntegerRows, layout: Integers
 ) -> Bytes:
-    """Return the subset that each decoded view holds, or 0 if it is damaged.
+    """Return the subset that each decoded (slot, byte) frame holds, or 0 if it is damaged.
 
-    slot_signatures: the slots' `signatures`.
+    slot_signatures: what `signatures` returns for these slots.
     """
     subsets = np.zeros(len(frames), np.uint8)
     for row in range(len(frames)):

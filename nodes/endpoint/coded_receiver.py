@@ -1,4 +1,4 @@
-"""An endpoint's way up with a channel code: soft decisions, and padding that it knows."""
+"""An endpoint's receiver for coded frames, which uses soft decisions and known padding."""
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from twrc.nodes.phy.waveform.csi import ChannelEstimate
 
 
 class CodedReceiver(Receiver):
-    """Decodes once for the direct frame and the XOR. Only what stays in doubt costs more."""
+    """Decodes each slot once, which serves to test for both the peer's frame and the XOR.
+
+    A slot that fails both tests is decoded again: with the padding as known bits if the peer's
+    packets are short, and after self-cancellation if the relay may have amplified.
+    """
 
     def receive(self, tick: Tick, listening: Flags | None) -> Detection:
         y, csi = self._hear(tick, listening)
@@ -29,26 +33,29 @@ class CodedReceiver(Receiver):
         if known := padding((1 - sent.source,), slots, sent.layout):
             first, end, zeros = known
             soft_bits = direct.of(rows)
-            readings = [
+            decodings = [
                 decode(soft_bits, known),
                 decode(soft_bits, (first, end, zeros ^ sent_frames)) ^ sent_frames,
             ]
-            found.try_again(readings[0], Outcome.DIRECT)
-            found.try_again(readings[1], Outcome.DIFFERENTIAL)
+            found.try_again(decodings[0], Outcome.DIRECT)
+            found.try_again(decodings[1], Outcome.DIFFERENTIAL)
         else:
-            readings = [heard[rows], heard[rows] ^ sent_frames]
+            decodings = [heard[rows], heard[rows] ^ sent_frames]
         if may_be_amplified(csi):
-            readings.append(decode(self._cancel_sent(y, csi, found), known))
-            found.try_again(readings[2], Outcome.CANCELLED)
-        if not sent.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
-            self._count_errors(found, readings, slots)
+            decodings.append(decode(self._cancel_sent(y, csi, found), known))
+            found.try_again(decodings[2], Outcome.CANCELLED)
+        # Counting errors needs the frame's uplink slot. A queued frame names that slot in its tag,
+        # which cannot be trusted once the frame is damaged.
+        if not sent.layout[BODY_START]:
+            self._count_errors(found, decodings, slots)
         return found
 
     def _cancel_sent(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
-        """Add the noise that the relay amplified to the noise that the demapper assumes.
+        """Cancel this endpoint's signal, and add the noise that the relay amplified to n0.
 
-        The relay sends unit power, so its noise is the power that the two sources do not account
-        for. With pilots that difference is 0, since the estimate of n0 holds all the noise already.
+        The relay sends unit power, so its noise arrives with the power |h_relay|² - |h_a|² -
+        |h_b|², where h_a and h_b are end to end. With pilots that difference is 0, since the
+        estimate of n0 holds all the noise already.
         """
         rest = super()._cancel_sent(y, csi, found)
         if csi.relay_n0 is not None:
@@ -56,7 +63,7 @@ class CodedReceiver(Receiver):
         relay, a, b = np.abs(csi.coefficients[found.open_rows].swapaxes(0, 1)) ** 2
         return rest._replace(n0=rest.n0 + np.maximum(relay - a - b, 0))
 
-    def _count_errors(self, found: Detection, readings: list[ByteRows], slots: Integers) -> None:
+    def _count_errors(self, found: Detection, decodings: list[ByteRows], slots: Integers) -> None:
         """Count the symbol and bit errors of the frames that failed their CRC.
 
         If the relay cannot amplify there is no third decoding, so the XOR's count stands in for it.
@@ -65,7 +72,7 @@ class CodedReceiver(Receiver):
         if len(failed):
             sent, rows = self._sent, found.open_rows[failed]
             symbols, bits = count_coded_errors(
-                [each[failed] for each in readings],
+                [each[failed] for each in decodings],
                 *(1 - sent.source, slots[failed], sent.layout, self._phy.code),
             )
             found.report["symbol_errors"][rows] = symbols[:, [0, 1, -1]]
@@ -73,7 +80,11 @@ class CodedReceiver(Receiver):
 
 
 def _equalise_noise(soft_bits: SenderBits, downlink: Samples, relay_n0: Floats) -> SenderBits:
-    """The relay's noise fades with the downlink. Scale each symbol to the frame's mean noise."""
+    """Scale each OFDM symbol and its h, so that all symbols of a frame have the same noise.
+
+    The relay's noise fades with the downlink, so a symbol has the variance |downlink|²·relay_n0 +
+    n0. The demapper takes one n0 for a frame, and gets the mean.
+    """
     noise = np.abs(downlink) ** 2 * relay_n0[:, None] + soft_bits.n0[:, None] + np.float32(1e-30)
     n0 = noise.mean(axis=1)
     scale = np.sqrt(n0[:, None] / noise)

@@ -1,4 +1,4 @@
-"""An endpoint's way up: waveform, demapper, code and blind detection."""
+"""An endpoint's receiver: waveform, demapper, decoder and blind detection."""
 
 import numpy as np
 
@@ -23,7 +23,10 @@ class Receiver:
         self._phy, self._sent, self._points = phy, sent, phy.constellation.points
 
     def receive(self, tick: Tick, listening: Flags | None) -> Detection:
-        """listening: the slots that are meant for this node, if not all are."""
+        """Return the peer's frames in a tick's heard slots, and the outcome of each slot.
+
+        listening: flags the slots that are meant for this node. None stands for all of them.
+        """
         sent, decode, (y, csi) = self._sent, self._phy.code.decode, self._hear(tick, listening)
         heard = decode(self._direct(y, csi))
         found, cancelled = self._identify(tick, heard, csi), heard[:0]
@@ -32,10 +35,12 @@ class Receiver:
         if may_be_amplified(csi):
             cancelled = decode(self._cancel_sent(y, csi, found))
             found.try_again(cancelled, Outcome.CANCELLED)
-        if not sent.layout[BODY_START]:  # A queued frame's uplink slot is lost with the frame.
-            readings = heard, cancelled, rows, found.pairs, sent.frames
+        # Counting errors needs the frame's uplink slot. A queued frame names that slot in its tag,
+        # which cannot be trusted once the frame is damaged.
+        if not sent.layout[BODY_START]:
+            decodings = heard, cancelled, rows, found.pairs, sent.frames
             place = tick.heard_slot, 1 - sent.source, sent.layout
-            count_symbol_errors(*readings, *place, found.report, found.bit_errors)
+            count_symbol_errors(*decodings, *place, found.report, found.bit_errors)
         return found
 
     def _hear(self, tick: Tick, listening: Flags | None) -> tuple[Samples, ChannelEstimate]:
@@ -43,14 +48,18 @@ class Receiver:
         return y, csi if listening is None else csi.within(listening[:, None])
 
     def _direct(self, y: Samples, csi: ChannelEstimate) -> SenderBits:
-        """Return the soft bits of what the relay modulated itself."""
+        """Return soft bits on the assumption that the relay sent constellation points."""
         return self._phy.demapper.demap(y, csi.of(0), csi.n0)
 
     def _identify(self, tick: Tick, heard: ByteRows, csi: ChannelEstimate) -> Detection:
         return Detection(self._sent, tick.heard_slot, heard, csi.coefficients)
 
     def _cancel_sent(self, y: Samples, csi: ChannelEstimate, found: Detection) -> SenderBits:
-        """Return the soft bits of the peer's frames in the open rows, if they were amplified."""
+        """Subtract this endpoint's own signal, and return the soft bits of the peer's.
+
+        This assumes that the relay amplified, so that y = h_mine·s_mine + h_theirs·s_theirs + w
+        with end-to-end coefficients. It covers only `found.open_rows`, the slots still in doubt.
+        """
         sent, rows = self._sent, found.open_rows
         mine, theirs, pairs = 1 + sent.source, 2 - sent.source, found.pairs[rows]
         labels = self._phy.code.encode(sent.frames[pairs])

@@ -1,4 +1,4 @@
-"""What an endpoint does with a tick, whether one relay or a chain lies before it."""
+"""The handling of a tick that all endpoints share, with a single relay or with a chain."""
 
 from abc import ABC, abstractmethod
 
@@ -27,7 +27,7 @@ class TrafficNode(ABC):
         return reply
 
     def describe(self) -> str:
-        """Count the outcomes so far."""
+        """Return a line that counts the outcomes of the heard slots so far."""
         counts = self._outcomes.counts()
         return (
             f"received {counts[Outcome.DIRECT]:,} direct, {counts[Outcome.DIFFERENTIAL]:,} by XOR, "

@@ -1,7 +1,7 @@
-"""Selective repeat: a byte stream cut into numbered frames, each sent until it is acknowledged.
+"""Selective-repeat ARQ: a byte stream is cut into numbered frames, each sent until acknowledged.
 
-Numbers here count from 0 without end; on the air they are taken modulo 4096. That is safe as
-long as no frame overtakes more than MAX_REORDER_SLOTS' worth of others.
+Sequence numbers in this module count up from 0 without limit, but on the air they are taken modulo
+4096. That is unambiguous as long as frames are reordered by at most MAX_REORDER_SLOTS slots.
 """
 
 from collections import deque
@@ -10,8 +10,8 @@ from twrc.nodes.link.bodies import BLOCK, SEQUENCES, Form
 
 # At 60% loss a frame may need twenty tries, and the window must not close while it makes them.
 WINDOW = 1024
-# A chain's round trip is long, but it keeps frames in order. So half the numbers are safe, less
-# the block by which an acknowledgement is rounded.
+# A chain's long round trip needs a larger window. A chain keeps frames in order, so the window may
+# span half the sequence numbers, less one block because acknowledgements cover whole blocks.
 CHAIN_WINDOW = SEQUENCES // 2 - BLOCK
 MAX_REORDER_SLOTS = 512
 _ACK_REPEATS = 4
@@ -21,19 +21,22 @@ Frame = tuple[int, bytes, int]
 
 
 class ArqSender:
-    """unsent: the bytes that have not been put in a frame yet. Append to it.
-    acknowledged_bytes: how much of the stream the peer has, without a gap.
+    """Cuts the outgoing stream into frames, and repeats each frame whose timer runs out.
+
+    unsent: the bytes that have not been put in a frame yet. The owner appends to it.
+    acknowledged_bytes: how much of the stream the peer has received without a gap.
     """
 
     def __init__(self, payload_bytes: int, timeout_slots: int, window: int = WINDOW) -> None:
         self.unsent = bytearray()
         self.acknowledged_bytes = 0
-        self._lengths: deque[int] = deque()  # Of each frame from the oldest on
+        self._lengths: deque[int] = deque()  # The stream bytes in each frame, oldest first
         self._payload_bytes = payload_bytes
         self._timeout_slots, self._window = timeout_slots, window
         self._oldest = self._next = 0
         self._unacknowledged: dict[int, bytes] = {}
-        self._waiting: dict[int, int] = {}  # The same as a bitmap, by each block's first number
+        # A bitmap of the unacknowledged frames of each block, keyed by the block's first number.
+        self._waiting: dict[int, int] = {}
         self._timers: deque[tuple[int, int]] = deque()  # (deadline, sequence), soonest first
 
     @property
@@ -43,7 +46,7 @@ class ArqSender:
 
     @property
     def needs_session(self) -> bool:
-        """Whether it needs a session, if there is none."""
+        """Whether it has a reason to start a handshake, if no session is open."""
         return self.pending
 
     def backlog(self, slot: int) -> int:
@@ -78,7 +81,7 @@ class ArqSender:
                 return
 
     def acknowledge(self, block: int, bitmap: int) -> bool:
-        """Take an acknowledgement, and return whether it held any news."""
+        """Apply an acknowledgement, and return whether it covered a frame for the first time."""
         start = self._oldest - self._oldest % BLOCK
         first = start + (block * BLOCK - start) % SEQUENCES
         news = self._waiting.get(first, 0) & bitmap
@@ -96,7 +99,7 @@ class ArqSender:
         return True
 
     def _enter(self, payload: bytes, stream_bytes: int) -> None:
-        """Give a payload the next number."""
+        """Give a payload the next sequence number, and keep it until it is acknowledged."""
         sequence, self._next = self._next, self._next + 1
         self._unacknowledged[sequence] = payload
         self._lengths.append(stream_bytes)
@@ -105,20 +108,23 @@ class ArqSender:
 
 
 class ArqReceiver:
-    """Puts frames back in order, and remembers which blocks it owes an acknowledgement."""
+    """Puts frames back in order, and keeps track of the acknowledgements that it must send.
+
+    owed: for each block, how many more times to acknowledge it. The next block to go is first.
+    """
 
     def __init__(self, window: int = WINDOW) -> None:
         self._window, self._next = window, 0
         self._early: dict[int, bytes] = {}
         self._bitmaps: dict[int, int] = {}
-        self.owed: dict[int, int] = {}  # block: repeats left, in the order of their turns
+        self.owed: dict[int, int] = {}
 
     def has(self, number: int) -> bool:
         """Whether a frame has arrived."""
         return number < self._next or number in self._early
 
     def number_if_new(self, sequence: int) -> int | None:
-        """Return the whole number of a frame, unless it has arrived before."""
+        """Return a frame's sequence number without the modulus, or None if it is a duplicate."""
         ahead = (sequence - self._next) % SEQUENCES
         return (
             None
@@ -150,6 +156,7 @@ class ArqReceiver:
             block = next(iter(self.owed))
             if repeats := self.owed.pop(block) - 1:
                 self.owed[block] = repeats
-        if block < current - self._window // BLOCK:  # The sender is past it, and could misread it.
+        # The sender could mistake so old a block for a newer one, because the numbers wrap.
+        if block < current - self._window // BLOCK:
             block = current
         return block, (1 << BLOCK) - 1 if block < current else self._bitmaps.get(block, 0)

@@ -9,24 +9,28 @@ SEQUENCES = 4096
 BLOCK = 16
 """An acknowledgement covers one aligned block of this many sequence numbers."""
 
-# The top three bits of a body. 0 is test traffic.
+# The top three bits of a body give its kind. Kind 0 is test traffic.
 _HANDSHAKE, _ACK, _FULL, _PADDED, _FULL_FRAGMENT, _PADDED_FRAGMENT, _SKIP = range(1, 8)
 _HANDSHAKE_FORMAT = struct.Struct(">BII")
 
 
 class Form:
-    """What a payload is: bytes of the stream, a parcel's fragment, or a notice of skipped frames.
+    """What a payload holds: stream bytes, a flow message's fragment, or a skip notice.
 
-    Each value is the kind of a full body. The next kind is that of a padded one.
+    Each value is the kind of a body whose payload is full. A shorter payload of the stream or of a
+    fragment is padded, and has that kind plus one.
     """
 
     STREAM, FRAGMENT, SKIP = _FULL, _FULL_FRAGMENT, _SKIP
 
 
 class Handshake(NamedTuple):
-    """Opens a session. An endpoint is known by its session_start: the slot in which it started.
+    """The frame that opens a session.
 
-    flows: it knows fragments. That is said only where one of the two has a use for them.
+    session_start: the slot in which the sender started, which identifies that process.
+    peer_session_start: the peer's starting slot, if the sender has heard it.
+    established: whether the sender takes the session as open.
+    flows: whether the sender understands fragments. It says so only if either endpoint needs them.
     """
 
     session_start: int
@@ -36,9 +40,10 @@ class Handshake(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """An acknowledgement, and a piece of the stream unless `payload` is empty.
+    """An acknowledgement, together with a numbered payload unless `payload` is empty.
 
-    bitmap: bit i is set if frame `block`·16 + i has arrived. busy: the reader is not keeping up.
+    bitmap: bit i is set if the peer's frame `block`·16 + i has arrived.
+    busy: the sender of this segment cannot take data, because its reader has fallen behind.
     """
 
     sequence: int
@@ -50,14 +55,14 @@ class Segment(NamedTuple):
 
 
 def pack_handshake(handshake: Handshake, size: int) -> bytes:
-    """Return a body of `size` bytes."""
+    """Return a handshake as a body of `size` bytes."""
     session_start, peer_session_start, established, flows = handshake
     flags = _HANDSHAKE << 5 | flows << 2 | (peer_session_start is not None) << 1 | established
     return _HANDSHAKE_FORMAT.pack(flags, session_start, peer_session_start or 0).ljust(size, b"\0")
 
 
 def pack_segment(segment: tuple[int, bytes, int, int, bool, int], size: int) -> bytes:
-    """Return a body of `size` bytes. It takes a `Segment`, or its fields.
+    """Return a `Segment`, or a plain tuple of its fields, as a body of `size` bytes.
 
     A short payload is followed by 0x80 and then zeros.
     """
@@ -93,4 +98,5 @@ def unpack_body(body: bytes) -> Handshake | Segment | None:
         payload, kind = payload.rstrip(b"\0")[:-1], kind - 1
     busy = header >> 36 & 1 == 1
     fields = header >> 24 & SEQUENCES - 1, payload, header >> 16 & 255, header & 0xFFFF, busy, kind
-    return tuple.__new__(Segment, fields)  # Its own constructor would take as long as all this.
+    # Segment's own constructor would double the time that this function takes.
+    return tuple.__new__(Segment, fields)

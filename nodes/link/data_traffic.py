@@ -27,11 +27,13 @@ _DATA, _NOTHING = Offer.DATA.value, Offer.NOTHING.value
 
 
 class DataTraffic(Traffic):
-    """Runs the link slot by slot. A frame is read exactly `turnaround` slots after it was heard,
-    so that a transfer does not depend on how slots are batched.
+    """Runs the data link slot by slot.
+
+    A frame is read exactly `turnaround` slots after it was heard, so that a transfer does not
+    depend on how slots are batched.
 
     give_up_s: the emulated seconds without progress after which a transfer fails.
-    strays: as in `Exchange`.
+    strays: a counter of the peer's datagrams that no service takes, by kind.
     """
 
     feedback = True
@@ -67,16 +69,20 @@ class DataTraffic(Traffic):
 
     @property
     def abandoned(self) -> bool:
-        """Whether its work is long done, though the peer has never been seen to finish."""
+        """Whether this endpoint should stop waiting for the peer to finish.
+
+        That is so when all its services have an end, and it has been stalled or idle for twice
+        `give_up_s`.
+        """
         waited = max(self._stalled_slots, self._idle_slots - 4 * self._longest_delay_slots)
         return self.finishes and waited > 2 * self._give_up_slots
 
     def flush(self) -> None:
-        """Hand over what has arrived and is still being delayed, since the run is over."""
+        """Deliver all the messages that are still being delayed, because the run is over."""
         self._exchange.release(everything=True)
 
     def release(self) -> None:
-        """Hand over what has only had wall time left to wait, also while the run is paused."""
+        """Deliver the delayed messages that are due. Their wall time also passes in a pause."""
         self._exchange.release()
 
     def begin(self, tick: Tick) -> None:
@@ -149,7 +155,7 @@ class DataTraffic(Traffic):
         return new
 
     def _watch_progress(self, slot: int) -> None:
-        """Note the slot in which all is done, and fail a transfer that has stood still."""
+        """Record the slot in which all transfers are done, and fail one that makes no progress."""
         link = self._link
         if link.sender.pending:
             self.done_slot, self._idle_slots = -1, 0
@@ -164,7 +170,7 @@ class DataTraffic(Traffic):
         self._stalled_slots, self._idle_slots = 0, self._idle_slots + 1
         if self._all_done():
             self.done_slot = slot if self.done_slot < 0 else self.done_slot
-        elif self._idle_slots > self._give_up_slots:  # A quiet peer, or a dead one?
+        elif self._idle_slots > self._give_up_slots:  # A probe tells a quiet peer from a dead one.
             self._exchange.probe()
 
     def _all_done(self) -> bool:

@@ -1,4 +1,4 @@
-"""`delay_ms`: holding back the messages that have crossed the air."""
+"""The delay line that adds `delay_ms` to the messages that an endpoint has received."""
 
 import heapq
 import time
@@ -15,7 +15,7 @@ class Arrival(NamedTuple):
 
 
 class _Held(NamedTuple):
-    """due_slot is in the run's slots, and due_time on the wall clock of `DelayLine._now`."""
+    """A held message. due_slot counts the run's slots, and due_time is on the clock of `_now`."""
 
     due_slot: int
     due_time: float
@@ -24,7 +24,7 @@ class _Held(NamedTuple):
 
 
 class DelayLine:
-    """Holds each message for its own delay, and behind the earlier messages of its own flow.
+    """Holds each message for its delay, and never lets it overtake a message of the same flow.
 
     A run that has stalled catches up by passing slots faster than its pace. So in a paced run a
     message waits for its slots to pass, and also for the wall time that they should have taken.
@@ -43,7 +43,7 @@ class DelayLine:
         return len(self._held)
 
     def set_pace(self, wall_slot_s: float) -> None:
-        """Set a slot's length on the wall clock, or 0 for no pacing. It applies to what is held."""
+        """Set a slot's wall-clock length, or 0 for no pacing. This also affects held messages."""
         self._time_at_change, self._changed_at = self._now(), time.monotonic()
         self._slots_per_s = 1 / wall_slot_s if wall_slot_s else 0.0
 
@@ -52,7 +52,7 @@ class DelayLine:
         return flow in self._newest
 
     def put(self, flow: Hashable, arrival: Arrival, due_slot: int, wall_slots: int) -> None:
-        """Hold a message until a slot, and for at least the wall time of so many slots."""
+        """Hold a message until `due_slot`, and for at least the wall time of `wall_slots` slots."""
         due_time = self._now() + wall_slots if self._slots_per_s else 0.0
         if before := self._newest.get(flow):
             due_slot, due_time = max(due_slot, before.due_slot), max(due_time, before.due_time)

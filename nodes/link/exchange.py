@@ -1,4 +1,4 @@
-"""Messages over the link's byte stream, and the way of all that arrives to its service."""
+"""Writing the services' messages to the byte stream, and routing the peer's to the services."""
 
 import logging
 from collections import Counter, deque
@@ -22,10 +22,12 @@ _NEEDS: dict[int, str] = {
 
 
 class Exchange:
-    """Frames the services' messages as kind, 24-bit length and data, and routes the peer's.
+    """Multiplexes the services over one data link.
+
+    In the byte stream a message is its kind, a 24-bit length and its data.
 
     strays: counts, by kind, the peer's datagrams that no service takes.
-    delayed: what has crossed the air and waits out `delay_ms`.
+    delayed: the messages that have been received, and are being held for `delay_ms`.
     """
 
     def __init__(
@@ -42,12 +44,13 @@ class Exchange:
         self._owes_probe = False
         self._unread = bytearray()
         self._written_bytes = 0
-        self._under_way: deque[tuple[int, Service]] = deque()  # Where each datagram ends
+        # For each unacknowledged datagram, this holds the stream offset of its end and its service.
+        self._under_way: deque[tuple[int, Service]] = deque()
         self._warnings: set[str] = set()
         self.meet(peer_is_old=False)
 
     def restart(self) -> None:
-        """Begin a session."""
+        """Begin a new session: deliver the delayed messages, and forget the old byte streams."""
         self.release(everything=True)
         self._owes_probe, self._written_bytes = False, 0
         for each in (self._owed_refusals, self._unread, self._under_way, self._warnings):
@@ -57,7 +60,7 @@ class Exchange:
             service.restart()
 
     def meet(self, peer_is_old: bool) -> None:
-        """Learn whether the peer knows only the byte stream, which must then carry everything."""
+        """Record whether the peer lacks flows. If it does, the byte stream carries everything."""
         self._turns = deque(each for each in self.services if peer_is_old or not each.in_flows)
         for service in self.services:
             service.peer_is_old = peer_is_old
@@ -81,12 +84,12 @@ class Exchange:
                 self._under_way.append((self._written_bytes, self._turns[0]))
 
     def confirm(self, acknowledged_bytes: int) -> None:
-        """Learn how much of this session's outgoing stream the peer has."""
+        """Count as confirmed the datagrams in the first `acknowledged_bytes` of the stream."""
         while self._under_way and self._under_way[0][0] <= acknowledged_bytes:
             self._under_way.popleft()[1].unconfirmed -= 1
 
     def read(self, data: bytes) -> None:
-        """Take bytes of the incoming stream."""
+        """Take bytes of the incoming stream, and pass on each message that they complete."""
         unread = self._unread
         unread += data
         while len(unread) >= (end := _HEADER_BYTES + int.from_bytes(unread[1:_HEADER_BYTES])):
@@ -95,7 +98,7 @@ class Exchange:
             self._delay(kind, message, None)
 
     def arrived(self, kind: int, born: int, message: bytes) -> None:
-        """Take a parcel."""
+        """Take a reassembled flow message. `born` is the slot of its queueing, modulo 2²⁴."""
         born = self.policy.slot - (self.policy.slot - born) % BORN_MODULUS
         if kind in self._service_by_kind and self.policy.is_stale(kind, born):
             self._service_by_kind[kind].missed(self.policy.expiry)
@@ -109,7 +112,7 @@ class Exchange:
             taker.missed(self.policy.expiry if self.policy.retries is None else "lost")
 
     def release(self, everything: bool = False) -> None:
-        """Hand over what has been delayed for long enough."""
+        """Deliver the messages whose delay is over, or all of them if `everything` is set."""
         line = self.delayed
         for arrival in line.take_all() if everything else line.take_due(self.policy.slot):
             self._deliver(*arrival)

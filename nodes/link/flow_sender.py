@@ -1,4 +1,4 @@
-"""ARQ for parcels beside the byte stream. Flows take turns frame by frame."""
+"""ARQ for flow messages as well as the byte stream. Flows take turns frame by frame."""
 
 import math
 from collections import deque
@@ -12,13 +12,18 @@ from twrc.nodes.link.kinds import DATAGRAMS, PERISHABLE, Kind
 from twrc.nodes.link.policy import Policy
 from twrc.nodes.link.service import FlowMessage, Service
 
-# Of one service. A fragment thus follows the one before it by far less than a window.
+# The most flows of one service that send at once. The limit keeps consecutive fragments of a
+# message much closer together than the ARQ window.
 _FLOWS_AT_ONCE = 32
 
 
 @dataclass(slots=True)
 class _Outgoing:
-    """A parcel on its way into frames. previous: the frame that its next one follows."""
+    """A flow message that is being cut into fragments.
+
+    previous: the sequence number that its next fragment must follow, or -1 for none.
+    position: how many bytes of `packed` have been sent.
+    """
 
     service: Service
     message: FlowMessage
@@ -32,6 +37,8 @@ class _Outgoing:
 
 @dataclass(slots=True)
 class _Fragment:
+    """A fragment that has been sent. skipped_slot: when a skip notice last named it."""
+
     outgoing: _Outgoing
     last: bool
     retries_left: float
@@ -39,7 +46,11 @@ class _Fragment:
 
 
 class FlowSender(ArqSender):
-    """Sends parcels once it is `open`. The byte stream counts as one more flow."""
+    """An ARQ sender that also sends flow messages. The byte stream counts as one more flow.
+
+    open: whether flow messages may be sent.
+    opens_on_news: set `open` as soon as the peer acknowledges a frame for the first time.
+    """
 
     def __init__(self, timeout_slots: int, policy: Policy, services: Sequence[Service]) -> None:
         super().__init__(policy.payload_bytes, timeout_slots, policy.window)
@@ -143,11 +154,12 @@ class FlowSender(ArqSender):
         return None
 
     def _is_given_up(self, fragment: _Fragment) -> bool:
+        """Whether a fragment has used up its retries, or its message has grown too old."""
         message = fragment.outgoing.message
         return fragment.retries_left <= 0 or self._policy.is_stale(message.kind, message.born)
 
     def _skip(self, first: int, slot: int) -> Frame:
-        """Return a notice that gives up on all the spent frames that it has room for."""
+        """Return a skip notice for frame `first`, and as many later abandoned frames as fit."""
         codes = 0
         for sequence in range(first, min(first + 4 * self._payload_bytes, self._next)):
             fragment = self._fragments.get(sequence)

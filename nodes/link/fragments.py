@@ -1,4 +1,4 @@
-"""Parcels as frames, and their reassembly. docs/wire-protocol.md gives the layouts.
+"""Fragmentation and reassembly of flow messages. docs/wire-protocol.md gives the layouts.
 
 Fragments share the byte stream's sequence numbers and acknowledgements, but not its order. Each
 names the one frame that it must follow, so a lost frame holds up only its own flow.
@@ -16,7 +16,7 @@ _PREFIX_BYTES = 4
 
 
 class Skipped(IntEnum):
-    """What a frame was that its sender has given up on. A parcel is counted at its last."""
+    """What a skipped frame held. A lost message is counted once, at its last fragment."""
 
     NOT = 0
     PART = 1
@@ -25,14 +25,15 @@ class Skipped(IntEnum):
 
 
 def pack_flow_message(kind: int, born: int, data: bytes) -> bytes:
-    """Return the bytes that are cut into fragments."""
+    """Return the bytes to cut into fragments: the kind, the slot of queueing, and the data."""
     return (kind << 24 | born % BORN_MODULUS).to_bytes(_PREFIX_BYTES) + data
 
 
 def cut_fragment(packed: bytes, start: int, distance: int, room: int) -> tuple[bytes, int]:
-    """Return a frame's payload, and where the next one starts.
+    """Return the payload of the fragment that begins at `start`, and where the next one begins.
 
-    distance: how many sequence numbers back the frame is that it follows, or 0 for none.
+    distance: how many sequence numbers earlier the frame is that it must follow, or 0 for none.
+    room: the most bytes that a payload may have.
     """
     far = b"" if distance < _FAR else distance.to_bytes(2)
     end = start + room - 1 - len(far)
@@ -41,7 +42,7 @@ def cut_fragment(packed: bytes, start: int, distance: int, room: int) -> tuple[b
 
 
 def unpack_skips(payload: bytes) -> Iterator[tuple[int, Skipped]]:
-    """Yield the frames that a notice gives up on, by their distance from its own number."""
+    """Yield each frame that a skip notice names, as an offset from the notice's own number."""
     codes = int.from_bytes(payload[: WINDOW // 4], "little")
     for offset in range((codes.bit_length() + 1) // 2):
         if code := codes >> 2 * offset & 3:
@@ -49,10 +50,12 @@ def unpack_skips(payload: bytes) -> Iterator[tuple[int, Skipped]]:
 
 
 class Reassembly:
-    """Joins the fragments of one session.
+    """Joins the fragments of one session into flow messages.
 
-    arrived: takes a parcel's kind, the slot of its birth (modulo 2²⁴) and its data.
-    lost: takes the kind of a parcel that will never be whole, or PROBE if that is lost too.
+    arrived: is called with a message's kind, the slot in which it was queued (modulo 2²⁴) and its
+    data.
+    lost: is called with the kind of a message that will never be whole, or with PROBE if the kind
+    is unknown.
     """
 
     def __init__(
@@ -62,8 +65,9 @@ class Reassembly:
         lost: Callable[[int], None],
     ) -> None:
         self._receiver, self._arrived, self._lost = receiver, arrived, lost
-        self._heads: dict[int, bytearray] = {}  # The starts of parcels, by their newest frame
-        self._followers: dict[int, tuple[int, int, bytes]] = {}  # By the frame that they await
+        self._heads: dict[int, bytearray] = {}  # Partial messages, by their newest frame
+        # Fragments that came early, keyed by the number of the frame that they must follow.
+        self._followers: dict[int, tuple[int, int, bytes]] = {}
         self._held: set[int] = set()
 
     def add(self, number: int, payload: bytes) -> None:
@@ -73,8 +77,8 @@ class Reassembly:
             distance, data = int.from_bytes(data[:2]), data[2:]
         before = number - distance
         if distance and (before in self._held or not self._receiver.has(before)):
-            if before in self._followers or len(self._held) > 2 * WINDOW:  # A faulty peer
-                return
+            if before in self._followers or len(self._held) > 2 * WINDOW:
+                return  # Only a faulty peer causes this.
             self._followers[before] = number, flags, data
             self._held.add(number)
         else:
@@ -82,7 +86,7 @@ class Reassembly:
             self._release(number)
 
     def skip(self, number: int, what: Skipped) -> None:
-        """Do without a frame that has not arrived."""
+        """Stop waiting for a frame that the sender has given up on."""
         if what != Skipped.PART:
             self._lost(Kind.IP if what == Skipped.LAST_OF_IP else Kind.UDP)
         self._release(number)
@@ -109,5 +113,5 @@ class Reassembly:
             self._forget(number - 2 * WINDOW)
 
     def _forget(self, before: int) -> None:
-        """Drop the starts of parcels whose next frame was skipped."""
+        """Drop old partial messages, whose next fragment was skipped."""
         self._heads = {number: head for number, head in self._heads.items() if number >= before}

@@ -1,4 +1,4 @@
-"""Test traffic that notices when the other endpoint has data, which it cannot take."""
+"""Test traffic that warns if the other endpoint has data, which an idle endpoint cannot take."""
 
 import logging
 import math
@@ -11,7 +11,8 @@ from twrc.nodes.settings.radio import RadioSettings
 
 log = logging.getLogger(__name__)
 
-# The peer greets until it is answered, in every other slot. A glance now and then costs nothing.
+# A peer with data sends a handshake in every other slot until it is answered. Checking a few slots
+# now and then is therefore enough to notice it, and takes almost no time.
 _CHECK_EVERY_SLOTS, _CHECKED_SLOTS = 61, 8
 
 

@@ -6,7 +6,7 @@ MAX_MESSAGE_BYTES = 2**24 - 1
 
 
 class Kind(IntEnum):
-    """What a message is. Never renumber them."""
+    """The kind of a message. The numbers go on the air, so they must never change."""
 
     PROBE = 0
     UNWANTED = 1
@@ -34,12 +34,13 @@ USER_DATA: dict[int, int] = {
     Kind.ROUTED_UDP: 4,
     Kind.TCP_DATA: 4,
 }
-"""The kinds that hold the user's bytes, each with the length of what comes before those."""
+"""The kinds that hold the user's bytes, each with the length of its header in bytes."""
 
 PERISHABLE = frozenset({Kind.UDP, Kind.ROUTED_UDP, Kind.IP})
 """The kinds that the scenario may let the link give up on."""
 
-# Nothing sends these again, so their fate is counted. kind: (their name, what takes them)
+# A datagram that is dropped is gone for good, so such drops are counted and reported. Each kind
+# has its name for a warning, and the option that an endpoint needs in order to take it.
 DATAGRAMS: dict[int, tuple[str, str]] = {
     Kind.UDP: ("UDP datagrams", "--udp or --udp-to"),
     Kind.ROUTED_UDP: ("UDP datagrams", "--udp or --udp-to"),

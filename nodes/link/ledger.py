@@ -8,9 +8,11 @@ from twrc.nodes.link.service import Service
 
 
 class Ledger:
-    """Counts what has been handed over since the last reply.
+    """Counts the data that has been delivered to the services, for the next reply to the channel.
 
-    received_bytes: of the whole run. delays: in slots, of each parcel.
+    received_bytes: the total of the whole run.
+    datagrams: how many have been delivered since the last report.
+    delays: the delay in slots of each flow message that has not been reported yet.
     """
 
     def __init__(self, services: Sequence[Service]) -> None:
@@ -20,7 +22,7 @@ class Ledger:
         self._reported_bytes = self._reported_drops = 0
 
     def report(self) -> dict[str, Any]:
-        """Return a reply's `carried`, and start afresh."""
+        """Return the counts since the last report, as the `carried` field of a reply."""
         report: dict[str, Any] = {}
         if self.received_bytes > self._reported_bytes:
             report["bytes"] = self.received_bytes - self._reported_bytes

@@ -1,7 +1,7 @@
-"""One end of the link: a byte stream in each direction, within a session.
+"""One end of the data link, which carries a byte stream in each direction within a session.
 
-A session lasts while both endpoints do. Every frame's uplink slot is known for certain, so a
-frame from before the handshake that opened the session is recognised, however long it was queued.
+A session lasts until either endpoint restarts. The slot in which a frame was sent is always known,
+so a frame from before the session's handshake is recognised, however long the relay queued it.
 """
 
 from twrc.nodes.link.arq import MAX_REORDER_SLOTS, ArqReceiver, ArqSender
@@ -22,11 +22,13 @@ from twrc.nodes.settings.radio import RadioSettings
 
 
 class DataLink:
-    """Turns bytes into frame bodies and back. It has no clock but the slot numbers.
+    """Turns bytes into frame bodies and back. Its only clock is the slot number.
 
-    exchange: takes the parcels, and is restarted when the peer turns out to be a new process.
-    busy: set it while the reader is behind. Data is then left unacknowledged, and comes again.
-    alive: set whenever the peer shows progress or patience. The owner clears it.
+    exchange: takes the flow messages, and is restarted when the peer turns out to be a new process.
+    busy: the owner sets it while the reader is behind. Data is then left unacknowledged, so that
+    the peer sends it again.
+    alive: is set whenever the peer acknowledges new data or says that it is busy. The owner clears
+    it.
     """
 
     def __init__(self, settings: RadioSettings, source: int, exchange: Exchange) -> None:
@@ -100,7 +102,10 @@ class DataLink:
         return self.sender.backlog(slot) or int(owes)
 
     def _receive_flow_frame(self, segment: Segment) -> bytes:
-        """To the stream these frames are empty, but they may fill the gap before its bytes."""
+        """Take a fragment or a skip notice, and return the stream bytes that were waiting for it.
+
+        Such a frame holds no stream bytes, but it may fill a gap in the sequence numbers.
+        """
         is_fragment, ready = segment.form == Form.FRAGMENT, b""
         for offset, what in [(0, Skipped.NOT)] if is_fragment else unpack_skips(segment.payload):
             sequence = segment.sequence + offset
@@ -121,7 +126,7 @@ class DataLink:
             if self._established_slot is not None:
                 self._open_session()
                 self._exchange.restart()
-        # A peer that names our session_start has dropped all that it knew of our predecessor.
+        # A peer that names our session_start has discarded its state from any earlier session.
         if (
             self._established_slot is None
             and handshake.peer_session_start == self._session_start is not None
@@ -134,7 +139,8 @@ class DataLink:
     def _meet(self, sender: FlowSender, handshake: Handshake) -> None:
         self._exchange.meet(peer_is_old=not handshake.flows)
         if handshake.flows and self._policy.retries is not None and not handshake.established:
-            # The peer still ignores data, and a datagram must not spend its tries on that.
+            # The peer ignores data until its own side is established, which would waste a
+            # datagram's retries. So flows wait until a probe has been acknowledged.
             sender.opens_on_news = True
             self._exchange.probe()
         else:

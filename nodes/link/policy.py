@@ -1,4 +1,4 @@
-"""The link's time, and what the scenario says about the age and delay of carried data."""
+"""The data link's timeouts, and the scenario's limits on the age and retries of datagrams."""
 
 import math
 
@@ -16,19 +16,20 @@ def round_trip_slots(settings: RadioSettings) -> int:
 
 
 def timeout_slots(settings: RadioSettings) -> int:
-    """Return a round trip, and time for an acknowledgement's repeats or the schedule's turns.
+    """Return the ARQ timeout: a round trip, plus time for repeats or for the schedule's periods.
 
-    It is odd, so that a frame lost in the peer's turn is next sent in our own.
+    It is odd, so that a frame which was lost in the peer's turn is sent again in this source's.
     """
     slack = 40 * settings.period_slots if settings.half_duplex else 34
     return round_trip_slots(settings) + slack | 1
 
 
 class Policy:
-    """One endpoint's, for one run.
+    """The clock and the timing rules of one endpoint's data link, for one run.
 
-    slot: the present. heard_slot: when the peer was last heard.
-    pace: the slots that each fragment of a parcel has lately taken to go out.
+    slot: the current slot.
+    heard_slot: the slot in which the peer was last heard.
+    pace: a running mean of the slots that it takes to send one fragment of a flow message.
     """
 
     def __init__(self, settings: RadioSettings, source: int) -> None:
@@ -45,7 +46,7 @@ class Policy:
 
     @property
     def loses_datagrams(self) -> bool:
-        """Whether the scenario asks for datagrams as a radio treats them."""
+        """Whether the scenario lets the link drop datagrams, by limiting their retries or age."""
         return self.retries is not None or self.ttl_ms is not None
 
     @property
@@ -54,7 +55,7 @@ class Policy:
         return "outage" if self.ttl_ms is None else "expired"
 
     def set_delay(self, delay_ms: float) -> None:
-        """Delay what arrives from here on."""
+        """Set the delay that is added to the messages which arrive after this call."""
         self.delay_slots = round(delay_ms / self.slot_ms)
 
     def hear(self) -> None:
@@ -62,7 +63,11 @@ class Policy:
         self._stale_before, self.heard_slot = self._outage_cutoff(), self.slot
 
     def note_confirmation(self, sent_slot: int) -> None:
-        """Learn how long retransmissions take, from a parcel whose last frame went up then."""
+        """Update the estimate of the time that retransmissions add to a flow message.
+
+        sent_slot: when the last fragment of a message that has just been acknowledged was first
+        sent.
+        """
         if self.ttl_ms is not None and self.retries != 0:
             waited = min(self.slot - sent_slot - self.round_trip_slots, 2 * self._timeout_slots)
             self._repair_slots = max(waited, 0.9 * self._repair_slots)
@@ -74,11 +79,12 @@ class Policy:
         return kind == Kind.IP and born < self._outage_cutoff()
 
     def would_expire(self, born: int, size: int) -> bool:
-        """Whether a datagram that set out in this slot would be too old on arrival."""
+        """Whether a datagram of `size` bytes, queued in slot `born`, would arrive too old."""
         transit = (size // (self.payload_bytes - 1) + 2) * self.pace + self.round_trip_slots / 2
         age = self.slot + transit + self._repair_slots - born
         return age * self.slot_ms > (self.ttl_ms or math.inf)
 
     def _outage_cutoff(self) -> float:
+        """Return the slot before which queued IP packets are stale, because of an outage."""
         line = self.slot - self._outage_slots
         return line if self.heard_slot < line else self._stale_before

@@ -1,7 +1,8 @@
-"""Making room for a peer that the relay does not carry.
+"""Leaving half of the slots to a peer whose frames the relay does not forward.
 
 When one link is much the stronger, `hdmf` and `dmf` forward that source in every slot in which it
-sends. It then hears nothing of its peer, and that silence is its cue to leave it half the slots.
+sends. The strong source then hears nothing from its peer, and responds by sending only in every
+other slot for a while.
 """
 
 _LEAST_HEARD_SHARE = 0.1
@@ -9,11 +10,15 @@ _HOLD_WINDOWS = 12
 
 
 class Turns:
-    """A's turn is the even slots, and B's those whose frames meet none of A's at a relay.
+    """Decides in which slots a source may send data.
 
-    Outside its turn, a source sends on sufferance.
-    parity: that of its slots.
-    window: the frames to send before judging. It must exceed a round trip.
+    A's turn is the even slots, and B's is the slots whose frames meet none of A's at a relay. A
+    source may also send outside its turn, but stops doing so when it hears too little from its
+    peer.
+
+    parity: 0 if this source's turn is the even slots, and 1 if it is the odd ones.
+    window: how many frames it sends before it checks how many it heard. This must exceed the slots
+    of a round trip.
     """
 
     def __init__(self, parity: int, window: int) -> None:
@@ -34,7 +39,7 @@ class Turns:
         self._heard += 1
 
     def sent(self, slot: int) -> None:
-        """Note a data frame of our own."""
+        """Count a data frame that was sent, and start to yield if the peer is heard too rarely."""
         if slot < self._yield_until:
             self._heard = 0
             return

@@ -45,7 +45,9 @@ class _StablePickler(Pickler):
         self.imports = imports
 
     def persistent_id(self, value: Any) -> int | None:
-        if type(value) in (str, bytes):  # Otherwise it would matter which equal ones are shared.
+        # Pickle writes a repeated object as a reference, so two equal strings would give
+        # different bytes depending on whether they are one object. A hash avoids that.
+        if type(value) in (str, bytes):
             return int(_sha256(ascii(value).encode() if type(value) is str else b"b" + value), 16)
         if type(value) in (set, frozenset):
             return self._number([type(value), *sorted(map(self._number, value))])

@@ -32,8 +32,9 @@ _swapping = threading.RLock()
 class UserCode:
     """A module and the user's other modules that it imports, as their files were at one moment.
 
-    With `pristine`, even unchanged files are run again, since the program may have altered the
-    modules that it holds. `doubt` says why the running code may differ from the files, or is None.
+    pristine: run even unchanged files again, since the program may have altered its imported
+    copies.
+    doubt: the reason why the running code may differ from the files, or None.
     """
 
     def __init__(self, name: str, pristine: bool) -> None:
@@ -51,7 +52,7 @@ class UserCode:
 
     @contextlib.contextmanager
     def active(self) -> Iterator[None]:
-        """Let imports find this code. Afterwards the program has its own modules back."""
+        """Make imports find this code inside the block, and restore the program's modules after."""
         with _swapping:
             theirs = {name: sys.modules.pop(name) for name in self._served if name in sys.modules}
             sys.modules.update(self.modules)
@@ -75,7 +76,10 @@ class UserCode:
 
 
 def load_code(name: str, pristine: bool) -> UserCode:
-    """Import a module. It may extend the import path, so repeat until no new file turns up."""
+    """Import a user's module from its files.
+
+    The module may extend the import path as it runs, so this repeats until no new file turns up.
+    """
     importlib.invalidate_caches()
     with _swapping:
         for _ in range(_MOST_LOADS):
@@ -90,7 +94,10 @@ def load_code(name: str, pristine: bool) -> UserCode:
 
 
 def _warn_of_other_values(name: str, held: object, loaded: object) -> None:
-    """Warn if the program set a number or a string in its import, since that will not be used."""
+    """Warn if the program changed a number or a string in its imported copy of a module.
+
+    The run uses the value in the file, so the change has no effect.
+    """
     for key, value in vars(loaded).items() if held is not loaded else ():
         other, path = vars(held).get(key, value), f"{name}.{key}"
         if isinstance(value, type) and isinstance(other, type) and value.__module__ == name:

@@ -9,7 +9,7 @@ from typing import Any
 
 MAX_OPTIONS_CHARACTERS = 4096
 
-_INFINITIES = {"inf": math.inf, "-inf": -math.inf}  # As strict JSON spells them.
+_INFINITIES = {"inf": math.inf, "-inf": -math.inf}  # Strict JSON holds infinities as this text.
 
 
 class Options(dict[str, Any]):
@@ -29,7 +29,7 @@ class UserName(str):
     options = Options()
 
     def using(self, given: type | None, options: Options) -> "UserName":
-        """Return the same text for this class and these options."""
+        """Return a copy of the name that carries this class and these options."""
         name = UserName(self)
         name.given, name.options = given, options
         return name
@@ -70,7 +70,7 @@ def read_option_text(text: str) -> Any:
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist") and getattr(value, "size", 0) <= MAX_OPTIONS_CHARACTERS:
-        value = value.tolist()  # NumPy's numbers and arrays
+        value = value.tolist()  # This turns NumPy's numbers and arrays into Python's.
     match value:
         case None | bool():
             return value
@@ -79,7 +79,7 @@ def _plain(value: Any) -> Any:
         case float() if not math.isnan(value):
             return float(value)
         case str() | os.PathLike():
-            text = os.fsdecode(value).encode().decode()  # Refuses what a message cannot hold.
+            text = os.fsdecode(value).encode().decode()  # This refuses text that is not UTF-8.
             return _INFINITIES.get(text, text)
         case list() | tuple():
             return [_plain(item) for item in value]

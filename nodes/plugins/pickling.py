@@ -39,7 +39,7 @@ _registering = threading.RLock()
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles whole what belongs to `modules`, which are the user's."""
+    """Pickles the user's `modules` and their contents by value, and everything else by name."""
 
     def __init__(self, modules: dict[str, ModuleType]) -> None:
         self.modules, self._file = modules, io.BytesIO()
@@ -66,7 +66,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return ForwardRef, (value.__forward_arg__,)
         lazy = type(value).__name__ == "CPUDispatcher" and getattr(value, "_can_compile", False)
         if lazy and value.__module__ in self.modules:
-            # numba's own pickle has a random id, and finds code with outdated globals by it.
+            # numba's own pickle has a random id, by which it would reuse a function that was
+            # compiled with outdated globals.
             return _jitted, (value.py_func, value.targetoptions, value.locals)
         try:
             reduced = super().reducer_override(value)
@@ -98,7 +99,7 @@ def user_modules(given: type) -> dict[str, ModuleType]:
 
 
 def pickle_class(given: type, title: str) -> str:
-    """Return a class with all that it uses, as text. `title` names the class in a message."""
+    """Return a class and all that it uses as text. `title` names the class in an error message."""
     modules = user_modules(given)
 
     class Trial(pickle.Unpickler):
@@ -135,7 +136,10 @@ def _without_bookkeeping(attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _without_annotations(function: FunctionType) -> FunctionType:
-    """From Python 3.14, reading annotations fails if they name what only a type checker imports."""
+    """Return a copy of a function without its annotations.
+
+    From Python 3.14, reading annotations fails if they name what only a type checker imports.
+    """
     bare = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     for key in "name", "qualname", "module", "doc", "defaults", "kwdefaults", "dict":
         setattr(bare, f"__{key}__", getattr(function, f"__{key}__"))

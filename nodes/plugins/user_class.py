@@ -1,4 +1,4 @@
-"""Loading a user's class and making instances of it, with each failure told in one line."""
+"""Loading a user's class and making instances of it. Each failure is reported in one line."""
 
 import contextlib
 import copy
@@ -52,7 +52,10 @@ class UserClass:
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Surround a call to the user's code, so that its prints stay out of results and data."""
+        """Wrap a call to the user's code, so that it imports its own modules and prints to stderr.
+
+        Standard output may carry results or data, which a stray print would spoil.
+        """
         imports = self.code.active() if self.code else contextlib.nullcontext()
         with contextlib.redirect_stdout(sys.stderr), imports:
             yield
@@ -74,7 +77,7 @@ def loading(title: str) -> Iterator[None]:
 
 
 def describe_error(error: BaseException, place: bool = True) -> str:
-    """Give the error in one line, with its first place outside twrc and the import machinery."""
+    """Return an error as one line, with the first file and line outside twrc and importlib."""
     ours = str(Path(__file__).parents[2]), str(Path(importlib.__file__).parent), "<"
     frames = traceback.extract_tb(error.__traceback__) if place else []
     places = [

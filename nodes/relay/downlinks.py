@@ -1,4 +1,4 @@
-"""A relay's forecast of its downlinks. Links are reciprocal, so it needs no feedback."""
+"""A relay's prediction of its downlinks. Links are reciprocal, so it needs no feedback."""
 
 import functools
 import math
@@ -11,7 +11,8 @@ from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 from twrc.nodes.settings.radio import RadioSettings
 
 _ESN0_DB = np.arange(-40, 90.1, 0.25)
-# Fades a slot apart have the correlation J0(2π·cycles), which is 0.9 here.
+# Two fades that are x Doppler cycles apart have the correlation J0(2π·x). Up to this x it is at
+# least 0.9, and the earlier fade serves as a prediction of the later one.
 _LASTING_DOPPLER_CYCLES = 0.1
 
 
@@ -20,7 +21,12 @@ def log_survival(
 ) -> Values:
     """Return, by slot, the log of the chance that a frame reaches source 0 (A) or 1 (B) intact.
 
-    h: that source's uplink coefficient, with its transmit power; by slot, or (slot, symbol).
+    An uncoded frame of M symbols survives with the probability (1 - SER(Es/N0))^M. If the present
+    fade lasts until the relay sends, Es/N0 = P_relay·|h|² / (P_source·n0). Otherwise the
+    probability is averaged over the fading about the link's mean gain.
+
+    h: that source's uplink coefficient, which includes its transmit power. It has one value for
+    each slot, or is (slot, symbol) under OFDM. n0: the noise variance in each slot.
     """
     gain_db = topology_of(settings).gain_db(settings, source)
     power_db = (settings.power_a_db, settings.power_b_db)[source]
@@ -33,7 +39,7 @@ def log_survival(
 
 
 def _lasts(settings: RadioSettings, slots: Integers) -> np.ndarray:
-    """Whether a fade lasts until the relay can next send: a slot later, or a period."""
+    """Return, by slot, whether the fade lasts until the relay sends, a slot or a period later."""
     if settings.doppler_hz:
         cycles = settings.doppler_hz * settings.slot_ms / 1000 * settings.period_slots
         return np.full(len(slots), cycles <= _LASTING_DOPPLER_CYCLES)
@@ -43,11 +49,16 @@ def _lasts(settings: RadioSettings, slots: Integers) -> np.ndarray:
 
 @functools.cache
 def _log_survivals(modulation: str, symbols: int, los_fraction: float) -> tuple[Values, Values]:
-    """Return log (1 - SER)^M at each Es/N0, and the log of its mean over fades about there."""
+    """Tabulate a frame's log chance of survival over `_ESN0_DB`, without fading and with it.
+
+    The first table is log (1 - SER)^M. The second is the log of the mean of (1 - SER)^M over
+    Rayleigh or Rician fades of that mean Es/N0.
+    """
     held = symbols * np.log1p(-symbol_error_rate(modulation, 10 ** (_ESN0_DB / 10)))
-    powers = np.geomspace(1e-5, 30, 100)  # Of the scattered part, which are exponential.
-    turns = np.exp(1j * np.pi * (np.arange(8) + 0.5) / 8)[:, None] if los_fraction else np.ones(1)
-    fades = math.sqrt(los_fraction) + np.sqrt((1 - los_fraction) * powers) * turns
+    # The scattered power p is exponential, so on a logarithmic grid its weight is p·exp(-p).
+    powers = np.geomspace(1e-5, 30, 100)
+    phase = np.exp(1j * np.pi * (np.arange(8) + 0.5) / 8)[:, None] if los_fraction else np.ones(1)
+    fades = math.sqrt(los_fraction) + np.sqrt((1 - los_fraction) * powers) * phase
     weights = np.broadcast_to(powers * np.exp(-powers), fades.shape).ravel()
     logs = np.interp(np.add.outer(_decibels(abs(fades.ravel()) ** 2), _ESN0_DB), _ESN0_DB, held)
     largest = logs.max(axis=0)

@@ -1,4 +1,4 @@
-"""The relay."""
+"""The single relay between A and B."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +31,8 @@ class Relay:
 
     Under a half-duplex schedule, the result waits in a queue for a downlink mode.
 
-    user_protocol: the one that the user loaded. No other `module:Class` is ever looked up.
+    user_protocol: a protocol that the user loaded. The relay never imports a `module:Class` that
+    only the channel names, because that would let the network run code.
     """
 
     feedback = False
@@ -89,7 +90,7 @@ class Relay:
         return reply
 
     def describe(self) -> str:
-        """Count the choices so far."""
+        """Return a line that counts the relay's choices so far."""
         counts = self._choices.counts()
         return (
             f"{self._name}: forwarded {counts[Choice.DIRECT_A]:,} from A alone, "
@@ -131,7 +132,10 @@ def _coordinator_of(settings: RadioSettings) -> "Coordinator | None":
 
 
 def _forward(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Samples]:
-    """Give the protocol the slots with two sources and those with one. The rest stay silent."""
+    """Return each slot's choice and samples, from the protocol's `forward` or `forward_lone`.
+
+    The relay stays silent after a slot in which neither source sent.
+    """
     choices = np.zeros(len(uplink), np.uint8)
     if np.count_nonzero(uplink.h_a) + np.count_nonzero(uplink.h_b) == 2 * len(uplink):
         choices[:], forwarded = protocol.forward(uplink)

@@ -1,4 +1,4 @@
-"""What a relay protocol is given: the samples heard, the channel, and the tools of a relay."""
+"""What a relay protocol is given: the received samples, the channel, and methods to detect them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -39,18 +39,37 @@ _VIEWS = bytes((Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL))
 
 @dataclass(slots=True)
 class Uplink:
-    """A batch of uplink slots: y = h_a·s_a + h_b·s_b + w, with w ~ CN(0, n0).
+    """A batch of slots as the relay received them: y = h_a·s_a + h_b·s_b + w, with w ~ CN(0, n0).
 
-    samples: y, complex64 (slot, symbol).
-    h_a, h_b: complex64 (slot). n0: float32 (slot). slots: the slot numbers.
-    points: the constellation, complex64, indexed by label.
+    The relay makes an `Uplink` and passes it to `RelayProtocol.forward`.
+
+    samples: the received symbols y, complex64 (slot, symbol).
+    h_a, h_b: the channel coefficients from A and from B, complex64, one for each slot. They include
+    the transmit power, and are 0 for a silent source.
+    n0: the noise variance of a complex sample, float32, one for each slot.
+    slots: the number of each slot.
+    points: the constellation, complex64, with a mean energy of 1. It is indexed by label, which is
+    a symbol's bits read as an integer, with the first bit most significant.
 
     With OFDM each symbol has its own coefficients, `symbol_h_a` and `symbol_h_b`. Then h_a and h_b
-    are their RMS over the frame, at their mean phase, which on a flat link is the same.
+    have the RMS magnitude and the mean phase of those over the frame.
 
-    A view is `Choice.DIRECT_A`, `DIRECT_B` or `DIFFERENTIAL`: A's bits, B's or their XOR. Each
-    method takes one view for all slots, or an array with one per slot.
-    `uplink[mask]`, `uplink[2:5]` and `uplink[0]` pick slots, and each gives a batch.
+    A view says which bits to detect. It is `Choice.DIRECT_A` for A's, `DIRECT_B` for B's, or
+    `DIFFERENTIAL` for their XOR. Each method takes one view for all slots, or an array with one for
+    each slot. `uplink[mask]`, `uplink[2:5]` and `uplink[0]` pick slots, and each gives an `Uplink`.
+
+    This protocol sends the XOR where its CRC holds, and amplifies the other slots:
+
+    >>> import numpy as np
+    >>> import twrc
+    >>> class XorOrAmplify(twrc.RelayProtocol):
+    ...     def forward(self, uplink):
+    ...         labels, good = uplink.decode(twrc.Choice.DIFFERENTIAL)
+    ...         choices = np.where(good, twrc.Choice.DIFFERENTIAL, twrc.Choice.AMPLIFIED)
+    ...         return choices, np.where(good[:, None], uplink.modulate(labels), uplink.amplify())
+    >>> options = dict(ebn0_db=80, slots=20, seed=1, speed="max", in_process=True)
+    >>> twrc.run(protocol=XorOrAmplify, **options)["total"]["loss"]
+    0.0
     """
 
     samples: Samples
@@ -88,12 +107,12 @@ class Uplink:
 
     @property
     def symbol_h_a(self) -> Samples:
-        """The coefficient that each of A's symbols met, as read-only complex64 (slot, symbol)."""
+        """The channel coefficient of each of A's symbols, as read-only complex64 (slot, symbol)."""
         return np.broadcast_to(self._h(0).reshape(len(self), -1), self.samples.shape)
 
     @property
     def symbol_h_b(self) -> Samples:
-        """The same for B."""
+        """The channel coefficient of each of B's symbols, as read-only complex64 (slot, symbol)."""
         return np.broadcast_to(self._h(1).reshape(len(self), -1), self.samples.shape)
 
     @property
@@ -102,44 +121,67 @@ class Uplink:
         return self._settings.coded and self._settings.forward == "decode"
 
     def stronger(self) -> Bytes:
-        """Return each slot's direct view of the source with the larger |h|. A wins a tie."""
+        """Return, for each slot, `DIRECT_A` if |h_a| ≥ |h_b| and otherwise `DIRECT_B`, as uint8."""
         return stronger_source(self.h_a, self.h_b)
 
     def ratios(self, view: ArrayLike) -> FloatCube:
-        """Return log-likelihood ratios, 1 over 0, as float32 (slot, symbol, bit)."""
+        """Return the log-likelihood ratio (LLR) of each bit, as float32 (slot, symbol, bit).
+
+        Each pair of points (s_a, s_b) has the likelihood exp(-|y - h_a·s_a - h_b·s_b|² / n0). The
+        LLR is the log of the sum over the pairs in which the view's bit is 1, over the sum in which
+        it is 0. Positive means 1. With `llr = max-log`, each sum keeps only its largest term.
+        """
         return self.demap(view).llrs().transpose(0, 2, 1)
 
     def detect(self, view: ArrayLike) -> ByteRows:
-        """Return the labels whose bits are 1 where their ratio is ≥ 0, as uint8 (slot, symbol)."""
+        """Return hard decisions, as uint8 (slot, symbol) labels. A bit is 1 if its LLR is ≥ 0."""
         return self.demap(view).labels()
 
     def compare(self, first: ArrayLike, second: ArrayLike) -> Comparison:
-        """Return two views' frame confidences, and the means to keep one view in each slot."""
+        """Compare two views by frame confidence, which is the minimum over symbols of Σ|LLR|.
+
+        The result's `confidences` is (view, slot), and its `keep` picks one view in each slot. The
+        confidences also go into the relay's report.
+        """
         both = self._phy.demapper.compare(self._signal(), self._views(first), self._views(second))
         self._confidences[:] = both.confidences.T
         return both
 
     def detect_surer(self) -> tuple[Bytes, ByteRows]:
-        """Return views and labels by the HDMF rule: the stronger source if surer than the XOR."""
+        """Return each slot's view, and its (slot, symbol) labels, by the paper's HDMF rule.
+
+        The rule takes the stronger source if its frame confidence exceeds the XOR's, and otherwise
+        the XOR.
+        """
         views, soft_bits = PROTOCOLS["hdmf"].choose(self)
         return views, soft_bits.labels()
 
     def likeliest(self) -> tuple[FloatRows, ByteCube]:
-        """Return the log of the chance that each view's likeliest labels are all right, and them.
+        """Return, for each view, the log of the chance that it is detected right, and its labels.
 
-        They are (view, slot) and (view, slot, symbol), in the order A, B, XOR.
+        Each symbol gets the label with the largest posterior probability, and the chance is the
+        product of those probabilities over the frame. The logs are (view, slot) and the labels are
+        (view, slot, symbol). The views are in the order A, B, XOR.
         """
         return likeliest_frames(self._signal())
 
     def downlink_chances(self) -> tuple[Values, Values]:
-        """Return the log of the chance that an uncoded frame reaches A intact, and B, by slot."""
+        """Return the logs of the chances that an uncoded frame survives the downlinks to A and B.
+
+        Each has one value for each slot. The chance is (1 - SER)^M for M symbols. It is taken at
+        the present coefficient if the fade lasts until the relay sends, and is otherwise averaged
+        over the fading.
+        """
         to_a = log_survival(self._settings, 0, self._h(0), self.n0, self.slots)
         return to_a, log_survival(self._settings, 1, self._h(1), self.n0, self.slots)
 
     def decode(self, view: ArrayLike, ratios: ArrayLike | None = None) -> tuple[ByteRows, Flags]:
-        """Return the labels of the decoded frame's codeword, and whether its CRC holds.
+        """Decode a view, and return its codeword's labels and whether its CRC holds.
 
-        ratios: your own, in place of `ratios(view)`. Without a code, the labels are their signs.
+        The labels are uint8 (slot, symbol), and there is one flag for each slot. Without a code,
+        the labels are hard decisions.
+
+        ratios: LLRs to decode in place of `ratios(view)`, in the same (slot, symbol, bit) shape.
         """
         views = self._views(view)
         soft_bits = self.demap(views) if ratios is None else self._given(ratios)
@@ -148,11 +190,14 @@ class Uplink:
         return labels, check_frames(frames, views, self.slots, self._layout)
 
     def regenerate(self, view: ArrayLike) -> ByteRows:
-        """Return the labels that `forward` calls for: decoded ones, or else hard decisions."""
+        """Return (slot, symbol) labels: from `decode` if `decodes` is true, else from `detect`."""
         return self.decode(view)[0] if self.decodes else self.detect(view)
 
     def cancel(self, labels: ArrayLike, view: ArrayLike) -> "Uplink":
-        """Return the uplink without one source in each slot, whose labels these are."""
+        """Return the uplink with one source cancelled: y becomes y - h·s, and its h becomes 0.
+
+        labels: what that source sent, (slot, symbol). view: `DIRECT_A` or `DIRECT_B`, to name it.
+        """
         views = self._views(view)
         if Choice.DIFFERENTIAL in views.tolist():
             raise ValueError("only DIRECT_A or DIRECT_B can be cancelled")
@@ -164,17 +209,20 @@ class Uplink:
         )
 
     def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
-        """Return, for each slot, whether the labels decode to a good frame of that view."""
+        """Return, by slot, whether (slot, symbol) labels decode to a good frame of that view."""
         views = self._views(view)
         frames = self._frames(HardBits(self._labels(labels), self._layout[BITS]), views)
         return check_frames(frames, views, self.slots, self._layout)
 
     def modulate(self, labels: ArrayLike) -> Samples:
-        """Return the points of (slot, symbol) labels."""
+        """Return the constellation points of (slot, symbol) labels, as complex64 of that shape."""
         return modulate(self._labels(labels), self.points, ALL_ON_AIR)
 
     def amplify(self) -> Samples:
-        """Return y/√(|h_a|² + |h_b|² + N0), the scale that endpoints assume when they cancel."""
+        """Return y/√(|h_a|² + |h_b|² + n0), as complex64 (slot, symbol) with a mean energy of 1.
+
+        An endpoint assumes this scale when it cancels its own signal from an amplified frame.
+        """
         return self.samples * amplification(self.h_a, self.h_b, self.n0)[:, None]
 
     def demap(self, view: ArrayLike) -> ViewBits:

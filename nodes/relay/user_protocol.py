@@ -16,7 +16,7 @@ from twrc.nodes.settings.radio import PROTOCOLS
 
 
 class UserProtocol(RelayProtocol):
-    """Runs the class that `name` stands for. The arguments are those of `UserClass`."""
+    """Runs the user's class that `name` stands for. `UserClass` describes the arguments."""
 
     def __init__(self, name: str, code: UserCode | None = None) -> None:
         name = name if isinstance(name, UserName) else UserName(name)

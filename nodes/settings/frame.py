@@ -15,7 +15,7 @@ from twrc.nodes.settings.link import LinkSettings
 CRC_BYTES, CHAIN_CRC_BYTES = 4, 8
 TAG_BYTES = 3
 LINK_HEADER_BYTES = 5
-# Room for the link's handshake: its kind and two slot numbers.
+# A body must hold the data link's handshake, which is one byte of flags and two slot numbers.
 MIN_BODY_BYTES = 9
 
 _MAX_SYMBOLS = 16384
@@ -23,7 +23,12 @@ _FILL_KEYS = "fill_a", "fill_b"
 
 
 class FrameSettings(LinkSettings):
-    """What a frame holds. With a code or a chain, an unset `symbols` grows until a frame fits."""
+    """The modulation, the code and the sizes of a frame's parts.
+
+    A frame holds a tag (only under a half-duplex schedule), a body and a CRC. The body holds the
+    data link's header and the payload. With a code or a chain, an unset `symbols` is raised until a
+    frame fits.
+    """
 
     modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
         default="qpsk", description="The constellation of every transmitter."
@@ -102,43 +107,43 @@ class FrameSettings(LinkSettings):
 
     @property
     def frame_bits(self) -> int:
-        """Bits that go into the encoder."""
+        """The number of information bits in a frame, which go into the encoder."""
         return information_bits(self.code, self.code_rate, self.symbols * self.bits_per_symbol)
 
     @property
     def frame_bytes(self) -> int:
-        """Whole bytes in a frame. Bits left over are filler."""
+        """The number of whole bytes in a frame. The bits that are left over carry nothing."""
         return self.frame_bits // 8
 
     @property
     def tag_bytes(self) -> int:
-        """Bytes that say in which slots a frame went up. Only a relay that queues needs them."""
+        """The bytes that name a frame's uplink slot. They are needed only if the relay queues."""
         return TAG_BYTES if self.half_duplex else 0
 
     @property
     def crc_bytes(self) -> int:
-        """Bytes of the check at the frame's end."""
+        """The length of the CRC at the frame's end."""
         return CHAIN_CRC_BYTES if self.chained else CRC_BYTES
 
     @property
     def body_bytes(self) -> int:
-        """Bytes that the traffic may fill."""
+        """The bytes between the tag and the CRC, which the traffic may fill."""
         return self.frame_bytes - self.tag_bytes - self.crc_bytes
 
     @property
     def payload_bytes(self) -> int:
-        """Bytes of a full frame that carry the user's data."""
+        """The bytes of a full frame that carry the user's data."""
         return self.body_bytes - LINK_HEADER_BYTES
 
     def packet_bytes(self, source: int) -> int:
-        """Bytes of the body that the packets of source 0 (A) or 1 (B) use."""
+        """Return how many bytes of the body source 0 (A) or 1 (B) uses. The rest is padding."""
         fill = Fraction(str(getattr(self, _FILL_KEYS[source])))  # In floats, 0.29·100 < 29.
         return LINK_HEADER_BYTES + int(fill * self.payload_bytes)
 
     def unknown_bits(self, source: int) -> int:
-        """Bits of a source's frame that a receiver can get wrong, over which `ber` is taken."""
+        """Return how many bits of a source's frame a receiver can get wrong. `ber` counts these."""
         if not self.coded:
             return self.frame_bits
-        if self.chained:  # No node knows whose frames it hears, nor therefore their padding.
+        if self.chained:  # A node cannot use the padding, as it does not know whose frame it hears.
             return 8 * self.frame_bytes
         return 8 * (self.tag_bytes + self.packet_bytes(source) + CRC_BYTES)

@@ -9,7 +9,7 @@ LINK_KEYS = ("datagram_retries", "datagram_ttl_ms", "delay_ms")
 
 
 class LinkSettings(ChainSettings):
-    """How carried data is lost, aged and delayed."""
+    """When the data link gives up on a datagram, and how much delay it adds to carried data."""
 
     datagram_retries: Whole | None = Field(
         default=None,

@@ -30,6 +30,8 @@ PROTOCOLS = Family[Any](
         "hdmf-e2e": "hdmf_e2e:HdmfE2e",
     },
 )
+"""The built-in relay protocols by name. Each is a subclass of `RelayProtocol`."""
+
 AMPLIFYING_PROTOCOLS = "anc", "hdmf-plus"
 DIGITAL_PROTOCOLS = tuple(name for name in PROTOCOLS if name not in AMPLIFYING_PROTOCOLS)
 CHAIN_PROTOCOLS = tuple(name for name in PROTOCOLS if name != "anc")
@@ -121,7 +123,7 @@ class RadioSettings(FrameSettings):
 
     @model_validator(mode="after")
     def _join_options(self) -> Self:
-        """Whoever is handed the protocol can then make it."""
+        """Attach the options to a user's protocol name, so that the name suffices to build it."""
         if isinstance(name := self.protocol, UserName):
             self.__dict__["protocol"] = name.using(name.given, Options(self.protocol_options))
         return self
@@ -173,6 +175,7 @@ class RadioSettings(FrameSettings):
 
     @property
     def half_duplex(self) -> bool:
+        """Whether the relay schedules uplink and downlink periods, and queues frames between."""
         return self.schedule != "continuous"
 
     @property
@@ -181,7 +184,7 @@ class RadioSettings(FrameSettings):
 
     @property
     def arrival_rates(self) -> tuple[float | None, ...]:
-        """Frames per period that reach A and B. None stands for a saturated source."""
+        """The mean frames per period that arrive at A and at B. None means a saturated source."""
         rates = self.arrival_rate_a, self.arrival_rate_b
         return tuple(self.arrival_rate if rate is None else rate for rate in rates)
 

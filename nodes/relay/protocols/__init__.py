@@ -1,4 +1,4 @@
-"""The built-in relay protocols. `PROTOCOLS`, in the radios' settings, is their table."""
+"""The built-in relay protocols. `PROTOCOLS` in `settings/radio.py` lists them by name."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from twrc.nodes.settings.radio import PROTOCOLS
 
 
 def __getattr__(name: str) -> Any:
-    """Give a protocol's class by its name, for a module that builds on it."""
+    """Look up a protocol's class, such as `Hdmf`, so that a user's module can import it here."""
     for protocol in PROTOCOLS.values() if name[0].isupper() else ():
         if protocol.__name__ == name:
             return protocol

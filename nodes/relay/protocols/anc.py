@@ -6,7 +6,7 @@ from twrc.nodes.relay.uplink import Uplink
 
 
 class Anc(RelayProtocol):
-    """What was heard, scaled to unit power."""
+    """Sends the received samples, scaled to unit power: y/√(|h_a|² + |h_b|² + n0)."""
 
     def forward(self, uplink: Uplink) -> Forwarding:
         return Choice.AMPLIFIED, uplink.amplify()

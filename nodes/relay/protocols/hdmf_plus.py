@@ -11,9 +11,10 @@ from twrc.nodes.relay.uplink import Uplink
 
 
 class HdmfPlus(RelayProtocol):
-    """The XOR if its CRC holds; else A's or B's frame if that one's CRC holds; else amplify.
+    """Sends the first of the XOR, A's frame and B's frame whose CRC holds, or else amplifies.
 
-    With a code, one source's frame is cancelled to decode the other's, and both go as their XOR.
+    With a code, it cancels a source whose CRC holds in order to decode the other source. If both
+    frames are then good, it sends their XOR.
     """
 
     def forward(self, uplink: Uplink) -> Forwarding:
@@ -32,6 +33,7 @@ def _amplified(uplink: Uplink) -> Forwarding:
 def _first_that_holds(
     uplink: Uplink, views: list[ArrayLike], otherwise: Callable[[Uplink], Forwarding] = _amplified
 ) -> Forwarding:
+    """Try the views in order, and give `otherwise` the slots in which no view's CRC holds."""
     if not views:
         return otherwise(uplink)
     labels, holds = uplink.decode(views[0])
@@ -43,7 +45,7 @@ def _first_that_holds(
 
 
 def _cancelling(uplink: Uplink) -> Forwarding:
-    """Decode each source. Where one holds, subtract it and decode the other alone."""
+    """Decode each source. Where only one CRC holds, subtract that source and retry the other."""
     views = np.array([Choice.DIRECT_A, Choice.DIRECT_B])
     labels, holds = map(np.array, zip(*map(uplink.decode, views), strict=True))
     if len(rows := np.flatnonzero(holds[0] != holds[1])):

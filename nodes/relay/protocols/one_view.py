@@ -1,4 +1,4 @@
-"""What `dmf`, `pnc`, `hdmf` and `hdmf-e2e` share: each demodulates one view of a slot.
+"""The base of `dmf`, `pnc`, `hdmf` and `hdmf-e2e`, which each demodulate one view of a slot.
 
 Such a protocol's whole rule is its `choose`. The single relay calls it through `forward`, and a
 relay in a chain calls it with its two neighbours in the places of A and B.
@@ -41,9 +41,9 @@ class OneViewProtocol(RelayProtocol):
     @staticmethod
     @abstractmethod
     def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
-        """Pick each slot's view.
+        """Return the view that the rule picks in each slot, and the soft bits of those views.
 
-        lone: the slots in which a source is silent. They get the stronger source's view.
+        lone: flags the slots in which one source is silent. They get the other source's view.
         """
 
     def forward(self, uplink: Uplink) -> Forwarding:
