@@ -40,8 +40,8 @@ done
 relays=${from_option:-${from_file:-1}}
 [[ $relays =~ ^([1-9]|[12][0-9]|3[0-2])$ ]] || fail "relays should be a whole number from 1 to 32"
 
-# Panes outlive their processes, so the result and any error stay on the screen.
-# Inside tmux, a command with no target would act on the caller's own window.
+# Panes outlive their processes, so the result and any error stay on the screen. Each command names
+# its target, because inside tmux it would otherwise act on the caller's own window.
 here=(-t "=$session:")
 tmux new-session -d -s "$session" -x 180 -y 50 "${channel[@]}" \; \
   set-option "${here[@]}" -w remain-on-exit on \; \

@@ -1,4 +1,4 @@
-"""The whole link in one process: the same objects, joined without sockets."""
+"""Runs the channel and all nodes in one process, where they call each other without sockets."""
 
 import contextlib
 import os
@@ -28,7 +28,10 @@ def run_in_process(
     attachments: dict[str, Any] | None = None,
     services: dict[str, ServiceOptions] | None = None,
 ) -> Result:
-    """Run a resolved scenario. services: by role, what an endpoint carries."""
+    """Run a resolved scenario in this process, and return its result.
+
+    `services` gives, by role, the user's data that each endpoint carries.
+    """
     with contextlib.ExitStack() as stack:
         carried = {
             role: stack.enter_context(Services(**(services or {}).get(role, {})))
@@ -59,7 +62,7 @@ def drive(
     each_round: Callable[[], None] | None = None,
     stopping: Callable[[], bool] = lambda: False,
 ) -> Result:
-    """Answer the session's ticks with these radios until the run ends, or stands at a pause."""
+    """Pass the session's ticks to the radios, until the run ends or reaches a pause."""
     pipeline, shown_at = session.pipeline, 0.0
     session.processes = dict.fromkeys(session.processes, os.getpid())
     pipeline.plan.feedback = {role for role, radio in radios.items() if radio.feedback}

@@ -33,10 +33,10 @@ def serve_channel(
     ends_with_work: bool = False,
     afterwards: contextlib.ExitStack | None = None,
 ) -> Result:
-    """Run the channel of a resolved scenario.
+    """Run the channel of a resolved scenario, and return the result.
 
-    listener: a socket that already listens there.
-    afterwards: a dashboard outlives the run, until this stack is closed.
+    `listener` is the file descriptor of a socket that already listens at `address`. If the run has
+    a dashboard, it keeps serving after the run until the stack `afterwards` is closed.
     """
     with listening(address, security, listener, topology_of(scenario).roles) as bound:
         with die_on_signal():
@@ -123,11 +123,12 @@ def _serve_node(
         from twrc.channel.transport.client import Client
 
     def prepare(keys: dict[str, Any]) -> tuple[RadioSettings, Radio]:
-        # The channel takes up what is requested only when it admits the node, after this welcome.
+        # The channel adopts the requested settings only when it admits the node, which is after it
+        # has sent these keys. The node therefore applies them itself.
         settings = RadioSettings(**{str(key): value for key, value in keys.items()} | requested)
         if settings.seed is None:
             raise InputError("it has no seed")
-        with die_on_signal(), watchdog_relaxed():  # The scenario's own kernels may be compiled.
+        with die_on_signal(), watchdog_relaxed():  # Building the radio may compile kernels.
             return settings, build(settings)
 
     def each_round() -> None:

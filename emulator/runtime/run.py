@@ -1,4 +1,4 @@
-"""`twrc.run`."""
+"""`twrc.run`, which runs one scenario from Python and returns its result."""
 
 import os
 from typing import Any
@@ -28,13 +28,20 @@ def run(
 ) -> Result:
     """Run a scenario in four processes, or in this one, and return what `--json` prints.
 
-    keys: scenario keys, which win. record: a folder for a SigMF recording.
-    The other arguments are the options of `twrc run` that carry files.
+    Any scenario key can be given as a keyword, and overrides the value in `scenario`. With
+    `in_process`, the channel and the nodes run in the calling process, without sockets. `record`
+    names a folder for a SigMF recording of what each receiver hears.
+
+    A sends the file `send_a`, and B stores it as `receive_b`. `send_b` and `receive_a` carry a file
+    the other way. `overwrite` lets a received file replace an existing one. A transfer fails after
+    `give_up` emulated seconds without progress.
+
     Raises `twrc.TwrcError` if the run fails or scores no frame. No process is ever left behind.
 
-    >>> result = run(Scenario(ebn0_db="inf", slots=100, speed="max"), in_process=True)
-    >>> result["total"]["per"]
-    0.0
+    >>> import twrc
+    >>> result = twrc.run(ebn0_db="inf", slots=100, speed="max", in_process=True)
+    >>> result["slots"], result["total"]["per"]
+    (100, 0.0)
     """
     if scenario is not None and not isinstance(scenario, Scenario):
         raise TypeError("run takes a twrc.Scenario; twrc.load_scenario reads one from a file")

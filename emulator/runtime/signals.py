@@ -11,14 +11,20 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 @contextlib.contextmanager
 def stop_on_signal() -> Iterator[Callable[[], bool]]:
-    """Yield a test of whether a signal has come. The caller must never block for long."""
+    """Yield a function that says whether SIGINT or SIGTERM has arrived.
+
+    The signal interrupts nothing, so the caller must ask often and never block for long.
+    """
     caught: list[int] = []
     with _handled_by(lambda number, _: caught.append(number)):
         yield lambda: bool(caught)
 
 
 def die_on_signal() -> contextlib.AbstractContextManager[None]:
-    """Let a signal end the process at once: the compiler gives Python's handlers no turn."""
+    """Let SIGINT or SIGTERM end the process at once.
+
+    Use this while kernels compile, because Python's signal handlers cannot run inside the compiler.
+    """
     return _handled_by(signal.SIG_DFL)
 
 

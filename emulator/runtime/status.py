@@ -1,4 +1,4 @@
-"""What a running process tells its view, a few times a second."""
+"""The status that a running process gives to the terminal display, a few times a second."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ class RunStatus:
 
 @dataclass(frozen=True)
 class NodeStatus:
-    """Whom a node waits for, if anyone, and what it has done."""
+    """The status of a node.
+
+    `waiting` says whom the node waits for, or is empty. `activity` says what it has done so far.
+    """
 
     waiting: str
     activity: Sequence[str]

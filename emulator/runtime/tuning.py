@@ -9,12 +9,18 @@ _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
 def tune_process() -> None:
-    """Call this first. A program that merely imports twrc keeps its own settings."""
-    os.environ.pop("PYTHONINSPECT", None)  # Or a child would wait at a prompt when it is done.
+    """Tune the garbage collector, the allocator and BLAS, at the start of a twrc process.
+
+    It is never called in a user's program that merely imports twrc.
+    """
+    # With this set, a child would wait at a Python prompt instead of exiting.
+    os.environ.pop("PYTHONINSPECT", None)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing numba makes 200,000 lasting objects. Searching them again and again slows a start.
+    # Importing numba creates 200,000 long-lived objects. Frequent garbage collections would scan
+    # them again and again, which slows the start.
     gc.set_threshold(100_000)
-    # glibc would give each freed batch back to the kernel, and fault its pages in for the next.
+    # By default glibc returns the memory of each freed batch to the operating system, and the next
+    # batch pays for page faults. These limits make it keep that memory.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 48 * 2**20)

@@ -9,16 +9,17 @@ _COMPILING_US = 20 * 60 * 10**6
 
 
 def feed_watchdog() -> None:
-    """Note that the main loop has come round. It is called several times a second.
+    """Tell systemd that the main loop is still running. This is called several times a second.
 
-    The first call ends the unit's start, so the watchdog never runs while kernels compile.
+    The first call also reports that the unit has started. The watchdog runs only from then on, so
+    it cannot fire while the kernels compile at the start.
     """
     _notify("READY=1\nWATCHDOG=1")
 
 
 @contextlib.contextmanager
 def watchdog_relaxed() -> Iterator[None]:
-    """Give a unit that has started the time to compile kernels, as its start had."""
+    """Lengthen the watchdog's timeout to 20 minutes, so that a running unit can compile kernels."""
     period_us = os.environ.get("WATCHDOG_USEC")
     if period_us:
         _notify(f"WATCHDOG_USEC={_COMPILING_US}")

@@ -1,1 +1,1 @@
-"""Starting a run's processes, and leaving none behind."""
+"""Starts the processes of a run, and makes sure that none outlives it."""

@@ -1,8 +1,8 @@
 """The program of a child process. It talks to its parent in lines of JSON, over one socket.
 
-The parent's one line is the order. The child's are events: {"log": …}, {"progress": …},
-{"transfers": …}, {"result": …} and {"error": …}.
-When the socket closes, the parent is gone, and the child goes too.
+The parent sends one line, the order, which holds the role and its arguments. The child sends
+events: {"log": …}, {"progress": …}, {"transfers": …}, {"result": …} and {"error": …}. If the socket
+closes, the parent has ended, so the child exits too.
 """
 
 import contextlib
@@ -34,7 +34,7 @@ class _Parent(logging.Handler):
         threading.Thread(target=self._follow_parent, daemon=True).start()
 
     def tell(self, wait: bool = True, **event: Any) -> None:
-        """Send an event. One that may not `wait` is dropped while the parent is not reading."""
+        """Send an event. With `wait` false, drop it if an earlier one is still unsent."""
         with contextlib.suppress(OSError):
             if wait or not self._unsent:
                 self._unsent += json.dumps(event).encode() + b"\n"
@@ -83,7 +83,7 @@ def _run_role(parent: _Parent) -> None:
             stays = bool((order.get("attachments") or {}).get("web") and result["complete"])
             with stop_on_signal() as stopping:
                 parent.tell(result=result, stays=stays)
-                while stays and not stopping():  # The dashboard is this process's child.
+                while stays and not stopping():  # The dashboard would end with this process.
                     time.sleep(0.1)
     elif role in RELAYS:
         processes.serve_relay(show=lambda *_: None, role=role, **order)
@@ -100,7 +100,7 @@ def _run_role(parent: _Parent) -> None:
 def main(role: str, descriptor: int) -> int:
     """Run the role that the parent orders, and return the exit status."""
     tune_process()
-    with contextlib.suppress(OSError):  # The name that `top` and `pgrep` show.
+    with contextlib.suppress(OSError):  # This sets the name that `top` and `pgrep` show.
         Path("/proc/self/comm").write_text(f"twrc {role}")
     parent = _Parent(descriptor)
     if not parent.order:
@@ -118,5 +118,5 @@ def main(role: str, descriptor: int) -> int:
 
 if __name__ == "__main__":
     status = main(sys.argv[1], int(sys.argv[2]))
-    gc.freeze()  # Or the interpreter would search every object once more on its way out.
+    gc.freeze()  # This skips a slow garbage collection of every object at exit.
     sys.exit(status)

@@ -1,4 +1,4 @@
-"""Starting a run's processes, hearing from them, and leaving none behind."""
+"""Starts the child processes of a run, reads their events, and ends them."""
 
 import contextlib
 import functools
@@ -39,8 +39,9 @@ class Child:
 class Children:
     """The processes of one run, and a loopback port on which its channel listens.
 
-    The port is bound here and handed down, so all start at once and nobody can take it.
-    fork: children are copies of this process, and not fresh interpreters.
+    The port is bound here and inherited by the channel. All processes can therefore start at once,
+    and no other program can take the port in the meantime. With `fork`, the children are copies of
+    this process instead of new interpreters.
     """
 
     def __init__(self, fork: bool = False) -> None:
@@ -52,7 +53,7 @@ class Children:
         self._selector = selectors.DefaultSelector()
 
     def start(self, role: str, descriptors: Sequence[int] = (), **order: Any) -> None:
-        """Start a process. order: the arguments of its function in `processes`."""
+        """Start a process. `order` holds the arguments of its main function in `processes`."""
         order |= {"role": role, "address": self.address, "path": [str(p) for p in sys.path]}
         if isinstance(protocol := order.get("protocol"), UserName):
             order["user_class"] = protocol.options, self._pickle(protocol)
@@ -100,7 +101,7 @@ class Children:
         self._listener.close()
 
     def _pickle(self, protocol: UserName) -> Any:
-        """A class is pickled once, so a relay that is restarted runs the same code."""
+        """Pickle a user's class only once, so that a restarted relay runs the same code."""
         if protocol.given and protocol.given not in self._pickled:
             from twrc.nodes.plugins.pickling import pickle_class
 
@@ -123,7 +124,10 @@ class Children:
 
 @contextlib.contextmanager
 def _sigint_blocked() -> Iterator[None]:
-    """Children inherit the mask, so Ctrl-C reaches the parent alone, which ends them in order."""
+    """Block SIGINT while a child starts, so that the child inherits the blocked signal.
+
+    Ctrl-C then reaches only the parent, which ends its children in an orderly way.
+    """
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

@@ -1,6 +1,7 @@
-"""A child that is a copy of this process, and so need not import everything again.
+"""Starts a child by forking this process, which saves importing everything again.
 
-Only the command line may do this. A user's program may have threads, sockets and state of its own.
+Only the command line forks. A user's program may have threads, sockets and other state that must
+not be copied into a child.
 """
 
 import logging
@@ -15,7 +16,10 @@ from typing import NoReturn
 
 
 class Forked:
-    """As much of `subprocess.Popen` as a parent needs. closed: descriptors that are not for it."""
+    """A forked child, with the few methods of `subprocess.Popen` that the parent uses.
+
+    The child closes the file descriptors in `closed`, and then runs `main`.
+    """
 
     def __init__(self, main: Callable[[], int], closed: Sequence[int]) -> None:
         self._status: int | None = None
@@ -47,7 +51,8 @@ class Forked:
         self._send(signal.SIGKILL)
 
     def _send(self, number: int) -> None:
-        if self._status is None:  # Until it has been waited for, the id is still this process's.
+        # A process id cannot be reused until the process has been waited for.
+        if self._status is None:
             os.kill(self.pid, number)
 
 

@@ -1,4 +1,4 @@
-"""A run in processes: the channel, and one for each node."""
+"""Runs a scenario with one process for the channel and one for each node."""
 
 import contextlib
 import importlib
@@ -35,13 +35,14 @@ def run_in_processes(
     fork: bool = False,
     afterwards: contextlib.ExitStack | None = None,
 ) -> Result:
-    """Run a resolved scenario.
+    """Run a resolved scenario in child processes, and return its result.
 
-    services: by role, what an endpoint carries.
-    afterwards: a dashboard outlives the run, until this stack is closed.
+    `services` gives, by role, the user's data that each endpoint carries. If the run has a
+    dashboard, it keeps serving after the run until the stack `afterwards` is closed.
     """
     fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
-    if fork:  # What all need is imported once. Each loads or compiles only its own kernels.
+    # Shared modules are imported once, before the fork. Each child then loads only its own kernels.
+    if fork:
         for module in ("twrc.channel.kernels.compiled", "twrc.emulator.runtime.processes"):
             importlib.import_module(module)
         cache_folder()
@@ -108,10 +109,12 @@ class _Supervisor:
             self._transfers[child.role] = [Progress(*each) for each in event["transfers"]]
         elif "result" in event:
             self._latest, self._complete = event["result"], event["result"]["complete"]
-            if event["stays"]:  # It goes on serving its dashboard, so its exit is not waited for.
+            # The channel keeps serving its dashboard, so do not wait for its exit.
+            if event["stays"]:
                 self.channel_stays = True
                 self.running.discard(child.role)
-            self._left_early = child  # Nodes that left first were only told to.
+            # If a node exited earlier, the channel told it to, so the node is not at fault.
+            self._left_early = child
             self._end_within(_VERDICT_TIMEOUT_S if self._has_files else _EXIT_TIMEOUT_S)
         elif "error" in event:
             self._errors[child.role] = event["error"]
@@ -123,7 +126,8 @@ class _Supervisor:
             self.running.discard(child.role)
             if event["exit"] and not self._stopped:
                 raise self._failure(child)
-            if not self._complete:  # Its exit may have overtaken the channel's result.
+            # A node's exit can be reported before the channel's result, so wait a little.
+            if not self._complete:
                 self._left_early = self._left_early or child
                 self._end_within(_EXIT_TIMEOUT_S)
 

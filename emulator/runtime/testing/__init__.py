@@ -1,1 +1,1 @@
-"""The emulator in users' tests."""
+"""`twrc.Emulator` and the pytest plugin, with which users test their programs over the link."""

@@ -1,4 +1,4 @@
-"""`twrc.Emulator`."""
+"""`twrc.Emulator`, a running link that a test sends data over and controls."""
 
 import os
 from collections.abc import Callable
@@ -14,17 +14,25 @@ from twrc.emulator.scoring.result import Result
 
 
 class Emulator:
-    """The four real processes on a free port, for the length of a `with` block.
+    """Runs A, B, the relay and the channel on a free port, for the length of a `with` block.
 
-    scenario, keys: the settings; keywords win. Without `slots` the run goes on until the end.
-    messages: A and B carry what the test gives them. False: saturated test frames.
-    paused: no slot passes before `step` or `resume`.
-    record: a folder for a SigMF recording.
-    timeout_s: how long `receive` and `wait_until` wait by default.
-    in_process: no processes. Time is emulated, also in timeouts, and passes only within `receive`,
-    `step` and `wait_until`, so that a seed repeats a test exactly.
+    The settings come from `scenario`, and scenario keys given as keywords override it. Unless
+    `slots` is set, the run lasts until the block ends.
 
-    >>> with Emulator(ebn0_db=20) as emulator:
+    With `messages`, A and B carry what the test gives them. Otherwise they send test frames as fast
+    as they can. With `paused`, no slot passes until `step` or `resume` is called. `record` names a
+    folder for a SigMF recording. `timeout_s` is how long `receive` and `wait_until` wait by
+    default.
+
+    With `in_process`, no process is started. Time is then emulated, timeouts included, and passes
+    only inside `receive`, `step` and `wait_until`. The same seed then repeats a test exactly.
+
+    The attributes `a` and `b` are the endpoints, each with `send` and `receive`. `scenario` holds
+    the settings in use, with the seed. `address` is the channel's address for `twrc.Remote` or
+    `twrc watch`, and is empty with `in_process`.
+
+    >>> import twrc
+    >>> with twrc.Emulator(ebn0_db=20, seed=1, in_process=True) as emulator:
     ...     emulator.a.send(b"hello")
     ...     emulator.b.receive()
     b'hello'
@@ -68,60 +76,94 @@ class Emulator:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        """End every process. If one failed unnoticed, raise that now."""
+        """End every process. If one of them failed during the block, raise its error."""
         if (failure := self._engine.stop()) and kind is None:
             raise failure
 
     @property
     def logs(self) -> str:
-        """What the processes have logged, and what was done to them."""
+        """The last lines that the processes logged, with each start and exit of a process."""
         return self._engine.logs if isinstance(self._engine, RealProcesses) else ""
 
     def set(self, **keys: Any) -> int:
-        """Change keys, as `twrc.Remote.set` does. Return the slot of effect."""
+        """Change scenario keys during the run, and return the first slot with the new values.
+
+        The keys are those that `twrc.Remote.set` takes. The result lists every change.
+
+        >>> import twrc
+        >>> with twrc.Emulator(in_process=True) as emulator:
+        ...     slot = emulator.set(ebn0_db=5)
+        ...     result = emulator.wait_until(lambda r: r["slots"] > slot)
+        >>> result["changes"] == [{"slot": slot, "ebn0_db": 5}]
+        True
+        """
         return self._engine.set(keys)
 
     def pause(self) -> int:
-        """Stop the clock, and wait for the slots under way. Return how many have passed."""
+        """Stop the clock, wait for the slots in flight, and return how many slots have passed."""
         return self._engine.pause()
 
     def step(self, slots: int = 1) -> int:
-        """Let some slots pass and pause, waiting until they have. Return how many have in all."""
+        """Run for `slots` more slots, pause, and return how many have passed since the start.
+
+        >>> import twrc
+        >>> with twrc.Emulator(in_process=True) as emulator:
+        ...     emulator.step(10), emulator.step(5)
+        (10, 15)
+        """
         return self._engine.step(slots)
 
     def resume(self) -> int:
-        """End a pause. Return the next slot."""
+        """End a pause, and return the number of the next slot."""
         return self._engine.resume()
 
     def result(self) -> Result:
-        """Return the result so far. After the run or the block has ended, the final one."""
+        """Return the result so far, or the final result once the run or the block has ended."""
         return self._engine.result()
 
     def wait_until(
         self, condition: Callable[[Result], Any], timeout_s: float | None = None
     ) -> Result:
-        """Return the first result for which `condition` holds, or raise TimeoutError."""
+        """Return the first result for which `condition` holds, or raise TimeoutError.
+
+        The condition is checked at intervals, not after every slot.
+
+        >>> import twrc
+        >>> with twrc.Emulator(messages=False, ebn0_db="inf", in_process=True) as emulator:
+        ...     result = emulator.wait_until(lambda r: r["total"]["delivered"] >= 10)
+        >>> result["total"]["damaged"]
+        0
+        """
         timeout_s = self._timeout_s if timeout_s is None else timeout_s
         if (result := self._engine.wait_until(condition, timeout_s)) is None:
             raise TimeoutError(f"the condition did not hold within {timeout_s:g} s")
         return result
 
     def tcp(self, server: tuple[str, int]) -> tuple[str, int]:
-        """Return a loopback (host, port) at A, whose connections B leads to a server."""
+        """Return a loopback (host, port) whose TCP connections cross the link to `server`.
+
+        A accepts each connection, and B connects to the server. This needs real processes.
+        """
         self._message_engine()
         return self._processes("tcp").route("TCP", server)
 
     def udp(self, server: tuple[str, int]) -> tuple[str, int]:
-        """The same for datagrams. Each client gets the answers to its own."""
+        """Return a loopback (host, port) whose UDP datagrams cross the link to `server`.
+
+        Each client receives the replies to its own datagrams. This needs real processes.
+        """
         self._message_engine()
         return self._processes("udp").route("UDP", server)
 
     def kill(self, role: str) -> None:
-        """End "a", "b", "channel", "relay", "relay2"… with SIGKILL, as a power cut would."""
+        """End a process with SIGKILL, as a power cut would.
+
+        `role` is "a", "b", "channel", "relay", or in a chain "relay2" and so on.
+        """
         self._processes("kill").kill(role)
 
     def restart(self, role: str) -> None:
-        """Start a role afresh, killing it first if it runs, and wait until it has joined."""
+        """Kill a role's process if it runs, start a new one, and wait until it has joined."""
         self._processes("restart").restart(role)
 
     def _message_engine(self) -> Engine:

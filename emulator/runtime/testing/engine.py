@@ -1,4 +1,4 @@
-"""What runs an `Emulator`: real processes, or the test's own thread."""
+"""The interface to what runs an `Emulator`: real processes, or the test's own thread."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -8,7 +8,10 @@ from twrc.emulator.scoring.result import Result
 
 
 class Engine(Protocol):
-    """`Emulator` and `Mailbox` document the methods. A wait that runs out returns None."""
+    """Runs the link for an `Emulator`. `RealProcesses` and `Stepped` implement it.
+
+    `Emulator` and `Mailbox` describe the methods in full. A wait that times out returns None.
+    """
 
     def start(self) -> None:
         """Begin the run."""
@@ -23,16 +26,16 @@ class Engine(Protocol):
         """Wait for a message at an endpoint."""
 
     def set(self, keys: dict[str, Any]) -> int:
-        """Change keys."""
+        """Change scenario keys, and return the first slot with the new values."""
 
     def pause(self) -> int:
-        """Stop the clock."""
+        """Stop the clock, and return how many slots have passed."""
 
     def step(self, slots: int) -> int:
-        """Let slots pass."""
+        """Run for some slots, pause, and return how many have passed since the start."""
 
     def resume(self) -> int:
-        """End a pause."""
+        """End a pause, and return the number of the next slot."""
 
     def result(self) -> Result:
         """Return the result so far."""
@@ -52,5 +55,5 @@ def run_is_over(slots: int) -> TwrcError:
 
 
 def ended_too_soon() -> TwrcError:
-    """Return the error for a wait that the last slot has cut short."""
+    """Return the error for a run that ends while a test waits for a condition."""
     return TwrcError("the run ended before the condition held")

@@ -1,4 +1,4 @@
-"""`Emulator.a` and `Emulator.b`."""
+"""The endpoints `Emulator.a` and `Emulator.b`, through which a test sends and receives."""
 
 from collections.abc import Callable
 
@@ -9,9 +9,16 @@ from twrc.nodes.link.kinds import MAX_MESSAGE_BYTES
 
 
 class Mailbox:
-    """The messages of one endpoint. They arrive whole, once and in order.
+    """Sends and receives the messages of one endpoint. They arrive whole, once and in order.
 
-    engine: returns what runs the emulator, or raises if this endpoint carries no messages.
+    The function `engine` returns the emulator's engine, or raises if it carries no messages.
+
+    >>> import twrc
+    >>> with twrc.Emulator(ebn0_db="inf", in_process=True) as emulator:
+    ...     emulator.b.send(b"first")
+    ...     emulator.b.send(b"second")
+    ...     emulator.a.receive(), emulator.a.receive(timeout_s=5)
+    (b'first', b'second')
     """
 
     def __init__(self, role: str, timeout_s: float, engine: Callable[[], Engine]) -> None:

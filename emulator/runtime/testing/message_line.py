@@ -1,4 +1,4 @@
-"""The parent's side of the socket on which an endpoint's process takes and gives messages."""
+"""The parent's end of the socket that carries a test's messages to and from an endpoint."""
 
 import contextlib
 import queue
@@ -22,7 +22,7 @@ class MessageLine:
         self._unsent.put(len(message).to_bytes(4) + message)
 
     def close(self) -> None:
-        """Close the line, once its process is gone."""
+        """Close the socket. Call this after the endpoint's process has ended."""
         self._unsent.put(b"")
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)

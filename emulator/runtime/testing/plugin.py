@@ -1,6 +1,15 @@
-"""The pytest plugin. Every test suite loads it, so it imports nothing of twrc's until used.
+"""The pytest plugin, which gives users' tests a running `twrc.Emulator` as a fixture.
 
-That suite's pytest may be old: outside annotations, use only what pytest 6 has.
+A test asks for the fixture and sets scenario keys with a marker::
+
+    @pytest.mark.twrc(ebn0_db=20)
+    def test_hello(twrc_emulator):
+        twrc_emulator.a.send(b"hello")
+        assert twrc_emulator.b.receive() == b"hello"
+
+pytest loads this module for every test suite wherever twrc is installed, so the rest of twrc is
+imported only when a fixture is used. That pytest may be old, so outside annotations the module uses
+only what pytest 6 has.
 """
 
 from __future__ import annotations
@@ -36,14 +45,20 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.fixture
 def twrc_start(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
-    """A function that starts a `twrc.Emulator` with its arguments. All end with the test."""
+    """A function that takes the arguments of `twrc.Emulator` and returns a running one.
+
+    Every emulator that it started is stopped when the test ends.
+    """
     with _starter(request) as start:
         yield start
 
 
 @pytest.fixture
 def twrc_emulator(request: pytest.FixtureRequest, twrc_start: Callable[..., Emulator]) -> Emulator:
-    """A running `twrc.Emulator`, made from the `twrc` markers. The nearest marker's keys win."""
+    """A running `twrc.Emulator`, whose arguments come from the test's `twrc` markers.
+
+    A marker on the test overrides the keys of a marker on its class or module.
+    """
     return _start_as_marked(request, twrc_start)
 
 
@@ -80,7 +95,7 @@ def _start_as_marked(request: pytest.FixtureRequest, start: Callable[..., Emulat
     return start(*scenario, **keys)
 
 
-@pytest.hookimpl(hookwrapper=True)  # The newer `wrapper` would stop a suite on pluggy 1.0.
+@pytest.hookimpl(hookwrapper=True)  # pluggy 1.0 rejects the newer `wrapper=True`.
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     """Add each emulator's seed and logs to the report of a failure."""
     report = (yield).get_result()

@@ -1,4 +1,4 @@
-"""What an emulator's processes say, collected in the background."""
+"""Collects the events of an emulator's processes in a background thread."""
 
 import threading
 import time
@@ -14,9 +14,9 @@ _LINES = 1000
 
 
 class ProcessLog:
-    """Keeps the log, the channel's final result, and the first failure that nobody asked for.
+    """Keeps the log, the channel's final result, and the first unexpected failure.
 
-    killed: the process ids whose end is no failure.
+    `killed` holds the ids of processes that the test killed. Their exits do not count as failures.
     """
 
     def __init__(self, children: Children) -> None:

@@ -1,4 +1,4 @@
-"""An `Emulator`'s child processes, and the lines to them."""
+"""Runs an `Emulator` as child processes, and talks to them over sockets."""
 
 import contextlib
 import queue
@@ -29,7 +29,7 @@ _START_TIMEOUT_S = 900.0
 
 
 class RealProcesses:
-    """An `Engine` on the wall clock."""
+    """An `Engine` whose nodes and channel are real processes. Timeouts are in wall-clock time."""
 
     def __init__(
         self, scenario: Scenario, messages: bool, record: str | None, paused: bool, timeout_s: float
@@ -68,7 +68,7 @@ class RealProcesses:
             self._stack = stack.pop_all()
 
     def stop(self) -> TwrcError | None:
-        """End every process, and return the failure of one that ended unasked."""
+        """End every process, and return the error of the first one that failed, if any did."""
         failure = self._log.failure
         with self._stack:
             channel = self._children.by_role["channel"].process
@@ -87,7 +87,7 @@ class RealProcesses:
         self._lines[role].send(message)
 
     def receive(self, role: str, timeout_s: float) -> bytes | None:
-        """Wait for a message. What has arrived can be had also after its process is gone."""
+        """Wait for a message. One that has arrived can be read even after its process has ended."""
         arrived, deadline = self._arrived[role], time.monotonic() + timeout_s
         while True:
             if arrived.empty():
@@ -160,7 +160,9 @@ class RealProcesses:
         start, protocol = self._children.start, self._scenario.protocol
         if role == "channel":
             start(role, scenario=self._scenario.as_json(), attachments=self._attachments)
-        elif role in RELAYS:  # A built-in protocol is the channel's to name, since it may change.
+        # A relay learns a built-in protocol from the channel, because the protocol may change
+        # during the run.
+        elif role in RELAYS:
             start(role, protocol=None if protocol in PROTOCOLS else protocol)
         elif self._messages:
             ours, theirs = socket.socketpair()

@@ -23,7 +23,10 @@ class _RouteEnds(NamedTuple):
 
 
 class RouteTable:
-    """The entries are bound here and handed down, so their ports outlast a restart of A."""
+    """The routes from a loopback port at A, the entry, to a server that B connects to.
+
+    The entries are bound in this process and passed to A, so their ports survive a restart of A.
+    """
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
@@ -31,7 +34,7 @@ class RouteTable:
         self._lines: dict[str, socket.socket] = {}
 
     def add(self, protocol: str, server: tuple[str, int]) -> tuple[str, int]:
-        """Return the entry that leads to a server. A server has one for each protocol."""
+        """Return the entry that leads to a server. Each server has one entry per protocol."""
         target = _places_of(protocol, server)
         if (route := self._routes.get((protocol, frozenset(target)))) is None:
             if len(self._routes) >= MAX_ROUTES:
@@ -49,7 +52,7 @@ class RouteTable:
         return host, port
 
     def connect(self, role: str) -> socket.socket:
-        """Return the far end of a new line, for an endpoint that is about to start."""
+        """Make the socket pair on which a new endpoint learns the routes, and return its end."""
         self._lines[role], theirs = socket.socketpair()
         self._lines[role].settimeout(self._timeout_s)
         return theirs
@@ -60,12 +63,12 @@ class RouteTable:
             self._tell(role, route)
 
     def disconnect(self, role: str) -> None:
-        """Close a role's line, if it has one."""
+        """Close the socket to an endpoint, if there is one."""
         if line := self._lines.pop(role, None):
             line.close()
 
     def close(self) -> None:
-        """Give up the ports."""
+        """Close the entries, which frees their ports."""
         for route in self._routes.values():
             route.entry.close()
 
@@ -73,7 +76,7 @@ class RouteTable:
         if line := self._lines.get(role):
             end = route.entry if role == A else route.target
             try:
-                with contextlib.suppress(ConnectionError):  # The journal reports its death.
+                with contextlib.suppress(ConnectionError):  # `ProcessLog` reports a dead endpoint.
                     send_route(line, route.protocol, route.number, end)
             except TimeoutError:
                 raise TwrcError(f"{NAMES[role]} takes no routes; is it frozen?") from None

@@ -24,7 +24,8 @@ from twrc.nodes.link.service import FlowMessage, Service
 from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.user_protocol import load_user_protocol
 
-# A wait looks up after so many slots. It is fixed, so that a wait always ends in the same slot.
+# A wait checks its condition after this many slots. The number is fixed, so that with the same seed
+# a wait always ends in the same slot.
 _CHECK_EVERY_SLOTS = 16
 
 
@@ -56,7 +57,7 @@ class _Messages(Service):
 
 
 class Stepped:
-    """An `Engine` in emulated time. Between calls it stands paused, with no slot under way."""
+    """An `Engine` in emulated time. Between calls it is paused, with no slot in flight."""
 
     def __init__(self, scenario: Scenario, messages: bool, record: str | None) -> None:
         self._scenario, self._record = _unpaced(scenario), record
@@ -76,7 +77,7 @@ class Stepped:
         self._open = True
 
     def stop(self) -> TwrcError | None:
-        """Keep the result, and close the recording. A failure was raised where it happened."""
+        """Keep the result and close the recording. Any failure has already been raised."""
         with self._stack:
             self._open, self._final = False, self._session.result()
         return None
@@ -103,7 +104,7 @@ class Stepped:
         return int(self._session.steering.set(keys)["slot"])
 
     def pause(self) -> int:
-        """The clock stands already."""
+        """Return how many slots have passed. The clock is always stopped between calls."""
         return int(self.result()["slots"])
 
     def step(self, slots: int) -> int:
@@ -114,7 +115,7 @@ class Stepped:
         return self.pause()
 
     def resume(self) -> int:
-        """Nothing is held back: the next wait lets slots pass in any case."""
+        """Return the number of the next slot. Slots still pass only while the test waits."""
         self._check()
         return self._plan.settled_slot()
 
@@ -149,7 +150,7 @@ class Stepped:
         }
 
     def _advance_in_steps(self, timeout_s: float) -> Iterator[None]:
-        """Yield at once, and then after every few slots, for so many emulated seconds."""
+        """Yield at once, and then after every few slots, for `timeout_s` emulated seconds."""
         left = timeout_s * 1000 / self._scenario.slot_ms
         yield
         while left > 0:
@@ -161,7 +162,7 @@ class Stepped:
         self._check()
         pipeline, plan = self._session.pipeline, self._plan
         plan.pause_slot = min(plan.settled_slot() + slots, plan.end_slot)
-        self._broken = True  # An exception leaves ticks unanswered.
+        self._broken = True  # This stays set if an exception leaves some ticks unanswered.
         while not pipeline.has_delivered(plan.pause_slot):
             pipeline.advance(now := time.monotonic())
             while pipeline.outbox:

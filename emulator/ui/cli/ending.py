@@ -15,7 +15,7 @@ from twrc.emulator.ui.terminal.summary import print_result
 def end_run(result: Result, as_json: bool, web: bool, quiet: bool = False) -> None:
     """Print a result, and raise if it scored nothing. With a dashboard, wait for Ctrl-C.
 
-    quiet: standard output carries a received file, so the result is not printed.
+    With `quiet` the result is not printed, because standard output carries a received file.
     """
     failure = why_nothing_was_scored(result)
     with stop_on_signal() as stopping:

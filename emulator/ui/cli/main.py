@@ -11,7 +11,8 @@ from twrc.channel.base.errors import TwrcError
 from twrc.channel.base.system import check_system
 from twrc.emulator.runtime.tuning import tune_process
 
-# name: (module, summary). The summaries are here so that `twrc --help` imports no subcommand.
+# Each command's name maps to its module and its summary. The summaries are kept here so that `twrc
+# --help` imports no subcommand.
 _COMMANDS = {
     "run": ("run", "Run A, B, the relay and the channel on this machine."),
     "channel": ("roles", "Run the channel: the air, the clock and the score."),

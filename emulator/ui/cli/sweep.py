@@ -90,7 +90,7 @@ def sweep(path: Path | None, out: Path, as_json: bool, **options: Any) -> None:
 def _check_plot(
     plots: tuple[Path, ...], ys: tuple[str, ...], x: str | None, swept: list[str]
 ) -> None:
-    """Refuse before the sweep what would fail after it."""
+    """Check the plot options first, so that a mistake does not surface after a long sweep."""
     if (ys or x) and not plots:
         raise InputError("--plot-y and --plot-x need --plot FILE")
     for path in plots:
@@ -132,7 +132,7 @@ def _print_table(rows: list[Row], swept: list[str]) -> None:
 
 
 def _is_lopsided(row: Row) -> bool:
-    """Whether the total hides two directions whose losses clearly differ."""
+    """Return whether the two directions' losses have confidence intervals that do not overlap."""
     if any(row[way] is None for way in _WAYS):
         return False
     return bool(max(row[f"{w}_low"] for w in _WAYS) > min(row[f"{w}_high"] for w in _WAYS))

@@ -46,7 +46,8 @@ setInterval(() => {
 }, 200)
 """
 
-# A new server knows nothing of this tab's document, so the tab must be loaded again.
+# A restarted server does not know this tab's document, so the tab polls the server and reloads once
+# it answers.
 _RELOAD = """
 const notice = document.getElementById("lost")
 if (notice.hidden) {

@@ -1,4 +1,4 @@
-"""The plot of what the relay heard in the story's slot."""
+"""The constellation plot of what the relay heard, in the slot that the story describes."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ _TITLE = "What the relay heard"
 
 
 class ConstellationPlot:
-    """The samples, and the noiseless sums with the bits that each stands for."""
+    """Plots the received samples and the noiseless points h_a·s_a + h_b·s_b, with their bits."""
 
     def __init__(self) -> None:
         self._samples = ColumnDataSource({"i": [], "q": []}, name="samples")
@@ -32,7 +32,8 @@ class ConstellationPlot:
         self._mark = ColumnDataSource({"i": [], "q": []}, name="mark")
         self._corners = ColumnDataSource({"i": [-2, 2], "q": [-2, 2]})
         ranges = {name: DataRange1d(range_padding=0) for name in ("x_range", "y_range")}
-        # Only ranges that follow data can match their aspect.
+        # Bokeh keeps the aspect ratio only for ranges that follow the data, so two invisible corner
+        # points set the range.
         plot = style.new_plot(match_aspect=True, min_border_left=40, **ranges)
         plot.scatter("i", "q", source=self._corners, size=0, alpha=0)
         plot.axis.ticker.desired_num_ticks = 4
@@ -93,8 +94,9 @@ class ConstellationPlot:
             texts = ([f"{label:0{width}b}" for label in each] for _, each in sent)
             bits = np.array(["|".join(parts) for parts in zip(*texts, strict=True)])
         least = 1e-6 if h.any() else 1  # Noise alone should look as small as it is.
-        room = 1.12 if view in _VIEWS else 1.25  # For the labels, which are longer with two sources
-        # In steps, so that the axes hold still while the picture changes a little.
+        # This leaves room for the labels, which are longer if they name two sources.
+        room = 1.12 if view in _VIEWS else 1.25
+        # The range changes in steps, so that the axes hold still while the samples vary a little.
         largest = 1.05 * max(
             np.abs(np.append(samples, room * points).view(np.float32)).max(), least
         )

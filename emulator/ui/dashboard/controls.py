@@ -29,12 +29,13 @@ _LINKS = """
 """
 _SPEEDS = ("0.001", "0.01", "0.1", "1", "10", "max")
 
-# Snapshots lag behind a hand on a slider, and must not pull it back.
+# The widgets ignore snapshots for this long after the user has touched one. A snapshot that is
+# slightly out of date would otherwise pull the slider back.
 _HANDS_OFF_S = 1.5
 
 
 class Controls:
-    """Sends what the user does to the channel, and follows what others do."""
+    """Sends the user's changes to the channel, and shows changes that were made elsewhere."""
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed

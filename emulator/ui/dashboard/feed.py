@@ -27,11 +27,11 @@ _REFUSAL_S = 8.0
 
 @dataclass(frozen=True)
 class View:
-    """What the pages show.
+    """Everything that the pages show at one moment.
 
-    snapshot: the channel's last answer. trouble: why there is no newer one.
-    refusal: why the channel turned down a command, for a few seconds after it did.
-    run: counts the runs that the feed has seen.
+    `snapshot` is the channel's last answer, and `trouble` says why there is no newer one. `refusal`
+    says why the channel refused a command, and is cleared after a few seconds. `run` goes up by one
+    each time the feed sees a new run.
     """
 
     snapshot: dict[str, Any] = field(default_factory=dict)
@@ -50,8 +50,9 @@ class View:
 class Feed:
     """Asks for a snapshot four times a second while a page is open, in a thread of its own.
 
-    relay: the place in a chain of the one whose slots the pages show.
-    ending: once it holds each relay's last snapshot, those stand in for the channel.
+    `relay` is the index in the chain of the relay whose slots the pages show. When the run ends,
+    the caller may fill `ending` with each relay's last snapshot. The feed then shows those and
+    stops asking the channel.
     """
 
     def __init__(
@@ -71,7 +72,7 @@ class Feed:
         self._thread.start()
 
     def view(self) -> View:
-        """Return the newest view. It is the same object until there is news."""
+        """Return the newest view. It is the same object until something changes."""
         self._wanted_at = time.monotonic()
         return self._view
 
@@ -80,7 +81,7 @@ class Feed:
         self._commands.append((name, arguments))
 
     def close(self) -> None:
-        """Leave the channel."""
+        """Stop the thread, and disconnect from the channel."""
         self._closed.set()
         self._thread.join()
         self._remote.close()
@@ -104,7 +105,7 @@ class Feed:
         return self._remote._ask("watch", relay=self.relay)
 
     def _take(self, snapshot: dict[str, Any]) -> None:
-        """Make the next view. Nothing of an earlier run goes into it."""
+        """Make the next view from a snapshot. If a new run has begun, forget the earlier one."""
         before = self._view
         if snapshot is before.snapshot:
             return
@@ -116,7 +117,7 @@ class Feed:
         self._view = View(snapshot, trends, story, "", self._refusal if fresh else "", before.run)
 
     def _story(self, snapshot: dict[str, Any], shown: View) -> Story:
-        """A story that has not changed stays the same object, and is not drawn again."""
+        """Return the slot's story. An unchanged one is the same object, so it is not redrawn."""
         before, told = shown.snapshot, shown.story
         same = all(snapshot.get(key) == before.get(key) for key in ("story", "samples"))
         if style.relays_in(snapshot) == 1:
@@ -127,7 +128,7 @@ class Feed:
         return Story(html, reported_scatter(snapshot, None) if snapshot["samples"] else None)
 
     def _send_commands(self) -> None:
-        """The many values of a slider that is being dragged become one change."""
+        """Send the queued commands. Successive changes, as from a dragged slider, are merged."""
         for _ in range(len(self._commands)):
             name, arguments = self._commands.popleft()
             if name == "set" and self._commands and self._commands[0][0] == "set":

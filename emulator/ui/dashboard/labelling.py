@@ -8,16 +8,18 @@ from twrc.channel.kernels.arrays import Complexes
 
 UNCROWDED_POINTS = 16
 
-# Sizes are in pixels of the smallest plot, as width + j·height.
+# These are the sizes of the plot, a digit, a point and the mark. Each is a complex number, width +
+# j·height, in pixels at the plot's smallest size.
 _PLOT, _DIGIT, _POINT, _MARK = 210, 7.5 + 12j, 11 + 11j, 15 + 21j
 
 
 def place_labels(points: Complexes, texts: Any, mark: complex | None) -> dict[int, complex]:
-    """Return, by point, its label's offset in pixels. A point without room for one is left out.
+    """Return the offset of each label in pixels, by the index of its point.
 
-    points, mark: as shares of the plot's side, from its middle. Those nearest to the mark are
-    served first. A label that would cross the plot's edge is moved inwards.
-    In a crowded plot, each text is written once and may hide points.
+    `points` and `mark` are measured from the plot's centre, as fractions of its side. Points
+    nearest to the mark are labelled first, and a point with no room for a label is left out. A
+    label that would cross the plot's edge is moved inwards. In a crowded plot, each text is written
+    only once and may cover points.
     """
     places, crowded = points * _PLOT, len(points) > UNCROWDED_POINTS
     taken = [] if mark is None else [(mark * _PLOT, _MARK)]

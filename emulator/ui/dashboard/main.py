@@ -17,9 +17,9 @@ def serve_dashboard(
     keys: str | Path | None,
     ending: Sequence[dict[str, Any]] = (),
 ) -> None:
-    """Serve the page from this process. Settings for the user's own Bokeh apps do not apply.
+    """Serve the page from this process, ignoring the user's BOKEH_ environment variables.
 
-    ending: a list that gets each relay's last snapshot when the run is over.
+    The list `ending` receives each relay's last snapshot when the run is over.
     """
     for name in [name for name in os.environ if name.startswith("BOKEH_")]:
         del os.environ[name]
@@ -29,7 +29,7 @@ def serve_dashboard(
 
 
 def _follow_parent(ending: list[dict[str, Any]]) -> None:
-    """Read the last snapshots, which the channel writes to this process, and exit with it."""
+    """Read the last snapshots from the channel's process, and exit when that process ends."""
     unpacker = msgpack.Unpacker()
     while data := os.read(sys.stdin.fileno(), 2**16):
         unpacker.feed(data)

@@ -1,11 +1,12 @@
-"""Sending a browser no more than it can draw."""
+"""Flow control, which keeps the server from sending a browser more than it can draw."""
 
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.models import ColumnDataSource, CustomJS
 
-# A hidden tab gets no animation frames, and so asks for nothing. After drawing, the browser
-# rests for as long again, which leaves it time for the mouse.
+# The browser acknowledges an update after it has drawn it. A hidden tab draws nothing, and so
+# receives no more updates. The acknowledgement is delayed by as long as the drawing took, which
+# leaves the browser time to respond to the mouse.
 _ANSWER = """
 const [tags, began] = [sent.tags, performance.now()]
 requestAnimationFrame(() => setTimeout(() => {
@@ -15,7 +16,7 @@ requestAnimationFrame(() => setTimeout(() => {
 
 
 class Pacing:
-    """Numbers the pictures that go to a browser, which answers with the last one it has drawn."""
+    """Numbers the updates sent to a browser, which answers with the last number it has drawn."""
 
     def __init__(self, document: Document) -> None:
         self._sent, self._drawn = ColumnDataSource(tags=[0]), ColumnDataSource(tags=[-1])
@@ -30,5 +31,5 @@ class Pacing:
         return bool(self._drawn.tags == self._sent.tags)
 
     def note_sent(self) -> None:
-        """End a picture."""
+        """Record that one more update has been sent."""
         self._sent.tags = [self._sent.tags[0] + 1]

@@ -1,4 +1,4 @@
-"""One browser's page."""
+"""The dashboard's page. Each browser tab gets its own."""
 
 from typing import Any
 
@@ -18,7 +18,8 @@ from twrc.emulator.ui.dashboard.trend_plots import TrendPlots
 
 _PLOTTED = "slots", "first_slot", "samples", "relay"
 
-# On a narrow screen the side column dissolves, so that its tables can go below the plots.
+# On a narrow screen the side column's parts join the main layout, so that its tables can go below
+# the plots.
 _SIDE = f"""
 :host {{ overflow: hidden auto; }}
 {style.NARROW} {{ :host {{ display: contents !important; }} }}
@@ -34,7 +35,7 @@ _ROOT = f"""
 
 
 class DashboardPage:
-    """Lays out the plots and controls, and redraws them when the feed has news."""
+    """Lays out the plots and controls, and redraws them when the feed has a new view."""
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed

@@ -16,7 +16,7 @@ _USUAL |= {"waveform": "single", "multipath": "flat", "relays": 1}
 
 
 def header(view: View) -> str:
-    """Say what runs, and what is wrong."""
+    """Return the page's header, with the run's main settings and any warning."""
     facts, alarm = [], view.trouble
     if snapshot := view.snapshot:
         scenario, waiting = snapshot["result"]["scenario"], snapshot["waiting_for"]
@@ -47,7 +47,7 @@ def _protocol(snapshot: dict[str, Any]) -> str:
 
 
 def _asked_for(scenario: dict[str, Any]) -> list[str]:
-    """Name the further keys that shape the picture, unless they are at their defaults."""
+    """Name the other keys that affect the plots, unless they are at their defaults."""
     given = {key: scenario.get(key, usual) for key, usual in _USUAL.items()}
     given["multipath"] = PurePath(given["multipath"]).name
     return [f"{key} = {value}" for key, value in given.items() if value != _USUAL[key]]
@@ -68,7 +68,7 @@ def totals(result: dict[str, Any]) -> str:
 
 
 def health(view: View) -> str:
-    """Tabulate who is there, and how promptly."""
+    """Tabulate which processes are present, how fast they reply, and how late the slots are."""
     snapshot = view.snapshot
     result, rows = snapshot["result"], ""
     relays = [role for role in result["absent_slots"] if role not in ENDPOINTS]

@@ -9,12 +9,12 @@ from twrc.channel.air.response import FREQUENCIES
 from twrc.channel.settings.ofdm import FFT_SIZE
 from twrc.emulator.ui.dashboard import style
 
-_FLOOR_DB = -30  # Below the peak
+_FLOOR_DB = -30  # The axis reaches about this far below the peak of the weakest link.
 _TITLE = "Frequency response"
 
 
 class ResponsePlot:
-    """|H(f)|² of the two links at the relay that is shown, and faintly of a chain's others."""
+    """Plots |H(f)|² of the selected relay's two links, and in grey of a chain's other links."""
 
     def __init__(self) -> None:
         self._links = ColumnDataSource({"f": [], "db": [], "colour": [], "width": []})
@@ -30,7 +30,7 @@ class ResponsePlot:
         self.layout.stylesheets = [":host { flex-grow: 0.52 !important; }", style.stacked("240px")]
 
     def show(self, snapshot: dict[str, Any], subcarrier: int | None) -> None:
-        """subcarrier: the one whose constellation is drawn."""
+        """Draw a snapshot, and mark the subcarrier that the constellation plot shows."""
         self.layout.visible = "responses" in snapshot
         if not self.layout.visible:
             return
@@ -50,7 +50,7 @@ class ResponsePlot:
         }
         self._subcarrier.data = {"f": [] if subcarrier is None else [subcarrier / FFT_SIZE * scale]}
         self._band.update(start=-0.43 * scale, end=0.43 * scale)
-        if links:  # In steps of 10 dB, so that the axis holds still.
+        if links:  # The range changes in steps of 10 dB, so that the axis holds still.
             top, weakest = gains_db.max() // 10 * 10 + 10, gains_db.max(axis=1).min()
             bottom = min(max(gains_db.min(), weakest + _FLOOR_DB) // 10 * 10, top - 20)
             self._levels.update(start=float(bottom - 1), end=float(top + 1))

@@ -1,4 +1,4 @@
-"""The web server. It answers its own page and nobody else's."""
+"""The dashboard's web server. It refuses requests that come from other websites."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,8 @@ def serve(
 ) -> None:
     """Serve the dashboard of a channel until SIGINT or SIGTERM."""
     settings.resources.set_value("server")  # A cluster may have no internet.
-    for chatty in ("tornado.access", "bokeh.server.views.ws"):  # A tab that closes is no news.
+    # These loggers would report every tab that closes.
+    for chatty in ("tornado.access", "bokeh.server.views.ws"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
     with contextlib.closing(Feed(channel, keys, ending)) as feed:
         asyncio.run(_serve(listener, feed))
@@ -41,7 +42,7 @@ async def _serve(listener: socket.socket, feed: Feed) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     application = _Application(
         lambda document: DashboardPage(feed).attach(document),
-        extra_websocket_origins=["*"],  # `is_own` has a stricter say, before any handler.
+        extra_websocket_origins=["*"],  # `is_own` checks the origin before any handler runs.
         transforms=[_Unframed],
         websocket_max_message_size_bytes=2**20,
     )
@@ -50,16 +51,17 @@ async def _serve(listener: socket.socket, feed: Feed) -> None:
     http.add_sockets([listener])
     BaseServer(IOLoop.current(), application, http).start()
     await stopped.wait()
-    # What is still on its way to a browser gets cancelled now, which is no news.
+    # Shutting down cancels the messages on their way to browsers. That is expected, so the warnings
+    # about it are silenced.
     logging.disable()
     warnings.filterwarnings("ignore", "coroutine .* was never awaited")
 
 
 def is_own(headers: HTTPHeaders) -> bool:
-    """Whether a request comes from the dashboard's own page, or from a person who opens it.
+    """Return whether a request comes from the dashboard's own page, or a person who opens it.
 
-    Any port is taken, so that a tunnel works. A name other than this machine's is not: another
-    site can point its own name at this address.
+    Any port is accepted, so that a tunnel works. The host must be an IP address or a name of this
+    machine, because another website could point its own name at this address (DNS rebinding).
     """
     host = headers.get("Host", "").lower()
     if headers.get("Origin", f"http://{host}").lower() != f"http://{host}":

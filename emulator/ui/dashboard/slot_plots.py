@@ -15,7 +15,10 @@ _CHOICES = "Choice, by slot"
 
 
 class SlotPlots:
-    """Three strips over one axis of slots. That of confidences is there while some are known."""
+    """Plots the gains, the confidences and the choices over one shared axis of slots.
+
+    The confidences are shown only under `hdmf`, or while the relay reports some.
+    """
 
     def __init__(self) -> None:
         columns = "slot", "gain_a", "gain_b", "direct", "xor", "choice", "colour", "stronger"
@@ -35,7 +38,8 @@ class SlotPlots:
         """Draw a snapshot."""
         h = np.frombuffer(snapshot["coefficients"], np.complex64).reshape(-1, 2)
         self._gains_heading.text = style.heading(_GAINS, style.link_keys(snapshot))
-        if snapshot["result"]["scenario"]["schedule"] != "continuous":  # It queues its choices.
+        # A scheduled relay sends from its queues.
+        if snapshot["result"]["scenario"]["schedule"] != "continuous":
             self._choices_heading.text = style.heading("The relay sent, by slot", style.CHOICE_KEYS)
         if not len(h):
             return
@@ -57,7 +61,7 @@ class SlotPlots:
         }
         end = max(slots[-1] + 1, WINDOW_SLOTS) - 0.5
         self._span.update(start=end - WINDOW_SLOTS, end=end)
-        if h.any():  # In steps of 5 dB, so that the axis holds still.
+        if h.any():  # The range changes in steps of 5 dB, so that the axis holds still.
             low, high = np.nanmin(gains_db) // 5 * 5, np.nanmax(gains_db) // 5 * 5 + 5
             self._levels.update(start=float(low - 2), end=float(high + 2))
         if known.any():

@@ -18,7 +18,7 @@ CHOICE_COLOURS = (SILENT, A, B, XOR, AMPLIFIED)
 CHOICE_LABELS = ("nothing", "A alone", "B alone", "XOR", "amplified")
 
 Keys = dict[str, tuple[str, str]]
-"""A legend: by its words, each key's sign and colour."""
+"""A legend, which maps the text of each entry to its symbol and colour."""
 CHOICE_KEYS = {
     name: ("■", colour) for name, colour in zip(CHOICE_LABELS, CHOICE_COLOURS, strict=True)
 }
@@ -26,7 +26,7 @@ CHOICE_KEYS = {
 CARD = {"background": "white", "border": f"1px solid {RULE}", "border-radius": "8px"}
 PAGE = {"background": "#f1f4f8", "padding": "6px 10px 10px", "--base-font": FONT}
 GAP = 8
-TICK_ROOM = 26  # Pixels beside a plot, for half of a slot number at the end of its axis
+TICK_ROOM = 26  # This many pixels beside a plot hold half of the last slot number on its axis.
 # A narrow screen gets one column. On a phone the story's three boxes are stacked too.
 NARROW, PHONE = "@media (max-width: 1199px)", "@media (max-width: 819px)"
 

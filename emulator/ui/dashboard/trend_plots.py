@@ -17,9 +17,9 @@ _DASHES = 3, 3
 
 
 class TrendPlots:
-    """Plots against the slot number. A thin upright line marks each change.
+    """Plots the trends against the slot number. A vertical line marks each change of settings.
 
-    That of the queues is there once a frame has waited in one.
+    The plot of the queues appears once a frame has waited in one.
     """
 
     def __init__(self) -> None:
@@ -61,7 +61,11 @@ class TrendPlots:
         return self._titled(plot, "Share of choices, by slot", style.CHOICE_KEYS)
 
     def _draw_lines(self, title: str, ticks: str, least: float, **measures: str) -> Any:
-        """least: the lowest top of the y axis. measures: one that has a label is dashed."""
+        """Return a plot with one line for each measure and direction.
+
+        The y axis reaches at least up to `least`. `measures` maps each measure to its label in the
+        legend, and a measure with a label is dashed.
+        """
         plot = self._new_plot(ticks, least)
         for measure, label in measures.items():
             look = {"source": self._trends, "line_width": 2, "line_dash": _DASHES if label else ()}

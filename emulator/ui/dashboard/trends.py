@@ -15,7 +15,7 @@ _SPAN_SLOTS = 400
 
 
 class Trends:
-    """One point for each snapshot in which the run has moved. Each run needs its own."""
+    """Keeps one point for each snapshot in which slots have passed. Make a new one for each run."""
 
     def __init__(self) -> None:
         self._totals: deque[dict[str, float]] = deque(maxlen=_SPAN_SLOTS)

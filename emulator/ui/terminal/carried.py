@@ -1,4 +1,4 @@
-"""The summary's lines on the user's own data."""
+"""The lines of the summary that describe the user's own data."""
 
 from twrc.emulator.scoring.result import Result
 from twrc.nodes.settings.link import LINK_KEYS, LinkSettings
@@ -24,6 +24,7 @@ def carried_notes(result: Result) -> list[str]:
 
 
 def _idle_keys(result: Result) -> list[str]:
+    """Warn of each key that was set for the user's data, in a run that carried none."""
     defaults = {key: LinkSettings.model_fields[key].default for key in LINK_KEYS}
     settings = result["scenario"], *result["changes"]
     return [

@@ -1,4 +1,4 @@
-"""Live views. On a terminal they redraw in place; in a log they write a line now and then."""
+"""Shows a run's progress. On a terminal it is redrawn in place, and a log gets a line at times."""
 
 import os
 import time
@@ -22,7 +22,11 @@ _BAR_WIDTH = 64
 
 
 class _View:
-    """files: the command's file options. With "-" the terminal may be a chat's: keep off it."""
+    """The part that the run's display and a node's display share.
+
+    `files` holds the values of the command's file options. If one is "-" and standard input and
+    output are terminals, the user is chatting over the link, and progress must not overwrite that.
+    """
 
     def __init__(self, files: Sequence[object] = ()) -> None:
         self._console = Console(stderr=True, highlight=False)
@@ -42,7 +46,10 @@ class _View:
             self._live.stop()
 
     def _is_due(self, notice: str, standing: bool) -> bool:
-        """Whether to show anything now. While the run is `standing`, only the notice can change."""
+        """Return whether to show anything now.
+
+        While the run is `standing`, no slots pass, so only a changed notice is worth showing.
+        """
         now = time.monotonic()
         fresh = now - self._shown_at < (_REDRAW_S if self._redraws else _LOG_EVERY_S)
         if notice == self._notice and (standing or fresh or self._is_chat):
@@ -51,7 +58,7 @@ class _View:
         return True
 
     def _draw(self, parts: list[RenderableType], line: str, transfers: Sequence[Progress]) -> None:
-        """Transfers go below the first part, where a short terminal still shows them."""
+        """Draw the parts, or log `line`. Transfers follow the first part, to fit a short window."""
         if not self._redraws:
             ready = self._is_chat and not self._notice
             lines = (
@@ -67,12 +74,14 @@ class _View:
                     ProgressBar(transfer.total_bytes, transfer.done_bytes, _BAR_WIDTH),
                     Text(),
                 ]
-        self._live.start()  # Not before: a signal during compilation would hide the cursor.
+        # The display hides the cursor, so it starts as late as possible. A signal during
+        # compilation would otherwise leave the cursor hidden.
+        self._live.start()
         self._live.update(Group(parts[0], *bars, *parts[1:]), refresh=True)
 
 
 class RunView(_View):
-    """Progress, the relay's choices, PER and loss."""
+    """Shows a run's progress, the relay's choices, PER and loss."""
 
     def __init__(self, scenario: Scenario, files: Sequence[object] = ()) -> None:
         super().__init__(files)
@@ -102,7 +111,7 @@ class RunView(_View):
 
 
 class NodeView(_View):
-    """What a node has done, or whom it waits for."""
+    """Shows what a node has done, or whom it waits for."""
 
     def __init__(self, name: str, files: Sequence[object] = ()) -> None:
         super().__init__(files)

@@ -1,4 +1,4 @@
-"""A result as tables."""
+"""Formats a run's result as tables and notes for the terminal."""
 
 from typing import Any
 
@@ -69,7 +69,7 @@ def headline(scenario: dict[str, Any]) -> str:
 
 
 def choice_table(result: Result) -> RenderableType:
-    """Show the shares of the relay's choices; in a chain, of each relay's, and its links."""
+    """Show how often the relay made each choice. For a chain, show every relay and link."""
     if len(result.get("relays", ())) > 1:
         return chain_table(result)
     table = _table("The relay forwarded", "slots", "share", "")

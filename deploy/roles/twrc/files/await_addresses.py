@@ -1,7 +1,8 @@
 """Wait until the addresses in a twrc command line are up.
 
-To twrc an address that the machine lacks is bad input, which stops a unit for good. But after a
-power cut a board may be up long before its router. When this script fails, systemd tries again.
+twrc treats an address that the machine lacks as bad input, after which systemd does not restart the
+unit. After a power cut, however, a board may be up long before its router. If this script gives up
+waiting, systemd tries again.
 """
 
 import itertools
@@ -14,7 +15,7 @@ import zmq
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.transport.address import bound, full_address, is_local
 
-# So long that waiting never uses up the unit's StartLimitBurst.
+# The wait is long enough that repeated attempts never reach the unit's StartLimitBurst.
 PATIENCE_S = 60
 
 
@@ -25,7 +26,7 @@ def addresses(arguments):
         if option in ("--bind", "--listen", "--tap", "--tcp", "--tcp-to", "--udp", "--udp-to"):
             try:
                 address = full_address((value if equals else following).split("=", 1)[-1])
-            except TwrcError:  # No wait will mend it, and twrc says what is wrong.
+            except TwrcError:  # Waiting cannot fix a malformed address, and twrc reports it.
                 continue
             if not is_local(address):
                 yield option, address.removeprefix("tcp://").rpartition(":")[0]

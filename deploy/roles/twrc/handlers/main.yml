@@ -1,5 +1,5 @@
 ---
-# systemd refuses to start a unit that has used up its starts.
+# systemd refuses to start a unit that has reached its start limit, until its failures are reset.
 - name: Forget the units' failures
   ansible.builtin.command: # noqa: command-instead-of-module
     argv: [systemctl, reset-failed, "twrc-*.service"]

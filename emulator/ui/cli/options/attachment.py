@@ -1,4 +1,7 @@
-"""Options of `run` and `channel` that attach something to the run. Their values are JSON."""
+"""Options of `run` and `channel` that attach a dashboard, a recording or streams to the run.
+
+Their values must fit into JSON, because they are sent to the channel's process.
+"""
 
 import click
 

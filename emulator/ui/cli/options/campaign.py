@@ -24,7 +24,7 @@ def campaign_options(command: Command) -> Command:
 
 @contextlib.contextmanager
 def resumable(folder: Path) -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, and answer both by saying how to go on."""
+    """Treat SIGTERM like Ctrl-C, and turn both into an error that says how to resume."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -27,7 +27,10 @@ _NAME_COLUMNS = 24
 
 
 class GroupedCommand(click.Command):
-    """A command with many options. first: those that most people need, without their dashes."""
+    """A command whose help groups its options by subject.
+
+    `first` names the options that most people need, separated by spaces and without leading dashes.
+    """
 
     def __init__(self, *arguments: Any, first: str, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)

@@ -1,4 +1,4 @@
-"""Options that several commands share. The scenario's are made from its declaration."""
+"""Options that several commands share. Those for scenario keys are generated from `Scenario`."""
 
 import logging
 import typing
@@ -75,10 +75,10 @@ def scenario_options(command: Command) -> Command:
 
 
 def read_scenario(path: Path | None, options: dict[str, Any]) -> Scenario:
-    """Return the scenario of a file, if there is one, and of the options, which win.
+    """Return the scenario from the file, if there is one, with the options overriding its keys.
 
-    The scenario's keys are taken out of `options`. With --web, only --slots sets the run's length,
-    since a file's `slots` would end it before anyone has looked at the page.
+    The scenario's keys are removed from `options`. With --web, only --slots sets the run's length,
+    since a file's `slots` would end the run before anyone has looked at the page.
     """
     values = {key: options.pop(key, None) for key in Scenario.model_fields}
     given: dict[str, Any] = {key: value for key, value in values.items() if value is not None}

@@ -1,1 +1,1 @@
-"""A chain of relays: what each link lost of late, and its picture."""
+"""The dashboard's picture of a chain of relays, with the recent loss of each link."""

@@ -10,14 +10,19 @@ import numpy as np
 from twrc.channel.kernels.arrays import IntegerRows
 from twrc.emulator.ui.dashboard.trends import CHOICES, DIRECTIONS
 
-# Losses come in runs, so a shorter span would not hold still.
+# Losses come in bursts, so the figures would jump about over a shorter span.
 SPAN_SLOTS = 2000
-# A link stands out if it surely loses this many times as much as the median of the others.
+# A link is called weak if a lower bound on its loss is more than this many times the median loss of
+# the other links.
 _STANDING_OUT = 1.25
 
 
 class Hops(NamedTuple):
-    """Counts over some slots. sent, lost: (link, direction). choices: (relay, choice)."""
+    """The counts of a chain over `slots` slots.
+
+    `sent` and `lost` count frames, with the axes (link, direction). `choices` counts slots, with
+    the axes (relay, choice).
+    """
 
     slots: int
     sent: IntegerRows
@@ -25,13 +30,16 @@ class Hops(NamedTuple):
     choices: IntegerRows
 
     def loss(self, link: int) -> float | None:
-        """Return the share that a link lost, of both directions' frames."""
+        """Return the fraction of frames that a link lost, over both directions."""
         sent = int(self.sent[link].sum())
         return int(self.lost[link].sum()) / sent if sent else None
 
     def weak_link(self) -> int | None:
-        """Return the link that loses most, unless that could be chance."""
-        # Few frames get far past a bad link, and their loss proves little.
+        """Return the link that loses most, or None if its excess could be chance.
+
+        A link that lost n of N frames is ranked by the lower bound (n − 3·√n) / N.
+        """
+        # Few frames reach the links beyond a bad one, so their raw loss is unreliable.
         sent, lost = self.sent.sum(axis=1).tolist(), self.lost.sum(axis=1).tolist()
         least = [
             (n - 3 * math.sqrt(max(n, 0))) / max(of, 1) for n, of in zip(lost, sent, strict=True)
@@ -42,7 +50,7 @@ class Hops(NamedTuple):
 
 
 class RecentHops:
-    """Takes the differences of successive results of one run."""
+    """Finds the recent counts of a chain by subtracting an earlier result from the newest."""
 
     def __init__(self) -> None:
         self._totals: deque[Hops] = deque()

@@ -1,4 +1,4 @@
-"""What a chain's picture adds to the style sheet of the story, whose place it takes."""
+"""The styles that a chain's picture adds to those of the slot's story, which it replaces."""
 
 from twrc.emulator.ui.dashboard.style import ALARM, FAINT, INK, NARROW
 

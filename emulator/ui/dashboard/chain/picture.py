@@ -1,6 +1,6 @@
 """A chain as HTML: its nodes in a line, each link's loss above it, each relay's choices below.
 
-Places across are percentages, and heights are in em.
+Horizontal positions are percentages of the width, and vertical ones are in em.
 """
 
 from typing import Any
@@ -29,7 +29,7 @@ def chain_picture(snapshot: dict[str, Any], hops: Hops) -> str:
     names, step = style.node_names(len(links) - 1), 100 / (len(links) + 1)
     roles = [links[0]["ends"][0], *(link["ends"][1] for link in links)]
     losses = hops.lost / np.maximum(hops.sent, 1)
-    # Beyond a dead link, a few frames' loss must not set the scale.
+    # Links that saw few frames, as those beyond a dead link do, must not set the scale.
     top = max(float(losses[hops.sent >= 0.02 * hops.sent.max()].max()), 0.01)
     shapes = [
         _link(n, hops, links[n]["gain_db"], step, (losses[n] / top).clip(0, 1), n == weak)
@@ -106,5 +106,5 @@ def _box(left: float, width: float, top: float, height: float, colour: str) -> s
 
 
 def _text(across: float, baseline: float, words: str) -> str:
-    """The span may have another size than the one that places the text."""
+    """Return an SVG text. Its words are in a span, so their font size does not move them."""
     return f'<text x="{across:.2f}%" y="{baseline:.2f}em"><tspan>{words}</tspan></text>'

@@ -1,1 +1,1 @@
-"""The story of one slot: its facts, its bits, the reason for the choice, and the picture."""
+"""The story of a slot: the panel that follows one slot's frames through the relay."""

@@ -15,7 +15,7 @@ from twrc.nodes.settings.radio import RadioSettings
 
 
 class Fate(Enum):
-    """What became of a source's frame. NONE: there was no frame to follow."""
+    """What became of a source's frame. NONE means that there was no frame to follow."""
 
     NONE = auto()
     QUEUED = auto()
@@ -28,7 +28,18 @@ class Fate(Enum):
 
 @dataclass(frozen=True)
 class Facts:
-    """A snapshot's story, with the settings, coefficients and confidences of its slot."""
+    """The nodes' reports on one slot, with the slot's settings, coefficients and confidences.
+
+    `h` holds the two uplink coefficients. `confidences` holds the relay's confidence in the
+    stronger source and in the XOR. `present` says whether the relay's process was there.
+    `offers` is the kind of frame that each source sent, or -1 if that is unknown, and `origins` is
+    the slot in which it was sent.
+    `taken` and `drops` say whose frames the relay queued, and whose found the queue full. `mode` is
+    the schedule's mode, and `queue` holds the lengths of the relay's queues.
+    `choice` is what the relay sent, and `carried` says whose frames that held.
+    `outcomes` says how each endpoint decoded it, and `intact` whether the result was right.
+    `private` says that the slot may hold the user's data, whose bits are never shown.
+    """
 
     settings: RadioSettings
     h: Complexes
@@ -59,7 +70,11 @@ class Facts:
 
     @property
     def view(self) -> Choice:
-        """What the relay made of what it heard. A relay that queues reports what it sends."""
+        """What the relay demodulated from the uplink.
+
+        A relay with queues reports as its choice what it sends, which is an older frame. Its view
+        is therefore worked out from the frames that it queued or turned away.
+        """
         if not self.settings.half_duplex:
             return self.choice
         kept = [bool(taken or full) for taken, full in zip(self.taken, self.drops, strict=True)]
@@ -74,7 +89,7 @@ class Facts:
         return self.choice == Choice.DIFFERENTIAL and self.offers[source] >= Offer.TEST
 
     def fate(self, source: int) -> Fate:
-        """Follow a source's frame, as the score does."""
+        """Return what became of a source's frame, by the rules that the run's result uses."""
         outcome = self.outcomes[1 - source]
         if outcome >= Outcome.DIRECT:
             return Fate.ARRIVED if self.intact[1 - source] else Fate.CORRUPT

@@ -35,7 +35,7 @@ _SUBTRACTS = Row("− own", "signal, as it came back")
 
 
 def picture(facts: Facts, bits: Replay | None, reason: str) -> str:
-    """Draw a slot. Without `bits`, words stand in their place."""
+    """Draw a slot as HTML. If `bits` is None, describe the frames in words instead."""
     seen = bits or _NO_BITS
     return (
         f'<div class="top"><h2>The story of slot {facts.slot:,} '
@@ -119,7 +119,7 @@ def _recovery_in_words(facts: Facts, place: int) -> list[Row]:
 
 
 def _error_free(view: Choice, bits: Replay) -> Bytes | None:
-    """Return the labels of a view without errors."""
+    """Return the labels that the relay would demodulate for a view if it made no errors."""
     a, b = bits.frames
     if view == Choice.DIFFERENTIAL:
         return None if a is None or b is None else a ^ b

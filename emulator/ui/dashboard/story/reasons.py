@@ -19,7 +19,10 @@ VIEWS = {
 
 
 class Mark(NamedTuple):
-    """A symbol of the frame that is worth pointing at: the least sure one of a view."""
+    """The symbol that the constellation plot highlights: the least reliable one of a view.
+
+    `decided` says whether this symbol's confidence decided the relay's choice.
+    """
 
     symbol: int
     view: Choice
@@ -27,7 +30,11 @@ class Mark(NamedTuple):
 
 
 def mark(facts: Facts, uplink: Uplink | None) -> Mark | None:
-    """Under the HDMF rule, the weakest symbol of the view that lost has decided the slot."""
+    """Return the symbol to highlight, if there is one.
+
+    HDMF compares the least reliable symbols of two views, so under it the mark is the one in the
+    view that lost. Under other protocols it is the least reliable symbol of the chosen view.
+    """
     if uplink is None or facts.view not in VIEWS or not any(_audible(facts, uplink)):
         return None
     view, decided = facts.view, facts.settings.protocol == "hdmf" and facts.confidences.any()
@@ -37,7 +44,7 @@ def mark(facts: Facts, uplink: Uplink | None) -> Mark | None:
 
 
 def reason(facts: Facts, uplink: Uplink | None) -> str:
-    """Return a few sentences of HTML. Without an uplink, they rest on the reports alone."""
+    """Explain the relay's choice in HTML. Without `uplink`, only the nodes' reports are used."""
     if not facts.present:
         return "The relay's process was away."
     if not facts.has_uplink:

@@ -1,6 +1,7 @@
-"""The bits of a slot of test traffic, found by giving the nodes' own code what they heard.
+"""Recovers the bits of a slot of test traffic, by running the nodes' code on what they heard.
 
-Nodes report no bits, so this works beside any version of them. All rows are labels on the air.
+The nodes need not report any bits, so this works with nodes of any version. Every array of bits
+holds one constellation label for each transmitted symbol.
 """
 
 import functools
@@ -27,16 +28,16 @@ from twrc.nodes.relay.uplink import Uplink
 from twrc.nodes.settings.radio import PROTOCOLS
 from twrc.nodes.stack import phy_of
 
-# Making one takes far longer than a slot does.
+# Building a PHY takes far longer than a slot, so each role's is cached.
 _phy_of = functools.lru_cache(maxsize=len(ROLES))(phy_of)
 _CALLED_FOR = {Choice.DIFFERENTIAL: Outcome.DIFFERENTIAL, Choice.AMPLIFIED: Outcome.CANCELLED}
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """An endpoint's reading: the one that it accepted, or else the one that it needed.
+    """How an endpoint recovered its peer's frame, or how it should have if it failed.
 
-    heard: its hard decisions. decoded: the codeword that it took them for.
+    `heard` holds its hard decisions, and `decoded` the codeword that it decoded them to.
     """
 
     how: Outcome
@@ -46,9 +47,13 @@ class Recovery:
 
 @dataclass(frozen=True)
 class Replay:
-    """frames: by source. relayed: what the relay sent or queued, if that was bits.
-    soft: the relay sent other values than the constellation's, and `relayed` is the nearest.
-    uplink: what its protocol was given. recoveries: by endpoint."""
+    """The bits of one slot at each node.
+
+    `frames` holds what each source sent. `relayed` is what the relay sent or queued, or None if
+    that was not bits. If `soft` is true, the relay sent values between the constellation's points,
+    and `relayed` holds the nearest labels. `uplink` is the input of the relay's protocol.
+    `recoveries` has one entry for each endpoint.
+    """
 
     frames: list[Bytes | None]
     relayed: Bytes | None
@@ -58,7 +63,7 @@ class Replay:
 
 
 class _RecordingCode:
-    """A code that notes each decoding."""
+    """Wraps a channel code, and records the input and output of each decoding."""
 
     def __init__(self, code: Code) -> None:
         self._code, self.information_bits = code, code.information_bits
@@ -72,11 +77,11 @@ class _RecordingCode:
 
 
 class _ReplayMismatchError(Exception):
-    """A node reported something else than its code gives here."""
+    """A node's report differs from what its code gives when it is run again here."""
 
 
 def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
-    """Return None if the story has no samples, or if they do not lead to what was reported."""
+    """Replay a slot. Return None if it has no samples, or if they contradict the reports."""
     if "heard" not in story:
         return None
     frames, recoveries = [], []
@@ -127,7 +132,8 @@ def _recover(facts: Facts, own: SentFrames, tick: Tick) -> Recovery | None:
         raise _ReplayMismatchError
     how = _CALLED_FOR.get(facts.choice, Outcome.DIRECT)
     how = Outcome(outcome) if outcome >= Outcome.DIRECT else how
-    # A receiver decodes as heard; if in doubt, twice more with known padding; last, cancelled.
+    # A receiver first decodes the signal as it was heard. If in doubt, it decodes twice more with
+    # the padding taken as known. Its last decoding is made after cancelling its own signal.
     padded = len(code.decodings) > 2 and facts.carried[1 - own.source]
     place = {Outcome.DIRECT: 1 * padded, Outcome.DIFFERENTIAL: 2 * padded}.get(how, -1)
     return Recovery(how, *code.decodings[place])

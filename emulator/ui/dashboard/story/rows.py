@@ -12,7 +12,10 @@ SHOWN_BITS = 16
 
 
 class Row(NamedTuple):
-    """content: labels, or words. right: what the labels should be."""
+    """One line in a node's box.
+
+    `content` holds symbol labels or words. `right` holds the correct labels, if they are known.
+    """
 
     name: str
     content: Bytes | str

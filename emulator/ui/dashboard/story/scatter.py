@@ -16,10 +16,13 @@ _STRIDE = len(DATA_SUBCARRIERS)
 
 
 class Scatter(NamedTuple):
-    """What the relay heard. h: the coefficients of its noiseless points. view: what it took
-    from them. mark: with `marked`, the sample that it names.
+    """The data of the constellation plot.
 
-    Under OFDM all that is of one subcarrier, and `others` has the samples of the rest.
+    `samples` is what the relay heard, and `h` holds the two coefficients that place the noiseless
+    points. `view` is what the relay demodulated. `mark` names the symbol to highlight, and `marked`
+    is that symbol's sample.
+
+    Under OFDM these describe one subcarrier, and `others` holds the samples of the rest.
     """
 
     samples: Complexes
@@ -32,7 +35,7 @@ class Scatter(NamedTuple):
 
 
 def reported_scatter(snapshot: dict[str, Any], view: Choice | None) -> Scatter:
-    """Return what a snapshot says by itself, with the true coefficients."""
+    """Return the plot's data from a snapshot alone, with the true channel coefficients."""
     samples = np.frombuffer(snapshot["samples"], np.complex64)
     h = np.frombuffer(snapshot["coefficients"], np.complex64)[-2:]
     if snapshot["result"]["scenario"].get("waveform") != "ofdm":
@@ -46,13 +49,14 @@ def reported_scatter(snapshot: dict[str, Any], view: Choice | None) -> Scatter:
 
 
 def replayed_scatter(facts: Facts, uplink: Uplink, mark: Mark | None) -> Scatter:
-    """Return the relay's own symbols and CSI."""
+    """Return the plot's data from a replay, with the symbols and CSI that the relay used."""
     y, symbol = uplink.samples[0], mark.symbol if mark else 0
     h = np.array((uplink.symbol_h_a[0], uplink.symbol_h_b[0]))
     scatter = Scatter(y[:MAX_SAMPLES], h[:, symbol], facts.view, mark, complex(y[symbol]))
     if facts.settings.waveform != "ofdm":
         return scatter
-    # Turned to this subcarrier's phase, the others show what an even channel has in common.
+    # Rotate every subcarrier so that the stronger source has the same phase as on the chosen one.
+    # The subcarriers of a flat channel then fall on the same points.
     phases = np.angle(h[uplink.stronger()[0] - Choice.DIRECT_A])
     turned = (y * np.exp(1j * (phases[symbol] - phases))).astype(np.complex64)
     own = np.arange(len(y)) % _STRIDE == symbol % _STRIDE

@@ -14,14 +14,14 @@ from twrc.nodes.phy.demapping.views import Choice
 
 @dataclass(frozen=True)
 class Story:
-    """html: the picture, or why there is none."""
+    """The HTML of a slot's picture, or of the reason why there is none, and its plot data."""
 
     html: str = '<p class="why">No slot has passed since this dashboard began to watch.</p>'
     scatter: Scatter | None = None
 
 
 def tell(snapshot: dict[str, Any]) -> Story:
-    """The first story of a scenario loads its kernels, which takes a moment."""
+    """Return the story of a snapshot's slot. The first call for a scenario loads its kernels."""
     if not snapshot["samples"]:
         return Story()
     if "story" not in snapshot:
