@@ -4,15 +4,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from twrc.emulator.experiments import theory
-from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, PHASES, Curves
+from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, PHASES, ExperimentCurves
 from twrc.emulator.experiments.sweeps.point import Row
 
-_PAPERS = ("hdmf", "pnc", "dmf", "anc")
-_REGIONS = "Where the relay's decision changes in the plane of y, for one source and for the XOR."
+_PAPER_PROTOCOLS = ("hdmf", "pnc", "dmf", "anc")
+_REGIONS = "The colours show which bits the relay decides, of A or of the XOR, for each {} sample."
 
 
 def captions(
-    curves: Curves, queues: list[Row], delays: list[Row], codes: list[Row], chains: list[Row]
+    curves: ExperimentCurves,
+    queues: list[Row],
+    delays: list[Row],
+    codes: list[Row],
+    chains: list[Row],
 ) -> dict[str, str]:
     """Return the sentences, by figure."""
     gains = (name for name, each in EXPERIMENTS.items() if each.axis == "relative_gain")
@@ -27,12 +31,12 @@ def captions(
         "pilots": _pilots(curves),
         "codes": _codes(codes),
         "chains": _chains(chains),
-        "regions-bpsk": _REGIONS,
-        "regions-qpsk": "The same for QPSK.",
+        "regions-bpsk": _REGIONS.format("BPSK"),
+        "regions-qpsk": _REGIONS.format("QPSK"),
     }
 
 
-def _at(curves: Curves, name: str, x: float, phase: str = "random") -> dict[str, Row]:
+def _at(curves: ExperimentCurves, name: str, x: float, phase: str = "random") -> dict[str, Row]:
     return {protocol: curve[x] for protocol, curve in curves.of(name, phase).items()}
 
 
@@ -42,25 +46,26 @@ def _one(rows: Iterable[Row], **keys: Any) -> Row:
 
 def _lowest(rows: Mapping[str, Row], rate: str) -> str:
     """Name the paper's protocol with the lowest rate, or all that tie."""
-    least = min(rows[name][rate] for name in _PAPERS)
-    return f"{' and '.join(name for name in _PAPERS if rows[name][rate] == least)} ({least:#.2g})"
+    least = min(rows[name][rate] for name in _PAPER_PROTOCOLS)
+    names = " and ".join(name for name in _PAPER_PROTOCOLS if rows[name][rate] == least)
+    return f"{names} ({least:#.2g})"
 
 
-def _lowest_by_phase(curves: Curves, name: str, x: float, rate: str) -> str:
+def _lowest_by_phase(curves: ExperimentCurves, name: str, x: float, rate: str) -> str:
     random, aligned = (_lowest(_at(curves, name, x, phase), rate) for phase in PHASES)
-    return f"the lowest {rate.upper()} is from {random}; with aligned phase, {aligned}"
+    return f"the lowest {rate.upper()} is from {random}; with aligned phase it is from {aligned}"
 
 
-def _headline(curves: Curves) -> str:
+def _headline(curves: ExperimentCurves) -> str:
     rows = _at(curves, "qpsk", 20)
     return (
         f"At 20 dB the lowest PER is from {_lowest(rows, 'per')} and the lowest loss from "
-        f"{_lowest(rows, 'loss')}; hdmf loses {rows['hdmf']['loss']:#.2g}, "
-        f"and hdmf-plus {rows['hdmf-plus']['loss']:#.2g}."
+        f"{_lowest(rows, 'loss')}. The frame loss of hdmf is {rows['hdmf']['loss']:#.2g}, "
+        f"and that of hdmf-plus is {rows['hdmf-plus']['loss']:#.2g}."
     )
 
 
-def _theory(curves: Curves) -> str:
+def _theory(curves: ExperimentCurves) -> str:
     ratios = [
         row["ser"] / float(theory.end_to_end_ser(x))
         for phase in PHASES
@@ -73,15 +78,15 @@ def _queues(rows: list[Row]) -> str:
     hdmf, dnc = (_one(rows, scheme=scheme, epsilon=0.5) for scheme in ("hdmf", "dnc"))
     relay, source = (hdmf[name] - dnc[name] for name in ("chain_queue_rb", "chain_queue_a"))
     return (
-        f"At ε = 0.5, HDMF in place of DNC changes the relay's queue by {relay:+.2f} frames, "
-        f"and A's by {source:+.2f}."
+        "With 50% spare capacity (ε = 0.5), using HDMF in place of DNC changes the relay's mean "
+        f"queue by {relay:+.2f} frames, and A's by {source:+.2f}."
     )
 
 
-def _timing(curves: Curves) -> str:
+def _timing(curves: ExperimentCurves) -> str:
     late = _at(curves, "timing", 0.3)
     return (
-        f"With B 0.3 symbols late, hdmf loses {late['hdmf']['loss']:#.2g}; "
+        f"When B's signal is 0.3 symbols late, hdmf's frame loss is {late['hdmf']['loss']:#.2g}; "
         f"the lowest loss is from {_lowest(late, 'loss')}."
     )
 
@@ -91,13 +96,19 @@ def _delay(rows: list[Row]) -> str:
         before, after = (_one(rows, protocol=name, timing_offset=x)["loss"] for x in (0, 8))
         return f"from {before:#.2g} to {after:#.2g}"
 
-    return f"A delay of 8 samples takes anc's loss {step('anc')}, and hdmf's {step('hdmf')}."
+    return (
+        f"With OFDM, delaying B by 8 samples changes anc's frame loss {step('anc')}, "
+        f"and hdmf's {step('hdmf')}."
+    )
 
 
-def _pilots(curves: Curves) -> str:
+def _pilots(curves: ExperimentCurves) -> str:
     known, estimated = _at(curves, "qpsk", 20), _at(curves, "pilots", 20)
     most = max(estimated[name]["loss"] - known[name]["loss"] for name in known)
-    return f"At 20 dB, estimating from 16 pilots adds at most {most:#.2g} to any protocol's loss."
+    return (
+        f"At 20 dB, estimating the channels from 16 pilots adds at most {most:#.2g} "
+        "to any protocol's frame loss."
+    )
 
 
 def _codes(rows: list[Row]) -> str:
@@ -106,8 +117,8 @@ def _codes(rows: list[Row]) -> str:
         for code in ("none", "conv", "ldpc")
     )
     return (
-        f"At 20 dB, hdmf-plus loses {none:#.2g} with no code, {conv:#.2g} with conv "
-        f"and {ldpc:#.2g} with ldpc."
+        f"At 20 dB, the frame loss of hdmf-plus is {none:#.2g} with no code, "
+        f"{conv:#.2g} with the convolutional code and {ldpc:#.2g} with the LDPC code."
     )
 
 
@@ -117,5 +128,5 @@ def _chains(rows: list[Row]) -> str:
     best = min(longest, key=longest.__getitem__)
     return (
         f"Over {most} relays the lowest loss is from {best} ({longest[best]:#.2g}); "
-        f"hdmf loses {longest['hdmf']:#.2g}."
+        f"hdmf's frame loss is {longest['hdmf']:#.2g}."
     )

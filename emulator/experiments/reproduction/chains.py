@@ -1,4 +1,4 @@
-"""Beyond the paper: loss against the number of relays in a row."""
+"""An experiment that is not in the paper: loss against the number of relays in a chain."""
 
 import itertools
 from pathlib import Path
@@ -10,12 +10,12 @@ from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.settings.radio import CHAIN_PROTOCOLS
 
 _RELAYS, _QUICK_RELAYS = (1, 2, 3, 4, 6, 8), (1, 2, 4)
-_FEWER_SLOTS = 5
+_SLOTS_DIVISOR = 5
 
 
 def chain_scenarios(quick: bool, slots: int, seed: int) -> list[Scenario]:
     """Return the figure's points. A chain is slow, so they get a fifth of the others' slots."""
-    shared = Scenario(slots=slots // _FEWER_SLOTS, seed=seed)
+    shared = Scenario(slots=slots // _SLOTS_DIVISOR, seed=seed)
     grid = itertools.product(CHAIN_PROTOCOLS, _QUICK_RELAYS if quick else _RELAYS)
     return [shared.replace(protocol=name, relays=relays) for name, relays in grid]
 

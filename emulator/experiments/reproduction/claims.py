@@ -13,7 +13,7 @@ from twrc.emulator.experiments.reproduction.comparisons import (
     improves,
     lower,
 )
-from twrc.emulator.experiments.reproduction.experiments import PHASES, Curves
+from twrc.emulator.experiments.reproduction.experiments import PHASES, ExperimentCurves
 from twrc.emulator.experiments.reproduction.judging import verdict
 
 _FOUR = ("hdmf", "pnc", "dmf", "anc")
@@ -25,7 +25,7 @@ _OFFSETS = "for offsets {} symbols"
 
 @dataclass(frozen=True)
 class Topic:
-    """The claims about one figure. span: the words for a stretch of its x axis."""
+    """The claims about one figure. `span` is a format that names a range of its x axis."""
 
     figure: str
     span: str
@@ -140,7 +140,7 @@ _TOPICS = (
 )
 
 
-def judge_error_rates(curves: Curves) -> Iterator[dict[str, Any]]:
+def judge_error_rates(curves: ExperimentCurves) -> Iterator[dict[str, Any]]:
     """Yield each claim with its figure, its verdict and its evidence."""
     for topic in _TOPICS:
         for claim, test in topic.claims.items():

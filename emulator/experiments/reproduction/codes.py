@@ -1,4 +1,4 @@
-"""Beyond the paper: loss against Eb/N0 without a code and with each, beside the bound."""
+"""An experiment that is not in the paper: loss against Eb/N0, with each code and with none."""
 
 import itertools
 from pathlib import Path
@@ -19,12 +19,12 @@ _CODES = {"none": "No code", "conv": "Convolutional, rate 1/2", "ldpc": "LDPC, r
 _PROTOCOLS = "hdmf", "pnc", "anc", "hdmf-plus"
 _DECIBELS, _QUICK_DECIBELS = (5, 10, 15, 20, 25, 30), (10, 20)
 _SYMBOLS = 324
-_FEWER_SLOTS = 5
+_SLOTS_DIVISOR = 5
 
 
 def coded_scenarios(quick: bool, slots: int, seed: int) -> list[Scenario]:
     """Return the figure's points. Decoding is slow, so they get a fifth of the others' slots."""
-    shared = Scenario(symbols=_SYMBOLS, slots=slots // _FEWER_SLOTS, seed=seed)
+    shared = Scenario(symbols=_SYMBOLS, slots=slots // _SLOTS_DIVISOR, seed=seed)
     grid = itertools.product(_CODES, _PROTOCOLS, _QUICK_DECIBELS if quick else _DECIBELS)
     return [shared.replace(code=code, protocol=name, ebn0_db=x) for code, name, x in grid]
 

@@ -10,8 +10,8 @@ from twrc.emulator.experiments.reproduction.judging import (
     Estimate,
     Finding,
     Support,
+    all_of,
     below,
-    both,
     overall,
     similar,
 )
@@ -31,14 +31,17 @@ def lower(
     at: float,
     where: Callable[[float], bool] = lambda x: True,
 ) -> Test:
-    """Each winner's rate is below each loser's. at: the x whose figures are quoted."""
+    """Return a test that each of `winners` has a lower rate than each of `losers`.
+
+    Only the x values that `where` accepts are judged. The report quotes the rates at x = `at`.
+    """
 
     def test(data: Data) -> Finding:
         curves = data(experiment)
 
         def judge(x: float) -> Support:
             uppers = [Estimate.of(curves[name][x], rate) for name in losers]
-            return both(*(below(Estimate.of(curves[name][x], rate), *uppers) for name in winners))
+            return all_of(*(below(Estimate.of(curves[name][x], rate), *uppers) for name in winners))
 
         supports = {x: judge(x) for x in curves[winners[0]] if where(x)}
         return Finding(supports, _quote(curves, [*winners, *losers], rate, at))
@@ -47,7 +50,7 @@ def lower(
 
 
 def alike(experiment: str, names: tuple[str, str], reach: float) -> Test:
-    """Two protocols have a similar PER for |x| up to `reach`."""
+    """Return a test that two protocols have a similar PER for |x| up to `reach`."""
 
     def test(data: Data) -> Finding:
         curves = data(experiment)
@@ -62,7 +65,7 @@ def alike(experiment: str, names: tuple[str, str], reach: float) -> Test:
 
 
 def extreme_at_equal_gains(experiment: str, names: Sequence[str], highest: bool = False) -> Test:
-    """Each protocol's PER is lowest, or highest, at x = 0."""
+    """Return a test that each protocol's PER is lowest, or highest, at x = 0."""
 
     def test(data: Data) -> Finding:
         curves = [data(experiment)[name] for name in names]
@@ -77,18 +80,18 @@ def extreme_at_equal_gains(experiment: str, names: Sequence[str], highest: bool 
             + (f", {row['per']:.3g} at {row['x']:g}" if row["per"] != curve[0]["per"] else "")
             for name, curve, row in zip(names, curves, extremes, strict=True)
         )
-        return Finding({0.0: both(*supports)}, evidence)
+        return Finding({0.0: all_of(*supports)}, evidence)
 
     return test
 
 
 def improves(before: str, after: str, names: Sequence[str], at: float) -> Test:
-    """Each protocol's PER is lower in the second experiment than in the first."""
+    """Return a test that each protocol's PER is lower in experiment `after` than in `before`."""
 
     def test(data: Data) -> Finding:
         old, new = data(before), data(after)
         supports = {
-            x: both(*(below(*(Estimate.of(c[n][x], "per") for c in (new, old))) for n in names))
+            x: all_of(*(below(*(Estimate.of(c[n][x], "per") for c in (new, old))) for n in names))
             for x in old[names[0]]
         }
         steps = (f"{n} {old[n][at]['per']:.3g} → {new[n][at]['per']:.3g}" for n in names)
@@ -98,7 +101,7 @@ def improves(before: str, after: str, names: Sequence[str], at: float) -> Test:
 
 
 def mostly_free_of_errors(experiment: str, names: Sequence[str]) -> Test:
-    """Each protocol has no damaged frame at more than half of the points."""
+    """Return a test that each protocol has no damaged frame at more than half of the points."""
 
     def test(data: Data) -> Finding:
         curves = data(experiment)
@@ -106,18 +109,18 @@ def mostly_free_of_errors(experiment: str, names: Sequence[str]) -> Test:
         clean = {name: sum(not row["per"] for row in curves[name].values()) for name in names}
         support = Support.FOR if 2 * min(clean.values()) > points else Support.AGAINST
         counts = ", ".join(f"{name} {count}" for name, count in clean.items())
-        return Finding({0.0: support}, f"of {points} points: {counts}")
+        return Finding({0.0: support}, f"points with no error, out of {points}: {counts}")
 
     return test
 
 
 def ser_falls(names: Sequence[str]) -> Test:
-    """Each protocol's SER falls from every point to the next."""
+    """Return a test that each protocol's SER falls from every point to the next."""
 
     def test(data: Data) -> Finding:
         curves = data("bpsk")
         supports = {
-            x: both(
+            x: all_of(
                 *(below(*(Estimate.of(curves[n][at], "ser") for at in (x, last))) for n in names)
             )
             for last, x in itertools.pairwise(curves[names[0]])
@@ -128,7 +131,10 @@ def ser_falls(names: Sequence[str]) -> Test:
 
 
 def ser_falls_faster(names: Sequence[str], slower: str) -> Test:
-    """From 5 to 30 dB, each protocol's SER falls by over SIMILAR times the factor of `slower`."""
+    """Return a test that each protocol's SER falls much faster than that of `slower`.
+
+    From 5 to 30 dB, it must fall by more than SIMILAR times the factor by which `slower` does.
+    """
 
     def test(data: Data) -> Finding:
         falls = {
@@ -137,24 +143,24 @@ def ser_falls_faster(names: Sequence[str], slower: str) -> Test:
         }
         support = below(falls[slower].times(SIMILAR), *(falls[name] for name in names))
         factors = ", ".join(f"{name} {falls[name].value:.0f}" for name in (*names, slower))
-        return Finding({0.0: support}, f"factor from 5 to 30 dB: {factors}")
+        return Finding({0.0: support}, f"factor by which the SER falls from 5 to 30 dB: {factors}")
 
     return test
 
 
 def theory_matches(data: Data) -> Finding:
-    """HDMF's SER is similar to the closed form."""
+    """Test that HDMF's measured SER is similar to the closed form."""
     ratios = {
         x: Estimate.of(row, "ser").times(1 / float(end_to_end_ser(x)))
         for x, row in data("bpsk")["hdmf"].items()
     }
     supports = {x: similar(ratio, Estimate.exactly(1)) for x, ratio in ratios.items()}
     quoted = ", ".join(f"{ratios[x].value:.2f} at {x} dB" for x in (5, 15, 30))
-    return Finding(supports, f"simulation over theory: {quoted}")
+    return Finding(supports, f"simulated SER divided by theory: {quoted}")
 
 
 def falls_back_to_direct(data: Data) -> Finding:
-    """With an offset, HDMF forwards directly in most slots, and in more than it does without."""
+    """Test that with a timing offset HDMF forwards directly more often, and in most slots."""
 
     def share(row: dict[str, Any]) -> Estimate:
         direct = row["direct_a"] + row["direct_b"]
@@ -163,12 +169,12 @@ def falls_back_to_direct(data: Data) -> Finding:
 
     shares = {x: share(row) for x, row in data("timing")["hdmf"].items()}
     supports = {
-        x: both(below(Estimate.exactly(0.5), shares[x]), below(shares[0], shares[x]))
+        x: all_of(below(Estimate.exactly(0.5), shares[x]), below(shares[0], shares[x]))
         for x in shares
         if x
     }
     quoted = ", ".join(f"{shares[x].value:.2f} at {x:g}" for x in (0, 0.3, 0.5))
-    return Finding(supports, f"direct share: {quoted}")
+    return Finding(supports, f"fraction of slots forwarded directly: {quoted}")
 
 
 def _quote(curves: dict[str, Curve], names: Sequence[str], rate: str, at: float) -> str:

@@ -18,7 +18,11 @@ Curve = dict[float, Row]
 
 @dataclass(frozen=True)
 class Experiment:
-    """Every protocol at both phases, along one axis: a scenario key, or `relative_gain`."""
+    """A sweep of every protocol, with random and with aligned phase, along one axis.
+
+    `axis` is a scenario key or "relative_gain". `xs` are its values, and `quick_xs` those of a
+    quick run. `keys` are the scenario keys that stay fixed.
+    """
 
     title: str
     axis: str
@@ -27,7 +31,11 @@ class Experiment:
     keys: dict[str, Any]
 
     def keys_at(self, x: float) -> dict[str, Any]:
-        """x = log10(E|h_b|/E|h_a|) is split evenly, so the product of the gains stays 1."""
+        """Return the scenario keys at one value of the axis.
+
+        A relative gain x = log10(E|h_b|/E|h_a|) gives B's link 10x dB and A's link −10x dB, so the
+        product of the two gains stays 1.
+        """
         if self.axis == "relative_gain":
             return self.keys | {"gain_a_db": 0 - round(10 * x), "gain_b_db": round(10 * x)}
         return self.keys | {self.axis: x}
@@ -84,8 +92,8 @@ def points(quick: bool, slots: int, seed: int) -> Iterator[tuple[Row, Scenario]]
             yield {"experiment": name, "x": x}, Scenario(**keys, slots=slots, seed=seed)
 
 
-class Curves:
-    """The results of all experiments."""
+class ExperimentCurves:
+    """The rows of all the experiments, grouped by experiment, phase and protocol."""
 
     def __init__(self, rows: list[Row]) -> None:
         self._curves: dict[tuple[str, str, str], Curve] = defaultdict(dict)

@@ -10,7 +10,7 @@ from twrc.emulator.experiments.reproduction.experiments import (
     EXPERIMENTS,
     PHASES,
     PROTOCOLS,
-    Curves,
+    ExperimentCurves,
 )
 from twrc.emulator.experiments.sweeps.drawing import (
     LABELS,
@@ -25,7 +25,7 @@ from twrc.emulator.scenario.scenario import Scenario
 STYLES = {protocol: style(index) for index, protocol in enumerate(PROTOCOLS)}
 
 
-def draw_error_rates(folder: Path, curves: Curves) -> None:
+def draw_error_rates(folder: Path, curves: ExperimentCurves) -> None:
     """Write every figure that shows simulated frames."""
     for name, experiment in EXPERIMENTS.items():
         if experiment.axis == "relative_gain":
@@ -37,12 +37,14 @@ def draw_error_rates(folder: Path, curves: Curves) -> None:
     _draw_headline(folder, curves)
 
 
-def _draw_by_phase(folder: Path, curves: Curves, name: str, rates: list[str]) -> None:
+def _draw_by_phase(folder: Path, curves: ExperimentCurves, name: str, rates: list[str]) -> None:
     figure, _ = _rates_by_phase(curves, name, rates)
     save(figure, folder / f"{name}.png", EXPERIMENTS[name].title)
 
 
-def _rates_by_phase(curves: Curves, name: str, rates: list[str], spare: int = 0) -> tuple[Any, Any]:
+def _rates_by_phase(
+    curves: ExperimentCurves, name: str, rates: list[str], spare: int = 0
+) -> tuple[Any, Any]:
     """Return a figure with a row of panels for each rate, and `spare` empty rows below."""
     figure, panels = new_figure(len(rates) + spare, 2, 3.1, sharex=True, sharey="row")
     for column, phase in zip(panels.T, PHASES, strict=True):
@@ -58,7 +60,7 @@ def _rates_by_phase(curves: Curves, name: str, rates: list[str], spare: int = 0)
     return figure, panels
 
 
-def _draw_protocols(axes: Any, curves: Curves, name: str, phase: str, rate: str) -> None:
+def _draw_protocols(axes: Any, curves: ExperimentCurves, name: str, phase: str, rate: str) -> None:
     for protocol, curve in curves.of(name, phase).items():
         draw_rate(axes, curve, curve.values(), rate, protocol, STYLES[protocol])
 
@@ -69,7 +71,7 @@ def _draw_bound(axes: Any, name: str) -> None:
     draw_reference(axes, experiment.xs, bounds, "bound")
 
 
-def _draw_theory(folder: Path, curves: Curves) -> None:
+def _draw_theory(folder: Path, curves: ExperimentCurves) -> None:
     figure, ((errors, shares),) = new_figure(1, 2)
     for phase, index in zip(PHASES, (0, 5), strict=True):
         curve, label = curves.of("bpsk", phase)["hdmf"], f"simulation, {phase} phase"
@@ -85,7 +87,7 @@ def _draw_theory(folder: Path, curves: Curves) -> None:
     save(figure, folder / "theory.png", f"HDMF against its theory: {EXPERIMENTS['bpsk'].title}")
 
 
-def _draw_timing(folder: Path, curves: Curves) -> None:
+def _draw_timing(folder: Path, curves: ExperimentCurves) -> None:
     figure, panels = _rates_by_phase(curves, "timing", ["per", "loss"], spare=2)
     shares = {"Direct": ("direct_a", "direct_b"), "XOR": ("differential",)}
     for row, (name, choices) in zip(panels[2:], shares.items(), strict=True):
@@ -97,7 +99,7 @@ def _draw_timing(folder: Path, curves: Curves) -> None:
     save(figure, folder / "timing.png", EXPERIMENTS["timing"].title)
 
 
-def _draw_pilots(folder: Path, curves: Curves) -> None:
+def _draw_pilots(folder: Path, curves: ExperimentCurves) -> None:
     figure, (panels,) = _rates_by_phase(curves, "pilots", ["loss"])
     for axes, phase in zip(panels, PHASES, strict=True):
         for protocol, curve in curves.of("qpsk", phase).items():
@@ -107,7 +109,7 @@ def _draw_pilots(folder: Path, curves: Curves) -> None:
     save(figure, folder / "pilots.png", EXPERIMENTS["pilots"].title)
 
 
-def _draw_headline(folder: Path, curves: Curves) -> None:
+def _draw_headline(folder: Path, curves: ExperimentCurves) -> None:
     figure, (panels,) = new_figure(1, 2, 3.6, sharey=True)
     titles = {"per": "The paper's measure", "loss": "With the frames that the relay drops"}
     for axes, (rate, title) in zip(panels, titles.items(), strict=True):

@@ -1,4 +1,4 @@
-"""From measurements to verdicts. The same few rules serve every claim."""
+"""The rules that turn measurements into a verdict on a claim. All claims use the same rules."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from twrc.emulator.experiments.sweeps.point import Row
 
 SIMILAR = 1.5
-"""Two figures are similar, or one is about the other, if they are within this factor."""
+"""Two values are similar, or one is about the other, if they are within this factor."""
 
 
 class Estimate(NamedTuple):
@@ -45,21 +45,21 @@ class Support(Enum):
 
 
 def below(lower: Estimate, *uppers: Estimate) -> Support:
-    """Judge `lower` < each of `uppers`. It takes disjoint intervals to speak against that."""
+    """Judge whether `lower` is below all `uppers`. Only disjoint intervals count against that."""
     if any(lower.low > upper.high for upper in uppers):
         return Support.AGAINST
     return Support.FOR if all(lower.value < upper.value for upper in uppers) else Support.UNCLEAR
 
 
 def similar(first: Estimate, second: Estimate) -> Support:
-    """Judge whether two figures are equal, or within the factor SIMILAR."""
+    """Judge whether two values are equal, or within the factor SIMILAR."""
     if first.value == second.value:
         return Support.FOR
-    return both(below(first, second.times(SIMILAR)), below(second, first.times(SIMILAR)))
+    return all_of(below(first, second.times(SIMILAR)), below(second, first.times(SIMILAR)))
 
 
-def both(*supports: Support) -> Support:
-    """Return the weakest."""
+def all_of(*supports: Support) -> Support:
+    """Judge a claim that needs all of its parts to hold. It is as weak as its weakest part."""
     return min(supports, key=lambda support: support.value)
 
 
@@ -72,7 +72,10 @@ def overall(supports: Sequence[Support]) -> Support:
 
 @dataclass(frozen=True)
 class Finding:
-    """What the points of one experiment say, by rising x, and figures that show it."""
+    """What one experiment says about a claim.
+
+    `supports` holds the judgement of each point, by rising x. `evidence` quotes measured values.
+    """
 
     supports: Mapping[float, Support]
     evidence: str
@@ -81,10 +84,10 @@ class Finding:
 def verdict(findings: Mapping[str, Finding], span: str) -> str:
     """Return "holds", "holds only …" or "does not hold".
 
-    findings: by the condition under which they were made, such as "with random phase".
-    span: the words around "from … to …", such as "{} dB".
+    The keys of `findings` are the conditions of the experiments, such as "with random phase".
+    `span` is a format, such as "{} dB", into which a range "from … to …" is put.
     """
-    stretches = {condition: _stretches(found.supports) for condition, found in findings.items()}
+    stretches = {condition: _ranges(found.supports) for condition, found in findings.items()}
     limits = {}
     for condition, found in stretches.items():
         if found == [list(findings[condition].supports)]:
@@ -100,10 +103,10 @@ def verdict(findings: Mapping[str, Finding], span: str) -> str:
     return "holds only " + ", or ".join(condition + limit for condition, limit in limits.items())
 
 
-def _stretches(supports: Mapping[float, Support]) -> list[list[float]]:
-    """Return the runs of x over which the claim holds.
+def _ranges(supports: Mapping[float, Support]) -> list[list[float]]:
+    """Return the runs of consecutive x values over which the claim holds.
 
-    Unless it is the whole range, a run of one point is no condition, and is left out.
+    A run of a single point is left out, unless the claim is about that point alone.
     """
     runs: list[list[float]] = [[]]
     for x, support in supports.items():

@@ -9,8 +9,8 @@ from twrc.emulator.experiments.queues.analysis import queues
 from twrc.emulator.experiments.reproduction.judging import (
     Estimate,
     Finding,
+    all_of,
     below,
-    both,
     similar,
     verdict,
 )
@@ -69,7 +69,7 @@ def judge_queues(rows: list[Row]) -> Iterator[dict[str, Any]]:
             ),
             "shrinks as ε grows, under both": Finding(
                 {
-                    x: both(below(hdmf[x], hdmf[before]), below(dnc[x], dnc[before]))
+                    x: all_of(below(hdmf[x], hdmf[before]), below(dnc[x], dnc[before]))
                     for before, x in itertools.pairwise(hdmf)
                 },
                 f"from ε = {first:g} to {last:g}: hdmf {hdmf[first].value:.2f} → "

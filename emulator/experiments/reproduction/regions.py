@@ -18,15 +18,19 @@ from twrc.nodes.phy.mapping import CONSTELLATIONS
 _H_B = {"Aligned phase": 0.5, "One random phase (30°)": cmath.rect(0.5, math.radians(30))}
 _VIEWS = {"direct (A's bits)": Choice.DIRECT_A, "differential (XOR)": Choice.DIFFERENTIAL}
 _EBN0_DB = 10
-_REACH = 2.0
+_AXIS_LIMIT = 2.0
 
 
 def decisions(
     modulation: str, h_b: complex, view: Choice, samples: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the label that each sample of a 2-D array gets at h_a = 1, and its weakest ratio."""
+    """Return the relay's decision for each sample of a 2-D array, and its smallest |LLR|.
+
+    A decision is the number that the symbol's bits form. A's coefficient h_a is 1, and `view` says
+    whether the bits are those of one source or of the XOR.
+    """
     settings, rows = Scenario(ebn0_db=_EBN0_DB).replace(modulation=modulation), len(samples)
-    ratios = all_llrs(
+    llrs = all_llrs(
         samples.astype(np.complex64),
         np.ones(rows, np.complex64),
         np.full(rows, h_b, np.complex64),
@@ -36,7 +40,7 @@ def decisions(
         np.full(rows, view, np.uint8),
     )
     weights = 2 ** np.arange(settings.bits_per_symbol)[::-1, None]
-    return ((ratios >= 0) * weights).sum(axis=1), np.abs(ratios).min(axis=1)
+    return ((llrs >= 0) * weights).sum(axis=1), np.abs(llrs).min(axis=1)
 
 
 def draw_regions(folder: Path) -> None:
@@ -54,12 +58,14 @@ def draw_regions(folder: Path) -> None:
 
 
 def _draw_panel(axes: Any, modulation: str, h_b: complex, view: Choice) -> None:
-    axis, points = np.linspace(-_REACH, _REACH, 400), CONSTELLATIONS[modulation].points
+    axis, points = np.linspace(-_AXIS_LIMIT, _AXIS_LIMIT, 400), CONSTELLATIONS[modulation].points
     labels, weakest = decisions(modulation, h_b, view, axis + 1j * axis[:, None])
     to_rgb = require("matplotlib.colors", "research").to_rgb
     tints = 0.55 + 0.45 * np.array([to_rgb(COLOURS[index]) for index in (0, 1, 5, 2)])
     shades = np.where(weakest < math.log(99), 0.72, 1.0)
-    axes.imshow(tints[labels] * shades[..., None], extent=(-_REACH, _REACH) * 2, origin="lower")
+    axes.imshow(
+        tints[labels] * shades[..., None], extent=(-_AXIS_LIMIT, _AXIS_LIMIT) * 2, origin="lower"
+    )
     bits = len(points).bit_length() - 1
     for label in range(len(points)):
         axes.contour(axis, axis, labels == label, [0.5], colors="black", linewidths=0.7)

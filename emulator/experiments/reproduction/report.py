@@ -26,15 +26,16 @@ _SECTIONS = {
 _RULES = f"""\
 ## How a verdict is reached
 
-- A point is against "X is below Y" if X's 95% interval lies wholly above Y's. It is for the claim
-  if X's estimate is the lower. "Similar", "matches" and "about" mean within a factor of
-  {SIMILAR}, and "much faster" means beyond it.
-- A claim holds over a stretch of the x axis if no point there is against it and most are for it.
-  A lone point is no stretch.
-- It **holds** if that is so over its whole range, with random and with aligned phase. It **holds
-  only** under a condition if it is so for one phase or for some stretches. Otherwise it **does
-  not hold**.
-- Relative gain is log10(E|h_b|/E|h_a|), with the product of the two gains kept at 1.
+- A measured point contradicts the claim "X is below Y" if X's 95% interval lies wholly above Y's.
+  It supports the claim if X's measured value is the lower one. Otherwise it is undecided.
+- "Similar", "matches" and "about" mean within a factor of {SIMILAR}. "Much faster" means by more
+  than that factor.
+- A claim is true over a range of the x axis if no point there contradicts it, and most support it.
+  A range needs at least two points, unless the claim is about a single point.
+- A claim **holds** if it is true over its whole range, with both random and aligned phase. It
+  **holds only** under a condition if it is true for one kind of phase, or for parts of the range.
+  Otherwise it **does not hold**.
+- The relative gain of the two links is log10(E|h_b|/E|h_a|). Their product is kept at 1.
 """
 
 
@@ -53,9 +54,9 @@ def tally(verdicts: list[dict[str, Any]]) -> str:
 def markdown(
     verdicts: list[dict[str, Any]], captions: dict[str, str], slots: int, seed: int, quick: bool
 ) -> str:
-    """Return the report: a line for each figure, then each with its claims.
+    """Return the report: a table of all the figures, and then each figure with its claims.
 
-    The figures are in the same folder.
+    The report links to the figures by name, so it must be saved in their folder.
     """
     caution = " This is a quick run: a close verdict may differ at full precision." if quick else ""
     glance = [_table_row(["figure", "claims", "what it shows"]), "|---|---|---|"]
@@ -69,14 +70,14 @@ def markdown(
     head = [
         "# The paper's figures and claims",
         "",
-        f"Written by `twrc reproduce`, with {slots:,} slots a point and seed {seed}.{caution}",
+        f"Written by `twrc reproduce`, with {slots:,} slots per point and seed {seed}.{caution}",
         "",
         f"**{tally(verdicts)}**",
         "",
         "✅ holds, 🟡 holds only under a condition, ❌ does not hold.",
-        "Phase is random unless stated.",
-        '"Lowest" is among the paper\'s four protocols, except in a chain.',
-        "OFDM, pilots, codes and chains go beyond the paper.",
+        "The links have random carrier phases, except where aligned phase is stated.",
+        '"Lowest" compares the paper\'s four protocols (hdmf, pnc, dmf, anc), except for chains.',
+        "The experiments with OFDM, pilots, codes and chains are not in the paper.",
     ]
     return "\n".join([*head, "", *glance, "", *sections, _RULES])
 

@@ -11,7 +11,7 @@ from twrc.emulator.experiments.reproduction.captions import captions
 from twrc.emulator.experiments.reproduction.chains import chain_scenarios, draw_chains
 from twrc.emulator.experiments.reproduction.claims import judge_error_rates
 from twrc.emulator.experiments.reproduction.codes import coded_scenarios, draw_codes
-from twrc.emulator.experiments.reproduction.experiments import Curves, points
+from twrc.emulator.experiments.reproduction.experiments import ExperimentCurves, points
 from twrc.emulator.experiments.reproduction.figures import draw_error_rates
 from twrc.emulator.experiments.reproduction.report import markdown
 from twrc.emulator.experiments.reproduction.waveforms import (
@@ -51,7 +51,7 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         # These two load kernels, which a run that fails early should not wait for.
         from twrc.emulator.experiments.reproduction import queue_lengths, regions
 
-        queue_rows, curves = queue_lengths.measure_queues(quick, seed), Curves(rows)
+        queue_rows, curves = queue_lengths.measure_queues(quick, seed), ExperimentCurves(rows)
         write_csv(folder / "queues.csv", queue_rows)
         with default_style():
             draw_error_rates(folder, curves)

@@ -1,4 +1,4 @@
-"""Beyond the paper: loss against B's delay, with a single carrier and with OFDM."""
+"""An experiment that is not in the paper: loss against B's delay, with and without OFDM."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from typing import Any
 
 from twrc.channel.settings.ofdm import PREFIX
 from twrc.emulator.experiments.reproduction.comparisons import lower
-from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, Curve, Curves
+from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, Curve, ExperimentCurves
 from twrc.emulator.experiments.reproduction.figures import STYLES
 from twrc.emulator.experiments.reproduction.judging import Estimate, Finding, similar, verdict
 from twrc.emulator.experiments.sweeps.drawing import LABELS, draw_rate, new_figure, save
@@ -16,18 +16,18 @@ from twrc.emulator.scenario.scenario import Scenario
 
 _PROTOCOLS = "hdmf", "pnc", "anc", "hdmf-plus"
 _DELAYS, _QUICK_DELAYS = (0, 0.5, 4, 8, 12, 16, 18, 20, 24, 32), (0, 8, 16, 24)
-_FEWER_SLOTS = 2
+_SLOTS_DIVISOR = 2
 
 
 def delayed_scenarios(quick: bool, slots: int, seed: int) -> list[Scenario]:
-    """Return OFDM's points. The single carrier's are those of the timing experiment."""
+    """Return the scenarios with OFDM. The single-carrier curves reuse the timing experiment."""
     keys = EXPERIMENTS["timing"].keys
-    shared = Scenario(**keys, waveform="ofdm", slots=slots // _FEWER_SLOTS, seed=seed)
+    shared = Scenario(**keys, waveform="ofdm", slots=slots // _SLOTS_DIVISOR, seed=seed)
     grid = itertools.product(_PROTOCOLS, _QUICK_DELAYS if quick else _DELAYS)
     return [shared.replace(protocol=name, timing_offset=delay) for name, delay in grid]
 
 
-def draw_delays(folder: Path, curves: Curves, rows: list[Row]) -> None:
+def draw_delays(folder: Path, curves: ExperimentCurves, rows: list[Row]) -> None:
     """Write the figure, with a panel for each waveform."""
     figure, (panels,) = new_figure(1, 2, 3.6, sharey=True)
     waveforms = {"Single carrier": curves.of("timing", "random"), "OFDM": _by_protocol(rows)}
@@ -46,8 +46,8 @@ def judge_delays(rows: list[Row]) -> Iterator[dict[str, Any]]:
     wins = lower("", "loss", ["hdmf"], ["pnc", "anc"], PREFIX // 2, lambda delay: delay > 0)
     findings = {
         "With OFDM, HDMF out of step loses less than PNC and ANC": wins(lambda _: curves),
-        "With OFDM, ANC loses about as much as in step": _unharmed(curves["anc"]),
-        "With OFDM, PNC loses about as much as in step": _unharmed(curves["pnc"]),
+        "With OFDM, ANC loses about as much as in step": _similar_to_no_delay(curves["anc"]),
+        "With OFDM, PNC loses about as much as in step": _similar_to_no_delay(curves["pnc"]),
     }
     for claim, found in findings.items():
         yield {
@@ -65,7 +65,7 @@ def _by_protocol(rows: list[Row]) -> dict[str, Curve]:
     }
 
 
-def _unharmed(curve: Curve) -> Finding:
+def _similar_to_no_delay(curve: Curve) -> Finding:
     losses = {delay: Estimate.of(row, "loss") for delay, row in curve.items()}
     supports = {delay: similar(loss, losses[0]) for delay, loss in losses.items() if delay}
     return Finding(supports, ", ".join(f"{losses[x].value:.3g} at {x}" for x in _QUICK_DELAYS))

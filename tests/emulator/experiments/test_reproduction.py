@@ -9,7 +9,7 @@ from PIL import Image
 
 from twrc import Choice
 from twrc.emulator.experiments.reproduction.claims import judge_error_rates
-from twrc.emulator.experiments.reproduction.experiments import Curves, points
+from twrc.emulator.experiments.reproduction.experiments import ExperimentCurves, points
 from twrc.emulator.experiments.reproduction.judging import (
     Estimate,
     Finding,
@@ -57,7 +57,7 @@ def test_verdicts_follow_the_data():
             for name in ("per", "loss", "ser"):
                 row |= {name: rate, f"{name}_low": 0.9 * rate, f"{name}_high": 1.1 * rate}
             rows.append(row)
-        judged = judge_error_rates(Curves(rows))
+        judged = judge_error_rates(ExperimentCurves(rows))
         return {each["verdict"] for each in judged if "HDMF has the lowest" in each["claim"]}
 
     assert verdicts(lambda protocol, _: 0.01 if protocol == "hdmf" else 0.1) == {"holds"}
