@@ -1,4 +1,7 @@
-"""A parameter study, from a class to a PDF: how much surer must one source be than the XOR?"""
+"""A parameter study, from a protocol class to a PDF.
+
+The relay forwards one source alone only if its confidence is over `bias` times that of the XOR.
+"""
 
 import twrc
 

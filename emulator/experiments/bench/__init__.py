@@ -1,1 +1,1 @@
-"""The benchmark, and the yardsticks that it measures the emulator against."""
+"""The benchmark, and the baselines that it compares the emulator's speed with."""

@@ -15,14 +15,14 @@ from twrc.channel.kernels.arrays import ByteRows, FloatCube
 from twrc.nodes.phy.coding import CODES
 
 _CODEC = Path(__file__).with_name("gnuradio_codec.py")
-_PATIENCE_S = 60.0
+_TIMEOUT_S = 60.0
 _BATCH = 256
 _CONV_BITS = 1024
 _CODED_BITS = {"conv": 2 * (_CONV_BITS + 6), "ldpc": 648}
 
 
 class _Noise(NamedTuple):
-    """Evidence that is near no codeword, so an LDPC decoder goes through all its iterations."""
+    """Random LLRs that are near no codeword, so an LDPC decoder runs all its iterations."""
 
     values: FloatCube
 
@@ -45,17 +45,17 @@ def decoder_rate(name: str, seconds: float) -> float:
 
 
 def gnuradio_decoder_rate(python: str, seconds: float) -> float:
-    """Return the same for cc_decoder, with the frames of `conv`."""
+    """Return the bits per CPU second of GNU Radio's cc_decoder, on frames of the size of `conv`."""
     soft = np.random.default_rng(1).bytes(_BATCH * _CODED_BITS["conv"])
     return float(gnuradio_codec(python, soft, "time", _CONV_BITS, seconds))
 
 
 def gnuradio_codec(python: str, data: bytes, *arguments: str | float) -> bytes:
-    """Return what gnuradio_codec.py makes of `data`."""
+    """Run gnuradio_codec.py with `data` as its input, and return its output."""
     command = [python, "-I", str(_CODEC), *map(str, arguments)]
     try:
         done = subprocess.run(
-            command, input=data, capture_output=True, check=True, timeout=_PATIENCE_S
+            command, input=data, capture_output=True, check=True, timeout=_TIMEOUT_S
         )
     except subprocess.SubprocessError as error:
         raise TwrcError("GNU Radio's convolutional coder has failed") from error

@@ -79,7 +79,7 @@ def seconds_until(text: str, *arguments: str) -> float:
 
 
 def _peak_mib(pid: int) -> float:
-    """Linux keeps each process's peak. Elsewhere `ps` gives its present size. Both count KiB."""
+    """Return a process's peak memory in MiB on Linux, and its present memory on other systems."""
     if sys.platform == "linux":
         status = Path(f"/proc/{pid}/status")
         found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None

@@ -1,4 +1,4 @@
-"""One process of the GNU Radio yardstick. It runs in GNU Radio's Python, without twrc.
+"""One process of the GNU Radio baseline. It runs in GNU Radio's Python, without twrc.
 
 It prints the addresses of its outputs, and reads those of its inputs. After that it answers each
 line with the number of symbols that it has sliced, until its standard input closes.

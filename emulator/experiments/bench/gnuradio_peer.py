@@ -1,4 +1,4 @@
-"""A yardstick: four GNU Radio processes, joined by its ZMQ blocks.
+"""A baseline for the benchmark: four GNU Radio processes, joined by its ZMQ blocks.
 
 They have QPSK sources, fixed gains, Gaussian noise at three receivers, and a relay that slices
 and remodulates. There is no fading, no framing and no likelihood.
@@ -16,12 +16,12 @@ from twrc.channel.topology import ROLES, A
 
 _FLOWGRAPHS = Path(__file__).with_name("gnuradio_flowgraphs.py")
 _WARM_UP_S = 0.5
-_START_PATIENCE_S = 30.0
+_START_TIMEOUT_S = 30.0
 
 
 @functools.cache
 def gnuradio_python() -> str | None:
-    """Return a Python that has GNU Radio, if there is one. Distributions put it in their own."""
+    """Return a Python that can import GNU Radio, or None. It is often the system's Python."""
     for python in (sys.executable, "/usr/bin/python3"):
         with contextlib.suppress(OSError):
             command = [python, "-I", "-c", "from gnuradio import zeromq"]
@@ -49,7 +49,7 @@ def gnuradio_rate(python: str, seconds: float) -> float:
             count = int(_read(processes[A]))
             return time.perf_counter(), count
 
-        deadline = time.perf_counter() + _START_PATIENCE_S
+        deadline = time.perf_counter() + _START_TIMEOUT_S
         while not sliced()[1]:
             if time.perf_counter() > deadline:
                 raise TwrcError("no samples flow through the GNU Radio yardstick")

@@ -1,4 +1,4 @@
-"""A yardstick: the HDMF link as one would write it in plain vectorised NumPy.
+"""A baseline for the benchmark: the HDMF link as one would write it in plain vectorised NumPy.
 
 It shares no kernel with the emulator. It leaves out framing, and counts a frame as delivered
 when all its symbols are right. The plain form keeps NumPy's default float64 and sums likelihoods
@@ -47,7 +47,7 @@ def _chunk(settings: RadioSettings, random: np.random.Generator, tuned: bool) ->
     a, b = np.divmod(np.arange(len(points) ** 2), len(points))
     sums = h_up[0] * points[a, None, None] + h_up[1] * points[b, None, None]
     metrics = -(np.abs(y - sums) ** 2) / sigma**2
-    of_a, of_b, of_xor = (_ratios(metrics, labels, bits, log_sum_exp) for labels in (a, b, a ^ b))
+    of_a, of_b, of_xor = (_llrs(metrics, labels, bits, log_sum_exp) for labels in (a, b, a ^ b))
     b_stronger = np.abs(h_up[1]) > np.abs(h_up[0])
     of_stronger = np.where(b_stronger, of_b, of_a)
     direct = (_confidence(of_stronger) > _confidence(of_xor))[:, None]
@@ -60,9 +60,7 @@ def _chunk(settings: RadioSettings, random: np.random.Generator, tuned: bool) ->
     return int(((heard == wanted).all(axis=2) | (heard ^ sent == wanted).all(axis=2)).sum())
 
 
-def _ratios(
-    metrics: Array, labels: Array, bits: int, log_sum_exp: Callable[[Array], Array]
-) -> Array:
+def _llrs(metrics: Array, labels: Array, bits: int, log_sum_exp: Callable[[Array], Array]) -> Array:
     ones = [labels >> bit & 1 == 1 for bit in range(bits)]
     return np.array([log_sum_exp(metrics[one]) - log_sum_exp(metrics[~one]) for one in ones])
 
@@ -72,5 +70,6 @@ def _log_sum_exp(metrics: Array) -> Array:
     return np.asarray(top + np.log(np.exp(metrics - top).sum(axis=0)))
 
 
-def _confidence(ratios: Array) -> Array:
-    return np.asarray(np.abs(ratios).sum(axis=0).min(axis=1))
+def _confidence(llrs: Array) -> Array:
+    """Return each slot's smallest sum of |LLR| in a symbol. `llrs` is (bit, slot, symbol)."""
+    return np.asarray(np.abs(llrs).sum(axis=0).min(axis=1))

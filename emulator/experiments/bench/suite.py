@@ -18,7 +18,7 @@ from twrc.emulator.scenario.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
-Figure = tuple[str, str, float]
+Measurement = tuple[str, str, float]
 """A group, a name within it, and one measurement."""
 
 _DEFAULT = Scenario(speed="max", seed=1)
@@ -36,9 +36,10 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
-    """Measure each contender for about `seconds`, in turn, and take medians over the rounds.
+    """Time the emulator and each baseline for about `seconds`, and return medians over the rounds.
 
-    full: also measure other settings, the decoders, single slots, real time, the start and memory.
+    With `full`, also measure other settings, the decoders, batches of one slot, pacing in real
+    time, and the time to start.
     """
     measured: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     if not gnuradio_python():
@@ -50,11 +51,15 @@ def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
         batch = max(_BATCHES, key=lambda size: transport.slots_per_s(size, symbols, seconds / 4))
         for index in range(rounds):
             log.info("round %d of %d", index + 1, rounds)
-            figures = [*_contenders(transport, batch, seconds)]
+            measurements = [*_emulator_and_baselines(transport, batch, seconds)]
             if full:
-                figures += [*_ticks(transport, seconds), *_variants(seconds), *_timing(seconds)]
-                figures += _decoders(seconds)
-            for group, name, value in figures:
+                measurements += [
+                    *_ticks(transport, seconds),
+                    *_variants(seconds),
+                    *_timing(seconds),
+                ]
+                measurements += _decoders(seconds)
+            for group, name, value in measurements:
                 measured[group][name].append(value)
     medians = {
         group: {name: statistics.median(values) for name, values in names.items()}
@@ -65,7 +70,9 @@ def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
     return {**medians, "transport_batch": batch, "emulator_ratio_to": ratios}
 
 
-def _contenders(transport: BareTransport, batch: int, seconds: float) -> Iterator[Figure]:
+def _emulator_and_baselines(
+    transport: BareTransport, batch: int, seconds: float
+) -> Iterator[Measurement]:
     group, symbols = "symbols_per_wall_s", _DEFAULT.symbols
     emulator = TimedRun(_DEFAULT, seconds)
     yield group, "emulator", emulator.symbols_per_s
@@ -77,7 +84,7 @@ def _contenders(transport: BareTransport, batch: int, seconds: float) -> Iterato
     yield "memory_mib", "largest_process", emulator.peak_mib
 
 
-def _ticks(transport: BareTransport, seconds: float) -> Iterator[Figure]:
+def _ticks(transport: BareTransport, seconds: float) -> Iterator[Measurement]:
     yield "tick_us", "emulator", 1e6 * TimedRun(_DEFAULT.replace(batch=1), seconds).median_slot_s
     for name, depth in (("transport", PIPELINE_DEPTH), ("transport_lockstep", 1)):
         tenths = range(max(int(10 * seconds), 1))
@@ -85,7 +92,7 @@ def _ticks(transport: BareTransport, seconds: float) -> Iterator[Figure]:
         yield "tick_us", name, 1e6 / statistics.median(rates)
 
 
-def _variants(seconds: float) -> Iterator[Figure]:
+def _variants(seconds: float) -> Iterator[Measurement]:
     group = "variant_symbols_per_wall_s"
     for name, keys in _VARIANTS.items():
         yield group, name, TimedRun(_DEFAULT.replace(**keys), seconds).symbols_per_s
@@ -93,7 +100,7 @@ def _variants(seconds: float) -> Iterator[Figure]:
     yield group, "files, turnaround 256", transfer_rate(_DEFAULT.replace(turnaround=256), seconds)
 
 
-def _decoders(seconds: float) -> Iterator[Figure]:
+def _decoders(seconds: float) -> Iterator[Measurement]:
     group = "decoder_bits_per_cpu_s"
     for name in "conv", "ldpc":
         yield group, name, decoder_rate(name, seconds)
@@ -101,7 +108,7 @@ def _decoders(seconds: float) -> Iterator[Figure]:
         yield group, "gnuradio", gnuradio_decoder_rate(python, seconds)
 
 
-def _timing(seconds: float) -> Iterator[Figure]:
+def _timing(seconds: float) -> Iterator[Measurement]:
     result = run(_DEFAULT.replace(slot_ms=0.02, speed=1, slots=round(seconds * 50_000)))
     yield "slots_of_20_us", "achieved_speed", result["achieved_speed"]
     yield "slots_of_20_us", "late_share", result["late_slots"] / result["slots"]

@@ -1,4 +1,4 @@
-"""A yardstick: four processes that pass the same six frames a slot, and compute nothing.
+"""A baseline for the benchmark: four processes that pass six frames a slot and compute nothing.
 
 They have the emulator's sockets, pipeline depth, allocator and zero-copy calls, but no header.
 """
@@ -18,11 +18,11 @@ from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, s
 from twrc.channel.wire.messages import PIPELINE_DEPTH
 from twrc.emulator.runtime.tuning import tune_process
 
-_PATIENCE_MS = 30_000
+_TIMEOUT_MS = 30_000
 
 
 class BareTransport:
-    """The channel's side of the yardstick."""
+    """Takes the channel's place. It sends frames, and the other three processes echo them."""
 
     def __init__(self, socket: Socket) -> None:
         self._socket = socket
@@ -38,7 +38,7 @@ class BareTransport:
         start = time.perf_counter()
         for _ in range(depth):
             self._to_endpoints(frames)
-        started, finished, risen = depth, 0, 0
+        started, finished, sent_to_relay = depth, 0, 0
         replies = dict.fromkeys(self._endpoints, 0)
         while finished < started:
             peer = self._receive()[0].bytes
@@ -49,9 +49,9 @@ class BareTransport:
                     started += 1
                 continue
             replies[peer] += 1
-            if min(replies.values()) > risen:
+            if min(replies.values()) > sent_to_relay:
                 send_parts(self._socket, [self._relay, frames])
-                risen += 1
+                sent_to_relay += 1
         return finished * batch / (time.perf_counter() - start)
 
     def _to_endpoints(self, frames: bytes) -> None:
@@ -69,7 +69,7 @@ def bare_transport() -> Iterator[BareTransport]:
     """Start the three echoing processes, and end them afterwards."""
     with contextlib.ExitStack() as stack:
         socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
-        socket.rcvtimeo = _PATIENCE_MS
+        socket.rcvtimeo = _TIMEOUT_MS
         socket.bind("tcp://127.0.0.1:*")
         address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         for role in ROLES:

@@ -1,1 +1,1 @@
-"""Every stage of a run's slots, as arrays."""
+"""Capturing the bits, samples and LLRs at every stage of a run, as NumPy arrays."""

@@ -38,9 +38,16 @@ def layout_of(scenario: Scenario) -> Layout:
 
 
 class Capture(dict[str, NDArray[Any]]):
-    """Arrays by name, slot first. `capture.y_relay` is `capture["y_relay"]`.
+    """The arrays of a capture, by name. The first axis of each array is the slot.
 
-    result: the run's, as `twrc.run` gives it. points: the constellation, indexed by label.
+    An array is also an attribute, so `capture.y_relay` is `capture["y_relay"]`. `result` is the
+    run's result, as `twrc.run` returns it. `points` holds the complex points of the constellation,
+    indexed by the number that a symbol's bits form.
+
+    >>> import twrc
+    >>> captured = twrc.capture(slots=3)
+    >>> captured.y_relay.shape, captured.points.shape, captured.result["slots"]
+    ((3, 128), (4,), 3)
     """
 
     result: Result
@@ -58,7 +65,16 @@ class Capture(dict[str, NDArray[Any]]):
         return "\n".join(f"{name:17}{each.dtype!s:10}{each.shape}" for name, each in self.items())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .npz file that `numpy.load` opens without twrc, and without pickles."""
+        """Write the arrays to a .npz file, which `numpy.load` opens without twrc or pickles.
+
+        The file also holds `points`, `result` as JSON text, and the number of its `format`.
+
+        >>> import numpy, twrc
+        >>> twrc.capture(slots=3).save("slots.npz")
+        >>> with numpy.load("slots.npz") as stored:
+        ...     stored["y_relay"].shape
+        (3, 128)
+        """
         others: dict[str, Any] = {"points": self.points, "result": to_json(self.result)}
         np.savez(file := io.BytesIO(), **self | others | {"format": FORMAT})  # type: ignore[arg-type]
         replace_file(Path(path), file.getvalue())

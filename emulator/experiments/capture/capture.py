@@ -1,4 +1,4 @@
-"""`twrc.capture`."""
+"""`twrc.capture`, which checks that a scenario can be captured and then runs it."""
 
 import math
 from typing import Any
@@ -13,13 +13,21 @@ MAX_BYTES = 2**30
 
 
 def capture(scenario: Scenario | None = None, /, **keys: Any) -> Capture:
-    """Run a scenario in this process, unpaced, and return every stage of its slots as arrays.
+    """Run a scenario in this process at full speed, and return every stage of it as arrays.
 
-    Row n follows the frames that went up in slot n. keys: scenario keys, which win.
+    Keywords are scenario keys, and override those of `scenario`. It must have one relay and the
+    continuous schedule, and the arrays must fit in 1 GiB.
 
-    >>> seen = capture(ebn0_db="inf", protocol="pnc", slots=3)
-    >>> seen.llr_xor.shape, bool(((seen.llr_xor >= 0) == seen.bits_a ^ seen.bits_b).all())
-    ((3, 128, 2), True)
+    Row n of every array belongs to the frames that A and B sent in slot n, even where the relay
+    forwards them a slot later. Samples, such as `y_relay`, are complex64 (slot, symbol). Bits and
+    LLRs are (slot, symbol, bit), and a positive LLR means 1. docs/capture.md lists all the arrays.
+
+    >>> import twrc
+    >>> captured = twrc.capture(ebn0_db="inf", protocol="pnc", slots=3)
+    >>> captured.llr_xor.shape
+    (3, 128, 2)
+    >>> bool(((captured.llr_xor >= 0) == captured.bits_a ^ captured.bits_b).all())
+    True
     """
     if scenario is not None and not isinstance(scenario, Scenario):
         raise TypeError("capture takes a twrc.Scenario; twrc.load_scenario reads one from a file")
@@ -40,6 +48,8 @@ def capture(scenario: Scenario | None = None, /, **keys: Any) -> Capture:
         )
     from twrc.emulator.experiments.capture.probes import run_probed
 
-    seen = Capture({name: np.zeros((slots, *row), kind) for name, (kind, row) in layout.items()})
-    run_probed(resolved, seen)
-    return seen
+    captured = Capture(
+        {name: np.zeros((slots, *row), kind) for name, (kind, row) in layout.items()}
+    )
+    run_probed(resolved, captured)
+    return captured

@@ -1,4 +1,4 @@
-"""Watching the real nodes of a run. A probe only copies, so it cannot change a result."""
+"""Probes that copy signals out of the nodes of a run. They only read, so no result changes."""
 
 from typing import Any
 
@@ -30,21 +30,21 @@ from twrc.nodes.relay.user_protocol import load_user_protocol
 _VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.DIFFERENTIAL}
 
 
-def run_probed(scenario: Scenario, seen: Capture) -> None:
+def run_probed(scenario: Scenario, captured: Capture) -> None:
     """Run a resolved scenario, and fill the capture."""
-    seen.points = CONSTELLATIONS[scenario.modulation].points.copy()
+    captured.points = CONSTELLATIONS[scenario.modulation].points.copy()
     nodes: dict[str, Endpoint | Relay] = {r: build_endpoint(scenario, r) for r in ENDPOINTS}
     nodes[RELAY] = Relay(scenario, load_user_protocol(scenario.protocol))
-    probes = _Probes(scenario, seen, nodes)
+    probes = _Probes(scenario, captured, nodes)
     session = Session(scenario)
     session.pipeline.observers.append(probes)
     session.scorekeeper.listeners.append(probes.scored)
     radios: dict[str, Radio] = dict(nodes)
-    seen.result = shown(drive(session, radios))
+    captured.result = shown(drive(session, radios))
 
 
-class _Tapped:
-    """A node's waveform, which keeps the symbols that it was last given to send."""
+class _TappedWaveform:
+    """Takes the place of a node's waveform, and keeps a copy of the symbols last sent in `sent`."""
 
     def __init__(self, node: Endpoint | Relay) -> None:
         self._waveform: Waveform = node._phy.waveform
@@ -65,14 +65,16 @@ class _Tapped:
 
 
 class _Probes(Observer):
-    def __init__(self, scenario: Scenario, seen: Capture, nodes: dict[str, Any]) -> None:
-        self._seen = seen
+    """Copies what each node receives and sends, and each frame's outcome, into the capture."""
+
+    def __init__(self, scenario: Scenario, captured: Capture, nodes: dict[str, Any]) -> None:
+        self._captured = captured
         self._demapper: JointDemapper = nodes[RELAY]._phy.demapper
-        self._waveforms = {role: _Tapped(node) for role, node in nodes.items()}
-        self._places = np.arange(scenario.bits_per_symbol, dtype=np.uint8)[::-1]
+        self._waveforms = {role: _TappedWaveform(node) for role, node in nodes.items()}
+        self._bit_shifts = np.arange(scenario.bits_per_symbol, dtype=np.uint8)[::-1]
 
     def asked(self, role: str, tick: Tick) -> None:
-        """Read a tick before its node does: a user's protocol may write into the samples."""
+        """Copy what a node is about to receive, before a user's protocol can overwrite it."""
         if not len(tick.samples):
             return
         y, csi = self._waveforms[role].receive(tick)
@@ -93,11 +95,11 @@ class _Probes(Observer):
         if role == RELAY:
             self._put(tick.heard_slot, {"x_relay": sent})
             return
-        labels = labels_of(sent, self._seen.points) * (sent != 0)
-        self._put(tick.send_slot, {f"bits_{role}": labels[:, :, None] >> self._places & 1})
+        labels = labels_of(sent, self._captured.points) * (sent != 0)
+        self._put(tick.send_slot, {f"bits_{role}": labels[:, :, None] >> self._bit_shifts & 1})
 
     def scored(self, scored: Scored) -> None:
-        """A frame is delivered if the relay carried it, and it was accepted and is right."""
+        """Note which frames were delivered: carried by the relay, accepted, and free of errors."""
         rows = {"choice": scored.relayed["choice"]}
         for source, (role, peer) in enumerate((ENDPOINTS, ENDPOINTS[::-1])):
             sent, heard = scored.sent[source], scored.heard[1 - source]
@@ -111,4 +113,4 @@ class _Probes(Observer):
 
     def _put(self, first_slot: int, rows: dict[str, NDArray[Any]]) -> None:
         for name, values in rows.items():
-            self._seen[name][first_slot : first_slot + len(values)] = values
+            self._captured[name][first_slot : first_slot + len(values)] = values

@@ -1,1 +1,1 @@
-"""The queues of the route from A to B: a Markov chain, and a simulation beside it."""
+"""The mean queue lengths on the route from A to B, from a Markov chain and from a simulation."""

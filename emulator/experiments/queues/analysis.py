@@ -1,4 +1,4 @@
-"""`twrc.queues`."""
+"""`twrc.queues`, which solves and simulates the queueing model of the paper's section V."""
 
 import contextlib
 import secrets
@@ -16,12 +16,20 @@ FORMAT = 1
 
 
 def queues(**keys: Any) -> dict[str, Any]:
-    """Return the mean queue lengths at A and at the relay, from the chain and by simulation.
+    """Return the mean queue lengths at A and at the relay, by Markov chain and by simulation.
 
-    The keys are the options of `twrc queues`, and the result is what its `--json` prints;
-    docs/queues.md lists both. A wrong key or an unstable setting raises `twrc.InputError`.
+    The model is that of the paper's section V. In each period, up to n frames move from A to the
+    relay, or from the relay to B, or none move. Then Poisson arrivals of mean λ join A's queue. A
+    link carries n = floor(κ·log2(1 + ρ|h|²)) frames, where h is a Rayleigh fade and ρ is the mean
+    SNR. The scale κ is 1, or is set so that the slower queue is served at the rate λ(1 + ε).
 
-    >>> row = queues(scheme="hdmf", epsilon=1, periods=1000)["rows"][0]
+    The keywords are the options of `twrc queues`, such as `arrival_rate` (λ), `epsilon` (ε) and
+    `ebn0_db` (ρ in dB). The result is what its `--json` prints; docs/queues.md lists both. It has a
+    row for each scheme and ε, in which `queue_a` is A's queue and `queue_rb` is the relay's queue
+    for B, in frames. A wrong keyword or an unstable setting raises `twrc.InputError`.
+
+    >>> import twrc
+    >>> row = twrc.queues(scheme="hdmf", epsilon=1, periods=1000)["rows"][0]
     >>> round(row["chain"]["queue_a"], 1), round(row["chain"]["queue_rb"], 1)
     (4.2, 1.2)
     """
@@ -32,7 +40,7 @@ def queues(**keys: Any) -> dict[str, Any]:
     routes = [route_of(settings, *case) for case in cases]
     rows = []
     for (scheme, epsilon), route in zip(cases, routes, strict=True):
-        with _naming(scheme, epsilon):
+        with _naming_the_row(scheme, epsilon):
             solution = solve(route)
         rows.append(
             {
@@ -49,15 +57,16 @@ def queues(**keys: Any) -> dict[str, Any]:
 
 
 def route_of(settings: QueueSettings, scheme: str, epsilon: float | None) -> Route:
-    """Return the route of one row, if it is stable."""
-    if scheme == "dnc":  # Of five equal modes, one is A's alone, and II and III reach B.
+    """Return the route for one scheme and one ε. Raise InputError if it is unstable."""
+    if scheme == "dnc":
+        # DNC has five equally likely modes. A sends in one, and the relay sends to B in two.
         uplink, downlink = 1 / 5, 2 / 5
     else:
         f1, f2, f3, _ = (weight / sum(settings.mode_weights) for weight in settings.mode_weights)
         uplink, downlink = f1 * settings.taken_share, f2 + f3
     snr = 10 ** (settings.ebn0_db / 10)
     route = Route(settings.arrival_rate, uplink, downlink, snr, burst=settings.burst)
-    with _naming(scheme, epsilon):
+    with _naming_the_row(scheme, epsilon):
         if epsilon is not None:
             route = route.with_margin(epsilon)
         route.check_stable()
@@ -65,8 +74,8 @@ def route_of(settings: QueueSettings, scheme: str, epsilon: float | None) -> Rou
 
 
 @contextlib.contextmanager
-def _naming(scheme: str, epsilon: float | None) -> Iterator[None]:
-    """Say which row an error is about."""
+def _naming_the_row(scheme: str, epsilon: float | None) -> Iterator[None]:
+    """Put the row's scheme and ε in front of the message of any InputError."""
     try:
         yield
     except InputError as error:

@@ -1,6 +1,8 @@
-"""The Markov chain on (Q_a, Q_rb), and its stationary distribution.
+"""The Markov chain of the two queue lengths, and its stationary distribution.
 
-State (Q_a, Q_rb) has the index Q_a·N + Q_rb, where N is the number of lengths kept for Q_rb.
+Q_a is the length of A's queue, and Q_rb is that of the relay's queue for B. The chain is truncated
+to a finite number of lengths. State (Q_a, Q_rb) has the index Q_a·N + Q_rb, where N is the number
+of lengths kept for Q_rb.
 """
 
 from dataclasses import dataclass
@@ -13,19 +15,20 @@ from twrc.channel.base.extras import require
 from twrc.emulator.experiments.queues.route import Probabilities, Route
 
 Shape = tuple[int, int]
-"""The numbers of lengths kept for Q_a and for Q_rb. A longer queue is cut to the last."""
+"""The numbers of lengths kept for Q_a and for Q_rb. A longer queue counts as the longest kept."""
 
 TOLERANCE = 1e-3
-# The factors fill the matrix's band. This many entries take about a gigabyte at most.
+# The LU factors fill the whole band of the matrix. This many entries take up to about a gigabyte.
 _MAX_BAND_ENTRIES = 8e7
 
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    """Mean queue lengths in frames.
+    """The mean queue lengths, in frames, that the Markov chain gives.
 
-    truncation_error: the larger share of a mean that comes from the top quarter of the lengths
-    kept. The tails fall geometrically, so what lies beyond them is smaller still.
+    `states` is the size of the truncated chain. `truncation_error` is the fraction of a mean that
+    comes from the top quarter of the lengths kept, for the queue where that is larger. The tails
+    fall geometrically, so the lengths that were cut off contribute even less.
     """
 
     queue_a: float
@@ -35,7 +38,10 @@ class Solution:
 
 
 def transition_matrix(route: Route, shape: Shape) -> Any:
-    """Return the sparse one-step matrix: frames move, and then arrivals join Q_a."""
+    """Return the sparse matrix P of one period's transitions, indexed (old state, new state).
+
+    P is the product of two steps: first frames move along the route, and then arrivals join Q_a.
+    """
     sparse = require("scipy.sparse", "research")
     states = shape[0] * shape[1]
     rows = np.arange(states)
@@ -61,11 +67,12 @@ def transition_matrix(route: Route, shape: Shape) -> Any:
 
 
 def stationary(route: Route, shape: Shape) -> Probabilities:
-    """Return π with π·P = π, indexed by (Q_a, Q_rb)."""
+    """Return the stationary distribution π, for which π·P = π, indexed by (Q_a, Q_rb)."""
     sparse, linalg = require("scipy.sparse", "research"), require("scipy.sparse.linalg", "research")
     matrix = transition_matrix(route, shape)
-    # The paper adds a matrix of ones, which is dense. One entry, at a likely state, does as well:
-    # x·(I - P + e'e) = e has the solution π/π_e.
+    # I − P is singular. The paper adds a matrix of ones to it, which makes it dense. Adding a
+    # single 1 on the diagonal works too, and keeps it sparse. With e the unit row vector of a
+    # likely state, x·(I − P + eᵀe) = e has the solution π/π_e, which is then normalised.
     states, likely = matrix.shape[0], min(int(route.arrival_rate), shape[0] - 1) * shape[1]
     pin = np.zeros(states)
     pin[likely] = 1
@@ -76,7 +83,7 @@ def stationary(route: Route, shape: Shape) -> Probabilities:
 
 
 def solve(route: Route) -> Solution:
-    """Return the means of a stable route, keeping more lengths until the error is in tolerance."""
+    """Return a stable route's mean queues. The chain grows until its error is within TOLERANCE."""
     # Q_a does not depend on Q_rb, so its size is found first, on a chain of its own.
     size_a, size_rb = 8 + 2 * len(route.arrivals()), 1
     while True:

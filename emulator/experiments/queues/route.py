@@ -10,7 +10,7 @@ from twrc.channel.base.errors import InputError
 
 Probabilities = NDArray[np.float64]
 
-# Less likely events are merged into their neighbour, which keeps the matrix sparse.
+# Counts that are less likely than this are merged with a lower one, to keep the matrix sparse.
 _NEGLIGIBLE = 1e-13
 _MAX_FRAMES = 1024
 _MAX_POWER = -math.log(_NEGLIGIBLE)
@@ -18,13 +18,17 @@ _MAX_POWER = -math.log(_NEGLIGIBLE)
 
 @dataclass(frozen=True, slots=True)
 class Route:
-    """In a period, up to n frames move from A to the relay, or from the relay to B, or none do.
+    """The model of one period: up to n frames move from A to the relay, or on to B, or none move.
 
-    arrival_rate: λ, in frames per period.
-    uplink: the probability that A's frames move, f1·(p_abr + p_ar).
-    downlink: the probability that the relay's move, f2 + f3.
-    snr, rate_scale: ρ and κ in n = floor(κ·log2(1 + ρ|h|²)), with Rayleigh h.
-    burst: if set, n is always this, as on a clean link of the emulator.
+    A link carries n = floor(κ·log2(1 + ρ|h|²)) frames in a period, where h is a Rayleigh fade. In
+    the paper's symbols, f1 to f4 are the probabilities of modes I to IV, and p_abr + p_ar is the
+    probability that the relay takes A's frames in mode I.
+
+    arrival_rate: λ, the mean number of frames that arrive at A in a period.
+    uplink: the probability that A's frames move to the relay, f1·(p_abr + p_ar).
+    downlink: the probability that the relay's frames move to B, f2 + f3.
+    snr, rate_scale: the mean SNR ρ, as a linear ratio, and the scale κ.
+    burst: a fixed n that replaces the formula, as on an error-free link of the emulator.
     """
 
     arrival_rate: float
@@ -35,7 +39,7 @@ class Route:
     burst: int | None = None
 
     def at_least(self) -> Probabilities:
-        """Return P(n ≥ k) for k = 0, 1, ... up to the largest n that matters."""
+        """Return P(n ≥ k) = exp(−(2^(k/κ) − 1)/ρ) for k = 0, 1, ..., until it is negligible."""
         if self.burst is not None:
             return np.ones(self.burst + 1)
         most = int(self.rate_scale * math.log2(1 + self.snr * _MAX_POWER))
@@ -54,7 +58,7 @@ class Route:
         return np.array(terms)
 
     def service_rate(self) -> float:
-        """Return the mean frames per period at which the slower queue is served."""
+        """Return min(uplink, downlink)·E{n}, the slower queue's service rate in frames a period."""
         return min(self.uplink, self.downlink) * float(self.at_least()[1:].sum())
 
     def with_margin(self, epsilon: float) -> "Route":

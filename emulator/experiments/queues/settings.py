@@ -24,7 +24,8 @@ class QueueSettings(Declared):
     epsilon: Annotated[tuple[_Margin, ...], _Listed] = Field(
         default=(),
         max_length=100,
-        description="Margins of service over arrivals; none leaves the links unscaled. "
+        description="Spare capacity: links are scaled to serve 1 + epsilon times the arrivals, "
+        "or with none are not scaled. "
         "Unset: none,0.25,0.5,1.",
     )
     arrival_rate: Real = Field(
@@ -72,5 +73,5 @@ class QueueSettings(Declared):
 
     @property
     def margins(self) -> tuple[float | None, ...]:
-        """The values of ε, one for each pair of rows."""
+        """The values of ε to compute. None means that the links are not scaled."""
         return self.epsilon or ((None,) if self.burst else (None, 0.25, 0.5, 1.0))

@@ -1,4 +1,8 @@
-"""The route, simulated frame by frame. It shares no table of probabilities with the chain."""
+"""A Monte Carlo simulation of the route's queues.
+
+It draws its own fades and arrivals, without the tables of probabilities that the Markov chain uses,
+so that each of the two checks the other.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +18,7 @@ _CHUNK_PERIODS = 2**15
 
 
 @dataclass(frozen=True, slots=True)
-class Estimate:
+class SimulatedMeans:
     """Mean queue lengths in frames, and their standard errors from 20 batch means."""
 
     queue_a: float
@@ -23,8 +27,8 @@ class Estimate:
     queue_rb_error: float
 
 
-def simulate(route: Route, periods: int, seed: int) -> Estimate:
-    """Return the means over `periods` periods, from empty queues."""
+def simulate(route: Route, periods: int, seed: int) -> SimulatedMeans:
+    """Simulate `periods` periods, starting from empty queues, and return the mean lengths."""
     random = np.random.default_rng(seed)
     sizes = np.diff(np.arange(_BATCHES + 1) * periods // _BATCHES)
     sums = np.zeros((_BATCHES, 2))
@@ -40,13 +44,15 @@ def simulate(route: Route, periods: int, seed: int) -> Estimate:
             sums[batch] += q_a.sum(), q_rb.sum()
             last_a, last_rb = int(q_a[-1]), int(q_rb[-1])
     errors = (sums / sizes[:, None]).std(axis=0, ddof=1) / np.sqrt(_BATCHES)
-    return Estimate(*(sums.sum(axis=0) / periods).tolist(), *errors.tolist())
+    return SimulatedMeans(*(sums.sum(axis=0) / periods).tolist(), *errors.tolist())
 
 
 def queue_lengths(first: int, served: Counts, joined: Counts) -> Counts:
-    """Return Q(1), Q(2), ... of Q(t+1) = max(Q(t) - served(t), 0) + joined(t), with no loop.
+    """Return Q(1), Q(2), ... of Q(t+1) = max(Q(t) − served(t), 0) + joined(t), with Q(0) = first.
 
-    That is the walk that ignores the floor at 0, lifted by the deepest that it has been below it.
+    All arrays hold a number of frames for each period. To avoid a loop, this takes the running sum
+    of joined − served, which ignores that a queue cannot be negative. It then adds back the service
+    that went unused, which is the furthest that the sum has so far fallen below 0.
     """
     walk = first + np.cumsum(joined - served)
     lengths: Counts = walk - np.minimum(np.minimum.accumulate(walk - joined), 0)

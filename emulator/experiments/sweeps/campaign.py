@@ -1,4 +1,4 @@
-"""Measuring a list of scenarios: where they run, what is kept, and what the user sees meanwhile."""
+"""Measuring a list of scenarios: starting the workers, storing the rows and showing progress."""
 
 import contextlib
 import logging
@@ -33,7 +33,11 @@ _LOG_EVERY_S = 10.0
 
 
 class Effort(Declared):
-    """When a point stops early, and where points run. Only `errors` can change a result."""
+    """The options that say when a point stops early, and where the points run.
+
+    `errors` is the count of damaged frames at which a point stops. `workers` is a number of local
+    processes, and `scheduler` is the address of a Dask scheduler. Only `errors` affects results.
+    """
 
     errors: Whole | None = Field(default=None, ge=1)
     workers: Whole | None = Field(default=None, ge=1, le=1024)
@@ -60,16 +64,16 @@ class Campaign:
             self._journal.close()
 
     def measure(self, scenarios: Sequence[Scenario]) -> None:
-        """Measure what is still missing of these scenarios."""
-        settled = [self._settle(scenario) for scenario in scenarios]
-        describe_channels(settled)
-        named = name_points(settled, self._effort.errors, stored=self._journal is not None)
+        """Measure those of the scenarios that have no stored result yet."""
+        resolved = [self._resolve(scenario) for scenario in scenarios]
+        describe_channels(resolved)
+        named = name_points(resolved, self._effort.errors, stored=self._journal is not None)
         points = [
             (corrected_name(name, scenario), job)
-            for (name, job), scenario in zip(named, settled, strict=True)
+            for (name, job), scenario in zip(named, resolved, strict=True)
         ]
         names = [name for name, _ in points]
-        self._points = list(zip(names, settled, strict=True))
+        self._points = list(zip(names, resolved, strict=True))
         missing = {name: job for name, job in points if name not in self._rows}
         total = len(set(names))
         if kept := total - len(missing):
@@ -100,7 +104,10 @@ class Campaign:
                 show(done)
 
     def rows(self, leading: Sequence[str] = ()) -> list[Row]:
-        """Return the finished points in order: the leading keys, the measures, the other keys."""
+        """Return a row for each finished point of the last `measure`, in the scenarios' order.
+
+        The columns are the `leading` keys, then the measured values, and then the other settings.
+        """
         rows = []
         columns = {
             option_column(n): None for _, each in self._points for n in each.protocol_options
@@ -114,12 +121,12 @@ class Campaign:
                 )
         return rows
 
-    def _settle(self, scenario: Scenario) -> Scenario:
+    def _resolve(self, scenario: Scenario) -> Scenario:
         seed = self._seed if scenario.seed is None else scenario.seed
         return scenario.replace(seed=seed, slots=scenario.slots or DEFAULT_SLOTS, speed="max")
 
     def _start(self, jobs: dict[str, Job]) -> Finished:
-        """A name in the running script can be looked up in this process only."""
+        """Start the jobs. A protocol named "__main__:Class" exists only here, so it runs here."""
         in_script = any(
             j["keys"].get("protocol", "").startswith("__main__:") and "pickled" not in j
             for j in jobs.values()

@@ -15,13 +15,17 @@ _MOST_NOTICES = 12
 def read_channel_files(
     scenarios: Sequence[Scenario], errors: int | None
 ) -> dict[str, tuple[str, list[str]]]:
-    """Return, for each trace or profile file, its digest and the corrections to its reading."""
+    """Return each trace or delay profile's digest, and extra strings for the names of its points.
+
+    A file that an earlier release misread gets such a string, so that its points are measured
+    again.
+    """
     named = {each.channel_file: each for each in reversed(scenarios) if each.channel_file}
     return {path: _read(Path(path), scenario, errors) for path, scenario in named.items()}
 
 
 def describe_channels(scenarios: Sequence[Scenario]) -> None:
-    """Give each notice that a run of one of these scenarios would give, but only once."""
+    """Log the warnings about the scenarios' channels, once for the sweep and not once a point."""
     from twrc.channel.air.multipath.profile import paths_of
     from twrc.channel.air.notices import notices
 

@@ -16,7 +16,8 @@ log = logging.getLogger(__name__)
 _CONNECT_S = 10
 _WORKER_PATIENCE_S = 120
 
-# Raise it when `measure` changes within a version. The first release answers with a bare row.
+# Workers return this number with each row, so that one with other code is noticed. Raise it when
+# `measure` changes within a version. Workers of the first release return a row with no number.
 _REVISION = 3
 
 
@@ -48,7 +49,7 @@ def run_on_cluster(jobs: dict[str, Job], address: str) -> Finished:
 
 @contextlib.contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """Dask's client logs a traceback for a lost scheduler, which is reported here in one line."""
+    """Hide the traceback that Dask logs for a lost scheduler, which twrc reports in one line."""
     dasks = logging.getLogger("distributed.client")
 
     def plain(record: logging.LogRecord) -> bool:
@@ -79,7 +80,7 @@ def _row_of(answer: dict[str, Any]) -> Row:
 
 
 def _measure_unless_cancelled(job: Job) -> dict[str, Any]:
-    """Dask cannot stop a running task, so the task watches for its client to give it up."""
+    """Measure a point. Dask cannot stop a running task, so the task polls for cancellation."""
     worker = require("distributed", "cluster").get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     return {"revision": _REVISION, "row": measure(job, lambda: bool(task.state == "cancelled"))}

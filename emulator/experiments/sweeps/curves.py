@@ -14,19 +14,20 @@ from twrc.emulator.scenario.scenario import Scenario, is_built_in
 
 MAX_CURVES = 28
 
-# These may differ between rows that nobody meant to compare by them: they follow from other keys.
+# These keys often differ between rows only as a side effect of other settings. One of them gets
+# curves of its own only if nothing else tells the rows apart.
 _INCIDENTAL = "symbols", "slot_ms", "sample_rate_hz", "seed", "slots", "batch", "speed"
 
 
 def settings_of(rows: list[Row]) -> list[str]:
-    """Return the columns that are scenario keys or a protocol's options, and not a user's own."""
+    """Return the columns that are scenario keys or a protocol's options, and none a user added."""
     options = {option_column(name) for row in rows for name in _options(row)}
     known = options | Scenario.model_fields.keys() - {"protocol_options"}
     return list(dict.fromkeys(key for row in rows for key in row if key in known))
 
 
 def _options(row: Row) -> Collection[str]:
-    """A CSV holds the table of options as JSON, or in Python's spelling if pandas wrote it."""
+    """Return the names of a row's options. In a CSV they are JSON, or a Python dict from pandas."""
     table = row.get("protocol_options")
     for read in json.loads, ast.literal_eval:
         with contextlib.suppress(ValueError, SyntaxError, TypeError, RecursionError):
@@ -52,27 +53,30 @@ def count_values(rows: list[Row], keys: list[str]) -> int:
 
 
 def applies(row: Row, key: str) -> bool:
-    """Whether a row has a setting. A built-in protocol's has no options."""
+    """Return whether a setting applies to a row. Options do not apply to built-in protocols."""
     if row.get(key) is not None or not is_built_in(row.get("protocol")):
         return True
     return option_column(key) != key and not key.startswith("protocol_options.")
 
 
 class Curves:
-    """Rows along one key, with a curve for each combination of the others.
+    """A sweep's rows, grouped into the curves of a plot.
 
-    axis: by default, the numeric key with most values.
-    joined, numeric: whether some, and whether all, of its values are numbers.
+    axis: the key on the x axis. The default is the numeric key with the most values.
+    keys: the other keys that vary. Each combination of their values is one curve.
+    all: the rows of each curve.
+    joined: whether lines join the points. They do if the axis has numbers and is not the seed.
+    numeric: whether all the values on the axis are numbers.
     """
 
     def __init__(self, rows: list[Row], keys: list[str], axis: str | None = None) -> None:
-        def merit(key: str) -> tuple[bool, int]:
+        def rank_as_axis(key: str) -> tuple[bool, int]:
             numbers = {row[key] for row in rows if isinstance(row.get(key), int | float)}
             return key != "seed" and bool(numbers), len(numbers)
 
-        self.axis = axis = axis or max(keys or ["protocol"], key=merit)
+        self.axis = axis = axis or max(keys or ["protocol"], key=rank_as_axis)
         placed = [row for row in rows if applies(row, axis)]
-        self.joined, _ = merit(axis)
+        self.joined, _ = rank_as_axis(axis)
         self.numeric = all(isinstance(row.get(axis), int | float) for row in placed)
         places = count_values(rows, [axis])
         self.keys = [key for key in keys if count_values(rows, [axis, key]) > places]
@@ -87,11 +91,14 @@ class Curves:
         ]
 
     def place(self, row: Row) -> Any:
-        """Return where a row stands on the axis."""
+        """Return a row's x coordinate, which is text if the axis is not numeric."""
         return row[self.axis] if self.numeric else literal(row.get(self.axis))
 
     def draw(self, axes: Any, curve: list[Row], y: str, label: str, look: dict[str, Any]) -> None:
-        """Draw a curve. A row that the axis does not apply to is a level line, with its band."""
+        """Draw one curve of the column `y`.
+
+        If the x axis does not apply to the curve, it is a horizontal line with its interval shaded.
+        """
         look = look | ({} if self.joined else {"linestyle": ""})
         bounded = all(
             row.get(y + end) is not None
@@ -114,5 +121,5 @@ class Curves:
 
 
 def literal(value: Any) -> str:
-    """Return a setting as text in which matplotlib finds no formula."""
+    """Return a setting as text, with "$" escaped so that matplotlib does not read a formula."""
     return plain(value).replace("$", r"\$")

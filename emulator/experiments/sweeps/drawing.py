@@ -12,10 +12,10 @@ from twrc.emulator.experiments.sweeps.point import Row
 
 Style = dict[str, Any]
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat the message.
+# Colour-blind readers can tell Okabe and Ito's colours apart. Each curve also has its own marker.
 COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#D55E00", "#009E73", "#555555")
 MARKERS = "osD^*PXh"
-_MARKER_SIZES = 9, 6, 4.5, 5, 7, 6, 5, 4  # Earlier curves show from under later ones.
+_MARKER_SIZES = 9, 6, 4.5, 5, 7, 6, 5, 4  # The first are large, so later ones do not hide them.
 _LINE_WIDTH = 1.5
 REFERENCE: Style = {"color": "black", "linestyle": ":", "linewidth": 1.6, "zorder": 4}
 
@@ -51,7 +51,7 @@ def new_figure(rows: int, columns: int, height: float = 3.4, **sharing: Any) -> 
 
 
 def style(index: int) -> Style:
-    """Return the look of a figure's nth curve."""
+    """Return the colour, marker and line width of a figure's nth curve."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)],
@@ -63,7 +63,10 @@ def style(index: int) -> Style:
 def draw_rate(
     axes: Any, xs: Iterable[Any], rows: Iterable[Row], rate: str, label: str, look: Style
 ) -> None:
-    """Draw a rate with its intervals. A log axis has no 0, so a 0 shows its upper limit."""
+    """Draw a rate with its 95% intervals on a log axis.
+
+    A rate of 0 has no place on that axis, so a hollow triangle marks its upper limit instead.
+    """
     points = [(x, row) for x, row in zip(xs, rows, strict=True) if row[rate] is not None]
     values = [row[rate] or float("nan") for _, row in points]
     axes.plot([x for x, _ in points], values, label=label, **look)
@@ -84,7 +87,7 @@ def draw_rate(
                 ms=4 * weight,
             )
         else:
-            size = (14 - 2 * COLOURS.index(look["color"])) * weight  # Equal limits then nest.
+            size = (14 - 2 * COLOURS.index(look["color"])) * weight  # Equal limits stay visible.
             axes.plot(x, high, "v", color=look["color"], ms=size, fillstyle="none", gid=_NO_ERRORS)
     axes.set_yscale("log")
     # By default, a short axis around a power of ten may get no other label.
@@ -93,7 +96,7 @@ def draw_rate(
 
 
 def draw_reference(axes: Any, xs: Sequence[Any], values: Sequence[float], label: str) -> None:
-    """Draw a computed curve. It may widen the axis by a decade, and beyond that leaves it."""
+    """Draw a theoretical curve. It is cut off if it falls over a decade below the data."""
     bottom = axes.get_ylim()[0]
     axes.plot(xs, [value or float("nan") for value in values], label=label, **REFERENCE)
     if min(values) < bottom / 10:
@@ -101,7 +104,7 @@ def draw_reference(axes: Any, xs: Sequence[Any], values: Sequence[float], label:
 
 
 def legend_entries(figure: Any) -> dict[str, Any]:
-    """Return what one legend for all panels shows, by label."""
+    """Return the entries of one legend that serves all the panels, as handles by label."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -114,7 +117,7 @@ def legend_entries(figure: Any) -> dict[str, Any]:
 
 
 def save(figure: Any, path: Path, title: str) -> None:
-    """Add the title and the legend, and write a PNG with a palette."""
+    """Add the title and the legend, and write a PNG of 256 colours, which keeps the file small."""
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     entries, width = legend_entries(figure), figure.get_figwidth()

@@ -1,6 +1,7 @@
-"""A point's name: a hash of all that its result depends on.
+"""Naming the points of a sweep. A point is one scenario, and gives one row of results.
 
-So any sweep may reuse any point, and none reuses a stale one.
+A point's name is a hash of everything that its result depends on. A sweep can therefore reuse any
+stored point that has the right name, and never reuses one that is out of date.
 """
 
 import hashlib
@@ -21,9 +22,11 @@ _NAMED_AS = {"version": "0.1.0"}
 def name_points(
     scenarios: Sequence[Scenario], errors: int | None, stored: bool
 ) -> list[tuple[str, Job]]:
-    """Return each scenario's name and job. stored: whether the names will outlive the sweep.
+    """Return the name and the job of each scenario.
 
-    This loads the user's protocols and traces, so a wrong one fails before anything runs.
+    `errors` is the count of damaged frames at which a point stops early. `stored` says whether the
+    points will be written to a folder, where a later sweep may reuse them. The user's protocols and
+    traces are loaded here, so that a faulty one fails before anything runs.
     """
     identities = {}
     for protocol in dict.fromkeys(scenario.protocol for scenario in scenarios):

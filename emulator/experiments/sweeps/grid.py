@@ -1,4 +1,4 @@
-"""Lists and ranges of settings, and the scenarios that they span."""
+"""Expanding a sweep's lists and ranges of settings into a scenario for each combination."""
 
 import itertools
 import math
@@ -25,7 +25,8 @@ _OPTIONS = "protocol_options"
 def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], list[Scenario]]:
     """Return the columns that take several values, and a scenario for each combination.
 
-    given: for each key one value, an iterable, or text as on the command line. It wins over fixed.
+    `fixed` holds the keys of the base scenario, and `given` overrides them. Each key in `given` has
+    one value, an iterable of values, or text as on the command line.
     """
     axes = {
         key: _option_tables(value) if key == _OPTIONS else _values(key, value)
@@ -48,7 +49,7 @@ def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], lis
 
 
 def option_column(name: str) -> str:
-    """Return the column of a protocol's option: its name, unless a row has that already."""
+    """Return the column name for a protocol's option, with a prefix if the plain name is taken."""
     taken = name in Scenario.model_fields or is_measure(name)
     return f"{_OPTIONS}.{name}" if taken else name
 
@@ -65,7 +66,7 @@ def option_values(name: str, text: str) -> list[Any]:
 
 
 def _option_tables(given: Any) -> list[Any]:
-    """Return a table of options for each combination. A list of tables gives them outright."""
+    """Return a dict of options for each combination. A list of dicts is taken as it is."""
     if not isinstance(given, Mapping):
         return _values(_OPTIONS, given) if isinstance(given, list | tuple) else [given]
     axes = []
@@ -84,7 +85,10 @@ def _is_numeric(text: str) -> bool:
 
 
 def _joined(fixed: dict[str, Any], changes: dict[str, Any], mixed: bool) -> dict[str, Any]:
-    """Beside a user's protocol, a built-in one is measured once, without the options."""
+    """Return one point's keys. `mixed` says that the sweep includes a user's protocol.
+
+    The options are then meant for that protocol, so a built-in one is measured once, without them.
+    """
     if mixed and is_built_in(changes.get("protocol")):
         changes = changes | {_OPTIONS: {}}
     return overridden(fixed, changes)
@@ -146,12 +150,12 @@ def _range(key: str, text: str) -> Iterable[str]:
     if len(parts) == 1 or key in ("protocol", "channel_trace", "multipath"):
         return [text]
     try:
-        with localcontext(Context(prec=28)):  # The caller's own precision is not meant for this.
+        with localcontext(Context(prec=28)):  # Ignore any precision that the caller has set.
             start, stop, step = map(Decimal, parts if len(parts) > 2 else [*parts, "1"])
             steps = (stop - start) / step
             if steps.is_finite() and step.is_finite() and steps >= 0:
                 count = int(min(steps, Decimal(MAX_POINTS))) + 1
-                start, step = +start, +step  # Rounds them, so that long ones cost no time.
+                start, step = +start, +step  # Unary plus rounds, so very long numbers stay fast.
                 return [str(start + index * step) for index in range(count)]
     except (ValueError, DecimalException):
         pass

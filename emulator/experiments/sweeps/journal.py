@@ -33,9 +33,10 @@ _SETTINGS = Scenario.model_fields.keys() - {"slots"}
 
 
 class Journal:
-    """Holds `points.jsonl` in a folder, against other sweeps, until it is closed.
+    """The file `points.jsonl` in a sweep's folder, locked against other sweeps until it is closed.
 
-    seed: the one drawn when the file was made. It serves every point that names none.
+    `rows` holds the points that were read from the file, by name. `seed` was drawn when the file
+    was made, and is used by every point that has no seed of its own.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -58,7 +59,7 @@ class Journal:
             raise
 
     def add(self, name: str, job: Job, row: Row) -> None:
-        """Put a finished point on the disk, with the settings that say what it is."""
+        """Append a finished point and its settings to the file, and flush it to the disk."""
         stored = {key: value for key, value in job.items() if key != "pickled"}
         self._append({"point": name, **stored, "row": row})
 
@@ -125,7 +126,7 @@ class Journal:
 
 
 def _is_torn_header(content: bytes) -> bool:
-    """A power cut leaves the start of what was written, and maybe zeros for the rest."""
+    """Return whether this is a header that a power cut left incomplete, maybe padded with zeros."""
     written = content.rstrip(b"\0\n")
     in_seed = re.fullmatch(re.escape(_HEADER_START) + rb"\d+\}?", written)
     return _HEADER_START.startswith(written) or bool(in_seed and not _parse(content))
@@ -140,7 +141,7 @@ def _parse(line: bytes) -> dict[str, Any]:
 
 
 def _is_row(row: Any) -> bool:
-    """Whether a table and a plot can show this as a point's measures."""
+    """Return whether a stored row is complete and in range, so that it can be shown and plotted."""
     if not isinstance(row, dict) or len(row) > _MOST_FIELDS or row.keys() & _SETTINGS:
         return False
     row = with_every_rate(row)

@@ -31,20 +31,24 @@ _STYLE = {
 
 @contextlib.contextmanager
 def paper_style() -> Iterator[None]:
-    """Draw for a column of a paper."""
+    """Use the fonts and line widths that suit one column of a paper, within the `with` block."""
     with default_style(), matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         yield
 
 
 class PaperFigure(Figure):
-    """Ticks and fonts are settled only when a figure is drawn, so saving needs the style too."""
+    """A figure that applies the paper style again whenever it is saved.
+
+    Matplotlib chooses ticks and fonts only when it renders a figure, long after `twrc.plot`
+    returns.
+    """
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         with paper_style():
             super().savefig(*arguments, **keywords)
 
     def as_bytes(self, kind: str, **keywords: Any) -> bytes:
-        """Return the content of a file of this kind."""
+        """Return the figure as the content of a file of the format `kind`, such as "pdf"."""
         self.savefig(file := io.BytesIO(), format=kind, **keywords)
         return file.getvalue()
 

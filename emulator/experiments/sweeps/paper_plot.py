@@ -1,4 +1,4 @@
-"""`twrc.plot`."""
+"""`twrc.plot`, which draws a sweep's rows as a figure for a publication."""
 
 import contextlib
 import difflib
@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _HEIGHT_INCHES = 2.5
-_DASHES = "-", "--", "-.", ":"  # They tell curves apart in grey, with the markers.
-_WAYS = {"a_to_b_": "A to B", "b_to_a_": "B to A", "": "both ways"}
+_DASHES = "-", "--", "-.", ":"  # Dashes and markers tell the curves apart in a grey print.
+_DIRECTIONS = {"a_to_b_": "A to B", "b_to_a_": "B to A", "": "both ways"}
 _EBN0 = r"$E_\mathrm{b}/N_0$"
 _LABELS = LABELS | {
     "per": "Packet error rate",
@@ -46,13 +46,23 @@ _LABELS = LABELS | {
 def plot(
     rows: Iterable[Mapping[str, Any]], y: str | Sequence[str] = "loss", x: str | None = None
 ) -> "Figure":
-    """Return a figure of a sweep's rows, 3.5 inches wide: one column of a paper.
+    """Return a matplotlib figure of a sweep's rows, 3.5 inches wide to fit one column of a paper.
 
-    rows: from `twrc.sweep` or several sweeps joined, as a list or a pandas DataFrame, or from
+    `rows` come from one or more calls of `twrc.sweep`, as a list or a pandas DataFrame, or from
     `csv.DictReader` on a sweep.csv. They may have columns that you added.
-    y: a column, or several. A rate gets its 95% intervals, and a log axis if it varies widely.
-    x: by default the numeric setting with most values. The other settings that vary give the
-    curves. A setting is a scenario key or a protocol's option.
+
+    `y` names the column to plot, or several columns. An error rate is drawn with its 95% intervals,
+    and on a log axis if it varies widely.
+
+    `x` names a setting, which is a scenario key or a protocol's option. The default is the numeric
+    setting with the most values. Each combination of the other settings that vary gets a curve.
+
+    >>> import twrc
+    >>> rows = twrc.sweep(protocol=["hdmf", "pnc"], ebn0_db=[10, 20], slots=100, workers=1)
+    >>> figure = twrc.plot(rows, y="loss")
+    >>> figure.axes[0].get_ylabel()
+    'Frame loss'
+    >>> figure.savefig("loss.pdf")
     """
     load_matplotlib()
     from twrc.emulator.experiments.sweeps.paper_figure import (
@@ -80,7 +90,7 @@ def plot(
             look = style(index) | {"linewidth": 1, "markersize": 4.5, "fillstyle": "none"}
             look["linestyle"] = _DASHES[index % len(_DASHES)]
             curves.draw(axes, curve, each, f" {', '.join(names)}" if names else "", look)
-        direction = [ways[0]] if len(set(ways)) == 1 and ways[0] != _WAYS[""] else []
+        direction = [ways[0]] if len(set(ways)) == 1 and ways[0] != _DIRECTIONS[""] else []
         ylabel = ", ".join([*map(_label, dict.fromkeys(measures)), *direction])
         axes.set(xlabel=_label(curves.axis), ylabel=ylabel)
         bottom, top = axes.get_ylim()
@@ -139,7 +149,7 @@ def _check(rows: list[Row], ys: list[str], x: str | None) -> None:
 
 
 def _add_legend(figure: Any, entries: dict[str, Any]) -> None:
-    """Put it above the axes, where it hides no point, in as many columns as fit."""
+    """Put the legend above the axes, where it hides no point, in as many columns as fit."""
     labels = [label.strip() for label in entries]
     for columns in range(min(len(entries), 4), 0, -1):
         look = {"frameon": False, "columnspacing": 1.2, "handletextpad": 0.5, "borderaxespad": 0}
@@ -157,8 +167,8 @@ def _add_legend(figure: Any, entries: dict[str, Any]) -> None:
 
 def _split(column: str) -> tuple[str, str]:
     """Return a column's direction and its measure."""
-    prefix = next(prefix for prefix in _WAYS if column.startswith(prefix))
-    return _WAYS[prefix], column.removeprefix(prefix)
+    prefix = next(prefix for prefix in _DIRECTIONS if column.startswith(prefix))
+    return _DIRECTIONS[prefix], column.removeprefix(prefix)
 
 
 def _label(column: str) -> str:

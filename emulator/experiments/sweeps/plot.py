@@ -1,4 +1,4 @@
-"""The picture of a sweep."""
+"""The overview plot, sweep.png, that a sweep writes into its folder."""
 
 import logging
 from pathlib import Path
@@ -30,7 +30,10 @@ _BOUND_KEYS = (
 
 @default_style()
 def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
-    """Plot each rate against the numeric key with most values, with a curve for all the others."""
+    """Plot each error rate against the swept numeric key that has the most values.
+
+    Each combination of the other swept keys gets a curve of its own.
+    """
     curves = Curves(rows, swept)
     if len(curves.all) > MAX_CURVES:
         log.warning("the plot shows the first %s of %s curves", MAX_CURVES, len(curves.all))
@@ -52,7 +55,7 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
 
 
 def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
-    """Draw the bound, if all curves share one."""
+    """Draw the ideal relay's loss, but only if that bound is the same for all the curves."""
     if any(row["channel_trace"] or row["events"] or row["multipath"] != "flat" for row in rows):
         return
     keys = _BOUND_KEYS
@@ -69,4 +72,4 @@ def _describe(row: Row, keys: list[str]) -> str:
         for k in keys
         if applies(row, k)
     )
-    return f" {text}" if text.startswith("_") else text  # A legend hides such a label.
+    return f" {text}" if text.startswith("_") else text  # Matplotlib hides "_" labels.

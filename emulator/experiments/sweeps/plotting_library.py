@@ -1,4 +1,4 @@
-"""Matplotlib, apart from the settings that the user keeps for other programs."""
+"""Importing matplotlib so that the user's own backend and matplotlibrc do not affect the plots."""
 
 import contextlib
 import locale
@@ -12,13 +12,13 @@ from twrc.channel.base.extras import require
 
 
 def load_matplotlib() -> ModuleType:
-    """Import matplotlib, which would fail on a backend or a matplotlibrc that it cannot use."""
+    """Import matplotlib. If the user's backend or matplotlibrc breaks that, retry without them."""
     try:
         return require("matplotlib", "research")
     except (ValueError, OSError, locale.Error):
         for name in [name for name in sys.modules if name.startswith("matplotlib.")]:
             del sys.modules[name]
-    # A matplotlibrc in the current folder wins over the variable.
+    # A matplotlibrc in the current folder overrides MATPLOTLIBRC, so leave such a folder.
     with (
         tempfile.TemporaryDirectory() as empty,
         contextlib.chdir(empty) if os.access("matplotlibrc", os.F_OK) else contextlib.nullcontext(),

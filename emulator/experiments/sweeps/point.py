@@ -1,4 +1,4 @@
-"""Measuring one point of a sweep: the same function in this process, in a worker and on Dask."""
+"""Measuring one point of a sweep. Local runs, workers and Dask tasks all call `measure`."""
 
 import contextlib
 import hashlib
@@ -19,9 +19,11 @@ from twrc.nodes.plugins.naming import UserName
 
 VERSION = importlib.metadata.version("twrc")
 _DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5, "ber": 0.5}
-_WAYS = {"total": "", "a_to_b": "a_to_b_", "b_to_a": "b_to_a_"}
-RATES = {prefix + rate: (way, rate) for way, prefix in _WAYS.items() for rate in _DEEP_FADE_RATES}
-"""By column, where a result has that rate."""
+_DIRECTIONS = {"total": "", "a_to_b": "a_to_b_", "b_to_a": "b_to_a_"}
+RATES = {
+    prefix + rate: (way, rate) for way, prefix in _DIRECTIONS.items() for rate in _DEEP_FADE_RATES
+}
+"""For each column that holds a rate, the direction and the field of a result that it comes from."""
 
 COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot")
 
@@ -36,14 +38,18 @@ _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
 
 FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
-"""No point stops at its errors sooner."""
+"""A point runs at least this many slots before its count of errors can stop it early."""
 
 
 class Job(TypedDict):
-    """One point, as plain JSON. keys: those of its scenario that are not at their defaults.
+    """The description of one point that a worker gets, as plain JSON.
 
-    source, trace: the digests of the user's protocol and of the trace or delay profile.
-    pickled: the protocol itself, if it was given as a class. It is never stored.
+    keys: the scenario's keys that are not at their defaults.
+    errors: the count of damaged frames at which the point stops early, if any.
+    version: the version of twrc that the worker must have.
+    source: the fingerprint of the user's protocol.
+    trace: the SHA-256 of the channel trace or delay profile.
+    pickled: the user's protocol, if it was given as a class. This is never stored on disk.
     """
 
     keys: dict[str, Any]
@@ -62,7 +68,12 @@ def job_for(scenario: Scenario, errors: int | None) -> Job:
 
 
 def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
-    """Run a job. It stops only between blocks of slots, so its result depends on the job alone."""
+    """Run a job, and return its row of results. It is cancelled if `stopping` returns true.
+
+    The run advances in blocks of slots, whose error counts give the confidence intervals. When
+    there are too many blocks, they are merged in pairs. A point stops early only at the end of a
+    block, so its result depends on the job alone, and not on the speed of the machine.
+    """
     from twrc.channel.air.notices import unannounced
     from twrc.channel.topology import topology_of
     from twrc.emulator.experiments.sweeps.user_protocols import load_identified
@@ -105,7 +116,7 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
 
 
 def is_measure(column: str) -> bool:
-    """Whether a row or its CSV may have this column, beside the scenario's keys."""
+    """Return whether this is the name of a column of results, which no setting may take."""
     stem = re.sub("_(low|high|mean|p99)$", "", column)
     return stem in (*RATES, *COUNTS, *_CHOICES, *_QUEUED, *_QUEUES, "digest", "format")
 
@@ -128,7 +139,7 @@ def trace_digest(path: Path) -> str:
 
 
 def _fade_slots(scenario: Scenario) -> int:
-    """Return the slots after which the channel has forgotten its state."""
+    """Return the coherence time in slots, after which a fade counts as independent of the last."""
     if scenario.doppler_hz:
         slots_per_cycle = min(1000 / scenario.slot_ms / scenario.doppler_hz, MAX_SLOT)
         return math.ceil(slots_per_cycle / scenario.fade_slots) * scenario.fade_slots
@@ -147,7 +158,7 @@ def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[in
     counts = {}
     ways = result["a_to_b"], result["b_to_a"]
     bits = [way["forwarded"] * scenario.unknown_bits(source) for source, way in enumerate(ways)]
-    for (name, prefix), unknown in zip(_WAYS.items(), (sum(bits), *bits), strict=True):
+    for (name, prefix), unknown in zip(_DIRECTIONS.items(), (sum(bits), *bits), strict=True):
         way = result[name]
         counts[f"{prefix}per"] = way["damaged"], way["forwarded"]
         counts[f"{prefix}loss"] = way["offered"] - way["delivered"], way["offered"]
@@ -159,12 +170,12 @@ def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[in
 
 def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float) -> Row:
     total, slots, relays = result["total"], result["slots"], len(result["relays"])
-    steady = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
+    unfaded = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
     row: Row = {"slots": slots}
     for name, (way, rate) in RATES.items():
         steps = list(itertools.pairwise(counts[name] for counts in totals))
         errors, trials = ([after[i] - before[i] for before, after in steps] for i in range(2))
-        deep = 0.0 if steady else _DEEP_FADE_RATES[rate]
+        deep = 0.0 if unfaded else _DEEP_FADE_RATES[rate]
         low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
         row |= {name: result[way][rate], f"{name}_low": low, f"{name}_high": high}
     row |= {name: total[name] for name in COUNTS}

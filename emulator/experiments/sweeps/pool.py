@@ -18,7 +18,7 @@ from twrc.emulator.experiments.sweeps.point import Job, Row, measure
 from twrc.emulator.runtime.launching.children import _sigint_blocked
 
 Finished = Generator[tuple[str, Row], None, None]
-"""The name and the row of each job, as it ends. Closing it abandons the rest."""
+"""Yields each job's name and row as it finishes. Closing it abandons the unfinished jobs."""
 
 
 def usable_cores() -> int:
@@ -29,7 +29,7 @@ def usable_cores() -> int:
 
 
 def run_locally(jobs: dict[str, Job], workers: int) -> Finished:
-    """Run jobs in that many processes. One worker means this process."""
+    """Run the jobs in `workers` processes. With one worker or one job, run them in this process."""
     if min(workers, len(jobs)) <= 1:
         yield from ((name, measure(job)) for name, job in jobs.items())
         return
@@ -38,7 +38,7 @@ def run_locally(jobs: dict[str, Job], workers: int) -> Finished:
         selector = stack.enter_context(selectors.DefaultSelector())
         for _ in range(min(workers, len(jobs))):
             worker = stack.enter_context(contextlib.closing(_Worker()))
-            selector.register(worker.line, selectors.EVENT_READ, worker)
+            selector.register(worker.connection, selectors.EVENT_READ, worker)
             worker.begin(name := waiting.pop(), jobs[name])
         while selector.get_map():
             for ready, _ in selector.select():
@@ -47,13 +47,15 @@ def run_locally(jobs: dict[str, Job], workers: int) -> Finished:
                 if waiting:
                     worker.begin(name := waiting.pop(), jobs[name])
                 else:
-                    selector.unregister(worker.line)
+                    selector.unregister(worker.connection)
 
 
 class _Worker:
+    """A worker process, and the socket over which it gets one job at a time. See worker.py."""
+
     def __init__(self) -> None:
-        self.line, theirs = socket.socketpair()
-        self._answers = self.line.makefile("rb")
+        self.connection, theirs = socket.socketpair()
+        self._answers = self.connection.makefile("rb")
         self._name = ""
         with theirs, _sigint_blocked():
             self._process = subprocess.Popen(
@@ -83,8 +85,8 @@ class _Worker:
         self._process.kill()
         self._process.wait()
         self._answers.close()
-        self.line.close()
+        self.connection.close()
 
-    def _send(self, order: Any) -> None:
+    def _send(self, message: Any) -> None:
         with contextlib.suppress(OSError):  # A worker that died is reported by `finish`.
-            self.line.sendall(json.dumps(order).encode() + b"\n")
+            self.connection.sendall(json.dumps(message).encode() + b"\n")

@@ -10,7 +10,7 @@ _RATES = "a_to_b_loss", "b_to_a_loss", "per", "ber"
 
 
 class ShownRows(list[Row]):
-    """The same list, with a table of its main columns."""
+    """A list of rows that a notebook displays as a table of the main columns."""
 
     def _repr_html_(self) -> str:
         keys = [key for key in varied_keys(self) if key != "slots"]

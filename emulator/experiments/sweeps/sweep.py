@@ -1,4 +1,4 @@
-"""`twrc.sweep`."""
+"""`twrc.sweep`, which measures a grid of scenarios and can write its CSV and plot."""
 
 import os
 from pathlib import Path
@@ -25,15 +25,23 @@ def sweep(
     scheduler: str | None = None,
     **keys: Any,
 ) -> list[dict[str, Any]]:
-    """Measure every combination of the keys' values, and return a row for each.
+    """Run every combination of the given settings, and return a row of results for each.
 
-    keys: scenario keys, each with one value, an iterable, or text such as "5:30:5".
-    So has each entry of `protocol_options`.
-    errors: stop a point early once this many forwarded frames are damaged.
-    out: a folder for the CSV, the plot and the record from which the sweep can resume.
-    workers, scheduler: how many local processes, or the address of a Dask scheduler.
+    Keywords are scenario keys, and override those of `scenario`. Each takes one value, an iterable,
+    or text such as "5:30:5", which means 5 to 30 in steps of 5. The entries of `protocol_options`
+    can be swept in the same way. Each combination is called a point.
 
-    >>> rows = sweep(protocol=["pnc", "dmf"], ebn0_db="inf", slots=100, workers=1)
+    `errors` stops a point early, once that many forwarded frames are damaged. `out` is a folder for
+    the CSV, the plot, and the record from which an interrupted sweep resumes. `workers` is the
+    number of local processes, by default one for each core. `scheduler` is the address of a Dask
+    scheduler to use in their place.
+
+    A row is a dict of the point's settings and results. The rates `per`, `loss`, `ser` and `ber`
+    are fractions, and columns such as `loss_low` and `loss_high` hold their 95% intervals.
+    docs/sweeps.md describes the columns.
+
+    >>> import twrc
+    >>> rows = twrc.sweep(protocol=["pnc", "dmf"], ebn0_db="inf", slots=100, workers=1)
     >>> [(row["protocol"], row["loss"]) for row in rows]
     [('pnc', 0.0), ('dmf', 0.5)]
     """
@@ -48,7 +56,7 @@ def sweep(
 def run_sweep(
     swept: list[str], scenarios: list[Scenario], effort: Effort, folder: Path | None
 ) -> list[Row]:
-    """Measure the scenarios. However that ends, the folder's CSV holds the finished points."""
+    """Measure the scenarios. The finished points reach the folder's CSV even after a failure."""
     if folder is not None:
         load_matplotlib()
     with Campaign(effort, folder) as campaign:

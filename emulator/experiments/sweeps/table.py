@@ -1,4 +1,4 @@
-"""Rows as CSV."""
+"""Writing a sweep's rows as CSV, and formatting their values as text."""
 
 import csv
 import io
@@ -33,14 +33,14 @@ def plain(value: Any) -> str:
 
 
 def with_interval(row: Row, rate: str) -> str:
-    """Return a rate and its interval, for reading."""
+    """Return a rate and its 95% interval as text, such as "0.1 (0.08 to 0.12)"."""
     if row[rate] is None:
         return "-"
     return f"{row[rate]:.3g} ({row[f'{rate}_low']:.3g} to {row[f'{rate}_high']:.3g})"
 
 
 def _cell(value: Any) -> str:
-    """A spreadsheet would run text that starts like a formula."""
+    """Return a cell's text, with an apostrophe first if a spreadsheet would run it as a formula."""
     text, is_text = plain(value), isinstance(value, str | list)
     is_formula = is_text and text.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{text}" if is_formula and not re.fullmatch(r"-inf|-[\d.]+,[-+\d.,e]+", text) else text

@@ -17,9 +17,11 @@ _loaded: dict[str, UserCode] = {}
 
 
 def identify(name: UserName, stored: bool) -> tuple[str, list[str], str | None]:
-    """Load a protocol. Return its fingerprint, marks for its points, and its class if it was given.
+    """Load a user's protocol, and return what identifies its code.
 
-    A fingerprint that cannot be trusted gets a random mark, so that its points are never reused.
+    The result is the code's fingerprint, any extra strings to hash into the names of its points,
+    and the pickled class if the user passed a class and not a name. If the fingerprint may miss a
+    change to the code, the extra string is random, so that the points are never reused.
     """
     title, doubt = f"protocol {name}", None
     if name.given:
@@ -47,7 +49,7 @@ def identify(name: UserName, stored: bool) -> tuple[str, list[str], str | None]:
 
 
 def load_identified(name: UserName, source: str, pickled: str | None) -> UserProtocol:
-    """Load a protocol for one point, or refuse if its files do not have the fingerprint."""
+    """Load a protocol for one point. Refuse it if its code's fingerprint differs from `source`."""
     if pickled or name.startswith("__main__:"):
         return UserProtocol(unpickle_class(name, name.options, pickled))
     if name not in _loaded or fingerprint(_loaded[name]) != source:

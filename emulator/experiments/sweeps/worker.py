@@ -17,10 +17,10 @@ from twrc.channel.base.errors import TwrcError
 from twrc.emulator.runtime.tuning import tune_process
 
 
-def _listen(parent: socket.socket, orders: queue.SimpleQueue[Any]) -> None:
+def _listen(parent: socket.socket, messages: queue.SimpleQueue[Any]) -> None:
     with contextlib.suppress(OSError, ValueError):
         for line in parent.makefile("rb"):
-            orders.put(json.loads(line))
+            messages.put(json.loads(line))
     os._exit(0)
 
 
@@ -30,12 +30,12 @@ def main() -> None:
     from twrc.emulator.experiments.sweeps.point import measure
 
     parent = socket.socket(fileno=int(sys.argv[1]))
-    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(parent, orders), daemon=True).start()
-    sys.path[:] = orders.get()
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(parent, messages), daemon=True).start()
+    sys.path[:] = messages.get()
     while True:
         try:
-            answer: dict[str, Any] = {"row": measure(orders.get())}
+            answer: dict[str, Any] = {"row": measure(messages.get())}
         except TwrcError as error:
             answer = {"error": str(error), "status": error.exit_status}
         with contextlib.suppress(OSError):

@@ -1,4 +1,7 @@
-"""`twrc.theory`: the paper's closed forms for BPSK, and a bound on loss. See docs/theory.md."""
+"""`twrc.theory` holds the paper's closed forms for BPSK, and a bound on frame loss.
+
+docs/theory.md explains the approximations that the closed forms make.
+"""
 
 from twrc.emulator.experiments.theory.bound import loss_bound
 from twrc.emulator.experiments.theory.closed_forms import (

@@ -13,13 +13,19 @@ from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 
 
 def loss_bound(scenario: Scenario) -> float:
-    """Return the loss of a relay that detects each source with the other's signal removed.
+    """Return the frame loss of an ideal digital relay, as a fraction of the offered frames.
 
-    A frame then arrives if it crosses each link with no symbol error, or with a code is decoded
-    rightly, and the links fade independently. The bound assumes perfect knowledge and no timing or
-    frequency error. A code's error rate comes from a seeded run of its decoder.
+    The ideal relay detects each source as if the other were silent. A frame then arrives if it
+    crosses every link without error. The links fade independently, so one direction loses 1 − Π(1 −
+    E{FER}), where the product is over the links and the mean is over a link's fading. The result is
+    the mean of the two directions.
 
-    >>> round(loss_bound(Scenario(ebn0_db=20)), 3)
+    Without a code, the frame error rate is FER = 1 − (1 − SER)^symbols. With a code, it comes from
+    a seeded run of the decoder. The bound assumes perfect channel knowledge, and no timing or
+    frequency offset. A scenario with a trace, events or multipath raises `twrc.InputError`.
+
+    >>> import twrc
+    >>> round(twrc.theory.loss_bound(twrc.Scenario(ebn0_db=20)), 3)
     0.078
     """
     if scenario.channel_trace or scenario.events or scenario.multipath != "flat":
@@ -52,13 +58,21 @@ def _frame_error_rate(scenario: Scenario, source: int, powers: Values) -> Values
 
 
 def _fade_distribution(scenario: Scenario) -> tuple[Values, Values]:
-    """Return values of |u|² and their probabilities, on a grid that is even in log |u|."""
+    """Return a grid of a fade's power |u|², which has mean 1, and the probability of each value.
+
+    The amplitude |u| has the Rice density, which for K = 0 is Rayleigh's. The grid is evenly spaced
+    in log |u|, so that it resolves the deep fades that cause most errors.
+    """
     if scenario.fading == "none" or (scenario.fading == "rician" and scenario.rician_k_db > 100):
         return np.ones(1), np.ones(1)
     k = 10 ** (scenario.rician_k_db / 10) if scenario.fading == "rician" else 0.0
-    steady, spread = math.sqrt(k / (k + 1)), math.sqrt(1 / (k + 1))
-    amplitudes = np.geomspace(max(steady - 7 * spread, 1e-8), steady + 7 * spread, 2000)
-    weights = amplitudes**2 * np.exp(-(((amplitudes - steady) / spread) ** 2))
+    line_of_sight, scatter_rms = math.sqrt(k / (k + 1)), math.sqrt(1 / (k + 1))
+    amplitudes = np.geomspace(
+        max(line_of_sight - 7 * scatter_rms, 1e-8), line_of_sight + 7 * scatter_rms, 2000
+    )
+    weights = amplitudes**2 * np.exp(-(((amplitudes - line_of_sight) / scatter_rms) ** 2))
     if k:
-        weights *= require("scipy.special", "research").i0e(2 * amplitudes * steady / spread**2)
+        weights *= require("scipy.special", "research").i0e(
+            2 * amplitudes * line_of_sight / scatter_rms**2
+        )
     return amplitudes**2, weights / weights.sum()

@@ -18,9 +18,11 @@ _FRAME_KEYS = "modulation", "symbols", "code", "code_rate"
 
 
 def frame_error_rate(settings: RadioSettings, source: int, esn0: Values) -> Values:
-    """Return the share of a source's frames that are decoded wrongly, at each Es/N0.
+    """Return the fraction of a source's frames that are decoded wrongly, at each linear Es/N0.
 
-    One Es/N0 is counted over 2^24 symbols. Several share the thresholds of 2^19 symbols' frames.
+    `source` is 0 for A and 1 for B. For a single Es/N0, errors are counted over 2^24 symbols. That
+    would be too slow for the many values of a fading link. For those, 2^19 symbols are cut into
+    frames, and the rate is the fraction of frames whose decoding threshold lies above the Es/N0.
     """
     keys = {key: getattr(settings, key) for key in _FRAME_KEYS}
     link = RadioSettings(**keys, fill_a=(settings.fill_a, settings.fill_b)[source], seed=0)
@@ -38,7 +40,11 @@ def _counted(link: RadioSettings, esn0: float) -> float:
 
 @functools.lru_cache(maxsize=256)
 def _thresholds(link: RadioSettings) -> Values:
-    """Return, in order, the Es/N0 from which each frame decodes as its own noise is scaled."""
+    """Return each trial frame's decoding threshold as a linear Es/N0, in rising order.
+
+    A frame keeps its noise samples, and bisection finds how far they can be scaled up before the
+    frame fails to decode.
+    """
     trials = _Trials(link, seed=0)
     low, high = (np.full(trials.count, end) for end in _RANGE_DB)
     for _ in range(_HALVINGS):
@@ -50,7 +56,7 @@ def _thresholds(link: RadioSettings) -> Values:
 
 
 class _Trials:
-    """Seeded random frames of A's, each with its own noise of unit power."""
+    """A batch of seeded random frames in A's format, each with its own noise of unit power."""
 
     def __init__(self, link: RadioSettings, seed: int) -> None:
         random, layout = np.random.default_rng(seed), frame_layout(link)
@@ -65,6 +71,7 @@ class _Trials:
         self._noise = parts.view(np.complex64) * np.float32(0.5**0.5)
 
     def fail(self, esn0: Values) -> Flags:
+        """Return whether each frame is decoded wrongly, given a linear Es/N0 for each."""
         n0 = (1 / np.clip(esn0, 1e-9, 1e9)).astype(np.float32)
         y, h = self._sent + np.sqrt(n0)[:, None] * self._noise, np.ones(self.count, np.complex64)
         decoded = self._code.decode(self._demapper.demap(y, h, n0), self._known)
