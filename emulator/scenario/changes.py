@@ -15,13 +15,13 @@ from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
 LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "link_gains_db", "protocol", "speed", "delay_ms")
 
-# A result lists every change, and must fit the header of one message.
+# A result lists every change and must fit in the header of one message, so both are limited.
 MAX_EVENTS = 1000
 MAX_CHANGES = 8000
 
 
 def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
-    """Return the keys of a change with their values read, or raise InputError."""
+    """Return a change with its keys normalised and its values parsed, or raise InputError."""
     check_sizes(keys)
     change: dict[str, Any] = {}
     for spelling, value in keys.items():
@@ -33,7 +33,8 @@ def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
         change[key] = value
     if not change:
         raise InputError(f"a change needs at least one of {', '.join(LIVE_KEYS)}")
-    # A relay never loads a module that the network names.
+    # Only built-in protocols are allowed, so that nobody on the network can make a relay import a
+    # module.
     if "protocol" in change and str(change["protocol"]).strip().lower() not in PROTOCOLS:
         raise InputError(
             f"protocol = {reprlib.repr(change['protocol'])}: a run can change only to a built-in "
@@ -44,7 +45,10 @@ def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
 
 
 def change_size(change: dict[str, Any]) -> int:
-    """Return how much of `MAX_CHANGES` a change uses. Six link gains fill as much as a change."""
+    """Return how many units of `MAX_CHANGES` a change uses.
+
+    It uses one, and one more for every six link gains, because those take as much room in a result.
+    """
     return 1 + len(change.get("link_gains_db", ())) // 6
 
 
@@ -89,7 +93,10 @@ def _read_event(table: Any) -> Event:
 
 
 def _relays_for(link_gains_db: Any) -> int:
-    """Return the number of relays that a list of gains fits. The run compares it with its own."""
+    """Return the number of relays that a list of link gains implies.
+
+    The run checks later that it really has that many relays.
+    """
     gains = split_list(link_gains_db)
     if not isinstance(gains, list | tuple) or not gains:
         return 1

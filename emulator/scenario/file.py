@@ -18,7 +18,8 @@ log = logging.getLogger(__name__)
 
 MAX_SCENARIO_BYTES = 2**20
 
-# Strings and comments. One that is left open still matches, which keeps the search linear.
+# This matches TOML's strings and comments. It also matches a string that is never closed, so that
+# the time of a search stays linear in the file's length.
 _TEXT = re.compile(
     r"""#.*|"{3}(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}[\s\S]*?(?:'{3,5}|\Z)"""
     r"""|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?"""
@@ -27,7 +28,18 @@ _WORDS = re.compile(r"[^=,\[\]{}\n]+|[\[\]{}]")
 
 
 def load_scenario(path: str | os.PathLike[str], /, **overrides: Any) -> Scenario:
-    """Read a scenario file. Keyword arguments win over its keys."""
+    """Read a TOML scenario file, and return its `Scenario`.
+
+    Keyword arguments override the file's keys. A relative path in the file's `channel_trace` or
+    `multipath` is taken from the file's folder. A file that cannot be read, or a wrong key or
+    value, raises `twrc.InputError`.
+
+    >>> import pathlib, twrc
+    >>> _ = pathlib.Path("lab.toml").write_text("ebn0_db = 10")
+    >>> scenario = twrc.load_scenario("lab.toml", modulation="bpsk")
+    >>> scenario.modulation, scenario.ebn0_db
+    ('bpsk', 10.0)
+    """
     keys = read_keys(Path(path))
     try:
         return Scenario(**overridden(keys, overrides))
@@ -37,7 +49,11 @@ def load_scenario(path: str | os.PathLike[str], /, **overrides: Any) -> Scenario
 
 
 def overridden(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
-    """Join unchecked keys. A protocol's options win one by one, and a built-in one drops them."""
+    """Return `keys` with `overrides` applied. Neither has been checked yet.
+
+    The two `protocol_options` are merged option by option. If the overrides name a built-in
+    protocol, the options in `keys` are dropped, because only a user's class takes options.
+    """
     old, new = keys.get("protocol_options"), overrides.get("protocol_options")
     if is_built_in(overrides.get("protocol")):
         return keys | {"protocol_options": {}} | overrides
@@ -47,9 +63,9 @@ def overridden(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any
 
 
 def read_keys(path: Path) -> dict[str, Any]:
-    """Return a file's keys, unchecked. A key may be in any case, and have dashes as options do.
+    """Return a file's keys, unchecked. A key may be in any case, with dashes for underscores.
 
-    A relative `channel_trace` or `multipath` file is taken from the file's own folder.
+    A relative `channel_trace` or `multipath` file is taken from the scenario file's folder.
     """
     text = read_text(path, MAX_SCENARIO_BYTES).replace("\xa0", " ")
     try:
@@ -73,14 +89,17 @@ def read_keys(path: Path) -> dict[str, Any]:
     if isinstance(trace := keys.get("channel_trace"), str) and trace.strip():
         keys["channel_trace"] = str(path.absolute().parent / trace)
     profile = keys.get("multipath")
-    # A sweep's file may list several profiles in one text.
+    # A sweep's file may list several profile names, separated by commas.
     if isinstance(profile, str) and profile.strip() and not profile_name(profile.split(",")[0]):
         keys["multipath"] = str(path.absolute().parent / profile)
     return keys
 
 
 def _check_shape(text: str) -> None:
-    """Refuse what would take the parser long: its cost grows with the square of a key's parts."""
+    """Refuse deep nesting and very long words before the TOML parser sees them.
+
+    The parser's time grows with the square of the number of parts in a dotted key.
+    """
     bare, depth = _TEXT.sub(lambda found: "\n" * found[0].count("\n"), text), 0
     for found in _WORDS.finditer(bare):
         word = found[0].strip()

@@ -19,12 +19,15 @@ def is_built_in(protocol: Any) -> bool:
 
 
 class Scenario(RadioSettings):
-    """Every setting of a run, as keyword arguments. docs/scenarios.md lists the keys.
+    """Every setting of a run, given as keyword arguments. docs/scenarios.md lists the keys.
 
-    A wrong key or value raises `twrc.InputError`.
+    A key that is left out takes its default. A wrong key or value raises `twrc.InputError`. Each
+    key can be read as an attribute. To change one, make a copy with `replace`.
 
-    >>> Scenario(modulation="BPSK", ebn0_db=20).modulation
-    'bpsk'
+    >>> import twrc
+    >>> scenario = twrc.Scenario(modulation="BPSK", ebn0_db=20)
+    >>> scenario.modulation, scenario.ebn0_db
+    ('bpsk', 20.0)
     """
 
     events: tuple[Event, ...] = Field(
@@ -40,7 +43,10 @@ class Scenario(RadioSettings):
 
     @model_validator(mode="after")
     def _check_events(self) -> Self:
-        """Only a protocol and the number of link gains can clash with the keys that stay."""
+        """Check each event's protocol and link gains against the rest of the scenario.
+
+        No other key that an event may change can conflict with the keys that are fixed.
+        """
         slots = {pair: event.slot for event in self.events for pair in event.change}
         for (key, value), slot in slots.items():
             try:
@@ -60,20 +66,42 @@ class Scenario(RadioSettings):
         return self
 
     def replace(self, /, **changes: Any) -> Self:
-        """Return a checked copy with some keys changed. A built-in protocol drops the options."""
+        """Return a checked copy with some keys changed.
+
+        Changing to a built-in protocol drops `protocol_options`, which only a user's class takes.
+
+        >>> import twrc
+        >>> twrc.Scenario(ebn0_db=20).replace(ebn0_db=5).ebn0_db
+        5.0
+        """
         if is_built_in(changes.get("protocol")):
             changes.setdefault("protocol_options", {})
         return super().replace(**changes)
 
     def timeline(self) -> Timeline:
-        """Return the settings of every slot, as far as the events decide them."""
+        """Return the settings as a function of the slot, with the scripted events applied.
+
+        >>> import twrc
+        >>> scenario = twrc.Scenario(ebn0_db=20, events=[{"slot": 100, "ebn0_db": 5}])
+        >>> [scenario.timeline().at(slot).ebn0_db for slot in (99, 100)]
+        [20.0, 5.0]
+        """
         timeline = Timeline(self.replace(events=()))
         for event in self.events:
             timeline.add(event.slot, dict(event.change))
         return timeline
 
     def resolved(self, default_slots: int | None) -> Self:
-        """Return a copy in which the seed, the batch and the length are settled."""
+        """Return a copy in which the seed, the batch size and the length are filled in.
+
+        A missing seed is drawn at random. A missing `slots` becomes `default_slots`, where None
+        means a run without an end.
+
+        >>> import twrc
+        >>> scenario = twrc.Scenario().resolved(default_slots=100)
+        >>> scenario.slots, scenario.seed is None
+        (100, False)
+        """
         return self.replace(
             seed=secrets.randbelow(2**32) if self.seed is None else self.seed,
             batch=self.batch_slots,

@@ -1,4 +1,4 @@
-"""The account of the user's own data, from what the endpoints report."""
+"""Counts of the user's own data that the link carried, from the endpoints' reports."""
 
 import math
 from collections import Counter
@@ -40,8 +40,8 @@ class _Direction:
         if count := self._delays.total():
             slots = {
                 "mean": self._total_slots / count,
-                "median": self._ranked(math.ceil(count / 2)),
-                "p99": self._ranked(math.ceil(count * 0.99)),
+                "median": self._delay_at_rank(math.ceil(count / 2)),
+                "p99": self._delay_at_rank(math.ceil(count * 0.99)),
                 "max": self._most_slots,
             }
             delays = {name: value * slot_ms for name, value in slots.items()}
@@ -52,7 +52,7 @@ class _Direction:
             "delay_ms": delays,
         }
 
-    def _ranked(self, rank: int) -> int:
+    def _delay_at_rank(self, rank: int) -> int:
         for slots in sorted(self._delays):
             if (rank := rank - self._delays[slots]) <= 0:
                 break
@@ -60,20 +60,24 @@ class _Direction:
 
 
 class Carried:
-    """Adds up the replies' `carried`. It comes from the network: what does not fit is ignored."""
+    """Adds up the `carried` field of the endpoints' replies.
+
+    The field comes from the network, so a value of the wrong type or range is ignored.
+    """
 
     def __init__(self, slot_ms: float) -> None:
         self._slot_ms = slot_ms
         self._directions = _Direction(), _Direction()
 
     def add(self, role: str, report: dict[str, Any]) -> None:
-        """Take one reply's."""
+        """Add the `carried` field of one reply from the node `role`."""
         if role not in ENDPOINTS:
             return
         source = ENDPOINTS.index(role)
         outgoing, incoming = self._directions[source], self._directions[1 - source]
         _add(incoming.counts, report, ("bytes", "datagrams"))
-        if "recalled" in report:  # These were reported as delivered, and then refused.
+        # These were reported as delivered, but their destination then refused them.
+        if "recalled" in report:
             recalled: Counter[str] = Counter()
             _add(recalled, report["recalled"], ("bytes", "datagrams"))
             incoming.counts -= recalled

@@ -10,10 +10,10 @@ from twrc.nodes.settings.radio import RadioSettings
 
 
 class ChainScorekeeper(Scorekeeper):
-    """Scores the relays as if they were one, which forwards a frame if the last on its way does.
+    """Scores a chain as one relay, which forwards a frame if every relay on the way does.
 
-    A slot is scored once the frames that set out in it have had the time to arrive. A relay's
-    reports are by the slot that it heard.
+    A slot is scored once the frames that were sent in it have had time to arrive. A relay's reports
+    are indexed by the slot that it heard, so each hop's are shifted by its delay.
     """
 
     def __init__(self, settings: RadioSettings) -> None:
@@ -43,7 +43,8 @@ class ChainScorekeeper(Scorekeeper):
             self._passed[source] += passed.sum(axis=1)
             way["present"], way["choice"] = present, met[-1]["choice"]
             ways["taken"][..., source] = ways["age"][..., source] = passed[-1]
-            sink["age"] -= topology.latency - 1  # One relay takes one slot.
+            # Convert the age to that of a single relay, which takes one slot.
+            sink["age"] -= topology.latency - 1
         return (ways[0], ways[1]), [report["choice"][:count] for report in reports]
 
     def _passed_on(self, source: int) -> list[int]:

@@ -33,18 +33,26 @@ def score_direction(
     relayed: RelayedReport,
     heard: HeardReport,
     bit_errors: BitErrors,
-    earlier: SentReport,
+    sent_ring: SentReport,
     counts: Integers,
 ) -> None:
-    """Count what became of one source's frames.
+    """Count what became of one source's frames, and add that to `counts`.
 
-    Row r holds uplink slot first_slot + r, and the downlink slot after it. earlier: a ring of
-    the source's records, by slot. A frame counts once its fate is known, and a frame that met an
-    absent process is no loss of the radio's.
+    A frame is counted once its fate is known. A frame that met an absent process counts only as
+    missed, because the radio link did not lose it.
+
+    source: 0 for A, 1 for B.
+    sent, relayed, heard: the reports of the source, the relay and the destination, each (slot,).
+    Row r holds uplink slot first_slot + r and the downlink slot after it.
+    bit_errors: (slot, 3), the destination's wrong bits if it decodes the slot as a direct frame, as
+    an XOR or as an amplified signal. The relay's choice selects the column that counts.
+    sent_ring: a ring buffer of the source's records, indexed by slot and updated here. A frame that
+    waited in the relay's queue is looked up in it.
+    counts: one total for each `Count`.
     """
     for row in range(len(sent)):
         slot, relay, sink = first_slot + row, relayed[row], heard[row]
-        earlier[slot % len(earlier)] = sent[row]
+        sent_ring[slot % len(sent_ring)] = sent[row]
         offered = sent[row]["offer"] >= Offer.TEST.value
         if offered and not relay["present"]:
             counts[Count.MISSED.value] += 1
@@ -52,7 +60,7 @@ def score_direction(
             counts[Count.DROPPED.value] += 1
 
         age = relay["age"][source]
-        origin = earlier[(slot + 1 - age) % len(earlier)]
+        origin = sent_ring[(slot + 1 - age) % len(sent_ring)]
         carried = age > 0 and origin["offer"] >= Offer.TEST.value
         if carried and sink["outcome"] == Outcome.ABSENT.value:
             counts[Count.MISSED.value] += 1
@@ -60,15 +68,15 @@ def score_direction(
         counts[Count.FORWARDED.value] += carried
 
         if sink["outcome"] >= Outcome.DIRECT.value:
-            claimed = earlier[(slot + 1 - sink["age"]) % len(earlier)]
+            claimed = sent_ring[(slot + 1 - sink["age"]) % len(sent_ring)]
             if claimed["offer"] < Offer.TEST.value or claimed["fingerprint"] != sink["fingerprint"]:
                 counts[Count.CORRUPT.value] += 1
             elif carried:
                 counts[Count.DELIVERED.value] += 1
                 counts[Count.TEST_DELIVERED.value] += claimed["offer"] == Offer.TEST.value
         if carried and origin["offer"] == Offer.TEST.value and not relay["mode"]:
-            reading = min(max(relay["choice"] - Choice.DIRECT_B.value, 0), 2)
+            decoding = min(max(relay["choice"] - Choice.DIRECT_B.value, 0), 2)
             counts[Count.COMPARED_FRAMES.value] += 1
-            counts[Count.SYMBOL_ERRORS.value] += sink["symbol_errors"][reading]
-            counts[Count.BIT_ERRORS.value] += bit_errors[row, reading]
-            counts[Count.UNCOUNTED_FRAMES.value] += bit_errors[row, reading] == UNCOUNTED
+            counts[Count.SYMBOL_ERRORS.value] += sink["symbol_errors"][decoding]
+            counts[Count.BIT_ERRORS.value] += bit_errors[row, decoding]
+            counts[Count.UNCOUNTED_FRAMES.value] += bit_errors[row, decoding] == UNCOUNTED

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Each bin's largest value: every count up to 4,096, and then steps of 1%.
+# This is the largest value of each bin. Up to 4,096 every whole number has a bin of its own, and
+# beyond that the bins grow in steps of 1%.
 _TOPS = np.concatenate((np.arange(4096), np.geomspace(4096, 2**33, 1500))).astype(np.int64)
 
 

@@ -11,9 +11,10 @@ from twrc.emulator.scoring.scored import rate
 def link_measures(
     settings: ChannelSettings, from_a: Sequence[int], from_b: Sequence[int]
 ) -> list[dict[str, Any]]:
-    """Return the result's `links`, from A's side.
+    """Return the result's `links`, in order from A's side.
 
-    from_a, from_b: how many of a source's frames got to each node on their way, itself first.
+    from_a, from_b: how many of that source's frames reached each node on their way. The first entry
+    is the source itself, and the last is the destination.
     """
     topology, links = topology_of(settings), []
     for link in range(topology.links):

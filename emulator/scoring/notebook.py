@@ -1,4 +1,4 @@
-"""Results and rows that show as tables in a notebook. Any other program gets plain ones."""
+"""Results that show as tables in a notebook. Other programs get plain dictionaries and lists."""
 
 import html
 import sys
@@ -12,13 +12,16 @@ _WAYS = {"a_to_b": "A → B", "b_to_a": "B → A", "total": "total"}
 
 
 def in_notebook() -> bool:
-    """Whether IPython runs this program. Some serialisers refuse a subclass of dict or list."""
+    """Whether IPython runs this program.
+
+    Only then are results wrapped, because some serialisers refuse a subclass of dict or list.
+    """
     shell = getattr(sys.modules.get("IPython"), "get_ipython", None)
     return shell is not None and shell() is not None
 
 
 def html_table(caption: str, head: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Return a table in which all text stays text."""
+    """Return an HTML table. The caption and the cells are escaped."""
 
     def line(tag: str, cells: Sequence[Any]) -> str:
         return f"<tr>{''.join(f'<{tag}>{_escape(cell_text(c))}</{tag}>' for c in cells)}</tr>"
@@ -38,7 +41,7 @@ def cell_text(value: Any) -> str:
 
 
 def shown(result: Result) -> Result:
-    """Return the same dictionary, which a notebook shows as a table."""
+    """Return the result, wrapped so that it shows as a table if this is a notebook."""
     return _ShownResult(result) if in_notebook() else result
 
 

@@ -15,14 +15,16 @@ from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import Mode
 from twrc.nodes.settings.radio import RadioSettings
 
-# Losing this share of the arrivals at a full queue is overload, whatever the load comes to.
+# A source that loses more than this share of its arrivals at a full queue is overloaded, whatever
+# its computed load is.
 _OVERFLOW_SHARE = 0.01
 
 
-class _Route:
-    """One source's frames, from their arrival to their delivery.
+class _DirectionMeter:
+    """Measures the queues and delays of one source's frames, from arrival to delivery.
 
-    on_air: the slots that they take beyond their age in the relay's report, as in a chain.
+    on_air: the slots that a frame travels in addition to the age that the relay reports. It is 0
+    except in a chain.
     """
 
     def __init__(self, source: int, period_slots: int, on_air: int) -> None:
@@ -38,7 +40,8 @@ class _Route:
         ages, queued = relayed["age"][:, source].astype(np.int64), relayed["queue"][:, source]
         present = relayed["present"] > 0
 
-        # Queues count as a period starts. The relay's records are for the slot after their row's.
+        # Queue lengths are sampled at the start of each period. A relay's record describes the slot
+        # after its row, so it is read one row earlier.
         starts = sent[-scored.first_slot % period :: period]
         self.source_queue.add(starts["queue"][starts["offer"] != Offer.ABSENT])
         ends = slice((-scored.first_slot - 1) % period, None, period)
@@ -63,12 +66,15 @@ class _Route:
 
     @property
     def expired(self) -> int:
-        """Frames that the relay took, and neither sent nor holds."""
+        """The number of frames that the relay took, but has not sent and no longer holds."""
         return max(self.counts["taken"] - self.counts["sent_on"] - self.at_relay, 0)
 
     @property
     def taken_share(self) -> float:
-        """How often the relay's protocol chose a frame. One more success keeps it above 0."""
+        """The share of offered frames that the relay's protocol chose: (chosen + 1)/(offered + 1).
+
+        Adding 1 keeps the share above 0, so that the load can be divided by it.
+        """
         chosen = self.counts["taken"] + self.counts["relay_drops"]
         return min((chosen + 1) / (self.counts["offered"] + 1), 1)
 
@@ -79,15 +85,17 @@ class QueueMeter:
     def __init__(self, settings: RadioSettings) -> None:
         self._settings = settings
         on_air = topology_of(settings).latency - 1
-        self._routes = [_Route(source, settings.period_slots, on_air) for source in range(2)]
+        self._meters = [
+            _DirectionMeter(source, settings.period_slots, on_air) for source in range(2)
+        ]
         self._modes = np.zeros(256, np.int64)
         self._slots = self._busy_slots = 0
         self._relay_was_sending = False
 
     def add(self, scored: Scored) -> None:
         """Count a stretch of slots."""
-        for route in self._routes:
-            route.add(scored)
+        for meter in self._meters:
+            meter.add(scored)
         relay_sends = np.append(self._relay_was_sending, scored.relayed["choice"] > 0)
         a_sends, b_sends = (sent["offer"] >= Offer.TEST for sent in scored.sent)
         self._busy_slots += int(np.count_nonzero(relay_sends[:-1] | a_sends | b_sends))
@@ -97,11 +105,11 @@ class QueueMeter:
 
     def expired(self, sources: list[int]) -> int:
         """Return how many frames of these sources left the relay's queues unsent."""
-        return sum(self._routes[source].expired for source in sources)
+        return sum(self._meters[source].expired for source in sources)
 
     def measures(self) -> dict[str, Any]:
-        """Return the field. docs/queues.md explains it."""
-        found = loads(self._settings, [route.taken_share for route in self._routes])
+        """Return the result's `queues` field, which docs/queues.md explains."""
+        found = loads(self._settings, [meter.taken_share for meter in self._meters])
         a_to_b, b_to_a, total = (self._direction(sources, found) for sources in ([0], [1], [0, 1]))
         modes = {mode.name.lower(): rate(int(self._modes[mode]), self._slots) for mode in Mode}
         return {
@@ -114,15 +122,15 @@ class QueueMeter:
         }
 
     def _direction(self, sources: list[int], found: list[float | None]) -> dict[str, Any]:
-        routes = [self._routes[source] for source in sources]
-        counts = sum((route.counts for route in routes), Counter[str]())
-        source_queues = (self._routes[s].source_queue for s in sources if not self._saturated(s))
-        delay = sum((route.delay for route in routes), Histogram())
+        meters = [self._meters[source] for source in sources]
+        counts = sum((meter.counts for meter in meters), Counter[str]())
+        source_queues = (self._meters[s].source_queue for s in sources if not self._saturated(s))
+        delay = sum((meter.delay for meter in meters), Histogram())
         known = [load for source in sources if (load := found[source]) is not None]
         load = max(known, default=None)
         return {
             "source_queue": sum(source_queues, Histogram()).summary(),
-            "relay_queue": sum((route.relay_queue for route in routes), Histogram()).summary(),
+            "relay_queue": sum((meter.relay_queue for meter in meters), Histogram()).summary(),
             "delay_slots": delay.summary(),
             "throughput": rate(len(delay) * self._settings.period_slots, self._slots),
             "source_drops": counts["source_drops"],
@@ -133,10 +141,10 @@ class QueueMeter:
         }
 
     def _saturated(self, source: int) -> bool:
-        tests = self._routes[source].counts["tests"]
+        tests = self._meters[source].counts["tests"]
         return tests > 0 and self._settings.arrival_rates[source] is None
 
     def _overflows(self, source: int) -> bool:
         per_slot = (self._settings.arrival_rates[source] or 0) / self._settings.period_slots
-        drops = self._routes[source].counts["source_drops"]
+        drops = self._meters[source].counts["source_drops"]
         return 0 < _OVERFLOW_SHARE * per_slot * self._slots < drops

@@ -26,5 +26,5 @@ def modulation_name(scenario: dict[str, Any]) -> str:
 
 
 def fading_name(scenario: dict[str, Any]) -> str:
-    """Return the fading model of a result's scenario. A channel trace takes its place."""
+    """Return the fading model of a result's scenario, or "traced" if it uses a channel trace."""
     return "traced" if scenario["channel_trace"] else str(scenario["fading"])

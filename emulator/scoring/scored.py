@@ -1,4 +1,4 @@
-"""What every measure is computed from."""
+"""The aligned reports from which every measure is computed."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,10 @@ from twrc.nodes.mac.reports.sent import SentReport
 
 @dataclass(frozen=True, slots=True)
 class Scored:
-    """All reports on a stretch of uplink slots, and on the downlink slot after each. A is first."""
+    """All nodes' reports on consecutive uplink slots, and on the downlink slot after each.
+
+    Each report has one row for each slot from `first_slot` on. Each pair has A's report first.
+    """
 
     first_slot: int
     sent: tuple[SentReport, SentReport]

@@ -27,16 +27,16 @@ RECORD_SIZES = {
     **dict.fromkeys(ENDPOINTS, (SENT.itemsize, HEARD.itemsize)),
     **dict.fromkeys(RELAYS, (RELAYED.itemsize, 0)),
 }
-_SETTLE_EVERY = 4096
+_SCORE_EVERY_SLOTS = 4096
 
 Relayed = tuple[tuple[RelayedReport, RelayedReport], list[Bytes]]
-"""By source, what became of its frames between the endpoints; and each relay's choices."""
+"""The relay's report on A's frames and on B's, and then the choices of each relay."""
 
 
 class Scorekeeper(Observer):
-    """Scores a slot once all nodes have reported on it. Its memory does not grow.
+    """Scores a slot once all nodes have reported on it. Its memory does not grow with the run.
 
-    listeners: each is called with every stretch of slots, in order, as it is scored.
+    listeners: functions that are called with each `Scored` stretch of slots, in order.
     """
 
     def __init__(self, settings: RadioSettings) -> None:
@@ -44,12 +44,13 @@ class Scorekeeper(Observer):
         self.listeners: list[Callable[[Scored], None]] = []
         self._settings, self._topology = settings, topology_of(settings)
         roles = self._topology.roles
-        # By how many records an endpoint's hearing a frame, and its reading it, follow the sending.
+        # In a chain, a frame shows in its destination's heard report `_heard_lag` records after it
+        # was sent, and its bytes show in `received_bytes` after `_read_lag` records.
         self._heard_lag = self._read_lag = 0
         self._sent = {role: bytearray() for role in roles}
         self._heard = {role: bytearray() for role in roles}
         self._bit_errors = {role: bytearray() for role in ENDPOINTS}
-        self._earlier = np.zeros((2, MAX_AGE + 1), SENT)
+        self._sent_rings = np.zeros((2, MAX_AGE + 1), SENT)
         self._counts = np.zeros((2, len(Count)), np.int64)
         self._received_bytes = [0, 0]
         self._choices = np.zeros((len(self._topology.relays), 256), np.int64)
@@ -64,13 +65,16 @@ class Scorekeeper(Observer):
         self._sent[role] += (reply and reply.sent_report) or bytes(tick.send_count * sent_size)
         self._heard[role] += (reply and reply.heard_report) or bytes(len(tick.samples) * heard_size)
         if heard_size:
-            size, told = len(tick.samples) * BIT_ERRORS.itemsize, reply.bit_errors if reply else b""
-            self._bit_errors[role] += told if len(told) == size else b"\xff" * size  # UNCOUNTED
+            size, errors = (
+                len(tick.samples) * BIT_ERRORS.itemsize,
+                reply.bit_errors if reply else b"",
+            )
+            self._bit_errors[role] += errors if len(errors) == size else b"\xff" * size  # UNCOUNTED
         self._absences[role] += bytes([reply is None]) * tick.send_count
-        if role == RELAY and len(self._sent[RELAY]) >= _SETTLE_EVERY * sent_size:
-            self.settle()
+        if role == RELAY and len(self._sent[RELAY]) >= _SCORE_EVERY_SLOTS * sent_size:
+            self.score_reported()
 
-    def settle(self) -> None:
+    def score_reported(self) -> None:
         """Score every slot whose downlink both endpoints have reported on."""
         if (count := self._reported()) <= 0:
             return
@@ -85,7 +89,7 @@ class Scorekeeper(Observer):
         for source in range(2):
             reports = sent[source], ways[source], heard[1 - source], wrong[1 - source]
             score_direction(
-                source, self.slots, *reports, self._earlier[source], self._counts[source]
+                source, self.slots, *reports, self._sent_rings[source], self._counts[source]
             )
         self._choices += [np.bincount(each, minlength=256) for each in choices]
         outcomes = (report["outcome"] for report in heard)
@@ -103,9 +107,9 @@ class Scorekeeper(Observer):
     def measures(self, now: ChannelSettings) -> dict[str, Any]:
         """Return the fields of a result that come from the nodes' reports.
 
-        now: the settings with the changes so far.
+        `now` holds the settings with all changes so far applied.
         """
-        self.settle()
+        self.score_reported()
         ways = [self._direction([source]) for source in range(2)]
         reached = (
             [way["offered"], *self._passed_on(source), way["delivered"]]
@@ -128,7 +132,7 @@ class Scorekeeper(Observer):
         return min(len(self._heard[role]) for role in ENDPOINTS) // HEARD.itemsize
 
     def _relayed(self, sent: list[SentReport], heard: list[HeardReport]) -> Relayed:
-        """Take the relays' reports on the slots that the endpoints' are on."""
+        """Remove and return the relays' reports on the slots that `sent` and `heard` cover."""
         report = take(self._sent[RELAY], RELAYED, len(sent[0]))
         return (report, report), [report["choice"]]
 
@@ -137,6 +141,14 @@ class Scorekeeper(Observer):
         return [int(self._counts[source, Count.FORWARDED])]
 
     def _direction(self, sources: list[int]) -> dict[str, Any]:
+        """Return the counts and rates of these sources' frames together.
+
+        offered = forwarded + dropped
+        per = 1 − delivered / forwarded
+        loss = 1 − delivered / offered
+
+        `ser` and `ber` are the wrong symbols and bits over all those in the compared test frames.
+        """
         counts = [int(count) for count in self._counts[sources].sum(axis=0)]
         forwarded, delivered = counts[Count.FORWARDED], counts[Count.DELIVERED]
         dropped = counts[Count.DROPPED] + (self._queues.expired(sources) if self._queues else 0)
@@ -144,9 +156,9 @@ class Scorekeeper(Observer):
         symbols = counts[Count.COMPARED_FRAMES] * self._settings.symbols
         bits = payload = 0
         for source in sources:
-            own, size = self._counts[source].tolist(), self._settings.packet_bytes(source)
-            bits += own[Count.COMPARED_FRAMES] * self._settings.unknown_bits(source)
-            payload += own[Count.TEST_DELIVERED] * (size - LINK_HEADER_BYTES)
+            totals, size = self._counts[source].tolist(), self._settings.packet_bytes(source)
+            bits += totals[Count.COMPARED_FRAMES] * self._settings.unknown_bits(source)
+            payload += totals[Count.TEST_DELIVERED] * (size - LINK_HEADER_BYTES)
             payload += self._received_bytes[source]
         return {
             "offered": offered,
@@ -166,7 +178,7 @@ class Scorekeeper(Observer):
 
 
 def take(stream: bytearray, record: np.dtype[np.void], count: int, ahead: int = 0) -> Any:
-    """Remove a stream's first `count` records. Return them, and some more that stay."""
+    """Remove a stream's first `count` records. Return them and the next `ahead`, which stay."""
     records = np.frombuffer(stream[: (count + ahead) * record.itemsize], record)
     del stream[: count * record.itemsize]
     return records

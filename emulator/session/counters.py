@@ -1,7 +1,8 @@
-"""The counters that a dashboard shows beside the story of a half-duplex slot.
+"""The counters that a dashboard shows while it steps through a half-duplex run.
 
-The score counts an uplink slot together with the downlink slot after it. Under a half-duplex
-schedule the story tells that downlink one step later, so until then it is left out of the counters.
+The score counts each uplink slot together with the downlink slot after it. In half duplex the
+dashboard shows that downlink slot one step later. Until then the slot is subtracted from the
+counters, so that they agree with the picture.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from twrc.nodes.settings.frame import LINK_HEADER_BYTES
 from twrc.nodes.settings.radio import RadioSettings
 
 
-class Downlink(NamedTuple):
+class DownlinkCounts(NamedTuple):
     """What one downlink slot adds to the score. Each list has A's frame, and then B's."""
 
     choice: Choice
@@ -22,11 +23,11 @@ class Downlink(NamedTuple):
     test_delivered: list[bool]
 
 
-def leave_out(result: Result, downlink: Downlink, settings: RadioSettings) -> None:
+def leave_out(result: Result, downlink: DownlinkCounts, settings: RadioSettings) -> None:
     """Take the newest downlink slot out of a result's choices, frame counts and rates."""
     for choices in (result["relay"], *result["relays"]):
         choices[downlink.choice.name.lower()] -= 1
-        choices["silent"] += 1  # The downlink of slot 0, which the score does not count
+        choices["silent"] += 1  # This adds the silent downlink of slot 0, which the score omits.
     for source, way in enumerate(("a_to_b", "b_to_a")):
         payload = settings.packet_bytes(source) - LINK_HEADER_BYTES
         for counts in (result[way], result["total"]):

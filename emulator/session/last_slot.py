@@ -1,4 +1,4 @@
-"""What every node heard, sent and reported in a recent slot that all have dealt with."""
+"""The story of a recent slot: what every node sent, heard and reported in it."""
 
 from collections import deque
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.settings.ofdm import data_symbols
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
 from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH, Reply, Tick
-from twrc.emulator.session.counters import Downlink
+from twrc.emulator.session.counters import DownlinkCounts
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
@@ -20,16 +20,16 @@ from twrc.nodes.phy.demapping.views import Choice
 
 # The relay is never further ahead of the endpoints' reports than this many batches.
 KEPT_BATCHES = 2 * MAX_PIPELINE_DEPTH
-# Of each batch, a story can be told of the last slot, and of the last that carried a frame.
+# Two slots of each batch are kept: its last slot, and the last one that carried a frame.
 KEPT_SLOTS = 2 * KEPT_BATCHES
 
-# An answer has 1 MiB, and may hold four frames.
-_MAX_TOLD_SAMPLES = 28_000
+# An answer to a tool is limited to 1 MiB, and a story holds the samples of up to four frames.
+_MAX_STORY_SAMPLES = 28_000
 _NOTHING = np.empty(0, np.complex64)
 
 
-class _Turn(NamedTuple):
-    """One slot as a node heard it, its report on that, and what a relay made of it."""
+class _NodeSlot(NamedTuple):
+    """What one node heard in one slot, its report on it, and the samples that a relay sent on."""
 
     samples: Complexes
     coefficients: bytes
@@ -39,97 +39,101 @@ class _Turn(NamedTuple):
 
 
 class LastSlot:
-    """Keeps a few slots of each batch. The dashboard's `Facts` reads its story.
+    """Keeps a few slots of each batch, and builds the story that the dashboard's `Facts` reads.
 
-    This is where a user's data is kept from tools: of a slot that may hold any, the story has
+    This class keeps the user's data away from tools. If a slot may hold such data, its story has
     neither samples nor fingerprints.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._settings = pipeline, pipeline.timeline.at(0)
-        self._turns: dict[str, dict[int, _Turn]] = {role: {} for role in ROLES}
-        self._offers = {role: deque[tuple[int, bytes]]() for role in ENDPOINTS}
-        self._kept: dict[int, bool] = {}  # By slot, whether a frame was on the air
+        self._node_slots: dict[str, dict[int, _NodeSlot]] = {role: {} for role in ROLES}
+        self._sent_reports = {role: deque[tuple[int, bytes]]() for role in ENDPOINTS}
+        self._kept: dict[int, bool] = {}  # For each kept slot, whether it carried a frame.
         if self._settings.half_duplex:
             self._keep_first_downlink()
 
     def kept_since(self, first_slot: int) -> list[int]:
-        """Return the slots from this one on of which a story can be told."""
+        """Return the kept slots from `first_slot` on."""
         return [slot for slot in self._kept if slot >= first_slot]
 
     def keep(self, role: str, tick: Tick, reply: Reply | None) -> None:
         """Note a node's answer to a tick. None stands for an absent node."""
         reply = reply or Reply(tick.serial)
         if role != RELAY and tick.send_count:
-            offers = self._offers[role]
+            offers = self._sent_reports[role]
             offers.append((tick.send_slot, reply.sent_report or bytes(SENT.itemsize)))
             while len(offers) > KEPT_BATCHES and offers[1][0] < self._oldest_origin():
                 offers.popleft()
         if not (count := len(tick.samples)):
             return
-        record, told = (
+        record, data = (
             (RELAYED, reply.sent_report) if role == RELAY else (HEARD, reply.heard_report)
         )
-        reports = np.frombuffer(told, record) if told else np.zeros(count, record)
-        turns, size = self._turns[role], len(tick.coefficients) // count
+        reports = np.frombuffer(data, record) if data else np.zeros(count, record)
+        node_slots, size = self._node_slots[role], len(tick.coefficients) // count
         if role == RELAY:
             self._pick_slots(tick.heard_slot, reports)
-        # A story needs the slots on either side of its own, too.
+        # A slot's story also needs the slot before it and the slot after it.
         picked = [slot - tick.heard_slot for slot in self.kept_since(tick.heard_slot - 1)]
         rows = {row + step for row in picked for step in (-1, 0, 1)} | {count - 1}
         for row in sorted(row for row in rows if 0 <= row < count):
-            turns[tick.heard_slot + row] = _Turn(
+            node_slots[tick.heard_slot + row] = _NodeSlot(
                 tick.samples[row].copy(),
                 bytes(tick.coefficients[row * size : (row + 1) * size]),
                 tick.n0,
                 reports[row],
                 reply.samples[row].copy() if role == RELAY and len(reply.samples) else _NOTHING,
             )
-        while turns and (oldest := next(iter(turns))) < next(iter(self._kept), 0) - 1:
-            del turns[oldest]
+        while node_slots and (oldest := next(iter(node_slots))) < next(iter(self._kept), 0) - 1:
+            del node_slots[oldest]
 
     def story(self, among: float = 1) -> dict[str, Any] | None:
-        """Tell a slot that has reached the endpoints, if one has.
+        """Return the story of a slot that has reached the endpoints, or None if no slot has.
 
-        Of the newest `among` slots, it is the last that carried a frame, or else the very last.
+        The slot is the last one that carried a frame among the newest `among` slots. If none of
+        them carried one, it is the newest slot.
         """
         if not (slots := [slot for slot in reversed(self._kept) if self._has_arrived(slot)]):
             return None
         busy = (slot for slot in slots if self._kept[slot] and slots[0] - slot < among)
-        return self._tell(next(busy, slots[0]))
+        return self._story_of(next(busy, slots[0]))
 
-    def downlink(self, slot: int) -> Downlink | None:
-        """Return what the relay sent in a slot and what came of it, if that is known."""
-        sinks = [self._turns[role].get(slot) for role in reversed(ENDPOINTS)]
-        if (relay := self._turns[RELAY].get(slot - 1)) is None:
+    def downlink(self, slot: int) -> DownlinkCounts | None:
+        """Return what a downlink slot added to the score, or None if that is not known."""
+        sinks = [self._node_slots[role].get(slot) for role in reversed(ENDPOINTS)]
+        if (relay := self._node_slots[RELAY].get(slot - 1)) is None:
             return None
         forwarded, delivered, test_delivered = [], [], []
         for source, sink in enumerate(sinks):
             age = int(relay.report["age"][source])
             if sink is None:
                 return None
-            frame = self._offer(source, slot - age)
+            frame = self._sent_record(source, slot - age)
             offer = Offer.TEST if frame is None else frame["offer"]
             heard = sink.report["outcome"] != Outcome.ABSENT
             forwarded.append(bool(age and offer >= Offer.TEST and heard))
             delivered.append(forwarded[-1] and self._intact(source, slot, sink.report))
             test_delivered.append(delivered[-1] and bool(offer == Offer.TEST))
         choice = Choice(min(int(relay.report["choice"]), Choice.AMPLIFIED))
-        return Downlink(choice, forwarded, delivered, test_delivered)
+        return DownlinkCounts(choice, forwarded, delivered, test_delivered)
 
     def _keep_first_downlink(self) -> None:
-        """No tick brings the downlink of slot 0, in which the relay is silent."""
+        """Record a silent downlink for slot 0, because no tick covers that slot."""
         silence = np.zeros(1, HEARD)
         silence["outcome"] = Outcome.DISCARDED
         for role in ENDPOINTS:
-            self._turns[role][0] = _Turn(_NOTHING, b"", 0.0, silence[0], _NOTHING)
-        self._turns[RELAY][-1] = _Turn(_NOTHING, b"", 0.0, np.zeros(1, RELAYED)[0], _NOTHING)
+            self._node_slots[role][0] = _NodeSlot(_NOTHING, b"", 0.0, silence[0], _NOTHING)
+        self._node_slots[RELAY][-1] = _NodeSlot(
+            _NOTHING, b"", 0.0, np.zeros(1, RELAYED)[0], _NOTHING
+        )
 
     def _pick_slots(self, first_slot: int, reports: RelayedReport) -> None:
         """Choose the slots to keep from a batch, by the relay's reports on it."""
         busy = (reports["taken"] | reports["drops"]).sum(axis=1) > 0
-        if self._settings.half_duplex:  # A report holds what the relay sends a slot later.
-            before = self._turns[RELAY].get(first_slot - 1)
+        # A relay's report names the choice that it sends one slot later.
+        if self._settings.half_duplex:
+            before = self._node_slots[RELAY].get(first_slot - 1)
             sent = np.append(before.report["choice"] if before else 0, reports["choice"][:-1])
             busy |= sent != Choice.SILENT
         for row in (*np.flatnonzero(busy)[-1:].tolist(), len(reports) - 1):
@@ -138,66 +142,74 @@ class LastSlot:
             del self._kept[next(iter(self._kept))]
 
     def _down_slot(self, slot: int) -> int:
-        """A half-duplex slot goes either up or down, and is told by itself."""
+        """Return the downlink slot that belongs to a slot's story.
+
+        In half duplex a slot is either uplink or downlink, so its story covers that slot alone.
+        """
         return slot if self._settings.half_duplex else slot + 1
 
     def _has_arrived(self, slot: int) -> bool:
         down = self._down_slot(slot)
-        reached = all({down, slot + 1} <= self._turns[role].keys() for role in ENDPOINTS)
-        return reached and down - 1 in self._turns[RELAY]
+        reached = all({down, slot + 1} <= self._node_slots[role].keys() for role in ENDPOINTS)
+        return reached and down - 1 in self._node_slots[RELAY]
 
-    def _tell(self, slot: int) -> dict[str, Any]:
+    def _story_of(self, slot: int) -> dict[str, Any]:
         down = self._down_slot(slot)
-        rising, falling = self._turns[RELAY][slot], self._turns[RELAY][down - 1]
-        sinks = [self._turns[role][down] for role in ENDPOINTS]
-        ages, choice = falling.report["age"].tolist(), int(falling.report["choice"])
+        uplink, downlink = self._node_slots[RELAY][slot], self._node_slots[RELAY][down - 1]
+        sinks = [self._node_slots[role][down] for role in ENDPOINTS]
+        ages, choice = downlink.report["age"].tolist(), int(downlink.report["choice"])
         origins = [slot, slot]
         if self._settings.half_duplex and any(ages):
-            # An XOR that only one endpoint still needs holds both frames of one slot.
+            # An XOR holds the two frames of one uplink slot, even if only one endpoint still needs
+            # it.
             origins = [down - (age or max(ages)) for age in ages]
-        frames = [self._offer(source, origin) for source, origin in enumerate(origins)]
+        frames = [self._sent_record(source, origin) for source, origin in enumerate(origins)]
         story = {
             "slot": slot,
             "changes": self._pipeline.timeline.overrides(slot),
-            "present": bool(rising.report["present"]),
+            "present": bool(uplink.report["present"]),
             "offers": [int(frame["offer"]) if frame is not None else -1 for frame in frames],
             "origins": origins,
-            "taken": rising.report["taken"].tolist(),
-            "drops": rising.report["drops"].tolist(),
-            "mode": int(falling.report["mode"]),
-            "queue": falling.report["queue"].tolist(),
+            "taken": uplink.report["taken"].tolist(),
+            "drops": uplink.report["drops"].tolist(),
+            "mode": int(downlink.report["mode"]),
+            "queue": downlink.report["queue"].tolist(),
             "choice": min(choice, Choice.AMPLIFIED.value),
             "carried": [age > 0 for age in ages],
             "outcomes": [min(int(s.report["outcome"]), Outcome.CANCELLED.value) for s in sinks],
             "intact": [self._intact(1 - place, down, s.report) for place, s in enumerate(sinks)],
             "private": self._is_private({slot, *origins}),
         }
-        if not story["private"] and self._settings.frame_samples <= _MAX_TOLD_SAMPLES:
+        if not story["private"] and self._settings.frame_samples <= _MAX_STORY_SAMPLES:
             story["fingerprints"] = [0 if f is None else int(f["fingerprint"]) for f in frames]
-            story["forwarded"] = symbols_in(falling.forwarded, self._settings).tobytes()
+            story["forwarded"] = symbols_in(downlink.forwarded, self._settings).tobytes()
             story["heard"] = {
                 role: {"samples": t.samples.tobytes(), "coefficients": t.coefficients, "n0": t.n0}
-                for role, t in zip(ROLES, (*sinks, rising), strict=True)
+                for role, t in zip(ROLES, (*sinks, uplink), strict=True)
             }
         return story
 
     def _is_private(self, slots: set[int]) -> bool:
-        """A frame that went up before anyone watched may have been the user's."""
-        frames = [self._offer(source, slot) for source in range(2) for slot in slots]
-        doubtful = any(frame is None or frame["offer"] > Offer.TEST for frame in frames)
-        return doubtful or bool(self._pipeline.plan.feedback)
+        """Whether any of these slots may hold the user's data.
+
+        A frame that was sent before the monitor started has no record, so it counts as data.
+        """
+        frames = [self._sent_record(source, slot) for source in range(2) for slot in slots]
+        may_hold_data = any(frame is None or frame["offer"] > Offer.TEST for frame in frames)
+        return may_hold_data or bool(self._pipeline.plan.feedback)
 
     def _intact(self, source: int, down: int, heard: np.void) -> bool:
-        """Whether an endpoint accepted a frame, and nothing says that it was not the one sent."""
+        """Whether an endpoint accepted a frame, and its fingerprint is the sent one's if known."""
         if heard["outcome"] < Outcome.DIRECT:
             return False
-        sent = self._offer(source, down - int(heard["age"]))
+        sent = self._sent_record(source, down - int(heard["age"]))
         return sent is None or bool(sent["fingerprint"] == heard["fingerprint"])
 
-    def _offer(self, source: int, slot: int) -> np.void | None:
-        for first, report in reversed(self._offers[ENDPOINTS[source]]):
+    def _sent_record(self, source: int, slot: int) -> np.void | None:
+        for first, report in reversed(self._sent_reports[ENDPOINTS[source]]):
             if first <= slot:
-                records = np.frombuffer(report, SENT)  # An absent node's has one record.
+                # An absent node's report has only one record.
+                records = np.frombuffer(report, SENT)
                 record: np.void = records[min(slot - first, len(records) - 1)]
                 return record
         return None

@@ -1,4 +1,4 @@
-"""The thinned view of a run that a dashboard asks for."""
+"""The snapshots of recent slots that a dashboard asks the channel for."""
 
 import math
 import time
@@ -13,21 +13,23 @@ from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.wire.messages import Reply, Tick
-from twrc.emulator.session.counters import Downlink
+from twrc.emulator.session.counters import DownlinkCounts
 from twrc.emulator.session.last_slot import LastSlot
 from twrc.emulator.session.relay_window import RelayWindow
 from twrc.nodes.mac.reports.sent import SENT
 
-_LEAVE_AFTER_S = 10.0
+_STOP_AFTER_S = 10.0
 _TIMED_REPLIES = 256
-# While the clock runs, the story passes over empty slots, but goes no further back than this.
+# The dashboard explains one slot step by step, which is called its story. While the clock runs,
+# that is the newest slot that carried a frame, provided that it is no older than this.
 _STORY_AGE_S = 1.0
 
 
 class Monitor(Observer):
-    """Keeps the last few slots while someone asks for them, and costs nothing otherwise.
+    """Keeps the last few slots while a dashboard asks for them, and costs nothing otherwise.
 
-    It only reads, and it sends nothing unasked. So no watcher can change or stall a run.
+    It only reads, and it sends nothing unless it is asked, so a dashboard cannot change or stall a
+    run.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -42,23 +44,24 @@ class Monitor(Observer):
     def stay(self) -> None:
         """Keep the last slots from now on, even while nobody asks for them."""
         self._wanted_at = math.inf
-        self._join()
+        self._start_observing()
 
-    def downlink(self, slot: int) -> Downlink | None:
-        """Return what the relay sent in a recent slot and what came of it, if that is known."""
+    def downlink(self, slot: int) -> DownlinkCounts | None:
+        """Return what a recent downlink slot added to the score, or None if that is not known."""
         return self._last_slot.downlink(slot) if self._last_slot else None
 
     def snapshot(self, relay: Any, paused: bool) -> dict[str, Any]:
-        """Return a relay's last slots. docs/wire-protocol.md has the fields.
+        """Return a relay's last slots. docs/wire-protocol.md lists the fields.
 
-        relay: its place from A's side. One beyond the last stands for the last.
-        paused: the snapshot is of the very last slot, even if that was empty.
+        relay: the relay's index, counted from A's side. An index that is too large selects the last
+        relay.
+        paused: if true, the snapshot shows the newest slot, even if that carried no frame.
         """
         if type(relay) is not int or relay < 0:
             raise InputError("a relay's place is a whole number, from 0")
         self._wanted_at = max(self._wanted_at, time.monotonic())
         if not self._windows:
-            self._join()
+            self._start_observing()
         windows, story, slot = list(self._windows.values()), None, MAX_SLOT
         if self._last_slot:
             slot_s = self._pipeline.plan.clock.slot_s
@@ -96,25 +99,28 @@ class Monitor(Observer):
             self._last_slot.keep(role, tick, reply)
         report = b"" if reply is None else reply.sent_report
         if role in self._windows:
-            told = self._last_slot.kept_since(tick.heard_slot) if self._last_slot else []
-            self._windows[role].answer(tick.heard_slot, report, told)
+            kept_slots = self._last_slot.kept_since(tick.heard_slot) if self._last_slot else []
+            self._windows[role].answer(tick.heard_slot, report, kept_slots)
         elif report:
             self._last_sent[role] = report[-SENT.itemsize :]
-        if now - self._wanted_at > _LEAVE_AFTER_S:
-            self._leave()
+        if now - self._wanted_at > _STOP_AFTER_S:
+            self._stop_observing()
 
     def _responses(self, windows: list[RelayWindow], slot: int) -> dict[str, Any]:
-        """A link between two relays is given as the one on B's side heard it."""
+        """Return every link's frequency response, as the bytes of complex64 (link, subcarrier).
+
+        For a link between two relays, it is the response that the relay nearer to B saw.
+        """
         heard = [window.responses(slot) for window in windows]
         links = np.array([*(each[0] for each in heard), heard[-1][1]])
         return {"responses": links.tobytes(), "samples_per_s": self._settings.samples_per_s}
 
-    def _join(self) -> None:
+    def _start_observing(self) -> None:
         pipeline, relays = self._pipeline, self._pipeline.topology.relays
         self._windows = {role: RelayWindow(self._settings) for role in relays}
         self._last_slot = LastSlot(pipeline) if len(relays) == 1 else None
         pipeline.observers = [*pipeline.observers, self]
 
-    def _leave(self) -> None:
+    def _stop_observing(self) -> None:
         self._pipeline.observers = [one for one in self._pipeline.observers if one is not self]
         self._windows, self._last_slot, self._asked_at = {}, None, {}

@@ -20,7 +20,7 @@ MAX_SAMPLES = 1024
 
 
 class _Batch(NamedTuple):
-    """The last slots of a batch."""
+    """The channel coefficients and the relay's reports for the last slots of one batch."""
 
     end_slot: int
     coefficients: bytes
@@ -28,9 +28,10 @@ class _Batch(NamedTuple):
 
 
 def _as_on_the_air(reports: RelayedReport) -> RelayedReport:
-    """Return reports that give each slot the choice sent in it, and the queues at its end.
+    """Return reports in which each row has the choice sent in its slot and the queues at its end.
 
-    A relay with queues reports both a slot early, as it takes a frame out to send it next.
+    A half-duplex relay reports both one slot early, because it takes a frame out of its queue in
+    the slot before it sends that frame.
     """
     shifted = reports.copy()
     shifted["choice"][0], shifted["choice"][1:] = 0, reports["choice"][:-1]
@@ -39,25 +40,30 @@ def _as_on_the_air(reports: RelayedReport) -> RelayedReport:
 
 
 class RelayWindow:
-    """Can be read as it stood a few batches ago, since the endpoints' reports come later."""
+    """A sliding window over one relay's channel coefficients, choices and received symbols.
+
+    The window can also be read as it stood a few batches ago. The endpoints report on a slot later
+    than the relay does, and the dashboard shows the same slot for all three.
+    """
 
     def __init__(self, settings: ChannelSettings) -> None:
         self._settings = settings
-        self._rising: dict[int, Reception] = {}
+        self._unanswered: dict[int, Reception] = {}
         self._batches: deque[_Batch] = deque(maxlen=WINDOW_SLOTS + KEPT_SLOTS)
         self._last_slots: deque[Reception] = deque(maxlen=KEPT_SLOTS)
-        self._last_audible: dict[int, Reception] = {}
+        self._last_active: dict[int, Reception] = {}
 
     def hear(self, reception: Reception) -> None:
-        """Note what the relay is about to get."""
-        self._rising[reception.first_slot] = reception
+        """Store a batch that the relay is about to receive, until its report arrives."""
+        self._unanswered[reception.first_slot] = reception
 
     def answer(self, first_slot: int, report: bytes, last_slots: Sequence[int] = ()) -> None:
-        """Note its report on that, which is empty if it was absent.
+        """Store the relay's report on the batch that starts at `first_slot`.
 
-        last_slots: slots with which a window may be asked to end, besides the batch's last.
+        The report is empty if the relay was absent. A snapshot can end at the batch's last slot, or
+        at any of `last_slots`.
         """
-        if (heard := self._rising.pop(first_slot, None)) is None:
+        if (heard := self._unanswered.pop(first_slot, None)) is None:
             return
         count = len(heard.samples)
         reports = np.frombuffer(report or bytes(count * RELAYED.itemsize), RELAYED)
@@ -75,7 +81,7 @@ class RelayWindow:
         last = Reception(heard.first_slot + row, heard.samples[rows].copy(), h.copy(), taps=taps)
         self._last_slots.append(last)
         if taps is not None:
-            self._last_audible |= dict.fromkeys(np.flatnonzero(h[-1]).tolist(), last)
+            self._last_active |= dict.fromkeys(np.flatnonzero(h[-1]).tolist(), last)
 
     def snapshot(self, slot: int, private: bool) -> dict[str, Any]:
         """Return the window that ends with a slot, or else with the newest before it."""
@@ -96,10 +102,13 @@ class RelayWindow:
         }
 
     def responses(self, slot: int) -> Samples:
-        """Return both links' (link, frequency) response in a slot; a silent one's last known."""
+        """Return the frequency response of both links in a slot, as (link, subcarrier).
+
+        A link whose sender was silent keeps its last known response.
+        """
         responses, last = np.zeros((2, len(SUBCARRIERS)), np.complex64), self._last_until(slot)
-        for hop, audible in self._last_audible.items():
-            heard = last if last and last.coefficients[0, hop] else audible
+        for hop, active in self._last_active.items():
+            heard = last if last and last.coefficients[0, hop] else active
             responses[hop] = frequency_response(heard)[hop]
         return responses
 
@@ -107,9 +116,10 @@ class RelayWindow:
         return next((one for one in reversed(self._last_slots) if one.first_slot <= slot), None)
 
     def _symbols(self, last: Reception, private: bool) -> bytes:
-        """Out of their order, symbols still draw a constellation, and no longer spell a frame.
+        """Return a slot's received symbols, sorted if the slot may hold the user's data.
 
-        Under OFDM a symbol's size would give its place away, so one subcarrier must do.
+        Sorted symbols still draw a constellation, but the frame cannot be read from them. With OFDM
+        a symbol's amplitude would reveal its subcarrier, so only one subcarrier is returned.
         """
         symbols = symbols_in(last.samples[0], self._settings)
         if not private:

@@ -1,4 +1,4 @@
-"""`twrc.Remote`: a tool's side of live control."""
+"""`twrc.Remote`, with which a program reads and controls a running channel."""
 
 import os
 import time
@@ -21,10 +21,22 @@ _GENERAL_HINT = "check that it runs, and its address and keys"
 
 
 class Remote:
-    """Reads and steers a running channel. Use it from one thread, and close it.
+    """Reads and controls a running channel. Use it from one thread, and close it afterwards.
 
-    keys: a folder made by `twrc keys`. timeout_s: how long a silent channel is waited for,
-    before `twrc.TwrcError` is raised.
+    address: the channel's address. The attribute `address` holds it in full.
+    keys: a folder made by `twrc keys`, if the channel uses keys.
+    timeout_s: how long to wait for an answer before `twrc.TwrcError` is raised.
+
+    A request that the channel refuses raises `twrc.InputError`. This example works on a run that
+    was started with `twrc run --paused`, given the address of its channel:
+
+    >>> import twrc
+    >>> def loss_after_a_fade(address):
+    ...     with twrc.Remote(address) as remote:
+    ...         remote.step(100)
+    ...         remote.set(gain_a_db=-20)
+    ...         remote.step(100)
+    ...         return remote.result()["total"]["loss"]
     """
 
     def __init__(
@@ -45,7 +57,7 @@ class Remote:
         self.close()
 
     def close(self) -> None:
-        """Leave the channel. The run goes on."""
+        """Disconnect from the channel. The run goes on."""
         self._connection.close()
 
     def set(self, **keys: Any) -> int:
@@ -60,23 +72,23 @@ class Remote:
         return int(self._ask("set", **strict_json(change))["slot"])
 
     def pause(self) -> int:
-        """Stop the clock, and wait for the slots under way. Return how many have passed."""
+        """Pause the run, and wait for the slots under way. Return the number of slots so far."""
         return self._reach(self._ask("pause")["slot"])
 
     def step(self, slots: int = 1) -> int:
-        """Let some slots pass and pause, waiting until they have. Return how many have in all."""
+        """Run `slots` more slots, wait for them, and pause. Return the number of slots so far."""
         return self._reach(self._ask("step", slots=check_step(slots))["slot"])
 
     def resume(self) -> int:
-        """End a pause. Return the next slot."""
+        """End a pause, and return the number of the next slot."""
         return int(self._ask("resume")["slot"])
 
     def result(self) -> Result:
-        """Return the result so far."""
+        """Return the result so far. docs/results.md lists its fields."""
         return self._ask("result")
 
     def _reach(self, slot: int) -> int:
-        """Wait until a pause is reached and scored, or someone else has lifted it."""
+        """Wait until all slots before `slot` are scored, or another tool has ended the pause."""
         moved_at, passed = time.monotonic(), -1
         while True:
             status = self._ask("status")
@@ -98,7 +110,8 @@ class Remote:
                     hint = self._connection.trouble or _GENERAL_HINT
                     raise TwrcError(f"no channel answers at {self.address}; {hint}")
         except BaseException:
-            self._connection.reopen()  # A late answer must not pass for the next one's.
+            # A new socket keeps a late answer from being taken for the answer to the next request.
+            self._connection.reopen()
             raise
         if isinstance(message, Refused):
             raise InputError(ascii(message.reason[:500])[1:-1].replace("\\'", "'"))
@@ -107,4 +120,4 @@ class Remote:
         return message.values
 
     def _while_waiting(self) -> None:
-        """Raise, if an answer can no longer come."""
+        """Do nothing. A subclass raises here if it knows that no answer can come."""

@@ -1,4 +1,4 @@
-"""One run, as the channel's side holds it: the scenario, the pipeline and the score."""
+"""The channel's state for one run: the scenario, the pipeline and the score."""
 
 import os
 import secrets
@@ -31,10 +31,10 @@ def _too_old(role: str, key: str) -> InputError:
 
 
 class Session:
-    """The host of a run, in one process or behind the server.
+    """Holds one run, whether the nodes are in this process or connect through the server.
 
-    ends_with_work: whether the run is over once the endpoints' transfers are.
-    attached: the result's fields that attachments add, each with the function that gives it.
+    ends_with_work: whether the run ends as soon as the endpoints have finished their transfers.
+    attached: maps each result field that an attachment adds to the function that computes it.
     """
 
     record_sizes: RecordSizes = RECORD_SIZES
@@ -43,8 +43,8 @@ class Session:
         self.scenario = scenario
         self.scorekeeper = (ChainScorekeeper if scenario.chained else Scorekeeper)(scenario)
         self._carried = Carried(scenario.slot_ms)
-        flow = ChainPipeline if scenario.chained else Pipeline
-        self.pipeline = flow(scenario.timeline(), [self.scorekeeper], self._carried.add)
+        pipeline_type = ChainPipeline if scenario.chained else Pipeline
+        self.pipeline = pipeline_type(scenario.timeline(), [self.scorekeeper], self._carried.add)
         self.steering = Steering(self.pipeline)
         self.attached: dict[str, Callable[[], Any]] = {}
         self.processes: dict[str, int | None] = {"channel": os.getpid()}
@@ -53,7 +53,8 @@ class Session:
         self.waiting_for: Callable[[], list[str]] = list
         self.ends_with_work = ends_with_work
         self.monitor = Monitor(self.pipeline)
-        self._run = secrets.token_hex(8)  # Tells this run from another with the same settings.
+        # This lets a dashboard tell two runs with the same settings apart.
+        self._run = secrets.token_hex(8)
         self._relay_instances: dict[str, str] = {}
         self._old_endpoints: set[str] = set()
 
@@ -69,15 +70,17 @@ class Session:
             key: everything[key]
             for key, field in fields.items()
             if getattr(self.scenario, key) != field.default
-            and (hello.revision or key not in LINK_KEYS)  # `admit` decides about those.
+            and (hello.revision or key not in LINK_KEYS)  # `admit` checks these keys.
         }
 
     def admit(self, hello: Hello) -> None:
-        """Note a node's process, and follow a relay that was started with its own protocol.
+        """Record a joining node's process, and adopt the protocol that a relay was started with.
 
-        A relay that only joins again has had its say, and must not undo the changes since.
+        A relay's protocol is adopted only when it first joins. Otherwise a relay that reconnects
+        would undo the changes that were made in the meantime.
         """
-        if hello.feedback and not hello.revision:  # It carries data, and knows no key of the link.
+        # This endpoint carries data, but is too old to know the keys of the link layer.
+        if hello.feedback and not hello.revision:
             self._refuse_link_keys(hello.role)
             self._old_endpoints.add(hello.role)
         else:
@@ -110,7 +113,7 @@ class Session:
         raise InputError(f"unknown request {request.command[:40]!r}")
 
     def watch(self, relay: Any) -> dict[str, Any]:
-        """Return all that a dashboard shows. relay: the place of the one in its plots."""
+        """Return all that a dashboard shows. `relay` is the index of the relay that it plots."""
         status, result = self._status(), self._brief()
         paused = status["paused_at"] is not None
         ahead = self.monitor.downlink(result["slots"]) if self.scenario.half_duplex else None
@@ -126,7 +129,7 @@ class Session:
             pipeline.timeline.at(max(pipeline.plan.next_slot - 1, 0))
         )
         elapsed_s, slots = pipeline.plan.elapsed_s(time.monotonic()), self.scorekeeper.slots
-        # A chain's air runs on while the last frames cross it.
+        # A chain stays on the air for some more slots, while the last frames cross it.
         aired = slots and slots + (pipeline.topology.latency if self.scenario.chained else 0)
         return {
             "format": FORMAT,
@@ -163,7 +166,7 @@ class Session:
             self.steering.schedule({"protocol": protocol})
 
     def _status(self) -> dict[str, Any]:
-        self.scorekeeper.settle()
+        self.scorekeeper.score_reported()
         return {
             "slots": self.scorekeeper.slots,
             "paused_at": self.steering.paused_at,

@@ -33,15 +33,18 @@ class Steering:
         )
 
     def set(self, keys: dict[str, Any]) -> dict[str, Any]:
-        """Change some keys, in the first slot that no receiver's channel has been drawn for."""
+        """Check a tool's change, and apply it from the first slot with no channel drawn yet."""
         change = check_change(keys)
-        if self._open_slot() >= self._pipeline.plan.end_slot:
+        if self._first_undrawn_slot() >= self._pipeline.plan.end_slot:
             raise InputError("the run ends before a change could take effect")
         return self.schedule(change)
 
     def schedule(self, change: dict[str, Any]) -> dict[str, Any]:
-        """The same for any change that the scenario allows, such as a relay's own protocol."""
-        timeline, slot = self._pipeline.timeline, self._open_slot()
+        """Apply a change as `set` does, but without the limits that hold for tools.
+
+        This is how a relay that was started with a user's protocol makes the run follow it.
+        """
+        timeline, slot = self._pipeline.timeline, self._first_undrawn_slot()
         if self._changes_size + change_size(change) > MAX_CHANGES:
             raise InputError(f"a run may have {MAX_CHANGES:,} changes, and fewer in a long chain")
         checked = timeline.add(slot, change)
@@ -50,13 +53,13 @@ class Steering:
         return {"slot": slot, **checked}
 
     def pause(self) -> dict[str, Any]:
-        """Ask for no more slots. Those under way are still delivered."""
+        """Stop asking the nodes for new slots. Slots that are under way are still delivered."""
         plan = self._pipeline.plan
         plan.pause_slot = plan.settled_slot()
         return {"slot": plan.pause_slot}
 
     def resume(self) -> dict[str, Any]:
-        """Go on. The clock starts afresh, so a pause makes no slot late."""
+        """End a pause. The clock restarts, so that the pause makes no slot count as late."""
         self._pipeline.plan.pause_slot = MAX_SLOT
         return {"slot": self._pipeline.plan.settled_slot()}
 
@@ -69,16 +72,16 @@ class Steering:
 
     def settings(self) -> dict[str, Any]:
         """Return the values of the live keys, with every change that has been accepted."""
-        everything = self._pipeline.timeline.at(self._open_slot()).as_json()
+        everything = self._pipeline.timeline.at(self._first_undrawn_slot()).as_json()
         return {key: everything[key] for key in LIVE_KEYS}
 
     def changes(self) -> list[dict[str, Any]]:
         """Return the changes so far, without scripted ones that the run has not reached."""
         plan = self._pipeline.plan
-        last = min(self._open_slot(), plan.end_slot + plan.lag - 1)
+        last = min(self._first_undrawn_slot(), plan.end_slot + plan.lag - 1)
         listed = self._pipeline.timeline.changes
         return [{"slot": slot, **keys} for slot, keys in listed if slot <= last]
 
-    def _open_slot(self) -> int:
+    def _first_undrawn_slot(self) -> int:
         # The downlink of `next_slot` was drawn with the uplink slot before it.
         return self._pipeline.plan.next_slot + 1 if self._pipeline.plan.next_slot else 0

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from twrc.channel.base.durable import sync_to_disk
 from twrc.channel.base.errors import InputError
-from twrc.emulator.attachments.files.receiving import Receiver
+from twrc.emulator.attachments.files.receiving import TransferReceiver
 from twrc.emulator.attachments.files.transfer import hash_file
 
 log = logging.getLogger(__name__)
 
 
-class FileReceiver(Receiver):
+class FileReceiver(TransferReceiver):
     """Writes to a hidden file beside the target, and renames it once it is whole.
 
     Only a killed process leaves the hidden file behind. The next one goes on from there.

@@ -11,7 +11,7 @@ import termios
 from pathlib import Path
 
 from twrc.emulator.attachments.descriptors import polled_events, ready_events
-from twrc.emulator.attachments.files.receiving import Receiver
+from twrc.emulator.attachments.files.receiving import TransferReceiver
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ _BACKLOG_BYTES = 2**16
 WRITING = os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY
 
 
-class PipeReceiver(Receiver):
+class PipeReceiver(TransferReceiver):
     """Passes bytes on as they come. A slow reader holds the sender back."""
 
     real_time = True

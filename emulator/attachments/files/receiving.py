@@ -7,7 +7,7 @@ from twrc.emulator.attachments.files.transfer import START, WANT, Transfer
 from twrc.nodes.link.kinds import Kind, Message
 
 
-class Receiver(Transfer, ABC):
+class TransferReceiver(Transfer, ABC):
     """Asks for what it lacks, checks what comes, and confirms it once it is safe."""
 
     takes = (Kind.OFFER, Kind.START, Kind.CHUNK, Kind.END)

@@ -1,1 +1,1 @@
-"""Samples that leave and enter a run: SigMF recordings, and streams for GNU Radio."""
+"""Recording a run as SigMF files, and replaying a recording through a relay."""

@@ -1,4 +1,4 @@
-"""Choosing the folder of a new recording, so that no other is lost."""
+"""Choosing the folder of a new recording, so that no earlier recording is overwritten."""
 
 import fcntl
 import itertools
@@ -34,7 +34,8 @@ def claim(folder: Path, keep_both: bool) -> tuple[Path, int]:
 
 
 def _numbered(folder: Path, number: int) -> Path:
-    if folder.name in ("", "..") or folder.is_mount():  # Beside it may be another disk.
+    # A folder beside this one might be on another disk, so the new one goes inside.
+    if folder.name in ("", "..") or folder.is_mount():
         return folder / f"recording-{number}"
     return folder.with_name(f"{folder.name}-{number}")
 

@@ -20,7 +20,11 @@ _TYPES = {"cf32_le": "<c8", "rf32_le": "<f4", "ru16_le": "<u2", "ru8": "u1"}
 
 @dataclass(frozen=True)
 class Track:
-    """One pair of files. It has one SigMF sample per slot, unless it holds the air's samples."""
+    """One SigMF recording, which is a data file and a metadata file.
+
+    If `per_slot` is true, it has one SigMF sample for each slot. Otherwise it holds every received
+    sample.
+    """
 
     name: str
     datatype: str
@@ -35,18 +39,19 @@ class Track:
         return np.dtype(_TYPES[self.datatype])
 
     def data_path(self, folder: Path) -> Path:
-        """Return the file of values."""
+        """Return the path of the track's data file."""
         return folder / f"{self.name}.sigmf-data"
 
     def meta_path(self, folder: Path) -> Path:
-        """Return the file that describes them."""
+        """Return the path of the track's metadata file."""
         return folder / f"{self.name}.sigmf-meta"
 
 
 class Tracks(NamedTuple):
-    """A receiver's tracks. Only a relay's last three are written.
+    """The tracks of one receiver. The last three are written only for a relay.
 
-    taps: only for links that are delay lines. Its channels are as many as the run's taps.
+    `taps` is written only if the links are tapped delay lines. Its number of channels depends on
+    the run, so it is 0 here and is filled in when the track is written or read.
     """
 
     samples: Track

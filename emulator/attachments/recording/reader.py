@@ -21,16 +21,19 @@ from twrc.nodes.phy.demapping.views import Choice
 
 log = logging.getLogger(__name__)
 
-# Its metadata has the run's changes, whichever relay is read.
+# The first relay's sample track holds the run's changes in its metadata, so it is opened whichever
+# relay is replayed.
 _UPLINK = layout.tracks_of(RELAY, False).samples
 
 
 class Recording:
-    """What one relay heard in a recorded run: the slots that all its tracks hold.
+    """What one relay heard in a recorded run, limited to the slots that all its tracks hold.
 
-    samples: (slot, sample). coefficients, control: (slot, source). Where the relay was told
-    taps, the coefficients are those: (slot, source and tap).
-    left_out: by track, the slots that it holds beyond those.
+    samples: the received samples, (slot, sample).
+    coefficients: the true channel, (slot, source). If the relay had perfect CSI of a multipath
+    channel, these are the taps instead, (slot, source × tap).
+    control: the schedule's control words, (slot, source).
+    left_out: for each longer track, the number of its slots that are not used.
     """
 
     def __init__(self, folder: Path, role: str = RELAY) -> None:
@@ -48,7 +51,8 @@ class Recording:
             raise InputError(f"{folder}: {no_such_relay(role, self.scenario.relays)}")
         self.samples = TrackFile(folder, _UPLINK, self.scenario, fields, captures)
         self._origin = _Origin(fields, captures)
-        del fields, captures  # Parsed, a file at the limit can take 200 MiB.
+        # Free these early: metadata at the size limit can take 200 MiB once it is parsed.
+        del fields, captures
         tracks = layout.tracks_of(role, self.scenario.chained)
         if role != RELAY:
             self.samples = self._open(folder, tracks.samples)
@@ -84,7 +88,8 @@ class Recording:
 
     def _open(self, folder: Path, track: Track) -> TrackFile:
         path = track.meta_path(folder)
-        if not path.is_file() or not path.stat().st_size:  # As a power cut can leave it.
+        # A power cut can leave the metadata missing or empty.
+        if not path.is_file() or not path.stat().st_size:
             fields: Fields = {"core:datatype": track.datatype, "core:num_channels": track.channels}
             file = TrackFile(folder, track, self.scenario, fields, [])
             log.warning("%s is missing or empty; its track is read as %s", path, track.datatype)
@@ -98,7 +103,10 @@ class Recording:
         return TrackFile(folder, track, self.scenario, fields, captures)
 
     def _written_slots(self, end: int) -> int:
-        """Leave out a tail of zeros, which a power cut can leave and no noisy receiver hears."""
+        """Return the number of slots before `end`, without any all-zero slots at the tail.
+
+        A power cut can leave such a tail, whereas a receiver with noise never hears only zeros.
+        """
         while end:
             first = max(end - self.scenario.batch_slots, 0)
             heard = np.count_nonzero(self.samples.read(first, end), axis=1)
@@ -110,18 +118,21 @@ class Recording:
 
 
 class _Origin:
-    """What all tracks of one run share, unless another tool has dropped it."""
+    """The metadata that identifies a run. All its tracks share it, unless a tool has removed it."""
 
     def __init__(self, fields: Fields, captures: list[Fields]) -> None:
         self._fields = {"twrc:format": fields.get("twrc:format")}
         if isinstance(scenario := fields.get("twrc:scenario"), dict):
-            # The relay's own settings may be edited, to replay with others.
+            # A user may edit `protocol` and `llr` to replay with others, so they are not compared.
             self._fields["twrc:scenario"] = scenario | {"protocol": None, "llr": None}
         began = captures[0].get("core:datetime") if captures else None
         self._began = began.rstrip("Z") if isinstance(began, str) else ""
 
     def difference(self, other: "_Origin") -> str | None:
-        """Name a field that shows another run. A time may have lost its last digits."""
+        """Return the name of a field which shows that `other` is from another run, or None.
+
+        Times are compared by prefix, because another tool may have cut off their last digits.
+        """
         for key, value in other._fields.items():
             if value is not None and value != self._fields[key]:
                 return key
@@ -130,7 +141,10 @@ class _Origin:
 
 
 def _taps_track(folder: Path, track: Track) -> Track:
-    """Only its metadata says how many taps a run had: its delay profile may be gone."""
+    """Return the track of taps, with the number of channels that its metadata gives.
+
+    The scenario cannot give that number, because its delay profile's file may no longer exist.
+    """
     if not (path := track.meta_path(folder)).is_file():
         raise InputError(f"{path} is missing, and replay needs the taps that the relay was told")
     channels = read_metadata(path)[0].get("core:num_channels")

@@ -26,14 +26,14 @@ from twrc.emulator.session.session import Session
 from twrc.nodes.mac.reports.relayed import RELAYED
 
 _SYNC_PERIOD_S = 2.0
-_CLOSE_PATIENCE_S = 0.1
+_CLOSE_WAIT_S = 0.1
 
 
 class Recorder(Observer):
     """Appends each batch to the files at once, so a killed run loses only what was under way.
 
-    Metadata names no length and no checksum, and is replaced in one step once it is on the disk.
-    It is always true, also after a power cut.
+    The metadata states no length and no checksum, and a new version replaces the old one atomically
+    once it is on the disk. It therefore stays valid, even after a power cut.
     """
 
     def __init__(self, folder: Path, session: Session, keep_both: bool = False) -> None:
@@ -53,10 +53,10 @@ class Recorder(Observer):
         self._syncer.start()
 
     def close(self) -> None:
-        """Have the files synced and closed. A slow disk does not hold up the run's result."""
+        """Tell the thread to sync and close the files, without waiting long for a slow disk."""
         os.close(self._lock)
         self._closing.set()
-        self._syncer.join(_CLOSE_PATIENCE_S)
+        self._syncer.join(_CLOSE_WAIT_S)
         if self._sync_error:
             raise self._failure(self._sync_error)
 
@@ -64,8 +64,9 @@ class Recorder(Observer):
         if role == RELAY and reception.first_slot >= self._next_change_slot():
             changes = self._session.pipeline.timeline.changes
             self._changes = [change for change in changes if change[0] <= reception.first_slot]
-            if self._uplink.name in self._files:  # Before the samples that the change affects.
-                self._describe(self._uplink)
+            # Write a change to the metadata before the samples that it affects.
+            if self._uplink.name in self._files:
+                self._write_metadata(self._uplink)
         tracks = self._tracks[role]
         self._append(tracks.samples, reception.samples)
         self._append(tracks.coefficients, reception.coefficients)
@@ -100,9 +101,9 @@ class Recorder(Observer):
         except OSError as error:
             raise self._failure(error) from None
         if first:  # SigMF's readers refuse metadata that has no samples beside it.
-            self._describe(track)
+            self._write_metadata(track)
 
-    def _describe(self, track: Track) -> None:
+    def _write_metadata(self, track: Track) -> None:
         scenario = self._session.scenario
         per_slot = 1 if track.per_slot else scenario.frame_samples
         self._began = self._began or f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
@@ -134,12 +135,16 @@ class Recorder(Observer):
             unfinished.replace(path)
         except OSError as error:
             raise self._failure(error) from None
-        if track is self._uplink:  # Replay cannot do without this one, nor with an older one.
+        # Replay needs the newest version of this file, so make the rename durable too.
+        if track is self._uplink:
             with contextlib.suppress(OSError):  # Not every file system can sync a folder.
                 sync_to_disk(self._lock)
 
     def _keep_syncing(self) -> None:
-        """Bound what a power cut can take, in a thread, so that no slot waits for the disk."""
+        """Sync the files regularly, which limits what a power cut can lose.
+
+        This runs in a thread, so that no slot waits for the disk.
+        """
         closing = False
         while not closing:
             closing = self._closing.wait(_SYNC_PERIOD_S)

@@ -22,7 +22,10 @@ _NAMES = {choice.value: choice.name.lower() for choice in Choice}
 
 
 def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[str, Any]:
-    """Return the relay's choices against the recorded ones. None keeps a recorded setting."""
+    """Run a relay on a recording, and compare its choices with the recorded ones.
+
+    If `protocol` or `llr` is None, the recorded setting is used.
+    """
     given = {"protocol": protocol, "llr": llr}
     settings = recording.scenario.replace(**{k: v for k, v in given.items() if v is not None})
     if protocol is None:
@@ -56,7 +59,7 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
 
 
 def _refuse_modules(recording: Recording) -> None:
-    """A recording is data. Opening one must not run the code that it names."""
+    """Refuse a recording that names a user's protocol, since a data file must not run code."""
     named = [keys.get("protocol") for _, keys in recording.timeline.changes]
     for name in (recording.scenario.protocol, *named):
         if name is not None and name not in PROTOCOLS:
@@ -67,7 +70,11 @@ def _refuse_modules(recording: Recording) -> None:
 
 
 def _ticks(recording: Recording) -> Iterator[Tick]:
-    """Yield the ticks that the relay got. None straddles a change, a step or a period."""
+    """Yield the ticks that the relay got.
+
+    As in a live run, a tick never spans a change of settings or the end of a half-duplex period. In
+    a chain it is no longer than the delay of one hop.
+    """
     timeline, scenario, first = recording.timeline, recording.scenario, 0
     delay = topology_of(scenario).delay
     while first < recording.slots:

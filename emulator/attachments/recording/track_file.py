@@ -1,4 +1,4 @@
-"""Reading one track as its SigMF metadata lays it out. What cannot be honoured is named."""
+"""Reading one track as its SigMF metadata describes it, or saying which field is unsupported."""
 
 import hashlib
 import re
@@ -18,9 +18,9 @@ _DATATYPE = re.compile(r"([rc])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 
 class TrackFile:
-    """The whole slots of a track.
+    """The data file of one track. `slots` is the number of whole slots in it.
 
-    They are read, not mapped: a mapped file that shrinks kills the process.
+    The file is read and not memory-mapped, because a mapped file that shrinks kills the process.
     """
 
     def __init__(
@@ -106,7 +106,7 @@ class TrackFile:
                 raise self._refusal("one of core:extensions", one.get("name"), reason)
 
     def _check_captures(self, captures: list[Fields], per_slot: int) -> None:
-        """Several captures will do, if together they are one unbroken stream."""
+        """Accept several SigMF captures only if together they form one unbroken stream."""
         for number, capture in enumerate(captures):
             start = self._count(capture, "core:sample_start")
             if start and not number:

@@ -21,8 +21,11 @@ _CONTROL = struct.Struct(">IBI")
 _NUMBER_BYTES = 4
 
 
-class Signal(IntEnum):
-    """What a control message says. Its value is a route, bytes, nothing or a `Reason`."""
+class ControlType(IntEnum):
+    """The type of a control message, which decides what the message's value means.
+
+    OPEN carries a route's number, CREDIT a number of bytes, FINISH nothing, and RESET a `Reason`.
+    """
 
     OPEN = 0
     CREDIT = 1
@@ -42,11 +45,17 @@ class Reason(IntEnum):
 
 @dataclass(slots=True, eq=False)
 class Stream:
-    """Its owner appends to `outgoing`, takes from `incoming`, and sets `ended` or `failure`.
+    """The state of one byte stream in both directions.
 
-    number: even if this side opened it. ended: nothing more will be appended.
-    peer_ended: nothing more will come. broken: it was reset from afar, and is gone.
-    credit: the bytes that may still be sent. granted: those that the peer may still send.
+    Its owner appends to `outgoing`, takes from `incoming`, and sets `ended` or `failure`.
+
+    number: even if this side opened the stream, and odd if the peer did.
+    announced: whether the peer has been told of the stream, or opened it.
+    credit: the bytes that this side may still send.
+    granted: the bytes that the peer may still send.
+    ended: nothing more will be appended to `outgoing`.
+    peer_ended: nothing more will arrive in `incoming`.
+    broken: the peer reset the stream or the session restarted, so the stream is gone.
     """
 
     number: int
@@ -69,14 +78,18 @@ class Stream:
 
 
 class Multiplexer(Service):
-    """A stream is a flow of the link. It holds at most a window of the peer's bytes."""
+    """Sends each stream as one flow of the link, with credit-based flow control.
+
+    A stream never holds more than `WINDOW_BYTES` of the peer's data.
+    """
 
     takes = (Kind.TCP_CONTROL, Kind.TCP_DATA)
     in_flows = True
 
     def __init__(self) -> None:
         self.streams: dict[int, Stream] = {}
-        self._ready: dict[int, Stream] = {}  # Those that may have something to say, in turn
+        # These streams may have a message to send, and are served round robin.
+        self._ready: dict[int, Stream] = {}
         self._refusals: deque[int] = deque(maxlen=MAX_STREAMS)
         self._opened = 0
 
@@ -86,21 +99,21 @@ class Multiplexer(Service):
         return sum(sendable) + (len(self._ready) + len(self._refusals)) * _CONTROL.size
 
     def open(self, route: int) -> Stream:
-        """Begin a stream to the peer's target of that number."""
+        """Open a stream to the peer's target for this route."""
         self._opened = (self._opened + 2) % 2**32
         stream = self.streams[self._opened] = Stream(self._opened, route, announced=False)
         self.touch(stream)
         return stream
 
     def touch(self, stream: Stream) -> None:
-        """Note that its owner has changed a stream."""
+        """Note that a stream has changed, so that it is checked for something to send."""
         if stream.number in self.streams:
             self._ready[stream.number] = stream
             if stream.end_sent and stream.peer_ended and not stream.incoming:
                 self._forget(stream)
 
     def count(self, ours: bool) -> int:
-        """Count the streams that this side opened, or the peer."""
+        """Count the streams that this side opened if `ours` is true, and otherwise the peer's."""
         return sum(number % 2 != ours for number in self.streams)
 
     def restart(self) -> None:
@@ -110,7 +123,7 @@ class Multiplexer(Service):
 
     def take(self, busy: Container[Hashable]) -> FlowMessage | None:
         if self._refusals and (number := self._refusals[0]) not in busy:
-            refusal = _CONTROL.pack(self._refusals.popleft(), Signal.RESET, Reason.TOO_MANY)
+            refusal = _CONTROL.pack(self._refusals.popleft(), ControlType.RESET, Reason.TOO_MANY)
             return FlowMessage(number, Kind.TCP_CONTROL, refusal, self.policy.slot)
         for number in [number for number in self._ready if number not in busy]:
             stream = self._ready.pop(number)
@@ -126,11 +139,11 @@ class Multiplexer(Service):
         number = int.from_bytes(data[:_NUMBER_BYTES]) ^ 1
         stream = self.streams.get(number)
         if kind == Kind.TCP_CONTROL and len(data) == _CONTROL.size:
-            _, signal, value = _CONTROL.unpack(data)
+            _, control_type, value = _CONTROL.unpack(data)
             if stream:
-                self._obey(stream, signal, value)
-            elif signal == Signal.OPEN and number % 2:
-                self._answer(number, value)
+                self._apply_control(stream, control_type, value)
+            elif control_type == ControlType.OPEN and number % 2:
+                self._accept_stream(number, value)
         elif kind == Kind.TCP_DATA and stream and stream.failure is None:
             stream.granted -= len(data[_NUMBER_BYTES:])
             if stream.granted < 0 or stream.peer_ended:
@@ -145,7 +158,7 @@ class Multiplexer(Service):
     def _was_reset(self, reason: int) -> None:
         """Learn why the peer has reset a stream."""
 
-    def _answer(self, number: int, route: int) -> None:
+    def _accept_stream(self, number: int, route: int) -> None:
         # The peer may be done with streams whose last bytes still wait here for their reader.
         if self.count(ours=False) >= 2 * MAX_STREAMS:
             self._refusals.append(number)
@@ -154,27 +167,27 @@ class Multiplexer(Service):
         self._accepted(stream)
         self.touch(stream)
 
-    def _obey(self, stream: Stream, signal: int, value: int) -> None:
-        if signal == Signal.CREDIT:
+    def _apply_control(self, stream: Stream, control_type: int, value: int) -> None:
+        if control_type == ControlType.CREDIT:
             stream.credit += value
-        elif signal == Signal.FINISH:
+        elif control_type == ControlType.FINISH:
             stream.peer_ended = True
-        elif signal == Signal.RESET:
+        elif control_type == ControlType.RESET:
             self._break(stream)
             self._was_reset(value)
         self.touch(stream)
 
     def _next_message(self, stream: Stream) -> Message | None:
-        def control(signal: Signal, value: int = 0) -> Message:
-            return Kind.TCP_CONTROL, _CONTROL.pack(stream.number, signal, value)
+        def control(control_type: ControlType, value: int = 0) -> Message:
+            return Kind.TCP_CONTROL, _CONTROL.pack(stream.number, control_type, value)
 
         if not stream.announced:
             stream.announced = True
-            return control(Signal.OPEN, stream.route)
+            return control(ControlType.OPEN, stream.route)
         freed = WINDOW_BYTES - stream.granted - len(stream.incoming)
         if freed >= WINDOW_BYTES // 8 and not stream.peer_ended and stream.failure is None:
             stream.granted += freed
-            return control(Signal.CREDIT, freed)
+            return control(ControlType.CREDIT, freed)
         if stream.outgoing and stream.credit:
             size = min(max(_CHUNK_BYTES, 8 * self.policy.payload_bytes), stream.credit)
             chunk = bytes(stream.outgoing[:size])
@@ -183,10 +196,10 @@ class Multiplexer(Service):
             return Kind.TCP_DATA, stream.number.to_bytes(_NUMBER_BYTES) + chunk
         if stream.failure is not None:
             self._forget(stream)
-            return control(Signal.RESET, stream.failure)
+            return control(ControlType.RESET, stream.failure)
         if stream.ended and not stream.outgoing and not stream.end_sent:
             stream.end_sent = True
-            return control(Signal.FINISH)
+            return control(ControlType.FINISH)
         return None
 
     def _break(self, stream: Stream) -> None:

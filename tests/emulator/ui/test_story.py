@@ -309,7 +309,7 @@ def test_a_run_that_nobody_watches_is_not_observed(monkeypatch):
     assert not any(isinstance(each, monitor.Monitor) for each in unwatched)
     run.watch()
     assert run.step(5).watch()["story"]["slot"] == 9
-    monkeypatch.setattr(monitor, "_LEAVE_AFTER_S", -1)
+    monkeypatch.setattr(monitor, "_STOP_AFTER_S", -1)
     assert run.step(5).session.pipeline.observers == unwatched
     assert run.watch()["story"] is None
 
