@@ -1,1 +1,1 @@
-"""What joins a run to the world: files, datagrams, recordings and GNU Radio."""
+"""What connects a run to other programs: files, UDP, TCP, IP, recordings and GNU Radio."""

@@ -28,10 +28,10 @@ def attached(
     security: Security,
     afterwards: contextlib.ExitStack | None = None,
 ) -> Iterator[None]:
-    """Attach what the options ask for.
+    """Attach the streams, the recorder and the dashboard that the options ask for.
 
-    address: the channel's; None in a run of one process.
-    afterwards: the dashboard outlives the run, until this stack is closed.
+    address: the channel's address, or None if the whole run is in one process.
+    afterwards: if given, the dashboard outlives the run, until this stack is closed.
     """
     for name in ("paused", "web"):
         if options.get(name) and address is None:
@@ -53,7 +53,7 @@ def attached(
 
         dashboard = DashboardProcess(address, options.get("listen"), security)
         (afterwards or stack).callback(dashboard.close)
-        session.monitor.stay()  # A page that opens late still shows the slots before.
+        session.monitor.stay()  # A page that is opened late can then still show earlier slots.
         log.warning("the dashboard is at %s", dashboard.url)
         yield
         dashboard.show_ending([session.watch(relay) for relay in range(session.scenario.relays)])
@@ -66,7 +66,11 @@ def _attach_streams(
     stack: contextlib.ExitStack,
     in_process: bool,
 ) -> None:
-    """Inputs go first, so that taps and recordings hold what the receiver really heard."""
+    """Attach `--inject` and `--tap`.
+
+    Injected signals are added first, so that taps and recordings hold what the receiver really
+    heard.
+    """
     inject, tap = options.get("inject") or {}, options.get("tap") or {}
     for role in (*inject, *tap):
         if role not in session.pipeline.topology.roles:
@@ -90,7 +94,8 @@ def _attach_streams(
             one.close()
 
     def describe_taps() -> dict[str, Any]:
-        if in_process and session.pipeline.plan.ended_at is not None:  # This result is the last.
+        # This is the final result, so close the taps first to get their final counts.
+        if in_process and session.pipeline.plan.ended_at is not None:
             close_taps()
         return {role: one.describe() | {"sample_rate_hz": rate} for role, one in taps.items()}
 

@@ -21,7 +21,10 @@ DEFAULT_PORT = 7421
 
 
 def open_listener(listen: str | None, security: Security) -> socket.socket:
-    """Bind "host", "host:port" or "port". With no port named, a taken default gives way."""
+    """Listen at "host", "host:port" or "port".
+
+    If no port is named and the default port is taken, the system picks a free one.
+    """
     text = (listen or "127.0.0.1").strip().removeprefix("http://").rstrip("/")
     text = f":{text}" if text.isdecimal() else text
     named = ":" in text.rpartition("]")[2]
@@ -53,7 +56,10 @@ def page_url(listener: socket.socket) -> str:
 
 
 def require_bokeh() -> None:
-    """Say how to install Bokeh if it is missing. Importing it would cost the channel a second."""
+    """Raise an error that says how to install Bokeh, if it is missing.
+
+    An installed Bokeh is not imported, because that would cost the channel a second.
+    """
     if importlib.util.find_spec("bokeh") is None:
         require("bokeh", "web")
 
@@ -91,5 +97,6 @@ class DashboardProcess:
 
     def _write(self, data: bytes) -> None:
         assert self._process.stdin
-        with contextlib.suppress(OSError, ValueError):  # It has ended, or is being closed.
+        # The dashboard has ended, or is being closed.
+        with contextlib.suppress(OSError, ValueError):
             self._process.stdin.write(data)

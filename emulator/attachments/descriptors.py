@@ -6,10 +6,11 @@ import select
 
 
 def descriptors_are_short(reserve: int) -> bool:
-    """Whether one more socket would take a descriptor of the reserve.
+    """Whether one more socket would use one of the file descriptors that are held in reserve.
 
-    A node needs some for itself, such as to connect to the channel again. The reserve is the
-    highest numbers that the limit allows, and at most a quarter of them.
+    A node needs some descriptors for itself, for example to reconnect to the channel. The reserve
+    is the `reserve` highest numbers that the process's limit allows, but at most a quarter of the
+    limit.
     """
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     try:

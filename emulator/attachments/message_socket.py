@@ -12,7 +12,11 @@ _BACKLOG_BYTES = 2**20
 
 
 class MessageSocket(Service):
-    """Drops nothing: it reads only as fast as the link sends, and holds the peer back."""
+    """Carries a parent process's messages across the link, and drops none.
+
+    It reads only as fast as the link sends. If the parent reads slowly, it reports congestion,
+    which makes the other endpoint wait.
+    """
 
     takes = (Kind.MESSAGE,)
     in_flows = True
@@ -35,12 +39,12 @@ class MessageSocket(Service):
             if self._unwritten:
                 del self._unwritten[: self._socket.send(self._unwritten)]
         with contextlib.suppress(BlockingIOError, ConnectionError):
-            if len(self._unread) < max(self._first_end(), 2**16):
+            if len(self._unread) < max(self._first_message_end(), 2**16):
                 self._unread += self._socket.recv(2**16)
         self.congested = len(self._unwritten) > _BACKLOG_BYTES
 
     def produce(self) -> Message | None:
-        end = self._first_end()
+        end = self._first_message_end()
         if len(self._unread) < end:
             return None
         message = bytes(self._unread[4:end])
@@ -53,7 +57,7 @@ class MessageSocket(Service):
     def close(self) -> None:
         self._socket.close()
 
-    def _first_end(self) -> int:
+    def _first_message_end(self) -> int:
         length = int.from_bytes(self._unread[:4])
         if length > MAX_MESSAGE_BYTES:
             raise TwrcError(f"a message may have at most {MAX_MESSAGE_BYTES:,} bytes")

@@ -9,7 +9,7 @@ from twrc.channel.base.errors import InputError
 
 
 class Place(NamedTuple):
-    """An address as a socket of that family takes it."""
+    """A socket address, with the address family that it belongs to."""
 
     family: int
     address: Any
@@ -23,12 +23,14 @@ class Place(NamedTuple):
 def resolve(protocol: str, text: str, insecure: bool, like: Place | None = None) -> list[Place]:
     """Look up "port" (on loopback) or "host:port", and return its addresses, the best first.
 
-    like: addresses of its family come first.
+    If `like` is given, the addresses of its family come first. An address that is not a loopback
+    address needs `insecure`.
     """
     host, _, port = text.rpartition(":")
     if not re.fullmatch(r"\d{1,9}", port) or int(port) > 65535:
         raise InputError(f"{text[:300]!r} is not a {protocol} address; write port or host:port")
-    if host.lower() in ("", "localhost"):  # Many a hosts file names only one of the two.
+    # Return both loopback addresses, because many hosts files list only one of them.
+    if host.lower() in ("", "localhost"):
         return [
             Place(socket.AF_INET, ("127.0.0.1", int(port))),
             Place(socket.AF_INET6, ("::1", int(port), 0, 0)),

@@ -9,30 +9,35 @@ from twrc.emulator.attachments.places import Place
 from twrc.emulator.attachments.streams.tcp import Tcp
 from twrc.nodes.link.service import Service
 
-_ORDER_BYTES = 2048
-_MAX_ADDRESSES = 24  # So many fit in an order.
+_REQUEST_BYTES = 2048
+_MAX_ADDRESSES = 24  # No more than this many fit in one request.
 
 
 def send_route(
-    line: socket.socket, protocol: str, number: int, end: socket.socket | list[Place]
+    connection: socket.socket, protocol: str, number: int, end: socket.socket | list[Place]
 ) -> None:
     """Give an endpoint its end of a route: the socket for clients, or the target's addresses."""
-    order = json.dumps([protocol, number, end[:_MAX_ADDRESSES] if isinstance(end, list) else None])
+    request = json.dumps(
+        [protocol, number, end[:_MAX_ADDRESSES] if isinstance(end, list) else None]
+    )
     descriptors = [] if isinstance(end, list) else [end.fileno()]
-    socket.send_fds(line, [order.encode().ljust(_ORDER_BYTES)], descriptors)
+    socket.send_fds(connection, [request.encode().ljust(_REQUEST_BYTES)], descriptors)
 
 
-class RouteOrders(Service):
-    """It is polled before any frame is read, so a route is known before its first data comes."""
+class RouteRequests(Service):
+    """Receives new routes from the parent process, and adds them to the TCP or UDP service.
+
+    It is polled before any frame is read, so a route is known before its first data arrives.
+    """
 
     def __init__(self, descriptor: int, tcp: Tcp, udp: Udp) -> None:
-        self._line = socket.socket(fileno=descriptor)
-        self._line.setblocking(False)
+        self._parent = socket.socket(fileno=descriptor)
+        self._parent.setblocking(False)
         self._carriers: dict[str, Tcp | Udp] = {"TCP": tcp, "UDP": udp}
 
     def poll(self) -> None:
         with contextlib.suppress(BlockingIOError, ConnectionError):
-            while (received := socket.recv_fds(self._line, _ORDER_BYTES, 1))[0]:
+            while (received := socket.recv_fds(self._parent, _REQUEST_BYTES, 1))[0]:
                 protocol, number, target = json.loads(received[0])
                 self._carriers[protocol].add_route(
                     number,
@@ -42,4 +47,4 @@ class RouteOrders(Service):
                 )
 
     def close(self) -> None:
-        self._line.close()
+        self._parent.close()

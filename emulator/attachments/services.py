@@ -1,4 +1,4 @@
-"""All that one endpoint has been asked to carry."""
+"""The services of one endpoint: the files, ports and interfaces whose data it carries."""
 
 import contextlib
 import logging
@@ -19,7 +19,7 @@ from twrc.emulator.attachments.files.pipe_receiver import WRITING, NamedPipeRece
 from twrc.emulator.attachments.files.sending import FileSender
 from twrc.emulator.attachments.files.transfer import Progress, Transfer, check_standard_streams
 from twrc.emulator.attachments.message_socket import MessageSocket
-from twrc.emulator.attachments.routes import RouteOrders
+from twrc.emulator.attachments.routes import RouteRequests
 from twrc.emulator.attachments.streams.tcp import Tcp
 from twrc.nodes.link.kinds import DATAGRAMS
 from twrc.nodes.link.service import Service
@@ -39,7 +39,8 @@ ServiceOptions = dict[str, Any]
 class Services:
     """Opens the services of an endpoint. With none, the endpoint sends test traffic.
 
-    messages, routes: the descriptors of stream sockets to a parent process.
+    Most arguments are the command-line options of the same names. `messages` and `routes` are the
+    file descriptors of stream sockets to a parent process.
     """
 
     def __init__(
@@ -79,7 +80,7 @@ class Services:
                 self._services.append(Tcp(tcp, tcp_to, insecure))
             if routes is not None:
                 carriers = Tcp(None, None, insecure), Udp(None, None, insecure)
-                self._services += [RouteOrders(routes, *carriers), *carriers]
+                self._services += [RouteRequests(routes, *carriers), *carriers]
             if tun is not None:
                 self._services.append(Tun(tun))
             if messages is not None:
@@ -90,7 +91,7 @@ class Services:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(TwrcError):  # A transfer is judged by `check_finished`.
+        with contextlib.suppress(TwrcError):  # `check_finished` reports a failed transfer.
             self._flush()
         for service in self._services:
             service.close()
@@ -126,7 +127,7 @@ class Services:
             service.poll()
 
     def describe(self) -> list[str]:
-        """Count the datagrams and the connections."""
+        """Return lines of text that count the datagrams and the connections."""
         ports = [each for each in self._services if isinstance(each, DatagramService | Tcp)]
         return [port.describe() for port in ports] + self._describe_strays()
 
@@ -176,7 +177,7 @@ def file_services(
     overwrite: bool = False,
     give_up: float = DEFAULT_GIVE_UP_S,
 ) -> dict[str, ServiceOptions]:
-    """Return, by role, the services of a run's files; nothing if it has none."""
+    """Return each endpoint's options for a run's file transfers, or {} if there are none."""
     for names, pair in (
         ("--send-a and --receive-b", (send_a, receive_b)),
         ("--send-b and --receive-a", (send_b, receive_a)),

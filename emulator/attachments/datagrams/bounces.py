@@ -23,7 +23,7 @@ ICMP_ERRNOS = frozenset(
         *("EACCES", "EMSGSIZE", "EPROTO", "ENOPROTOOPT", "EOPNOTSUPP"),
     )
 )
-"""What a socket's next call may fail with, after an earlier datagram has bounced."""
+"""The errors with which a socket's next call may fail after an earlier datagram has bounced."""
 
 # From Linux's in.h, in6.h and errqueue.h. An error begins with its errno and its origin.
 _IP_RECVERR, _IPV6_RECVERR = 11, 25
@@ -50,7 +50,8 @@ def ask_for_bounces(opened: socket.socket) -> None:
 class Bounces(Generic[Note]):
     """Sends datagrams, and matches each ICMP error to the datagram that it quotes.
 
-    late: the note and the error of each datagram that bounced after `send` had returned.
+    The caller gives each datagram a note by which to recognise it. `late` holds the note and the
+    error of each datagram that bounced after `send` had returned.
     """
 
     def __init__(self) -> None:
@@ -76,7 +77,7 @@ class Bounces(Generic[Note]):
             self._match_errors(outlet)
 
     def _match_errors(self, outlet: socket.socket, awaited: _Sent | None = None) -> OSError | None:
-        """Return the error of the awaited datagram, if it has one. Other errors are late."""
+        """Return the error of the `awaited` datagram, if any, and put other errors in `late`."""
         found = None
         for code, address, quoted in read_errors(outlet):
             for index, sent in enumerate(self._sent):

@@ -15,9 +15,12 @@ _MAX_IDLE_FLOWS = 1024
 
 @dataclass(slots=True)
 class Datagram:
-    """prefix: what the peer needs to route it. follows: it is a later fragment of an IP datagram.
+    """A datagram that waits for the link.
 
-    read_at is on the wall clock, and born in slots.
+    prefix: the bytes that the other endpoint needs to route it.
+    follows: whether it is an IP fragment other than the first.
+    read_at: the monotonic time at which it was read, in seconds.
+    born: the slot in which it entered the queue.
     """
 
     flow: Hashable
@@ -30,7 +33,7 @@ class Datagram:
 
     @property
     def size(self) -> int:
-        """What it takes of a queue."""
+        """The bytes that it counts for in a queue."""
         return len(self.data) + OVERHEAD_BYTES
 
 
@@ -38,13 +41,20 @@ class Datagram:
 class _Flow:
     waiting: deque[Datagram] = field(default_factory=deque)
     size: int = 0
-    drop_slot: float = math.inf  # Finite while the delay is above the target
+    # The slot of the next drop. It is finite while the delay is above the target.
+    drop_slot: float = math.inf
     dropped_slot: float = -math.inf
     drop_count: int = 0
     dropped_last: bool = False
 
     def should_drop(self, datagram: Datagram, policy: Policy) -> bool:
-        """CoDel: once the delay has stood above the target, drop every interval/√count."""
+        """Apply CoDel's rule (RFC 8289) to a datagram that is leaving the queue.
+
+        Once the queueing delay has stayed above `target` for one `interval`, a datagram is dropped,
+        and the next drop follows after interval / √drop_count. `target` is 5 ms, or the time to
+        send 1.5 MTU if that is longer. `interval` is 100 ms, or the round trip plus twice the
+        target if that is longer. Both are computed in slots.
+        """
         if datagram.follows:  # Fragments share the fate of the first.
             return self.dropped_last
         now = policy.slot
@@ -65,9 +75,10 @@ class _Flow:
 
 
 class FlowQueue:
-    """Flows take turns, and one that has just appeared goes first.
+    """Serves the flows round robin, but a flow that has just become active goes first.
 
-    drop: takes the cause of each drop. managed: whether CoDel drops.
+    drop: a function that is called with the cause of each drop.
+    managed: whether CoDel may drop datagrams to keep the delay short.
     """
 
     def __init__(self, drop: Callable[[str], None], managed: bool) -> None:
@@ -90,7 +101,7 @@ class FlowQueue:
         self.count += 1
 
     def shed(self, most_bytes: int) -> None:
-        """Drop the oldest of the longest flow, until no more than so many bytes are left."""
+        """Drop the oldest datagram of the longest flow, until at most `most_bytes` are queued."""
         while self.size > most_bytes:
             key = max(self._flows, key=lambda key: self._flows[key].size)
             flow = self._flows[key]
@@ -100,7 +111,7 @@ class FlowQueue:
                 (self._new if key in self._new else self._old).remove(key)
 
     def expire(self, policy: Policy) -> None:
-        """Drop what is stale."""
+        """Drop the datagrams that the policy says are too old to send."""
         for turns in (self._new, self._old):
             for key in list(turns):
                 flow = self._flows[key]
@@ -133,7 +144,8 @@ class FlowQueue:
     def _next_of(self, flow: _Flow, policy: Policy) -> Datagram | None:
         while flow.waiting:
             datagram = self._pop(flow)
-            # If each set out just before its end, an overloaded link would deliver none.
+            # Skip a datagram that would expire on its way, if another one waits. Otherwise an
+            # overloaded link would send each just before it expires, and deliver none.
             doomed = flow.waiting and policy.would_expire(datagram.born, datagram.size)
             if doomed or policy.is_stale(datagram.kind, datagram.born):
                 self._drop(policy.expiry)

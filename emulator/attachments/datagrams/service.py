@@ -1,4 +1,4 @@
-"""What UDP and IP share: a queue at the source, and an account of every datagram."""
+"""What UDP and IP share: a queue at the source, and counts of sent and dropped datagrams."""
 
 import contextlib
 import logging
@@ -22,8 +22,8 @@ MAX_DATAGRAM_BYTES = 2**16
 _QUEUE_BYTES = 2**17
 _READS_PER_POLL = 256
 _POLLS_AT_EXIT = 256
-_LOCK_PATIENCE_S = 0.01
-_WORDS = {
+_LOCK_TIMEOUT_S = 0.01
+_DROP_TEXTS = {
     "queue_full": "at a full queue",
     "queue_delay": "to keep the queue short",
     "kernel": "by the kernel",
@@ -35,9 +35,11 @@ _WORDS = {
 
 
 class DatagramService(Service, ABC):
-    """Carries datagrams whole, and those of a flow in order.
+    """Carries datagrams whole, and keeps those of one flow in order.
 
-    The kernel's own buffer is small, so a thread empties it while the node waits or computes.
+    The kernel's own buffer is small, so a thread empties it into `_intake` while the node waits or
+    computes. Before each batch of slots, the intake moves to the queue. A subclass registers its
+    descriptors with `_selector`, and provides `_read`, `_write` and `_kernel_drops`.
     """
 
     in_flows = True
@@ -52,8 +54,9 @@ class DatagramService(Service, ABC):
         self._warned: set[str] = set()
         self._by_flow, self._advanced_at = self._is_ip, 0.0
         self._reading = threading.Lock()
-        self._intake: deque[Datagram] = deque()  # Read, and not yet given a slot of birth
-        self._bytes_in = self._overflowed = 0  # Written only under that lock
+        # These datagrams have been read, but have no arrival slot yet.
+        self._intake: deque[Datagram] = deque()
+        self._bytes_in = self._overflowed = 0  # These are written only under `_reading`.
         self._bytes_out = self._overflows_counted = 0
         self._selector = selectors.DefaultSelector()
         self._stop, self._stopped = socket.socketpair()
@@ -66,7 +69,7 @@ class DatagramService(Service, ABC):
         return self._queue.size
 
     def describe(self) -> str:
-        """Count the datagrams so far."""
+        """Return a line of text that counts the datagrams so far."""
         self._count_drops()
         causes = ", ".join(f"{count:,} {why}" for why, count in self._dropped.items() if count)
         text = f"{self._label}: {self._sent:,} sent, {self._received:,} received, "
@@ -78,10 +81,10 @@ class DatagramService(Service, ABC):
         rejoins = hasattr(self, "policy")
         super().join(policy)
         self._by_flow = self._is_ip or policy.loses_datagrams
-        self._admit(self._queue.drain(), stood_still=rejoins or self._is_ip)
+        self._admit(self._queue.drain(), was_stalled=rejoins or self._is_ip)
 
     def poll(self) -> None:
-        if self._reading.acquire(timeout=_LOCK_PATIENCE_S):
+        if self._reading.acquire(timeout=_LOCK_TIMEOUT_S):
             try:
                 self._fill_intake()
             except OSError as error:
@@ -93,8 +96,8 @@ class DatagramService(Service, ABC):
 
     def advance(self) -> None:
         self.poll()
-        stood_still = self._is_ip and time.monotonic() - self._advanced_at > OUTAGE_S
-        self._admit(self._queue.drain() if stood_still else [], stood_still)
+        was_stalled = self._is_ip and time.monotonic() - self._advanced_at > OUTAGE_S
+        self._admit(self._queue.drain() if was_stalled else [], was_stalled)
         if self._by_flow and self._queue.count:
             self._queue.expire(self.policy)
             self._queue.shed(_QUEUE_BYTES)
@@ -145,20 +148,24 @@ class DatagramService(Service, ABC):
         if self._sent or self._received or self.drops or self._intake or self._queue.count:
             log.warning("%s", account)
 
-    def _admit(self, datagrams: list[Datagram], stood_still: bool) -> None:
-        """Queue these and the intake. Where no slots flowed, the wall clock gives their age."""
+    def _admit(self, datagrams: list[Datagram], was_stalled: bool) -> None:
+        """Queue these datagrams and those in the intake.
+
+        `was_stalled` says that no slots have passed for a while. Ages in slots then mean nothing,
+        so the wall clock decides which datagrams are too old.
+        """
         policy, self._advanced_at = self.policy, time.monotonic()
         while self._intake:
             datagrams.append(self._intake.popleft())
             self._bytes_out += datagrams[-1].size
         life_s = OUTAGE_S if policy.ttl_ms is None else policy.ttl_ms / 1000
-        ages = stood_still and (self._is_ip or policy.ttl_ms is not None)
+        ages = was_stalled and (self._is_ip or policy.ttl_ms is not None)
         for datagram in datagrams:
             if ages and self._advanced_at - datagram.read_at > life_s:
                 self._drop("out", policy.expiry)
                 continue
             datagram.born = policy.slot
-            if not self._by_flow:  # One queue for each port, whoever sent to it
+            if not self._by_flow:  # Use one queue for each route, whoever the sender is.
                 datagram.flow = datagram.prefix[:1]
             self._queue.put(datagram)
 
@@ -175,13 +182,14 @@ class DatagramService(Service, ABC):
                     self._fill_intake()
 
     def _fill_intake(self) -> bool:
-        """Read for a while. Return whether the kernel has no more."""
+        """Read a limited number of datagrams. Return True if the kernel had none waiting."""
         ready = [key.fd for key, _ in self._selector.select(0) if key.fileobj is not self._stopped]
         for descriptor in ready:
             with contextlib.suppress(BlockingIOError):
                 for _ in range(_READS_PER_POLL):
                     datagram = self._read(descriptor)
-                    # Among flows the longest makes room, and not the newcomer.
+                    # With a queue for each flow, `shed` makes room in the longest one, so the
+                    # queued bytes do not count against a new datagram.
                     queued = 0 if self._by_flow else self._queue.size
                     if self._bytes_in - self._bytes_out + queued < _QUEUE_BYTES:
                         datagram.read_at = time.monotonic()
@@ -192,7 +200,7 @@ class DatagramService(Service, ABC):
         return not ready
 
     def _drop(self, way: str, cause: str, count: int = 1, words: str = "") -> None:
-        self._dropped[words or _WORDS[cause]] += count
+        self._dropped[words or _DROP_TEXTS[cause]] += count
         self._unreported[way, cause] += count
         self.drops += count
 
@@ -215,14 +223,18 @@ class DatagramService(Service, ABC):
         overflowed = self._overflowed - self._overflows_counted
         self._overflows_counted += overflowed
         self._drop("out", "queue_full", overflowed)
-        self._drop("out", "kernel", max(self._kernel_drops() - self._dropped[_WORDS["kernel"]], 0))
+        self._drop(
+            "out", "kernel", max(self._kernel_drops() - self._dropped[_DROP_TEXTS["kernel"]], 0)
+        )
 
     @abstractmethod
     def _kernel_drops(self) -> int:
-        """Return how many the kernel dropped before they could be read, or 0 if it does not say."""
+        """Return how many datagrams the kernel dropped unread, or 0 if it does not say."""
 
     @abstractmethod
-    def _read(self, descriptor: int) -> Datagram: ...
+    def _read(self, descriptor: int) -> Datagram:
+        """Read one datagram from a descriptor, or raise BlockingIOError if none is waiting."""
 
     @abstractmethod
-    def _write(self, kind: Kind, data: bytes) -> None: ...
+    def _write(self, kind: Kind, data: bytes) -> None:
+        """Deliver a datagram that crossed the link, or raise OSError if that fails."""

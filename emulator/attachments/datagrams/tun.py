@@ -29,14 +29,17 @@ _TRANSMIT_DROPS_COLUMN = 11
 
 
 class Tun(DatagramService):
-    """Its queues are kept short, since TCP would fill a long one with delay."""
+    """Carries the IP packets of a TUN interface.
+
+    CoDel keeps its queues short, because TCP would fill a long queue and so add delay.
+    """
 
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,14}", name):
             raise InputError(f"--tun {name!r}: a name is up to 15 letters, digits, '.', '_' or '-'")
         if sys.platform != "linux":
             raise InputError("--tun needs Linux; --udp works here")
-        existed = _ask(name, _SIOCGIFFLAGS) is not None
+        existed = _query_interface(name, _SIOCGIFFLAGS) is not None
         self._name, self._file, self._down = name, _attach(name), False
         self._earlier_drops = _transmit_drops(name)
         if not existed:
@@ -57,7 +60,7 @@ class Tun(DatagramService):
         os.close(self._file)
 
     def _notice_state(self) -> None:
-        flags = _ask(self._name, _SIOCGIFFLAGS)
+        flags = _query_interface(self._name, _SIOCGIFFLAGS)
         was_down, self._down = self._down, flags is not None and not flags & _IFF_UP
         if self._down and not was_down:
             advice = f"ip link set {self._name} up"
@@ -70,7 +73,8 @@ class Tun(DatagramService):
         try:
             packet = os.read(descriptor, MAX_DATAGRAM_BYTES)
         except OSError as error:
-            if error.errno in (errno.EBADFD, errno.EFAULT):  # The latter while it is going
+            # EFAULT comes while the interface is being removed.
+            if error.errno in (errno.EBADFD, errno.EFAULT):
                 raise OSError(error.errno, "the interface was removed") from None
             raise
         flow, follows = classify(packet)
@@ -108,22 +112,28 @@ def _explain(name: str, error: OSError) -> str:
         return f"needs Linux's /dev/net/tun: {error.strerror}"
     if error.errno == errno.EBUSY:
         return "is busy: another program has that interface open"
-    if error.errno == errno.EINVAL and (hardware := _ask(name, _SIOCGIFHWADDR)) is not None:
+    if (
+        error.errno == errno.EINVAL
+        and (hardware := _query_interface(name, _SIOCGIFHWADDR)) is not None
+    ):
         found = "a TAP or other Ethernet" if hardware == _ARPHRD_ETHER else "another kind of"
         return f"is {found} interface, not a single-queue TUN: ip tuntap add NAME mode tun"
     return f"cannot be opened: {error.strerror}"
 
 
-def _ask(name: str, question: int) -> int | None:
+def _query_interface(name: str, request: int) -> int | None:
     """Return an interface's flags or its hardware type, or None if there is no such interface."""
-    with socket.socket(type=socket.SOCK_DGRAM) as asker, contextlib.suppress(OSError):
-        answer = fcntl.ioctl(asker, question, _REQUEST.pack(name.encode(), 0))
+    with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+        answer = fcntl.ioctl(probe, request, _REQUEST.pack(name.encode(), 0))
         return int(_REQUEST.unpack(answer)[1])
     return None
 
 
 def _transmit_drops(name: str) -> int:
-    """Unlike /sys, this file follows the process into its network namespace."""
+    """Return how many packets the kernel has dropped on their way out of an interface.
+
+    This reads /proc/net/dev, which unlike /sys shows the process's own network namespace.
+    """
     with contextlib.suppress(OSError):
         for line in Path("/proc/net/dev").read_text(errors="replace").splitlines():
             interface, _, counts = line.partition(":")

@@ -20,25 +20,26 @@ from twrc.emulator.attachments.places import Place, name_all, name_of, prefer, r
 from twrc.nodes.link.kinds import Kind
 
 MAX_CLIENTS = 256
-# This is more than TCP leaves, so that UDP's clients cannot shut TCP's out.
+# UDP leaves more descriptors free than TCP does, so that UDP clients cannot lock TCP clients out.
 _SPARE_DESCRIPTORS = 64
-# The kernel charges almost a kilobyte for the smallest datagram.
+# The buffer is large because even the smallest datagram takes almost a kilobyte of it.
 _BUFFER_BYTES = 2**22
 # From Linux's socket.h and sock_diag.h, where the drops are the ninth number.
 _SO_RCVBUFFORCE, _SO_MEMINFO, _MEMINFO_DROPS = 33, 55, struct.Struct("32xI")
-# A prefix is a route's number (8 bits), this flag, and a client's tag (23 bits; 0 for nobody).
+# A datagram crosses the link with a prefix: the route's number (8 bits), this flag, which marks an
+# answer, and a tag that identifies the client (23 bits, or 0 for none).
 _ANSWER, _PREFIX_BYTES = 1 << 23, 4
 # These errors are no reason to move on to a target's next address.
 _NOT_THE_ADDRESS = errno.EAGAIN, errno.ENOBUFS, errno.EMSGSIZE
 
 
 @dataclass
-class _Route:
-    """One way across the link. It has a listener for clients, a target, or both.
+class _UdpRoute:
+    """One UDP route across the link. It has a listener for local clients, a target, or both.
 
-    targets: the target's addresses, the one that last worked first.
-    outlets: for each of those, the socket that speaks for the owner.
-    owner: the peer's first client. Each later one gets a socket of its own.
+    targets: the target's addresses. The one that worked last comes first.
+    outlets: for each of those addresses, the socket that sends the owner's datagrams to it.
+    owner: the tag of the other endpoint's first client. Each later client gets its own socket.
     """
 
     listener: socket.socket | None
@@ -49,7 +50,7 @@ class _Route:
 
 
 class _Delivery(NamedTuple):
-    """A datagram that came by air. untried: the target's addresses that it may still be sent to."""
+    """A datagram that has crossed the link, with the target's addresses that are still untried."""
 
     number: int
     tag: int
@@ -58,11 +59,15 @@ class _Delivery(NamedTuple):
 
 
 class Udp(DatagramService):
-    """Route 0 is the command line's. A target sees each of the peer's clients at its own port."""
+    """Carries UDP datagrams. Route 0 is the one that the command line sets up.
+
+    A target sees each of the other endpoint's clients at a different source port, so its answers
+    can be returned to the right client.
+    """
 
     def __init__(self, listen: str | None, destination: str | None, insecure: bool) -> None:
         here = None if listen is None else resolve("UDP", listen, insecure)[0]
-        route = _Route(None, [])
+        route = _UdpRoute(None, [])
         if destination is not None:
             route.targets = routable(resolve("UDP", destination, insecure, here), destination)
         try:
@@ -75,11 +80,15 @@ class Udp(DatagramService):
             what = f"listen for UDP on {listen}" if here else f"send UDP to {destination}"
             raise InputError(f"cannot {what}: {error.strerror}") from None
         self._routes = {0: route} if here or route.targets else {}
-        self._sockets: dict[int, tuple[socket.socket, int, int]] = {}  # With its route and tag
-        self._tags: dict[tuple[int, Any], int] = {}  # Of our clients, the latest last
+        # For each descriptor, this holds its socket, its route's number and its client's tag.
+        self._sockets: dict[int, tuple[socket.socket, int, int]] = {}
+        # This maps (route, address) to the tag of each local client, with the most recent last.
+        self._tags: dict[tuple[int, Any], int] = {}
         self._clients: dict[tuple[int, int], Any] = {}
-        self._outlets: dict[tuple[int, int, Place], socket.socket] = {}  # For the peer's, likewise
-        self._tag = secrets.randbelow(_ANSWER)  # An answer to an earlier process finds nobody.
+        # This holds the socket of each of the peer's clients, with the most recent last.
+        self._outlets: dict[tuple[int, int, Place], socket.socket] = {}
+        # Tags start at random, so that an answer meant for an earlier process matches no client.
+        self._tag = secrets.randbelow(_ANSWER)
         self._bounces: Bounces[_Delivery] = Bounces()
         label = f"UDP {name_of(first.getsockname())}" if self._routes else "UDP"
         super().__init__(label, (Kind.UDP, Kind.ROUTED_UDP))
@@ -87,12 +96,12 @@ class Udp(DatagramService):
             self._watch(first, 0)
 
     def add_route(self, number: int, end: socket.socket | list[Place]) -> None:
-        """Take clients on a socket, or lead the peer's to a target with these addresses."""
+        """Add a route, given the socket for local clients or the addresses of its target."""
         if isinstance(end, list):
-            self._routes[number] = _Route(None, end)
+            self._routes[number] = _UdpRoute(None, end)
         else:
             end.setblocking(False)
-            self._routes[number] = _Route(end, [])
+            self._routes[number] = _UdpRoute(end, [])
             self._watch(end, number)
 
     def flow_of(self, kind: int, data: bytes) -> Hashable:
@@ -189,7 +198,7 @@ class Udp(DatagramService):
             raise _explained(error, route) from None
 
     def _send_to_target(self, delivery: _Delivery, error: OSError | None = None) -> None:
-        """Try the untried addresses in turn. error: why the last one that was tried failed."""
+        """Try the untried addresses in turn. `error` is why the previous attempt failed."""
         route = self._routes[delivery.number]
         while delivery.untried and not (error and error.errno in _NOT_THE_ADDRESS):
             place = delivery.untried.pop(0)
@@ -218,9 +227,10 @@ class Udp(DatagramService):
         return outlet
 
     def _open_outlet(self, number: int, tag: int, target: Place) -> socket.socket:
-        """Open a socket, if need be in place of that of the client that has been quiet longest.
+        """Open a client's socket. If there are too many, close the least recently used one first.
 
-        It gets a port of its own, so that a late answer to that client does not reach this one.
+        The new socket gets a port of its own, so that a late answer to the old client does not
+        reach the new one.
         """
         with self._reading:
             is_full = len(self._outlets) >= MAX_CLIENTS
@@ -236,8 +246,8 @@ class Udp(DatagramService):
         return outlet
 
 
-def _explained(error: OSError, route: _Route) -> OSError:
-    """Name where nothing listens. Clients are not named, since there may be thousands."""
+def _explained(error: OSError, route: _UdpRoute) -> OSError:
+    """Reword a refusal so that it names the target. Clients are too many to name."""
     if error.errno != errno.ECONNREFUSED:
         return error
     why = (
@@ -273,11 +283,11 @@ def _source_for(destination: Place) -> Place:
 
 
 def bind_udp(place: Place) -> socket.socket:
-    """Return a socket that never waits, with room for a burst."""
+    """Return a bound, non-blocking socket whose receive buffer has room for a burst."""
     with contextlib.ExitStack() as undo:
         bound = undo.enter_context(socket.socket(place.family, socket.SOCK_DGRAM))
         bound.setblocking(False)
-        # The first is capped by net.core.rmem_max. The second is not, but needs CAP_NET_ADMIN.
+        # SO_RCVBUF is capped by net.core.rmem_max. SO_RCVBUFFORCE is not, but needs CAP_NET_ADMIN.
         for option in (socket.SO_RCVBUF, *([_SO_RCVBUFFORCE] if sys.platform == "linux" else [])):
             with contextlib.suppress(OSError):
                 bound.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)

@@ -1,4 +1,4 @@
-"""Receiving into a file, which gets its name only when it is whole."""
+"""Receiving into a file, which gets its final name only when it is complete."""
 
 import contextlib
 import errno
@@ -16,9 +16,9 @@ log = logging.getLogger(__name__)
 
 
 class FileReceiver(TransferReceiver):
-    """Writes to a hidden file beside the target, and renames it once it is whole.
+    """Writes to a hidden file beside the target, and renames it once it is complete.
 
-    Only a killed process leaves the hidden file behind. The next one goes on from there.
+    Only a killed process leaves the hidden file behind. The next receiver resumes from its end.
     """
 
     def __init__(self, path: Path, overwrite: bool) -> None:
@@ -102,6 +102,6 @@ def _sync_folder(folder: Path) -> None:
         finally:
             os.close(descriptor)
     except OSError as error:
-        # A drop box cannot be opened, and some file systems cannot sync a folder.
+        # A write-only folder cannot be opened, and some file systems cannot sync a folder.
         if error.errno not in (errno.EACCES, errno.EINVAL, errno.ENOTSUP):
             raise

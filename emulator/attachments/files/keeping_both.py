@@ -1,4 +1,4 @@
-"""`--keep-both`: receiving beside an existing file, and never the same file twice in a row."""
+"""`--keep-both`: receiving beside an existing file, without storing the same file twice."""
 
 import contextlib
 import logging
@@ -23,47 +23,48 @@ class _Copy(NamedTuple):
 class KeepingReceiver(FileReceiver):
     """Stores a new file as NAME.1, NAME.2 and so on, if NAME is taken.
 
-    Once it knows the size, it asks to go on from the end of each copy that might be the same file.
-    A sender agrees to that only if the hashes match.
+    If NAME or its newest copy has the announced size, the receiver asks the sender to resume from
+    the end of that file. The sender agrees only if the hashes match, and then nothing needs to be
+    sent or stored.
     """
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, overwrite=False)
         self._untried: list[_Copy] | None = None
-        self._claimed: _Copy | None = None
+        self._candidate: _Copy | None = None
         self._awaits_start = False
 
     def restart(self) -> None:
-        self._untried, self._claimed, self._awaits_start = None, None, False
+        self._untried, self._candidate, self._awaits_start = None, None, False
         super().restart()
 
     def _consume(self, kind: Kind, data: bytes) -> None:
         if kind == Kind.START and not self.done:
             self._awaits_start = False
-            if self._bargain(*START.unpack(data)):
+            if self._handle_start(*START.unpack(data)):
                 return
-        if self._awaits_start:  # This still answers the request before.
+        if self._awaits_start:  # This message still belongs to the previous request.
             return
-        if self._claimed is None:
+        if self._candidate is None:
             super()._consume(kind, data)
-        elif (kind, data) == (Kind.END, self._claimed.hash.digest()):
-            self._settle_for(self._claimed)
+        elif (kind, data) == (Kind.END, self._candidate.hash.digest()):
+            self._use_existing(self._candidate)
             self._confirm()
         elif kind != Kind.OFFER:
             self._ask_again()
 
-    def _bargain(self, offset: int, size: int) -> bool:
-        """Take the sender's answer. Return False if data for the hidden file follows."""
+    def _handle_start(self, offset: int, size: int) -> bool:
+        """Handle the sender's START message. Return False if data for the hidden file follows."""
         if self._untried is None:
             self._untried = self._copies(size) if size > 0 else []
-        if self._claimed and offset == size == self._claimed.size:
+        if self._candidate and offset == size == self._candidate.size:
             return True
-        if self._claimed or self._untried:
+        if self._candidate or self._untried:
             self._ask_again()
         return self._awaits_start
 
     def _ask_again(self) -> None:
-        copy = self._claimed = self._untried.pop() if self._untried else None
+        copy = self._candidate = self._untried.pop() if self._untried else None
         self._awaits_start = True
         if copy:
             self._want(copy.size, copy.hash.digest())
@@ -73,11 +74,11 @@ class KeepingReceiver(FileReceiver):
     def _store(self, file: int) -> None:
         for copy in self._copies(self.position):  # A pipe's size is known only now.
             if copy.hash.digest() == self._hash.digest():
-                return self._settle_for(copy)
+                return self._use_existing(copy)
         return super()._store(file)
 
-    def _settle_for(self, copy: _Copy) -> None:
-        self._claimed, self._hash = None, copy.hash
+    def _use_existing(self, copy: _Copy) -> None:
+        self._candidate, self._hash = None, copy.hash
         self.position = self.size = copy.size
         if self._holds_part(self._unfinished_file()):
             self._part.unlink()
@@ -87,7 +88,7 @@ class KeepingReceiver(FileReceiver):
         return self._numbered(self._last_number() + 1 if os.path.lexists(self._path) else 0)
 
     def _copies(self, size: int) -> list[_Copy]:
-        """Return those of the named file and its newest copy that have this size."""
+        """Return the target file and its newest numbered copy, each only if it has this size."""
         copies = []
         for path in map(self._numbered, sorted({0, self._last_number()})):
             with contextlib.suppress(OSError):

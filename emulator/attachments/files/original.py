@@ -1,4 +1,4 @@
-"""Making sure that what was sent is the file, and not pieces of several versions of it."""
+"""Detecting that a file changed while it was sent, so that no mix of versions is delivered."""
 
 import logging
 import os
@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 
 class Original:
-    """An open file, from its present offset on. path: None for standard input."""
+    """The file that is being sent, from its current offset on. `path` is None for stdin."""
 
     def __init__(self, file: int, path: str | None) -> None:
         self._file, self._path = file, path
@@ -19,11 +19,14 @@ class Original:
         self.size = self.present_size()
 
     def present_size(self) -> int:
-        """Return the bytes that it has at this moment."""
+        """Return the number of bytes that the file has at this moment, after the start offset."""
         return max(os.fstat(self._file).st_size - self._start, 0)
 
     def change(self, sent_bytes: int, digest: bytes | None) -> str | None:
-        """Say how the file has changed, if it has. digest: of all that was sent, at the end."""
+        """Say how the file has changed, or return None if it has not.
+
+        `digest` is the SHA-256 of all that was sent, and is None until the end is reached.
+        """
         if digest is None and sent_bytes <= self.size:
             return None
         if (size := self.present_size()) != self.size:
@@ -43,7 +46,7 @@ class Original:
 
 
 def has_true_size(file: int) -> bool:
-    """Whether it is a file that ends where it says. Those of /proc and /sys do not."""
+    """Whether this is a regular file whose reported size is true, unlike those in /proc or /sys."""
     status = os.fstat(file)
     if not stat.S_ISREG(status.st_mode):
         return False

@@ -50,7 +50,7 @@ class PipeReceiver(TransferReceiver):
             os.close(file)
 
     def _is_read(self, file: int) -> bool:
-        """Whoever made standard output may read it only after this process has ended."""
+        """Return True, because a parent may read standard output only after this process ends."""
         return True
 
     def _start_over(self) -> None:
@@ -66,30 +66,31 @@ class PipeReceiver(TransferReceiver):
 
 
 class NamedPipeReceiver(PipeReceiver):
-    """Waits for a reader, and is done only when that has taken the last byte."""
+    """Waits for a reader to open the pipe, and is done only when it has read the last byte."""
 
     def __init__(self, path: str) -> None:
         super().__init__(f"receiving {path}", None)
         self._path = path
-        self._has_met_reader = self._has_told = False
-        self._meet_reader()
+        self._was_opened = self._has_warned = False
+        self._try_open()
 
     def poll(self) -> None:
-        if not self._has_met_reader:
+        if not self._was_opened:
             with self._explained():
-                self._meet_reader()
-            if self._file is None and not self._has_told:
-                self._has_told = True
+                self._try_open()
+            if self._file is None and not self._has_warned:
+                self._has_warned = True
                 log.warning("waiting for a program to read %s", self._path)
         super().poll()
 
     def close(self) -> None:
-        if not self._has_met_reader:  # One that has just come would wait for ever.
+        # Open the pipe briefly, or a reader that has just arrived would wait for ever.
+        if not self._was_opened:
             with contextlib.suppress(OSError):
-                self._meet_reader()
+                self._try_open()
         super().close()
 
-    def _meet_reader(self) -> None:
+    def _try_open(self) -> None:
         try:
             file = os.open(self._path, WRITING)
         except OSError as error:
@@ -99,10 +100,10 @@ class NamedPipeReceiver(PipeReceiver):
         if not stat.S_ISFIFO(os.fstat(file).st_mode):
             os.close(file)
             raise OSError("it is no longer a named pipe")
-        self._file, self._has_met_reader = file, True
+        self._file, self._was_opened = file, True
 
     def _is_read(self, file: int) -> bool:
-        # In this order, since a reader may take the last byte and leave at any moment.
+        # Check in this order, because a reader may take the last byte and leave at any moment.
         gone = self._reader_has_left(file)
         unread = any(fcntl.ioctl(file, termios.FIONREAD, bytes(4)))
         if gone and unread:
@@ -118,5 +119,5 @@ class NamedPipeReceiver(PipeReceiver):
         except OSError as error:
             if error.errno == errno.ENXIO:
                 return True
-        # The pipe has lost its name, so only poll can be asked.
+        # The pipe was removed or replaced and cannot be opened again, so only poll can tell.
         return bool(polled_events(file, select.POLLOUT) & (select.POLLERR | select.POLLHUP))

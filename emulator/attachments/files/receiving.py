@@ -8,7 +8,10 @@ from twrc.nodes.link.kinds import Kind, Message
 
 
 class TransferReceiver(Transfer, ABC):
-    """Asks for what it lacks, checks what comes, and confirms it once it is safe."""
+    """The base of all receivers: it requests missing bytes, checks them and confirms the end.
+
+    A subclass decides where the bytes go.
+    """
 
     takes = (Kind.OFFER, Kind.START, Kind.CHUNK, Kind.END)
 
@@ -59,10 +62,13 @@ class TransferReceiver(Transfer, ABC):
         self._say(Kind.DONE, b"")
 
     @abstractmethod
-    def _start_over(self) -> None: ...
+    def _start_over(self) -> None:
+        """Discard all bytes so far, because the sender starts again from offset 0."""
 
     @abstractmethod
-    def _write(self, data: bytes) -> None: ...
+    def _write(self, data: bytes) -> None:
+        """Store or pass on the next bytes."""
 
     @abstractmethod
-    def _verified(self) -> None: ...
+    def _verified(self) -> None:
+        """Finish after the SHA-256 has matched, and call `_confirm` once the data is safe."""

@@ -13,7 +13,7 @@ from twrc.nodes.link.arq import WINDOW
 from twrc.nodes.link.kinds import Kind, Message
 
 _CHUNK_BYTES = 1024
-# More than the link can hold unacknowledged, with the largest frames (8 kB).
+# This is more than the link can have unacknowledged, even with the largest frames (8 kB).
 _KEPT_BYTES = (WINDOW + 32) * 8192
 
 
@@ -75,10 +75,12 @@ class FileSender(Transfer):
         os.close(self._file)
 
     def _consume(self, kind: Kind, data: bytes) -> None:
-        self.done = kind == Kind.DONE and self._sent_all  # Or it is meant for an earlier sender.
+        # A DONE that comes before all was sent is meant for an earlier sender.
+        self.done = kind == Kind.DONE and self._sent_all
         if kind == Kind.WANT:
             offset, prefix_hash = WANT.unpack(data)
-            if self._original and not self._begun:  # It may change while the node waits.
+            # Read the size again, because the file may have changed while the node waited.
+            if self._original and not self._begun:
                 self._begun, self._original.size = True, self._original.present_size()
                 self.size = None if self.size is None else self._original.size
             self.position = (
@@ -91,7 +93,7 @@ class FileSender(Transfer):
             self._flowing = True
 
     def _resume_file(self, offset: int, prefix_hash: bytes) -> int:
-        """Go on from `offset` if what the receiver has is this file's start; else start over."""
+        """Return `offset` if the receiver's bytes are the start of this file, and otherwise 0."""
         if offset <= (self.size or 0):
             self._hash = hash_file(self._file, offset)
             if self._hash.digest().startswith(prefix_hash):
@@ -111,7 +113,7 @@ class FileSender(Transfer):
         return chunk
 
     def _read_pipe(self) -> bytes | None:
-        """Return the next chunk, nothing at the end, or None if there is none yet."""
+        """Return the next chunk, b"" at the end of the pipe, or None if no data is ready yet."""
         if behind := self._read_bytes - self.position:
             start = len(self._kept) - behind
             return bytes(self._kept[start : start + _CHUNK_BYTES])

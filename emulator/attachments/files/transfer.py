@@ -14,10 +14,10 @@ from twrc.nodes.link.kinds import Kind, Message
 from twrc.nodes.link.service import Service
 
 WANT = struct.Struct(">Q8s")
-"""The bytes that the receiver has already, and the start of their SHA-256."""
+"""A WANT message: how many bytes the receiver has, and the first 8 bytes of their SHA-256."""
 
 START = struct.Struct(">Qq")
-"""The offset from which the sender goes on, and the whole size (-1 for a pipe)."""
+"""A START message: the offset from which the sender resumes, and the size (-1 for a pipe)."""
 
 Sha256: TypeAlias = "hashlib._Hash"
 
@@ -31,7 +31,13 @@ class Progress(NamedTuple):
 
 
 class Transfer(Service):
-    """One end of one file's way. position: the bytes sent or received so far."""
+    """The sending or the receiving end of one file transfer.
+
+    The sender sends OFFER, the receiver answers WANT, and the sender follows with START, the
+    CHUNKs, and END with the SHA-256. The receiver confirms with DONE.
+
+    `position` is the number of bytes that were sent or received so far.
+    """
 
     real_time = False  # A file's transfer depends on slots alone, so that a seed repeats it.
 
@@ -54,7 +60,7 @@ class Transfer(Service):
         raise NotImplementedError
 
     def _say(self, kind: Kind, data: bytes) -> None:
-        """Queue a message in place of any of its kind, so that no peer can make them pile up."""
+        """Queue a message, replacing any of the same kind so that a peer cannot pile them up."""
         self._outbox = deque(each for each in self._outbox if each[0] != kind)
         self._outbox.append((kind, data))
 
@@ -74,7 +80,10 @@ class Transfer(Service):
 
 
 def check_standard_streams(reads: bool, writes: bool) -> None:
-    """Refuse one that was closed at the start: its number has since gone to some other file."""
+    """Refuse a standard stream that was closed when the process started.
+
+    Its descriptor number may since have been given to some other file.
+    """
     if reads and sys.__stdin__ is None:
         raise InputError("cannot send standard input: it is closed")
     if writes and sys.__stdout__ is None:

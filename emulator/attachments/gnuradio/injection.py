@@ -19,15 +19,16 @@ log = logging.getLogger(__name__)
 
 _SAMPLE = np.dtype("<c8")
 
-# Well under the second after which nodes take a silent channel for lost.
-_INPUT_PATIENCE_S = 0.5
+# This is well under the one second after which nodes consider a silent channel lost.
+_INPUT_TIMEOUT_S = 0.5
 
 
 class Input(Observer):
-    """Adds a flowgraph's stream to what one receiver hears, sample after sample.
+    """Adds a flowgraph's stream to what one receiver hears, sample by sample.
 
-    The run takes samples as it needs them, which paces the flowgraph, and waits for them, which
-    keeps the signal whole. Once a wait has been in vain it waits no more, until samples are back.
+    The run takes samples only as it needs them, which paces the flowgraph. It also waits for them,
+    so that the signal has no gaps. After a wait has timed out, the run stops waiting until samples
+    arrive again.
     """
 
     def __init__(
@@ -72,14 +73,14 @@ class Input(Observer):
 
     def describe(self) -> dict[str, Any]:
         """Return the input's part of the result."""
-        self._puller.tend()  # A paused run asks for nothing else.
+        self._puller.tend()  # A paused run calls only this method, so reconnect here too.
         return {"address": self._address, **self._counts}
 
     def _take(self, count: int) -> Any:
         """Return up to `count` samples. A message may have any length, and end within a sample."""
         size, began = count * _SAMPLE.itemsize, time.monotonic()
         while len(self._unused) < size:
-            left_s = began + _INPUT_PATIENCE_S - time.monotonic()
+            left_s = began + _INPUT_TIMEOUT_S - time.monotonic()
             message = self._puller.receive(left_s if self._flowing else 0) if left_s > 0 else None
             if message is None:
                 break

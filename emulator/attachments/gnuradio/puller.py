@@ -33,9 +33,9 @@ class Puller:
         self.attempt = 0
         self._open()
 
-    def receive(self, patience_s: float) -> bytes | None:
+    def receive(self, timeout_s: float) -> bytes | None:
         """Return the next message, or None if none comes in time."""
-        deadline = time.monotonic() + patience_s
+        deadline = time.monotonic() + timeout_s
         while True:
             left_s = max(deadline - time.monotonic(), 0)
             if self._socket.poll(int(1000 * min(left_s, _RETRY_S / 4))):
@@ -68,7 +68,7 @@ class Puller:
         socket = self._socket = open_socket(self._context, zmq.PULL)
         socket.maxmsgsize, socket.rcvhwm = MAX_MESSAGE_BYTES, 8
         socket.reconnect_ivl, socket.connect_timeout = _NEVER_MS, 2000
-        # This end never sends, so only probes find that the other machine has lost power.
+        # This end never sends, so only TCP keepalives find that the other machine has lost power.
         # ZeroMQ's heartbeats would not do: their answers wait behind samples in a paused run.
         socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 5
         socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 1

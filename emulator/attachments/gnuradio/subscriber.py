@@ -1,7 +1,7 @@
 """One reader of a tap: the publisher's side of ZMTP 3.0, over a plain socket.
 
-ZeroMQ's own PUB socket limits a queue in messages, not bytes. And it either drops for a slow
-reader without a word, or refuses the message for all readers.
+ZeroMQ's own PUB socket does not fit, because it limits a queue in messages and not in bytes. It
+also either drops a slow reader's messages silently, or refuses the message for all readers.
 """
 
 import itertools
@@ -17,14 +17,15 @@ _GREETING = (b"\xff" + bytes(8) + b"\x7f\x03\x00NULL").ljust(64, b"\0")
 _READY = b"\x05READY\x0bSocket-Type\x00\x00\x00\x03PUB"
 _MAX_FRAME_BYTES = 1024
 
-# A stock reader never learns that it was given up, so it gets two minutes for a pulled cable.
+# GNU Radio's reader never learns that its connection was dropped, so the keepalive allows two
+# minutes for a pulled cable to be plugged in again.
 _KEEPALIVE = {"TCP_KEEPIDLE": 1, "TCP_KEEPALIVE": 1, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 120}
 _UNANSWERED_PROBES = 4
 
 
 @dataclass(slots=True)
 class Message:
-    """A frame that all readers' backlogs share. lost: whether one of them will never get it."""
+    """A ZMTP frame that all readers' backlogs share. `lost` is true if one will never get it."""
 
     frame: bytes
     sample_bytes: int = 0
@@ -39,7 +40,10 @@ def frame(body: bytes | memoryview, flags: int = 0) -> bytes:
 
 
 class Subscriber:
-    """Nothing here blocks. `read` and `write` raise OSError once the connection is over."""
+    """One reader's connection and its backlog of messages.
+
+    No method blocks. `read` and `write` raise OSError once the connection has ended.
+    """
 
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
@@ -64,7 +68,7 @@ class Subscriber:
         return True
 
     def write(self) -> None:
-        """Hand the system some of the backlog."""
+        """Send as much of the backlog as the socket accepts without blocking."""
         if not self.backlog:
             return
         first, *others = (message.frame for message in itertools.islice(self.backlog, 256))
@@ -101,7 +105,7 @@ class Subscriber:
             del unread[:end]
 
     def answers(self) -> bool:
-        """Whether the reader's machine acknowledges what TCP sends it. Only Linux tells."""
+        """Whether the reader's machine still acknowledges TCP segments. Only Linux reports this."""
         if sys.platform != "linux" or self.socket.family == socket.AF_UNIX:
             return True
         _, _, retransmits, probes = self.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 4)
@@ -111,7 +115,8 @@ class Subscriber:
         if not is_command:
             change = {b"\x01": 1, b"\x00": -1}.get(body[:1], 0)
             self.subscriptions = max(self.subscriptions + change, 0)
-        elif len(self.backlog) > 2:  # Past the handshake, and what is queued is answer enough.
+        # The handshake is over, and the queued messages serve as the answer to a ping.
+        elif len(self.backlog) > 2:
             return
         elif body.startswith(b"\x05READY"):
             self.backlog.append(Message(frame(_READY, _COMMAND)))

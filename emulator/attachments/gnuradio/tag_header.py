@@ -1,7 +1,8 @@
 """The header that GNU Radio's ZMQ sinks put before each message when Pass Tags is on.
 
 It has a magic number, a version, an offset and a count of tags. Each tag is an offset and three
-serialised PMTs, whose lengths only their types tell.
+serialised PMTs (GNU Radio's polymorphic types). The header does not state its length, so each PMT
+must be parsed to find where the samples begin.
 """
 
 import struct
@@ -10,14 +11,15 @@ _HEADER = struct.Struct("<3sQQ")
 _MAGIC = b"\xf0\x5f\x01"
 MAX_VALUES = 100_000
 
-# By PMT type, the bytes of: true, false, int32, double, complex, null, uint64, int64.
+# These are the sizes of the fixed-size PMT types: true, false, int32, double, complex, null, uint64
+# and int64.
 _FIXED_BYTES = {0: 0, 1: 0, 3: 4, 4: 8, 5: 16, 6: 0, 11: 8, 13: 8}
 _SYMBOL, _PAIR, _VECTOR, _DICT, _UNIFORM_VECTOR, _TUPLE = 2, 7, 8, 9, 10, 12
 _ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
 def has_header(message: bytes) -> bool:
-    """Whether a message begins as a header does. Fewer than one in 2^24 of samples would."""
+    """Whether a message starts with a tag header. Under 1 in 2^24 messages of samples would."""
     if len(message) < _HEADER.size:
         return False
     magic, _, tags = _HEADER.unpack_from(message)

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 MAX_READERS = 64
 _SAMPLE_BYTES = 8
 _MESSAGE_SAMPLES = 8192
-_ROUND_S = 0.02
+_POLL_S = 0.02
 # `twrc run` waits only 0.7 s for the channel's result, once the nodes have left.
 _LINGER_S = 0.4
 
@@ -65,7 +65,7 @@ class Tap(Observer):
                             reader.write()
 
     def describe(self) -> dict[str, Any]:
-        """Return the tap's part of the result. dropped: what at least one reader lost."""
+        """Return the tap's part of the result. `dropped` counts samples that any reader lost."""
         with self._lock:
             if self._closing_at == float("inf"):
                 self._connected = any(one.subscriptions and one.answers() for one in self._readers)
@@ -82,7 +82,7 @@ class Tap(Observer):
         self._closing_at = min(self._closing_at, time.monotonic() + _LINGER_S)
 
     def close(self) -> None:
-        """Wait for that moment to pass, and count what is left as dropped."""
+        """Wait briefly for the readers to take their backlogs, and count the rest as dropped."""
         self.begin_closing()
         self._thread.join()
 
@@ -97,13 +97,13 @@ class Tap(Observer):
                     for reader in self._readers:
                         writing = selectors.EVENT_WRITE if reader.backlog else 0
                         selector.register(reader.socket, selectors.EVENT_READ | writing, reader)
-                ready = selector.select(_ROUND_S)
+                ready = selector.select(_POLL_S)
             for key, _ in ready:
                 with self._lock:
                     if key.data is None:
                         self._admit()
                     else:
-                        self._attend(key.data)
+                        self._serve_reader(key.data)
         with self._lock:
             for reader in list(self._readers):
                 self._remove(reader, "had not taken all samples when the run ended")
@@ -116,7 +116,7 @@ class Tap(Observer):
             else:
                 connection.close()
 
-    def _attend(self, reader: Subscriber) -> None:
+    def _serve_reader(self, reader: Subscriber) -> None:
         try:
             reader.read()
             reader.write()

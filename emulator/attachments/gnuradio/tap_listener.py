@@ -15,7 +15,7 @@ from twrc.channel.transport.sockets import Socket, open_socket
 def listen(
     address: str, context: zmq.Context[Any], stack: contextlib.ExitStack
 ) -> tuple[str, socket.socket]:
-    """Return the address that was taken, and its listener, with the checks of `bound`."""
+    """Listen at a ZeroMQ address, with the checks of `bound`. Return the address and socket."""
     binder = _Binder(context, stack)
     taken = stack.enter_context(bound(cast(Socket, binder), address))
     binder.listener.setblocking(False)
@@ -23,7 +23,7 @@ def listen(
 
 
 class _Binder:
-    """As much of a ZeroMQ socket as `bound` uses."""
+    """Imitates the part of a ZeroMQ socket that `bound` uses, but binds a plain socket."""
 
     def __init__(self, context: zmq.Context[Any], stack: contextlib.ExitStack) -> None:
         self.ipv6 = False
@@ -36,7 +36,8 @@ class _Binder:
             self._taken = address
             return
         place, _, port = address.rpartition(":")
-        with open_socket(self._context, zmq.PULL) as probe:  # It knows interfaces' names, and *.
+        # Let ZeroMQ resolve the host, because it also understands interface names and *.
+        with open_socket(self._context, zmq.PULL) as probe:
             probe.ipv6 = self.ipv6
             probe.bind(f"{place}:*")
             place = probe.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[0]
@@ -54,7 +55,7 @@ class _Binder:
     def _bind_path(self, path: str) -> None:
         if 0 < zmq.IPC_PATH_MAX_LEN < len(path.encode()):
             raise OSError(errno.ENAMETOOLONG, path)
-        if path.startswith("@"):  # Linux's abstract names.
+        if path.startswith("@"):  # This is a name in Linux's abstract namespace.
             path = "\0" + path[1:]
         else:
             Path(path).unlink(missing_ok=True)

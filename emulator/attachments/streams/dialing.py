@@ -7,13 +7,13 @@ import time
 
 from twrc.emulator.attachments.places import Place, prefer
 
-_PATIENCE_S = 2.0
+_ATTEMPT_TIMEOUT_S = 2.0
 
 
 class Dial:
-    """One connection's attempts. places: the target's addresses, which this reorders.
+    """The attempts to open one connection. `places` holds the target's addresses.
 
-    An address that stays silent is left for the others after a while, and then tried once more
+    If an address does not answer in time, the others are tried first. It is then tried once more,
     for as long as the system allows.
     """
 
@@ -27,7 +27,7 @@ class Dial:
 
     @property
     def is_overdue(self) -> bool:
-        """Whether the present attempt has had its time, while other addresses are untried."""
+        """Whether this attempt has timed out. It cannot if no other address is untried."""
         return time.monotonic() > self._deadline
 
     def attempt(self, error: int = 0) -> socket.socket:
@@ -40,11 +40,14 @@ class Dial:
         while True:
             self._errors += [error] if error else []
             if not (waiting := self._untried or self._silent):
-                # A refusal says more than that another address, such as ::1, does not exist here.
+                # Report a refusal if there was one. It tells the user more than an error such as
+                # ::1 not existing on this machine.
                 code = errno.ECONNREFUSED if errno.ECONNREFUSED in self._errors else self._errors[0]
                 raise OSError(code, os.strerror(code))
             self._place = waiting.pop(0)
-            self._deadline = time.monotonic() + (_PATIENCE_S if self._untried else float("inf"))
+            self._deadline = time.monotonic() + (
+                _ATTEMPT_TIMEOUT_S if self._untried else float("inf")
+            )
             try:
                 opened = socket.socket(self._place.family)
             except OSError as failure:

@@ -26,11 +26,11 @@ from twrc.nodes.link.policy import Policy
 
 log = logging.getLogger(__name__)
 
-# This includes half-closed connections. It is below the 256 that an older peer takes.
+# This limit includes half-closed connections. It is below the 256 that an older peer accepts.
 MAX_PER_ROUTE = 224
 _SPARE_DESCRIPTORS = 16
-# The emulated time for which a half-closed connection must be quiet, before it is reset to make
-# room. While other connections move data, its answer may only be waiting for the air.
+# A half-closed connection is reset to make room after it has been quiet for this emulated time.
+# The time is longer on a busy link, where its answer may just be queued behind other data.
 _QUIET_MS, _QUIET_ON_A_BUSY_LINK_MS = 10_000, 300_000
 _READ_AHEAD_BYTES = 2**14
 _RESET_ON_CLOSE, _FINISH_ON_CLOSE = struct.pack("ii", 1, 0), struct.pack("ii", 0, 0)
@@ -48,8 +48,9 @@ _TOO_OLD = "the other endpoint is too old to carry TCP; upgrade twrc there"
 class _Connection:
     """A stream and its socket.
 
-    dial: set while the socket is connecting. shut: the peer's end of stream has been passed on.
-    active_slot: when the socket last had something to read or write.
+    dial: the attempts to connect, or None once the socket is connected.
+    shut: whether the peer's end of stream has been passed on to the socket.
+    active_slot: the last slot in which the socket had something to read or write.
     """
 
     socket: socket.socket
@@ -60,7 +61,11 @@ class _Connection:
 
 
 class Tcp(Multiplexer):
-    """Gives each stream a socket. Route 0 is the command line's; the peer never names a target."""
+    """Connects each stream of the multiplexer to a TCP socket.
+
+    Route 0 is the one that the command line sets up. The peer names only a route's number, so it
+    cannot make this endpoint connect to an address of its own choice.
+    """
 
     def __init__(self, listen: str | None, target: str | None, insecure: bool) -> None:
         super().__init__()
@@ -84,7 +89,7 @@ class Tcp(Multiplexer):
 
     @property
     def needs_session(self) -> bool:
-        """Always, so that the peer learns of a restart, and resets what it had open."""
+        """True if there is a route, so that the peer learns of a restart and resets its streams."""
         return bool(self._listeners or self._targets)
 
     @property
@@ -93,7 +98,7 @@ class Tcp(Multiplexer):
         return self.policy.slot if hasattr(self, "policy") else 0
 
     def add_route(self, number: int, end: socket.socket | list[Place]) -> None:
-        """Take clients on a listening socket, or lead the peer's to a target's addresses."""
+        """Add a route, given the listening socket for local clients or its target's addresses."""
         if isinstance(end, list):
             self._targets[number] = end
         else:
@@ -101,7 +106,7 @@ class Tcp(Multiplexer):
             self._listeners[number] = end
 
     def describe(self) -> str:
-        """Count the connections so far."""
+        """Return a line of text that counts the connections so far."""
         # A stream outlives its socket while its last bytes wait for the air.
         unfinished = {*self.streams, *(each.stream.number for each in self._connections)}
         counts = f"{self._total:,} connections, {len(unfinished):,} open"
@@ -161,7 +166,10 @@ class Tcp(Multiplexer):
                 self._adopt(listener.accept()[0], self.open(route))
 
     def _make_room(self, route: int) -> str:
-        """Name the limit that keeps a client of a route waiting, if any, and try to lift it."""
+        """Return the limit that keeps a route's next client waiting, or "" if there is none.
+
+        Where it would help, this also resets abandoned connections, to make room for a later try.
+        """
         ours = [each for each in self.streams.values() if each.number % 2 == 0]
         on_route = [each for each in ours if each.route == route]
         if sum(not each.half_closed for each in on_route) >= MAX_CONNECTIONS:
@@ -186,11 +194,11 @@ class Tcp(Multiplexer):
             return (self._slot - since_slot - 2 * self.policy.delay_slots) * self.policy.slot_ms
 
         is_idle = quiet_ms(max(each.active_slot for each in self._connections)) >= _QUIET_MS
-        patience_ms = _QUIET_MS if is_idle else _QUIET_ON_A_BUSY_LINK_MS
+        timeout_ms = _QUIET_MS if is_idle else _QUIET_ON_A_BUSY_LINK_MS
         for each in self._connections:
             stream = each.stream
             if (
-                quiet_ms(each.active_slot) >= patience_ms
+                quiet_ms(each.active_slot) >= timeout_ms
                 and stream.half_closed
                 and stream in streams
             ):
@@ -235,7 +243,7 @@ class Tcp(Multiplexer):
             self._fail_to_connect(connection.stream, error)
 
     def _serve(self, connection: _Connection, events: int | None) -> bool:
-        """Move what can be moved, and return whether the socket is still open."""
+        """Move data between a socket and its stream. Return whether the socket is still open."""
         stream = connection.stream
         if connection.dial and stream.failure is None and not stream.broken:
             self._follow_dial(connection, connection.dial, events)
@@ -278,7 +286,8 @@ class Tcp(Multiplexer):
         stream = connection.stream
         stream.failure = Reason.ABORTED
         if not stream.ended:
-            with contextlib.suppress(OSError):  # Its last words may say why.
+            # Pass on the last bytes that the program sent, which may explain the failure.
+            with contextlib.suppress(OSError):
                 stream.outgoing += connection.socket.recv(stream.credit)
         self.touch(stream)
 
@@ -302,7 +311,8 @@ class Tcp(Multiplexer):
 def _prepared(opened: socket.socket) -> socket.socket:
     opened.setblocking(False)
     with contextlib.suppress(OSError):  # A client that is gone shows at the first read.
-        # Also if this process is killed, a cut stream must not look like a whole one.
+        # Closing sends a reset, even if this process is killed, so that a stream that was cut short
+        # never looks complete.
         opened.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
         opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return opened

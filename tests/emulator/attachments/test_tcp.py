@@ -215,7 +215,7 @@ def test_each_address_of_a_name_is_tried(monkeypatch, name, host):
 
 def test_a_silent_address_is_left_for_the_next(monkeypatch):
     give_name(monkeypatch, "many", ["127.0.0.2", "127.0.0.1"])
-    monkeypatch.setattr(dialing, "_PATIENCE_S", 0.05)
+    monkeypatch.setattr(dialing, "_ATTEMPT_TIMEOUT_S", 0.05)
     with (
         tcp_server(echo) as server,
         socket.create_server(("127.0.0.2", server[1]), backlog=0) as silent,
