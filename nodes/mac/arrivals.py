@@ -15,9 +15,10 @@ _MAX_WAITED = 2**32 - 1
 
 
 class PoissonTraffic(Traffic):
-    """Frames join the queue as a period starts, behind those that the relay dropped.
+    """Test traffic with a mean of `rate` arrivals in each period.
 
-    A frame is just the slot in which it arrived: its body is drawn when it is sent.
+    Arrivals join the queue at the start of a period, behind the frames that the relay dropped. The
+    queue holds only the slot in which each frame arrived, since its body is drawn when it is sent.
     """
 
     def __init__(self, settings: RadioSettings, source: int, rate: float) -> None:

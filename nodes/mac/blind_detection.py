@@ -1,6 +1,8 @@
 """Blind detection: an endpoint finds out, by CRC alone, what the relay sent.
 
-It tries the frame as it stands, then XORed with its own, then with its own signal subtracted.
+The endpoint checks the frame as it was decoded, and then its XOR with the frame that the endpoint
+sent. If the relay may have amplified, the receiver also cancels the endpoint's signal from the
+samples, decodes them again and offers that frame for a third check.
 """
 
 import numpy as np
@@ -18,12 +20,16 @@ from twrc.nodes.mac.whitening import whiten
 class Detection:
     """The peer's frames in some downlink slots, as far as they have been found.
 
-    heard: the decoded frames. coefficients: the CSI's, all 0 in a silent slot. With more than one
-    the relay may have amplified, and an echo may then still hide the peer's frame.
+    `heard` holds the decoded frames, as (slot, byte). `coefficients` are the (slot, transmitter)
+    coefficients of the CSI, which are all 0 in a silent slot. If there is more than one
+    transmitter, the relay may have amplified. A slot that decodes as an echo of the endpoint's
+    frame may then hold the peer's frame too.
 
-    bodies: (slot, byte), valid where `report` accepts one. open_rows: those still in doubt.
-    pairs: for each slot, the place in `sent` of the frame that it may hold, or -1.
-    bit_errors: for the receiver to fill, beside the report's symbol errors.
+    report: the outcome of each slot.
+    bodies: the (slot, byte) bodies. A row is valid only if `report` accepts its frame.
+    open_rows: the rows that failed the first two checks, and are worth another decoding.
+    pairs: for each slot, the index in `sent` of the frame that it may contain, or -1.
+    bit_errors: the (slot, decoding) counts of wrong bits, which the receiver fills in.
     """
 
     def __init__(
@@ -43,7 +49,7 @@ class Detection:
         )
 
     def try_again(self, frames: ByteRows, outcome: Outcome) -> None:
-        """Take another reading of the peer's frames in the open rows."""
+        """Check one more decoded frame for each open row, and give `outcome` to those that pass."""
         _accept_later(frames, outcome.value, self.open_rows, *self._place, self.bodies, self.report)
 
 
@@ -67,7 +73,7 @@ def _is_echo(frame: Bytes, sent: Bytes, layout: Integers) -> bool:
 def _accepts(
     frame: Bytes, layout: Integers, peer: int, slot: int, body: Bytes, record: np.void
 ) -> bool:
-    """Take a frame for the peer's, and unwhiten it. If its CRC holds, keep its body."""
+    """Remove the peer's whitening in place, and check the CRC. If it holds, copy the body."""
     age = frame_age(frame, layout, peer, slot)
     whiten(frame, layout, peer, slot - age)
     if age == 0 or syndrome(frame, layout):
@@ -82,22 +88,23 @@ def _identify_rows(
     heard: ByteRows,
     coefficients: Coefficients,
     place: tuple[int, int, Integers],
-    kept: tuple[ByteRows, Integers],
+    sent_ring: tuple[ByteRows, Integers],
     trial: Bytes,
     report: HeardReport,
     found: tuple[ByteRows, Integers, Integers],
 ) -> int:
-    (first_slot, source, layout), (kept_frames, kept_slots) = place, kept
+    """Check each frame for silence, an echo, a direct frame and an XOR. Count the open rows."""
+    (first_slot, source, layout), (sent_frames, sent_slots) = place, sent_ring
     (bodies, pairs, open_rows), still_open = found, 0
     for row in range(len(heard)):
         slot, frame, record = first_slot + row, heard[row], report[row]
-        own_slot = slot - frame_age(frame, layout, source, slot)
-        ring = own_slot % len(kept_slots)
-        paired = own_slot < slot and kept_slots[ring] == own_slot
-        pairs[row], record["outcome"] = ring if paired else -1, Outcome.DISCARDED.value
+        sent_slot = slot - frame_age(frame, layout, source, slot)
+        index = sent_slot % len(sent_slots)
+        paired = sent_slot < slot and sent_slots[index] == sent_slot
+        pairs[row], record["outcome"] = index if paired else -1, Outcome.DISCARDED.value
         if _is_silence(coefficients[row]):
             continue
-        if paired and _is_echo(frame, kept_frames[ring], layout):
+        if paired and _is_echo(frame, sent_frames[index], layout):
             record["outcome"] = Outcome.ECHO.value
             if coefficients.shape[1] == 1:
                 continue
@@ -105,7 +112,7 @@ def _identify_rows(
         if _accepts(trial, layout, 1 - source, slot, bodies[row], record):
             record["outcome"] = Outcome.DIRECT.value
             continue
-        xor_frames(frame, kept_frames[ring], trial)
+        xor_frames(frame, sent_frames[index], trial)
         if paired and _accepts(trial, layout, 1 - source, slot, bodies[row], record):
             record["outcome"] = Outcome.DIFFERENTIAL.value
             continue
@@ -121,15 +128,15 @@ def _identify(
     first_slot: int,
     source: int,
     layout: Integers,
-    kept_frames: ByteRows,
-    kept_slots: Integers,
+    sent_frames: ByteRows,
+    sent_slots: Integers,
     report: HeardReport,
 ) -> tuple[ByteRows, Integers, Integers]:
     bodies = np.zeros((len(heard), layout[PACKET_END + 1 - source] - layout[BODY_START]), np.uint8)
     pairs, open_rows = np.empty(len(heard), np.int64), np.empty(len(heard), np.int64)
-    place, kept = (first_slot, source, layout), (kept_frames, kept_slots)
+    place, sent_ring = (first_slot, source, layout), (sent_frames, sent_slots)
     trial, found = np.zeros(layout[STORED_BYTES], np.uint8), (bodies, pairs, open_rows)
-    count = _identify_rows(heard, coefficients, place, kept, trial, report, found)
+    count = _identify_rows(heard, coefficients, place, sent_ring, trial, report, found)
     return bodies, pairs, open_rows[:count]
 
 

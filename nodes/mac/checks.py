@@ -12,9 +12,10 @@ from twrc.nodes.phy.demapping.views import Choice
 
 @kernel
 def check_frames(frames: ByteRows, views: Bytes, slots: Integers, layout: Integers) -> Flags:
-    """Return whether each frame is A's, B's or their XOR, as its view says.
+    """Return whether each frame passes the CRC as A's, B's or their XOR, as its view says.
 
-    This takes the whitening off the frames.
+    `frames` is (slot, byte), and its whitening is removed in place. `views` has a `Choice` for each
+    frame, and `slots` has its uplink slot.
     """
     holds = np.empty(len(frames), np.bool_)
     # The CRC is affine, so the XOR of two good frames has the syndrome of an all-zero frame.

@@ -1,4 +1,4 @@
-"""Counting the errors that decoding left in damaged test frames. The count reaches no decision."""
+"""Counting the errors that decoding left in test frames. The counts serve only measurement."""
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from twrc.nodes.settings.frame import CRC_BYTES
 
 
 def count_coded_errors(
-    readings: list[ByteRows], peer: int, slots: Integers, layout: Integers, code: Code
+    decodings: list[ByteRows], peer: int, slots: Integers, layout: Integers, code: Code
 ) -> tuple[Integers, Integers]:
-    """Return the wrong symbols and the wrong bits in readings of the peer's test frames.
+    """Return the numbers of wrong symbols and of wrong bits in the peer's test frames.
 
-    Both are (slot, reading). The symbols are those of the decoded frame's codeword.
+    `decodings` has one (slot, byte) array for each way of decoding the frames, and both results are
+    (slot, decoding). To count symbols, the decoded frame is encoded again and compared with the
+    codeword that was sent.
     """
-    differences = np.stack(readings, axis=1) ^ _test_frames(peer, slots, layout)[:, None]
+    differences = np.stack(decodings, axis=1) ^ _test_frames(peer, slots, layout)[:, None]
     differences[..., layout[BODY_END] + CRC_BYTES :] = 0
     labels = code.encode(differences.reshape(-1, layout[STORED_BYTES]))
     symbols = np.count_nonzero(labels, axis=1).reshape(len(slots), -1)

@@ -1,7 +1,8 @@
-"""The frame: [tags] body CRC-32, and then whitening.
+"""Building and checking a frame, which consists of optional tags, a body and a CRC-32.
 
-Tags exist only when the relay queues. They are the uplink slot modulo 4096, A's in the first
-12 bits and B's in the next 12, so that both survive an XOR. They are not whitened.
+A frame has tags only if the relay queues frames. A tag is the uplink slot modulo 4096. A's tag
+takes the first 12 bits and B's the next 12, so that both survive an XOR. Everything after the tags
+is whitened.
 """
 
 from twrc.channel.kernels.arrays import Bytes, Integers
@@ -34,7 +35,7 @@ def syndrome(frame: Bytes, layout: Integers) -> int:
 
 @inline
 def frame_age(frame: Bytes, layout: Integers, source: int, downlink_slot: int) -> int:
-    """Return how many slots ago a source's part of this frame went up."""
+    """Return how many slots ago a source sent its part of this frame. Without tags it is 1."""
     if not layout[BODY_START]:
         return 1
     tags: int = frame[0] << 16 | frame[1] << 8 | frame[2]

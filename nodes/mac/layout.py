@@ -6,11 +6,12 @@ from twrc.channel.kernels.arrays import Integers
 from twrc.nodes.phy.mapping.constellation import SLACK
 from twrc.nodes.settings.radio import RadioSettings
 
-# A frame can be paired for this many slots after it went up.
+# An XOR can be matched with a frame that was sent this many slots before. Tags have 12 bits.
 MAX_AGE = 4095
 
 # A layout is an array, since kernels see only arrays. These are its indices.
-# A's packet ends at PACKET_END, and B's at the index after it.
+# BITS counts the bits of a symbol, and SYMBOLS the symbols of a frame. The later entries count
+# bytes. The end of A's packet is at the index PACKET_END, and the end of B's at the next index.
 SEED, BITS, SYMBOLS, BODY_START, BODY_END, STORED_BYTES, PACKET_END = range(7)
 
 

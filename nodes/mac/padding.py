@@ -14,7 +14,10 @@ _SOURCES = {Choice.DIRECT_A: (0,), Choice.DIRECT_B: (1,), Choice.DIFFERENTIAL: (
 
 
 def padding(sources: tuple[int, ...], slots: Integers, layout: Integers) -> Known | None:
-    """Return what is known of the XOR of these sources' frames in some uplink slots."""
+    """Return the bytes that are known in the XOR of these sources' frames, or None if none are.
+
+    After the longest of their packets, the frames hold only the whitening of their uplink slots.
+    """
     first, end = max(int(layout[PACKET_END + source]) for source in sources), int(layout[BODY_END])
     if first == end:
         return None
@@ -27,7 +30,7 @@ def padding(sources: tuple[int, ...], slots: Integers, layout: Integers) -> Know
 def decode_padded(
     code: Code, soft_bits: SoftBits, views: Bytes, slots: Integers, layout: Integers
 ) -> ByteRows:
-    """Return each slot's frame, decoded with what is known of its view."""
+    """Return the (slot, byte) frames, each decoded with the help of its view's known padding."""
     llrs, frames = soft_bits.llrs(), np.empty((len(slots), layout[STORED_BYTES]), np.uint8)
     for view, sources in _SOURCES.items():
         if len(rows := np.flatnonzero(views == view)):

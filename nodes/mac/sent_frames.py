@@ -15,7 +15,8 @@ from twrc.nodes.settings.radio import RadioSettings
 class SentFrames:
     """Builds an endpoint's frames, and remembers the recent ones.
 
-    frames, slots: rings of the frames and their slot numbers, indexed by slot modulo the size.
+    `frames` and `slots` are ring buffers of the frames and of their slot numbers. The index of a
+    frame is its slot modulo the buffers' length.
     """
 
     def __init__(self, settings: RadioSettings, source: int) -> None:
@@ -29,7 +30,10 @@ class SentFrames:
     def build(
         self, bodies: ByteRows, first_slot: int, report: SentReport
     ) -> tuple[ByteRows, Flags]:
-        """Return the frames of the bodies, and the slots in which `report` offers one."""
+        """Return the (slot, byte) frames of the bodies, and a flag for each slot that has one.
+
+        A slot has a frame if `report` offers one. The body's fingerprint is written to `report`.
+        """
         return _build_frames(
             bodies, first_slot, self.source, self.layout, self.frames, self.slots, report
         )
@@ -41,8 +45,8 @@ def _build_rows(
     first_slot: int,
     source: int,
     layout: Integers,
-    kept_frames: ByteRows,
-    kept_slots: Integers,
+    sent_frames: ByteRows,
+    sent_slots: Integers,
     report: SentReport,
     frames: ByteRows,
     offered: Flags,
@@ -54,8 +58,8 @@ def _build_rows(
             copy_bytes(bodies[row], frame[layout[BODY_START] :])
             report[row]["fingerprint"] = fingerprint(bodies[row])
             build_frame(frame, layout, source, slot)
-            kept_slots[slot % len(kept_slots)] = slot
-            copy_bytes(frame, kept_frames[slot % len(kept_slots)])
+            sent_slots[slot % len(sent_slots)] = slot
+            copy_bytes(frame, sent_frames[slot % len(sent_slots)])
 
 
 @kernel
@@ -64,13 +68,13 @@ def _build_frames(
     first_slot: int,
     source: int,
     layout: Integers,
-    kept_frames: ByteRows,
-    kept_slots: Integers,
+    sent_frames: ByteRows,
+    sent_slots: Integers,
     report: SentReport,
 ) -> tuple[ByteRows, Flags]:
     frames = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8)
     offered = np.empty(len(bodies), np.bool_)
     _build_rows(
-        bodies, first_slot, source, layout, kept_frames, kept_slots, report, frames, offered
+        bodies, first_slot, source, layout, sent_frames, sent_slots, report, frames, offered
     )
     return frames, offered

@@ -1,4 +1,4 @@
-"""Counting the errors of damaged uncoded test frames. The count reaches no decision."""
+"""Counting the errors in damaged uncoded test frames. The counts serve only measurement."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def write_test_frame(frame: Bytes, layout: Integers, source: int, slot: int) -> 
 
 @inline
 def _count_wrong(labels: Bytes, length: int) -> tuple[int, int]:
-    """Return how many of the first labels are not 0, and their bits that are 1, eight at a time."""
+    """Return how many of the first `length` labels are not 0, and how many of their bits are 1."""
     symbols = bits = 0
     for group in range((length + 7) >> 3):
         word = load_word(labels, 8 * group) >> 8 * max(8 * group + 8 - length, 0)
@@ -48,7 +48,7 @@ def count_symbol_errors(
     cancelled: ByteRows,
     rows: Integers,
     pairs: Integers,
-    kept_frames: ByteRows,
+    sent_frames: ByteRows,
     first_slot: int,
     peer: int,
     layout: Integers,
@@ -70,14 +70,14 @@ def count_symbol_errors(
         if report[row]["outcome"] >= Outcome.DIRECT.value:
             continue
         write_test_frame(expected, layout, peer, first_slot + row - 1)
-        for reading in range(3):
-            if reading == 0:
+        for decoding in range(3):
+            if decoding == 0:
                 xor_frames(heard[row], expected, difference)
-            elif reading == 1 and pairs[row] >= 0:
-                xor_frames(difference, kept_frames[pairs[row]], difference)
-            elif reading == 2 and len(cancelled):
+            elif decoding == 1 and pairs[row] >= 0:
+                xor_frames(difference, sent_frames[pairs[row]], difference)
+            elif decoding == 2 and len(cancelled):
                 xor_frames(cancelled[index], expected, difference)
             unpack_labels(difference, layout[BITS], labels)
             symbols, bits = _count_wrong(labels, layout[SYMBOLS])
-            report[row]["symbol_errors"][reading] = symbols
-            bit_errors[row, reading] = min(bits, MOST_BIT_ERRORS)
+            report[row]["symbol_errors"][decoding] = symbols
+            bit_errors[row, decoding] = min(bits, MOST_BIT_ERRORS)

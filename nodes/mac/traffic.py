@@ -1,4 +1,4 @@
-"""What an endpoint has to say: the interface of a traffic source, and seeded test traffic."""
+"""The interface of an endpoint's traffic source, and seeded test traffic."""
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from twrc.nodes.settings.radio import RadioSettings
 
 
 class Traffic:
-    """Fills frame bodies and takes the peer's. This base class always has a test frame to send.
+    """Supplies the bodies of an endpoint's frames, and takes those that come from its peer.
 
-    feedback, finishes: as in `Radio`. done_slot: the slot in which its work ended, or -1.
+    This base class always has a test frame to send, and ignores what it receives.
+
+    feedback: whether what the source sends depends on what it hears.
+    finishes: whether its work has an end, as a file transfer does.
+    done_slot: the slot in which its work ended, or -1 until then.
     """
 
     feedback = False
@@ -29,8 +33,9 @@ class Traffic:
     def offer(self, first_slot: int, granted: Flags | None, report: SentReport) -> ByteRows:
         """Return (slot, byte) bodies, and mark in `report` the slots that carry one.
 
-        granted: the slots in which the source may send; None stands for all of them.
-        A slot's `queue` is told to the relay: the frames that await their turn as it starts.
+        `granted` flags the slots in which the source may send. None means that it may in all. The
+        report's `queue` is the number of frames that wait at the start of each slot. A half-duplex
+        schedule passes that number to the relay.
         """
         bodies = _test_bodies(self._seed, self.source, first_slot, self._body_bytes, report)
         if granted is not None:
@@ -42,16 +47,16 @@ class Traffic:
         """Take the bodies of the downlink slots in which `report` accepts a frame."""
 
     def begin(self, tick: Tick) -> None:
-        """See a tick, before `accept` and `offer`."""
+        """Look at a tick before `accept` and `offer` are called for it."""
 
     def finish(self, reply: Reply) -> None:
-        """Add to the reply, after them."""
+        """Add to the reply to a tick, after `accept` and `offer` have been called."""
         reply.done_slot = self.done_slot
 
     def dropped(self, slot: int) -> None:
         """Learn that the relay did not take the frame sent in `slot`.
 
-        Only a half-duplex schedule tells it, just before the next period's first `offer`.
+        Only a half-duplex schedule calls this, just before the next period's first `offer`.
         """
 
 

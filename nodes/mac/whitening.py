@@ -1,8 +1,9 @@
-"""Whitening: a frame is XORed with a sequence of its source and its uplink slot.
+"""Whitening: a frame is XORed with a random sequence that depends on its source and uplink slot.
 
-CRC-32 is affine, so the XOR of any three good frames is good: an endpoint that paired an XOR
-with the wrong frame of its own would accept garbage. Because the whitening depends on the slot,
-a wrong pairing leaves two random sequences behind, and fails like any damaged frame.
+CRC-32 is affine, so the XOR of any three good frames passes it. Without whitening, an endpoint that
+combined the relay's XOR with the wrong one of its sent frames would accept garbage. Because the
+whitening depends on the slot, a wrong pairing leaves two random sequences in the frame, which then
+fails like any damaged frame.
 """
 
 from twrc.channel.kernels.arrays import Bytes, Integers

@@ -1,4 +1,4 @@
-"""The hash by which a report tells a body, without holding it."""
+"""The hash by which a report identifies a frame's body without containing it."""
 
 from twrc.channel.kernels.arrays import Bytes
 from twrc.channel.kernels.compiled import inline

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 class Outcome(IntEnum):
-    """What an endpoint made of one downlink slot. From DIRECT on, it accepted a frame."""
+    """What an endpoint found in one downlink slot. DIRECT and above mean an accepted frame."""
 
     ABSENT = 0
     DISCARDED = 1
@@ -30,8 +30,12 @@ HEARD = np.dtype(
 HeardReport = Annotated[NDArray[np.void], HEARD, 1]
 
 BIT_ERRORS = np.dtype(("<u2", (3,)))
-"""The wrong bits of the same three readings. They travel apart, since not every node sends them."""
+"""The wrong bits in the three decodings whose wrong symbols `symbol_errors` counts.
+
+They are not part of HEARD, because not every node sends them.
+"""
 
 BitErrors = Annotated[NDArray[np.uint16], np.uint16, 2]
 
+# A count of wrong bits saturates at MOST_BIT_ERRORS. UNCOUNTED means that the node sent no count.
 MOST_BIT_ERRORS, UNCOUNTED = 0xFFFE, 0xFFFF

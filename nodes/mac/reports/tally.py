@@ -6,7 +6,10 @@ from twrc.channel.kernels.arrays import Integers
 
 
 class Tally:
-    """Counts the values of one byte-wide field of a report, in bulk so that a tick pays little."""
+    """Counts how often each value occurs in a one-byte field of a node's reports.
+
+    Records are collected and then counted in bulk, so that a single tick costs little.
+    """
 
     def __init__(self, record: np.dtype[np.void], field: str) -> None:
         self._record, self._field = record, field

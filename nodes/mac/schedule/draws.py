@@ -26,7 +26,7 @@ class Draws:
 
 
 def poisson_weights(mean: float) -> list[float]:
-    """Return the probabilities of 0, 1, ... events, as far as a 32-bit draw can reach."""
+    """Return exp(-mean)·mean^k / k! for k = 0, 1, ..., until it is too small for a 32-bit draw."""
     if not mean:
         return [1.0]
     counts = range(int(mean + 8 * math.sqrt(mean)) + 12)

@@ -9,7 +9,10 @@ from twrc.nodes.mac.schedule.modes import CARRIED, MODE_BITS, SENDERS, TAKEN_BIT
 
 
 class Grants:
-    """Reads the relay's control words. With no word, nothing is granted and nothing was taken."""
+    """Reads the relay's control words for one endpoint.
+
+    If a word is missing, the endpoint may not send, and its frame counts as not taken.
+    """
 
     def __init__(self, burst: int, source: int) -> None:
         self._burst, self._source = burst, source
@@ -31,7 +34,8 @@ class Grants:
     def dropped_before(self, slot: int) -> list[int]:
         """Return the slots of the frames that the relay did not take, if a new period has begun.
 
-        Only by then have all verdicts come, whatever the batch.
+        The answer waits for the new period because only then have all acknowledgements arrived,
+        whatever the size of a batch.
         """
         if slot // self._burst == self._sending_period:
             return []

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Mode(IntEnum):
-    """Who transmits. The paper's modes I to IV keep their numbers."""
+    """Who transmits in a period. The values 1 to 4 are the paper's modes I to IV."""
 
     IDLE = 0
     BOTH_SEND = 1
@@ -20,11 +20,12 @@ SENDERS: dict[int, tuple[int, ...]] = {
     Mode.A_SENDS: (0,),
     Mode.B_SENDS: (1,),
 }
-"""The sources that a mode grants the air: 0 is A, and 1 is B."""
+"""The sources that may send in each mode, where 0 is A and 1 is B."""
 
 CARRIED: dict[int, tuple[int, ...]] = {Mode.BROADCAST: (0, 1), Mode.TO_B: (0,), Mode.TO_A: (1,)}
-"""The sources whose frames the relay sends on in a mode. Their peers listen."""
+"""The sources whose frames the relay forwards in each mode. Their peers listen."""
 
-# The relay's word for a downlink slot holds its mode, and whose frames were taken a slot before.
+# The relay sends a control word in each downlink slot. Its low bits are the mode. Two more bits
+# say whether the relay took A's frame and B's frame in the slot before.
 MODE_BITS = 0b111
 TAKEN_BITS = (0b01000, 0b10000)

@@ -7,7 +7,11 @@ from twrc.nodes.mac.schedule.modes import Mode
 from twrc.nodes.settings.radio import RadioSettings
 
 Scheduler = Callable[[int, Sequence[int], Sequence[int]], Mode]
-"""Takes the period, the backlogs that A and B have told, and the relay's own: Q_rb and Q_ra."""
+"""Picks a mode, given the period's number, the sources' backlogs and the relay's queue lengths.
+
+The backlogs are (Q_a, Q_b), as A and B reported them. The relay's lengths are (Q_rb, Q_ra), which
+count the frames that wait for B and for A. All are in frames.
+"""
 
 
 def mode_shares(settings: RadioSettings) -> dict[Mode, float]:
@@ -27,14 +31,15 @@ def build_scheduler(settings: RadioSettings) -> Scheduler:
 
     shares = mode_shares(settings)
     modes, draws = list(shares), Draws(list(shares.values()), settings.drawn_seed, Purpose.SCHEDULE)
-    return lambda period, _told, _queued: modes[draws.of(period, 1)[0]]
+    return lambda period, _backlogs, _queued: modes[draws.of(period, 1)[0]]
 
 
-def max_weight(_period: int, told: Sequence[int], queued: Sequence[int]) -> Mode:
-    """Weigh (Q_a - Q_rb)⁺ + (Q_b - Q_ra)⁺ for mode I against Q_rb + Q_ra for mode II.
+def max_weight(_period: int, backlogs: Sequence[int], queued: Sequence[int]) -> Mode:
+    """Pick the mode with the larger weight, which is the max-weight (backpressure) rule.
 
-    Mode II never weighs less than III or IV. A relay with nothing to send stays in mode I, so
-    that new frames go up in the period in which they arrive.
+    Mode I weighs max(Q_a - Q_rb, 0) + max(Q_b - Q_ra, 0). Mode II weighs Q_rb + Q_ra, and wins a
+    tie. It never weighs less than III or IV, so those are not picked. A relay with nothing to send
+    stays in mode I, so that new frames go up in the period in which they arrive.
     """
-    uplink = max(told[0] - queued[0], 0) + max(told[1] - queued[1], 0)
+    uplink = max(backlogs[0] - queued[0], 0) + max(backlogs[1] - queued[1], 0)
     return Mode.BROADCAST if sum(queued) >= max(uplink, 1) else Mode.BOTH_SEND

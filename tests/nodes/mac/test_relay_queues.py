@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twrc.nodes.mac.layout import MAX_AGE
-from twrc.nodes.mac.schedule.store import QueuedFrame, Store
+from twrc.nodes.mac.schedule.relay_queues import QueuedFrame, RelayQueues
 from twrc.nodes.phy.demapping.views import Choice
 
 BOTH, TO_B, TO_A = (0, 1), (0,), (1,)
@@ -25,7 +25,7 @@ def take(store, slot, choice):
 
 
 def test_a_broadcast_xors_two_direct_frames():
-    store = Store(8)
+    store = RelayQueues(8)
     take(store, 3, Choice.DIRECT_A)
     take(store, 5, Choice.DIRECT_B)
     sent = store.next_for(BOTH, 10)
@@ -35,7 +35,7 @@ def test_a_broadcast_xors_two_direct_frames():
 
 
 def test_an_xor_leaves_each_queue_on_its_own_and_is_never_xored_again():
-    store = Store(8)
+    store = RelayQueues(8)
     take(store, 1, Choice.DIFFERENTIAL)
     take(store, 2, Choice.DIRECT_A)
     assert store.next_for(TO_B, 10).ages == (9, 0)
@@ -44,7 +44,7 @@ def test_an_xor_leaves_each_queue_on_its_own_and_is_never_xored_again():
 
 
 def test_a_frame_expires_just_when_its_tag_would_wrap():
-    store = Store(8)
+    store = RelayQueues(8)
     take(store, 1, Choice.DIFFERENTIAL)
     store.expire(1 + MAX_AGE)
     assert store.lengths() == (1, 1)
@@ -54,7 +54,7 @@ def test_a_frame_expires_just_when_its_tag_would_wrap():
 
 @given(st.lists(st.sampled_from([1, 2, 3, BOTH, TO_A, TO_B]), max_size=60), st.integers(1, 6))
 def test_every_queued_frame_is_sent_once_in_a_form_that_its_sink_can_read(events, limit):
-    store, waiting = Store(limit), set()
+    store, waiting = RelayQueues(limit), set()
     for slot, event in enumerate([*events, *[BOTH] * 2 * limit]):
         if isinstance(event, int):
             waiting |= take(store, slot, event)
