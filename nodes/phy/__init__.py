@@ -1,1 +1,1 @@
-"""From bytes to samples and back: framing, the modem and likelihood ratios."""
+"""The physical layer: channel codes, constellations, waveforms and demappers."""

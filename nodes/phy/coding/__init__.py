@@ -1,4 +1,4 @@
-"""Channel codes: a frame's bits to a codeword, and LLRs to bits."""
+"""Channel codes, which encode a frame's bits and decode them from LLRs."""
 
 from typing import Protocol
 
@@ -7,14 +7,18 @@ from twrc.channel.kernels.arrays import ByteRows
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 
 Known = tuple[int, int, ByteRows]
-"""(first, end, frames): each slot's frame is certain to have the bytes frames[slot, first:end]."""
+"""Bytes that a decoder knows beforehand, as (first, end, frames).
+
+Each slot's frame is certain to have the bytes frames[slot, first:end].
+"""
 
 
 class Code(Protocol):
-    """A linear code, so the XOR of two codewords is the codeword of the XOR.
+    """A linear code, in which the XOR of two codewords is the codeword of the frames' XOR.
 
-    A frame is a row of ⌈information_bits / 8⌉ bytes, its first bit most significant, and then
-    SLACK spare bytes. A real code carries only the whole bytes, and takes the rest for zeros.
+    Frames are uint8 (slot, byte). A row has ⌈information_bits / 8⌉ bytes, with the first bit most
+    significant, and then SLACK spare bytes. The convolutional and LDPC codes carry only the whole
+    bytes, and take the remaining information bits to be zeros.
     """
 
     information_bits: int
@@ -23,10 +27,10 @@ class Code(Protocol):
         """Return the (slot, symbol) labels of the frames' interleaved codewords."""
 
     def decode(self, soft_bits: SoftBits, known: Known | None = None) -> ByteRows:
-        """Return the likeliest frames. None may depend on the others in its batch."""
+        """Return the likeliest frames. A result must not depend on the batch's other frames."""
 
     def extract(self, labels: ByteRows) -> ByteRows:
-        """The inverse of `encode`. It corrects nothing, so the labels must be codewords."""
+        """Undo `encode`. This corrects no errors, so the labels must be codewords."""
 
 
 class CodeMaker(Protocol):

@@ -1,6 +1,8 @@
-"""Frames side by side, one in each lane, so that one instruction works on sixteen.
+"""Bit planes, which let one vector instruction work on the same bit of sixteen frames.
 
-Planes are int16 (group, bit, lane), where slot = 16·group + lane. Lanes past the last slot are 0.
+A plane is a vector of int16 that holds one bit from each of sixteen frames, one frame in each lane.
+An array of planes is (group, bit, lane), where slot = 16·group + lane. Lanes past the last slot are
+0. Frames become planes, and planes become frames, by transposing tiles of 16 by 16.
 """
 
 import numpy as np
@@ -21,25 +23,28 @@ from twrc.channel.kernels.lanes import LANES
 
 @kernel
 def to_planes(rows: ByteRows, first: int, count: int, bits: int) -> VectorRows:
-    """Return the low `bits` bits of `count` bytes of each row, the most significant first."""
-    groups, squares = -(-len(rows) // LANES), -(-count // LANES)
+    """Return the planes of `count` bytes of each row, starting at the byte `first`.
+
+    Only the low `bits` bits of each byte are taken, the most significant first.
+    """
+    groups, tiles = -(-len(rows) // LANES), -(-count // LANES)
     planes = np.empty((groups, count * bits, LANES), np.int16)
-    wide = np.empty((LANES, squares * LANES), np.int16)
-    tall = np.empty((squares * LANES, LANES), np.int16)
+    by_frame = np.empty((LANES, tiles * LANES), np.int16)
+    by_byte = np.empty((tiles * LANES, LANES), np.int16)
     for group in range(groups):
         for lane in range(LANES):
             if group * LANES + lane < len(rows):
                 row = rows[group * LANES + lane, first:]
                 for index in range(count):
-                    wide[lane, index] = row[index]
+                    by_frame[lane, index] = row[index]
             else:
-                for square in range(squares):
-                    store(wide, lane * squares + square, broadcast(0))
-        for square in range(squares):
-            transpose(wide, square, squares, tall, square * LANES, 1)
+                for tile in range(tiles):
+                    store(by_frame, lane * tiles + tile, broadcast(0))
+        for tile in range(tiles):
+            transpose(by_frame, tile, tiles, by_byte, tile * LANES, 1)
         for bit in range(bits):
             for index in range(count):
-                plane = load(tall, index) >> bits - 1 - bit & 1
+                plane = load(by_byte, index) >> bits - 1 - bit & 1
                 store(planes, (group * count + index) * bits + bit, plane)
     return planes
 
@@ -47,28 +52,29 @@ def to_planes(rows: ByteRows, first: int, count: int, bits: int) -> VectorRows:
 @kernel
 def from_planes(planes: VectorRows, count: int, bits: int, rows: ByteRows) -> None:
     """Set the first `count` bytes of each row: the inverse of `to_planes`."""
-    squares = -(-count // LANES)
-    wide = np.empty((LANES, squares * LANES), np.int16)
-    tall = np.empty((squares * LANES, LANES), np.int16)
+    tiles = -(-count // LANES)
+    by_frame = np.empty((LANES, tiles * LANES), np.int16)
+    by_byte = np.empty((tiles * LANES, LANES), np.int16)
     for group in range(len(planes)):
         for index in range(count):
             value = broadcast(0)
             for bit in range(bits):
                 value = value << 1 | load(planes, group * planes.shape[1] + index * bits + bit)
-            store(tall, index, value)
-        for square in range(squares):
-            transpose(tall, square * LANES, 1, wide, square, squares)
+            store(by_byte, index, value)
+        for tile in range(tiles):
+            transpose(by_byte, tile * LANES, 1, by_frame, tile, tiles)
         for lane in range(min(LANES, len(rows) - group * LANES)):
             row = rows[group * LANES + lane]
             for index in range(count):
-                row[index] = wide[lane, index]
+                row[index] = by_frame[lane, index]
 
 
 @kernel
 def combine(planes: VectorRows, terms: Indices, starts: Indices, outputs: Indices) -> VectorRows:
-    """Append a plane for each sum, the XOR of terms[starts[sum] : starts[sum + 1]].
+    """Apply a linear map over GF(2) to the planes, and return those that `outputs` names.
 
-    Return the planes that `outputs` names.
+    The input planes are numbered from 0, and the sums are numbered after them. Sum n is the XOR of
+    the planes whose numbers are in terms[starts[n] : starts[n + 1]].
     """
     inputs, sums = planes.shape[1], len(starts) - 1
     work = np.empty((inputs + sums, LANES), np.int16)

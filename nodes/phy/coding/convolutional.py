@@ -7,7 +7,7 @@ from twrc.nodes.phy.coding.linear import NOTHING, LinearCode, circuit
 from twrc.nodes.phy.coding.sizes import TAIL_BITS
 from twrc.nodes.phy.coding.viterbi import DELAYS, viterbi
 
-# Which of the outputs A0, B0, A1, B1, … are sent.
+# The encoder has two outputs, A and B. A 1 marks those of A0, B0, A1, B1, … that are sent.
 _PUNCTURING = {
     "1/2": (1, 1),
     "2/3": (1, 1, 1, 0),
@@ -17,7 +17,11 @@ _PUNCTURING = {
 
 
 class Convolutional(LinearCode):
-    """The tail follows the frame's last whole byte. From there on the encoder gives only zeros."""
+    """The code with generators 133 and 171 (octal), which a soft Viterbi decoder decodes.
+
+    Six zero tail bits follow the frame's last whole byte. Any coded bits that remain after the tail
+    are zeros.
+    """
 
     def __init__(self, symbols: int, bits: int, rate: str = "1/2") -> None:
         super().__init__("conv", symbols, bits, rate)
@@ -32,7 +36,8 @@ class Convolutional(LinearCode):
         coded = np.where(self._interleaver < sent.sum(), inputs + self._interleaver, NOTHING)
         self._encoder = circuit(inputs, taps[sent], coded)
 
-        # Each step sends an output, which is the XOR of its input and of earlier ones.
+        # Puncturing leaves each step at least one output, which is the XOR of that step's input
+        # and of earlier inputs. So the inputs can be recovered one after another.
         output = 2 * np.arange(inputs) + ~sent[: 2 * inputs : 2]
         sums = np.where(taps[output] == NOTHING, NOTHING, length + taps[output])
         sums[:, 0] = self._on_air[position[output]]

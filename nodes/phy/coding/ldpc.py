@@ -1,7 +1,8 @@
 """The LDPC codes of IEEE 802.11n.
 
-A frame may hold C codewords. They take turns: bit j of codeword c is bit j·C + c of the coded
-frame. So that begins with the frame's own bits, and every codeword gains from known bytes.
+A frame may hold C codewords, which are interlaced: bit j of codeword c is bit j·C + c of the coded
+frame. The coded frame therefore begins with the information bits in their order, and known bytes
+are shared among all the codewords.
 """
 
 import numpy as np
@@ -15,6 +16,8 @@ from twrc.nodes.phy.coding.sizes import ldpc_length
 
 
 class Ldpc(LinearCode):
+    """A systematic code whose codewords have 648, 1296 or 1944 bits. Min-sum decodes it."""
+
     def __init__(self, symbols: int, bits: int, rate: str = "1/2") -> None:
         super().__init__("ldpc", symbols, bits, rate)
         coded, inputs = np.arange(symbols * bits), 8 * self._bytes
@@ -24,8 +27,10 @@ class Ldpc(LinearCode):
         self._soft_order = self._llr_indices(coded)
         self._extractor = circuit(len(coded), np.empty((0, 1), int), self._on_air[:inputs])
 
-        words, one = len(coded) // self._length, _encoding_sums(checks)[:, None]
-        sums = np.where(one == NOTHING, NOTHING, one * words + np.arange(words)[:, None])
+        codewords, single = len(coded) // self._length, _encoding_sums(checks)[:, None]
+        sums = np.where(
+            single == NOTHING, NOTHING, single * codewords + np.arange(codewords)[:, None]
+        )
         zeros = np.full((self.information_bits - inputs, sums.shape[2]), NOTHING)
         parity_bits = len(coded) - self.information_bits
         coded[self.information_bits :] += parity_bits
@@ -39,7 +44,10 @@ class Ldpc(LinearCode):
 
 
 def _checks(length: int, rate: str) -> IntegerRows:
-    """Return H as (block row, row, block column): the bit that a check has there, or NOTHING."""
+    """Return the parity-check matrix H as a table of (block row, row, block column).
+
+    An entry is the index of the bit that the check covers in that block, or NOTHING.
+    """
     shifts = np.array(base_matrix(length, rate))[:, None]
     columns = shifts.shape[2]
     z = length // columns
@@ -48,10 +56,12 @@ def _checks(length: int, rate: str) -> IntegerRows:
 
 
 def _encoding_sums(checks: IntegerRows) -> IntegerRows:
-    """Return one codeword's sums: each check's information bits, and then the parity bits.
+    """Return the XORs that encode one codeword, as rows of bit indices for `circuit`.
 
-    Over all block rows, the parity blocks cancel but for the first, so that is the sum of the
-    checks' information bits. Block row i then has one block left unknown, which is i + 1.
+    The first half of the rows are partial sums: the XOR of each check's information bits. The
+    second half are the parity bits. When all block rows are added, every parity block but the first
+    cancels, so the first is the sum of the partial sums. After that, block row i has only one
+    unknown parity block, number i + 1, and gives it.
     """
     rows, z, columns = checks.shape
     blocks = columns - rows

@@ -1,7 +1,7 @@
 """The base matrices of IEEE 802.11n's LDPC codes (IEEE Std 802.11-2020, Annex F).
 
-An entry is a block of Z by Z, where Z = length / 24. A dash is all zeros. Shift s puts the one of
-row i in column (i + s) mod Z.
+Each entry stands for a block of Z by Z bits, where Z = length / 24. A dash is a block of zeros. A
+number s is a shifted identity matrix, whose row i has its 1 in column (i + s) mod Z.
 """
 
 

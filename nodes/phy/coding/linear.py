@@ -1,4 +1,4 @@
-"""What the real codes share: the way from a frame's bytes to interleaved labels, and back."""
+"""The base class of the convolutional and LDPC codes, which does all but the decoding itself."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.mapping.constellation import SLACK
 
 NOTHING = -1
-"""In a table of indices: a bit that is 0, or is not sent."""
+"""In a table of bit indices, this stands for a bit that is always 0 or is not sent."""
 
 
 class Circuit(NamedTuple):
@@ -28,27 +28,31 @@ class Circuit(NamedTuple):
 
 
 def packed(table: IntegerRows) -> tuple[Indices, Indices]:
-    """Return the entries that are not NOTHING, and where each row's start among them."""
+    """Return a table's entries that are not NOTHING, and the index at which each row starts."""
     used = table != NOTHING
     return table[used].astype(np.int32), np.append(0, used.sum(1).cumsum()).astype(np.int32)
 
 
 def circuit(inputs: int, sums: IntegerRows, outputs: Integers) -> Circuit:
-    """Bits are numbered through the inputs and then the sums. A sum is an XOR of earlier bits."""
+    """Return the linear map that computes `sums` from the input bits, and then picks `outputs`.
+
+    The input bits are numbered from 0, and the sums are numbered after them. Each row of `sums`
+    lists the earlier bits whose XOR it is. An output of NOTHING is always 0.
+    """
     terms, starts = packed(sums)
     outputs = np.where(outputs == NOTHING, inputs + len(sums), outputs)
     return Circuit(terms, np.append(starts, starts[-1]), outputs.astype(np.int32))
 
 
 class LinearCode(ABC):
-    """A subclass sets the three tables below, and decodes."""
+    """A `Code` that works on bit planes. A subclass sets the three tables and has `_decode`."""
 
     _encoder: Circuit
-    """From a frame's bits to those on the air."""
+    """Maps a frame's bits to the interleaved bits on the air."""
     _extractor: Circuit
-    """Its inverse."""
+    """Maps the bits on the air back to the frame's bits."""
     _soft_order: Indices
-    """The LLRs that `_decode` takes, from `_llr_indices`."""
+    """Lists the LLRs in the order in which `_decode` takes them. `_llr_indices` makes it."""
 
     def __init__(self, name: str, symbols: int, bits: int, rate: str) -> None:
         self.information_bits = information_bits(name, rate, symbols * bits)
@@ -79,7 +83,11 @@ class LinearCode(ABC):
 
     @abstractmethod
     def _decode(self, soft: VectorRows, known: VectorRows, first_known: int) -> VectorRows:
-        """Return planes that begin with the frame's bits. It may overwrite `soft`."""
+        """Return bit planes that begin with the frame's bits.
+
+        `soft` holds the LLRs as `quantise` returns them, and may be overwritten. `known` holds the
+        planes of the bits that are certain, which start at the frame's bit `first_known`.
+        """
 
     def _llr_indices(self, coded: Integers) -> Indices:
         """Return where these bits of the codeword lie in a slot's (bit, symbol) LLRs."""

@@ -1,7 +1,7 @@
-"""Layered, scaled min-sum decoding of an LDPC code, one codeword in each lane.
+"""Layered, scaled min-sum decoding of an LDPC code, with one codeword in each vector lane.
 
-Check c is on the bits members[starts[c] : starts[c + 1]]. A lane's result is taken when it first
-meets every check, so it does not depend on how long the other lanes go on.
+Parity check c covers the bits members[starts[c] : starts[c + 1]]. A lane's result is taken as soon
+as it satisfies every check, so it does not depend on how long the other lanes take.
 """
 
 from typing import Any
@@ -27,95 +27,111 @@ from twrc.channel.kernels.lanes import LANES
 
 ITERATIONS = 20
 
-# A bit is in twelve checks at most. Together they can neither turn a pinned bit nor overflow it.
+# A known bit gets an LLR of ±PINNED. A bit is in at most twelve checks, whose messages are at most
+# 13/16 of _MAX_INPUT, so they can neither flip a known bit nor overflow 16 bits.
 PINNED = 16_000
 _MAX_INPUT = 1_600
 _MAX_CHECK_BITS = 22
 
 
 @inline
-def _scaled(size: Int16Vector) -> Int16Vector:
-    """Return 13/16 of it."""
-    return size - ((size + size + size + 8) >> 4)
+def _scaled(magnitude: Int16Vector) -> Int16Vector:
+    """Return 13/16 of a magnitude. This offsets min-sum's overestimate of a message."""
+    return magnitude - ((magnitude + magnitude + magnitude + 8) >> 4)
 
 
 @inline
-def _tell(
-    beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, start: int, count: Any
+def _update_check(
+    posteriors: Vectors,
+    messages: Vectors,
+    inputs: Vectors,
+    members: Indices,
+    start: int,
+    count: Any,
 ) -> None:
-    """Let one check tell each of its bits what the others say: their least |LLR|."""
+    """Update one check's messages to its bits, and those bits' posterior LLRs.
+
+    A bit's input is its posterior less the check's last message to it. The new message to a bit is
+    13/16 of the least |input| of the other bits, with the product of their signs.
+    """
     least, second, parity = broadcast(_MAX_INPUT), broadcast(_MAX_INPUT), broadcast(0)
     for place in range(count):
-        value = load(beliefs, entry(members, start + place)) - load(messages, start + place)
+        value = load(posteriors, entry(members, start + place)) - load(messages, start + place)
         store(inputs, place, value)
-        size = maximum(value, 0 - value)
-        least, second = minimum(least, size), minimum(second, maximum(least, size))
+        magnitude = maximum(value, 0 - value)
+        least, second = minimum(least, magnitude), minimum(second, maximum(least, magnitude))
         parity = parity ^ value
-    to_others, to_least = _scaled(least), _scaled(second)
+    to_others, to_weakest = _scaled(least), _scaled(second)
     for place in range(count):
         value = load(inputs, place)
-        size = if_less(least, maximum(value, 0 - value), to_others, to_least)
+        magnitude = if_less(least, maximum(value, 0 - value), to_others, to_weakest)
         sign = (parity ^ value) >> 15
-        message = (size ^ sign) - sign
+        message = (magnitude ^ sign) - sign
         store(messages, start + place, message)
-        store(beliefs, entry(members, start + place), value + message)
+        store(posteriors, entry(members, start + place), value + message)
 
 
 @inline
 def _iterate(
-    beliefs: Vectors, messages: Vectors, inputs: Vectors, members: Indices, starts: Indices
+    posteriors: Vectors, messages: Vectors, inputs: Vectors, members: Indices, starts: Indices
 ) -> None:
     for check in range(len(starts) - 1):
         start = entry(starts, check)
         count = entry(starts, check + 1) - start
         if count == 7:  # At rate 1/2 a check has seven bits or eight. A fixed count unrolls.
-            _tell(beliefs, messages, inputs, members, start, np.int64(7))
+            _update_check(posteriors, messages, inputs, members, start, np.int64(7))
         elif count == 8:
-            _tell(beliefs, messages, inputs, members, start, np.int64(8))
+            _update_check(posteriors, messages, inputs, members, start, np.int64(8))
         else:
-            _tell(beliefs, messages, inputs, members, start, count)
+            _update_check(posteriors, messages, inputs, members, start, count)
 
 
 @inline
 def _failing(
-    beliefs: Vectors, members: Indices, starts: Indices, lanes: Int16Vector
+    posteriors: Vectors, members: Indices, starts: Indices, lanes: Int16Vector
 ) -> Int16Vector:
-    """Return those of `lanes` that fail a check. A lane is in such a set if it is negative."""
-    unrefuted = lanes
+    """Return those of `lanes` that fail a check. A negative value marks a lane in both."""
+    passing = lanes
     for check in range(len(starts) - 1):
         parity = broadcast(-1)
         for edge in range(entry(starts, check), entry(starts, check + 1)):
-            parity = parity ^ load(beliefs, entry(members, edge))
-        unrefuted = unrefuted & parity
-        if not any_negative(unrefuted):
+            parity = parity ^ load(posteriors, entry(members, edge))
+        passing = passing & parity
+        if not any_negative(passing):
             break
-    return lanes ^ unrefuted
+    return lanes ^ passing
 
 
 @kernel
 def min_sum(soft: VectorRows, length: int, members: Indices, starts: Indices) -> VectorRows:
-    """Return the information bits. Plane j·C + c is bit j of codeword c of C, as in `soft`."""
-    words, information = soft.shape[1] // length, length - (len(starts) - 1)
-    bits = np.empty((len(soft), information * words, LANES), np.int16)
-    beliefs = np.empty((length, LANES), np.int16)
+    """Decode C codewords for each frame, and return the planes of their information bits.
+
+    `soft` holds quantised LLRs as (group, bit, lane), negative for a 1. In it and in the result,
+    plane j·C + c is bit j of codeword c. `length` is the number of bits in a codeword.
+    """
+    codewords, information = soft.shape[1] // length, length - (len(starts) - 1)
+    bits = np.empty((len(soft), information * codewords, LANES), np.int16)
+    posteriors = np.empty((length, LANES), np.int16)
     messages = np.empty((len(members), LANES), np.int16)
     inputs = np.empty((_MAX_CHECK_BITS, LANES), np.int16)
-    for task in range(len(soft) * words):
-        group, word = task // words, task % words
+    for task in range(len(soft) * codewords):
+        group, codeword = task // codewords, task % codewords
         for bit in range(length):
-            store(beliefs, bit, load(soft, (group * length + bit) * words + word))
+            store(posteriors, bit, load(soft, (group * length + bit) * codewords + codeword))
         running = broadcast(-1)
         for iteration in range(ITERATIONS + 1):
             last = iteration == ITERATIONS
-            failing = broadcast(0) if last else _failing(beliefs, members, starts, running)
+            failing = broadcast(0) if last else _failing(posteriors, members, starts, running)
             ended, running = running ^ failing, failing
             if any_negative(ended):
                 for bit in range(information):
-                    at = (group * information + bit) * words + word
-                    store(bits, at, if_less(ended, 0, load(beliefs, bit) >> 15 & 1, load(bits, at)))
+                    at = (group * information + bit) * codewords + codeword
+                    store(
+                        bits, at, if_less(ended, 0, load(posteriors, bit) >> 15 & 1, load(bits, at))
+                    )
             if not any_negative(running):
                 break
             for edge in range(0 if iteration else len(members)):
                 store(messages, edge, broadcast(0))
-            _iterate(beliefs, messages, inputs, members, starts)
+            _iterate(posteriors, messages, inputs, members, starts)
     return bits

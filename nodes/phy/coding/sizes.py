@@ -1,4 +1,4 @@
-"""How much a codeword holds. Settings ask this, so it does not load the compiler."""
+"""The sizes of codewords. The settings need them, so this module does not import numba."""
 
 from fractions import Fraction
 

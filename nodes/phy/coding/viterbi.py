@@ -1,7 +1,8 @@
-"""Soft Viterbi decoding of the code with generators 133 and 171, one frame in each lane.
+"""Soft Viterbi decoding of the code with generators 133 and 171, with one frame in each lane.
 
-A state is the last six input bits, the newest lowest. States j and j + 32 lead to 2j and 2j + 1.
-A path's cost is the sum of the |LLR|s that it contradicts.
+A state is the last six input bits, with the newest in the lowest place. States j and j + 32 both
+lead to 2j and 2j + 1. A path's cost, or metric, is the sum of |LLR| over the coded bits in which it
+differs from the hard decisions.
 """
 
 import numpy as np
@@ -21,18 +22,20 @@ from twrc.channel.kernels.lanes import LANES
 from twrc.nodes.phy.coding.quantising import FULL_SCALE
 
 DELAYS = (0, 2, 3, 5, 6), (0, 1, 2, 3, 6)
-"""Of the inputs that make each of a step's two outputs: 133 and 171 in octal."""
+"""For each of the two outputs, the delays of the inputs that it XORs: 133 and 171 in octal."""
 
 _STATES = 64
 _WORDS = _STATES // 16
-_STEPS_PER_LOWERING = 8
+_STEPS_PER_NORMALISATION = 8
 
-# A step costs up to 2·FULL_SCALE, and any state is six steps from the best. So a possible path
-# costs up to 2·(6 + 8) of that, and 2·6 more until an impossible one has died out. That one has
-# grown by up to 2·7 by then, and still fits in 16 bits.
+# This is the cost of a state that the start or a known bit rules out. In units of FULL_SCALE, a
+# step costs at most 2. Any state is six steps from the best, and costs are normalised every eight
+# steps, so a possible path costs at most 2·(6 + 8). It gains at most 2·6 more before an impossible
+# path has died out, which makes 40. The impossible path gains at most 2·7, and still fits in int16.
 _IMPOSSIBLE = 44 * FULL_SCALE
 
-# The outputs from state j to 2j, as a number. The newest or the oldest bit flips both.
+# Entry j holds the two output bits of the branch from state j to state 2j. Flipping the newest or
+# the oldest input bit flips both outputs, which gives the butterfly's other three branches.
 _OUTPUTS = np.array(
     [
         sum(sum(2 * j >> delay for delay in delays) % 2 << 1 - n for n, delays in enumerate(DELAYS))
@@ -42,8 +45,10 @@ _OUTPUTS = np.array(
 
 
 @inline
-def _advance(old: Vectors, branches: Vectors, new: Vectors, choices: Vectors, step: int) -> None:
-    """Add, compare and select. A bit of `choices` is 1 where a state came from the upper half."""
+def _add_compare_select(
+    old: Vectors, branches: Vectors, new: Vectors, survivors: Vectors, step: int
+) -> None:
+    """Advance the costs one step. A survivor bit is 1 if the best path came from state j + 32."""
     for word in range(_WORDS):
         chosen = broadcast(0)
         for pair in range(8):
@@ -54,11 +59,12 @@ def _advance(old: Vectors, branches: Vectors, new: Vectors, choices: Vectors, st
             store(new, 2 * j + 1, minimum(low + flipped, high + same))
             chosen = (chosen << 1) - if_less(high + flipped, low + same, -1, 0)
             chosen = (chosen << 1) - if_less(high + same, low + flipped, -1, 0)
-        store(choices, _WORDS * step + word, chosen)
+        store(survivors, _WORDS * step + word, chosen)
 
 
 @inline
-def _lower(costs: Vectors) -> None:
+def _normalise(costs: Vectors) -> None:
+    """Subtract the least cost from every state's cost, so that none overflows."""
     best = load(costs, 0)
     for state in range(_STATES):
         best = minimum(best, load(costs, state))
@@ -67,19 +73,19 @@ def _lower(costs: Vectors) -> None:
 
 
 @inline
-def _trace_back(choices: Vectors, bits: Vectors) -> None:
+def _trace_back(survivors: Vectors, bits: Vectors) -> None:
     state = broadcast(0)
     for step in range(len(bits) - 1, -1, -1):
         store(bits, step, state & 1)
         first = _WORDS * step
-        low = if_less(state, 16, load(choices, first), load(choices, first + 1))
-        high = if_less(state, 48, load(choices, first + 2), load(choices, first + 3))
+        low = if_less(state, 16, load(survivors, first), load(survivors, first + 1))
+        high = if_less(state, 48, load(survivors, first + 2), load(survivors, first + 3))
         state = state >> 1 | if_less(if_less(state, 32, low, high) << (state & 15), 0, 32, 0)
 
 
 @inline
 def _search(
-    soft: Vectors, known: Vectors, first_known: int, work: VectorRows, choices: Vectors
+    soft: Vectors, known: Vectors, first_known: int, work: VectorRows, survivors: Vectors
 ) -> None:
     old, new, branches = work[0], work[1], work[2]
     for state in range(_STATES):
@@ -89,28 +95,29 @@ def _search(
         for outputs in range(4):
             cost = maximum(a if outputs & 2 else 0 - a, 0) + maximum(b if outputs & 1 else 0 - b, 0)
             store(branches, outputs, cost)
-        _advance(old, branches, new, choices, step)
+        _add_compare_select(old, branches, new, survivors, step)
         if 0 <= step - first_known < len(known):
             bit = load(known, step - first_known)
             for state in range(_STATES):
                 floor = if_less(0, bit ^ state & 1, _IMPOSSIBLE, 0)
                 store(new, state, maximum(load(new, state), floor))
-        if step % _STEPS_PER_LOWERING == 0:
-            _lower(new)
+        if step % _STEPS_PER_NORMALISATION == 0:
+            _normalise(new)
         old, new = new, old
 
 
 @kernel
 def viterbi(soft: VectorRows, known: VectorRows, first_known: int) -> VectorRows:
-    """Return the inputs of the likeliest path that starts and ends in state 0.
+    """Return the bit planes of the inputs on the likeliest path that starts and ends in state 0.
 
-    soft: two planes a step. known: planes of certain inputs, from step `first_known` on.
+    `soft` holds quantised LLRs as (group, bit, lane), two for each step and negative for a 1.
+    `known` holds the planes of the inputs that are certain, which start at step `first_known`.
     """
     steps = soft.shape[1] // 2
     bits = np.empty((len(soft), steps, LANES), np.int16)
     work = np.empty((3, _STATES, LANES), np.int16)
-    choices = np.empty((_WORDS * steps, LANES), np.int16)
+    survivors = np.empty((_WORDS * steps, LANES), np.int16)
     for group in range(len(soft)):
-        _search(soft[group], known[group], first_known, work, choices)
-        _trace_back(choices, bits[group])
+        _search(soft[group], known[group], first_known, work, survivors)
+        _trace_back(survivors, bits[group])
     return bits

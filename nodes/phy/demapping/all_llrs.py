@@ -1,4 +1,4 @@
-"""Every LLR of a view, on flat links."""
+"""The kernel that computes every LLR of a view on flat links."""
 
 import numpy as np
 

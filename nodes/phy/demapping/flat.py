@@ -17,7 +17,7 @@ from twrc.nodes.phy.demapping.vectors import squared_distance, vector_count, vec
 
 
 class FlatDemapper(Demapper):
-    """h has one value for each slot."""
+    """A `Demapper` whose h has one value for each slot."""
 
     def labels(self, y: Samples, h: Complexes, n0: Floats) -> ByteRows:
         return _slice(y, h, self.points)
@@ -27,7 +27,7 @@ class FlatDemapper(Demapper):
 
 
 def labels_of(symbols: Samples, points: Complexes) -> ByteRows:
-    """Return the labels of (slot, symbol) symbols that have met no channel."""
+    """Return the labels of (slot, symbol) constellation points, which have no fading or noise."""
     return _slice(symbols, np.ones(len(symbols), np.complex64), points)
 
 

@@ -8,11 +8,11 @@ from twrc.nodes.phy.demapping.decisions import frame_confidences, hard_decisions
 from twrc.nodes.phy.demapping.joint_demapper import JointDemapper
 from twrc.nodes.phy.demapping.views import Signal
 
-_NO_HEAD_START: tuple[FloatCube, Bytes] = np.empty((0, 0, 0), np.float32), np.empty(0, np.uint8)
+_NO_FAST_PASS: tuple[FloatCube, Bytes] = np.empty((0, 0, 0), np.float32), np.empty(0, np.uint8)
 
 
 class FlatJointDemapper(JointDemapper):
-    """Works for any constellation. h_a and h_b have one value for each slot."""
+    """A `JointDemapper` for any constellation, whose h_a and h_b have one value for each slot."""
 
     def llrs(self, signal: Signal, views: Bytes) -> FloatCube:
         return all_llrs(*signal, views)
@@ -24,11 +24,11 @@ class FlatJointDemapper(JointDemapper):
 
     def frame_confidences(self, signal: Signal, views: ByteRows) -> tuple[FloatRows, ByteCube]:
         drafts = np.empty((2, *signal.y.shape), np.uint8)
-        given = self._head_start(signal, views, drafts)
+        given = self._fast_pass(signal, views, drafts)
         return frame_confidences(*signal, views, drafts, *given), drafts
 
-    def _head_start(
+    def _fast_pass(
         self, signal: Signal, views: ByteRows, drafts: ByteCube
     ) -> tuple[FloatCube, Bytes]:
         """Let a fast path do part of a comparison. Return the kernel's `given` and `progress`."""
-        return _NO_HEAD_START
+        return _NO_FAST_PASS

@@ -27,7 +27,8 @@ class JointDemapper(ABC):
     which it is 0. A symbol's confidence is the sum of its bits' |LLR|, and the frame confidence
     is that of the frame's weakest symbol.
 
-    points, exact: as in `Signal`. In every method, `views` holds one `Choice` for each slot.
+    `points` and `exact` are as in `Signal`. In every method,
+    `views` holds one `Choice` for each slot.
     """
 
     def __init__(self, points: Complexes, exact: bool) -> None:
@@ -42,7 +43,7 @@ class JointDemapper(ABC):
         return ViewBits(self, signal, views)
 
     def compare(self, signal: Signal, first: Bytes, second: Bytes) -> "Comparison":
-        """Return the frame confidences of two views, with the means to keep one in each slot."""
+        """Return the frame confidences of two views. `Comparison.keep` then picks between them."""
         return Comparison(self, signal, np.array((first, second)))
 
     @abstractmethod
@@ -61,7 +62,8 @@ class JointDemapper(ABC):
         """Return the (view, slot) frame confidences of two views, and their draft labels.
 
         A confidence may be approximate, as long as the exact values would be in the same order.
-        The drafts, (view, slot, symbol), are a by-product that saves `labels` most of its work.
+        The drafts are (view, slot, symbol) labels, of which some may still be marked as in doubt.
+        They are a by-product that saves `labels` most of its work.
         """
 
 

@@ -43,14 +43,20 @@ IN_DOUBT = 0x80
 """This bit marks a max-log label that the exact pass could change. Labels leave it free."""
 
 NO_PASS, MAX_LOG_DONE, ORDERED = range(3)
-"""How far the comparison of a frame's two views has got. ORDERED means the surer one is known."""
+"""How far the comparison of a frame's two views has got.
+
+ORDERED means that it is known which view has the larger frame confidence.
+"""
 
 _ANY_IN_DOUBT = IN_DOUBT * 0x0101010101010101 - 2**64
 
 
 class HeardFrame(NamedTuple):
-    """One slot's samples, y. bits: K. scale: 1/N0.
+    """What the relay heard in one slot.
 
+    y: the received symbols.
+    bits: K, the number of bits in a label.
+    scale: 1/N0.
     error: how far a max-log LLR may be from the exact one, or -1 if max-log LLRs are wanted.
     """
 
@@ -185,9 +191,9 @@ def exact_pass_up_to(
 def exact_pass_to_order(
     frame: HeardFrame, lower: FrameView, upper: FrameView, scratch: Scratch
 ) -> None:
-    """Find which of two views is surer, with the exact pass over as few symbols as possible.
+    """Find the view with the larger frame confidence, with as little exact work as possible.
 
-    `lower` is the view that the max-log pass found less sure. The exact confidences of its weakest
+    `lower` is the view with the smaller max-log confidence. The exact confidences of its weakest
     symbols are an upper bound on its frame confidence. If `upper` stays above that bound, the
     order is proved. Otherwise `lower` needs its exact frame confidence too.
     """

@@ -8,17 +8,20 @@ import numpy as np
 from twrc.channel.kernels.arrays import ByteCube, FloatRows
 from twrc.nodes.phy.demapping.views import Signal
 
-# So many likelihoods are computed at once. They then fit in the processor's cache.
+# This many likelihoods are computed at once, so that they fit in the processor's cache.
 _CHUNK = 2**16
 # Exponents are held above this, because arithmetic on subnormal numbers is slow.
 _LEAST_EXPONENT = -60
+# N0 counts as at least this fraction of the signal's power, which keeps the exponents finite.
 _NOISE_FLOOR = 1e-9
 
 
 def likeliest_frames(signal: Signal) -> tuple[FloatRows, ByteCube]:
-    """Return log Π max P(label | y) over a frame's symbols, and the labels that attain it.
+    """Return the log-probability that each view's likeliest frame is right, and its labels.
 
-    They are (view, slot) and (view, slot, symbol), for the views A, B and XOR.
+    That is the sum over the frame's symbols of log max P(label | y), where the maximum is over the
+    view's labels. The results are (view, slot) and (view, slot, symbol), for the views A, B and
+    XOR.
     """
     y, h_a, h_b, n0, points, exact = signal
     log_chances, labels = np.empty((3, len(y)), np.float32), np.empty((3, *y.shape), np.uint8)

@@ -17,9 +17,10 @@ from twrc.channel.kernels.lanes import LANES, Lanes, broadcast, load, minimum, s
 from twrc.nodes.phy.demapping.superposed import power
 from twrc.nodes.phy.demapping.vectors import FAR
 
-# A side is the set of pairs in which one bit of one view has one value. The array `sides` has a
-# vector for each: first the direct view's eight, and from the row XOR on, the XOR's eight.
-XOR, SIDES = 8, 16
+# A subset holds the pairs of points in which one bit of one view has one value. The array `subsets`
+# has a vector for each, in row 2·bit + value. The direct view's eight come first, and the XOR's
+# eight start at the row XOR.
+XOR, SUBSETS = 8, 16
 WORK_SHAPE = 16, 9 * LANES
 
 # Above this signal-to-noise ratio, rounding errors could change a decision.
@@ -29,54 +30,68 @@ Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inline
-def suits(own: np.complex64, other: np.complex64, scale: np.float32) -> bool:
+def is_applicable(h_direct: np.complex64, h_other: np.complex64, scale: np.float32) -> bool:
     """Return whether these two coefficients allow the fast path. scale: 1/N0."""
-    return bool(power(other) > 1e-20 and scale * (power(own) + power(other)) < _GREATEST_SNR)
+    return bool(
+        power(h_other) > 1e-20 and scale * (power(h_direct) + power(h_other)) < _GREATEST_SNR
+    )
 
 
 @inline
-def lay_out(
-    own: np.complex64, other: np.complex64, scale: np.float32, points: Complexes, places: Complexes
+def rotate_points(
+    h_direct: np.complex64,
+    h_other: np.complex64,
+    scale: np.float32,
+    points: Complexes,
+    rotated: Complexes,
 ) -> np.complex64:
-    """Return the factor that brings y to the other source's axes, in units of √N0.
+    """Return the factor that rotates y onto the other source's axes and scales it by 1/√N0.
 
-    places: gets the 16 points of the direct source there, and then four whose Q is a level.
+    `rotated` receives the direct source's 16 received points, multiplied by that factor. Four
+    points of the other source follow, whose imaginary parts are the four levels of either axis.
     """
-    turn = other.conjugate() * f32(math.sqrt(scale) / math.sqrt(power(other)))
+    rotation = h_other.conjugate() * f32(math.sqrt(scale) / math.sqrt(power(h_other)))
     for label in range(16):
-        places[label] = turn * own * points[label]
+        rotated[label] = rotation * h_direct * points[label]
     for label in range(4):
-        places[16 + label] = turn * other * points[label]
-    return np.complex64(turn)
+        rotated[16 + label] = rotation * h_other * points[label]
+    return np.complex64(rotation)
 
 
 @inline
-def _distances(x: Lanes, places: Complexes) -> Four:
-    a, b, c, d = x - places[16].imag, x - places[17].imag, x - places[18].imag, x - places[19].imag
+def _distances(x: Lanes, rotated: Complexes) -> Four:
+    a, b, c, d = (
+        x - rotated[16].imag,
+        x - rotated[17].imag,
+        x - rotated[18].imag,
+        x - rotated[19].imag,
+    )
     return a * a, b * b, c * c, d * d
 
 
 @inline
-def _lower(sides: Floats, row: int, distance: Lanes) -> None:
-    store(sides, row * LANES, minimum(distance, load(sides, row * LANES)))
+def _keep_minimum(subsets: Floats, row: int, distance: Lanes) -> None:
+    store(subsets, row * LANES, minimum(distance, load(subsets, row * LANES)))
 
 
 @inline
-def _lower_bit(sides: Floats, row: int, zero: Lanes, one: Lanes, rest: Lanes, whole: Lanes) -> None:
-    _lower(sides, row, whole)
-    _lower(sides, XOR + row, zero + rest)
-    _lower(sides, XOR + (row ^ 1), one + rest)
+def _keep_bit_minima(
+    subsets: Floats, row: int, zero: Lanes, one: Lanes, rest: Lanes, whole: Lanes
+) -> None:
+    _keep_minimum(subsets, row, whole)
+    _keep_minimum(subsets, XOR + row, zero + rest)
+    _keep_minimum(subsets, XOR + (row ^ 1), one + rest)
 
 
 @subroutine
-def least_distances(i: Lanes, q: Lanes, places: Complexes, sides: Floats) -> None:
-    """Write the least squared distance of each side."""
-    for row in range(SIDES):
-        store(sides, row * LANES, broadcast(FAR))
+def least_distances(i: Lanes, q: Lanes, rotated: Complexes, subsets: Floats) -> None:
+    """Write the least squared distance from i + jq to a pair in each subset, in units of N0."""
+    for row in range(SUBSETS):
+        store(subsets, row * LANES, broadcast(FAR))
     for label in range(16):
         x, y = (
-            _distances(i - places[label].real, places),
-            _distances(q - places[label].imag, places),
+            _distances(i - rotated[label].real, rotated),
+            _distances(q - rotated[label].imag, rotated),
         )
         x_0, x_1, y_0, y_1 = (
             minimum(x[0], x[1]),
@@ -86,16 +101,18 @@ def least_distances(i: Lanes, q: Lanes, places: Complexes, sides: Floats) -> Non
         )
         any_x, any_y = minimum(x_0, x_1), minimum(y_0, y_1)
         nearest = any_x + any_y
-        _lower_bit(sides, label >> 3, x_0, x_1, any_y, nearest)
-        _lower_bit(
-            sides, 2 + (label >> 2 & 1), minimum(x[0], x[2]), minimum(x[1], x[3]), any_y, nearest
+        _keep_bit_minima(subsets, label >> 3, x_0, x_1, any_y, nearest)
+        _keep_bit_minima(
+            subsets, 2 + (label >> 2 & 1), minimum(x[0], x[2]), minimum(x[1], x[3]), any_y, nearest
         )
-        _lower_bit(sides, 4 + (label >> 1 & 1), y_0, y_1, any_x, nearest)
-        _lower_bit(sides, 6 + (label & 1), minimum(y[0], y[2]), minimum(y[1], y[3]), any_x, nearest)
+        _keep_bit_minima(subsets, 4 + (label >> 1 & 1), y_0, y_1, any_x, nearest)
+        _keep_bit_minima(
+            subsets, 6 + (label & 1), minimum(y[0], y[2]), minimum(y[1], y[3]), any_x, nearest
+        )
 
 
 @inline
-def _keep(distances: Four, kept: Floats) -> Lanes:
+def _store_distances(distances: Four, kept: Floats) -> Lanes:
     for level in range(4):
         store(kept, level * LANES, distances[level])
     return minimum(minimum(distances[0], distances[1]), minimum(distances[2], distances[3]))
@@ -112,30 +129,33 @@ def _axis_sums(kept: Floats, offset: Lanes) -> Four:
 
 
 @inline
-def _add_bit(sides: Floats, row: int, flip: int, zero: Lanes, one: Lanes, rest: Lanes) -> None:
-    store(sides, row * LANES, load(sides, row * LANES) + zero * rest)
-    store(sides, (row ^ flip) * LANES, load(sides, (row ^ flip) * LANES) + one * rest)
+def _add_bit(subsets: Floats, row: int, flip: int, zero: Lanes, one: Lanes, rest: Lanes) -> None:
+    store(subsets, row * LANES, load(subsets, row * LANES) + zero * rest)
+    store(subsets, (row ^ flip) * LANES, load(subsets, (row ^ flip) * LANES) + one * rest)
 
 
 @subroutine
 def rough_likelihoods(
-    i: Lanes, q: Lanes, places: Complexes, xor: int, work: FloatRows, sides: Floats
+    i: Lanes, q: Lanes, rotated: Complexes, xor: int, work: FloatRows, subsets: Floats
 ) -> None:
-    """Write the likelihood of each side of one view, within 0.7% unless it is negligible.
+    """Write the likelihood of each subset of one view, to within 0.7% unless it is negligible.
 
-    xor: 1 for the XOR and 0 for the direct view. Either goes in the first rows.
+    `xor` is 1 for the XOR and 0 for the direct view. Either view's results go in the first eight
+    rows of `subsets`.
     """
     nearest = broadcast(FAR)
     for label in range(16):
-        any_x = _keep(_distances(i - places[label].real, places), work[label])
-        any_y = _keep(_distances(q - places[label].imag, places), work[label, 4 * LANES :])
+        any_x = _store_distances(_distances(i - rotated[label].real, rotated), work[label])
+        any_y = _store_distances(
+            _distances(q - rotated[label].imag, rotated), work[label, 4 * LANES :]
+        )
         store(work[label], 8 * LANES, any_x)
-        store(sides, label * LANES, broadcast(0))
+        store(subsets, label * LANES, broadcast(0))
         nearest = minimum(nearest, any_x + any_y)
     for label in range(16):
         any_x = load(work[label], 8 * LANES)
         x, y = _axis_sums(work[label], any_x), _axis_sums(work[label, 4 * LANES :], nearest - any_x)
-        _add_bit(sides, label >> 3, xor, x[0], x[1], y[0] + y[1])
-        _add_bit(sides, 2 + (label >> 2 & 1), xor, x[2], x[3], y[0] + y[1])
-        _add_bit(sides, 4 + (label >> 1 & 1), xor, y[0], y[1], x[0] + x[1])
-        _add_bit(sides, 6 + (label & 1), xor, y[2], y[3], x[0] + x[1])
+        _add_bit(subsets, label >> 3, xor, x[0], x[1], y[0] + y[1])
+        _add_bit(subsets, 2 + (label >> 2 & 1), xor, x[2], x[3], y[0] + y[1])
+        _add_bit(subsets, 4 + (label >> 1 & 1), xor, y[0], y[1], x[0] + x[1])
+        _add_bit(subsets, 6 + (label & 1), xor, y[2], y[3], x[0] + x[1])

@@ -47,7 +47,7 @@ from twrc.nodes.phy.demapping.passes import (
     frame_confidence,
     max_log_error,
 )
-from twrc.nodes.phy.demapping.qam16_axes import SIDES, WORK_SHAPE, XOR
+from twrc.nodes.phy.demapping.qam16_axes import SUBSETS, WORK_SHAPE, XOR
 from twrc.nodes.phy.demapping.superposed import inverse_noise
 from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
 from twrc.nodes.phy.demapping.views import Choice, Signal
@@ -60,117 +60,119 @@ _ROUGHNESS, _LARGEST_LLR = 0.1, 26
 
 
 class Qam16JointDemapper(FlatJointDemapper):
-    """Serves exact LLRs only, since max-log ones leave no symbol in doubt."""
+    """The fast path. It serves only exact LLRs, since max-log ones leave no symbol in doubt."""
 
     def labels(self, signal: Signal, views: Bytes, draft: ByteRows | None) -> ByteRows:
         if draft is not None:
             rough_pass_16qam(*signal[:-1], views, draft)
         return super().labels(signal, views, draft)
 
-    def _head_start(
+    def _fast_pass(
         self, signal: Signal, views: ByteRows, drafts: ByteCube
     ) -> tuple[FloatCube, Bytes]:
         return max_log_pass_16qam(*signal[:-1], views, drafts)
 
 
 class _Scratch(NamedTuple):
-    """Working memory. places, sides, work: as in `qam16_axes`.
+    """Working memory. `rotated`, `subsets` and `work` are as in `qam16_axes`.
 
-    picked: the indices of the symbols that get the rough pass. samples: one vector of them.
+    `picked` lists the symbols that get the rough pass, and `samples` holds one vector of them.
     """
 
-    places: Complexes
-    sides: Floats
+    rotated: Complexes
+    subsets: Floats
     work: FloatRows
     picked: Integers
     samples: Complexes
 
 
 @inline
-def _turned(y: Complexes, start: int, turn: np.complex64) -> tuple[Lanes, Lanes]:
+def _load_rotated(y: Complexes, start: int, rotation: np.complex64) -> tuple[Lanes, Lanes]:
     i, q = load_complex(y, start)
-    return i * turn.real - q * turn.imag, i * turn.imag + q * turn.real
+    return i * rotation.real - q * rotation.imag, i * rotation.imag + q * rotation.real
 
 
 @inline
-def _lay_out(signal: Signal, row: int, view: int, places: Complexes) -> np.complex64:
-    """Call `qam16_axes.lay_out` for one frame. Return 0 if the fast path does not suit it."""
+def _rotate_points(signal: Signal, row: int, view: int, rotated: Complexes) -> np.complex64:
+    """Call `qam16_axes.rotate_points` for one frame, or return 0 if the fast path cannot apply."""
     h_a, h_b = signal.h_a[row], signal.h_b[row]
-    own, other = (h_b, h_a) if view == Choice.DIRECT_B.value else (h_a, h_b)
+    h_direct, h_other = (h_b, h_a) if view == Choice.DIRECT_B.value else (h_a, h_b)
     scale = inverse_noise(h_a, h_b, signal.n0[row])
-    if not qam16_axes.suits(own, other, scale):
+    if not qam16_axes.is_applicable(h_direct, h_other, scale):
         return np.complex64(0)
-    return qam16_axes.lay_out(own, other, scale, signal.points, places)
+    return qam16_axes.rotate_points(h_direct, h_other, scale, signal.points, rotated)
 
 
 @inline
 def _gather_likelihoods(
-    y: Complexes, picked: Integers, turn: np.complex64, xor: int, scratch: _Scratch
+    y: Complexes, picked: Integers, rotation: np.complex64, xor: int, scratch: _Scratch
 ) -> None:
-    """Put the likelihoods of up to a vector of symbols in the scratch's sides."""
+    """Put the likelihoods of up to a vector of symbols in `scratch.subsets`."""
     for lane in range(len(picked)):
         scratch.samples[lane] = y[picked[lane]]
-    i, q = _turned(scratch.samples, 0, turn)
-    qam16_axes.rough_likelihoods(i, q, scratch.places, xor, scratch.work, scratch.sides)
+    i, q = _load_rotated(scratch.samples, 0, rotation)
+    qam16_axes.rough_likelihoods(i, q, scratch.rotated, xor, scratch.work, scratch.subsets)
 
 
 @inline
 def _max_log_frame(
-    y: Complexes, turn: np.complex64, both: tuple[FrameView, FrameView], scratch: _Scratch
+    y: Complexes, rotation: np.complex64, both: tuple[FrameView, FrameView], scratch: _Scratch
 ) -> None:
-    sides, error = scratch.sides, max_log_error(4, np.bool_(True))
+    subsets, error = scratch.subsets, max_log_error(4, np.bool_(True))
     for vector in range(vector_count(len(y))):
         start = vector_start(vector, len(y))
-        i, q = _turned(y, start, turn)
-        qam16_axes.least_distances(i, q, scratch.places, sides)
-        for side in range(2):
+        i, q = _load_rotated(y, start, rotation)
+        qam16_axes.least_distances(i, q, scratch.rotated, subsets)
+        for which in range(2):
             label, confidence, margin = broadcast(0), broadcast(0), broadcast(FAR)
-            for zero in range(side * XOR, (side + 1) * XOR, 2):
-                llr = load(sides, zero * LANES) - load(sides, (zero + 1) * LANES)
+            for zero in range(which * XOR, (which + 1) * XOR, 2):
+                llr = load(subsets, zero * LANES) - load(subsets, (zero + 1) * LANES)
                 label = label + label + if_less(llr, 0, 0, 1)
                 confidence, margin = confidence + magnitude(llr), minimum(margin, magnitude(llr))
-            store(both[side].labels, start, label + if_less(margin, error, IN_DOUBT, 0))
-            store(both[side].confidences, start, confidence)
+            store(both[which].labels, start, label + if_less(margin, error, IN_DOUBT, 0))
+            store(both[which].confidences, start, confidence)
 
 
 @subroutine
 def _rough_confidences(
-    y: Complexes, turn: np.complex64, xor: int, view: FrameView, count: int, scratch: _Scratch
+    y: Complexes, rotation: np.complex64, xor: int, view: FrameView, count: int, scratch: _Scratch
 ) -> tuple[np.float32, np.float32]:
-    """Improve the picked symbols' confidences, and bound the least of them from below and above."""
-    sides, low, high = scratch.sides, f32(FAR), f32(FAR)
+    """Refine the picked symbols' confidences. Return a lower and an upper bound on the least."""
+    subsets, low, high = scratch.subsets, f32(FAR), f32(FAR)
     for vector in range(vector_count(count)):
         picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
-        _gather_likelihoods(y, picked, turn, xor, scratch)
+        _gather_likelihoods(y, picked, rotation, xor, scratch)
         confidence, room = broadcast(0), broadcast(FAR)
         for zero in range(0, XOR, 2):
-            size = magnitude(log(load(sides, (zero + 1) * LANES) / load(sides, zero * LANES)))
+            size = magnitude(log(load(subsets, (zero + 1) * LANES) / load(subsets, zero * LANES)))
             confidence, room = confidence + size, minimum(room, _LARGEST_LLR - size)
-        store(sides, 0, confidence)
-        store(sides, LANES, room)
+        store(subsets, 0, confidence)
+        store(subsets, LANES, room)
         for lane, symbol in enumerate(picked):
-            low = min(low, sides[lane])
-            if sides[LANES + lane] > 0:
-                view.confidences[symbol], high = sides[lane], min(high, sides[lane])
+            low = min(low, subsets[lane])
+            if subsets[LANES + lane] > 0:
+                view.confidences[symbol], high = subsets[lane], min(high, subsets[lane])
             else:
-                view.confidences[symbol] = max(view.confidences[symbol], sides[lane])
+                view.confidences[symbol] = max(view.confidences[symbol], subsets[lane])
     return low - f32(_ROUGHNESS), high + f32(_ROUGHNESS)
 
 
 @inline
 def _is_ordered(
-    y: Complexes, turn: np.complex64, both: tuple[FrameView, FrameView], scratch: _Scratch
+    y: Complexes, rotation: np.complex64, both: tuple[FrameView, FrameView], scratch: _Scratch
 ) -> bool:
-    """Try to show that the view which seems the surer is so, as `exact_pass_to_order` would."""
+    """Return whether rough confidences prove the max-log order, as in `exact_pass_to_order`."""
     first, second = frame_confidence(both[0]), frame_confidence(both[1])
     slack, lower = f32(4) * max_log_error(4, np.bool_(True)), int(second < first)
     if abs(first - second) > slack + slack:
         return True
     count = find_weakest(slack, both[lower], scratch.picked)
-    bound = _rough_confidences(y, turn, lower, both[lower], count, scratch)[1]
+    bound = _rough_confidences(y, rotation, lower, both[lower], count, scratch)[1]
     bound = min(bound, min(first, second) + slack)
     count = find_up_to(bound + slack, both[1 - lower], scratch.picked)
-    return bool(_rough_confidences(y, turn, 1 - lower, both[1 - lower], count, scratch)[0] > bound)
+    return bool(
+        _rough_confidences(y, rotation, 1 - lower, both[1 - lower], count, scratch)[0] > bound
+    )
 
 
 @inline
@@ -183,37 +185,42 @@ def _max_log_frames(
     scratch: _Scratch,
 ) -> None:
     for row in range(len(progress)):
-        progress[row], turn = NO_PASS, _lay_out(signal, row, views[0, row], scratch.places)
-        if turn != 0 and views[0, row] < views[1, row] == Choice.DIFFERENTIAL.value:
+        progress[row], rotation = (
+            NO_PASS,
+            _rotate_points(signal, row, views[0, row], scratch.rotated),
+        )
+        if rotation != 0 and views[0, row] < views[1, row] == Choice.DIFFERENTIAL.value:
             y, no_table = signal.y[row], signal.y[:0]
             both = (
                 FrameView(no_table, labels[0, row], by_symbol[row, 0]),
                 FrameView(no_table, labels[1, row], by_symbol[row, 1]),
             )
-            _max_log_frame(y, turn, both, scratch)
-            progress[row] = ORDERED if _is_ordered(y, turn, both, scratch) else MAX_LOG_DONE
+            _max_log_frame(y, rotation, both, scratch)
+            progress[row] = ORDERED if _is_ordered(y, rotation, both, scratch) else MAX_LOG_DONE
 
 
 @inline
 def _rough_frames(signal: Signal, views: Bytes, labels: ByteRows, scratch: _Scratch) -> None:
-    sides = scratch.sides
+    subsets = scratch.subsets
     for row in range(len(views)):
         count = find_doubts(labels[row], scratch.picked)
-        turn = _lay_out(signal, row, views[row], scratch.places) if count else np.complex64(0)
-        if turn == 0:
+        rotation = (
+            _rotate_points(signal, row, views[row], scratch.rotated) if count else np.complex64(0)
+        )
+        if rotation == 0:
             continue
         xor = int(views[row] == Choice.DIFFERENTIAL.value)
         for vector in range(vector_count(count)):
             picked = scratch.picked[vector * LANES : min((vector + 1) * LANES, count)]
-            _gather_likelihoods(signal.y[row], picked, turn, xor, scratch)
+            _gather_likelihoods(signal.y[row], picked, rotation, xor, scratch)
             label, doubt = broadcast(0), broadcast(0)
             for bit in range(4):
-                zero, one = load(sides, (2 * bit) * LANES), load(sides, (2 * bit + 1) * LANES)
+                zero, one = load(subsets, (2 * bit) * LANES), load(subsets, (2 * bit + 1) * LANES)
                 label = label + label + if_less(one, zero, 0, 1)
                 doubt = if_less(magnitude(one - zero), (one + zero) * _TOO_CLOSE, IN_DOUBT, doubt)
-            store(sides, 0, label + doubt)
+            store(subsets, 0, label + doubt)
             for lane, symbol in enumerate(picked):
-                labels[row, symbol] = sides[lane]
+                labels[row, symbol] = subsets[lane]
 
 
 @kernel
@@ -232,9 +239,9 @@ def max_log_pass_16qam(
     """
     (slots, symbols), signal = y.shape, Signal(y, h_a, h_b, n0, points, True)
     by_symbol, progress = np.empty((slots, 2, symbols), np.float32), np.empty(slots, np.uint8)
-    places, sides = np.empty(20, np.complex64), np.empty(SIDES * LANES, np.float32)
+    rotated, subsets = np.empty(20, np.complex64), np.empty(SUBSETS * LANES, np.float32)
     work, picked = np.empty(WORK_SHAPE, np.float32), np.empty(symbols, np.int64)
-    scratch = _Scratch(places, sides, work, picked, np.zeros(LANES, np.complex64))
+    scratch = _Scratch(rotated, subsets, work, picked, np.zeros(LANES, np.complex64))
     _max_log_frames(signal, views, labels, by_symbol, progress, scratch)
     return by_symbol, progress
 
@@ -250,7 +257,7 @@ def rough_pass_16qam(
     labels: ByteRows,
 ) -> None:
     """Finish the draft labels that rough likelihoods decide. The others stay IN_DOUBT."""
-    places, sides = np.empty(20, np.complex64), np.empty(SIDES * LANES, np.float32)
+    rotated, subsets = np.empty(20, np.complex64), np.empty(SUBSETS * LANES, np.float32)
     work, picked = np.empty(WORK_SHAPE, np.float32), np.empty(y.shape[1], np.int64)
-    scratch = _Scratch(places, sides, work, picked, np.zeros(LANES, np.complex64))
+    scratch = _Scratch(rotated, subsets, work, picked, np.zeros(LANES, np.complex64))
     _rough_frames(Signal(y, h_a, h_b, n0, points, True), views, labels, scratch)

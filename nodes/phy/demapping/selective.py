@@ -41,14 +41,14 @@ from twrc.nodes.phy.demapping.superposed import (
 from twrc.nodes.phy.demapping.vectors import FAR, vector_count, vector_start
 from twrc.nodes.phy.demapping.views import Choice, Signal
 
-_NOBODY = np.zeros(1, np.complex64)
+_SILENT_POINTS = np.zeros(1, np.complex64)
 
 
 class SelectiveDemapper(Demapper):
-    """Treats one sender as A, beside a B whose only point is 0."""
+    """Demaps one sender with the joint kernel, as if it were A and the only point of B were 0."""
 
     def labels(self, y: Samples, h: Samples, n0: Floats) -> ByteRows:
-        return _harden(self._sender_llrs(y, h, n0, exact=False))[0]
+        return _hard_decisions(self._sender_llrs(y, h, n0, exact=False))[0]
 
     def llrs(self, y: Samples, h: Samples, n0: Floats) -> FloatCube:
         # With at most one bit on each axis, max-log LLRs are exact.
@@ -56,20 +56,22 @@ class SelectiveDemapper(Demapper):
 
     def _sender_llrs(self, y: Samples, h: Samples, n0: Floats, exact: bool) -> FloatCube:
         views = np.full(len(y), Choice.DIRECT_A, np.uint8)
-        return _llrs(y, h, h, n0, self.points, exact, _NOBODY, views)
+        return _llrs(y, h, h, n0, self.points, exact, _SILENT_POINTS, views)
 
 
 class SelectiveJointDemapper(JointDemapper):
-    """Its frame confidences are never approximate, and its draft labels are already final."""
+    """A `JointDemapper` that computes every LLR, so its confidences and drafts are final."""
 
     def llrs(self, signal: Signal, views: Bytes) -> FloatCube:
         return _llrs(*signal, signal.points, views)
 
     def labels(self, signal: Signal, views: Bytes, draft: ByteRows | None) -> ByteRows:
-        return _harden(self.llrs(signal, views))[0] if draft is None else draft
+        return _hard_decisions(self.llrs(signal, views))[0] if draft is None else draft
 
     def frame_confidences(self, signal: Signal, views: ByteRows) -> tuple[FloatRows, ByteCube]:
-        labels, confidences = zip(*(_harden(self.llrs(signal, v)) for v in views), strict=True)
+        labels, confidences = zip(
+            *(_hard_decisions(self.llrs(signal, v)) for v in views), strict=True
+        )
         return np.array(confidences), np.array(labels)
 
 
@@ -89,14 +91,16 @@ def _llrs(
     others: Complexes,
     views: Bytes,
 ) -> FloatCube:
-    """Return the (slot, bit, symbol) LLRs of each slot's view. The arguments begin as a `Signal`.
+    """Return the (slot, bit, symbol) LLRs of each slot's view.
 
-    others: the points of the second source, whose label numbers the members of a group.
+    The first six arguments are a `Signal`. `others` holds the points of the second source. The
+    pairs of points are grouped as in `superposed`, and that source's label indexes a group's
+    members.
     """
     (slots, symbols), bits = y.shape, label_bits(points)
     llrs = np.empty((slots, bits, symbols), np.float32)
     work = np.empty(work_floats(points), np.float32)
-    own_i, own_q, rest_i, rest_q, distances = np.empty((5, len(points) * LANES), np.float32)
+    group_i, group_q, rest_i, rest_q, distances = np.empty((5, len(points) * LANES), np.float32)
     for row in range(slots):
         swapped = views[row] == Choice.DIRECT_B.value
         h_group, h_member = (h_b[row], h_a[row]) if swapped else (h_a[row], h_b[row])
@@ -112,14 +116,14 @@ def _llrs(
             h_i, h_q = load_complex(h_group, start)
             for label in range(len(points)):
                 i, q = _times(h_i, h_q, points[label])
-                store(own_i, label * LANES, i)
-                store(own_q, label * LANES, q)
+                store(group_i, label * LANES, i)
+                store(group_q, label * LANES, q)
             for group in range(len(points)):
                 nearest = broadcast(FAR)
                 for member in range(len(others)):
-                    own = (group ^ member & mixing) * LANES
-                    i = load(rest_i, member * LANES) - load(own_i, own)
-                    q = load(rest_q, member * LANES) - load(own_q, own)
+                    offset = (group ^ member & mixing) * LANES
+                    i = load(rest_i, member * LANES) - load(group_i, offset)
+                    q = load(rest_q, member * LANES) - load(group_q, offset)
                     distance = i * i + q * q
                     store(distances, member * LANES, distance)
                     nearest = minimum(nearest, distance)
@@ -135,7 +139,7 @@ def _llrs(
 
 
 @kernel
-def _harden(llrs: FloatCube) -> tuple[ByteRows, Floats]:
+def _hard_decisions(llrs: FloatCube) -> tuple[ByteRows, Floats]:
     """Return the labels whose bits are 1 where LLR ≥ 0, and each frame's least Σ|LLR|."""
     slots, bits, symbols = llrs.shape
     labels, confidences = np.empty((slots, symbols), np.uint8), np.empty(slots, np.float32)

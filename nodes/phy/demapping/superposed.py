@@ -27,7 +27,7 @@ from twrc.nodes.phy.demapping.views import Choice
 # Kernels pass a constant as np.bool_, or numba would compile its callee once for each value.
 Flag = bool | np.bool_
 
-# A noiseless link is treated as one 90 dB above its noise, which keeps every LLR finite.
+# The signal-to-noise ratio is capped at 90 dB, which keeps every LLR of a noiseless link finite.
 _NOISE_FLOOR = 1e-9
 
 

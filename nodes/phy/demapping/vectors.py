@@ -6,6 +6,7 @@ from twrc.channel.kernels.compiled import inline
 from twrc.channel.kernels.lanes import LANES, Lanes
 
 FAR = 3e38
+"""Stands for an infinite distance, because kernels assume that every number is finite."""
 
 
 @inline

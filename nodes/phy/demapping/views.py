@@ -11,11 +11,17 @@ from twrc.channel.kernels.arrays import Complexes, Flags, Floats, Integers, Samp
 class Choice(IntEnum):
     """What the relay sends for one uplink slot.
 
-    DIRECT_A, DIRECT_B and DIFFERENTIAL are the three views: A's bits, B's bits, and their XOR.
-    AMPLIFIED is the scaled samples themselves, and SILENT is nothing.
+    DIRECT_A, DIRECT_B and DIFFERENTIAL are the three views that a relay can detect: A's bits, B's
+    bits, and their XOR. With AMPLIFIED it sends the received samples y, scaled to unit power as
+    y/√(|h_a|² + |h_b|² + N0). With SILENT it sends nothing.
 
-    >>> Choice(3).name
-    'DIFFERENTIAL'
+    A choice is an integer, and arrays of choices are uint8 with one value for each slot.
+
+    >>> import twrc
+    >>> twrc.Choice.DIRECT_B == 2
+    True
+    >>> [twrc.Choice(value).name for value in (1, 3, 4)]
+    ['DIRECT_A', 'DIFFERENTIAL', 'AMPLIFIED']
     """
 
     SILENT = 0

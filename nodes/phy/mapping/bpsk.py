@@ -1,4 +1,4 @@
-"""BPSK: 2b - 1."""
+"""BPSK: the bit b has the point 2b - 1."""
 
 from twrc.nodes.phy.mapping.constellation import Constellation
 

@@ -19,7 +19,15 @@ def gaussian_tail(x: ArrayLike) -> Values:
 
 
 def symbol_error_rate(modulation: str, esn0: Values) -> Values:
-    """Return the error rate of the nearest point, for each Es/N0 (not in dB)."""
+    """Return the symbol error rate of nearest-point detection in white Gaussian noise.
+
+    `esn0` holds values of Es/N0 as ratios, not in dB. The result has one rate for each.
+
+    BPSK has Q(√(2·Es/N0)).
+    8PSK has (1/π)·∫ exp(-(Es/N0)·sin²(π/8) / sin²θ) dθ, from 0 to 7π/8.
+    Square QAM with L levels on an axis has 1 - (1 - p)², where the error rate of one axis is
+    p = 2·(1 - 1/L)·Q(√(3·(Es/N0) / (L² - 1))).
+    """
     if modulation == "bpsk":
         return gaussian_tail(np.sqrt(2 * esn0))
     if modulation == "8psk":  # Craig's integral

@@ -1,7 +1,7 @@
-"""Bytes to labels, and back.
+"""Converting a frame's bytes to labels of K bits, and back.
 
-Eight labels always fill K bytes, so they are packed and unpacked as one word. Both the frame and
-the labels need SLACK spare bytes after their end for that.
+Eight labels always fill K bytes, so they are packed and unpacked as one 64-bit word. For that, both
+the frame and the labels need SLACK spare bytes after their end.
 """
 
 from twrc.channel.kernels.arrays import Bytes
@@ -12,7 +12,7 @@ from twrc.nodes.phy.mapping.constellation import SLACK
 
 @inline
 def _masks(bits: int) -> tuple[int, int, int]:
-    """Return masks of the low 4 labels of a word, 2 of each half and 1 of each quarter."""
+    """Return masks for the low 4 labels of a word, 2 of each half-word and 1 of each quarter."""
     return (
         (1 << 4 * bits) - 1,
         ((1 << 2 * bits) - 1) * 0x100000001,

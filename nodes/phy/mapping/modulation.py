@@ -1,4 +1,4 @@
-"""Labels to points."""
+"""The mapper, which turns labels into constellation points."""
 
 import numpy as np
 
@@ -10,7 +10,11 @@ ALL_ON_AIR: Flags = np.empty(0, np.bool_)
 
 @kernel
 def modulate(labels: ByteRows, points: Complexes, on_air: Flags) -> Samples:
-    """Return the points of (slot, symbol) labels, and silence in the slots that are not on air."""
+    """Return the complex64 points of (slot, symbol) labels.
+
+    `on_air` has a flag for each slot, and a slot whose flag is false gets zeros. Pass the empty
+    array ALL_ON_AIR to send in every slot.
+    """
     symbols = np.empty(labels.shape, np.complex64)
     words, table, last = symbols.view(np.int64), points.view(np.int64), len(points) - 1
     p_0, p_1, p_2, p_3 = table[0], table[1], table[2 & last], table[3 & last]
@@ -18,7 +22,7 @@ def modulate(labels: ByteRows, points: Complexes, on_air: Flags) -> Samples:
         if len(on_air) and not on_air[row]:
             for index in range(labels.shape[1]):
                 words[row, index] = 0
-        elif last <= 3:  # Unlike a look-up, a choice works on vectors.
+        elif last <= 3:  # A selection among four points vectorises, but a look-up does not.
             for index in range(labels.shape[1]):
                 label = labels[row, index]
                 low, high = (p_1, p_3) if label & 1 else (p_0, p_2)

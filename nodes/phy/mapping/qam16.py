@@ -1,4 +1,7 @@
-"""16QAM: the first two bits give I, and the last two Q."""
+"""16QAM: the first two bits give I, and the last two give Q.
+
+On each axis, the bits 00, 01, 11 and 10 have the levels -3, -1, 1 and 3, divided by √10.
+"""
 
 import numpy as np
 

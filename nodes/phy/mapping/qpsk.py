@@ -1,4 +1,4 @@
-"""QPSK: ((2b₀ - 1) + j(2b₁ - 1))/√2."""
+"""QPSK: the bits b₀ and b₁ have the point ((2b₀ - 1) + j(2b₁ - 1))/√2."""
 
 import numpy as np
 

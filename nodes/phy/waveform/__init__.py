@@ -1,4 +1,4 @@
-"""Waveforms: symbols to samples, and samples to symbols with their CSI."""
+"""Waveforms, which turn symbols into samples, and received samples into symbols and CSI."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -11,27 +11,35 @@ from twrc.nodes.phy.waveform.csi import ChannelEstimate
 
 
 class Waveform(Protocol):
-    """One node's front end. Symbols are (slot, symbol), and a row of zeros is silence."""
+    """One node's modulator, demodulator and channel estimator.
+
+    Symbols are complex64 (slot, symbol), and samples are complex64 (slot, sample). In both, a row
+    of zeros is a silent slot.
+    """
 
     def transmit(self, symbols: Samples) -> Samples:
-        """Return the samples of the node's own symbols."""
+        """Return the samples that carry these symbols, with any pilots and training."""
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
-        """Return the symbols in a tick's samples, and the channel that they seem to have met."""
+        """Return the received symbols y in a tick's samples, and the CSI for y = Σ h·s + w."""
 
     def forward(
         self, symbols: Samples, amplified: Flags, tick: Tick, csi: ChannelEstimate
     ) -> Samples:
-        """Return a relay's samples. An amplified row was made from the same row of `tick`."""
+        """Return the samples that a relay sends for these symbols.
+
+        `amplified` flags the slots whose symbols are the scaled symbols of the same row of `tick`.
+        In those slots the sources' pilots are passed on too. `csi` is what `receive` returned.
+        """
 
 
 WAVEFORMS = Family[Callable[[ChannelSettings, str], Waveform]](
     __name__,
     {
         "single/perfect": "single_carrier:SingleCarrier",
-        "single/pilots": "piloted:Piloted",
+        "single/pilots": "piloted:PilotedSingleCarrier",
         "ofdm/perfect": "ofdm.perfect_csi:PerfectCsiOfdm",
         "ofdm/pilots": "ofdm.trained:TrainedOfdm",
     },
 )
-"""By waveform and `csi`. Each is made from the settings and the node's role."""
+"""Rows are named "waveform/csi", after those settings. Each takes the settings and a role."""

@@ -16,12 +16,19 @@ from twrc.channel.kernels.arrays import (
 
 @dataclass(slots=True)
 class ChannelEstimate:
-    """coefficients: one for each neighbour, where 0 is silence. At an endpoint that may hear
-    amplified frames, those of A's and B's symbols follow, end to end. n0: by slot.
+    """The channel of some slots, as a receiver estimated it or was given it.
 
-    The rest is for OFDM, under which a coefficient is the RMS over the frame, at the mean phase.
-    by_symbol: (transmitter, slot, symbol). spectra: all that the FFT gave, for a relay to amplify.
-    relay_n0: by slot, the noise that an amplifying relay sends on.
+    coefficients: complex64 (slot, transmitter), with one column for each neighbour. 0 means
+    silence. An endpoint that may hear amplified frames has two more columns, for the whole paths
+    from A and from B through the relay.
+    n0: the noise variance of a complex sample, with one value for each slot.
+
+    The other fields are set only under OFDM. A coefficient then has the RMS magnitude and the mean
+    phase of the frame's symbols.
+
+    by_symbol: the coefficient of each symbol, as (transmitter, slot, symbol).
+    relay_n0: for each slot, the variance of the noise in what an amplifying relay sends.
+    spectra: the FFT's output, as (slot, OFDM symbol, subcarrier), for a relay to amplify.
     """
 
     coefficients: Coefficients
@@ -31,7 +38,7 @@ class ChannelEstimate:
     spectra: ComplexCube | None = None
 
     def of(self, transmitter: int) -> Complexes:
-        """Return one transmitter's h: by slot, or as (slot, symbol) if symbols have their own."""
+        """Return a transmitter's h, for each slot on flat links or (slot, symbol) under OFDM."""
         if self.by_symbol is None:
             return np.ascontiguousarray(self.coefficients[:, transmitter])
         h: Samples = self.by_symbol[transmitter]

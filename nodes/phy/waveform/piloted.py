@@ -1,4 +1,4 @@
-"""One sample for each symbol, to a receiver that is told nothing."""
+"""The single carrier with `csi = pilots`, whose receiver estimates the channel."""
 
 import numpy as np
 
@@ -15,25 +15,28 @@ from twrc.nodes.phy.waveform.pilots import (
 )
 
 
-class Piloted:
+class PilotedSingleCarrier:
     """Starts each frame with the node's pilots, and estimates the channel from its neighbours'."""
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         topology, self._length = topology_of(settings), settings.pilot_symbols
         pilots = pilot_sequences(self._length)
         heard = *topology.neighbours(role), *topology.amplified_to(role)
-        self._own = pilots[topology.training(role)]
-        self._heard = pilots[[topology.training(each) for each in heard]]
+        self._sent_pilots = pilots[topology.training(role)]
+        self._heard_pilots = pilots[[topology.training(each) for each in heard]]
         self._is_endpoint = role in topology.endpoints
-        # At an endpoint noise fails the CRC anyway, and a faint frame's symbol errors must count.
+        # An endpoint has no silence threshold. Noise fails its CRC anyway, and the symbol errors
+        # of a faint frame must still be counted.
         self._threshold = 0.0 if self._is_endpoint else silence_threshold(self._length)
 
     def transmit(self, symbols: Samples) -> Samples:
-        return prepend_pilots(self._own, np.require(symbols, np.complex64, ("C", "W")))
+        return prepend_pilots(self._sent_pilots, np.require(symbols, np.complex64, ("C", "W")))
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
-        coefficients, n0 = estimate(tick.samples, self._heard, self._threshold)
-        if self._is_endpoint:  # A slot holds the relay's pilots or the sources'. The rest is noise.
+        coefficients, n0 = estimate(tick.samples, self._heard_pilots, self._threshold)
+        if self._is_endpoint:
+            # A slot holds the relay's pilots or, if it was amplified, the sources' pilots. The
+            # strongest estimate tells which, and the estimates of the other kind are only noise.
             amplified = np.abs(coefficients).argmax(axis=1) > 0
             coefficients[amplified, 0] = 0
             coefficients[~amplified, 1:] = 0

@@ -17,9 +17,11 @@ _NOISE_FLOOR = 1e-12
 
 
 def pilot_sequences(length: int) -> Samples:
-    """Return A's, B's and the relay's pilots: cyclic shifts of one Zadoff-Chu sequence.
+    """Return the pilots of A, B and the relay, as complex64 (transmitter, symbol).
 
-    All its shifts are orthogonal, and B's, one symbol late, is neither of the other two.
+    They are cyclic shifts of the Zadoff-Chu sequence z[k] = exp(-jπ·k·(k + L mod 2)/L), where L is
+    the length. All its shifts are orthogonal. The three lie a third of the length apart, so that
+    B's pilots are not mistaken for another node's when they arrive one symbol late.
     """
     k = np.arange(length)
     root = np.exp(-1j * np.pi * k * (k + length % 2) / length)
@@ -29,11 +31,12 @@ def pilot_sequences(length: int) -> Samples:
 def silence_threshold(length: int) -> float:
     """Return the estimated |h|²/N0 up to which the relay takes a source for silent.
 
-    For a silent one, length·|h|²/N0 as estimated follows F(2, 2d), with d = length - 2. It
-    exceeds x with probability (1 + x/d)^-d.
+    For a silent source, the estimate of length·|h|²/N0 has the F distribution with 2 and 2d degrees
+    of freedom, where d = length - 2. It exceeds x with probability (1 + x/d)^-d. The threshold
+    sets that probability to FALSE_ALARM_RATE, but is never above _ALWAYS_AUDIBLE.
     """
-    spare = length - 2
-    return min(spare * (math.pow(FALSE_ALARM_RATE, -1 / spare) - 1) / length, _ALWAYS_AUDIBLE)
+    degrees = length - 2
+    return min(degrees * (math.pow(FALSE_ALARM_RATE, -1 / degrees) - 1) / length, _ALWAYS_AUDIBLE)
 
 
 @inline
@@ -57,9 +60,11 @@ def prepend_pilots(pilots: Complexes, symbols: Samples) -> Samples:
 
 @kernel
 def estimate(frames: Samples, pilots: Samples, threshold: float) -> tuple[Coefficients, Floats]:
-    """Return each pilot sequence's coefficient by least squares, and N0 from what is left over.
+    """Return the least-squares (slot, transmitter) coefficients, and N0 for each slot.
 
-    pilots: (transmitter, symbol). A coefficient with |h|² ≤ threshold·N0 becomes 0.
+    `frames` is (slot, sample), and `pilots` holds T orthogonal sequences p of length L. Over the
+    first L samples y of a frame, h = Σ y·conj(p) / L, and N0 = Σ |y - Σ h·p|² / (L - T). A
+    coefficient with |h|² ≤ threshold·N0 is set to 0, which means silence.
     """
     transmitters, length = pilots.shape
     coefficients = np.empty((len(frames), transmitters), np.complex64)
@@ -71,14 +76,14 @@ def estimate(frames: Samples, pilots: Samples, threshold: float) -> tuple[Coeffi
             for index in range(length):
                 correlation += frames[row, index] * np.conj(pilots[transmitter, index])
             fitted[transmitter] = correlation * (1 / length)
-        heard = left_over = 0.0
+        heard = residual_energy = 0.0
         for index in range(length):
             residual = np.complex128(frames[row, index])
             heard += _power(residual)
             for transmitter in range(transmitters):
                 residual -= fitted[transmitter] * pilots[transmitter, index]
-            left_over += _power(residual)
-        noise = max(left_over / (length - transmitters), _NOISE_FLOOR * heard / length)
+            residual_energy += _power(residual)
+        noise = max(residual_energy / (length - transmitters), _NOISE_FLOOR * heard / length)
         n0[row] = noise
         for transmitter in range(transmitters):
             audible = _power(fitted[transmitter]) > threshold * noise

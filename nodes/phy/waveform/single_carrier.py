@@ -1,4 +1,4 @@
-"""The paper's waveform: one sample for each symbol, to a receiver that is told its channel."""
+"""The paper's waveform: a single carrier with one sample for each symbol, and perfect CSI."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from twrc.nodes.phy.waveform.perfect_csi_taps import PerfectCsiTaps
 
 
 class SingleCarrier:
-    """Its frames are all data."""
+    """A `Waveform` whose frames have no pilots, because each tick brings the true channel."""
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         self._neighbours = len(topology_of(settings).hops_to[role])
@@ -24,13 +24,14 @@ class SingleCarrier:
         n0 = np.empty(len(tick.samples), np.float32)
         n0.fill(tick.n0)
         if self._taps:
-            y, told = _at_strongest_tap(tick.samples, *self._taps.read(tick))
+            y, h = _at_strongest_tap(tick.samples, *self._taps.read(tick))
         else:
             y = tick.samples
-            told = np.frombuffer(bytearray(tick.coefficients), np.complex64).reshape(len(n0), -1)
-        if told.shape[1] > self._neighbours:
-            told[:, 1:] *= told[:, :1] * amplification(told[:, 1], told[:, 2], n0)[:, None]
-        return y, ChannelEstimate(told, n0)
+            h = np.frombuffer(bytearray(tick.coefficients), np.complex64).reshape(len(n0), -1)
+        if h.shape[1] > self._neighbours:
+            # An amplified path is the uplink, times the relay's gain, times the downlink.
+            h[:, 1:] *= h[:, :1] * amplification(h[:, 1], h[:, 2], n0)[:, None]
+        return y, ChannelEstimate(h, n0)
 
     def forward(
         self, symbols: Samples, amplified: Flags, tick: Tick, csi: ChannelEstimate
@@ -39,17 +40,18 @@ class SingleCarrier:
 
 
 def _at_strongest_tap(
-    samples: Samples, heard: TapCube, beyond: TapCube | None
+    samples: Samples, heard: TapCube, uplink: TapCube | None
 ) -> tuple[Samples, Coefficients]:
     """Return the samples from the strongest tap's delay on, and each hop's tap at that delay.
 
-    There is no equaliser, so the other taps interfere. A relay that amplifies did the same.
+    There is no equaliser, so the other taps interfere. An amplifying relay also aligns to its
+    strongest tap, so the uplink's coefficients are picked in the same way.
     """
-    delays, told = _strongest(heard)
-    if beyond is not None:
-        told = np.hstack((told, _strongest(beyond)[1]))
+    delays, h = _strongest(heard)
+    if uplink is not None:
+        h = np.hstack((h, _strongest(uplink)[1]))
     padded = np.pad(samples, ((0, 0), (0, heard.shape[2])))
-    return np.take_along_axis(padded, delays[:, None] + np.arange(samples.shape[1]), 1), told
+    return np.take_along_axis(padded, delays[:, None] + np.arange(samples.shape[1]), 1), h
 
 
 def _strongest(taps: TapCube) -> tuple[Integers, Coefficients]:

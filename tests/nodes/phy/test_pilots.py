@@ -5,7 +5,7 @@ from scipy import stats
 from twrc import Scenario
 from twrc.channel.topology import ROLES
 from twrc.channel.wire.messages import Tick
-from twrc.nodes.phy.waveform.piloted import Piloted
+from twrc.nodes.phy.waveform.piloted import PilotedSingleCarrier
 from twrc.nodes.phy.waveform.pilots import pilot_sequences
 
 SIGNIFICANCE = 1e-4
@@ -14,7 +14,7 @@ SIGNIFICANCE = 1e-4
 def radio(pilot_symbols=16):
     """Return each role's waveform."""
     settings = Scenario(csi="pilots", pilot_symbols=pilot_symbols)
-    return {role: Piloted(settings, role) for role in ROLES}
+    return {role: PilotedSingleCarrier(settings, role) for role in ROLES}
 
 
 def gaussian(shape, power=1.0, seed=0):

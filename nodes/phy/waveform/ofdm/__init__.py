@@ -1,1 +1,1 @@
-"""OFDM: a cyclic prefix turns echoes and late arrivals into one coefficient a subcarrier."""
+"""OFDM, whose cyclic prefix reduces multipath and delay to one coefficient per subcarrier."""

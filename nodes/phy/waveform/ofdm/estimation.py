@@ -1,4 +1,9 @@
-"""What training and pilots tell of one sender: z[t, k] = H[k]·exp(jω(t - origin))·known[k] + w."""
+"""Estimating one sender's channel from its training symbols and its pilots.
+
+The model is z[t, k] = H[k]·exp(jω(t - origin))·known[k] + w, for OFDM symbol t and subcarrier k. H
+is the frequency response. ω is the phase slope that the residual carrier frequency offset (CFO)
+causes, in radians per OFDM symbol.
+"""
 
 import cmath
 
@@ -16,7 +21,11 @@ _TINY = 1e-300
 
 
 class TrainingEstimator:
-    """One training number, heard over a path of so many taps. origin: the middle of its turn."""
+    """Estimates the channel of the sender that trains in turn `number`.
+
+    The response is fitted to a delay line of `taps` taps, which removes much of the noise. `origin`
+    is the middle of the turn, counted in OFDM symbols from the start of the frame.
+    """
 
     def __init__(self, number: int, taps: int) -> None:
         self._first, self._taps, self._pilots = number * TRAINING_SYMBOLS, taps, pilots(number)
@@ -25,15 +34,20 @@ class TrainingEstimator:
         self._smoothing = np.ascontiguousarray(basis.conj() @ basis.T, np.complex64)
 
     def fit(self, spectra: ComplexCube) -> tuple[Samples, Floats, Floats, Floats]:
-        """Return, by slot, H fitted to the taps by least squares, ω, the mean |H|², and N0."""
+        """Return H, ω, the mean of |H|² and N0, from (slot, OFDM symbol, subcarrier) spectra.
+
+        H is (slot, subcarrier), and is a least-squares fit. The others have one value for each
+        slot.
+        """
         return _fit(spectra, self._first, KNOWN, self._pilots, self._smoothing, self._taps)
 
 
 @kernel
 def mean_cfo(samples: Samples, turns: Integers) -> Floats:
-    """Return the CFO of those who train in these turns, in radians a sample, weighted by power.
+    """Return the mean CFO of the senders in these training turns, in radians per sample.
 
-    Training repeats after one OFDM symbol, so this holds up to ±1/160 of the sample rate.
+    Training repeats every 80 samples, so each slot's CFO is arg(Σ y[n + 80]·conj(y[n])) / 80. That
+    weights the senders by their power, and is unambiguous up to ±1/160 of the sample rate.
     """
     cfos = np.empty(len(samples), np.float32)
     for row in range(len(samples)):
@@ -52,8 +66,8 @@ def _power(value: complex) -> float:
 
 
 @inline
-def _match(heard: Complexes, response: Complexes, known: Complexes, first: int) -> complex:
-    """Return Σ z·conj(H·known) from a subcarrier on. Its angle is the OFDM symbol's phase."""
+def _correlate(heard: Complexes, response: Complexes, known: Complexes, first: int) -> complex:
+    """Return Σ z·conj(H·known) from subcarrier `first` on. Its angle is the symbol's phase."""
     total = 0j
     for index in range(first, len(heard)):
         total += heard[index] * (response[index] * known[index]).conjugate()
@@ -61,26 +75,35 @@ def _match(heard: Complexes, response: Complexes, known: Complexes, first: int) 
 
 
 @inline
-def _follow(
-    frame: Samples, first: int, response: Complexes, known: Complexes, own: Complexes, slope: float
+def _refine_slope(
+    frame: Samples,
+    first: int,
+    response: Complexes,
+    known: Complexes,
+    sent_pilots: Complexes,
+    slope: float,
 ) -> float:
     """Refine ω by recursive least squares, over the training and then each symbol's pilots.
 
-    So the line is never carried further than it is known, however long the frame.
+    Each step predicts the phase only one symbol beyond those already fitted, so the phase error
+    stays small however long the frame is.
     """
     energy = pilot_energy = error = weight = 0.0
     for index in range(len(response)):
         energy += _power(response[index])
-        pilot_energy += _power(response[index] * own[index])
+        pilot_energy += _power(response[index] * sent_pilots[index])
     for symbol in range(TRAINING_SYMBOLS):
-        t, match = symbol - _MIDDLE, _match(frame[first + symbol], response, known, 0)
-        error += t * (match * rotor(-slope * t)).imag
+        t, correlation = symbol - _MIDDLE, _correlate(frame[first + symbol], response, known, 0)
+        error += t * (correlation * rotor(-slope * t)).imag
         weight += t * t * energy + _TINY
     slope += error / weight
     for symbol in range(_FIRST_DATA, len(frame)):
-        t, match = symbol - first - _MIDDLE, _match(frame[symbol], response, own, DATA)
+        t, correlation = (
+            symbol - first - _MIDDLE,
+            _correlate(frame[symbol], response, sent_pilots, DATA),
+        )
         weight += t * t * pilot_energy
-        slope += t * (match * rotor(-slope * t)).imag / weight
+        slope += t * (correlation * rotor(-slope * t)).imag / weight
     return slope
 
 
@@ -89,11 +112,15 @@ def _fit(
     spectra: ComplexCube,
     first: int,
     known: Complexes,
-    own: Complexes,
+    sent_pilots: Complexes,
     smoothing: Samples,
     taps: int,
 ) -> tuple[Samples, Floats, Floats, Floats]:
-    """first: the turn's first OFDM symbol. own: the sender's pilots."""
+    """Return what `TrainingEstimator.fit` returns. `first` is the turn's first OFDM symbol.
+
+    A first ω comes from the phase step between training symbols. The symbols are derotated by it
+    and averaged, and `smoothing` projects the average onto the responses that the taps can have.
+    """
     slots, _, carriers = spectra.shape
     responses = np.zeros((slots, carriers), np.complex64)
     slopes, powers, noises = np.empty((3, slots), np.float32)
@@ -105,9 +132,9 @@ def _fit(
                 lagged += frame[symbol, index] * frame[symbol - 1, index].conjugate()
         slope = cmath.phase(lagged)
         for symbol in range(TRAINING_SYMBOLS):
-            back = np.complex64(rotor(slope * (_MIDDLE - symbol)))
+            derotation = np.complex64(rotor(slope * (_MIDDLE - symbol)))
             for index in range(carriers):
-                raw[symbol, index] = frame[first + symbol, index] * back * known[index].real
+                raw[symbol, index] = frame[first + symbol, index] * derotation * known[index].real
         for index in range(carriers):
             total = 0j
             for symbol in range(TRAINING_SYMBOLS):
@@ -115,11 +142,11 @@ def _fit(
             mean = np.complex64(total / TRAINING_SYMBOLS)
             for other in range(carriers):
                 response[other] += mean * smoothing[index, other]
-        power = left_over = 0.0
+        power = residual_energy = 0.0
         for index in range(carriers):
             power += _power(response[index])
             for symbol in range(TRAINING_SYMBOLS):
-                left_over += _power(raw[symbol, index] - response[index])
-        powers[row], noises[row] = power / carriers, left_over / (raw.size - taps)
-        slopes[row] = _follow(frame, first, response, known, own, slope)
+                residual_energy += _power(raw[symbol, index] - response[index])
+        powers[row], noises[row] = power / carriers, residual_energy / (raw.size - taps)
+        slopes[row] = _refine_slope(frame, first, response, known, sent_pilots, slope)
     return responses, slopes, powers, noises

@@ -1,4 +1,4 @@
-"""What lies on the subcarriers. Arrays list the 48 for data first, and then the four pilots."""
+"""The layout of the subcarriers. Arrays list the 48 data subcarriers, and then the 4 pilots."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,10 @@ DATA = len(DATA_SUBCARRIERS)
 # IEEE 802.11a's long training sequence, on subcarriers -26 to 26.
 _SIGNS = "++--++-+-++++++--++-+-++++" + "+--++-+-+-----++--+-+-++++"
 KNOWN: Complexes = np.array([f"{_SIGNS[SUBCARRIERS.index(k)]}1" for k in CARRIERS], np.complex64)
-"""What a subcarrier holds in training, as a pilot, and as padding."""
+"""The value of each subcarrier when it carries training, a pilot or padding."""
 
-# By training number. The third is a lone relay's, which nobody hears on top of another sender.
+# These are the pilot subcarriers of each training number. Two senders that are heard together have
+# two each. A single relay has all four, because nobody hears it on top of another sender.
 _PILOTS = (-21, 7), (-7, 21), PILOT_SUBCARRIERS
 
 

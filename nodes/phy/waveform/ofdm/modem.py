@@ -1,4 +1,4 @@
-"""Symbols to OFDM's samples, and samples to subcarriers."""
+"""The OFDM modulator and demodulator."""
 
 import numpy as np
 
@@ -16,7 +16,12 @@ from twrc.nodes.phy.waveform.ofdm.tracking import rotor
 
 
 class Modem:
-    """What both kinds of receiver share. Spectra are (slot, OFDM symbol, subcarrier)."""
+    """The part of OFDM that is the same with perfect and with estimated CSI.
+
+    A frame is its training symbols, if there are any, and then its data symbols. Each OFDM symbol
+    is a unitary 64-point IFFT behind a cyclic prefix of 16 samples. Spectra are complex64 (slot,
+    OFDM symbol, subcarrier).
+    """
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         number, self._symbols = topology_of(settings).training(role), settings.symbols
@@ -43,10 +48,11 @@ class Modem:
     def forward(
         self, symbols: Samples, amplified: Flags, tick: Tick, csi: ChannelEstimate
     ) -> Samples:
-        """An amplified row passes on the sources' training and pilots, under a fresh prefix.
+        """Return a relay's samples. An amplified slot passes on the sources' training and pilots.
 
-        The relay still trains in its own turn, so that an endpoint can find its CFO, and the
-        subcarriers on which the relay's noise is strong.
+        The relay amplifies after its FFT, and adds a fresh prefix. It still trains in its turn, so
+        that an endpoint can estimate the relay's CFO and find the subcarriers on which the relay's
+        noise is strong.
         """
         samples = self.transmit(np.where(amplified[:, None], np.complex64(0), symbols))
         if len(rows := np.flatnonzero(amplified)):
@@ -59,7 +65,7 @@ class Modem:
         return samples
 
     def _demodulate(self, samples: Samples, cfos: Floats) -> tuple[ComplexCube, Samples]:
-        """Remove each slot's CFO, in radians a sample. Return the spectra, and their symbols."""
+        """Remove each slot's CFO, in radians per sample. Return the spectra and data symbols."""
         spectra = self._fft(_windows(samples, cfos))
         data = spectra[:, self._lead :, :DATA].reshape(len(samples), -1)
         return spectra, data[:, : self._symbols].copy()
@@ -76,19 +82,25 @@ class Modem:
 
 @kernel
 def _windows(samples: Samples, cfos: Floats) -> ComplexCube:
-    """Return each OFDM symbol without its prefix, turned back about the middle of the slot."""
+    """Return the (slot, OFDM symbol, sample) FFT windows, without prefixes and without the CFO.
+
+    Sample n is multiplied by exp(-j·cfo·(n - m)), where m is the middle of the slot.
+    """
     slots, length = samples.shape
     windows = np.empty((slots, length // SYMBOL_SAMPLES, FFT_SIZE), np.complex64)
     ramp = np.empty(FFT_SIZE, np.complex64)
     for row in range(slots):
         step, stride = rotor(-cfos[row]), rotor(-np.float64(cfos[row]) * SYMBOL_SAMPLES)
-        turn = rotor(cfos[row] * ((length - 1) / 2 - PREFIX))
+        rotation = rotor(cfos[row] * ((length - 1) / 2 - PREFIX))
         for index in range(FFT_SIZE):
-            ramp[index], turn = turn, turn * step
-        turn = 1 + 0j
+            ramp[index], rotation = rotation, rotation * step
+        rotation = 1 + 0j
         for symbol in range(windows.shape[1]):
-            window, phasor = samples[row, symbol * SYMBOL_SAMPLES + PREFIX :], np.complex64(turn)
+            window, phasor = (
+                samples[row, symbol * SYMBOL_SAMPLES + PREFIX :],
+                np.complex64(rotation),
+            )
             for index in range(FFT_SIZE):
                 windows[row, symbol, index] = window[index] * (ramp[index] * phasor)
-            turn *= stride
+            rotation *= stride
     return windows

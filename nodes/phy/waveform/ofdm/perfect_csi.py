@@ -1,4 +1,4 @@
-"""OFDM to a receiver that is told its taps, and knows each symbol's phase."""
+"""OFDM with `csi = perfect`, whose receiver is given the taps and knows each symbol's phase."""
 
 import functools
 
@@ -18,28 +18,29 @@ from twrc.nodes.phy.waveform.perfect_csi_taps import PerfectCsiTaps
 
 
 class PerfectCsiOfdm(Modem):
-    """Its frames have pilots, but no training."""
+    """A `Waveform` whose frames have pilot subcarriers, but no training symbols."""
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         super().__init__(settings, role)
         self._taps = PerfectCsiTaps(settings, role)
         self._cfos = _cfos(settings, role)
         self._uplink_cfos = _cfos(settings, topology_of(settings).neighbours(role)[0])
-        # Taps have the phase of the slot's middle, and a symbol that of its window's.
+        # The taps have the phase of the slot's middle, and an OFDM symbol has the phase of the
+        # middle of its FFT window. The origin is the symbol index at which the two agree.
         self._origin = (settings.frame_samples - FFT_SIZE - 2 * PREFIX) / 2 / SYMBOL_SAMPLES
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
         n0 = np.full(len(tick.samples), tick.n0, np.float32)
-        heard, beyond = self._taps.read(tick)
+        heard, uplink_taps = self._taps.read(tick)
         responses, slopes, removed = _after_the_fft(heard, self._cfos)
         spectra, y = self._demodulate(tick.samples, removed)
         relay_n0 = None
-        if beyond is not None:
-            uplink, uplink_slopes, _ = _after_the_fft(beyond, self._uplink_cfos)
+        if uplink_taps is not None:
+            uplink, uplink_slopes, _ = _after_the_fft(uplink_taps, self._uplink_cfos)
             h_a, h_b = self._track(uplink, uplink_slopes)[0].T.copy()
             gain = amplification(h_a, h_b, n0)
-            both = np.multiply(uplink * gain[:, None, None], responses)
-            responses = np.concatenate((responses, both), axis=1)
+            end_to_end = np.multiply(uplink * gain[:, None, None], responses)
+            responses = np.concatenate((responses, end_to_end), axis=1)
             slopes, relay_n0 = np.hstack((slopes, uplink_slopes + slopes)), n0 * gain**2
         coefficients, by_symbol = self._track(responses, slopes)
         return y, ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
@@ -50,7 +51,7 @@ class PerfectCsiOfdm(Modem):
 
 
 def _cfos(settings: ChannelSettings, receiver: str) -> Floats:
-    """Return the CFO of each hop to a receiver, in radians a sample."""
+    """Return the CFO of each hop to a receiver, in radians per sample."""
     topology = topology_of(settings)
     hertz = [topology.cfo_hz(settings, each, receiver) for each in topology.neighbours(receiver)]
     return np.array([2 * np.pi * each / settings.samples_per_s for each in hertz], np.float32)
@@ -59,7 +60,9 @@ def _cfos(settings: ChannelSettings, receiver: str) -> Floats:
 def _after_the_fft(taps: TapCube, cfos: Floats) -> tuple[ComplexCube, FloatRows, Floats]:
     """Return the hops' responses and phase slopes, and the CFO that their receiver removes.
 
-    That is the mean of theirs, weighted by power, which leaves the least interference.
+    A receiver can remove only one CFO. It takes the mean of the hops' CFOs, weighted by power,
+    which leaves the least interference between subcarriers. The rest of each CFO is a phase slope,
+    in radians per OFDM symbol. Responses are (slot, hop, subcarrier), and slopes (slot, hop).
     """
     responses = _response_map(taps.shape[2])(taps)
     powers = np.square(responses.view(np.float32)).sum(axis=2) + np.float32(1e-30)

@@ -1,4 +1,4 @@
-"""From a hop's response and the slope of its phase to the coefficient of each symbol."""
+"""Phase tracking: each symbol's coefficient, from a hop's response and its phase slope."""
 
 import cmath
 import math
@@ -20,10 +20,13 @@ def rotor(angle: float) -> complex:
 def track(
     responses: ComplexCube, slopes: FloatRows, origins: Floats, symbols: int
 ) -> tuple[Coefficients, ComplexCube]:
-    """Return a `ChannelEstimate`'s coefficients and by_symbol: H[k]·exp(j·slope·(t - origin)).
+    """Return the `coefficients` and `by_symbol` of a `ChannelEstimate`.
 
-    t counts the OFDM symbols of data. responses: (slot, hop, subcarrier).
-    slopes: (slot, hop), in radians an OFDM symbol. origins: by hop.
+    The symbol on subcarrier k of OFDM data symbol t has h = H[k]·exp(j·slope·(t - origin)).
+
+    responses: H, as (slot, hop, subcarrier).
+    slopes: (slot, hop), in radians per OFDM symbol.
+    origins: for each hop, the t at which h equals H.
     """
     slots, hops = slopes.shape
     coefficients = np.zeros((slots, hops), np.complex64)
@@ -31,14 +34,14 @@ def track(
     for row in range(slots):
         for hop in range(hops):
             step = rotor(slopes[row, hop])
-            turn = rotor(-np.float64(slopes[row, hop]) * origins[hop])
+            rotation = rotor(-np.float64(slopes[row, hop]) * origins[hop])
             total, power = 0j, 0.0
             for start in range(0, symbols, DATA):
-                part, phasor = by_symbol[hop, row, start : start + DATA], np.complex64(turn)
+                part, phasor = by_symbol[hop, row, start : start + DATA], np.complex64(rotation)
                 for index in range(len(part)):
                     part[index] = h = responses[row, hop, index] * phasor
                     total += h
                     power += h.real * h.real + h.imag * h.imag
-                turn *= step
+                rotation *= step
             coefficients[row, hop] = np.sqrt(power / symbols) * rotor(cmath.phase(total))
     return coefficients, by_symbol

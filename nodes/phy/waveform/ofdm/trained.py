@@ -1,4 +1,4 @@
-"""OFDM to a receiver that has only the samples and the slot's start."""
+"""OFDM with `csi = pilots`, whose receiver has only the samples and the time of a slot's start."""
 
 import numpy as np
 
@@ -13,13 +13,18 @@ from twrc.nodes.phy.waveform.ofdm.grid import CARRIERS
 from twrc.nodes.phy.waveform.ofdm.modem import Modem
 from twrc.nodes.phy.waveform.ofdm.tracking import track
 
-# The energy, over N0, that noise alone leaves in 17 fitted taps has a mean of 17. With the errors
-# of N0 and of the fitted slope, it exceeds this less than once in a million frames.
+# A relay takes a source for silent unless its fitted training has more energy than this, in units
+# of N0. Noise alone leaves a mean of 17 in the 17 fitted taps. Even with the errors in N0 and in
+# the fitted slope, it exceeds the threshold in less than one frame in a million.
 _AUDIBLE_ENERGY = 54
 
 
 class TrainedOfdm(Modem):
-    """Training leads each frame, and gives the CFO, the responses, N0 and who is silent."""
+    """A `Waveform` whose frames start with training symbols.
+
+    From them the receiver estimates the CFO, each sender's response and N0, and finds who is
+    silent.
+    """
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         super().__init__(settings, role)
@@ -31,7 +36,8 @@ class TrainedOfdm(Modem):
         if not settings.half_duplex:  # A relay that queues never amplifies.
             self._senders += [TrainingEstimator(number, 2 * PREFIX + 1) for number in far]
         self._origins = np.array([each.origin - self._lead for each in self._senders], np.float32)
-        # At an endpoint noise fails the CRC anyway, and a faint frame's symbol errors must count.
+        # An endpoint has no silence threshold. Noise fails its CRC anyway, and the symbol errors
+        # of a faint frame must still be counted.
         energy = 0 if role in topology.endpoints else _AUDIBLE_ENERGY
         self._threshold = np.float32(energy / (TRAINING_SYMBOLS * len(CARRIERS)))
 
@@ -43,6 +49,7 @@ class TrainedOfdm(Modem):
         responses[powers <= self._threshold * n0[:, None]] = 0
         relay_n0 = None
         if len(self._senders) > self._near:
+            # The sources' training came through the relay, so its extra noise is the relay's.
             excess = np.maximum(noises[:, self._near :].mean(axis=1) - n0, 0)
             relay_n0 = excess / np.maximum(powers[:, 0], excess + np.float32(1e-30))
         coefficients, by_symbol = track(responses, slopes, self._origins, self._symbols)
