@@ -6,7 +6,7 @@ from twrc.channel.kernels.arrays import Integers
 from twrc.nodes.phy.mapping.constellation import SLACK
 from twrc.nodes.settings.radio import RadioSettings
 
-# An XOR can be matched with a frame that was sent this many slots before. Tags have 12 bits.
+# An XOR can be matched with a frame that was sent up to this many slots before.
 MAX_AGE = 4095
 
 # A layout is an array, since kernels see only arrays. These are its indices.

@@ -27,8 +27,7 @@ class JointDemapper(ABC):
     which it is 0. A symbol's confidence is the sum of its bits' |LLR|, and the frame confidence
     is that of the frame's weakest symbol.
 
-    `points` and `exact` are as in `Signal`. In every method,
-    `views` holds one `Choice` for each slot.
+    `points` and `exact` are as in `Signal`. `views` always holds one `Choice` for each slot.
     """
 
     def __init__(self, points: Complexes, exact: bool) -> None:
