@@ -48,7 +48,7 @@ class LineError(ValueError):
 def naming(path: Path, formats: str) -> Iterator[None]:
     """Turn what goes wrong in reading a file into an InputError that names the file.
 
-    formats: the formats that can be read, for a file whose name suggests another.
+    `formats` names the readable formats, for the message about a file that seems to have another.
     """
     try:
         yield
@@ -64,7 +64,7 @@ def naming(path: Path, formats: str) -> Iterator[None]:
 
 
 def read_lines(path: Path, max_bytes: int, not_text: str) -> list[str]:
-    """Return a file's lines. not_text: what to say of a binary file, after naming its format."""
+    """Return a file's lines. For a binary file, raise an error that ends with `not_text`."""
     with path.open("rb") as file:
         start = file.read(16)
     kind = next((name for mark, name in _BINARY_FORMATS.items() if start.startswith(mark)), "")

@@ -21,7 +21,7 @@ _SPELLINGS = {
     "rad": "rad|radians?",
     "other": "[mun]v|grad|turns?",
 }
-# These words of a title only look like units, or give the unit of another quantity.
+# Some words in a title only look like units, or give the unit of another quantity.
 _NO_UNIT = re.compile(
     r"(?<=\w)['’]s\b|m/s|\bsecond +\w|normali[sz]ed delay profile"
     r"|\b(?:spread|resolution|antenna|[tr]x|transmit|noise)[^,;]*"
@@ -42,7 +42,7 @@ def unit_of(text: str) -> str | None:
 def units_in_titles(titles: list[str], quantity: str, wanted: Collection[str]) -> set[str]:
     """Return those of the wanted units that titles give a quantity, as in "Delays are in µs".
 
-    quantity: a regular expression for its names. A unit beside a number, as in "up to 5 µs" or
+    `quantity` is a regular expression for its names. A unit beside a number, as in "up to 5 µs" or
     "Longest delay (µs): 5", belongs to that number and not to a column.
     """
     found, name = set(), f"(?:{quantity}|unit)s?"

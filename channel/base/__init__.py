@@ -1,1 +1,1 @@
-"""What all else builds on: errors, settings, files, the kernel compiler and random streams."""
+"""What every other package builds on: errors, limits, tables of members, and file access."""

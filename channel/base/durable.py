@@ -27,7 +27,7 @@ def sync_to_disk(descriptor: int) -> None:
 
 
 def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
-    """Put `data` under `path` in one step, once it is on the disk."""
+    """Write `data` to the disk under a temporary name, and then rename it to `path` atomically."""
     partial = path.with_name(f".{secrets.token_hex(4)}.partial")
     try:
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -44,7 +44,7 @@ def replace_file(path: Path, data: bytes, mode: int = 0o666) -> None:
 
 
 def sync_folder(folder: Path) -> None:
-    """Put a folder's names on the disk, where its file system can."""
+    """Flush a folder's list of files to the disk, if its file system supports that."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -1,4 +1,4 @@
-"""The table of a seam's built-in members."""
+"""A table of interchangeable implementations, such as the fading models, by name."""
 
 import importlib
 from collections.abc import Iterator, Mapping
@@ -8,10 +8,11 @@ Member = TypeVar("Member")
 
 
 class Family(Mapping[str, Member]):
-    """Members by name. rows: each name's "module:attribute" within `package`.
+    """Maps names to implementations, and imports each one when it is first looked up.
 
-    A member is imported when it is first looked up. So a scenario compiles only the kernels that
-    it needs, and settings can list the names without loading the compiler.
+    `rows` gives each name's location as "module:attribute" within `package`. Because of the late
+    import, a scenario compiles only the kernels that it needs, and the settings can list the names
+    without loading the compiler.
     """
 
     def __init__(self, package: str, rows: dict[str, str]) -> None:

@@ -13,7 +13,7 @@ _CONTAINERS = dict, list, tuple, set, frozenset
 
 
 def is_too_deep(value: Any) -> bool:
-    """Whether lists and tables lie within each other more than MAX_DEPTH deep."""
+    """Return whether lists and dictionaries are nested more than MAX_DEPTH deep."""
     level = [value]
     for _ in range(MAX_DEPTH):
         inner = {id(item): item for each in level for item in _items(each)}
@@ -23,7 +23,7 @@ def is_too_deep(value: Any) -> bool:
 
 
 def check_sizes(keys: dict[Any, Any]) -> None:
-    """Raise InputError, naming the key, if a value is too deep, or holds too long an item."""
+    """Raise InputError, naming the key, if a value is nested too deep or has too long an item."""
     for key, value in keys.items():
         too_deep = isinstance(value, _CONTAINERS) and is_too_deep(value)
         if excess := f"be nested {MAX_DEPTH} deep" if too_deep else _excess(value):

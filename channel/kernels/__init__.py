@@ -1,1 +1,1 @@
-"""What compiled code is built from."""
+"""The compiler for kernels, which are functions compiled by numba, and their building blocks."""

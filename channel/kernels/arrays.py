@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = Annotated[NDArray[np.complex64], np.complex64, 2]
-"""(slot, sample)"""
+"""Complex baseband samples as (slot, sample)."""
 
 Coefficients = Annotated[NDArray[np.complex64], np.complex64, 2]
-"""(slot, transmitter)"""
+"""Channel coefficients as (slot, transmitter)."""
 
 Taps = Annotated[NDArray[np.complex64], np.complex64, 2]
-"""(slot, tap) of one link. A flat link has one tap."""
+"""One link's impulse response as (slot, tap). A flat link has one tap."""
 
 TapCube = Annotated[NDArray[np.complex64], np.complex64, 3]
-"""(slot, transmitter, tap)"""
+"""Impulse responses as (slot, transmitter, tap)."""
 
 ComplexCube = Annotated[NDArray[np.complex64], np.complex64, 3]
 Complexes = Annotated[NDArray[np.complex64], np.complex64, 1]

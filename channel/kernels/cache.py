@@ -16,7 +16,7 @@ from pathlib import Path
 from twrc.channel.base.durable import replace_file
 
 # A frozen process may hold a lock for ever. Compiling twice is better than hanging.
-_LOCK_PATIENCE_S = 60.0
+_LOCK_TIMEOUT_S = 60.0
 
 _CHECKSUM_BYTES = 32
 
@@ -51,7 +51,7 @@ def source_hash(module: str) -> str:
 
 @functools.cache
 def _read_module(name: str) -> tuple[bytes, list[str]]:
-    """Return a module's digest, and the names that it imports. Not every name is a module's."""
+    """Return a module's digest and the names that it imports, some of which are not modules."""
     stem = _PACKAGES.joinpath(*name.split("."))
     paths = [path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()]
     source = paths[0].read_bytes() if paths else b""
@@ -64,7 +64,7 @@ def _read_module(name: str) -> tuple[bytes, list[str]]:
 
 
 def read_entry(name: str) -> bytes | None:
-    """Return what was stored, or None if it is missing or damaged: it holds machine code."""
+    """Return a stored entry, or None if it is missing or damaged and so unsafe to run."""
     try:
         stored = (cache_folder() / name).read_bytes()
     except OSError:
@@ -80,11 +80,11 @@ def write_entry(name: str, data: bytes) -> None:
 
 @contextlib.contextmanager
 def compile_lock(name: str) -> Iterator[None]:
-    """Wait while another process compiles the kernel `name`. With no lock to be had, go on."""
+    """Wait while another process compiles the kernel `name`. If locking fails, go on unlocked."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             lock = stack.enter_context((cache_folder() / f"{name}.lock").open("w"))
-            deadline = time.monotonic() + _LOCK_PATIENCE_S
+            deadline = time.monotonic() + _LOCK_TIMEOUT_S
             while time.monotonic() < deadline:
                 try:
                     fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -20,7 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger(__name__)
 
-# No "reassoc": the order of a sum must not depend on the length of an array.
+# The "reassoc" flag is left out. It would let the order of a sum, and so its rounding, depend on
+# the length of an array.
 _OPTIONS = {
     "fastmath": {"nnan", "ninf", "nsz", "contract"},
     "error_model": "numpy",
@@ -56,7 +57,7 @@ def inline(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """The same for a function that is too large to be copied into each place that calls it."""
+    """Compile a function like `inline`, but call it instead of copying it, as it is large."""
     return _for_kernels(function)
 
 

@@ -49,9 +49,10 @@ def exp_negative(x: Any) -> Any:
 
 @inline
 def rough_exp_negative(x: Any) -> Any:
-    """The same within 0.4%, for a third of the work. It stays at exp(-40).
+    """Return exp(-x) within 0.4%, for a third of the work. Past 40 it stays at exp(-40).
 
-    Read as a float, a whole number gives 2^n·(1 + f) for 2^(n + f). A parabola mends that.
+    Write exp(-x) as 2^(n + f), with a whole n and 0 ≤ f < 1. The integer (127 + n + f)·2^23, read
+    as the bits of a float32, is 2^n·(1 + f). A parabola in 1 + f then corrects that to 2^n·2^f.
     """
     linear = with_bits(f32(127 * 2**23) - minimum(x, 40) * f32(2**23 / math.log(2)))
     m = significand(linear)
@@ -66,9 +67,10 @@ def phasor(phase: Any) -> tuple[Any, Any]:
 
 @inline
 def folded_phasor(angle: Any, side: Any) -> tuple[Any, Any]:
-    """The same from what `load_turns` gives.
+    """Return (cos θ, sin θ) from a phase in the form that `load_turns` gives.
 
-    Doubling has left an angle in [-π/2, π/2), and `side` is negative where π must be added.
+    `angle` is θ folded into [-π/2, π/2), in units of π/2^32. `side` is negative where θ is that
+    angle plus π, which changes the sign of both results.
     """
     x, sign = angle * f32(math.pi / 2**32), if_less(side, 0, -1, 1)
     q = x * x

@@ -29,7 +29,7 @@ with warnings.catch_warnings(action="ignore"):
     numba.config.reload_config()
 
 FULLY_OPTIMISED = not _imported_by_user or numba.config.OPT >= 3
-"""False if numba's one code generator was set up by the user, at a lower level."""
+"""False if the user's code imported numba first, and fixed its optimisation at a lower level."""
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
-"""Sixteen int16 values as one number, inside kernels.
+"""A SIMD vector of sixteen int16 values, which kernels use like one number.
 
-A `Shorts` value becomes one AVX2 or two NEON registers. It supports +, -, &, |, ^, << and >>,
+An `Int16Vector` fills one AVX2 or two NEON registers. It supports +, -, &, |, ^, << and >>,
 also with a scalar on either side, and wraps around on overflow. Arrays of int16 are addressed in
 whole vectors, whatever their shape. Nothing here checks its bounds.
 """
@@ -31,12 +31,14 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(ir.IntType(16), LANES)
 
 
-class _ShortsType(types.Type):  # type: ignore[misc]
+class _Int16VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_SHORTS = _ShortsType("Shorts")
-register_model(_ShortsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_INT16_VECTOR = _Int16VectorType("Int16Vector")
+register_model(_Int16VectorType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR)
+)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
@@ -44,12 +46,12 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
 
 
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Return a code generator that spreads each scalar over the lanes, and calls `emit`."""
+    """Return a code generator that broadcasts each scalar to all lanes, and calls `emit`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = []
         for value, kind in zip(values, signature.args, strict=True):
-            if kind != _SHORTS:
+            if kind != _INT16_VECTOR:
                 value = context.cast(builder, value, kind, types.int16)
                 value = builder.insert_element(_VECTOR(ir.Undefined), value, _I32(0))
                 value = _shuffle(builder, value, value, [0] * LANES)
@@ -63,7 +65,7 @@ def _elementwise(emit: Callable[..., Any]) -> Any:
     def function(*_: Any) -> Any:
         raise TypeError("only kernels can call this")
 
-    type_callable(function)(lambda _: lambda x, y=None, a=None, b=None: _SHORTS)
+    type_callable(function)(lambda _: lambda x, y=None, a=None, b=None: _INT16_VECTOR)
     lower_builtin(function, types.VarArg(types.Any))(_generator(emit))
     return function
 
@@ -93,9 +95,11 @@ for _operator, _emit in (
     (operator.lshift, ir.IRBuilder.shl),
     (operator.rshift, ir.IRBuilder.ashr),
 ):
-    type_callable(_operator)(lambda _: lambda x, y: _SHORTS if _SHORTS in (x, y) else None)
-    for _other in _ShortsType, types.Integer:
-        for _pair in {(_ShortsType, _other), (_other, _ShortsType)}:
+    type_callable(_operator)(
+        lambda _: lambda x, y: _INT16_VECTOR if _INT16_VECTOR in (x, y) else None
+    )
+    for _other in _Int16VectorType, types.Integer:
+        for _pair in {(_Int16VectorType, _other), (_other, _Int16VectorType)}:
             lower_builtin(_operator, *_pair)(_generator(_emit))
 
 
@@ -112,18 +116,18 @@ def load(_: Any, array: Any, index: Any) -> Any:
         data = _data(context, builder, array, values[0])
         return builder.load(builder.gep(data, [values[1]]), align=2)
 
-    return _SHORTS(array, types.int64), generate
+    return _INT16_VECTOR(array, types.int64), generate
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """The inverse of `load`."""
+    """Write `vector` as the array's vector number `index`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = _data(context, builder, array, values[0])
         builder.store(values[2], builder.gep(data, [values[1]]), align=2)
 
-    return types.none(array, types.int64, _SHORTS), generate
+    return types.none(array, types.int64, _INT16_VECTOR), generate
 
 
 @intrinsic
@@ -144,7 +148,7 @@ def narrow(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.trunc(builder.fptosi(values[0], ir.VectorType(_I32, LANES)), _VECTOR)
 
-    return _SHORTS(lanes), generate
+    return _INT16_VECTOR(lanes), generate
 
 
 @intrinsic
@@ -155,11 +159,11 @@ def any_negative(_: Any, vector: Any) -> Any:
         signs = builder.bitcast(builder.icmp_signed("<", values[0], _VECTOR(0)), _VECTOR.element)
         return builder.icmp_unsigned("!=", signs, signs.type(0))
 
-    return types.boolean(_SHORTS), generate
+    return types.boolean(_INT16_VECTOR), generate
 
 
 def _zip(width: int, half: int) -> list[int]:
-    """Return picks that alternate runs of `width` lanes of two vectors, within each 128 bits."""
+    """Return the shuffle that interleaves two vectors in runs of `width`, within each 128 bits."""
     block = max(8, 2 * width)
     return [
         start + half * block // 2 + run + vector + lane

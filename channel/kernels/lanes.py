@@ -1,4 +1,4 @@
-"""Sixteen float32 values as one number, inside kernels.
+"""A SIMD vector of sixteen float32 values, called lanes, that kernels use like one number.
 
 A frame is too short for loops that LLVM vectorises by itself: their set-up costs more than their
 work. A `Lanes` value is an LLVM vector, which becomes one AVX-512, two AVX2 or four NEON
@@ -114,7 +114,8 @@ def _choose(builder: Any, x: Any, y: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", x, y), then, otherwise)
 
 
-# As a comparison, it could turn a store into a masked one, which is very slow on AMD.
+# This uses LLVM's minnum. A comparison and a selection could turn a following store into a masked
+# store, which is very slow on AMD processors.
 minimum = _elementwise(_builtin("minnum"))
 """min(x, y)"""
 
@@ -137,10 +138,10 @@ root = _elementwise(_builtin("sqrt"))
 """√x"""
 
 with_bits = _elementwise(_from_bits)
-"""The float whose bits spell the whole number x."""
+"""The float32 whose bit pattern is the integer x."""
 
 significand = _elementwise(_significand)
-"""x without its power of two: from 1 up to 2."""
+"""The m in x = m·2^n, with 1 ≤ m < 2."""
 
 for _operator, _emit in (
     (operator.add, ir.IRBuilder.fadd),
@@ -179,7 +180,10 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def load_turns(_: Any, phases: Any, start: Any) -> Any:
-    """Return 2·phase and phase + 2^30, wrapped as int32, of phases[start : start + 16]."""
+    """Load 16 uint32 phases from `start` on, as the two arguments of `folded_phasor`.
+
+    These are 2·phase and phase + 2^30, each wrapped to int32 and then converted to float32.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = ir.VectorType(_I32, LANES)
@@ -205,7 +209,7 @@ def load_complex(_: Any, samples: Any, start: Any) -> Any:
 
 @intrinsic
 def interleave(_: Any, i: Any, q: Any) -> Any:
-    """Return i[0], q[0], i[1] and so on, in two halves: the order of complex samples."""
+    """Return i[0], q[0], i[1], q[1]… as two vectors, in the memory order of complex samples."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         order = [place // 2 + place % 2 * LANES for place in range(2 * LANES)]

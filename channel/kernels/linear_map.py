@@ -15,7 +15,7 @@ from twrc.channel.kernels.lanes import LANES, broadcast, load, store
 
 
 class LinearMap:
-    """x ↦ x·matrix, along the last axis of x."""
+    """Multiplies x, (…, input), by a fixed complex matrix, (input, output), giving (…, output)."""
 
     def __init__(self, matrix: NDArray[Any]) -> None:
         self._inputs, self._outputs = matrix.shape
@@ -34,7 +34,10 @@ class LinearMap:
 
 @kernel
 def _multiply(rows: FloatRows, strips: FloatCube) -> FloatRows:
-    """strips: (strip, input, lane). Four rows at a time keep the multipliers busy."""
+    """Multiply `rows` by a real matrix that is cut into strips of 16 columns.
+
+    `strips` is (strip, input, lane). Working on four rows at once keeps the multipliers busy.
+    """
     product, last = np.empty((len(rows), len(strips) * LANES), np.float32), len(rows) - 1
     for first in range(0, len(rows), 4):
         second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)

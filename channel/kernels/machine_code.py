@@ -40,7 +40,7 @@ def load(dispatcher: Any) -> bool:
 
 
 def save(dispatcher: Any) -> None:
-    """Put a dispatcher's one kernel in the cache. A run does not fail for want of that."""
+    """Put a dispatcher's one kernel in the cache. If that fails, warn and let the run go on."""
     try:
         from numba.core.serialize import dumps
 

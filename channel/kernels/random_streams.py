@@ -34,7 +34,8 @@ class Purpose(IntEnum):
     SCATTERERS = 12
 
 
-# The first few streams of these purposes have the numbers that follow it.
+# For these purposes, this many streams are numbered purpose, purpose + 1 and so on. Any further
+# stream has its index in the higher bits, so that it cannot collide with another purpose.
 _CONSECUTIVE = {Purpose.NOISE: 3} | dict.fromkeys(
     (Purpose.FADING, Purpose.WHITENING, Purpose.TRAFFIC, Purpose.ARRIVALS, Purpose.SCATTERERS), 2
 )
@@ -63,7 +64,8 @@ def philox(seed: int, purpose: int, slot: int, index: int) -> tuple[Any, Any, An
 def gaussian(radius_word: Any, phase_word: Any) -> tuple[Any, Any]:
     """Turn two random words into I and Q of a CN(0, 1) draw, by Box and Muller's method.
 
-    With 32 bits the power reaches 33·ln 2 = 22.9; the tail beyond has probability 10^-10.
+    The draw is z = √(-ln u)·exp(jθ), with u uniform in (0, 1) and θ uniform. With 32 bits for u,
+    |z|² reaches 33·ln 2 = 22.9. The missing tail beyond that has a probability of 10^-10.
     """
     radius, (cosine, sine) = gaussian_radius(f32(radius_word)), phasor(phase_word)
     return radius * cosine, radius * sine
@@ -71,7 +73,7 @@ def gaussian(radius_word: Any, phase_word: Any) -> tuple[Any, Any]:
 
 @inline
 def gaussian_radius(word: Any) -> Any:
-    """Return the |z| of that draw, from its word as a float or as lanes."""
+    """Return |z| = √(-ln u) for u = (word + 0.5)/2^32. `word` is a float32 or 16 lanes."""
     return root(magnitude(log((word + f32(0.5)) * f32(2.0**-32))))
 
 

@@ -1,4 +1,4 @@
-"""Eight bytes as one word, inside kernels. No load or store here checks its bounds."""
+"""Reading and writing eight bytes as one 64-bit word in kernels, without checking bounds."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ def load_word(_: Any, data: Any, start: Any) -> Any:
 
 @intrinsic
 def store_word(_: Any, data: Any, start: Any, word: Any) -> Any:
-    """The inverse of `load_word`."""
+    """Write an int64 to data[start : start + 8], of uint8, in big-endian order."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = address_of(context, builder, signature, values, ir.IntType(64))

@@ -50,7 +50,7 @@ def is_local(address: str) -> bool:
 
 
 def check_own(address: str) -> None:
-    """Explain bind and connect if a full tcp address belongs to another machine."""
+    """Raise an error that explains --bind and --connect if a tcp address is another machine's."""
     host = _host(with_numeric_host(address)).strip("[]")
     try:
         version = ipaddress.ip_address(host).version
@@ -71,8 +71,9 @@ def connect(socket: Socket, address: str) -> str:
     if address.startswith("tcp://"):
         host = look_up(_host(address).strip("[]"))
         socket.ipv6 = ":" in host.address
-        # A socket that tries long enough is given the very port that it calls, and reaches itself.
-        # With a source named, ZeroMQ sets SO_REUSEADDR, so that the channel can still bind it.
+        # A socket that retries for long enough may be given the port that it calls as its own port,
+        # and so connects to itself. Naming a source address makes ZeroMQ set SO_REUSEADDR, so that
+        # the channel can still bind that port.
         endpoint = address.replace("//", "//[::]:0;" if socket.ipv6 else "//0.0.0.0:0;", 1)
     try:
         socket.connect(endpoint)
@@ -104,7 +105,7 @@ def bound(socket: Socket, address: str) -> Iterator[str]:
 
 
 def with_numeric_host(address: str) -> str:
-    """ZeroMQ binds to numbers and interface names, but not to host names."""
+    """Replace a host name by its IP address, because ZeroMQ cannot bind to host names."""
     name = _host(address) if address.startswith("tcp://") else ""
     if name[:1].isalnum() and (number := resolve(name).address):
         return address.replace(f"//{name}", f"//[{number}]" if ":" in number else f"//{number}")

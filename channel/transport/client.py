@@ -1,4 +1,4 @@
-"""A node's loop: it plugs a radio into the channel, and into the next one if that is lost."""
+"""A node's main loop. It connects a radio to the channel, and reconnects if the channel is lost."""
 
 import logging
 import os
@@ -32,7 +32,8 @@ from twrc.channel.wire.messages import (
 
 log = logging.getLogger(__name__)
 
-# Heartbeats, not seconds: a node that was frozen must first read what has come meanwhile.
+# A node reconnects after this many unanswered heartbeats. It counts heartbeats and not seconds,
+# because a node that was frozen must first read the messages that arrived meanwhile.
 _LOST_AFTER_BEATS, _MOST_BEATS = 4, 256
 
 Builder = Callable[[dict[str, Any]], tuple[ChannelSettings, Radio]]
@@ -42,7 +43,7 @@ Builder = Callable[[dict[str, Any]], tuple[ChannelSettings, Radio]]
 class Client:
     """Joins the channel in one role, and answers its ticks.
 
-    requested: settings that the node's own command line asks for.
+    `requested` holds the settings that the node's own command line asks for.
     """
 
     def __init__(
@@ -159,7 +160,10 @@ class Client:
         self._welcomed, self._waiting_for, self._slot = True, [], tick.send_slot
 
     def _keep(self, reply: Reply) -> None:
-        """Forget what the channel must have had, since only so many batches can be under way."""
+        """Store a reply in case its tick is repeated, and drop those that must have arrived.
+
+        Only `_depth` batches can be under way, so the channel has received any older ones.
+        """
         self._replies.append(reply)
         if len(reply.samples):
             self._transmissions.append(reply.serial)

@@ -16,14 +16,14 @@ from twrc.channel.wire.messages import Hello, Message, Request
 
 # A longer wait is cut into pieces, between which a failed handshake is noticed.
 _LONGEST_WAIT_S = 0.25
-_CLOSE_PATIENCE_S, _LINGER_MS = 0.5, 100
+_CLOSE_TIMEOUT_S, _LINGER_MS = 0.5, 100
 
 
 class Connection:
     """A DEALER socket on which nothing blocks for longer than `timeout_s`.
 
-    role: a node's role, or "tool". It says which key to use.
-    trouble: what was wrong with the host's name when the socket was last opened, or empty.
+    `role` is a node's role or "tool", and selects the key to use. `trouble` says why the host's
+    name could not be resolved when the socket was last opened, and is otherwise empty.
     """
 
     def __init__(self, address: str, timeout_s: float, security: Security, role: str) -> None:
@@ -52,14 +52,15 @@ class Connection:
                 message = unpack(parts)
                 if not isinstance(message, Hello | Request) or message != self._last_sent:
                     return message
-                self.reopen()  # The socket has reached itself.
+                # Getting our own message back means that TCP connected the socket to itself.
+                self.reopen()
                 self.send(message)
             if failure := self._handshakes.failure():
                 raise TwrcError(f"the channel at {self.address} {failure}")
         return None
 
     def reopen(self) -> None:
-        """Start afresh, since TCP takes minutes to notice a cut link or to trust it again."""
+        """Open a new socket, because TCP takes minutes to notice that a link is cut or is back."""
         self._close_socket()
         self._open()
 
@@ -73,7 +74,7 @@ class Connection:
         # ZeroMQ's own thread may be waiting for a name server that does not answer.
         ending = threading.Thread(target=self._context.term, daemon=True)
         ending.start()
-        ending.join(_CLOSE_PATIENCE_S)
+        ending.join(_CLOSE_TIMEOUT_S)
 
     def _open(self) -> None:
         self._socket: Socket = open_socket(self._context, zmq.DEALER)

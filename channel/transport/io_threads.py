@@ -7,10 +7,12 @@ from pathlib import Path
 
 
 class IoThreads:
-    """A woken I/O thread normally interrupts whatever runs, to pass on one message.
+    """Switches ZeroMQ's I/O threads between Linux's normal and batch scheduling.
 
-    As a batch thread it waits for its turn, and then passes on all that has come meanwhile. That
-    pays while many small ticks are under way. Otherwise each hop would wait behind other programs.
+    An I/O thread that wakes normally interrupts whatever runs, to pass on one message. As a batch
+    thread it waits for its turn, and then passes on all that has come meanwhile. That is faster
+    while many small ticks are under way. At other times it would make each message wait behind
+    other programs.
     """
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from twrc.channel.transport.sockets import Socket, open_socket
 class Listener:
     """A bound ROUTER socket, and its address with the port that was taken.
 
-    keyed: whether each message bears the role of its sender's key, as its User-Id.
+    If `keyed` is set, each message carries the role of its sender's key as its User-Id.
     """
 
     socket: Socket
@@ -32,7 +32,8 @@ def listening(
 ) -> Iterator[Listener]:
     """Bind the channel's socket.
 
-    descriptor: a socket that already listens at the address. roles: those whose keys it admits.
+    `descriptor`, if given, is the file descriptor of a socket that already listens at the address.
+    `roles` are the roles whose keys are admitted.
     """
     address = full_address(address)
     security.check_bind(address)
@@ -40,7 +41,7 @@ def listening(
     with contextlib.ExitStack() as stack:
         socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
         if security.keys is not None:
-            # It loads asyncio, which slows a start.
+            # This import loads asyncio, which would slow the start of a run without keys.
             from twrc.channel.transport.admission.gate import guarded
 
             stack.enter_context(guarded(socket, security.keys, roles, refusals))

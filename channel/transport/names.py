@@ -5,11 +5,11 @@ import socket
 import threading
 from typing import NamedTuple
 
-_FIRST_PATIENCE_S = 2.0
+_FIRST_TIMEOUT_S = 2.0
 
 
 class Lookup(NamedTuple):
-    """address: its number, or empty. failure: why it has none, if that is known."""
+    """A host's numeric IP address, or else an empty address and the reason for the failure."""
 
     address: str = ""
     failure: str = ""
@@ -32,9 +32,9 @@ def resolve(name: str) -> Lookup:
 
 
 def look_up(name: str) -> Lookup:
-    """Return the latest that is known of a name, and ask again in the background.
+    """Return the latest result for a host name, and look it up again in the background.
 
-    A board may start before its network or its peer does, so no answer is final.
+    A machine may start before its network or its peer does, so no result is final.
     """
     try:
         return Lookup(str(ipaddress.ip_address(name)))
@@ -46,5 +46,5 @@ def look_up(name: str) -> Lookup:
             target=lambda: _known.update({name: resolve(name)}), daemon=True
         )
         _lookups[name].start()
-        _lookups[name].join(_FIRST_PATIENCE_S if earlier is None else 0.05)
+        _lookups[name].join(_FIRST_TIMEOUT_S if earlier is None else 0.05)
     return _known.get(name, Lookup(failure=f"no name server has answered for {name[:80]!r}"))

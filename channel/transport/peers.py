@@ -5,30 +5,30 @@ from enum import Enum, auto
 
 from twrc.channel.wire.messages import Hello
 
-# A live node speaks four times a second, even with nothing to do.
+# A live node sends a message four times a second, even when it has nothing to do.
 HEARTBEAT_S = 0.25
 _GONE_AFTER_S = 1.0
 
 
 @dataclass(slots=True)
 class Peer:
-    """A node in its role.
+    """A node that holds a role. Times are in seconds on the monotonic clock.
 
-    route: its connection's id. heard_at: when it last spoke.
-    owing_since: since when its oldest tick has been waiting.
-    challenger: the instance that asks for this role too, and since when.
+    `route` identifies its connection. `heard_at` is the time of its last message, and
+    `unanswered_since` is when its oldest unanswered tick began to wait. `challenger` holds another
+    instance that asks for the same role, and the time at which it first asked.
     """
 
     route: bytes
     hello: Hello
     heard_at: float
-    owing_since: float
+    unanswered_since: float
     done_slot: int = -1
     challenger: tuple[str, float] = ("", 0.0)
 
 
 class Claim(Enum):
-    """The fate of a request for a role."""
+    """The outcome of a request for a role."""
 
     GRANTED = auto()
     UNDECIDED = auto()

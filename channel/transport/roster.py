@@ -19,12 +19,17 @@ ABSENT_AFTER_S = 2.0
 
 
 class Roster:
-    """send: sends a message by a route, and returns whether that route is still open."""
+    """Tracks which node holds each role.
+
+    A route is ZeroMQ's identifier of a connection. `send` sends a message by a route, and returns
+    whether that route is still open.
+    """
 
     def __init__(self, host: Host, send: Callable[[bytes, Message], bool]) -> None:
         self.peers: dict[str, Peer] = {}
         self.former: dict[str, Peer] = {}  # The last holder of each role that is empty now
-        self.roles: dict[bytes, str] = {}  # By route
+        # This gives the role that each route holds.
+        self.roles: dict[bytes, str] = {}
         self._host, self._send = host, send
         self._pipeline, self._plan = host.pipeline, host.pipeline.plan
         self._all_roles = host.pipeline.topology.roles
@@ -42,7 +47,7 @@ class Roster:
             role
             for role in self._all_roles
             if role not in self.peers
-            or (self._pipeline.unanswered[role] and self.peers[role].owing_since < overdue)
+            or (self._pipeline.unanswered[role] and self.peers[role].unanswered_since < overdue)
         ]
 
     def greet(self, route: bytes, hello: Hello, now: float) -> None:
@@ -68,24 +73,28 @@ class Roster:
         self._welcome(route, hello)
 
     def drop(self, role: str, why: str) -> None:
-        """Empty a role."""
+        """Remove a node from its role, and log why."""
         peer = self.former[role] = self.peers.pop(role)
         del self.roles[peer.route]
         log.info("%s %s at slot %d", NAMES[role], why, self._plan.next_slot)
 
     def review(self, now: float, stalled: bool) -> None:
-        """Drop the nodes that are gone. stalled: it was this process that stood still."""
+        """Drop the nodes that are gone.
+
+        `stalled` means that the channel's own process was frozen, so silence is not the nodes'
+        fault.
+        """
         for role, peer in list(self.peers.items()):
             if stalled:
-                peer.heard_at = peer.owing_since = now
-            owing_s = now - peer.owing_since if self._pipeline.unanswered[role] else 0.0
-            if owing_s > ABSENT_AFTER_S and self._plan.paced:
+                peer.heard_at = peer.unanswered_since = now
+            unanswered_s = now - peer.unanswered_since if self._pipeline.unanswered[role] else 0.0
+            if unanswered_s > ABSENT_AFTER_S and self._plan.paced:
                 self.drop(role, "stopped answering")
             elif now - peer.heard_at > 2 * HEARTBEAT_S and not self._is_connected(peer):
                 self.drop(role, "has left")
 
     def plan_finish(self) -> None:
-        """Endpoints go once both have finished, so that neither misses a last answer."""
+        """Plan to stop once both endpoints have finished, so that neither misses a last answer."""
         done_slots = [peer.done_slot for peer in self._working().values()]
         self._plan.finish(done_slots, self._host.ends_with_work)
 
@@ -121,13 +130,17 @@ class Roster:
         self.peers[role], self.roles[route] = Peer(route, hello, now, now), role
         (plan.feedback.add if hello.feedback else plan.feedback.discard)(role)
         log.info("%s joined at slot %d (process %d)", NAMES[role], plan.next_slot, hello.pid)
-        all_know = all(peer.hello.revision for peer in self.peers.values())
+        all_take_deep = all(peer.hello.revision for peer in self.peers.values())
         depth = pipeline_depth(self._pipeline.timeline.at(0))
-        self._pipeline.unpaced_depth = depth if all_know else PIPELINE_DEPTH
+        self._pipeline.unpaced_depth = depth if all_take_deep else PIPELINE_DEPTH
         self._pipeline.post_again(role)
         self.plan_finish()
 
     def _working(self) -> dict[str, Peer]:
-        """One that was lost in the middle of its work counts: it needs its peer to finish."""
+        """Return the nodes whose work has an end.
+
+        A node that was lost in the middle of its work is included, because it will need its peer in
+        order to finish when it returns.
+        """
         holders = self.former | self.peers
         return {role: peer for role, peer in holders.items() if peer.hello.finishes}

@@ -1,4 +1,4 @@
-"""The channel's loop: it puts the pipeline on a socket."""
+"""The channel's main loop, which sends the pipeline's ticks over a socket and reads the replies."""
 
 import time
 from collections.abc import Callable
@@ -20,7 +20,8 @@ from twrc.channel.wire.inspection import check_reply
 from twrc.channel.wire.messages import Answer, Hello, Message, Refused, Reply, Request
 
 _ROUND_S = 0.1
-# After standing still itself, the channel gives nodes time to open the connections they gave up.
+# If the channel's own process was frozen for _STALL_S, nodes may have given up their connections.
+# They get _REJOIN_S to reconnect before they are treated as absent.
 _STALL_S, _REJOIN_S = 0.5, 1.5
 
 
@@ -76,7 +77,7 @@ class Server:
             role, tick = pipeline.outbox.popleft()
             if (peer := roster.peers.get(role)) and pipeline.unanswered[role]:
                 if pipeline.unanswered[role][0] is tick:
-                    peer.owing_since = now
+                    peer.unanswered_since = now
                 tick.bulk = self._bulk
                 if not self._send(peer.route, tick):
                     roster.drop(role, "has left")
@@ -86,7 +87,7 @@ class Server:
                     pipeline.accept(role, None, now)
 
     def _is_patient(self, now: float) -> bool:
-        """Whether this process has lately stood still, perhaps since `now` was read."""
+        """Whether to wait for absent nodes, because this process was frozen a moment ago."""
         return now <= self._patient_until or time.monotonic() - now > _STALL_S
 
     def _wait(self) -> bool:
@@ -122,7 +123,11 @@ class Server:
                 self._send(route, Refused(str(error)))
 
     def _check_key(self, header: Any, route: bytes, message: Message) -> None:
-        """Check every message, not every connection: a peer can choose its own routing id."""
+        """Refuse a message whose sender's key does not belong to the role that it acts in.
+
+        Every message is checked, and not just every connection, because a peer can choose its own
+        routing id.
+        """
         holder = header.get("User-Id")
         if isinstance(message, Hello):
             role = message.role
@@ -141,7 +146,7 @@ class Server:
         peer.heard_at = now
         if not ticks or reply.serial != ticks[0].serial:
             raise WireError("turn", f"{NAMES[role]} answered out of turn")
-        peer.owing_since = now
+        peer.unanswered_since = now
         try:
             check_reply(reply, ticks[0], self._frame_samples, self._host.record_sizes[role])
         except WireError:

@@ -11,7 +11,8 @@ from twrc.channel.wire.messages import MAX_PIPELINE_DEPTH
 
 Socket = zmq.Socket[bytes]
 
-# Messages queued per peer. A batch may take two, and a sender may see only half its queue as free.
+# These limit the messages queued for each peer. A batch may take two messages, and a ZeroMQ sender
+# may see only half of its queue as free.
 _MOST_RECEIVED, _MOST_SENT = 32, 5 * MAX_PIPELINE_DEPTH
 
 # Plain integers: arithmetic on pyzmq's flag enums costs more than sending a small message.

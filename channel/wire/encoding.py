@@ -20,7 +20,8 @@ MAX_SAMPLE_BYTES = 8 * MAX_BATCH_SAMPLES
 # Up to this size a part is read, refused and counted. Past it ZeroMQ drops the connection.
 MAX_PART_BYTES = 2 * MAX_SAMPLE_BYTES
 
-# msgpack sets a list's memory aside before it reads the items, at each of up to 1,024 levels.
+# msgpack allocates a whole list before it reads the items, at each of up to 1,024 levels of
+# nesting. These limits stop a small message from claiming a large amount of memory.
 _MAX_LIST, _MAX_MAP = 2**14, 2**10
 
 _NESTING = frozenset((dict, list))

@@ -36,13 +36,13 @@ def check_reply(reply: Reply, tick: Tick, frame_samples: int, records: tuple[int
 
 
 class TickCheck:
-    """What a node in one role of one run can work on."""
+    """Checks that a tick's sizes and values suit one node's role and the run's settings."""
 
     def __init__(self, role: str, settings: ChannelSettings) -> None:
         topology = topology_of(settings)
         self._senders, self._relays = len(topology.hops_to[role]), role in topology.relays
         with_uplink = self._senders + len(topology.amplified_to(role))
-        self._told = (self._senders, with_uplink) if settings.tells_channel else (0,)
+        self._csi_hops = (self._senders, with_uplink) if settings.tells_channel else (0,)
         self._has_taps = settings.has_taps and settings.tells_channel
         self._most_slots, self._width = settings.batch_slots, settings.frame_samples
 
@@ -67,14 +67,22 @@ class TickCheck:
             )
 
     def _fits(self, per_slot: float) -> bool:
+        """Return whether this many coefficients per slot match the hops whose CSI the node gets."""
         if self._has_taps:
-            return per_slot % self._told[-1] == 0 and 1 <= per_slot / self._told[-1] <= MAX_TAPS
-        return per_slot in self._told
+            return (
+                per_slot % self._csi_hops[-1] == 0
+                and 1 <= per_slot / self._csi_hops[-1] <= MAX_TAPS
+            )
+        return per_slot in self._csi_hops
 
 
 @kernel
 def _peak_bits(samples: Samples) -> int:
-    """Return the bit pattern of the largest |I| or |Q|."""
+    """Return the bit pattern of the largest |I| or |Q|.
+
+    Kernels are compiled on the assumption that floats are finite, so only a comparison of integers
+    can detect an infinity or a NaN.
+    """
     peak, words = np.int32(0), samples.reshape(-1).view(np.int32)
     for index in range(len(words)):
         peak = max(peak, np.int32(words[index] & 0x7FFFFFFF))

@@ -14,19 +14,19 @@ from twrc.channel.settings.channel import ChannelSettings
 
 NO_SAMPLES: Samples = np.empty((0, 0), np.complex64)
 CONTROL = np.dtype("<u2")
-"""One word of the schedule's signalling, per slot and transmitter."""
+"""The schedule's signalling takes one such word for each slot and transmitter."""
 
 # The largest |I| or |Q| that a node may send. Symbols have a mean energy of 1.
 MAX_AMPLITUDE = 1e3
 
 # Batches that may be under way at once. Three keep all nodes busy.
 PIPELINE_DEPTH = 3
-# With more, a node answers several small ticks each time that it wakes.
+# Small batches may be queued more deeply, so that a node answers several each time it wakes.
 MAX_PIPELINE_DEPTH = 32
 _SMALL_BATCH_SAMPLES = 2**12
 
 REVISION = 1
-"""Counts the additions to version 1 that a channel must know a node to have."""
+"""Which additions to wire version 1 a node supports. From 1 on, it takes MAX_PIPELINE_DEPTH."""
 
 _RARE = {"rare": True}
 
@@ -39,7 +39,13 @@ def pipeline_depth(settings: ChannelSettings) -> int:
 
 @dataclass(slots=True)
 class Tick:
-    """Channel to node: what the node heard, and the slots for which it must now transmit."""
+    """Channel to node: what the node heard, and the slots for which it must now transmit.
+
+    `samples` is (slot, sample), from `heard_slot` on. With perfect CSI, `coefficients` holds
+    complex64 values as (slot, hop, tap), and `n0` is the noise variance per complex sample. The
+    node must answer with `send_count` slots, from `send_slot` on. `changes` holds the settings that
+    have been changed during the run.
+    """
 
     serial: int
     heard_slot: int = 0
@@ -55,7 +61,11 @@ class Tick:
 
 @dataclass(slots=True)
 class Reply:
-    """Node to channel: its transmission, and its reports. Reports reach no decision."""
+    """Node to channel: the samples that it transmits, as (slot, sample), and its reports.
+
+    `serial` is that of the tick that it answers. The reports serve only to score the run: no node's
+    decision depends on them.
+    """
 
     serial: int
     control: bytes = b""
@@ -121,7 +131,7 @@ Message = Tick | Reply | Hello | Welcome | Refused | End | Request | Answer
 
 
 class Radio(Protocol):
-    """A node's logic: slots in, slots out, with no socket and no clock."""
+    """The logic of an endpoint or a relay. It answers ticks, and has no socket and no clock."""
 
     @property
     def feedback(self) -> bool:
@@ -129,10 +139,10 @@ class Radio(Protocol):
 
     @property
     def finishes(self) -> bool:
-        """Whether it has work with an end, which its replies announce in `done_slot`."""
+        """Whether its work has an end, such as a file's. Its replies give that in `done_slot`."""
 
     def step(self, tick: Tick) -> Reply:
-        """Take in what was heard, and return what is sent."""
+        """Process the tick's received samples, and return `tick.send_count` slots to transmit."""
 
     def describe(self) -> str:
         """Say in one line what it has done so far."""

@@ -46,9 +46,10 @@ _POLAR = re.compile(
 class TraceFile(NamedTuple):
     """A trace's coefficients, with shape (row, link), and how they were read.
 
-    understood: a phrase for the user that says which columns were read, and in what form.
-    parts: the columns that each link has, if nothing named them. It is 0 for named columns.
-    once_misread: whether an earlier release read other values, so that its results are stale.
+    `understood` tells the user which columns were read, and in what form. `parts` is the number of
+    columns that each link has if nothing named them, and 0 for named columns. `once_misread` is set
+    if an earlier release read other values from this file, so that a sweep must not reuse the
+    results that such a release stored.
     """
 
     rows: Coefficients

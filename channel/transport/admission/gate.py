@@ -14,7 +14,7 @@ from twrc.channel.transport.sockets import Socket
 
 
 class _Gate(ThreadAuthenticator):
-    """Runs in its own thread, so handshakes cost the channel's loop nothing."""
+    """Checks peers' keys in its own thread, so that handshakes do not delay the channel's loop."""
 
     def __init__(self, socket: Socket, roles: dict[bytes, str], refusals: Refusals) -> None:
         super().__init__(socket.context)
@@ -28,7 +28,7 @@ class _Gate(ThreadAuthenticator):
         return key in self._roles
 
     def curve_user_id(self, client_public_key: bytes) -> str:
-        """ZeroMQ stamps this on every message of the connection, as its User-Id."""
+        """Return the key's role. ZeroMQ attaches it to each of the peer's messages as User-Id."""
         return self._roles[z85.encode(client_public_key)]
 
 
@@ -44,5 +44,6 @@ def guarded(
     try:
         yield
     finally:
-        socket.close()  # First, since CURVE with no gate admits everyone.
+        # Close the socket first, because a CURVE socket with no authenticator admits everyone.
+        socket.close()
         gate.stop()

@@ -1,4 +1,4 @@
-"""Why a connection fails. ZeroMQ itself would try again for ever, in silence."""
+"""Finds out why a connection fails. ZeroMQ by itself would retry for ever and report nothing."""
 
 import secrets
 import socket as system_socket
@@ -17,7 +17,7 @@ _EVENTS = (
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
 _HANG_UPS = 3
-_PROBE_PATIENCE_S = 0.25
+_PROBE_TIMEOUT_S = 0.25
 # A ZMTP 3 greeting: a signature and the major version, then a minor one and the mechanism's name.
 _GREETING_START = b"\xff" + bytes(8) + b"\x7f\x03"
 _MECHANISM = slice(12, 32)
@@ -34,7 +34,7 @@ class Handshakes:
         self._last_probe = b""
 
     def watch(self, socket: Socket) -> None:
-        """Start on a socket that has not connected yet."""
+        """Start to monitor a socket, which must not have connected yet."""
         address = f"inproc://handshakes-{secrets.token_hex(8)}"
         socket.monitor(address, _EVENTS)
         self._watched = socket
@@ -44,12 +44,12 @@ class Handshakes:
         self._events.connect(address)
 
     def release(self) -> None:
-        """Let go of the socket, which is about to close."""
+        """Stop monitoring the socket, which is about to close."""
         self._watched.disable_monitor()
         self._events.close()
 
     def failure(self) -> str:
-        """Say what the channel does that no retry will mend. The text is empty if nothing."""
+        """Describe a handshake failure that retrying cannot mend, or return "" if there is none."""
         while self._events.poll(0):
             event, value = struct.unpack("=Hi", self._events.recv_multipart()[0])
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
@@ -63,9 +63,11 @@ class Handshakes:
         return self._explain_hang_ups() if self._hang_ups >= _HANG_UPS else ""
 
     def _explain_hang_ups(self) -> str:
-        """A channel that cannot decrypt hangs up. So does a tunnel with no channel behind it yet.
+        """Explain why the other side keeps closing the connection, or return "" if unsure.
 
-        Only hang-ups between two sightings of a channel count against the keys.
+        A channel that cannot decrypt hangs up, but so does a tunnel with no channel behind it yet.
+        The keys are therefore blamed only if probes both before and after the hang-ups found ZeroMQ
+        at the address.
         """
         before, self._last_probe, self._hang_ups = self._last_probe, _mechanism(self._address), 0
         if not before or before != self._last_probe:
@@ -92,9 +94,9 @@ def _mechanism(address: str) -> bytes:
             number = look_up(host.strip("[]")).address
             family, _, _, _, target = system_socket.getaddrinfo(number, port)[0]
         with system_socket.socket(family) as probe, probe.makefile("rb") as stream:
-            # Should it reach itself, the port must stay free for the channel.
+            # If the probe happens to connect to itself, the channel must still be able to bind.
             probe.setsockopt(system_socket.SOL_SOCKET, system_socket.SO_REUSEADDR, 1)
-            probe.settimeout(_PROBE_PATIENCE_S)
+            probe.settimeout(_PROBE_TIMEOUT_S)
             probe.connect(target)
             probe.sendall(_GREETING_START)
             greeting = stream.read(_MECHANISM.stop)

@@ -9,7 +9,10 @@ from twrc.channel.transport.address import check_own, is_local
 
 @dataclass(frozen=True)
 class Security:
-    """keys: a folder of CURVE keys. insecure: allow sockets without keys on any address."""
+    """How a socket is protected from other machines.
+
+    `keys` is a folder of CURVE keys. `insecure` allows a socket without keys on any address.
+    """
 
     keys: Path | None = None
     insecure: bool = False
@@ -17,7 +20,7 @@ class Security:
     def check_bind(self, address: str, *, curve: bool = True) -> None:
         """Refuse to open a full address to other machines unless the user has chosen to.
 
-        curve: whether the socket will use the keys. If it cannot, only `insecure` opens it.
+        `curve` says whether the socket can use the keys. If not, only `insecure` opens it.
         """
         if is_local(address):
             return
