@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # These are the Pythons that numba has wheels for, as pyproject.toml says too.
 CHECK_PYTHON := import platform, sys; \
@@ -17,13 +18,16 @@ ifneq ($(shell $(BIN)/python -c '$(HAS_PACKAGES)' 2>/dev/null),True)
 .PHONY: $(BIN)/python $(VENV)/base.stamp $(VENV)/test.stamp $(VENV)/lint.stamp
 endif
 
-.PHONY: run test lint bench clean
+.PHONY: run test test-all lint bench clean
 
 run: $(VENV)/base.stamp
 	$(BIN)/twrc run $(ARGS)
 
 test: $(VENV)/test.stamp
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(PYTEST) -m 'not (slow or system)' $(ARGS)
+
+test-all: $(VENV)/test.stamp
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

@@ -27,6 +27,14 @@ def pytest_configure(config):
         runpy.run_path(str(CHECKOUT / "deploy/roles/twrc/files/warm_cache.py"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test in a network of its own needs root."""
+    for item in items:
+        if "offline" in item.fixturenames:
+            item.add_marker("system")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -18,6 +18,7 @@ def test_error_rates_agree_with_the_reference(row):
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.slow
 def test_nothing_is_corrupt_at_five_decibels(protocol):
     slots = 1_000_000 if protocol == "hdmf" else 100_000
     total = simulate(protocol=protocol, ebn0_db=5, slots=slots)["total"]

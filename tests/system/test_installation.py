@@ -39,6 +39,7 @@ def git_url(folder):
     return f"git+{folder.as_uri()}"
 
 
+@pytest.mark.system
 def test_it_runs_from_a_wheel_and_from_git_beside_a_users_channel_py(tmp_path):
     site, home = tmp_path / "site", tmp_path / "home"
     home.mkdir()

@@ -100,6 +100,7 @@ def test_every_two_members_of_the_seams_meet_in_some_scenario():
         assert len(met) == sizes[first] * sizes[second], (first, second)
 
 
+@pytest.mark.slow
 def test_no_scenario_and_no_change_of_protocol_loads_anything_late(terminals, tmp_path):
     (tmp_path / "my_relay.py").write_text(examples("docs/protocols.md", "python")[0])
     commands = defaultdict(list)

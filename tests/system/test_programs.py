@@ -17,6 +17,7 @@ from terminals import PATIENCE_S, TWRC, wait_until
 UNPRIVILEGED = () if os.geteuid() else ("setpriv", "--bounding-set=-all", "--inh-caps=-all")
 
 
+@pytest.mark.system
 def test_six_fetches_at_once_and_a_udp_echo(warm_terminals, tmp_path):
     if not all(map(shutil.which, ("curl", *UNPRIVILEGED[:1]))):
         pytest.skip("needs curl, and as root setpriv")

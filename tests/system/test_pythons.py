@@ -90,6 +90,7 @@ def test_numba_is_held_to_what_was_tested_and_to_what_an_intel_mac_has(tmp_path)
 
 
 @pytest.mark.parametrize("system", ["linux", "darwin"])
+@pytest.mark.system
 def test_the_benchmark_gives_memory_in_mib_on_each_system(system, monkeypatch):
     if not shutil.which("ps"):
         pytest.skip("ps is not installed")

@@ -10,6 +10,7 @@ import twrc
 SCHEDULES = ["random", "dnc", "backlog"]
 
 
+@pytest.mark.slow
 def test_the_mean_queues_on_a_clean_link_agree_with_the_chain():
     # With no noise, pnc takes every frame, and a link carries exactly `burst` in a period.
     clean = {"protocol": "pnc", "ebn0_db": "inf", "fading": "none", "symbols": 64}

@@ -43,7 +43,7 @@ _TOPICS = (
             "ANC and PNC do best at equal gains": extreme_at_equal_gains(
                 "rayleigh-15db", ["anc", "pnc"]
             ),
-            "HDMF too does best at equal gains": extreme_at_equal_gains("rayleigh-15db", ["hdmf"]),
+            "HDMF does best at equal gains": extreme_at_equal_gains("rayleigh-15db", ["hdmf"]),
             "HDMF has the lowest PER of the four": lower(
                 "rayleigh-15db", "per", ["hdmf"], _RIVALS, at=0
             ),
@@ -78,10 +78,10 @@ _TOPICS = (
             "HDMF and PNC do best at equal gains": extreme_at_equal_gains(
                 "unfaded-10db", ["hdmf", "pnc"]
             ),
-            "DMF overtakes PNC at the ends of the range": lower(
+            "DMF has a lower PER than PNC at gains of ±0.7": lower(
                 "unfaded-10db", "per", ["dmf"], ["pnc"], 0.7, lambda x: abs(x) == 0.7
             ),
-            "DMF overtakes HDMF there too": lower(
+            "DMF has a lower PER than HDMF at gains of ±0.7": lower(
                 "unfaded-10db", "per", ["dmf"], ["hdmf"], 0.7, lambda x: abs(x) == 0.7
             ),
             "DMF does worse than HDMF and PNC at equal gains": lower(
@@ -128,11 +128,11 @@ _TOPICS = (
         "timing",
         _OFFSETS,
         {
-            "Out of step, HDMF falls back to direct forwarding": comparisons.falls_back_to_direct,
-            "Out of step, HDMF has a lower PER than PNC and ANC": lower(
+            "With B late, HDMF falls back to direct forwarding": comparisons.falls_back_to_direct,
+            "With a timing offset, HDMF has a lower PER than PNC and ANC": lower(
                 "timing", "per", ["hdmf"], ["pnc", "anc"], 0.3, lambda x: x > 0
             ),
-            "Out of step, HDMF has a lower loss than PNC and ANC": lower(
+            "With a timing offset, HDMF has a lower loss than PNC and ANC": lower(
                 "timing", "loss", ["hdmf"], ["pnc", "anc"], 0.3, lambda x: x > 0
             ),
         },

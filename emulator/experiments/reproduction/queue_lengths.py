@@ -67,7 +67,7 @@ def judge_queues(rows: list[Row]) -> Iterator[dict[str, Any]]:
                 f"dnc − hdmf: {savings[first]:.2f} at ε = {first:g}, "
                 f"{savings[last]:.2f} at {last:g}",
             ),
-            "shrinks as ε grows, under both": Finding(
+            "shrinks as ε grows, under HDMF and DNC": Finding(
                 {
                     x: all_of(below(hdmf[x], hdmf[before]), below(dnc[x], dnc[before]))
                     for before, x in itertools.pairwise(hdmf)

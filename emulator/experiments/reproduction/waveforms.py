@@ -45,9 +45,9 @@ def judge_delays(rows: list[Row]) -> Iterator[dict[str, Any]]:
     curves = _by_protocol(rows)
     wins = lower("", "loss", ["hdmf"], ["pnc", "anc"], PREFIX // 2, lambda delay: delay > 0)
     findings = {
-        "With OFDM, HDMF out of step loses less than PNC and ANC": wins(lambda _: curves),
-        "With OFDM, ANC loses about as much as in step": _similar_to_no_delay(curves["anc"]),
-        "With OFDM, PNC loses about as much as in step": _similar_to_no_delay(curves["pnc"]),
+        "With OFDM and a delay, HDMF loses less than PNC and ANC": wins(lambda _: curves),
+        "With OFDM, a delay hardly changes the loss of ANC": _similar_to_no_delay(curves["anc"]),
+        "With OFDM, a delay hardly changes the loss of PNC": _similar_to_no_delay(curves["pnc"]),
     }
     for claim, found in findings.items():
         yield {

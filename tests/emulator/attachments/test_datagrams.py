@@ -52,6 +52,7 @@ def carry_datagrams(datagrams, host="127.0.0.1", name="127.0.0.1", **receiving):
     return arrived
 
 
+@pytest.mark.system
 def test_a_burst_before_the_first_slot_arrives_whole():
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)

@@ -14,7 +14,10 @@ from terminals import wait_until
 import twrc
 from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python
 
-pytestmark = pytest.mark.skipif(not gnuradio_python(), reason="GNU Radio is not installed")
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.skipif(not gnuradio_python(), reason="GNU Radio is not installed"),
+]
 
 SLOTS = 300
 TO_FILE = """

@@ -77,6 +77,7 @@ def test_a_replay_refuses_taps_that_it_cannot_count(channels, tmp_path):
         Recording(meta.parent)
 
 
+@pytest.mark.system
 @pytest.mark.skipif(not gnuradio_python(), reason="GNU Radio is not installed")
 def test_stock_blocks_recover_the_constellation_from_a_tap(warm_terminals, tmp_path):
     tap, spectra = f"ipc://{tmp_path}/tap", tmp_path / "spectra"

@@ -103,6 +103,7 @@ def test_udp_keeps_boundaries_answers_and_counts_drops(terminals):
         wait_until(flood, "a counted drop")
 
 
+@pytest.mark.system
 def test_ping_and_tcp_cross_between_two_namespaces(terminals):
     needs_root("ip", "ping", "iperf3")
     (recipe,) = examples("docs/data.md", "bash")
@@ -112,6 +113,7 @@ def test_ping_and_tcp_cross_between_two_namespaces(terminals):
     assert re.search(r" [1-9][\d.]* KBytes .* receiver", shell.stdout)
 
 
+@pytest.mark.system
 def test_tun_without_the_privilege_says_so(terminals):
     needs_root("setpriv", "unshare")
     powerless = "unshare", "--net", "setpriv", "--bounding-set", "-net_admin", TWRC

@@ -70,6 +70,7 @@ def test_a_transfer_has_one_digest_for_any_batch(tmp_path):
     assert len({(run["digest"], run["slots"]) for run in runs}) == 1
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path):
     with (tmp_path / "in").open("wb") as file:
         file.truncate(12_000_000)

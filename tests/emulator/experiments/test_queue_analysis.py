@@ -22,6 +22,7 @@ REFERENCE = list(csv.DictReader((FOLDER / "queues.csv").read_text().splitlines()
 
 
 @pytest.mark.parametrize("expected", REFERENCE, ids=lambda row: row["scheme"] + row["epsilon"])
+@pytest.mark.slow
 def test_chain_and_simulation_agree_with_the_reference(expected):
     epsilon = expected["epsilon"] or None
     (row,) = twrc.queues(scheme=expected["scheme"], epsilon=epsilon, seed=1)["rows"]

@@ -78,6 +78,7 @@ def test_aligned_decision_lines_are_the_axis_and_the_stronger_gain():
     np.testing.assert_array_equal(decisions("bpsk", 0.5, Choice.DIFFERENTIAL, y)[0], abs(y) < 1)
 
 
+@pytest.mark.slow
 def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(terminals):
     command = terminals.start("reproduce", "--quick", "--out", "paper")
     command.process.wait()  # The longest command of the suite; the test's own limit ends a hang.
@@ -98,8 +99,8 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     assert found["PNC's PER is below DMF's"] == "holds only with aligned phase"
     assert found["The relay's queue for B is shorter under HDMF than under DNC"] == "holds"
     assert found["A's queue is shorter under HDMF than under DNC"] == "does not hold"
-    assert found["With OFDM, HDMF out of step loses less than PNC and ANC"] == "does not hold"
-    unharmed = found["With OFDM, ANC loses about as much as in step"]
+    assert found["With OFDM and a delay, HDMF loses less than PNC and ANC"] == "does not hold"
+    unharmed = found["With OFDM, a delay hardly changes the loss of ANC"]
     assert unharmed == "holds only for delays from 8 to 16 samples"
     assert all(f"| {each['claim']} | {each['verdict']} |" in report for each in stored)
 

@@ -35,6 +35,7 @@ def test_imports(pytestconfig):
 """
 
 
+@pytest.mark.slow
 def test_the_manuals_tests_pass_under_xdist(terminals):
     tests = examples("docs/testing.md", "python") + examples("README.md", "python")
     assert len(tests[0].splitlines()) <= 10

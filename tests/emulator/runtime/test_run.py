@@ -31,6 +31,7 @@ def gone(process):
         return True
 
 
+@pytest.mark.slow
 def test_four_processes_agree_with_the_reference():
     result = twrc.run(scenario_of(ERROR_RATES[0]))
     assert_agrees(result, ERROR_RATES[0])
@@ -101,6 +102,7 @@ def test_no_child_stays_behind_however_the_run_ends(terminals, number):
 
 
 @pytest.mark.skipif(not gnuradio_python(), reason="GNU Radio is not installed")
+@pytest.mark.system
 def test_the_benchmark_reports_every_contender(terminals):
     bench = terminals.start("bench", "--seconds", 0.05, "--rounds", 1, "--full")
     assert bench.wait() == 0

@@ -13,6 +13,8 @@ from terminals import wait_until
 
 UNFADED = "--fading", "none", "--ebn0-db", 20, "--slot-ms", 5, "--seed", 1
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(scope="module")
 def browser():

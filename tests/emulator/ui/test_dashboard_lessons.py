@@ -16,6 +16,8 @@ import twrc
 WEB = "--web", "--listen", "127.0.0.1:*"
 BOXES = "all => all.map(e => e.getBoundingClientRect().toJSON())"
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(scope="module")
 def browser():

@@ -89,6 +89,7 @@ def error_rates(row, ebn0_db, count, rng):
 
 
 @pytest.mark.parametrize("row", AWGN, ids=lambda row: f"{row['n']}-{row['k']}-{row['ebn0_db']}")
+@pytest.mark.slow
 def test_a_decoder_is_within_a_tenth_of_a_decibel_of_the_reference(row, rng):
     count = min(max(4000, round(150 / float(row["fer"]))), 200_000)
     shares = error_rates(row, float(row["ebn0_db"]) + 0.1, count, rng)
@@ -98,6 +99,7 @@ def test_a_decoder_is_within_a_tenth_of_a_decibel_of_the_reference(row, rng):
 
 
 @needs_gnuradio
+@pytest.mark.system
 def test_gnu_radio_decodes_our_codewords(rng):
     code = CODES["conv"](2060, 1)
     frames = random_frames(code, 20, rng)
@@ -108,6 +110,7 @@ def test_gnu_radio_decodes_our_codewords(rng):
 
 
 @needs_gnuradio
+@pytest.mark.system
 def test_we_decode_gnu_radios_codewords(rng):
     code = CODES["conv"](2060, 1)
     frames = random_frames(code, 20, rng)

@@ -30,6 +30,7 @@ LIBRARY_CALL = re.compile(r"\b(?:exp|log|sin|cos|sincos)f?\b")
     ],
     ids=lambda each: each.__name__,
 )
+@pytest.mark.slow
 def test_a_hot_kernel_multiplies_in_vectors_and_calls_no_maths_library(kernel):
     # Code that came from the cache cannot be inspected.
     options = {key: value for key, value in kernel.targetoptions.items() if key != "nopython"}

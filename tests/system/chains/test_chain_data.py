@@ -84,6 +84,7 @@ def test_steps_of_an_emulator_in_one_process_add_up_to_the_whole_run():
         assert emulator.result()["digest"] == twrc.run(scenario, in_process=True)["digest"]
 
 
+@pytest.mark.system
 def test_ping_crosses_two_relays_between_two_namespaces(terminals):
     if os.geteuid() or not all(map(shutil.which, ("ip", "ping"))):
         pytest.skip("needs root, ip and ping")

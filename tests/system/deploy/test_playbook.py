@@ -72,6 +72,7 @@ def open_folder():
         yield Path(name)
 
 
+@pytest.mark.slow
 def test_the_playbook_passes_ansible_lint(tmp_path):
     shutil.copytree(CHECKOUT / "deploy", tmp_path / "deploy")
     done = ansible("ansible-lint", "--offline", "--strict", "deploy/cluster.yml", home=tmp_path)
@@ -93,6 +94,7 @@ def test_a_role_that_is_missing_or_given_twice_is_refused(tmp_path):
 
 
 @pytest.mark.timeout(1200)
+@pytest.mark.system
 def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_folder, terminals):
     """One test, because the installation that all its steps need takes minutes."""
     ignored = shutil.ignore_patterns(".*", "__pycache__", "tests")

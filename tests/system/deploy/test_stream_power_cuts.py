@@ -10,9 +10,13 @@ from terminals import wait_until
 
 import twrc
 
-pytestmark = pytest.mark.skipif(
-    bool(os.geteuid()) or not all(map(shutil.which, ("ip", "tc"))), reason="needs root, ip and tc"
-)
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.skipif(
+        bool(os.geteuid()) or not all(map(shutil.which, ("ip", "tc"))),
+        reason="needs root, ip and tc",
+    ),
+]
 
 TAP, INJECT = f"tcp://{HOSTS['channel']}:7430", f"tcp://{HOSTS['a']}:7431"
 FLOWGRAPH = f"""

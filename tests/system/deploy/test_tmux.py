@@ -12,6 +12,7 @@ SCRIPT = Path(__file__).parents[3] / "deploy" / "tmux.sh"
 
 @pytest.mark.skipif(not shutil.which("tmux"), reason="tmux is not installed")
 @pytest.mark.parametrize("relays", [1, 3])
+@pytest.mark.system
 def test_one_command_opens_a_pane_for_each_and_leaves_the_result_on_the_screen(tmp_path, relays):
     chain = f"relays = {relays}  # in a row" if relays > 1 else ""
     (tmp_path / "my lab;").write_text(f'protocol = "pnc"\n{chain}')

@@ -7,6 +7,7 @@ from mishaps import Exchange, random_faults
 from rig import Rig
 
 
+@pytest.mark.slow
 def test_random_kills_and_freezes_corrupt_no_byte(terminals):
     faults = list(random_faults(terminals, 12, seed=6))
     assert {fault.killed for fault in faults} == {True, False}
@@ -36,6 +37,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+@pytest.mark.system
 def test_a_full_disk_is_named_and_no_file_is_left(terminals, tmp_path, small_disk):
     (tmp_path / "big").write_bytes(bytes(100_000))
     rig = Rig(terminals, "--speed", "max")

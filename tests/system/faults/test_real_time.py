@@ -85,6 +85,7 @@ def test_a_process_tells_systemd_that_it_is_ready_and_then_that_it_lives(termina
 
 
 @pytest.mark.parametrize("role", ["channel", "relay"])
+@pytest.mark.slow
 def test_compiling_is_announced_and_nobody_gives_up_meanwhile(terminals, tmp_path, role):
     cache = shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name)
     removed = list(cache.glob("_peak_bits-*.kernel"))

@@ -14,6 +14,7 @@ from twrc.channel.wire.messages import Reply
 PACED = "--seed", 1, "--slot-ms", 10
 
 
+@pytest.mark.slow
 def test_all_24_start_orders_give_the_same_run(terminals):
     expected = simulate(slots=50)["digest"]
     rigs = {
