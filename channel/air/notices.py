@@ -39,7 +39,7 @@ def unannounced() -> Iterator[None]:
 def notices(settings: ChannelSettings, paths: Paths) -> Iterator[str]:
     """Yield the lines that a user should see about these settings."""
     if settings.multipath != "flat":
-        yield _describe_profile(settings, paths)
+        yield describe_profile(settings.multipath, paths, settings.samples_per_s)
     if settings.multipath != "flat" and settings.sample_rate_hz is None:
         yield (
             f"the sample rate was not given, so it is {settings.samples_per_s:,.0f} Hz: "
@@ -56,10 +56,11 @@ def notices(settings: ChannelSettings, paths: Paths) -> Iterator[str]:
         )
 
 
-def _describe_profile(settings: ChannelSettings, paths: Paths) -> str:
-    count, spread, rate_hz = len(paths.delays), paths.rms_delay_spread, settings.samples_per_s
+def describe_profile(name: str, paths: Paths, rate_hz: float) -> str:
+    """Say in one line what paths a delay profile gave."""
+    count, spread = len(paths.delays), paths.rms_delay_spread
     return (
-        f"{settings.multipath}: {count} path{'s' * (count != 1)}"
+        f"{name}: {count} path{'s' * (count != 1)}"
         + (f" ({paths.understood})" if paths.understood else "")
         + f", the last at {paths.delays[-1] / rate_hz * 1e9:,.5g} ns; the RMS delay spread is "
         f"{spread / rate_hz * 1e9:,.4g} ns, or {spread:.3g} samples at {rate_hz:,.0f} Hz"

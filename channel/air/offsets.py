@@ -31,7 +31,7 @@ class Rotation:
 
     def turns(self, first_slot: int, count: int) -> Complexes:
         """Return exp(jθ) in the middle of each slot."""
-        return sum_sinusoids(self._start, self._step, first_slot, count, 1)
+        return sum_sinusoids(self._start, self._step, np.arange(first_slot, first_slot + count))
 
 
 class Offsets:

@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import Complexes, Integers
+from twrc.channel.kernels.arrays import Complexes, Floats, Integers
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.elementary import phasor
-from twrc.channel.kernels.random_streams import u32, u64
+from twrc.channel.kernels.random_streams import philox, u32, u64
 
 
 def as_phases(turns: Iterable[float | Fraction]) -> Integers:
@@ -21,26 +21,31 @@ def as_phases(turns: Iterable[float | Fraction]) -> Integers:
 
 
 @kernel
-def sum_sinusoids(
-    starts: Integers, steps: Integers, first_slot: int, count: int, block_slots: int
-) -> Complexes:
-    """Return Σ exp(j(start + step·n)) over the sinusoids, for each of `count` slots.
+def sum_sinusoids(starts: Integers, steps: Integers, times: Integers) -> Complexes:
+    """Return Σ exp(j(starts[i] + steps[i]·n)) over the sinusoids, for each n of `times`.
 
-    `starts` and `steps` hold one 64-bit phase per sinusoid. n is the first slot of the block that a
-    slot belongs to, so the sum is constant over each `block_slots` slots.
+    `starts` and `steps` hold one 64-bit phase for each sinusoid.
     """
-    sums = np.empty(count, np.complex64)
+    sums = np.empty(len(times), np.complex64)
     cosines, sines = np.empty(len(steps), np.float32), np.empty(len(steps), np.float32)
     total = 0j
-    for row in range(count):
-        into_block = (first_slot + row) % block_slots
-        if row == 0 or into_block == 0:
-            slot = u64(first_slot + row - into_block)
+    for row in range(len(times)):
+        if row == 0 or times[row] != times[row - 1]:
+            time = u64(times[row])
             for index in range(len(steps)):
-                phase = u64(starts[index]) + u64(steps[index]) * slot
+                phase = u64(starts[index]) + u64(steps[index]) * time
                 cosines[index], sines[index] = phasor(u32(phase >> u64(32)))
             total = 0j
             for index in range(len(steps)):
                 total += complex(cosines[index], sines[index])
         sums[row] = total
     return sums
+
+
+@kernel
+def uniform(seed: int, purpose: int, path: int, count: int) -> Floats:
+    """Return random phases in turns, from 0 to 1, for one path of a link."""
+    draws = np.empty(count, np.float32)
+    for index in range(count):
+        draws[index] = philox(seed, purpose, path, index)[0] * 2.0**-32
+    return draws

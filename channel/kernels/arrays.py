@@ -20,6 +20,12 @@ Taps = Annotated[NDArray[np.complex64], np.complex64, 2]
 TapCube = Annotated[NDArray[np.complex64], np.complex64, 3]
 """Impulse responses as (slot, transmitter, tap)."""
 
+Streams = Annotated[NDArray[np.complex64], np.complex64, 2]
+"""(antenna, sample) of one node on the open air"""
+
+KnotTaps = Annotated[NDArray[np.complex64], np.complex64, 4]
+"""(knot, rx antenna, tx antenna, tap) of one link on the open air"""
+
 ComplexCube = Annotated[NDArray[np.complex64], np.complex64, 3]
 Complexes = Annotated[NDArray[np.complex64], np.complex64, 1]
 Floats = Annotated[NDArray[np.float32], np.float32, 1]

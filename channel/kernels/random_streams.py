@@ -4,6 +4,7 @@ The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). With no st
 a result cannot depend on how slots are batched, or on which process computes them.
 """
 
+import hashlib
 from enum import IntEnum
 from typing import Any
 
@@ -32,6 +33,9 @@ class Purpose(IntEnum):
     ARRIVALS = 9
     SCHEDULE = 11
     SCATTERERS = 12
+    NODE_NOISE = 14
+    LINK_PHASES = 15
+    LINK_SCATTERERS = 16
 
 
 # For these purposes, this many streams are numbered purpose, purpose + 1 and so on. Any further
@@ -44,6 +48,12 @@ _CONSECUTIVE = {Purpose.NOISE: 3} | dict.fromkeys(
 def stream(purpose: Purpose, index: int = 0) -> int:
     """Return the number of a purpose's stream for the nth link, node or source."""
     return purpose + (index if index < _CONSECUTIVE.get(purpose, 1) else index << 8)
+
+
+def named_seed(seed: int, *names: str) -> int:
+    """Return the seed of a node or link that is known by names, and not by a number."""
+    digest = hashlib.sha256("\n".join([str(seed), *names]).encode()).digest()
+    return int.from_bytes(digest[:8], "little") >> 1
 
 
 @inline

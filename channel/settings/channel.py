@@ -2,13 +2,13 @@
 
 import math
 import os
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from twrc.channel.settings.declaration import AnyCase, OneOf, Real, Whole
-from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, profile_name
+from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, read_multipath
+from twrc.channel.settings.line_of_sight import DEFAULT_RICIAN_K_DB, FADING_KINDS, los_fraction
 from twrc.channel.settings.ofdm import FFT_SIZE
 from twrc.channel.settings.sampling import SamplingSettings
 
@@ -18,14 +18,6 @@ MAX_SLOT = 2**48
 MAX_TAPS = 256
 # With this limit, a batch's taps for three hops still fit in a message's header.
 _MAX_BATCH_SLOTS_WITH_TAPS = 128
-
-# For each kind of fading, the fraction of the power in the line of sight, given the Rician factor K
-# in dB. The tanh form equals K/(K+1), and does not overflow for a large K.
-_LOS_FRACTIONS: dict[str, Callable[[float], float]] = {
-    "rayleigh": lambda k_db: 0.0,
-    "rician": lambda k_db: (1 + math.tanh(k_db * math.log(10) / 20)) / 2,
-    "none": lambda k_db: 1.0,
-}
 
 
 class ChannelSettings(SamplingSettings):
@@ -53,7 +45,7 @@ class ChannelSettings(SamplingSettings):
     power_relay_db: Real = Field(
         default=0.0, ge=-100, le=60, description="A relay's transmit power in dB, up to 60."
     )
-    fading: Annotated[str, OneOf(_LOS_FRACTIONS)] = Field(
+    fading: Annotated[str, OneOf(FADING_KINDS)] = Field(
         default="rayleigh", description="The fading model of every link."
     )
     phase: Annotated[Literal["random", "aligned"], AnyCase] = Field(
@@ -61,7 +53,8 @@ class ChannelSettings(SamplingSettings):
     )
     coherence: Whole = Field(default=1, ge=1, le=2**32, description="Slots for which a fade lasts.")
     rician_k_db: Real = Field(
-        default=6.0, description="Line-of-sight over scattered power in dB, for rician fading."
+        default=DEFAULT_RICIAN_K_DB,
+        description="Line-of-sight over scattered power in dB, for rician fading.",
     )
     doppler_hz: Real = Field(
         default=0.0,
@@ -74,7 +67,7 @@ class ChannelSettings(SamplingSettings):
         description="A .npy or CSV file with both links' coefficients, slot by slot.",
         json_schema_extra={"metavar": "FILE"},
     )
-    multipath: str = Field(
+    multipath: Annotated[str, BeforeValidator(read_multipath)] = Field(
         default="flat",
         description="The links' delay profile, or a CSV or JSON file of delays and powers.",
         json_schema_extra={"metavar": "|".join([*PROFILES, "FILE"])},
@@ -139,15 +132,12 @@ class ChannelSettings(SamplingSettings):
             return path
         raise ValueError("should be the name of a file")
 
-    @field_validator("multipath", mode="before")
-    @classmethod
-    def _read_multipath(cls, value: Any) -> Any:
-        if name := profile_name(value):
-            return name
-        try:
-            return cls._read_path(value or "")
-        except ValueError:
-            raise ValueError(f"should be one of {', '.join(PROFILES)}, or a CSV file") from None
+    def model_post_init(self, context: Any, /) -> None:
+        """A profile with a line of sight of its own keeps its K, unless another is given."""
+        super().model_post_init(context)
+        own_k_db = PROFILES[self.multipath].rician_k_db if self.multipath in PROFILES else None
+        if own_k_db and self.fading == "rician" and "rician_k_db" not in self.model_fields_set:
+            self.__dict__["rician_k_db"] = own_k_db
 
     @model_validator(mode="after")
     def _check_impairments(self) -> Self:
@@ -158,7 +148,7 @@ class ChannelSettings(SamplingSettings):
         scalable = profile is None or profile.scalable
         clashes = (
             ("multipath", traced, "cannot go with channel_trace, whose links are flat"),
-            ("delay_spread_ns", not scalable, "needs multipath = tdl-a, tdl-b, tdl-c or a file"),
+            ("delay_spread_ns", not scalable, "needs multipath = tdl-a to tdl-e, or a file"),
             ("pilot_symbols", ofdm, "cannot go with waveform = ofdm, which has its own training"),
             ("fading", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
@@ -207,7 +197,7 @@ class ChannelSettings(SamplingSettings):
     @property
     def los_fraction(self) -> float:
         """The fraction of a link's power in the line of sight: K/(K+1) for a Rician factor K."""
-        return _LOS_FRACTIONS[self.fading](self.rician_k_db)
+        return los_fraction(self.fading, self.rician_k_db)
 
     @property
     def has_taps(self) -> bool:

@@ -1,19 +1,31 @@
-"""3GPP's delay profiles: TS 36.104 annex B.2, and TR 38.901 tables 7.7.2-1 to 7.7.2-3."""
+"""3GPP's delay profiles: TS 36.104 annex B.2, and TR 38.901 tables 7.7.2-1 to 7.7.2-5."""
 
-from typing import NamedTuple
+import math
+import os
+from typing import Any, NamedTuple
 
 DEFAULT_DELAY_SPREAD_NS = 300.0
 
 
 class DelayProfile(NamedTuple):
-    """The delay and the mean power of each path of a link.
+    """The delay and the mean power of each scattered path of a link.
 
     The delays are in ns, unless `scalable` is set: then they are multiples of `delay_spread_ns`.
+    A profile may have a line of sight of its own, which arrives with the first path.
     """
 
     delays: tuple[float, ...]
     powers_db: tuple[float, ...]
     scalable: bool = False
+    line_of_sight_db: float | None = None
+
+    @property
+    def rician_k_db(self) -> float | None:
+        """The power of its own line of sight over that of all scattered paths together."""
+        if self.line_of_sight_db is None:
+            return None
+        scattered = sum(10 ** (power_db / 10) for power_db in self.powers_db)
+        return round(self.line_of_sight_db - 10 * math.log10(scattered), 3)
 
 
 # fmt: off
@@ -53,6 +65,20 @@ PROFILES = {
          -13.2, -13.9, -13.9, -15.8, -17.1, -16, -15.7, -21.6, -22.8),
         scalable=True,
     ),
+    "tdl-d": DelayProfile(
+        (0, 0.035, 0.612, 1.363, 1.405, 1.804, 2.596, 1.775, 4.042, 7.937, 9.424, 9.708, 12.525),
+        (-13.5, -18.8, -21, -22.8, -17.9, -20.1, -21.9, -22.9, -27.8, -23.6, -24.8, -30, -27.7),
+        scalable=True,
+        line_of_sight_db=-0.2,
+    ),
+    "tdl-e": DelayProfile(
+        (0, 0.5133, 0.544, 0.563, 0.544, 0.7112, 1.9092, 1.9293, 1.9589, 2.6426, 3.7136, 5.4524,
+         12.0034, 20.6519),
+        (-22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6, -20.2,
+         -29.8, -29.2),
+        scalable=True,
+        line_of_sight_db=-0.03,
+    ),
 }
 # fmt: on
 
@@ -61,3 +87,11 @@ def profile_name(value: object) -> str | None:
     """Return the name of the built-in profile that a setting spells, if it does."""
     name = value.strip().lower().replace("_", "-") if isinstance(value, str) else None
     return name if name in PROFILES else None
+
+
+def read_multipath(value: Any) -> str:
+    """Return the `multipath` setting as a built-in profile's name, or else as a file's."""
+    path = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(path, str) or not path.strip() or "\0" in path:
+        raise ValueError(f"should be one of {', '.join(PROFILES)}, or a CSV or JSON file")
+    return profile_name(value) or path

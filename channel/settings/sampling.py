@@ -59,7 +59,7 @@ class SamplingSettings(Declared):
 
     def given(self) -> dict[str, Any]:
         """Return every key, except those that were left unset and can be derived from others."""
-        unset = {"symbols", "slot_ms", "sample_rate_hz"} - self.model_fields_set
+        unset = {"symbols", "slot_ms", "sample_rate_hz", "rician_k_db"} - self.model_fields_set
         return {key: value for key, value in self if key not in unset}
 
     def replace(self, /, **changes: Any) -> Self:

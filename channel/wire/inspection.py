@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from twrc.channel.base.errors import WireError
-from twrc.channel.kernels.arrays import Samples
-from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.peak import MAX_MAGNITUDE, is_within
 from twrc.channel.settings.channel import MAX_SLOT, MAX_TAPS, ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, MAX_AMPLITUDE, Reply, Tick
@@ -15,9 +14,6 @@ RecordSizes = Mapping[str, tuple[int, int]]
 """For each role, the bytes per slot of its sent report and of its heard report."""
 
 _SAMPLE = np.dtype("<c8")
-# Positive floats sort like their bit patterns, with infinity and NaN at the top.
-_SENT_LIMIT = int(np.float32(MAX_AMPLITUDE).view(np.int32))
-_HEARD_LIMIT = int(np.float32(1e12).view(np.int32))
 
 
 def check_reply(reply: Reply, tick: Tick, frame_samples: int, records: tuple[int, int]) -> None:
@@ -31,7 +27,7 @@ def check_reply(reply: Reply, tick: Tick, frame_samples: int, records: tuple[int
         or len(reply.heard_report) not in (0, len(tick.samples) * records[1])
     ):
         raise WireError("shape", "a reply's reports do not match its slots")
-    if _peak_bits(reply.samples) > _SENT_LIMIT:
+    if not is_within(reply.samples, MAX_AMPLITUDE):
         raise WireError("samples", f"samples must be finite, and at most {MAX_AMPLITUDE:g} in size")
 
 
@@ -60,8 +56,8 @@ class TickCheck:
         ):
             raise WireError("shape", "a tick's slots do not fit the settings")
         coefficients = np.ndarray((1, size // 8), _SAMPLE, bytearray(tick.coefficients))
-        peak = max(_peak_bits(tick.samples), _peak_bits(coefficients))
-        if not 0 <= tick.n0 < 1e12 or peak > _HEARD_LIMIT:
+        finite = is_within(tick.samples, MAX_MAGNITUDE) and is_within(coefficients, MAX_MAGNITUDE)
+        if not 0 <= tick.n0 < 1e12 or not finite:
             raise WireError(
                 "samples", "a tick's samples, coefficients and noise power must be finite"
             )
@@ -74,16 +70,3 @@ class TickCheck:
                 and 1 <= per_slot / self._csi_hops[-1] <= MAX_TAPS
             )
         return per_slot in self._csi_hops
-
-
-@kernel
-def _peak_bits(samples: Samples) -> int:
-    """Return the bit pattern of the largest |I| or |Q|.
-
-    Kernels are compiled on the assumption that floats are finite, so only a comparison of integers
-    can detect an infinity or a NaN.
-    """
-    peak, words = np.int32(0), samples.reshape(-1).view(np.int32)
-    for index in range(len(words)):
-        peak = max(peak, np.int32(words[index] & 0x7FFFFFFF))
-    return int(peak)

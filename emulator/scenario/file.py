@@ -2,29 +2,15 @@
 
 import logging
 import os
-import re
-import textwrap
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.limits import MAX_DEPTH, MAX_DIGITS, check_sizes
-from twrc.channel.base.text_file import read_text
+from twrc.channel.base.toml_file import read_toml
 from twrc.channel.settings.delay_profiles import profile_name
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
 
 log = logging.getLogger(__name__)
-
-MAX_SCENARIO_BYTES = 2**20
-
-# This matches TOML's strings and comments. It also matches a string that is never closed, so that
-# the time of a search stays linear in the file's length.
-_TEXT = re.compile(
-    r"""#.*|"{3}(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}[\s\S]*?(?:'{3,5}|\Z)"""
-    r"""|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?"""
-)
-_WORDS = re.compile(r"[^=,\[\]{}\n]+|[\[\]{}]")
 
 
 def load_scenario(path: str | os.PathLike[str], /, **overrides: Any) -> Scenario:
@@ -67,25 +53,11 @@ def read_keys(path: Path) -> dict[str, Any]:
 
     A relative `channel_trace` or `multipath` file is taken from the scenario file's folder.
     """
-    text = read_text(path, MAX_SCENARIO_BYTES).replace("\xa0", " ")
-    try:
-        _check_shape(text)
-        check_sizes(document := tomllib.loads(text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except ValueError as error:
-        cause = textwrap.shorten(str(error), 160)
-        raise InputError(f"{path}: not valid TOML: {cause}{_quote_line(text, error)}") from None
-    if not document:
+    keys = read_toml(path)
+    if not keys:
         log.warning(
             "%s: sets no keys, so the defaults apply to all that is not given elsewhere", path
         )
-    keys: dict[str, Any] = {}
-    for spelling, value in document.items():
-        key = spelling.strip().lower().replace("-", "_")
-        if key in keys:
-            raise InputError(f"{path}: the key {key[:60]!r} is given twice")
-        keys[key] = value
     if isinstance(trace := keys.get("channel_trace"), str) and trace.strip():
         keys["channel_trace"] = str(path.absolute().parent / trace)
     profile = keys.get("multipath")
@@ -93,29 +65,3 @@ def read_keys(path: Path) -> dict[str, Any]:
     if isinstance(profile, str) and profile.strip() and not profile_name(profile.split(",")[0]):
         keys["multipath"] = str(path.absolute().parent / profile)
     return keys
-
-
-def _check_shape(text: str) -> None:
-    """Refuse deep nesting and very long words before the TOML parser sees them.
-
-    The parser's time grows with the square of the number of parts in a dotted key.
-    """
-    bare, depth = _TEXT.sub(lambda found: "\n" * found[0].count("\n"), text), 0
-    for found in _WORDS.finditer(bare):
-        word = found[0].strip()
-        depth = max(depth + (word in ("[", "{")) - (word in ("]", "}")), 0)
-        if depth + word.count(".") > MAX_DEPTH:
-            excess = f"keys and values may be nested {MAX_DEPTH} deep"
-        elif len(word) > MAX_DIGITS:
-            excess = f"a key or a number may have {MAX_DIGITS} characters"
-        else:
-            continue
-        line = bare.count("\n", 0, found.start()) + 1
-        raise InputError(f"line {line}: {excess} at most")
-
-
-def _quote_line(text: str, error: Exception) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
-    hint = "; text needs straight double quotes" if re.search(r"=\s*[^\s\d\"'+.[-]", line) else ""
-    return f": {line[:80]!r}{hint}" if line else ""

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from twrc.channel.air.open.air import Air
     from twrc.channel.base.errors import InputError, TwrcError
     from twrc.emulator.experiments import theory
     from twrc.emulator.experiments.capture.capture import capture
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from twrc.nodes.relay.uplink import Uplink
 
 _HOMES = {
+    "Air": "channel.air.open.air",
     "Choice": "nodes.phy.demapping.views",
     "Emulator": "emulator.runtime.testing.emulator",
     "InputError": "channel.base.errors",
@@ -38,9 +40,19 @@ _HOMES = {
     "run": "emulator.runtime.run",
     "sweep": "emulator.experiments.sweeps.sweep",
 }
-_NEED_PROCESSES = ("Emulator", "RelayProtocol", "Remote", "Uplink", "capture", "run", "sweep")
+_NEED_PROCESSES = (
+    "Air",
+    "Emulator",
+    "RelayProtocol",
+    "Remote",
+    "Uplink",
+    "capture",
+    "run",
+    "sweep",
+)
 
 __all__ = [
+    "Air",
     "Choice",
     "Emulator",
     "InputError",

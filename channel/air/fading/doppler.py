@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from twrc.channel.air.phases import as_phases, sum_sinusoids
-from twrc.channel.kernels.arrays import Floats, Integers, Taps
-from twrc.channel.kernels.compiled import kernel
-from twrc.channel.kernels.random_streams import Purpose, philox, stream
+from twrc.channel.air.phases import as_phases, sum_sinusoids, uniform
+from twrc.channel.kernels.arrays import Integers, Taps
+from twrc.channel.kernels.random_streams import Purpose, stream
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
@@ -42,10 +41,11 @@ class ClarkeFading:
         self._links = [_rays(settings, link, path) for link in range(links)]
 
     def draw(self, link: int, first_slot: int, count: int) -> Taps:
-        (sight, scatterers), slots = self._links[link], (first_slot, count, self._block_slots)
-        fades = self._scattered * sum_sinusoids(*scatterers, *slots)
+        sight, scatterers = self._links[link]
+        slots = np.arange(first_slot, first_slot + count) // self._block_slots * self._block_slots
+        fades = self._scattered * sum_sinusoids(*scatterers, slots)
         if self._direct:
-            fades += self._direct * sum_sinusoids(*sight, *slots)
+            fades += self._direct * sum_sinusoids(*sight, slots)
         return fades[:, None]
 
 
@@ -53,18 +53,14 @@ def _rays(settings: ChannelSettings, link: int, path: int) -> tuple[_Sinusoids, 
     """Return a path's line of sight, and its scatterers."""
     turns_per_slot = settings.doppler_hz * settings.slot_ms / 1000
     purpose = stream(Purpose.SCATTERERS, link)
-    theta, turn, *phases = _uniform(settings.drawn_seed, purpose, path, SCATTERERS + 2).tolist()
+    theta, turn, *phases = uniform(settings.drawn_seed, purpose, path, SCATTERERS + 2).tolist()
     # Two scatterers would share a frequency at r = 0 or 1/2, and two links at equal r.
     r = 0.1 + 0.2 * (link % 2) + 0.1 * turn
-    angles = [2 * math.pi * (index + r) / SCATTERERS for index in range(SCATTERERS)]
-    steps = as_phases(turns_per_slot * math.cos(angle) for angle in angles)
+    steps = as_phases(turns_per_slot * cosine for cosine in scatterer_cosines(r))
     sight = as_phases([theta]), as_phases([turns_per_slot * SIGHT_SHIFTS[link % 2]])
     return sight, (as_phases(phases), steps)
 
 
-@kernel
-def _uniform(seed: int, purpose: int, path: int, count: int) -> Floats:
-    draws = np.empty(count, np.float32)
-    for index in range(count):
-        draws[index] = philox(seed, purpose, path, index)[0] * 2.0**-32
-    return draws
+def scatterer_cosines(offset: float) -> list[float]:
+    """Return cos α_i for a ring of scatterers at α_i = 2π(i + offset)/N."""
+    return [math.cos(2 * math.pi * (index + offset) / SCATTERERS) for index in range(SCATTERERS)]

@@ -11,6 +11,7 @@ from twrc.channel.air.multipath.taps import MAX_DELAY_SAMPLES
 from twrc.channel.base.errors import InputError
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
+from twrc.channel.settings.line_of_sight import DEFAULT_RICIAN_K_DB, los_fraction
 
 
 class Paths(NamedTuple):
@@ -47,25 +48,45 @@ class Paths(NamedTuple):
         return self._replace(powers=powers, los_fraction=fraction / powers[0])
 
 
-def paths_of(settings: ChannelSettings) -> Paths:
-    """Return the paths that every link has. This reads a user's file, and refuses a wrong one."""
-    name, unit_ns, understood = settings.multipath, 1.0, ""
-    if profile := PROFILES.get(name):
-        delays = np.array(profile.delays)
-        unit_ns = settings.delay_spread_ns if profile.scalable else 1.0
+def load_paths(
+    multipath: str,
+    delay_spread_ns: float | None,
+    sample_rate_hz: float,
+    fading: str,
+    rician_k_db: float | None,
+) -> Paths:
+    """Return a link's paths, for the keys of these names. None stands for a key's default.
+
+    This reads a user's file, and refuses a wrong one.
+    """
+    unit_ns, understood, own_k_db = 1.0, "", None
+    if profile := PROFILES.get(multipath):
+        delays, own_k_db = np.array(profile.delays), profile.rician_k_db
+        unit_ns = (delay_spread_ns or DEFAULT_DELAY_SPREAD_NS) if profile.scalable else 1.0
         powers = 10 ** ((np.array(profile.powers_db) - max(profile.powers_db)) / 10)
     else:
-        given = settings.delay_spread_ns != DEFAULT_DELAY_SPREAD_NS
-        spread_ns = settings.delay_spread_ns if given else None
-        delays, powers, understood = read_profile(Path(name), spread_ns)
-    delays = delays * (unit_ns * settings.samples_per_s / 1e9)
-    if (latest := delays.max() + settings.timing_offset) > MAX_DELAY_SAMPLES:
-        raise InputError(
-            f"multipath = {name}: its last path is {latest:,.0f} samples late at "
-            f"{settings.samples_per_s:,.0f} samples a second; the limit is {MAX_DELAY_SAMPLES}"
-        )
+        delays, powers, understood = read_profile(Path(multipath), delay_spread_ns)
+    delays = delays * (unit_ns * sample_rate_hz / 1e9)
     order = np.argsort(delays, kind="stable")
     paths = Paths(delays[order], powers[order] / powers.sum(), understood=understood)
-    if settings.fading == "none" and len(delays) > 1:
-        return paths._replace(fixed=True)
-    return paths.with_line_of_sight(settings.los_fraction)
+    if own_k_db is not None and (fading != "rician" or rician_k_db is None):
+        fraction = los_fraction("rician", own_k_db)
+    elif fading == "none" and len(delays) > 1:
+        fraction = 0.0
+    else:
+        fraction = los_fraction(fading, DEFAULT_RICIAN_K_DB if rician_k_db is None else rician_k_db)
+    return paths.with_line_of_sight(fraction)._replace(fixed=fading == "none" and len(delays) > 1)
+
+
+def paths_of(settings: ChannelSettings) -> Paths:
+    """Return the paths that every link of a scenario has."""
+    name, rate_hz = settings.multipath, settings.samples_per_s
+    given = settings.delay_spread_ns != DEFAULT_DELAY_SPREAD_NS
+    spread_ns = settings.delay_spread_ns if given else None
+    paths = load_paths(name, spread_ns, rate_hz, settings.fading, settings.rician_k_db)
+    if (latest := paths.delays[-1] + settings.timing_offset) > MAX_DELAY_SAMPLES:
+        raise InputError(
+            f"multipath = {name}: its last path is {latest:,.0f} samples late at "
+            f"{rate_hz:,.0f} samples a second; the limit is {MAX_DELAY_SAMPLES}"
+        )
+    return paths

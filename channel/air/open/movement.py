@@ -1,0 +1,80 @@
+"""Where the nodes are at each time, and what that does to a link between two of them."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.air.open.keys import NodeKeys
+
+SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
+
+Reals = NDArray[np.float64]
+
+
+class Route:
+    """One node's way: straight legs at constant speed, with a rest before and after them.
+
+    times_s: when the node passes each waypoint. top_speed: in metres a second.
+    """
+
+    def __init__(self, node: NodeKeys) -> None:
+        rows = np.array(node.waypoints or [(0, *(node.position_m or (0, 0, 0)))], np.float64)
+        self.placed = node.placed
+        self.times_s, self._places = rows[:, 0], rows[:, 1:]
+        legs_m = np.linalg.norm(np.diff(self._places, axis=0), axis=1)
+        self._travelled_m = np.append(0, np.cumsum(legs_m))
+        with np.errstate(over="ignore"):
+            self.top_speed = float((legs_m / np.diff(self.times_s)).max(initial=0))
+
+    def position_m(self, times_s: Reals) -> Reals:
+        """Return x, y and z, as (time, axis)."""
+        return np.column_stack([np.interp(times_s, self.times_s, axis) for axis in self._places.T])
+
+    def travelled_m(self, times_s: Reals) -> Reals:
+        """Return the length of the way so far, as (time)."""
+        return np.interp(times_s, self.times_s, self._travelled_m)
+
+
+class Geometry:
+    """The path loss, the line of sight and the movement of one link.
+
+    fastest_hz: a bound on how fast these change the link, as a frequency.
+    turns_s: the times at which either end changes its velocity.
+    """
+
+    def __init__(
+        self, ends: tuple[Route, Route], carrier_hz: float | None, exponent: float
+    ) -> None:
+        self._ends, self._exponent = ends, exponent
+        self._wavelength_m = SPEED_OF_LIGHT_M_PER_S / carrier_hz if carrier_hz else math.inf
+        self.placed = ends[0].placed and ends[1].placed
+        speed = ends[0].top_speed + ends[1].top_speed
+        # The amplitude changes fastest at 1 m, by half the exponent in nepers for each metre.
+        self.fastest_hz = speed / self._wavelength_m + self.placed * speed * exponent / (
+            4 * math.pi
+        )
+        self.turns_s = np.union1d(ends[0].times_s, ends[1].times_s) if speed else np.empty(0)
+
+    def amplitude(self, times_s: Reals) -> Reals:
+        """Return √G = (λ/4π)·d^(−exponent/2), which is Friis's formula for an exponent of 2."""
+        if not self.placed:
+            return np.ones(len(times_s))
+        loss: Reals = self._distance_m(times_s) ** (-self._exponent / 2)
+        return self._wavelength_m / (4 * math.pi) * loss
+
+    def line_of_sight(self, times_s: Reals) -> NDArray[np.complex128]:
+        """Return exp(−j2π·d/λ), whose turning is the Doppler shift. It is 1 without positions."""
+        turns = self._distance_m(times_s) / self._wavelength_m if self.placed else 0 * times_s
+        return np.exp(-2j * np.pi * (turns % 1))
+
+    def wavelengths_travelled(self, times_s: Reals) -> Reals:
+        """Return s/λ, where s is the distance that the two ends have travelled in all."""
+        first, second = self._ends
+        return (first.travelled_m(times_s) + second.travelled_m(times_s)) / self._wavelength_m
+
+    def _distance_m(self, times_s: Reals) -> Reals:
+        first, second = self._ends
+        apart = first.position_m(times_s) - second.position_m(times_s)
+        distance: Reals = np.maximum(np.linalg.norm(apart, axis=1), 1)
+        return distance

@@ -1,0 +1,51 @@
+"""Building the links and the receivers that an air file describes."""
+
+from collections.abc import Callable
+
+from twrc.channel.air.open.delay_filter import AllPassDelay, DelayFilter, is_fractional
+from twrc.channel.air.open.description import AirDescription, naming
+from twrc.channel.air.open.link import Link
+from twrc.channel.air.open.movement import Route
+from twrc.channel.air.open.receiver import OpenHop, OpenReceiver
+from twrc.channel.base.errors import InputError
+
+# Each such path keeps 4 KiB of scatterers.
+MAX_FADING_PATHS = 100_000
+
+
+class Network:
+    """The open air as its users share it: `twrc.Air`, `twrc air` and `twrc run --air`.
+
+    choose_filter: takes whether any delay of any link is fractional, and gives the delay filter.
+    """
+
+    def __init__(
+        self, air: AirDescription, choose_filter: Callable[[bool], DelayFilter] = AllPassDelay
+    ) -> None:
+        self.description = air
+        self.routes = {name: Route(node) for name, node in air.nodes.items()}
+        self.links, fading_paths = list[Link](), 0
+        for each in air.links:
+            with naming(each.name):
+                self.links.append(link := Link(air, each, self.routes))
+            if each.keys.fading != "none":
+                first, second = (air.nodes[end].antennas for end in each.ends)
+                fading_paths += first * second * len(link.paths.delays)
+            if fading_paths > MAX_FADING_PATHS:
+                raise InputError(
+                    f"the links have more than the limit of {MAX_FADING_PATHS:,} fading paths, "
+                    "counting each pair of antennas"
+                )
+        delay_filter = choose_filter(any(is_fractional(each.paths.delays) for each in self.links))
+        self.latency = delay_filter.latency
+        hops: dict[str, dict[str, OpenHop]] = {name: {} for name in air.nodes}
+        for link in self.links:
+            link.prepare(delay_filter)
+            for sender, receiver in link.description.directions:
+                hops[receiver][sender] = OpenHop(air, link, sender, receiver)
+        self.receivers = {name: OpenReceiver(air, name, hops[name]) for name in air.nodes}
+
+    def notices(self, files_only: bool = False) -> list[str]:
+        """Return one line for each profile and trace, which says how it was understood."""
+        links = (each for each in self.links if each.description.keys.from_user or not files_only)
+        return list(dict.fromkeys(each.notice for each in links if each.notice))

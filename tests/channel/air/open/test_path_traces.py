@@ -1,0 +1,92 @@
+"""Traces of paths over time."""
+
+import numpy as np
+import pytest
+from open_air import carrier, error_db, two_nodes, white
+
+import twrc
+
+RAMP = {"a": [[1], [3j], [-1]], "tau": [0], "t": [0, 1.05e-4, 3e-4]}
+
+
+def test_taps_are_linear_between_snapshots_and_the_trace_starts_again():
+    within = np.arange(50_000) % 300
+    expected = np.interp(within, [0, 105, 300], [1, 3j, -1])
+    heard = carrier(two_nodes(trace=RAMP), 50_000)
+    np.testing.assert_allclose(heard[within > 0], expected[within > 0], atol=1e-5)
+    assert set(heard[within == 0].round(4)) <= {1, -1}
+
+
+def test_a_file_and_its_arrays_give_the_same_and_are_described(tmp_path, caplog):
+    np.savez(tmp_path / "walk.npz", **RAMP | {"t": np.array(RAMP["t"]) + 2})
+    (tmp_path / "lab.toml").write_text(
+        'sample_rate_hz = 1e6\n[nodes.a]\n[nodes.b]\n[[links]]\nfrom = "a"\nto = "b"\n'
+        'trace = "walk.npz"\ngain_db = -20'
+    )
+    from_file = carrier(twrc.Air(tmp_path / "lab.toml"), 299)
+    assert "walk.npz: 3 snapshot(s) over 0.0003 s, with 1 path(s)" in caplog.text
+    assert "a mean power of 5.6 dB" in caplog.text
+    np.testing.assert_allclose(10 * from_file, carrier(two_nodes(trace=RAMP), 299), atol=1e-5)
+
+
+def test_delays_that_change_are_blended_as_taps():
+    trace = {"a": [[1, 0.5j], [1, 0.5j]], "tau": [[0, 2.3e-6], [1e-6, 7.6e-6]], "t": [0, 1e-3]}
+    air, f, n = two_nodes(trace=trace, delay_ns=250), 0.17, np.arange(1000)
+    heard = air.propagate({"a": np.exp(2j * np.pi * f * n)})["b"]
+    ends = np.exp(-2j * np.pi * f * (np.array(trace["tau"]) * 1e6 + 8.25)) @ [1, 0.5j]
+    expected = np.interp(n, [0, 1000], ends) * np.exp(2j * np.pi * f * n)
+    assert error_db(heard[40:], expected[40:]) < -35
+
+
+@pytest.mark.parametrize("layout", ["antennas", "synthetic", "batch"])
+def test_sionnas_layout_is_read_and_its_unused_paths_are_left_out(layout):
+    a, tau = white(1, 3, 1, 2, 4, 5), np.array([0, 2e-6, -1, 5e-6]).reshape(1, 1, 4)
+    given = {
+        "synthetic": (a, tau),
+        "antennas": (a, np.broadcast_to(tau, a.shape[:5])),
+        "batch": (a[None], tau[None]),
+    }[layout]
+    trace = {"a": given[0], "tau": given[1], "t": np.arange(5) / 1000}
+    air = two_nodes(a={"antennas": 2}, b={"antennas": 3}, trace=trace)
+    air.skip(2000)
+    expected = np.zeros((3, 2, 6), complex)
+    expected[..., [0, 2, 5]] = a[0, :, 0, :, :, 2][..., [0, 1, 3]]
+    np.testing.assert_allclose(air.taps("a", "b"), expected, atol=1e-6)
+
+
+def test_one_snapshot_is_a_fixed_channel():
+    air = two_nodes(trace={"a": [[0.5, -2j]], "tau": [0, 1e-6], "t": [0]})
+    np.testing.assert_array_equal(carrier(air, 3), [0.5, 0.5 - 2j, 0.5 - 2j])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"tau": [300]}, "300 s late.*tau should be in seconds"),
+        ({"tau": [3e-16]}, "too short to be in seconds"),
+        ({"tau": [-1e-6]}, "tau is negative"),
+        ({"tau": [0, 0]}, r"a has the shape \(3, 1\) and tau \(2,\)"),
+        ({"t": [0, 2, 1]}, r"t\[2\] does not"),
+        ({"t": [0, 1]}, "a holds 3 snapshots"),
+        ({"t": [0, 1e-9, 2e-9]}, "less than a sample apart"),
+        ({"a": [[1], [np.nan], [1]]}, "a holds a value that is not finite"),
+        ({"a": [["x"]]}, "a should hold complex numbers"),
+        ({"a": np.ones((3, 2000)), "tau": np.zeros(2000)}, "the limit is 1,024"),
+        ({"a": np.broadcast_to(1j, (2**20, 100))}, "larger than the limit"),
+        ({"a": np.ones((1, 2, 1, 1, 1, 3))}, "for 2 receiving and 1 sending antennas"),
+    ],
+)
+def test_a_wrong_trace_is_refused_with_its_link(changes, cause):
+    with pytest.raises(twrc.InputError, match=f"^the link between a and b: .*{cause}"):
+        two_nodes(trace=RAMP | changes)
+
+
+def test_a_file_that_is_missing_cut_short_or_pickled_is_refused(tmp_path):
+    np.savez(tmp_path / "whole.npz", **RAMP)
+    (tmp_path / "cut.npz").write_bytes((tmp_path / "whole.npz").read_bytes()[:-30])
+    np.savez(tmp_path / "pickled.npz", **RAMP | {"a": np.array([{}], object)})
+    np.savez(tmp_path / "partial.npz", a=RAMP["a"], tau=[0])
+    causes = {"none": "No such file", "cut": "not a whole", "pickled": "not a whole"}
+    for name, cause in (causes | {"partial": "has no t"}).items():
+        with pytest.raises(twrc.InputError, match=f"{name}.npz: .*{cause}"):
+            two_nodes(trace=tmp_path / f"{name}.npz")
