@@ -60,7 +60,7 @@ class DelayLines:
             heard.append(taps := to_taps(paths))
             _add_echoes(y, x, taps, used, rotation.turns(first_slot, len(x)), rotation.ramp)
         all_taps = np.stack(heard, axis=1)
-        return y, _summarise(all_taps), all_taps
+        return y, summarise(all_taps), all_taps
 
 
 @kernel
@@ -97,7 +97,7 @@ def _add_echoes(
 
 
 @kernel
-def _summarise(taps: TapCube) -> Coefficients:
+def summarise(taps: TapCube) -> Coefficients:
     """Return √Σ|h|² of each hop, at the phase of its strongest tap."""
     coefficients = np.zeros(taps.shape[:2], np.complex64)
     for row in range(len(taps)):

@@ -1,6 +1,7 @@
-"""The block-fading channel between the nodes, which is constant within each slot."""
+"""The channel between the nodes, slot by slot, and its default of block fading."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -17,7 +18,7 @@ from twrc.channel.kernels.random_streams import Purpose, stream
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
-_Stretch = tuple[ChannelSettings, int, int]
+Stretch = tuple[ChannelSettings, int, int]
 """Consecutive slots with the same settings, as (settings, first slot, number of slots)."""
 
 
@@ -50,7 +51,7 @@ class Reception:
     """What one receiver hears in consecutive slots.
 
     `samples` is y with its noise, as (slot, sample). `n0` is the noise variance per complex sample
-    in the first slot.
+    in the first slot. If that may differ between nodes or slots, `noise` holds it for each slot.
 
     `coefficients` holds the true h as (slot, hop), in the order of the topology's hops. It includes
     the transmit power and the constant factor of any frequency or timing offset, and it is 0 where
@@ -65,6 +66,7 @@ class Reception:
     coefficients: Coefficients
     n0: float = 0.0
     taps: TapCube | None = None
+    noise: Floats | None = None
 
     @property
     def impulse_responses(self) -> TapCube:
@@ -72,17 +74,77 @@ class Reception:
         return self.coefficients[:, :, None] if self.taps is None else self.taps
 
 
-class BlockMedium:
-    """Applies fading, offsets, superposition and noise. Links are reciprocal within a slot."""
+class Medium(ABC):
+    """What lies between the radios. A subclass gives the links, and this class adds the noise."""
 
     def __init__(self, timeline: SettingsBySlot) -> None:
         self._timeline = timeline
         settings = timeline.at(0)
-        topology = topology_of(settings)
-        self._seed, paths = settings.drawn_seed, paths_of(settings)
+        roles = topology_of(settings).roles
+        self._seed, self._noise_varies = settings.drawn_seed, settings.noise_varies
+        self._noises = {role: stream(Purpose.NOISE, n) for n, role in enumerate(roles)}
+        self._n0_of, self._n0 = settings, np.empty(0, np.float32)
+
+    def interferers(self, receiver: str) -> list[str]:
+        """Return the nodes whose samples a receiver needs, besides those of its neighbours."""
+        return []
+
+    def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:
+        """Return what a receiver hears: y = Σ h·x + w over its hops, with w ~ CN(0, N0).
+
+        `sent` holds each hop's x as (slot, sample), in the order of the topology's hops, and then
+        the x of each interferer.
+        """
+        stretches = self._stretches(first_slot, len(sent[0]))
+        y, audible, taps = self._superpose(receiver, first_slot, sent, stretches)
+        n0 = self._noise_powers(receiver, stretches)
+        add_noise(y, n0, self._seed, self._noises[receiver], first_slot)
+        return Reception(
+            first_slot, y, audible, n0.item(0), taps, n0 if self._noise_varies else None
+        )
+
+    @abstractmethod
+    def gain_db(self, link: int, slot: int) -> float:
+        """Return a link's mean gain from A's side in a slot."""
+
+    @abstractmethod
+    def _superpose(
+        self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
+    ) -> tuple[Samples, Coefficients, TapCube | None]:
+        """Return y before noise, and the coefficients and taps for a `Reception`."""
+
+    def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
+        """Return a receiver's N0 in each slot."""
+        return self._scenario_n0(stretches)
+
+    def _scenario_n0(self, stretches: list[Stretch]) -> Floats:
+        if len(stretches) > 1:
+            return np.concatenate([self._scenario_n0([stretch]) for stretch in stretches])
+        settings, _, count = stretches[0]
+        if settings is not self._n0_of or len(self._n0) < count:
+            self._n0_of, self._n0 = settings, np.full(count, settings.n0, np.float32)
+        return self._n0[:count]
+
+    def _stretches(self, start: int, count: int) -> list[Stretch]:
+        """Split a range of slots at each slot in which the settings change."""
+        last, stretches = start + count, []
+        while start < last:
+            end = self._timeline.next_change(start)
+            end = end if start < end < last else last
+            stretches.append((self._timeline.at(start), start, end - start))
+            start = end
+        return stretches
+
+
+class BlockMedium(Medium):
+    """Applies fading, offsets and superposition. Links are reciprocal within a slot."""
+
+    def __init__(self, timeline: SettingsBySlot) -> None:
+        super().__init__(timeline)
+        settings = timeline.at(0)
+        topology, paths = topology_of(settings), paths_of(settings)
         self._links = Links(settings, paths)
         announce(notices(settings, paths))
-        self._noises = {role: stream(Purpose.NOISE, n) for n, role in enumerate(topology.roles)}
         self._hops = {
             role: [(link, _amplitude(settings, sender)) for sender, link in hops]
             for role, hops in topology.hops_to.items()
@@ -94,49 +156,28 @@ class BlockMedium:
             self._antennas = {role: DelayLines(settings, paths, role) for role in topology.roles}
         else:
             self._antennas = {role: FlatHops(settings, role) for role in topology.roles}
-        self._n0_of, self._n0 = settings, np.empty(0, np.float32)
 
-    def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:
-        """Return what a receiver hears: y = Σ h·x + w over its hops, with w ~ CN(0, N0).
+    def gain_db(self, link: int, slot: int) -> float:
+        settings = self._timeline.at(slot)
+        return topology_of(settings).gain_db(settings, link)
 
-        `sent` holds each hop's x as (slot, sample), in the order of the topology's hops.
-        """
-        count, fades = len(sent[0]), []
-        stretches = self._stretches(first_slot, count)
+    def _superpose(
+        self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
+    ) -> tuple[Samples, Coefficients, TapCube | None]:
+        fades = []
         for link, amplitude in self._hops[receiver]:
             h = self._taps(link, stretches)
             fades.append(h if amplitude == 1 else h * np.float32(amplitude))
-        y, audible, taps = self._antennas[receiver].superpose(sent, fades, first_slot)
-        n0 = self._noise_powers(stretches)
-        add_noise(y, n0, self._seed, self._noises[receiver], first_slot)
-        return Reception(first_slot, y, audible, n0.item(0), taps)
+        return self._antennas[receiver].superpose(sent, fades, first_slot)
 
     def taps(self, link: int, first_slot: int, count: int) -> Taps:
         """Return a link's h in some slots, as (slot, path)."""
         return self._taps(link, self._stretches(first_slot, count))
 
-    def _taps(self, link: int, stretches: list[_Stretch]) -> Taps:
+    def _taps(self, link: int, stretches: list[Stretch]) -> Taps:
         if len(stretches) == 1:
             return self._links.taps(link, *stretches[0])
         return np.concatenate([self._links.taps(link, *stretch) for stretch in stretches])
-
-    def _noise_powers(self, stretches: list[_Stretch]) -> Floats:
-        if len(stretches) > 1:
-            return np.concatenate([self._noise_powers([stretch]) for stretch in stretches])
-        settings, _, count = stretches[0]
-        if settings is not self._n0_of or len(self._n0) < count:
-            self._n0_of, self._n0 = settings, np.full(count, settings.n0, np.float32)
-        return self._n0[:count]
-
-    def _stretches(self, start: int, count: int) -> list[_Stretch]:
-        """Split a range of slots at each slot in which the settings change."""
-        last, stretches = start + count, []
-        while start < last:
-            end = self._timeline.next_change(start)
-            end = end if start < end < last else last
-            stretches.append((self._timeline.at(start), start, end - start))
-            start = end
-        return stretches
 
 
 def _amplitude(settings: ChannelSettings, sender: str) -> float:

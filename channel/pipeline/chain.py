@@ -60,9 +60,6 @@ class ChainPipeline(Pipeline):
     def in_bulk(self) -> bool:
         return False
 
-    def has_delivered(self, slot: int) -> bool:
-        return self.plan.next_slot >= self.plan.air_slot(slot) and not self.busy
-
     def idle_s(self, now: float) -> float:
         if self.busy and not self.outbox:
             return math.inf

@@ -15,6 +15,7 @@ from twrc.channel.air.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.propagation import Propagation, Transmission
 from twrc.channel.timing.lateness import Lateness
+from twrc.channel.timing.overhearing_plan import OverhearingPlan
 from twrc.channel.timing.plan import Plan
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
@@ -39,10 +40,13 @@ class Pipeline:
     ) -> None:
         self.timeline, self.observers, self._account = timeline, list(observers), account
         self.topology = topology = topology_of(timeline.at(0))
-        self.plan, self.lateness = self._plan_type(timeline), Lateness()
+        self._propagation = self._propagation_type(timeline)
+        self.medium = self._propagation.medium
+        overhears = not topology.chained and self.medium.interferers(topology.endpoints[0])
+        self.plan = (OverhearingPlan if overhears else self._plan_type)(timeline)
+        self.lateness = Lateness()
         self.outbox: deque[tuple[str, Tick]] = deque()
         self.unanswered = {role: deque[Tick]() for role in topology.roles}
-        self._propagation = self._propagation_type(timeline)
         self._frame_samples = timeline.at(0).frame_samples
         self._serials = dict.fromkeys(topology.roles, 0)
         self._relaying = {role: deque[Reception]() for role in topology.relays}
@@ -73,7 +77,7 @@ class Pipeline:
 
     def has_delivered(self, slot: int) -> bool:
         """Whether all slots before this one have been asked for, and none is still under way."""
-        return self.plan.next_slot >= slot and not self._held and not self.busy
+        return self.plan.next_slot >= self.plan.air_slot(slot) and not self._held and not self.busy
 
     def idle_s(self, now: float) -> float:
         """Return the seconds for which there is nothing to do, unless a reply comes first."""
@@ -102,7 +106,7 @@ class Pipeline:
         while len(self._ends) < self._depth() and (count := plan.sendable(now)) > 0:
             self._dues.append(plan.clock.due(plan.next_slot))
             self._tick_endpoints(count)
-            plan.next_slot += count
+            plan.next_slot, plan.last_count = plan.next_slot + count, count
             self._ends.append(plan.next_slot + self.topology.latency)
         # Until the run stops, one downlink batch is held back. It goes out in the same tick as the
         # next request for samples, which halves the number of messages.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twrc.channel.air.medium import BlockMedium, Reception
+from twrc.channel.air.medium import BlockMedium, Medium, Reception
 from twrc.channel.kernels.arrays import Samples
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
@@ -26,29 +26,75 @@ class Transmission:
     made_from: Reception | None
 
 
+class _Overheard:
+    """The slots that an interferer has sent and that a receiver has not yet heard."""
+
+    def __init__(self) -> None:
+        self._batches = deque[Transmission]()
+        self.append = self._batches.append
+
+    def reaches(self, end_slot: int) -> bool:
+        """Whether the interferer has sent all slots before this one."""
+        batches = self._batches
+        return bool(batches) and batches[-1].first_slot + len(batches[-1].samples) >= end_slot
+
+    def take(self, first_slot: int, end_slot: int) -> Samples:
+        """Return these slots as (slot, sample), and forget the batches that end with them."""
+        parts = [
+            each.samples[max(first_slot - each.first_slot, 0) : end_slot - each.first_slot]
+            for each in self._batches
+            if each.first_slot < end_slot
+        ]
+        while (
+            self._batches
+            and self._batches[0].first_slot + len(self._batches[0].samples) <= end_slot
+        ):
+            self._batches.popleft()
+        return np.concatenate(parts)
+
+
 class Propagation:
-    """Holds each transmission until the other neighbour of its receiver has sent those slots."""
+    """Holds each transmission until all others that its receiver hears have sent those slots."""
 
     def __init__(self, timeline: Timeline) -> None:
-        self._timeline, self._air = timeline, BlockMedium(timeline)
+        self._timeline, self.medium = timeline, _medium_of(timeline)
         self._tells_channel = timeline.at(0).tells_channel
         self._topology = topology = topology_of(timeline.at(0))
         self._waiting = {
             receiver: {sender: deque[Transmission]() for sender in topology.neighbours(receiver)}
             for receiver in topology.roles
         }
+        self._overheard = {
+            receiver: {sender: _Overheard() for sender in self.medium.interferers(receiver)}
+            for receiver in topology.roles
+        }
+        self._listeners = {
+            sender: [
+                *topology.neighbours(sender),
+                *(r for r in topology.roles if sender in self._overheard[r]),
+            ]
+            for sender in topology.roles
+        }
 
     def carry(self, sender: str, sent: Transmission) -> Iterator[tuple[str, Reception, Tick]]:
-        """Take a transmission, and yield each receiver whose neighbours have all sent these slots.
+        """Take a transmission, and yield each receiver for which a batch is now complete.
 
         Each receiver comes with what it hears, and with the tick that will deliver that to it.
         """
-        for receiver in self._waiting[sender]:
-            queues = self._waiting[receiver]
-            queues[sender].append(sent)
-            if all(queues.values()):
-                parts = [queue.popleft() for queue in queues.values()]
-                heard = self._air.receive(receiver, sent.first_slot, [p.samples for p in parts])
+        for receiver in self._listeners[sender]:
+            queues, overheard = self._waiting[receiver], self._overheard[receiver]
+            (queues[sender] if sender in queues else overheard[sender]).append(sent)
+            while all(queues.values()):
+                parts = [queue[0] for queue in queues.values()]
+                first_slot, samples = parts[0].first_slot, [part.samples for part in parts]
+                if overheard:
+                    end_slot = first_slot + len(samples[0])
+                    if not all(each.reaches(end_slot) for each in overheard.values()):
+                        break
+                    samples += [each.take(first_slot, end_slot) for each in overheard.values()]
+                for queue in queues.values():
+                    queue.popleft()
+                heard = self.medium.receive(receiver, first_slot, samples)
                 yield receiver, heard, self._tick(receiver, heard, parts)
 
     def _tick(self, receiver: str, heard: Reception, parts: list[Transmission]) -> Tick:
@@ -66,4 +112,15 @@ class Propagation:
                 beyond = len(self._topology.amplified_to(receiver))
                 csi = np.pad(csi, ((0, 0), (0, beyond), (0, 0)))
             tick.coefficients, tick.n0 = csi.tobytes(), (uplink or heard).n0
+            if heard.noise is not None:
+                at_relay = heard.noise if uplink is None or uplink.noise is None else uplink.noise
+                tick.noise = np.column_stack((heard.noise, at_relay)).tobytes()
         return tick
+
+
+def _medium_of(timeline: Timeline) -> Medium:
+    if timeline.at(0).air is None:
+        return BlockMedium(timeline)
+    from twrc.channel.air.open.slotted import OpenMedium
+
+    return OpenMedium(timeline)

@@ -19,6 +19,12 @@ MAX_TAPS = 256
 # With this limit, a batch's taps for three hops still fit in a message's header.
 _MAX_BATCH_SLOTS_WITH_TAPS = 128
 
+REPLACED_BY_AIR = (
+    *("gain_a_db", "gain_b_db", "link_gains_db", "fading", "phase", "coherence", "rician_k_db"),
+    *("doppler_hz", "channel_trace", "multipath", "delay_spread_ns", "timing_offset"),
+    *("cfo_a_hz", "cfo_b_hz"),
+)
+
 
 class ChannelSettings(SamplingSettings):
     """The scenario keys that the channel needs.
@@ -65,6 +71,11 @@ class ChannelSettings(SamplingSettings):
     channel_trace: str | None = Field(
         default=None,
         description="A .npy or CSV file with both links' coefficients, slot by slot.",
+        json_schema_extra={"metavar": "FILE"},
+    )
+    air: str | None = Field(
+        default=None,
+        description="An air file with the nodes and links, in place of the keys for fading.",
         json_schema_extra={"metavar": "FILE"},
     )
     multipath: Annotated[str, BeforeValidator(read_multipath)] = Field(
@@ -123,7 +134,7 @@ class ChannelSettings(SamplingSettings):
             pass
         raise ValueError("should be 'max' or a positive number (0.000001 or more)")
 
-    @field_validator("channel_trace", mode="before")
+    @field_validator("channel_trace", "air", mode="before")
     @classmethod
     def _read_path(cls, value: Any) -> Any:
         """Check only the form of a file name, because only the channel needs to have the file."""
@@ -157,8 +168,13 @@ class ChannelSettings(SamplingSettings):
             ("rician_k_db", self.fading != "rician", "needs fading = rician"),
             ("pilot_symbols", self.csi != "pilots", "needs csi = pilots"),
         )
-        for key, clash, reason in clashes:
-            if clash and getattr(self, key) != ChannelSettings.model_fields[key].default:
+        on_air = (
+            (key, self.air, "cannot go with air, whose file takes its place")
+            for key in REPLACED_BY_AIR
+        )
+        for key, clash, reason in (*on_air, *clashes):
+            field = type(self).model_fields.get(key) if clash else None
+            if field and getattr(self, key) != field.default:
                 raise ValueError(f"{key} = {getattr(self, key)!r}: {reason}")
         if self.timing_offset > (latest := FFT_SIZE if ofdm else 0.99):
             raise ValueError(
@@ -206,8 +222,13 @@ class ChannelSettings(SamplingSettings):
 
     @property
     def channel_file(self) -> str | None:
-        """The user's file that the links are made from: a trace, or a delay profile."""
-        return self.channel_trace if self.multipath in PROFILES else self.multipath
+        """The user's file that the links are made from: an air file, a trace or a delay profile."""
+        return self.air or (self.channel_trace if self.multipath in PROFILES else self.multipath)
+
+    @property
+    def noise_varies(self) -> bool:
+        """Whether a receiver's noise may differ from `n0`, so that it is told its own."""
+        return self.air is not None
 
     @property
     def half_duplex(self) -> bool:

@@ -20,6 +20,7 @@ class Plan:
     hold to let finished endpoints leave. A chain runs `lag` slots past each of these three, so that
     the frames on their way can arrive.
 
+    `last_count` is the number of slots in the latest request.
     `heard_until` is the first slot whose received samples are not yet ready for both endpoints.
     `feedback` holds the endpoints whose transmission depends on what they hear.
     """
@@ -27,7 +28,7 @@ class Plan:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
         self._settings = settings = timeline.at(0)
-        self.next_slot = self.lag = 0
+        self.next_slot = self.last_count = self.lag = 0
         self.end_slot = settings.slots or MAX_SLOT
         self.pause_slot = self.hold_slot = MAX_SLOT
         self.heard_until = topology_of(settings).latency

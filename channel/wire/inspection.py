@@ -53,10 +53,14 @@ class TickCheck:
             and (width == self._width and self._fits(size / (8 * count)) if count else not size)
             and (not self._relays or 0 < count == tick.send_count)
             and len(tick.control) in (0, count * CONTROL.itemsize * self._senders)
+            and len(tick.noise) in (0, 8 * count)
         ):
             raise WireError("shape", "a tick's slots do not fit the settings")
         coefficients = np.ndarray((1, size // 8), _SAMPLE, bytearray(tick.coefficients))
         finite = is_within(tick.samples, MAX_MAGNITUDE) and is_within(coefficients, MAX_MAGNITUDE)
+        if tick.noise:
+            noise = np.frombuffer(tick.noise, "<f4")
+            finite = finite and bool(((noise >= 0) & (noise < 1e12)).all())
         if not 0 <= tick.n0 < 1e12 or not finite:
             raise WireError(
                 "samples", "a tick's samples, coefficients and noise power must be finite"

@@ -45,6 +45,9 @@ class Tick:
     complex64 values as (slot, hop, tap), and `n0` is the noise variance per complex sample. The
     node must answer with `send_count` slots, from `send_slot` on. `changes` holds the settings that
     have been changed during the run.
+
+    If the noise may differ between nodes or slots, `noise` takes the place of `n0`. It holds two
+    float32 values for each slot: the node's own N0, and the relay's in the slot that it answers.
     """
 
     serial: int
@@ -55,6 +58,7 @@ class Tick:
     n0: float = 0.0
     control: bytes = b""
     changes: dict[str, Any] = field(default_factory=dict)
+    noise: bytes = field(default=b"", metadata=_RARE)
     bulk: bool = field(default=False, metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 

@@ -51,15 +51,16 @@ def overridden(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any
 def read_keys(path: Path) -> dict[str, Any]:
     """Return a file's keys, unchecked. A key may be in any case, with dashes for underscores.
 
-    A relative `channel_trace` or `multipath` file is taken from the scenario file's folder.
+    A relative `air`, `channel_trace` or `multipath` file is taken from the scenario file's folder.
     """
     keys = read_toml(path)
     if not keys:
         log.warning(
             "%s: sets no keys, so the defaults apply to all that is not given elsewhere", path
         )
-    if isinstance(trace := keys.get("channel_trace"), str) and trace.strip():
-        keys["channel_trace"] = str(path.absolute().parent / trace)
+    for key in ("channel_trace", "air"):
+        if isinstance(name := keys.get(key), str) and name.strip():
+            keys[key] = str(path.absolute().parent / name)
     profile = keys.get("multipath")
     # A sweep's file may list several profile names, separated by commas.
     if isinstance(profile, str) and profile.strip() and not profile_name(profile.split(",")[0]):

@@ -1,7 +1,7 @@
 """A scenario: every setting of a run."""
 
 import secrets
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 
@@ -11,6 +11,8 @@ from twrc.emulator.scenario.changes import Event, read_events
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
 DEFAULT_SLOTS = 5000
+
+AnyScenario = TypeVar("AnyScenario", bound="Scenario")
 
 
 def is_built_in(protocol: Any) -> bool:
@@ -43,14 +45,14 @@ class Scenario(RadioSettings):
 
     @model_validator(mode="after")
     def _check_events(self) -> Self:
-        """Check each event's protocol and link gains against the rest of the scenario.
+        """Check each event's protocol and gains against the rest of the scenario.
 
         No other key that an event may change can conflict with the keys that are fixed.
         """
         slots = {pair: event.slot for event in self.events for pair in event.change}
         for (key, value), slot in slots.items():
             try:
-                if key in ("protocol", "link_gains_db"):
+                if key in ("protocol", "link_gains_db") or (self.air and "gain" in key):
                     self.replace(events=(), **{key: value})
             except InputError as error:
                 raise ValueError(f"the event in slot {slot}: {error}") from None
@@ -102,8 +104,18 @@ class Scenario(RadioSettings):
         >>> scenario.slots, scenario.seed is None
         (100, False)
         """
-        return self.replace(
-            seed=secrets.randbelow(2**32) if self.seed is None else self.seed,
-            batch=self.batch_slots,
-            slots=self.slots or default_slots,
-        )
+        seeded = seeded_with(self, secrets.randbelow(2**32))
+        return seeded.replace(batch=self.batch_slots, slots=self.slots or default_slots)
+
+
+def seeded_with(scenario: AnyScenario, default_seed: int) -> AnyScenario:
+    """Return a scenario that has a seed. An air file gives the seed and the rate if it does not."""
+    keys: dict[str, Any] = {"seed": default_seed}
+    if scenario.air:
+        from twrc.channel.air.open.description import describe_air
+
+        air = describe_air(scenario.air, {}, default_seed)
+        keys["seed"] = air.seed
+        if not any(map(scenario.given().get, ("sample_rate_hz", "slot_ms"))):
+            keys["sample_rate_hz"] = air.sample_rate_hz
+    return scenario.replace(**keys | ({} if scenario.seed is None else {"seed": scenario.seed}))

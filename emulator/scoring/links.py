@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
-from twrc.channel.settings.channel import ChannelSettings
-from twrc.channel.topology import topology_of
+from twrc.channel.topology import Topology
 from twrc.emulator.scoring.scored import rate
 
 
 def link_measures(
-    settings: ChannelSettings, from_a: Sequence[int], from_b: Sequence[int]
+    topology: Topology, gains_db: Sequence[float], from_a: Sequence[int], from_b: Sequence[int]
 ) -> list[dict[str, Any]]:
     """Return the result's `links`, in order from A's side.
 
     from_a, from_b: how many of that source's frames reached each node on their way. The first entry
     is the source itself, and the last is the destination.
     """
-    topology, links = topology_of(settings), []
+    links = []
     for link in range(topology.links):
         back = topology.links - 1 - link
         a_to_b, b_to_a = _way(*from_a[link : link + 2]), _way(*from_b[back : back + 2])
@@ -24,7 +23,7 @@ def link_measures(
         links.append(
             {
                 "ends": list(topology.line[link : link + 2]),
-                "gain_db": topology.gain_db(settings, link),
+                "gain_db": gains_db[link],
                 "a_to_b": a_to_b,
                 "b_to_a": b_to_a,
                 "loss": both["loss"],

@@ -27,4 +27,6 @@ def modulation_name(scenario: dict[str, Any]) -> str:
 
 def fading_name(scenario: dict[str, Any]) -> str:
     """Return the fading model of a result's scenario, or "traced" if it uses a channel trace."""
+    if scenario.get("air"):
+        return "open-air"
     return "traced" if scenario["channel_trace"] else str(scenario["fading"])

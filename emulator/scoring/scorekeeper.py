@@ -8,7 +8,6 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import Bytes, Integers
 from twrc.channel.pipeline.observer import Observer
-from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import ENDPOINTS, RELAY, RELAYS, topology_of
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
@@ -104,10 +103,10 @@ class Scorekeeper(Observer):
         for listener in self.listeners:
             listener(scored)
 
-    def measures(self, now: ChannelSettings) -> dict[str, Any]:
+    def measures(self, gains_db: list[float]) -> dict[str, Any]:
         """Return the fields of a result that come from the nodes' reports.
 
-        `now` holds the settings with all changes so far applied.
+        `gains_db` holds each link's mean gain in the latest slot.
         """
         self.score_reported()
         ways = [self._direction([source]) for source in range(2)]
@@ -121,7 +120,7 @@ class Scorekeeper(Observer):
             "a_to_b": ways[0],
             "b_to_a": ways[1],
             "total": self._direction([0, 1]),
-            "links": link_measures(now, *reached),
+            "links": link_measures(self._topology, gains_db, *reached),
             "queues": self._queues.measures() if self._queues else None,
             "absent_slots": dict(self._absent),
             "digest": self._digest.hexdigest(),

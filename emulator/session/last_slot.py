@@ -36,6 +36,7 @@ class _NodeSlot(NamedTuple):
     n0: float
     report: np.void
     forwarded: Complexes
+    noise: bytes = b""
 
 
 class LastSlot:
@@ -84,6 +85,7 @@ class LastSlot:
                 tick.n0,
                 reports[row],
                 reply.samples[row].copy() if role == RELAY and len(reply.samples) else _NOTHING,
+                tick.noise[8 * row : 8 * row + 8],
             )
         while node_slots and (oldest := next(iter(node_slots))) < next(iter(self._kept), 0) - 1:
             del node_slots[oldest]
@@ -184,7 +186,12 @@ class LastSlot:
             story["fingerprints"] = [0 if f is None else int(f["fingerprint"]) for f in frames]
             story["forwarded"] = symbols_in(downlink.forwarded, self._settings).tobytes()
             story["heard"] = {
-                role: {"samples": t.samples.tobytes(), "coefficients": t.coefficients, "n0": t.n0}
+                role: {
+                    "samples": t.samples.tobytes(),
+                    "coefficients": t.coefficients,
+                    "n0": t.n0,
+                    "noise": t.noise,
+                }
                 for role, t in zip(ROLES, (*sinks, uplink), strict=True)
             }
         return story

@@ -125,9 +125,8 @@ class Session:
     def result(self) -> Result:
         """Return the result so far."""
         pipeline = self.pipeline
-        measures = self.scorekeeper.measures(
-            pipeline.timeline.at(max(pipeline.plan.next_slot - 1, 0))
-        )
+        latest, links = max(pipeline.plan.next_slot - 1, 0), range(pipeline.topology.links)
+        measures = self.scorekeeper.measures([pipeline.medium.gain_db(n, latest) for n in links])
         elapsed_s, slots = pipeline.plan.elapsed_s(time.monotonic()), self.scorekeeper.slots
         # A chain stays on the air for some more slots, while the last frames cross it.
         aired = slots and slots + (pipeline.topology.latency if self.scenario.chained else 0)

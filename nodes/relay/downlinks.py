@@ -40,6 +40,8 @@ def log_survival(
 
 def _lasts(settings: RadioSettings, slots: Integers) -> np.ndarray:
     """Return, by slot, whether the fade lasts until the relay sends, a slot or a period later."""
+    if settings.air:  # Only the channel reads the air file, and its fades change gradually.
+        return np.full(len(slots), True)
     if settings.doppler_hz:
         cycles = settings.doppler_hz * settings.slot_ms / 1000 * settings.period_slots
         return np.full(len(slots), cycles <= _LASTING_DOPPLER_CYCLES)

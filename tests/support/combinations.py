@@ -58,8 +58,8 @@ DEPENDENT = {
     "mode_weights": (lambda keys: keys.get("schedule") == "random", ["2,1,0,0"]),
     "link_gains_db": (lambda keys: keys.get("relays") == 2, ["3,-10,0"]),
 }
-# The first two need files, and the rest are the trial's own.
-LEFT_OUT = "channel_trace", "protocol_options", "slots", "seed", "speed", "batch"
+# The first three need files, and the rest are the trial's own.
+LEFT_OUT = "air", "channel_trace", "protocol_options", "slots", "seed", "speed", "batch"
 
 
 def draw(chance):

@@ -30,6 +30,9 @@ class DelayFilter(Protocol):
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Return the delays and the values of each path's taps, both as (…, path, tap)."""
 
+    def power(self, delays: NDArray[np.int64], taps: NDArray[np.complex128]) -> NDArray[np.float64]:
+        """Return the power gain of impulse responses (…, tap), in the band that the filter serves."""
+
 
 def is_fractional(delays: NDArray[np.float64]) -> bool:
     """Whether any delay, in samples, lies between two samples by more than rounding explains."""
@@ -58,6 +61,9 @@ class AllPassDelay:
         whole = np.floor(delays + 0.8)
         values = (delays - whole)[..., None] ** np.arange(_POLYNOMIAL_TERMS) @ _polynomials()
         return whole.astype(np.int64)[..., None] + np.arange(_BEFORE + _AFTER + 1), values
+
+    def power(self, delays: NDArray[np.int64], taps: NDArray[np.complex128]) -> NDArray[np.float64]:
+        return np.asarray(np.sum(np.abs(taps) ** 2, axis=-1))
 
 
 @functools.cache

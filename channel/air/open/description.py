@@ -56,6 +56,12 @@ class AirDescription(NamedTuple):
     nodes: dict[str, NodeKeys]
     links: list[LinkDescription]
 
+    @property
+    def files(self) -> list[str]:
+        """The profiles and traces that the links name."""
+        named = (name for link in self.links for name in (link.keys.trace, link.keys.multipath))
+        return list(dict.fromkeys(n for n in named if isinstance(n, str) and not profile_name(n)))
+
     def as_json(self) -> dict[str, Any]:
         """Return every key as strict JSON, which `twrc.Air` takes as its keyword arguments."""
         return self._asdict() | {
@@ -80,7 +86,9 @@ def unknown_node(name: object, known: Mapping[str, Any]) -> InputError:
     return InputError(f"unknown node {reprlib.repr(name)}; {hint}")
 
 
-def describe_air(path: str | os.PathLike[str] | None, overrides: dict[str, Any]) -> AirDescription:
+def describe_air(
+    path: str | os.PathLike[str] | None, overrides: dict[str, Any], default_seed: int | None = None
+) -> AirDescription:
     """Return the air that a file and some top-level keys describe. The keys win.
 
     A file that the air file names is looked for from the air file's own folder.
@@ -88,7 +96,7 @@ def describe_air(path: str | os.PathLike[str] | None, overrides: dict[str, Any])
     document = {} if path is None else read_toml(Path(path))
     folder = None if path is None or "links" in overrides else Path(path).absolute().parent
     with naming(path):
-        return _check(document | overrides, folder)
+        return _check({"seed": default_seed} | document | overrides, folder)
 
 
 def _check(document: dict[str, Any], folder: Path | None) -> AirDescription:

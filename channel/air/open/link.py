@@ -67,7 +67,7 @@ class Link:
         self, air: AirDescription, link: LinkDescription, routes: dict[str, Route]
     ) -> None:
         self.description, self.gain_db, self.notice = link, link.keys.gain_db, ""
-        self._rate_hz = air.sample_rate_hz
+        self._rate_hz, self._trace_db = air.sample_rate_hz, 0.0
         ends = routes[link.ends[0]], routes[link.ends[1]]
         self.geometry = Geometry(ends, air.carrier_hz, link.keys.path_loss_exponent)
         self._antennas = air.nodes[link.ends[1]].antennas, air.nodes[link.ends[0]].antennas
@@ -84,6 +84,11 @@ class Link:
     def still(self) -> bool:
         """Whether the taps never change."""
         return self._stretch == _FOR_EVER
+
+    def mean_gain_db(self, time_s: float) -> float:
+        """Return `gain_db` with the path loss at this time, and with a trace's mean power."""
+        (amplitude,) = self.geometry.amplitude(np.array([time_s]))
+        return self.gain_db + self._trace_db + 20 * math.log10(amplitude)
 
     def prepare(self, delay_filter: DelayFilter) -> None:
         """Settle `tap_delays`, the delays in samples of the taps that a page holds."""
@@ -136,10 +141,11 @@ class Link:
                 )
             paths = TracedPaths(snapshots, keys.delay_ns, self._rate_hz)
         power = float(np.mean(np.abs(gains) ** 2, dtype=np.float64)) * gains.shape[3]
+        self._trace_db = 10 * math.log10(max(power, 1e-30))
         self.notice = (
             f"{name}: {len(gains):,} snapshot(s) over {times_s[-1]:g} s, with {gains.shape[3]} "
             f"path(s) up to {delays_s.max() * 1e9:,.5g} ns late and a mean power of "
-            f"{10 * math.log10(power) if power else -math.inf:.1f} dB"
+            f"{self._trace_db:.1f} dB"
             + (", to which the path loss of the positions is added" if self.geometry.placed else "")
         )
         return paths

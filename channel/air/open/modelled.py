@@ -52,7 +52,7 @@ class ModelledPaths:
         turns = np.array([self._draw(Purpose.LINK_PHASES, p, 0, count) for p in self._pairs.flat])
         if paths.fixed:
             self._steady = np.exp(2j * np.pi * turns) @ responses
-            self._steady /= np.linalg.norm(self._steady, axis=1, keepdims=True)
+            self._steady /= np.sqrt(delay_filter.power(used, self._steady))[:, None]
         else:
             turns[0] = 0
             first_path = math.sqrt(paths.los_fraction) * responses[0]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from twrc.channel.air.open.description import AirDescription
 from twrc.channel.air.open.keys import NodeKeys
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -78,3 +79,15 @@ class Geometry:
         apart = first.position_m(times_s) - second.position_m(times_s)
         distance: Reals = np.maximum(np.linalg.norm(apart, axis=1), 1)
         return distance
+
+
+def slowest_fade_hz(air: AirDescription) -> float:
+    """Return the Doppler shift of the link that fades most slowly, or 0 if no fade changes."""
+    speeds = {name: Route(node).top_speed for name, node in air.nodes.items()}
+    hz_per_speed = (air.carrier_hz or 0) / SPEED_OF_LIGHT_M_PER_S
+    shifts_hz = (
+        link.keys.doppler_hz + hz_per_speed * sum(speeds[end] for end in link.ends)
+        for link in air.links
+        if link.keys.fading != "none"
+    )
+    return min(filter(None, shifts_hz), default=0.0)

@@ -51,12 +51,14 @@ class Tracks(NamedTuple):
     """The tracks of one receiver. The last three are written only for a relay.
 
     `taps` is written only if the links are tapped delay lines. Its number of channels depends on
-    the run, so it is 0 here and is filled in when the track is written or read.
+    the run, so it is 0 here and is filled in when the track is written or read. `noise` is
+    written only if it may differ from the N0 that the scenario gives.
     """
 
     samples: Track
     coefficients: Track
     taps: Track
+    noise: Track
     choices: Track
     confidences: Track
     control: Track
@@ -75,6 +77,7 @@ def tracks_of(role: str, chained: bool) -> Tracks:
             f"{role}-coefficients", "cf32_le", 1 + is_relay, first_slot, f"The true h of {links}"
         ),
         Track(f"{role}-taps", "cf32_le", 0, first_slot, f"The true taps of {links}"),
+        Track(f"{role}-noise", "rf32_le", 1, first_slot, f"The true N0 at {name}"),
         Track(f"{role}-choices", "ru8", 1, 0, f"The choice of {name}: {choices}"),
         Track(f"{role}-confidences", "rf32_le", 2, 0, f"The confidences of {name}: direct, XOR"),
         Track(f"{role}-control", "ru16_le", 2, 0, "The schedule's words from A and from B"),
@@ -84,4 +87,4 @@ def tracks_of(role: str, chained: bool) -> Tracks:
 def every_track() -> list[Track]:
     """Return the tracks that any run may write."""
     relays = (track for role in RELAYS for track in tracks_of(role, False))
-    return [*relays, *(track for role in ENDPOINTS for track in tracks_of(role, False)[:3])]
+    return [*relays, *(track for role in ENDPOINTS for track in tracks_of(role, False)[:4])]

@@ -61,7 +61,9 @@ class Recording:
         self.coefficients = self._open(folder, track)
         self.control = self._open(folder, tracks.control)
         self._choices = self._open(folder, tracks.choices)
-        files = self.samples, self.coefficients, self.control, self._choices
+        files = [self.samples, self.coefficients, self.control, self._choices]
+        self.noise = self._open(folder, tracks.noise) if self.scenario.noise_varies else None
+        files += [self.noise] if self.noise else []
         shortest = min(files, key=lambda file: file.slots)
         self.slots = self._written_slots(shortest.slots)
         self.left_out = {
@@ -111,7 +113,12 @@ class Recording:
             first = max(end - self.scenario.batch_slots, 0)
             heard = np.count_nonzero(self.samples.read(first, end), axis=1)
             for slot in reversed(range(first, end)):
-                if heard[slot - first] or not np.float32(self.timeline.at(slot).n0):
+                n0 = (
+                    self.noise.read(slot, slot + 1).item()
+                    if self.noise
+                    else self.timeline.at(slot).n0
+                )
+                if heard[slot - first] or not np.float32(n0):
                     return slot + 1
             end = first
         raise InputError(f"{self.samples.path} holds nothing but zeros")

@@ -70,6 +70,8 @@ class Recorder(Observer):
         tracks = self._tracks[role]
         self._append(tracks.samples, reception.samples)
         self._append(tracks.coefficients, reception.coefficients)
+        if reception.noise is not None:
+            self._append(tracks.noise, reception.noise)
         if (taps := reception.taps) is not None:
             self._append(dataclasses.replace(tracks.taps, channels=taps[0].size), taps)
 

@@ -89,6 +89,8 @@ def _ticks(recording: Recording) -> Iterator[Tick]:
         tick.changes = timeline.overrides(first)
         if settings.tells_channel:
             tick.coefficients, tick.n0 = h.tobytes(), float(np.float32(settings.n0))
+            if recording.noise:
+                tick.noise = recording.noise.read(first, end).repeat(2, axis=1).tobytes()
         if settings.half_duplex or words.any():
             tick.control = words.T.tobytes()
         yield tick

@@ -11,6 +11,7 @@ from twrc.channel.wire.messages import PIPELINE_DEPTH
 from twrc.emulator.experiments.bench.decoders import decoder_rate, gnuradio_decoder_rate
 from twrc.emulator.experiments.bench.emulator_runs import TimedRun, seconds_until, transfer_rate
 from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
+from twrc.emulator.experiments.bench.open_air import air_rate, gnuradio_fading_rate
 from twrc.emulator.experiments.bench.plain_numpy import plain_link
 from twrc.emulator.experiments.bench.transport import BareTransport, bare_transport
 from twrc.emulator.runtime.run import run
@@ -59,6 +60,7 @@ def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
                     *_timing(seconds),
                 ]
                 measurements += _decoders(seconds)
+            measurements += _open_air(seconds)
             for group, name, value in measurements:
                 measured[group][name].append(value)
     medians = {
@@ -106,6 +108,15 @@ def _decoders(seconds: float) -> Iterator[Measurement]:
         yield group, name, decoder_rate(name, seconds)
     if python := gnuradio_python():
         yield group, "gnuradio", gnuradio_decoder_rate(python, seconds)
+
+
+def _open_air(seconds: float) -> Iterator[Measurement]:
+    group = "air_samples_per_cpu_s"
+    yield group, "one_link", air_rate(seconds)
+    yield group, "two_links_with_noise", air_rate(seconds, links=2, noisy=True)
+    yield group, "eight_links", air_rate(seconds, links=8)
+    if python := gnuradio_python():
+        yield group, "gnuradio", gnuradio_fading_rate(python, seconds)
 
 
 def _timing(seconds: float) -> Iterator[Measurement]:

@@ -113,4 +113,6 @@ class _Probes(Observer):
 
     def _put(self, first_slot: int, rows: dict[str, NDArray[Any]]) -> None:
         for name, values in rows.items():
-            self._captured[name][first_slot : first_slot + len(values)] = values
+            # Where the endpoints hear each other, the nodes go one slot beyond the run's end.
+            place = self._captured[name][first_slot : first_slot + len(values)]
+            place[:] = values[: len(place)]

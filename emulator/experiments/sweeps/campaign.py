@@ -23,7 +23,7 @@ from twrc.emulator.experiments.sweeps.grid import option_column
 from twrc.emulator.experiments.sweeps.journal import Journal
 from twrc.emulator.experiments.sweeps.point import Job, Row, with_every_rate
 from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
-from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scenario.scenario import Scenario, seeded_with
 
 log = logging.getLogger(__name__)
 
@@ -122,8 +122,8 @@ class Campaign:
         return rows
 
     def _resolve(self, scenario: Scenario) -> Scenario:
-        seed = self._seed if scenario.seed is None else scenario.seed
-        return scenario.replace(seed=seed, slots=scenario.slots or DEFAULT_SLOTS, speed="max")
+        scenario = seeded_with(scenario, self._seed)
+        return scenario.replace(slots=scenario.slots or DEFAULT_SLOTS, speed="max")
 
     def _start(self, jobs: dict[str, Job]) -> Finished:
         """Start the jobs. A protocol named "__main__:Class" exists only here, so it runs here."""

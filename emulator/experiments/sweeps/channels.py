@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, trace_digest
+from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, channel_digest
 from twrc.emulator.scenario.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -52,9 +52,13 @@ def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list
     from twrc.channel.air.fading.traced import describe_trace
     from twrc.channel.air.trace.reading import open_trace
 
+    if scenario.air:
+        from twrc.channel.air.open.slotted import OpenMedium
+
+        OpenMedium(scenario.timeline())  # This refuses a wrong file, and describes a right one.
     if not scenario.channel_trace:
-        return trace_digest(path), []
-    digest, table = trace_digest(path), open_trace(path)
+        return channel_digest(scenario), []
+    digest, table = channel_digest(scenario), open_trace(path)
     log.warning("%s", describe_trace(path, table, scenario))
     if errors and len(table.rows) * scenario.fade_slots > FEWEST_SLOTS:
         log.warning(

@@ -56,7 +56,10 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
 
 def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
     """Draw the ideal relay's loss, but only if that bound is the same for all the curves."""
-    if any(row["channel_trace"] or row["events"] or row["multipath"] != "flat" for row in rows):
+    if any(
+        row.get("air") or row["channel_trace"] or row["events"] or row["multipath"] != "flat"
+        for row in rows
+    ):
         return
     keys = _BOUND_KEYS
     links = {(row[axis], *(str(row[key]) for key in keys)): row for row in rows}

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
+from twrc.channel.air.open.description import describe_air
+from twrc.channel.air.open.movement import slowest_fade_hz
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.settings.channel import MAX_SLOT
 from twrc.emulator.experiments.sweeps.intervals import interval
@@ -93,8 +95,8 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     }
     with unannounced():
         session = Session(scenario)
-    if scenario.channel_file and trace_digest(Path(scenario.channel_file)) != job["trace"]:
-        kind = "trace" if scenario.channel_trace else "profile"
+    if scenario.channel_file and channel_digest(scenario) != job["trace"]:
+        kind = "air" if scenario.air else "trace" if scenario.channel_trace else "profile"
         raise TwrcError(
             f"{scenario.channel_file} is not the {kind} that the sweep began with: "
             "it was edited, or differs on a worker"
@@ -127,8 +129,17 @@ def with_every_rate(row: Row) -> Row:
     return row | {rate + end: None for rate in later for end in ("", "_low", "_high")}
 
 
-def trace_digest(path: Path) -> str:
-    """Return a trace's SHA-256, or "" for a file that the trace's reader will refuse."""
+def channel_digest(scenario: Scenario) -> str:
+    """Return a digest of the user's files that the scenario's channel is made from."""
+    names = [scenario.channel_file or ""]
+    if scenario.air:
+        names += describe_air(scenario.air, {}).files
+    digests = [_file_digest(Path(name)) for name in names]
+    return hashlib.sha256("".join(digests).encode()).hexdigest() if scenario.air else digests[0]
+
+
+def _file_digest(path: Path) -> str:
+    """Return a file's SHA-256, or "" for a file that its reader will refuse."""
     from twrc.channel.air.trace.reading import MAX_NPY_BYTES
 
     with contextlib.suppress(OSError):
@@ -140,8 +151,11 @@ def trace_digest(path: Path) -> str:
 
 def _fade_slots(scenario: Scenario) -> int:
     """Return the coherence time in slots, after which a fade counts as independent of the last."""
-    if scenario.doppler_hz:
-        slots_per_cycle = min(1000 / scenario.slot_ms / scenario.doppler_hz, MAX_SLOT)
+    doppler_hz = (
+        slowest_fade_hz(describe_air(scenario.air, {})) if scenario.air else scenario.doppler_hz
+    )
+    if doppler_hz:
+        slots_per_cycle = min(1000 / scenario.slot_ms / doppler_hz, MAX_SLOT)
         return math.ceil(slots_per_cycle / scenario.fade_slots) * scenario.fade_slots
     return scenario.fade_slots
 

@@ -28,8 +28,10 @@ def loss_bound(scenario: Scenario) -> float:
     >>> round(twrc.theory.loss_bound(twrc.Scenario(ebn0_db=20)), 3)
     0.078
     """
-    if scenario.channel_trace or scenario.events or scenario.multipath != "flat":
-        raise InputError("the bound needs one fading model: no channel_trace, events or multipath")
+    if scenario.channel_file or scenario.events or scenario.multipath != "flat":
+        raise InputError(
+            "the bound needs one fading model: no air, channel_trace, events or multipath"
+        )
     if not scenario.n0:
         return 0.0
     powers, weights = _fade_distribution(scenario)

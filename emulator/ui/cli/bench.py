@@ -19,6 +19,12 @@ _TICK_LABELS = {
     "transport": "the transport, as many slots under way",
     "transport_lockstep": "the transport, one slot under way",
 }
+_AIR_LABELS = {
+    "one_link": "one link",
+    "two_links_with_noise": "two links with noise",
+    "eight_links": "eight links",
+    "gnuradio": "GNU Radio's selective_fading_model",
+}
 _DECODER_LABELS = {
     "conv": "Viterbi, 1,024 bits a frame",
     "ldpc": "LDPC 648, all 20 iterations",
@@ -63,8 +69,21 @@ def bench(seconds: float, rounds: int, full: bool, as_json: bool) -> None:
     click.echo(f"The transport was fastest with {figures['transport_batch']} slots a message.")
     if memory_mib := figures["memory_mib"]["largest_process"]:
         click.echo(f"The emulator's largest process held {memory_mib:.0f} MiB.")
+    _print_open_air(figures["air_samples_per_cpu_s"])
     if full:
         _print_rest(figures)
+
+
+def _print_open_air(rates: dict[str, float]) -> None:
+    from twrc.emulator.experiments.bench.open_air import SAMPLE_RATE_HZ
+
+    click.echo("\nThe open air with TDL-A, in million samples per CPU second and times real time:")
+    for name, rate in rates.items():
+        click.echo(f"  {_AIR_LABELS[name]:<40}{rate / 1e6:8.2f}{rate / SAMPLE_RATE_HZ:9.3f}×")
+    if "gnuradio" in rates:
+        click.echo(
+            f"One link is {rates['one_link'] / rates['gnuradio']:,.0f} times as fast as that."
+        )
 
 
 def _print_rest(figures: dict[str, Any]) -> None:

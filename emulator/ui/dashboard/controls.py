@@ -88,6 +88,11 @@ class Controls:
             self._following = True
             try:
                 self._follow(snapshot["settings"], style.relays_in(snapshot))
+                adjustable = not snapshot["result"]["scenario"].get(
+                    "air"
+                )  # Its file has the gains.
+                self._sliders["gain_a_db"].visible = self._sliders["gain_b_db"].visible = adjustable
+                self._links.visible = adjustable and bool(self._link_sliders)
             finally:
                 self._following = False
         widgets = *self._sliders.values(), *self._link_sliders, *self._choosers.values()
@@ -124,7 +129,7 @@ class Controls:
                 slider.update(css_classes=["link_gain"], styles={"font-size": "11px"})
                 slider.on_change("value", self._link_changed)
                 self._link_sliders.append(slider)
-            self._links.update(children=self._link_sliders, visible=True)
+            self._links.update(children=self._link_sliders)
         for slider, value in zip(self._link_sliders, gains_db, strict=True):
             slider.update(start=min(low, value), end=max(high, value), value=value)
 

@@ -35,7 +35,7 @@ _NAMED_IF_SET = (
     *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
     *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
     *("forward", "fill_a", "fill_b", "power_a_db", "power_b_db", "power_relay_db"),
-    *("waveform", "multipath", "delay_spread_ns"),
+    *("air", "waveform", "multipath", "delay_spread_ns"),
     *LINK_KEYS,
 )
 _LISTED_CHANGES = 5

@@ -12,6 +12,7 @@ from twrc.channel.kernels.arrays import (
     Floats,
     Samples,
 )
+from twrc.channel.wire.messages import Tick
 
 
 @dataclass(slots=True)
@@ -52,6 +53,16 @@ class ChannelEstimate:
             by_symbol = np.ascontiguousarray(by_symbol)
         coefficients = self.coefficients * heard
         return ChannelEstimate(coefficients, self.n0, by_symbol, self.relay_n0, self.spectra)
+
+
+def known_noise(tick: Tick) -> tuple[Floats, Floats]:
+    """Return, by slot, the N0 of a receiver with perfect CSI, and that of the relay before it."""
+    if tick.noise:
+        own, at_relay = np.frombuffer(tick.noise, np.float32).reshape(-1, 2).T.copy()
+        return own, at_relay
+    n0 = np.empty(len(tick.samples), np.float32)
+    n0.fill(tick.n0)
+    return n0, n0
 
 
 def amplification(h_a: Samples, h_b: Samples, n0: Floats) -> Floats:

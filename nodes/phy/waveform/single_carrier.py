@@ -6,7 +6,7 @@ from twrc.channel.kernels.arrays import Coefficients, Flags, Integers, Samples, 
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
-from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
+from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification, known_noise
 from twrc.nodes.phy.waveform.perfect_csi_taps import PerfectCsiTaps
 
 
@@ -21,8 +21,7 @@ class SingleCarrier:
         return symbols
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
-        n0 = np.empty(len(tick.samples), np.float32)
-        n0.fill(tick.n0)
+        n0, uplink_n0 = known_noise(tick)
         if self._taps:
             y, h = _at_strongest_tap(tick.samples, *self._taps.read(tick))
         else:
@@ -30,7 +29,7 @@ class SingleCarrier:
             h = np.frombuffer(bytearray(tick.coefficients), np.complex64).reshape(len(n0), -1)
         if h.shape[1] > self._neighbours:
             # An amplified path is the uplink, times the relay's gain, times the downlink.
-            h[:, 1:] *= h[:, :1] * amplification(h[:, 1], h[:, 2], n0)[:, None]
+            h[:, 1:] *= h[:, :1] * amplification(h[:, 1], h[:, 2], uplink_n0)[:, None]
         return y, ChannelEstimate(h, n0)
 
     def forward(

@@ -7,7 +7,7 @@ import click
 _SUBJECTS = {
     "The link": "gain-a-db gain-b-db power-a-db power-b-db power-relay-db symbols",
     "The relay": "protocol-option llr",
-    "Fading": "fading phase coherence rician-k-db doppler-hz channel-trace",
+    "Fading": "fading phase coherence rician-k-db doppler-hz channel-trace air",
     "Channel codes": "code code-rate forward fill-a fill-b",
     "Multipath and OFDM": "waveform multipath delay-spread-ns sample-rate-hz",
     "Pilots and offsets": "csi pilot-symbols timing-offset cfo-a-hz cfo-b-hz",

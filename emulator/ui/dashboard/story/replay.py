@@ -99,7 +99,8 @@ def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
 
 def _tick(heard: dict[str, Any], slot: int) -> Tick:
     samples = np.frombuffer(heard["samples"], np.complex64)[None].copy()
-    return Tick(0, slot, coefficients=heard["coefficients"], n0=heard["n0"], samples=samples)
+    told = {key: heard[key] for key in ("coefficients", "n0", "noise") if key in heard}
+    return Tick(0, slot, samples=samples, **told)
 
 
 def _test_frame(facts: Facts, own: SentFrames, fingerprint: int) -> Bytes | None:

@@ -10,7 +10,7 @@ from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.settings.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
-from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
+from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification, known_noise
 from twrc.nodes.phy.waveform.ofdm.grid import delay_responses
 from twrc.nodes.phy.waveform.ofdm.modem import Modem
 from twrc.nodes.phy.waveform.ofdm.tracking import track
@@ -30,7 +30,7 @@ class PerfectCsiOfdm(Modem):
         self._origin = (settings.frame_samples - FFT_SIZE - 2 * PREFIX) / 2 / SYMBOL_SAMPLES
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
-        n0 = np.full(len(tick.samples), tick.n0, np.float32)
+        n0, uplink_n0 = known_noise(tick)
         heard, uplink_taps = self._taps.read(tick)
         responses, slopes, removed = _after_the_fft(heard, self._cfos)
         spectra, y = self._demodulate(tick.samples, removed)
@@ -38,10 +38,10 @@ class PerfectCsiOfdm(Modem):
         if uplink_taps is not None:
             uplink, uplink_slopes, _ = _after_the_fft(uplink_taps, self._uplink_cfos)
             h_a, h_b = self._track(uplink, uplink_slopes)[0].T.copy()
-            gain = amplification(h_a, h_b, n0)
+            gain = amplification(h_a, h_b, uplink_n0)
             end_to_end = np.multiply(uplink * gain[:, None, None], responses)
             responses = np.concatenate((responses, end_to_end), axis=1)
-            slopes, relay_n0 = np.hstack((slopes, uplink_slopes + slopes)), n0 * gain**2
+            slopes, relay_n0 = np.hstack((slopes, uplink_slopes + slopes)), uplink_n0 * gain**2
         coefficients, by_symbol = self._track(responses, slopes)
         return y, ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
 

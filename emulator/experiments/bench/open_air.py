@@ -1,0 +1,50 @@
+"""The open air's filter on one core, against GNU Radio's selective_fading_model.
+
+Both have TDL-A with a spread of 100 ns and 100 Hz of Doppler, at 23.04 million samples a second.
+The rates are in samples per CPU second.
+"""
+
+import json
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+
+from twrc.channel.air.multipath.profile import load_paths
+from twrc.channel.air.open.air import Air
+from twrc.channel.base.errors import TwrcError
+
+SAMPLE_RATE_HZ = 23.04e6
+TDL_A = {"multipath": "tdl-a", "delay_spread_ns": 100, "fading": "rayleigh", "doppler_hz": 100}
+
+_FADING = Path(__file__).with_name("gnuradio_fading.py")
+_CALL_SAMPLES = 23_040
+_PATIENCE_S = 90.0
+
+
+def air_rate(seconds: float, links: int = 1, noisy: bool = False) -> float:
+    """Return how fast the stream passes with this many one-way links, each to a node of its own."""
+    receivers = {f"rx{n}": {"noise_db": -30} if noisy else {} for n in range(links)}
+    air = Air(
+        sample_rate_hz=SAMPLE_RATE_HZ,
+        seed=1,
+        nodes={"tx": {}, **receivers},
+        links=[{"from": "tx", "to": name, **TDL_A} for name in receivers],
+    )
+    sent = {"tx": np.random.default_rng(1).standard_normal(2 * _CALL_SAMPLES, "f4").view("c8")}
+    start = time.process_time()
+    while (elapsed_s := time.process_time() - start) < seconds:
+        air.propagate(sent)
+    return air.sample / elapsed_s
+
+
+def gnuradio_fading_rate(python: str, seconds: float) -> float:
+    """Return the rate of GNU Radio's block with the same paths and its default of 8 sinusoids."""
+    paths = load_paths("tdl-a", 100, SAMPLE_RATE_HZ, "rayleigh", None)
+    order = [100 / SAMPLE_RATE_HZ, paths.delays.tolist(), np.sqrt(paths.powers).tolist(), seconds]
+    try:
+        command = [python, "-I", str(_FADING), json.dumps(order)]
+        return float(subprocess.check_output(command, timeout=_PATIENCE_S).split()[-1])
+    except subprocess.SubprocessError as error:
+        raise TwrcError("GNU Radio's fading model has failed") from error
