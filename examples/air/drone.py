@@ -9,8 +9,8 @@ import twrc
 
 seen = twrc.capture(air=Path(__file__).with_name("drone.toml"), slots=20_000)
 
-# Each point is the mean over 1,000 slots, in which the drone flies 50 m.
-distance_m = np.arange(25, 1000, 50)
+# Each point is the mean over 1,000 slots, in which the drone flies 10 m.
+distance_m = np.arange(5, 200, 10)
 loss_a_to_b = 1 - seen.delivered_a_to_b.reshape(20, -1).mean(axis=1)
 loss_b_to_a = 1 - seen.delivered_b_to_a.reshape(20, -1).mean(axis=1)
 

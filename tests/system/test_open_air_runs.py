@@ -34,7 +34,7 @@ def air_file(tmp_path):
     [
         {},
         {"protocol": "anc", "ebn0_db": 12},
-        {"protocol": "hdmf-plus", "code": "conv", "ebn0_db": 4},
+        {"protocol": "hdmf-plus", "code": "conv", "ebn0_db": 3},
         {"protocol": "pnc", "waveform": "ofdm", "csi": "pilots"},
         {"protocol": "pnc", "schedule": "dnc"},
         {"protocol": "pnc", "relays": 2},
@@ -98,7 +98,7 @@ def test_a_direct_link_is_heard_in_the_slot_in_which_it_is_sent(relays, air_file
 
 
 def test_a_direct_link_interferes(air_file):
-    keys = {"protocol": "pnc", "ebn0_db": 10, "slots": 1000}
+    keys = {"protocol": "pnc", "ebn0_db": 8, "slots": 1000}
     alone = simulate(air=air_file(), **keys)["total"]
     beside = simulate(air=air_file(more=DIRECT), **keys)["total"]
     assert beside["offered"] == alone["offered"] == 2000
@@ -109,7 +109,7 @@ def test_a_direct_link_interferes(air_file):
     ("link", "keys"),
     [
         (MOVING, {"protocol": "hdmf-plus"}),
-        (MOVING + '\nmultipath = "eva"', {"waveform": "ofdm", "sample_rate_hz": 1.92e6}),
+        (MOVING + '\nmultipath = "eva"', {"waveform": "ofdm", "sample_rate_hz": 4e5, "protocol": "pnc"}),
         (MOVING, {"relays": 2}),
         (MOVING, {"schedule": "backlog", "protocol": "hdmf-e2e"}),
     ],
@@ -159,7 +159,7 @@ def test_a_run_beside_a_direct_link_pauses_and_steps_slot_by_slot(air_file, warm
 )
 def test_each_node_is_told_its_own_noise_so_that_receive_gains_change_nothing(keys, air_file):
     keys = keys | {"code": "conv", "slots": 600}
-    noises = {"a": "noise_db = -8", "b": "noise_db = -30", "relay": "noise_db = -7"}
+    noises = {"a": "noise_db = -6", "b": "noise_db = -30", "relay": "noise_db = -5"}
     plain = simulate(air=air_file(**noises), **keys)["total"]
     gains = {"a": 40, "b": -60, "relay": -35}
     scaled = {name: f"{noise}\nrx_gain_db = {gains[name]}" for name, noise in noises.items()}

@@ -56,7 +56,7 @@ def subcarrier_power(
 
 
 def fitted_taps(delays: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return taps 0 to 16, as (…, tap), whose response on the subcarriers is nearest to a delay's."""
+    """Return taps 0 to 16, as (…, tap), that are nearest to each delay on the subcarriers."""
     taps: NDArray[np.float64] = (_subcarrier_responses(delays) @ _least_squares()).real
     return taps
 

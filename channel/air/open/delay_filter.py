@@ -31,7 +31,7 @@ class DelayFilter(Protocol):
         """Return the delays and the values of each path's taps, both as (…, path, tap)."""
 
     def power(self, delays: NDArray[np.int64], taps: NDArray[np.complex128]) -> NDArray[np.float64]:
-        """Return the power gain of impulse responses (…, tap), in the band that the filter serves."""
+        """Return the power gain of impulse responses (…, tap), in the filter's band."""
 
 
 def is_fractional(delays: NDArray[np.float64]) -> bool:

@@ -166,8 +166,8 @@ class OpenMedium(Medium):
             signal_db, noise_db = self._levels_db(sender, receiver)
             if max(signal_db, noise_db) > _MOST_POWER_DB or -math.inf < noise_db < _LEAST_POWER_DB:
                 raise InputError(
-                    f"node {receiver}: twrc's own radios need noise above {_LEAST_POWER_DB} dB, and "
-                    f"signal and noise below {_MOST_POWER_DB} dB; change its rx_gain_db"
+                    f"node {receiver}: twrc's own radios need noise above {_LEAST_POWER_DB} dB, "
+                    f"and signal and noise below {_MOST_POWER_DB} dB; change its rx_gain_db"
                 )
         for hop in hops.values():
             with naming(hop.link.description.name):
