@@ -109,7 +109,10 @@ def test_a_direct_link_interferes(air_file):
     ("link", "keys"),
     [
         (MOVING, {"protocol": "hdmf-plus"}),
-        (MOVING + '\nmultipath = "eva"', {"waveform": "ofdm", "sample_rate_hz": 4e5, "protocol": "pnc"}),
+        (
+            MOVING + '\nmultipath = "eva"',
+            {"waveform": "ofdm", "sample_rate_hz": 4e5, "protocol": "pnc"},
+        ),
         (MOVING, {"relays": 2}),
         (MOVING, {"schedule": "backlog", "protocol": "hdmf-e2e"}),
     ],

@@ -68,4 +68,5 @@ def _least_squares() -> NDArray[np.complex128]:
 
 def _subcarrier_responses(delays: NDArray[np.number]) -> NDArray[np.complex128]:
     """Return exp(−j2πkτ/64) for each delay τ and each subcarrier k, as (…, subcarrier)."""
-    return np.exp(-1j * np.multiply.outer(delays, 2 * np.pi / FFT_SIZE * np.array(SUBCARRIERS)))
+    angles = np.multiply.outer(delays, 2 * np.pi / FFT_SIZE * np.array(SUBCARRIERS))
+    return np.asarray(np.exp(-1j * angles))

@@ -80,7 +80,7 @@ def _polynomials() -> NDArray[np.float64]:
     weights = np.where(beyond > 0, _WEIGHT_BEYOND_EDGE, 1)[:, None]
     terms = [(-2j * np.pi * g) ** m / math.factorial(m) for m in range(_POLYNOMIAL_TERMS)]
     basis, wanted = weights * np.exp(-2j * np.pi * np.outer(f, taps)), weights * np.array(terms).T
-    stacked = (np.vstack((each.real, each.imag)) for each in (basis, wanted))
-    polynomials: NDArray[np.float64] = np.linalg.lstsq(*stacked, rcond=None)[0].T.copy()
+    a, b = (np.vstack((each.real, each.imag)) for each in (basis, wanted))
+    polynomials: NDArray[np.float64] = np.linalg.lstsq(a, b, rcond=None)[0].T.copy()
     polynomials[0] = taps == 0
     return polynomials

@@ -43,13 +43,13 @@ class ModelledPaths:
         self._key, self._pairs = key, pairs
 
     def prepare(self, delay_filter: DelayFilter) -> NDArray[np.int64]:
-        paths, count = self._paths, len(self.delays)
+        paths, count, pairs = self._paths, len(self.delays), self._pairs.ravel().tolist()
         places, values = delay_filter(self.delays)
         used = np.unique(places[values != 0])
         responses = np.zeros((count, places.max() + 1))
         np.put_along_axis(responses, places, values, axis=1)
         responses = np.sqrt(paths.powers)[:, None] * responses[:, used]
-        turns = np.array([self._draw(Purpose.LINK_PHASES, p, 0, count) for p in self._pairs.flat])
+        turns = np.array([self._draw(Purpose.LINK_PHASES, p, 0, count) for p in pairs])
         if paths.fixed:
             self._steady = np.exp(2j * np.pi * turns) @ responses
             self._steady /= np.sqrt(delay_filter.power(used, self._steady))[:, None]
@@ -60,14 +60,15 @@ class ModelledPaths:
         responses[0] *= math.sqrt(1 - paths.los_fraction)
         self._scattered = responses / math.sqrt(SCATTERERS)
         fades = not paths.fixed and responses.any()
-        self._rings = [self._ring(p, k) for p in self._pairs.flat for k in range(count * fades)]
+        self._rings = [self._ring(p, k) for p in pairs for k in range(count * fades)]
         return used
 
     def corners(self, first_s: float, last_s: float) -> Reals:
         return np.empty(0)
 
     def taps(self, times_s: Reals) -> NDArray[np.complex128]:
-        taps = self._geometry.line_of_sight(times_s)[:, None, None] * self._steady
+        line_of_sight = self._geometry.line_of_sight(times_s)
+        taps: NDArray[np.complex128] = line_of_sight[:, None, None] * self._steady
         if self._rings:
             z = self._doppler_hz * times_s + self._geometry.wavelengths_travelled(times_s)
             steps = np.rint(z % 2.0 ** (62 - _STEP_BITS) * 2.0**_STEP_BITS).astype(np.int64)
@@ -86,4 +87,4 @@ class ModelledPaths:
         return ((turns - 0.5) * 2.0**63).astype(np.int64) * 2, np.rint(steps).astype(np.int64)
 
     def _draw(self, purpose: Purpose, pair: int, path: int, count: int) -> Reals:
-        return uniform(self._key, stream(purpose, int(pair)), path, count).astype(np.float64)
+        return uniform(self._key, stream(purpose, pair), path, count).astype(np.float64)

@@ -34,7 +34,7 @@ class Route:
 
     def travelled_m(self, times_s: Reals) -> Reals:
         """Return the length of the way so far, as (time)."""
-        return np.interp(times_s, self.times_s, self._travelled_m)
+        return np.asarray(np.interp(times_s, self.times_s, self._travelled_m))
 
 
 class Geometry:
@@ -67,7 +67,7 @@ class Geometry:
     def line_of_sight(self, times_s: Reals) -> NDArray[np.complex128]:
         """Return exp(−j2π·d/λ), whose turning is the Doppler shift. It is 1 without positions."""
         turns = self._distance_m(times_s) / self._wavelength_m if self.placed else 0 * times_s
-        return np.exp(-2j * np.pi * (turns % 1))
+        return np.asarray(np.exp(-2j * np.pi * (turns % 1)))
 
     def wavelengths_travelled(self, times_s: Reals) -> Reals:
         """Return s/λ, where s is the distance that the two ends have travelled in all."""
