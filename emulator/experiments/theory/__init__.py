@@ -1,6 +1,10 @@
 """`twrc.theory` holds the paper's closed forms for BPSK, and a bound on frame loss.
 
 docs/theory.md explains the approximations that the closed forms make.
+
+>>> import twrc
+>>> round(float(twrc.theory.downlink_ser(10)), 4)
+0.0233
 """
 
 from twrc.emulator.experiments.theory.bound import loss_bound

@@ -4,6 +4,7 @@ import re
 import sys
 
 import psutil
+import pytest
 from manual import examples
 
 PYTEST = sys.executable, "-m", "pytest", "-p", "no:cacheprovider"
