@@ -36,17 +36,20 @@ class LinearMap:
 def _multiply(rows: FloatRows, strips: FloatCube) -> FloatRows:
     """Multiply `rows` by a real matrix that is cut into strips of 16 columns.
 
-    `strips` is (strip, input, lane). Working on four rows at once keeps the multipliers busy.
+    `strips` is (strip, input, lane). Working on six rows at once keeps the multipliers busy, and
+    their sums still fit in the registers of AVX2 and of NEON.
     """
     product, last = np.empty((len(rows), len(strips) * LANES), np.float32), len(rows) - 1
-    for first in range(0, len(rows), 4):
-        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    for r0 in range(0, len(rows), 6):
+        r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
+        r4, r5 = min(r0 + 4, last), min(r0 + 5, last)
         for strip in range(len(strips)):
-            a = b = c = d = broadcast(0)
+            a = b = c = d = e = f = broadcast(0)
             for index in range(rows.shape[1]):
                 weights = load(strips[strip, index], 0)
-                a, b = a + weights * rows[first, index], b + weights * rows[second, index]
-                c, d = c + weights * rows[third, index], d + weights * rows[fourth, index]
-            for row, total in ((first, a), (second, b), (third, c), (fourth, d)):
+                a, b = a + weights * rows[r0, index], b + weights * rows[r1, index]
+                c, d = c + weights * rows[r2, index], d + weights * rows[r3, index]
+                e, f = e + weights * rows[r4, index], f + weights * rows[r5, index]
+            for row, total in ((r0, a), (r1, b), (r2, c), (r3, d), (r4, e), (r5, f)):
                 store(product[row], strip * LANES, total)
     return product

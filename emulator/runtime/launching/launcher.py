@@ -21,6 +21,13 @@ from twrc.emulator.scoring.result import Result
 
 log = logging.getLogger(__name__)
 
+# Every role needs these. The first kernel that a process loads also sets up numba's runtime.
+_SHARED_MODULES = (
+    "twrc.emulator.runtime.processes",
+    "twrc.channel.transport.client",
+    "twrc.nodes.mac.framing",
+)
+
 _STOP_TIMEOUT_S = 0.7
 _EXIT_TIMEOUT_S = 2.0
 _VERDICT_TIMEOUT_S = 20.0
@@ -43,7 +50,7 @@ def run_in_processes(
     fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
     # Shared modules are imported once, before the fork. Each child then loads only its own kernels.
     if fork:
-        for module in ("twrc.channel.kernels.compiled", "twrc.emulator.runtime.processes"):
+        for module in _SHARED_MODULES:
             importlib.import_module(module)
         cache_folder()
     with contextlib.ExitStack() as stack:

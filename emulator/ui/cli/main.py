@@ -1,5 +1,6 @@
 """The `twrc` command: its table of subcommands, and how errors reach the user."""
 
+import gc
 import importlib
 import io
 import logging
@@ -84,6 +85,7 @@ def main() -> None:
         status = _fail(f"{place}{error.strerror or error}", 1)
     except (click.Abort, KeyboardInterrupt):
         status = _fail("interrupted", 1)
+    gc.freeze()  # The interpreter would otherwise search all of numba's objects on its way out.
     sys.exit(status)
 
 
