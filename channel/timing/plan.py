@@ -8,7 +8,8 @@ from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 
 # A paced run treats a node that is slow to answer as absent. When it has fallen behind, it
-# therefore catches up in batches that are small enough to be answered quickly.
+# therefore catches up in batches that are small enough to be answered quickly. A transfer has such
+# batches too, so that several fit in one turnaround and the processes can work at the same time.
 _PACED_BATCH_SAMPLES = 2**17
 
 
@@ -94,7 +95,7 @@ class Plan:
         if not self._clock_is_set or slot_s != self.clock.slot_s:
             self.clock.set(first, now, slot_s)
             self._clock_is_set = True
-        most = self._paced_batch_slots if slot_s else self._batch_slots
+        most = self._paced_batch_slots if slot_s or self.feedback else self._batch_slots
         return int(min(self.limit() - first, most, self.clock.released(first, now)))
 
     def air_slot(self, slot: int) -> int:

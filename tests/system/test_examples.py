@@ -33,6 +33,9 @@ CLAIMS = {
         and four["total"]["offered"] == 6000
         and min(0.2, loss(weak)) > loss(four) > loss(one)
     ),
+    "broadband": lambda run: (
+        8e-3 * run["a_to_b"]["goodput_bytes_per_slot"] / run["scenario"]["slot_ms"] > 20
+    ),
     "codes": lambda coded, plain: loss(plain) > max(0.5, 2 * loss(coded)),
     "ofdm": lambda ofdm, single, flat: loss(single) > 0.9 and loss(ofdm) < loss(flat) / 10,
     "queues": lambda backlog, random: delay(backlog) < delay(random) / 2,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from twrc.nodes.link.kinds import Kind, Message
+from twrc.nodes.link.policy import Policy
 from twrc.nodes.link.service import FlowMessage, Service
 
 MAX_CONNECTIONS = 128
@@ -16,6 +17,9 @@ MAX_STREAMS = 1024
 """How many streams one side may have opened, over all routes."""
 
 WINDOW_BYTES = 2**16
+"""The credit with which every stream starts. Both endpoints assume it."""
+
+_LARGEST_WINDOW_BYTES = 2**20
 _CHUNK_BYTES = 1024
 _CONTROL = struct.Struct(">IBI")
 _NUMBER_BYTES = 4
@@ -80,7 +84,7 @@ class Stream:
 class Multiplexer(Service):
     """Sends each stream as one flow of the link, with credit-based flow control.
 
-    A stream never holds more than `WINDOW_BYTES` of the peer's data.
+    A stream never holds more than `window_bytes` of the peer's data.
     """
 
     takes = (Kind.TCP_CONTROL, Kind.TCP_DATA)
@@ -92,6 +96,13 @@ class Multiplexer(Service):
         self._ready: dict[int, Stream] = {}
         self._refusals: deque[int] = deque(maxlen=MAX_STREAMS)
         self._opened = 0
+        self.window_bytes = WINDOW_BYTES
+
+    def join(self, policy: Policy) -> None:
+        """Widen the window on a fast link, so that a stream can send for two round trips."""
+        super().join(policy)
+        needed = 2 * policy.round_trip_slots * policy.payload_bytes
+        self.window_bytes = min(max(needed, WINDOW_BYTES), _LARGEST_WINDOW_BYTES)
 
     @property
     def waiting(self) -> int:
@@ -184,8 +195,8 @@ class Multiplexer(Service):
         if not stream.announced:
             stream.announced = True
             return control(ControlType.OPEN, stream.route)
-        freed = WINDOW_BYTES - stream.granted - len(stream.incoming)
-        if freed >= WINDOW_BYTES // 8 and not stream.peer_ended and stream.failure is None:
+        freed = self.window_bytes - stream.granted - len(stream.incoming)
+        if freed >= self.window_bytes // 8 and not stream.peer_ended and stream.failure is None:
             stream.granted += freed
             return control(ControlType.CREDIT, freed)
         if stream.outgoing and stream.credit:

@@ -32,7 +32,6 @@ _SPARE_DESCRIPTORS = 16
 # A half-closed connection is reset to make room after it has been quiet for this emulated time.
 # The time is longer on a busy link, where its answer may just be queued behind other data.
 _QUIET_MS, _QUIET_ON_A_BUSY_LINK_MS = 10_000, 300_000
-_READ_AHEAD_BYTES = 2**14
 _RESET_ON_CLOSE, _FINISH_ON_CLOSE = struct.pack("ii", 1, 0), struct.pack("ii", 0, 0)
 _EXPLANATIONS: dict[int, str] = {
     Reason.REFUSED: "the other endpoint's target refused it",
@@ -116,6 +115,10 @@ class Tcp(Multiplexer):
         super().restart()
         self._warned.clear()
 
+    @property
+    def _read_ahead_bytes(self) -> int:
+        return self.window_bytes // 4
+
     def join(self, policy: Policy) -> None:
         super().join(policy)
         for each in self._connections:  # A new run counts its slots afresh.
@@ -137,7 +140,7 @@ class Tcp(Multiplexer):
         for listener in self._listeners.values():
             poller.register(listener, select.POLLIN)
         for each in self._connections:
-            reads = not each.stream.ended and len(each.stream.outgoing) < _READ_AHEAD_BYTES
+            reads = not each.stream.ended and len(each.stream.outgoing) < self._read_ahead_bytes
             writes = each.dial is not None or bool(each.stream.incoming)
             poller.register(each.socket, reads * select.POLLIN | writes * select.POLLOUT)
         events = dict(poller.poll(0))
@@ -275,7 +278,7 @@ class Tcp(Multiplexer):
             connection.active_slot = self._slot
         with contextlib.suppress(BlockingIOError):
             if events & select.POLLIN:
-                stream.outgoing += (data := opened.recv(_READ_AHEAD_BYTES))
+                stream.outgoing += (data := opened.recv(self._read_ahead_bytes))
                 stream.ended = not data
         with contextlib.suppress(BlockingIOError):
             if stream.incoming:

@@ -2,11 +2,14 @@
 
 import random
 
+import pytest
 from flows import Wire
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from twrc import Scenario
 from twrc.emulator.attachments.streams.multiplexer import WINDOW_BYTES, Multiplexer, Reason
+from twrc.nodes.link.policy import Policy
 
 
 class User:
@@ -136,3 +139,22 @@ def test_streams_share_the_link_evenly():
     shares = [len(user.read) for user in b.users.values()]
     assert sum(shares) > 0.85 * 0.9 * 23 * 6000
     assert min(shares) > 0.9 * max(shares)
+
+
+@pytest.mark.parametrize(
+    ("keys", "window"),
+    [
+        ({}, 2**16),
+        ({"symbols": 8192, "turnaround": 64}, 2 * 128 * 2039),
+        ({"symbols": 16384, "turnaround": 256}, 2**20),
+    ],
+)
+def test_the_window_holds_two_round_trips_and_the_peer_is_granted_all_of_it(keys, window):
+    sender, receiver = Multiplexer(), Multiplexer()
+    for side in sender, receiver:
+        side.join(Policy(Scenario(**keys), 0))
+    stream = sender.open(0)
+    for source, sink in (sender, receiver), (receiver, sender):
+        while message := source.take(()):
+            sink.consume(message.kind, message.data)
+    assert stream.credit == window
