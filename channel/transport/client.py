@@ -12,6 +12,7 @@ from twrc.channel.base.errors import InputError, TwrcError, WireError
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import name_roles
 from twrc.channel.transport.connection import Connection
+from twrc.channel.transport.identity import host_and_version
 from twrc.channel.transport.io_threads import IoThreads
 from twrc.channel.transport.peers import HEARTBEAT_S
 from twrc.channel.transport.refusals import Refusals
@@ -54,6 +55,7 @@ class Client:
         self._hello = Hello(
             role, secrets.token_hex(8), os.getpid(), requested=requested, revision=REVISION
         )
+        self._hello.host, self._hello.version = host_and_version()
         self._running: tuple[TickCheck, Radio] | None = None
         self._refusals, self._io_threads = Refusals(), IoThreads()
         # After a cut link the channel repeats its ticks, and must get the same answers.

@@ -8,6 +8,7 @@ from twrc.channel.wire.messages import Hello
 # A live node sends a message four times a second, even when it has nothing to do.
 HEARTBEAT_S = 0.25
 _GONE_AFTER_S = 1.0
+_NEWEST_WEIGHT = 1 / 16
 
 
 @dataclass(slots=True)
@@ -16,7 +17,8 @@ class Peer:
 
     `route` identifies its connection. `heard_at` is the time of its last message, and
     `unanswered_since` is when its oldest unanswered tick began to wait. `challenger` holds another
-    instance that asks for the same role, and the time at which it first asked.
+    instance that asks for the same role, and the time at which it first asked. `reply_s` is a
+    moving average of how long it takes to answer a tick.
     """
 
     route: bytes
@@ -25,6 +27,12 @@ class Peer:
     unanswered_since: float
     done_slot: int = -1
     challenger: tuple[str, float] = ("", 0.0)
+    reply_s: float = 0.0
+
+    def note_reply(self, now: float) -> None:
+        """Note that the oldest tick has been answered, so that the next one begins to wait."""
+        took_s, self.unanswered_since = now - self.unanswered_since, now
+        self.reply_s += (took_s - self.reply_s) * (_NEWEST_WEIGHT if self.reply_s else 1)
 
 
 class Claim(Enum):

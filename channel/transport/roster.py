@@ -4,11 +4,13 @@ import logging
 import secrets
 import time
 from collections.abc import Callable
+from typing import Any
 
 from twrc.channel.base.errors import WireError
 from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.topology import NAMES, RELAYS, no_such_relay
 from twrc.channel.transport.host import Host
+from twrc.channel.transport.identity import host_and_version
 from twrc.channel.transport.peers import HEARTBEAT_S, Claim, Peer, judge_claim
 from twrc.channel.wire.messages import PIPELINE_DEPTH, End, Hello, Message, Welcome, pipeline_depth
 
@@ -16,6 +18,7 @@ log = logging.getLogger(__name__)
 
 # A paced run gives up on a node that leaves a tick unanswered for this long.
 ABSENT_AFTER_S = 2.0
+_MAX_NAME_CHARACTERS = 64
 
 
 class Roster:
@@ -34,6 +37,7 @@ class Roster:
         self._pipeline, self._plan = host.pipeline, host.pipeline.plan
         self._all_roles = host.pipeline.topology.roles
         self._run = secrets.token_hex(8)
+        self._own_host, self._own_version = host_and_version()
 
     @property
     def full(self) -> bool:
@@ -49,6 +53,18 @@ class Roster:
             if role not in self.peers
             or (self._pipeline.unanswered[role] and self.peers[role].unanswered_since < overdue)
         ]
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """Return the host, version and reply time of each role's holder, or of its last holder."""
+        nodes = {
+            role: {
+                "host": peer.hello.host[:_MAX_NAME_CHARACTERS] or None,
+                "version": peer.hello.version[:_MAX_NAME_CHARACTERS] or None,
+                "reply_ms": (role in self.peers and round(1000 * peer.reply_s, 3)) or None,
+            }
+            for role, peer in (self.former | self.peers).items()
+        }
+        return {"channel": {"host": self._own_host, "version": self._own_version}, **nodes}
 
     def greet(self, route: bytes, hello: Hello, now: float) -> None:
         """Answer a hello, and give its sender the role if it is ready and the role is free."""

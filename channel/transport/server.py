@@ -146,7 +146,7 @@ class Server:
         peer.heard_at = now
         if not ticks or reply.serial != ticks[0].serial:
             raise WireError("turn", f"{NAMES[role]} answered out of turn")
-        peer.unanswered_since = now
+        peer.note_reply(now)
         try:
             check_reply(reply, ticks[0], self._frame_samples, self._host.record_sizes[role])
         except WireError:

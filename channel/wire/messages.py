@@ -93,6 +93,8 @@ class Hello:
     finishes: bool = False
     requested: dict[str, Any] = field(default_factory=dict, metadata={"key": "wishes"})
     revision: int = field(default=0, metadata=_RARE)
+    host: str = field(default="", metadata=_RARE)
+    version: str = field(default="", metadata=_RARE)
 
 
 @dataclass(slots=True)

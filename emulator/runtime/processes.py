@@ -47,6 +47,7 @@ def serve_channel(
             session = Session(scenario, ends_with_work)
         server = Server(bound, session)
         session.refused, session.waiting_for = server.refusals.counts, server.roster.waiting_for
+        session.describe_roles = server.roster.describe
 
         def each_round() -> None:
             feed_watchdog()

@@ -51,6 +51,7 @@ class Session:
         self.processes |= dict.fromkeys(self.pipeline.topology.roles)
         self.refused: dict[str, int] = {}
         self.waiting_for: Callable[[], list[str]] = list
+        self.describe_roles: Callable[[], dict[str, Any]] = dict
         self.ends_with_work = ends_with_work
         self.monitor = Monitor(self.pipeline)
         # This lets a dashboard tell two runs with the same settings apart.
@@ -97,7 +98,7 @@ class Session:
             case "result":
                 return self.result()
             case "status":
-                return self._status()
+                return self._status() | {"roles": self.describe_roles()}
             case "watch":
                 return self.watch(request.arguments.get("relay", 0))
             case "set":

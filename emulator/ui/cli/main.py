@@ -23,6 +23,7 @@ _COMMANDS = {
     "reproduce": ("reproduce", "Redraw the paper's figures, and test its claims."),
     "queues": ("queues", "Compute queue lengths from the Markov chain and by simulation."),
     "watch": ("watch", "Open a dashboard of a running channel in the browser."),
+    "status": ("status", "Show who holds each role, and whether frames flow."),
     "set": ("set", "Change the settings of a running channel."),
     "keys": ("keys", "Make the keys of a cluster."),
     "replay": ("replay", "Run a relay on a recorded uplink."),

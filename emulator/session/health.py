@@ -1,0 +1,79 @@
+"""Whether a running channel has all its nodes, and whether frames flow through it."""
+
+import time
+from typing import Any
+
+from twrc.channel.base.errors import TwrcError
+from twrc.channel.topology import name_roles
+from twrc.emulator.session.remote import Remote
+
+FORMAT = 1
+
+_POLL_S = 0.25
+# A link counts as idle once its slots have passed for this long with no frame offered.
+_IDLE_AFTER_S = 1.0
+_DETAILS = "host", "version", "reply_ms"
+
+
+def check_health(remote: Remote, wait_s: float) -> dict[str, Any]:
+    """Watch a channel until all is well or `wait_s` has passed, and report on it.
+
+    docs/cluster.md lists the report's fields. `trouble` is empty if all is well.
+    """
+    deadline = time.monotonic() + wait_s
+    while True:
+        try:
+            return _watch(remote, deadline)
+        except TwrcError as error:  # The channel may be starting, or be between two runs.
+            if time.monotonic() >= deadline:
+                return {"format": FORMAT, "trouble": str(error), "roles": {}}
+            time.sleep(_POLL_S)
+
+
+def _watch(remote: Remote, deadline: float) -> dict[str, Any]:
+    before, since = remote.result(), time.monotonic()
+    while True:
+        time.sleep(_POLL_S)
+        asked = time.monotonic()
+        status = remote._ask("status")
+        reply_ms = round(1000 * (time.monotonic() - asked), 3)
+        result = remote.result()
+        trouble = _trouble(status, before, result, asked - since)
+        if not trouble or asked >= deadline:
+            break
+        # Counting starts again once every node is there, and when a new run has begun.
+        if status["waiting_for"] or result["slots"] < before["slots"]:
+            before, since = result, asked
+    known = status.get("roles", {})  # An older channel does not describe the roles.
+    roles = {
+        role: {"present": role not in status["waiting_for"]}
+        | {key: known.get(role, {}).get(key) for key in _DETAILS}
+        for role in result["processes"]
+    }
+    roles["channel"]["reply_ms"] = reply_ms
+    return {
+        "format": FORMAT,
+        "trouble": trouble,
+        "roles": roles,
+        "slots": result["slots"],
+        "late_slots": result["late_slots"],
+        "delivered": result["total"]["delivered"],
+        "recording": result.get("recording"),
+    }
+
+
+def _trouble(
+    status: dict[str, Any], before: dict[str, Any], after: dict[str, Any], watched_s: float
+) -> str:
+    """Say what is wrong, given two results that are `watched_s` apart."""
+    if status["waiting_for"]:
+        return f"the channel waits for {name_roles(status['waiting_for'])}"
+    if status["paused_at"] is not None:
+        return "the run is paused; `twrc set --resume` ends the pause"
+    if after["total"]["delivered"] > before["total"]["delivered"]:
+        return ""
+    if offered := max(after["total"]["offered"] - before["total"]["offered"], 0):
+        return f"none of the last {offered:,} frames was delivered"
+    if after["slots"] <= before["slots"]:
+        return "no slot has passed; if the run is very slow, give a longer --wait"
+    return "" if watched_s >= _IDLE_AFTER_S else "no frame was sent; give a longer --wait"
