@@ -38,11 +38,18 @@ def attached(
             raise InputError(f"--{name} needs the channel's socket; leave out --in-process")
     if options.get("listen") is not None and not options.get("web"):
         raise InputError("--listen is the dashboard's address, and needs --web")
+    if options.get("view_only") and not options.get("web"):
+        raise InputError("--view-only is for the dashboard, and needs --web")
+    if options.get("keep_free") and not options.get("record"):
+        raise InputError("--keep-free limits a recording, and needs --record")
     with contextlib.ExitStack() as stack:
         if options.get("inject") or options.get("tap"):
             _attach_streams(session, options, security, stack, in_process=address is None)
         if options.get("record"):
-            recorder = Recorder(Path(options["record"]), session, bool(options.get("keep_both")))
+            folder, keep_free_mb = Path(options["record"]), options.get("keep_free") or 0
+            recorder = Recorder(folder, session, bool(options.get("keep_both")), keep_free_mb)
+            if keep_free_mb:
+                session.attached["recording"] = lambda: {"stopped_at": recorder.stopped_at}
             session.pipeline.observers.append(stack.enter_context(contextlib.closing(recorder)))
         if options.get("paused"):
             session.steering.pause()
@@ -51,7 +58,8 @@ def attached(
             return
         from twrc.emulator.attachments.dashboard import DashboardProcess
 
-        dashboard = DashboardProcess(address, options.get("listen"), security)
+        view_only = bool(options.get("view_only"))
+        dashboard = DashboardProcess(address, options.get("listen"), security, view_only)
         (afterwards or stack).callback(dashboard.close)
         session.monitor.stay()  # A page that is opened late can then still show earlier slots.
         log.warning("the dashboard is at %s", dashboard.url)

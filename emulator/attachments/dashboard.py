@@ -20,10 +20,11 @@ from twrc.emulator.session.remote import Remote
 DEFAULT_PORT = 7421
 
 
-def open_listener(listen: str | None, security: Security) -> socket.socket:
+def open_listener(listen: str | None, security: Security, view_only: bool = False) -> socket.socket:
     """Listen at "host", "host:port" or "port".
 
-    If no port is named and the default port is taken, the system picks a free one.
+    If no port is named and the default port is taken, the system picks a free one. A page that can
+    steer the run is opened to other machines only if `security` allows that.
     """
     text = (listen or "127.0.0.1").strip().removeprefix("http://").rstrip("/")
     text = f":{text}" if text.isdecimal() else text
@@ -31,7 +32,7 @@ def open_listener(listen: str | None, security: Security) -> socket.socket:
     address = full_address(text if named else f"{text}:{DEFAULT_PORT}")
     if not address.startswith("tcp://"):
         raise InputError(f"--listen {text[:60]!r} should be host:port")
-    security.check_bind(address, curve=False)
+    (Security(insecure=True) if view_only else security).check_bind(address, curve=False)
     host, _, port = with_numeric_host(address).removeprefix("tcp://").rpartition(":")
     family = socket.AF_INET6 if "[" in host else socket.AF_INET
     host = host.strip("[]*")
@@ -67,13 +68,16 @@ def require_bokeh() -> None:
 class DashboardProcess:
     """Serves the dashboard of this process's channel at `url`, until it is closed."""
 
-    def __init__(self, channel: str, listen: str | None, security: Security) -> None:
+    def __init__(
+        self, channel: str, listen: str | None, security: Security, view_only: bool = False
+    ) -> None:
         require_bokeh()
         channel = channel.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
         Remote(channel, security.keys).close()  # A missing key is reported here, in one line.
-        with open_listener(listen, security) as listener:
+        with open_listener(listen, security, view_only) as listener:
             self.url = page_url(listener)
-            arguments = str(listener.fileno()), channel, str(security.keys or "")
+            rights = "view" if view_only else "steer"
+            arguments = str(listener.fileno()), channel, str(security.keys or ""), rights
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "twrc.emulator.ui.dashboard.main", *arguments],
                 bufsize=0,

@@ -4,8 +4,10 @@ import contextlib
 import dataclasses
 import datetime
 import importlib.metadata
+import logging
 import os
 import threading
+from collections import Counter
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,6 +27,8 @@ from twrc.emulator.attachments.recording.layout import Track
 from twrc.emulator.session.session import Session
 from twrc.nodes.mac.reports.relayed import RELAYED
 
+log = logging.getLogger(__name__)
+
 _SYNC_PERIOD_S = 2.0
 _CLOSE_WAIT_S = 0.1
 
@@ -34,9 +38,16 @@ class Recorder(Observer):
 
     The metadata states no length and no checksum, and a new version replaces the old one atomically
     once it is on the disk. It therefore stays valid, even after a power cut.
+
+    If `keep_free_mb` is given, the recording ends when the disk has less room than that, and the
+    run goes on. `stopped_at` is then the number of slots that each track is left with.
     """
 
-    def __init__(self, folder: Path, session: Session, keep_both: bool = False) -> None:
+    def __init__(
+        self, folder: Path, session: Session, keep_both: bool = False, keep_free_mb: int = 0
+    ) -> None:
+        self.stopped_at: int | None = None
+        self._keep_free_mb, self._slots = keep_free_mb, Counter[str]()
         self._sigmf = require("sigmf", "record")
         self._session = session
         roles, chained = session.pipeline.topology.roles, session.scenario.chained
@@ -61,11 +72,13 @@ class Recorder(Observer):
             raise self._failure(self._sync_error)
 
     def heard(self, role: str, reception: Reception) -> None:
+        if self._keep_free_mb and self.stopped_at is None:
+            self._check_room()
         if role == RELAY and reception.first_slot >= self._next_change_slot():
             changes = self._session.pipeline.timeline.changes
             self._changes = [change for change in changes if change[0] <= reception.first_slot]
             # Write a change to the metadata before the samples that it affects.
-            if self._uplink.name in self._files:
+            if self._uplink.name in self._files and not self._is_finished(self._uplink):
                 self._write_metadata(self._uplink)
         tracks = self._tracks[role]
         self._append(tracks.samples, reception.samples)
@@ -86,6 +99,19 @@ class Recorder(Observer):
         self._append(tracks.confidences, records["confidence"])
         self._append(tracks.choices, np.where(records["present"], records["choice"], layout.ABSENT))
 
+    def _check_room(self) -> None:
+        disk = os.statvfs(self._lock)
+        if disk.f_bavail * disk.f_frsize < self._keep_free_mb * 10**6:
+            # The tracks that lag are still filled up to the longest, so that all end together.
+            self.stopped_at = max(self._slots.values(), default=0)
+            log.warning(
+                "the recording in %s stops at slot %d, to keep %d MB free; the run goes on",
+                *(self._folder, self.stopped_at, self._keep_free_mb),
+            )
+
+    def _is_finished(self, track: Track) -> bool:
+        return self._slots[track.name] == self.stopped_at
+
     def _next_change_slot(self) -> float:
         changes, known = self._session.pipeline.timeline.changes, len(self._changes)
         return changes[known][0] if len(changes) > known else float("inf")
@@ -93,6 +119,11 @@ class Recorder(Observer):
     def _append(self, track: Track, values: NDArray[Any]) -> None:
         if self._sync_error:
             raise self._failure(self._sync_error)
+        if self._is_finished(track):
+            return
+        if self.stopped_at is not None:
+            values = values[: self.stopped_at - self._slots[track.name]]
+        self._slots[track.name] += len(values)
         first = track.name not in self._files
         try:
             if first:

@@ -67,7 +67,7 @@ class Controls:
             *self._sliders.values(),
             self._links,
             row(*self._choosers.values(), **wide),
-            row(self._pause, self._step, **wide),
+            row(self._pause, self._step, visible=not feed.view_only, **wide),
             self._relay,
             self._refusal,
             css_classes=["controls"],
@@ -77,8 +77,8 @@ class Controls:
         )
 
     def show(self, view: View) -> None:
-        """Move the widgets to the channel's settings, and disable them while there is no run."""
-        snapshot, disabled = view.snapshot, bool(view.trouble) or view.over
+        """Move the widgets to the channel's settings, and disable them if they cannot steer."""
+        snapshot, disabled = view.snapshot, bool(view.trouble) or view.over or self._feed.view_only
         self._paused = bool(snapshot) and snapshot["paused_at"] is not None
         self._pause.label = "Resume" if self._paused else "Pause"
         self._pause.button_type = "primary" if self._paused and not disabled else "default"

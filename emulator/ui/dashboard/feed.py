@@ -53,12 +53,19 @@ class Feed:
     `relay` is the index in the chain of the relay whose slots the pages show. When the run ends,
     the caller may fill `ending` with each relay's last snapshot. The feed then shows those and
     stops asking the channel.
+
+    With `view_only`, the feed passes no command on. A browser can enable its own widgets again, so
+    disabling them would not be enough.
     """
 
     def __init__(
-        self, channel: str, keys: str | Path | None, ending: Sequence[dict[str, Any]] = ()
+        self,
+        channel: str,
+        keys: str | Path | None,
+        ending: Sequence[dict[str, Any]] = (),
+        view_only: bool = False,
     ) -> None:
-        self._ending = ending
+        self._ending, self.view_only = ending, view_only
         self._remote = Remote(channel, keys, timeout_s=2.0)
         self.address = self._remote.address
         self._view = View(trouble=f"waiting for the channel at {self.address}")
@@ -77,8 +84,9 @@ class Feed:
         return self._view
 
     def command(self, name: str, **arguments: Any) -> None:
-        """Pass a command on to the channel, without waiting."""
-        self._commands.append((name, arguments))
+        """Pass a command on to the channel, without waiting. A view-only feed drops it."""
+        if not self.view_only:
+            self._commands.append((name, arguments))
 
     def close(self) -> None:
         """Stop the thread, and disconnect from the channel."""

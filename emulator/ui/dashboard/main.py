@@ -16,6 +16,7 @@ def serve_dashboard(
     channel: str,
     keys: str | Path | None,
     ending: Sequence[dict[str, Any]] = (),
+    view_only: bool = False,
 ) -> None:
     """Serve the page from this process, ignoring the user's BOKEH_ environment variables.
 
@@ -25,7 +26,7 @@ def serve_dashboard(
         del os.environ[name]
     from twrc.emulator.ui.dashboard.server import serve
 
-    serve(listener, channel, keys, ending)
+    serve(listener, channel, keys, ending, view_only)
 
 
 def _follow_parent(ending: list[dict[str, Any]]) -> None:
@@ -37,11 +38,12 @@ def _follow_parent(ending: list[dict[str, Any]]) -> None:
     os._exit(0)
 
 
-def _main(descriptor: str, channel: str, keys: str) -> None:
+def _main(descriptor: str, channel: str, keys: str, rights: str) -> None:
     ending: list[dict[str, Any]] = []
     threading.Thread(target=_follow_parent, args=[ending], daemon=True).start()
     os.nice(10)  # On a machine with few cores, the run comes first.
-    serve_dashboard(socket.socket(fileno=int(descriptor)), channel, keys or None, ending)
+    listener = socket.socket(fileno=int(descriptor))
+    serve_dashboard(listener, channel, keys or None, ending, view_only=rights != "steer")
 
 
 if __name__ == "__main__":

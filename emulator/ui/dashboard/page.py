@@ -82,7 +82,7 @@ class DashboardPage:
         if view.run != self._shown.run:
             self._clear(view.run)
         before, self._shown, snapshot = self._shown, view, view.snapshot
-        self._header.text = panels.header(view)
+        self._header.text = panels.header(view) + "<span>view only</span>" * self._feed.view_only
         self._controls.show(view)
         if not snapshot:
             return

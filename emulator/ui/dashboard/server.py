@@ -25,14 +25,18 @@ from twrc.emulator.ui.dashboard.page import DashboardPage
 
 
 def serve(
-    listener: socket.socket, channel: str, keys: str | Path | None, ending: Sequence[dict[str, Any]]
+    listener: socket.socket,
+    channel: str,
+    keys: str | Path | None,
+    ending: Sequence[dict[str, Any]],
+    view_only: bool = False,
 ) -> None:
     """Serve the dashboard of a channel until SIGINT or SIGTERM."""
     settings.resources.set_value("server")  # A cluster may have no internet.
     # These loggers would report every tab that closes.
     for chatty in ("tornado.access", "bokeh.server.views.ws"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
-    with contextlib.closing(Feed(channel, keys, ending)) as feed:
+    with contextlib.closing(Feed(channel, keys, ending, view_only)) as feed:
         asyncio.run(_serve(listener, feed))
 
 

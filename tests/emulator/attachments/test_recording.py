@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import types
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +188,30 @@ def test_the_extensions_document_defines_the_fields_that_are_written(tmp_path):
     assert page.splitlines()[0].endswith(f"v{extension['version']}")
     defined = re.findall(r"^\|`(\w+)`", page.partition("### 1.1")[0], re.M)
     assert {f"twrc:{name}" for name in defined} == {key for key in fields if "core:" not in key}
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"relays": 2}, {"events": EVENTS}], ids=["plain", "chain", "events"]
+)
+def test_a_recording_stops_whole_when_room_runs_short_and_the_run_goes_on(
+    tmp_path, monkeypatch, keys
+):
+    def disk(_):
+        """A disk that has 1.1 MB free before anything is recorded."""
+        used = sum(path.stat().st_size for path in tmp_path.glob("*.sigmf-data"))
+        return types.SimpleNamespace(f_frsize=1, f_bavail=1_100_000 - used)
+
+    monkeypatch.setattr(os, "statvfs", disk)
+    keys = keys | {"slots": 200, "batch": 4}
+    result = simulate_with({"record": tmp_path, "keep_free": 1}, **keys)
+    assert result["digest"] == simulate(**keys)["digest"]
+    assert 950_000 < disk(None).f_bavail < 1_000_000
+    again = replayed(tmp_path)
+    assert (again["same"], again["left_out"]) == (result["recording"]["stopped_at"], {})
+
+
+def test_starts_on_a_full_disk_record_nothing_and_pile_up_no_folders(tmp_path):
+    options = {"record": tmp_path / "take", "keep_both": True, "keep_free": 10**12}
+    for _ in range(2):
+        assert simulate_with(options, slots=20)["recording"] == {"stopped_at": 0}
+    assert list(tmp_path.rglob("*")) == [tmp_path / "take"]

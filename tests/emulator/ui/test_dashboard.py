@@ -141,3 +141,29 @@ def test_a_chain_shows_its_weak_hop_and_any_relays_links(terminals, page):
     assert_fits(page)
     page.goto("about:blank")
     run.stop()
+
+
+def test_a_view_only_page_cannot_steer_even_with_its_widgets_enabled(terminals, page):
+    rig = Rig(terminals, *UNFADED).start()
+    tamper = """value => {
+        const models = [...Bokeh.documents[0].all_models]
+        models.findLast(model => model.name == "ebn0_db").setv({disabled: false, value})
+    }"""
+
+    def open_and_tamper(value, *options):
+        dashboard = terminals.start(
+            "watch", "--connect", rig.address, "--listen", "127.0.0.1:*", *options
+        )
+        page.goto(url_of(dashboard))
+        wait_until(lambda: plotted(page, "slots", "slot"), "slots")
+        page.evaluate(tamper, value)
+
+    open_and_tamper(7, "--view-only")
+    expect(page.get_by_text("view only")).to_be_visible()
+    expect(page.get_by_role("button", name="Pause")).to_be_hidden()
+    # The server has seen the change, since it puts the slider back.
+    expect(page.locator(".ebn0_db")).to_contain_text("20")
+    open_and_tamper(9)
+    changes = rig.until(lambda result: result["changes"], "the change")["changes"]
+    assert [change["ebn0_db"] for change in changes] == [9]
+    page.goto("about:blank")

@@ -30,3 +30,8 @@ def test_an_open_address_needs_an_explicit_choice(terminals, offline):
     dashboard = terminals.start("watch", "--listen", "0.0.0.0", program=(*offline, TWRC))
     assert dashboard.wait() == 2
     assert "--insecure" in dashboard.stderr
+
+
+def test_a_view_only_page_may_be_opened_to_other_machines(terminals, offline):
+    options = "--listen", "0.0.0.0", "--view-only"
+    terminals.start("watch", *options, program=(*offline, TWRC)).expect("the dashboard is at")

@@ -39,9 +39,16 @@ listen_option = click.option(
     help="The dashboard's address.  [default: 127.0.0.1:7421, or else a free port]",
 )
 
+view_only_option = click.option(
+    "--view-only",
+    is_flag=True,
+    help="Serve a dashboard that cannot steer the run, which --listen may open to other machines.",
+)
+
 _OPTIONS = (
     click.option("--web", is_flag=True, help="Serve a dashboard for the browser, until Ctrl-C."),
     listen_option,
+    view_only_option,
     click.option("--paused", is_flag=True, help="Start paused, until `twrc set --resume`."),
     click.option(
         "--record",
@@ -53,6 +60,12 @@ _OPTIONS = (
         "--keep-both",
         is_flag=True,
         help="If --record's DIR holds a recording, use DIR-2, DIR-3 and so on.",
+    ),
+    click.option(
+        "--keep-free",
+        metavar="MB",
+        type=click.IntRange(1, 10**12),
+        help="Stop recording, but not the run, when the disk has less room than this.",
     ),
     click.option(
         "--tap",

@@ -19,7 +19,7 @@ _SUBJECTS = {
         "send-a receive-b send-b receive-a overwrite give-up "
         "datagram-retries datagram-ttl-ms delay-ms"
     ),
-    "Recording and GNU Radio": "record keep-both tap inject",
+    "Recording and GNU Radio": "record keep-both keep-free tap inject",
     "Time": "speed slot-ms turnaround batch paused",
 }
 _SUBJECT_OF = {f"--{name}": title for title, names in _SUBJECTS.items() for name in names.split()}
