@@ -23,7 +23,7 @@ def make_keys(folder: Path, roles: Sequence[str] = ROLES) -> list[str]:
     """Make the pairs that the folder lacks, and return their holders. Nothing is overwritten."""
     missing = [
         holder
-        for holder in (CHANNEL, *roles, TOOL)
+        for holder in dict.fromkeys((CHANNEL, *roles, TOOL))
         if not any((folder / (holder + suffix)).exists() for suffix in (_PUBLIC, _SECRET))
     ]
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -36,6 +36,12 @@ def make_keys(folder: Path, roles: Sequence[str] = ROLES) -> list[str]:
                 replace_file(folder / made.name, made.read_bytes(), mode)
                 (folder / made.name).chmod(mode)
     return missing
+
+
+def delete_pair(folder: Path, holder: str) -> None:
+    """Delete a holder's keys, so that `make_keys` makes new ones."""
+    for suffix in (_SECRET, _PUBLIC):
+        (folder / (holder + suffix)).unlink(missing_ok=True)
 
 
 def public_key(folder: Path, holder: str) -> bytes:

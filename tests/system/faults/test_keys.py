@@ -37,6 +37,15 @@ def test_the_command_makes_private_secrets_and_overwrites_nothing(terminals, tmp
     assert changed == {"b.key", "b.key_secret"}
 
 
+def test_replace_renews_the_named_pair_and_no_other(terminals, keys):
+    before = contents(keys)
+    assert terminals.start("keys", keys, "--replace", "a", "--replace", "relay2").wait() == 2
+    assert contents(keys) == before
+    assert terminals.start("keys", keys, "--replace", "a").wait() == 0
+    changed = {name for name, text in contents(keys).items() if text != before[name]}
+    assert changed == {"a.key", "a.key_secret"}
+
+
 def test_a_keyed_run_needs_only_each_holders_secret_and_gives_the_same_digest(terminals, keys):
     def own(holder):
         folder = keys.with_name(holder)
