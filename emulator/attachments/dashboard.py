@@ -66,10 +66,18 @@ def require_bokeh() -> None:
 
 
 class DashboardProcess:
-    """Serves the dashboard of this process's channel at `url`, until it is closed."""
+    """Serves the dashboard of this process's channel at `url`, until it is closed.
+
+    page: "run" for a channel, or "air" for `twrc air`.
+    """
 
     def __init__(
-        self, channel: str, listen: str | None, security: Security, view_only: bool = False
+        self,
+        channel: str,
+        listen: str | None,
+        security: Security,
+        view_only: bool = False,
+        page: str = "run",
     ) -> None:
         require_bokeh()
         channel = channel.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
@@ -77,7 +85,7 @@ class DashboardProcess:
         with open_listener(listen, security, view_only) as listener:
             self.url = page_url(listener)
             rights = "view" if view_only else "steer"
-            arguments = str(listener.fileno()), channel, str(security.keys or ""), rights
+            arguments = str(listener.fileno()), channel, str(security.keys or ""), rights, page
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "twrc.emulator.ui.dashboard.main", *arguments],
                 bufsize=0,

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,17 @@ from twrc.emulator.scoring.result import Result
 _POLL_S = 0.01
 _RECEIVE_S = 0.1
 _GENERAL_HINT = "check that it runs, and its address and keys"
+
+
+def is_air_change(keys: Iterable[str]) -> bool:
+    """Whether some keys are meant for `twrc air`, which checks them itself."""
+    return any("." in key or key in ("gain_db", "noise_db") for key in keys)
+
+
+def describe_air_change(sample: int, change: dict[str, Any]) -> str:
+    """Say in one line what has changed in a running air."""
+    values = (f"{key} = {'off' if value is None else value}" for key, value in change.items())
+    return f"from sample {sample:,}: {', '.join(values)}"
 
 
 class Remote:
@@ -64,7 +76,11 @@ class Remote:
         """Change some keys, and return the slot in which that takes effect.
 
         The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed and delay_ms.
+        `twrc air` has keys such as "a.b.gain_db" and "a.noise_db", and gives the sample instead.
         """
+        if is_air_change(keys):
+            values = {key: str(value) for key, value in keys.items()}
+            return int(self._ask("set", **values)["sample"])
         change = check_change(keys)
         for key in ("delay_ms", "link_gains_db"):
             if key in change and key not in self._ask("status")["settings"]:

@@ -8,10 +8,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from twrc.channel.wire.messages import PIPELINE_DEPTH
+from twrc.emulator.experiments.bench.air_radios import radio_rate
 from twrc.emulator.experiments.bench.decoders import decoder_rate, gnuradio_decoder_rate
 from twrc.emulator.experiments.bench.emulator_runs import TimedRun, seconds_until, transfer_rate
 from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
-from twrc.emulator.experiments.bench.open_air import air_rate, gnuradio_fading_rate
+from twrc.emulator.experiments.bench.open_air import (
+    SAMPLE_RATE_HZ,
+    TDL_A,
+    air_rate,
+    gnuradio_fading_rate,
+)
 from twrc.emulator.experiments.bench.plain_numpy import plain_link
 from twrc.emulator.experiments.bench.transport import BareTransport, bare_transport
 from twrc.emulator.runtime.run import run
@@ -24,6 +30,7 @@ Measurement = tuple[str, str, float]
 
 _DEFAULT = Scenario(speed="max", seed=1)
 _BATCHES = (32, 64, 128, 256, 512, 1024, 2048, 4096)
+_LTE_RATES_HZ = (1.92e6, 5.76e6, 23.04e6)
 _VARIANTS: dict[str, dict[str, Any]] = {
     "hdmf-plus": {"protocol": "hdmf-plus"},
     "8psk": {"modulation": "8psk"},
@@ -60,7 +67,7 @@ def benchmark(seconds: float, rounds: int, full: bool) -> dict[str, Any]:
                     *_timing(seconds),
                 ]
                 measurements += _decoders(seconds)
-            measurements += _open_air(seconds)
+            measurements += [*_open_air(seconds), *_radios(seconds)]
             for group, name, value in measurements:
                 measured[group][name].append(value)
     medians = {
@@ -117,6 +124,16 @@ def _open_air(seconds: float) -> Iterator[Measurement]:
     yield group, "eight_links", air_rate(seconds, links=8)
     if python := gnuradio_python():
         yield group, "gnuradio", gnuradio_fading_rate(python, seconds)
+
+
+def _radios(seconds: float) -> Iterator[Measurement]:
+    brokers = {"twrc": "twrc", "loop": "loop", "gnuradio": gnuradio_python()}
+    for name, broker in brokers.items():
+        if broker:
+            yield "cable_samples_per_wall_s", name, radio_rate(broker, seconds, SAMPLE_RATE_HZ, {})
+    for rate_hz in _LTE_RATES_HZ:
+        speed = radio_rate("twrc", seconds, rate_hz, TDL_A) / rate_hz
+        yield "tdl_a_speed", f"{rate_hz / 1e6:g}", speed
 
 
 def _timing(seconds: float) -> Iterator[Measurement]:

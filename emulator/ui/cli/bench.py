@@ -25,6 +25,11 @@ _AIR_LABELS = {
     "eight_links": "eight links",
     "gnuradio": "GNU Radio's selective_fading_model",
 }
+_BROKER_LABELS = {
+    "twrc": "twrc air",
+    "loop": "a loop that only passes messages on",
+    "gnuradio": "a GNU Radio broker flowgraph",
+}
 _DECODER_LABELS = {
     "conv": "Viterbi, 1,024 bits a frame",
     "ldpc": "LDPC 648, all 20 iterations",
@@ -70,6 +75,7 @@ def bench(seconds: float, rounds: int, full: bool, as_json: bool) -> None:
     if memory_mib := figures["memory_mib"]["largest_process"]:
         click.echo(f"The emulator's largest process held {memory_mib:.0f} MiB.")
     _print_open_air(figures["air_samples_per_cpu_s"])
+    _print_radios(figures["cable_samples_per_wall_s"], figures["tdl_a_speed"])
     if full:
         _print_rest(figures)
 
@@ -84,6 +90,15 @@ def _print_open_air(rates: dict[str, float]) -> None:
         click.echo(
             f"One link is {rates['one_link'] / rates['gnuradio']:,.0f} times as fast as that."
         )
+
+
+def _print_radios(rates: dict[str, float], speeds: dict[str, float]) -> None:
+    click.echo("\nTwo radios on cables, in million samples per wall second, and twrc air's ratio:")
+    for name, rate in rates.items():
+        click.echo(f"  {_BROKER_LABELS[name]:<40}{rate / 1e6:8.2f}{rates['twrc'] / rate:9.2f}×")
+    click.echo("With TDL-A both ways, twrc air runs at these multiples of real time:")
+    for rate_mhz, speed in speeds.items():
+        click.echo(f"  {f'at {rate_mhz} million samples a second':<48}{speed:9.2f}×")
 
 
 def _print_rest(figures: dict[str, Any]) -> None:

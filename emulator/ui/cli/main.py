@@ -19,6 +19,7 @@ _COMMANDS = {
     "channel": ("roles", "Run the channel: the air, the clock and the score."),
     "relay": ("roles", "Run the relay."),
     "node": ("roles", "Run node A or B."),
+    "air": ("air", "Put other programs' radios on one shared, fading channel."),
     "sweep": ("sweep", "Measure error rates over lists and ranges of settings."),
     "reproduce": ("reproduce", "Redraw the paper's figures, and test its claims."),
     "queues": ("queues", "Compute queue lengths from the Markov chain and by simulation."),

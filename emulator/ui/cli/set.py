@@ -8,7 +8,7 @@ from twrc.channel.base.errors import InputError
 from twrc.channel.settings.declaration import strict_json
 from twrc.emulator.scenario.changes import check_change, check_step
 from twrc.emulator.scoring.result import describe_change
-from twrc.emulator.session.remote import Remote
+from twrc.emulator.session.remote import Remote, describe_air_change, is_air_change
 from twrc.emulator.ui.cli.options.network import connect_options
 
 
@@ -30,15 +30,22 @@ def set_keys(
 
     The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed and delay_ms.
     All change in one slot, which is printed. Example: twrc set ebn0_db=12 protocol=pnc
+
+    For `twrc air`, the keys are FROM.TO.gain_db for a link and NODE.noise_db for a node.
+    Example: twrc set enb.ue.gain_db=-20 ue.noise_db=-30
     """
     actions = pause + resume + (step is not None)
     if actions > 1:
         raise InputError("give only one of --pause, --step and --resume")
     if not actions and not assignments:
         raise InputError("nothing to set; give KEY=VALUE, --pause, --step or --resume")
-    change = strict_json(check_change(_read(assignments))) if assignments else {}
+    given = _read(assignments)
+    for_air = is_air_change(given)
+    change = strict_json(check_change(given)) if given and not for_air else {}
     slots = None if step is None else check_step(step)
     with Remote(connect, keys) as remote:
+        if for_air:
+            click.echo(describe_air_change(remote.set(**given), given))
         if change:
             click.echo(f"from slot {remote.set(**change)}: {describe_change(change)}")
         if pause or slots:

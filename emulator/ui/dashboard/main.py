@@ -17,6 +17,7 @@ def serve_dashboard(
     keys: str | Path | None,
     ending: Sequence[dict[str, Any]] = (),
     view_only: bool = False,
+    page: str = "run",
 ) -> None:
     """Serve the page from this process, ignoring the user's BOKEH_ environment variables.
 
@@ -26,7 +27,7 @@ def serve_dashboard(
         del os.environ[name]
     from twrc.emulator.ui.dashboard.server import serve
 
-    serve(listener, channel, keys, ending, view_only)
+    serve(listener, channel, keys, ending, view_only, page)
 
 
 def _follow_parent(ending: list[dict[str, Any]]) -> None:
@@ -38,12 +39,12 @@ def _follow_parent(ending: list[dict[str, Any]]) -> None:
     os._exit(0)
 
 
-def _main(descriptor: str, channel: str, keys: str, rights: str) -> None:
+def _main(descriptor: str, channel: str, keys: str, rights: str, page: str) -> None:
     ending: list[dict[str, Any]] = []
     threading.Thread(target=_follow_parent, args=[ending], daemon=True).start()
     os.nice(10)  # On a machine with few cores, the run comes first.
     listener = socket.socket(fileno=int(descriptor))
-    serve_dashboard(listener, channel, keys or None, ending, view_only=rights != "steer")
+    serve_dashboard(listener, channel, keys or None, ending, view_only=rights != "steer", page=page)
 
 
 if __name__ == "__main__":

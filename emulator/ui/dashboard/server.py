@@ -7,11 +7,12 @@ import logging
 import signal
 import socket
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from bokeh.document import Document
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from bokeh.settings import settings
@@ -20,6 +21,8 @@ from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.web import ErrorHandler, OutputTransform
 
+from twrc.emulator.ui.dashboard.air.feed import AirFeed
+from twrc.emulator.ui.dashboard.air.page import AirPage
 from twrc.emulator.ui.dashboard.feed import Feed
 from twrc.emulator.ui.dashboard.page import DashboardPage
 
@@ -30,22 +33,24 @@ def serve(
     keys: str | Path | None,
     ending: Sequence[dict[str, Any]],
     view_only: bool = False,
+    page: str = "run",
 ) -> None:
-    """Serve the dashboard of a channel until SIGINT or SIGTERM."""
+    """Serve the dashboard of a channel, or the page "air", until SIGINT or SIGTERM."""
     settings.resources.set_value("server")  # A cluster may have no internet.
     # These loggers would report every tab that closes.
     for chatty in ("tornado.access", "bokeh.server.views.ws"):
         logging.getLogger(chatty).setLevel(logging.ERROR)
-    with contextlib.closing(Feed(channel, keys, ending, view_only)) as feed:
-        asyncio.run(_serve(listener, feed))
+    feed_type, page_type = (AirFeed, AirPage) if page == "air" else (Feed, DashboardPage)
+    with contextlib.closing(feed_type(channel, keys, ending, view_only)) as feed:
+        asyncio.run(_serve(listener, lambda document: page_type(feed).attach(document)))
 
 
-async def _serve(listener: socket.socket, feed: Feed) -> None:
+async def _serve(listener: socket.socket, fill: Callable[[Document], None]) -> None:
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     application = _Application(
-        lambda document: DashboardPage(feed).attach(document),
+        fill,
         extra_websocket_origins=["*"],  # `is_own` checks the origin before any handler runs.
         transforms=[_Unframed],
         websocket_max_message_size_bytes=2**20,

@@ -112,4 +112,6 @@ def test_the_benchmark_reports_every_contender(terminals):
         rate, ratio = figures[yardstick]
         assert ratio == pytest.approx(figures["(a)"][0] / rate, rel=0.1, abs=0.01)
     assert {"hdmf-plus", "16qam", "pilots", "files"} < {label for label, *_ in rows}
+    assert {"twrc air", "a GNU Radio broker flowgraph"} < {label for label, *_ in rows}
+    assert "at 23.04 million samples a second" in bench.stdout
     assert "Slots of 20 µs" in bench.stdout

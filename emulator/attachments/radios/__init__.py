@@ -1,0 +1,1 @@
+"""`twrc air`: other people's radios on the open air, over ZeroMQ, files and pipes."""

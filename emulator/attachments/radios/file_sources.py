@@ -1,0 +1,136 @@
+"""Playing a file or a pipe."""
+
+import os
+import stat
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+import zmq
+
+from twrc.channel.base.errors import InputError
+from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.radios.formats import raw_format
+from twrc.emulator.attachments.radios.headers import FileLayout, read_npy, read_sigmf
+from twrc.emulator.attachments.radios.places import StreamPlace
+from twrc.emulator.attachments.radios.streams import SampleSource
+
+_BLOCK_SAMPLES = 2**16
+
+
+def open_file_source(place: StreamPlace, sample_rate_hz: float) -> "DescriptorSource":
+    """Open a place that is a file, a pipe or standard input."""
+    if place.metadata:
+        layout = read_sigmf(place, sample_rate_hz)
+    else:
+        layout = FileLayout(place.path, raw_format("cf32" if place.kind == "npy" else place.kind))
+    # Without O_NONBLOCK, opening a named pipe would wait for its writer.
+    flags = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY
+    descriptor = os.open(layout.path, flags) if layout.path else os.dup(0)
+    try:
+        if os.isatty(descriptor):
+            raise InputError("it is a terminal; pipe the samples in, or name a file")
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            layout = read_npy(place, descriptor) if place.kind == "npy" else layout
+            return FileSource(place, layout, descriptor)
+        if place.kind == "npy" or layout.header_bytes or layout.trailing_bytes:
+            raise InputError("a pipe carries bare samples, such as cf32, without a header")
+        return PipeSource(place, layout, descriptor)
+    except BaseException:
+        os.close(descriptor)
+        raise
+
+
+class DescriptorSource(SampleSource):
+    """What a file and a pipe have in common. path: the file that holds the samples."""
+
+    def __init__(self, place: StreamPlace, layout: FileLayout, descriptor: int, live: bool) -> None:
+        super().__init__(place.label, live)
+        self.path, self._layout, self._descriptor = layout.path, layout, descriptor
+        self._antennas = place.antennas
+        self._sample_bytes = place.antennas * layout.format.sample_bytes
+
+    def ask(self, room: int) -> None:
+        self.watched = [(self._descriptor, int(zmq.POLLIN))] if room > 0 and not self.ended else []
+
+    def read(self, ready: Container[Any]) -> Streams | None:
+        if self._descriptor not in ready:
+            return None
+        try:
+            block = self._next_block()
+        except BlockingIOError:
+            return None
+        except OSError as error:
+            self._fail(f"cannot read it: {error.strerror}")
+            return None
+        if block is None or not block.size:
+            return None
+        block = self._cleaned(block)
+        if self.refused and not self.fault:
+            self.fault = "it has samples that could not be played"
+        return block
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def _next_block(self) -> Streams | None:
+        raise NotImplementedError
+
+
+class FileSource(DescriptorSource):
+    """A regular file. It is read and not mapped, because a mapped file that shrinks is fatal."""
+
+    def __init__(self, place: StreamPlace, layout: FileLayout, descriptor: int) -> None:
+        super().__init__(place, layout, descriptor, live=False)
+        self._status, self._played = os.fstat(descriptor), 0
+        # Another program may have read the start of standard input already.
+        self._start = layout.header_bytes or os.lseek(descriptor, 0, os.SEEK_CUR)
+        size = self._status.st_size - self._start - layout.trailing_bytes
+        self._samples, spare = divmod(size, self._sample_bytes)
+        if layout.samples is not None and (spare or self._samples != layout.samples):
+            raise InputError(
+                f"its header promises {layout.samples:,} samples, but it holds {self._samples:,}"
+            )
+        if spare or size < 0:
+            raise InputError(
+                f"its {size:,} bytes are no whole number of samples, of {self._sample_bytes} "
+                "bytes each; it is cut short, or has another format"
+            )
+
+    def _next_block(self) -> Streams | None:
+        count, layout = min(self._samples - self._played, _BLOCK_SAMPLES), self._layout
+        planes = self._antennas if layout.planar else 1
+        step = self._sample_bytes // planes
+        firsts = [plane * self._samples + self._played for plane in range(planes)]
+        parts = [os.pread(self._descriptor, count * step, self._start + n * step) for n in firsts]
+        now, before = os.fstat(self._descriptor), self._status
+        changed = (now.st_size, now.st_mtime_ns) != (before.st_size, before.st_mtime_ns)
+        if changed or any(len(part) < count * step for part in parts):
+            self._fail(f"it was changed while it was played, after {self._played:,} samples")
+            return None
+        self._played += count
+        self.ended = self._played == self._samples
+        rows = [layout.format.decode(part, self._antennas // planes) for part in parts]
+        return rows[0] if planes == 1 else np.vstack(rows)
+
+
+class PipeSource(DescriptorSource):
+    """A pipe or a device. Samples are passed on as they come, however few."""
+
+    def __init__(self, place: StreamPlace, layout: FileLayout, descriptor: int) -> None:
+        super().__init__(place, layout, descriptor, live=True)
+        self._spare = b""
+
+    def _next_block(self) -> Streams | None:
+        if not (new := os.read(self._descriptor, _BLOCK_SAMPLES * self._sample_bytes)):
+            self.ended = True
+            if self._spare:
+                self._fail(
+                    f"it ended {len(self._spare)} byte(s) into a sample, so it holds no whole "
+                    "number of samples"
+                )
+            return None
+        data = self._spare + new
+        whole = len(data) - len(data) % self._sample_bytes
+        self._spare = data[whole:]
+        return self._layout.format.decode(data[:whole], self._antennas)

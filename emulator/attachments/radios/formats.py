@@ -1,0 +1,75 @@
+"""How samples are stored in a file or a pipe. The antennas of one sample follow one another."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twrc.channel.kernels.arrays import Streams
+
+RAW_FORMATS = {
+    "cf32": "cf32_le",
+    "fc32": "cf32_le",
+    "cfile": "cf32_le",
+    "cs16": "ci16_le",
+    "cs8": "ci8",
+    "cu8": "cu8",
+}
+"""The endings of files that have no header, each with SigMF's name for its type."""
+
+_COMPLEX_DATATYPE = re.compile(r"c(?:(f32|f64|[iu]32|[iu]16)_([lb])e|([iu]8)(?:_[lb]e)?)")
+
+
+class SampleFormat(NamedTuple):
+    """The type of one number, and whether a sample has two of them, I and Q, or only one.
+
+    An integer's full scale is 1. Thus −32,768 means −1 in 16 bits, and 128 means 0 in unsigned 8.
+    """
+
+    number: np.dtype[Any]
+    is_complex: bool = True
+
+    @property
+    def sample_bytes(self) -> int:
+        """The size of one antenna's sample."""
+        return self.number.itemsize * (1 + self.is_complex)
+
+    def decode(self, data: bytes, antennas: int) -> Streams:
+        """Return whole samples as a new array, (antenna, sample)."""
+        with np.errstate(all="ignore"):
+            values = np.frombuffer(data, self.number).astype(np.float32)
+        if self.number.kind != "f":
+            values = values / np.float32(self._full_scale) - np.float32(self.number.kind == "u")
+        samples = values.view(np.complex64) if self.is_complex else values.astype(np.complex64)
+        return np.ascontiguousarray(samples.reshape(-1, antennas).T)
+
+    def encode(self, block: Streams) -> tuple[memoryview, int]:
+        """Return the bytes of a block, and how many of its samples were beyond full scale."""
+        values = np.ascontiguousarray(block.T).reshape(-1).view(np.float32)
+        if self.number.kind == "f":
+            return values.astype(self.number, copy=False).data.cast("B"), 0
+        within = abs(values) <= 1
+        clipped = block.size - int(np.count_nonzero(within[::2] & within[1::2]))
+        scale = self._full_scale
+        levels = np.rint((np.nan_to_num(values).clip(-1, 1) if clipped else values) * scale)
+        levels = np.minimum(levels, scale - 1) + scale * (self.number.kind == "u")
+        return levels.astype(self.number).data.cast("B"), clipped
+
+    @property
+    def _full_scale(self) -> int:
+        return 1 << (8 * self.number.itemsize - 1)
+
+
+def format_of(datatype: object) -> SampleFormat | None:
+    """Return the format of one of SigMF's complex datatypes, or None for any other."""
+    if not (match := isinstance(datatype, str) and _COMPLEX_DATATYPE.fullmatch(datatype)):
+        return None
+    name, order = match[1] or match[3], ">" if match[2] == "b" else "<"
+    return SampleFormat(np.dtype(f"{order}{name[0]}{int(name[1:]) // 8}"))
+
+
+def raw_format(ending: str) -> SampleFormat:
+    """Return the format of one of RAW_FORMATS."""
+    found = format_of(RAW_FORMATS[ending])
+    assert found
+    return found

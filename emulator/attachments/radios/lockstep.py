@@ -1,0 +1,190 @@
+"""Keeping all radios at the same time in the stream. This has no socket and no clock.
+
+Time is the count of samples. A receiver is served as far as all the radios that it hears have
+sent. The slowest stream marks the air's own time, and no radio is asked for samples that lie more
+than a window beyond it. That bounds every queue.
+"""
+
+import logging
+
+from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.radios.radio import NEVER, AirRadio
+
+log = logging.getLogger(__name__)
+
+WINDOW_SAMPLES = 2**20
+MAX_SERVED_SAMPLES = 2**17
+
+
+class Lockstep:
+    """Takes what the radios send, and says what each hears.
+
+    sample: how far the slowest stream has got. end: the sample at which the air ends.
+    paced_to: the caller may hold the air back by setting this to the last sample that is due.
+    overrun: how far a radio that waits for nobody is served beyond all that has been sent. It stays
+    at 0 unless such a radio needs more, because a radio that joins must start after it.
+    """
+
+    def __init__(
+        self, radios: list[AirRadio], end: int = NEVER, window: int = WINDOW_SAMPLES
+    ) -> None:
+        self.radios, self.end, self.window = radios, end, window
+        self.sample, self.paced_to, self.overrun = 0, NEVER, 0
+        self.started = False
+        self._blocks = 0
+        self._senders = {radio.name: radio for radio in radios if radio.sends}
+        self._listeners = [radio for radio in radios if radio.hears]
+        for radio in self._senders.values():
+            radio.sent_to = radio.lead
+        for radio in self._listeners:
+            radio.senders = [self._senders[n] for n in radio.receiver.hops if n in self._senders]
+        self._regroup()
+
+    @property
+    def finished(self) -> bool:
+        """Whether every stream that is present has reached the end."""
+        return self.sample >= self.end
+
+    @property
+    def front(self) -> int:
+        """How far the fastest receiver has got."""
+        heard_to = [radio.receiver.sample for radio in self._listeners]
+        return min(max([self.sample, *heard_to]), self.end)
+
+    def room(self, radio: AirRadio) -> int:
+        """Return how many more samples a radio should be asked for. One reply may hold more."""
+        if not radio.sends or radio.ended:
+            return 0
+        slowest = self.sample if radio.present else radio.position
+        limit = min(slowest + self.window + radio.lead, self.end)
+        return limit - radio.sent_to - radio.withheld_count
+
+    def due(self, radio: AirRadio) -> int:
+        """Return how many samples a radio can hear now."""
+        if not (radio.hears and radio.present and self.started):
+            return 0
+        limit = min(self.end, self.paced_to)
+        for sender in radio.awaited:
+            if sender.sent_to < limit:
+                limit = sender.sent_to
+        if not radio.awaited:
+            limit = min(limit, self.sample + self.window, self._horizon())
+        return max(limit - radio.receiver.sample, 0)
+
+    def push(self, radio: AirRadio, block: Streams) -> None:
+        """Take the next samples that a radio has sent, as (antenna, sample)."""
+        radio.put(block)
+        radio.last_block = self._blocks = self._blocks + 1
+        self.notice(radio)
+
+    def pull(self, radio: AirRadio) -> Streams | None:
+        """Return the next samples that a radio hears, or None if it must wait."""
+        if not (count := min(self.due(radio), MAX_SERVED_SAMPLES)):
+            return None
+        first, sent = radio.receiver.sample, {}
+        for sender in radio.senders:
+            if (block := sender.queue.read(first, count)) is not None:
+                sent[sender.name] = block
+        radio.heard += count
+        return radio.receiver.hear(sent, count)
+
+    def advance(self) -> None:
+        """Move the air's time up to the slowest stream, and forget what all have heard."""
+        slowest = self._slowest_possible
+        for radio in self._moving:
+            if (position := radio.position) < slowest:
+                slowest = position
+        slowest = min(slowest, self.end, self.paced_to)
+        if slowest > self.sample and self.started:
+            self.sample = slowest
+            for radio in self._senders.values():
+                radio.queue.forget(slowest)
+
+    def notice(self, radio: AirRadio) -> None:
+        """Note that a radio has sent samples or asked for them.
+
+        An absent radio that listens is back only once it asks. Otherwise one whose receiver has
+        died would return with each block that it sends, and hold the others up again.
+        """
+        if radio.present and radio.seen:
+            return
+        radio.seen = True
+        if not radio.present and (radio.asking or not radio.hears):
+            self.readmit(radio)
+        self._regroup()
+
+    def dismiss(self, radio: AirRadio) -> None:
+        """Go on without a radio. What it has already sent is still played."""
+        radio.present = False
+        self._regroup()
+
+    def readmit(self, radio: AirRadio) -> None:
+        """Bring an absent radio back. Both its streams move on by the same number of samples."""
+        shift = max(self.sample - radio.position, 0)
+        for listener in self._listeners:
+            if radio in listener.senders and radio.sends:
+                shift = max(shift, listener.receiver.sample - radio.sent_to)
+        radio.jump(radio.sent_to + shift, radio.receiver.sample + shift)
+        radio.present = True
+        log.info("%s is on the air from sample %s", radio.name, f"{radio.position:,}")
+        if (block := radio.take_withheld()) is not None:
+            radio.put(block)
+        self._regroup()
+
+    def restart(self, radio: AirRadio) -> None:
+        """Begin both streams of a radio at the same sample, because it is a new process."""
+        radio.take_withheld()
+        radio.heard -= radio.backlog
+        radio.backlog = 0
+        if radio.sends and radio.hears:
+            first = max(radio.sent_to - radio.lead, radio.receiver.sample)
+            radio.jump(first + radio.lead, first)
+
+    def end_sending(self, radio: AirRadio) -> None:
+        """Note that a radio's file or pipe has ended. Silence follows."""
+        radio.ended = True
+        self.notice(radio)
+        self._regroup()
+
+    def end_hearing(self, radio: AirRadio) -> None:
+        """Note that a radio's output has failed."""
+        radio.hears, radio.seen = False, True
+        self._regroup()
+
+    def counts(self, radio: AirRadio) -> dict[str, int]:
+        """Return how many samples a radio has sent, heard and missed, up to the front."""
+        front, heard, missed = self.front, radio.heard - radio.backlog, 0
+        if radio in self._listeners:
+            away = not (radio.present and radio.hears)
+            missed = front - heard if away else min(radio.receiver.sample, front) - radio.heard
+        if radio.sends and not radio.present:
+            missed = max(missed, radio.unsent + max(front - radio.sent_to, 0))
+        sent = radio.sent - radio.queue.count_from(front)
+        return {"sent": sent, "heard": heard, "absent": min(max(missed, radio.unsent), front)}
+
+    def _horizon(self) -> int:
+        """Return how far a receiver may go that waits for no sender."""
+        if not any(radio.sends for radio in self._moving):
+            # Files alone would take endless silence at full speed, until the disk is full.
+            bounded = self.end != NEVER or self.paced_to != NEVER
+            if bounded or any(radio.live for radio in self._moving):
+                return NEVER
+        return max((radio.sent_to for radio in self._senders.values()), default=0) + self.overrun
+
+    def _regroup(self) -> None:
+        """Work out who waits for whom, after a radio has come, gone or ended."""
+        for radio in self.radios:
+            radio.sends &= not radio.ended or bool(radio.withheld_count)
+        for radio in self._listeners:
+            radio.awaited = [sender for sender in radio.senders if sender.sends and sender.present]
+        self._moving = [r for r in self.radios if r.present and (r.sends or r.hears)]
+        self.started = self.started or all(radio.seen for radio in self._moving)
+        senders = self._senders.values()
+        played = bool(senders) and not any(radio.sends for radio in senders)
+        if played:
+            self.end = min(self.end, max(self.front, *(radio.sent_to for radio in senders)))
+        unheard = self._listeners and not any(radio.hears for radio in self._listeners)
+        if unheard and all(radio.finite for radio in senders):
+            self.end = self.sample
+        # With nobody on the air, time stands still until somebody is back.
+        self._slowest_possible = NEVER if self._moving or played else self.sample

@@ -1,0 +1,84 @@
+"""The main loop of `twrc air`. It is the only part that waits, and it keeps the time."""
+
+import math
+import time
+from collections.abc import Callable
+
+from zmq.backend import zmq_poll
+
+from twrc.emulator.attachments.radios.lockstep import Lockstep
+from twrc.emulator.attachments.radios.patience import Patience
+from twrc.emulator.attachments.radios.radio import NEVER
+from twrc.emulator.attachments.radios.station import Station
+
+_ROUND_S = 0.02
+# A longer round means that this process was held up itself, which is no radio's fault.
+_LONGEST_ROUND_S = 0.25
+_PACE_STEP_S = 0.002
+# A paced air that has fallen behind makes up for this much time, and gives up the rest.
+_CATCH_UP_S = 0.1
+
+
+class AirLoop:
+    """Serves the stations until the air ends.
+
+    samples_per_s: the most that may pass in a second, which may be infinite.
+    elapsed_s: the time since the air started.
+    """
+
+    def __init__(
+        self, lockstep: Lockstep, stations: list[Station], patience_s: float, samples_per_s: float
+    ) -> None:
+        self.lockstep, self.stations = lockstep, stations
+        self.patience = Patience(lockstep, patience_s)
+        self.elapsed_s = 0.0
+        self._samples_per_s, self._due = samples_per_s, 0.0
+        self._streams = [stream for station in stations for stream in station.streams]
+
+    def run(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
+        """Run to the end or until `stopping`, calling `each_round` many times a second."""
+        lockstep, paced = self.lockstep, math.isfinite(self._samples_per_s)
+        lockstep.paced_to = 0 if paced else NEVER
+        idle_ms = round(1000 * (_PACE_STEP_S if paced else _ROUND_S))
+        started_at = round_at = paced_at = time.monotonic()
+        busy = True
+        while not lockstep.finished:
+            was_started = lockstep.started
+            busy = self._turn(0 if busy else idle_ms)
+            now = time.monotonic()
+            if not was_started:
+                started_at = paced_at = now if paced or not lockstep.started else started_at
+            self.elapsed_s = now - started_at
+            if paced and now - paced_at >= _PACE_STEP_S:
+                self._pace(now - paced_at)
+                paced_at, busy = now, True
+            if now - round_at >= _ROUND_S and not lockstep.finished:
+                if stopping():
+                    break
+                for station in self.stations:
+                    station.tend()
+                self.patience.review(min(now - round_at, _LONGEST_ROUND_S))
+                each_round()
+                round_at, busy = now, True
+
+    def _turn(self, timeout_ms: int) -> bool:
+        """Wait for any stream, and move all that can move. Return whether more can at once."""
+        if watched := [each for stream in self._streams for each in stream.watched]:
+            ready = dict(zmq_poll(watched, timeout_ms))
+        else:
+            ready = {}
+            time.sleep(timeout_ms / 1000)
+        for station in self.stations:
+            station.receive(ready)
+        for station in self.stations:
+            station.serve()
+        self.lockstep.advance()
+        busy = False
+        for station in self.stations:
+            busy |= station.ask()
+        return busy
+
+    def _pace(self, passed_s: float) -> None:
+        most = self.lockstep.front + _CATCH_UP_S * self._samples_per_s + 1
+        self._due = min(self._due + passed_s * self._samples_per_s, most, NEVER - 1)
+        self.lockstep.paced_to = int(self._due)

@@ -1,0 +1,98 @@
+"""Joining one radio's streams to the lockstep."""
+
+import logging
+from collections import deque
+from collections.abc import Container
+from typing import Any
+
+from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.radios.lockstep import Lockstep
+from twrc.emulator.attachments.radios.radio import AirRadio
+from twrc.emulator.attachments.radios.streams import SampleSink, SampleSource
+
+log = logging.getLogger(__name__)
+
+_RECENT_BLOCKS = 4
+
+
+class Station:
+    """Moves samples between a radio's streams and the lockstep.
+
+    last_sent, last_heard: the most recent blocks, from which a display takes power and spectrum.
+    """
+
+    def __init__(
+        self,
+        lockstep: Lockstep,
+        radio: AirRadio,
+        source: SampleSource | None,
+        sink: SampleSink | None,
+    ) -> None:
+        self._lockstep, self.radio, self.source, self.sink = lockstep, radio, source, sink
+        self.streams = [stream for stream in (source, sink) if stream]
+        self.last_sent = deque[Streams](maxlen=1)
+        self.last_heard = deque[Streams](maxlen=_RECENT_BLOCKS)
+        for stream in self.streams:
+            stream.on_restart = self._restart
+        if sink:
+            sink.sender = source
+
+    def receive(self, ready: Container[Any]) -> None:
+        """Take the requests and the samples that have come."""
+        lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
+        if sink and radio.hears:
+            asked = sink.listen(ready)
+            self._follow(sink)
+            if asked:
+                lockstep.notice(radio)
+        if source and not radio.ended:
+            if (block := source.read(ready)) is not None:
+                self.last_sent.append(block)
+                lockstep.push(radio, block)
+            if source.ended:
+                lockstep.end_sending(radio)
+
+    def serve(self) -> None:
+        """Give the radio what it can hear, if it has asked."""
+        if self.radio.asking and (block := self._lockstep.pull(self.radio)) is not None:
+            assert self.sink
+            self.sink.write(block)
+            self.last_heard.append(block)
+            self._follow(self.sink)
+
+    def ask(self) -> bool:
+        """Ask the radio for more samples if there is room. Return whether it can be served."""
+        if self.source:
+            self.source.ask(self._lockstep.room(self.radio))
+        return self.radio.asking and self._lockstep.due(self.radio) > 0
+
+    def tend(self) -> None:
+        """Look after the connections."""
+        for stream in self.streams:
+            stream.tend()
+        self.radio.connected = not self.source or self.source.connected
+
+    def faults(self) -> list[str]:
+        """Return what was lost from the radio's files and pipes, once they are closed."""
+        lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
+        faults = [f"{stream.label}: {stream.fault}" for stream in self.streams if stream.fault]
+        counts = lockstep.counts(radio)
+        if source and not source.live and not source.fault:
+            unplayed = radio.queue.count_from(lockstep.sample)
+            if unplayed or not source.ended:
+                played = radio.sent - unplayed
+                faults.append(f"{source.label}: only its first {played:,} samples were played")
+        if sink and sink.finite and counts["absent"] and sink.live and not sink.fault:
+            faults.append(f"{sink.label}: it lacks {counts['absent']:,} samples, as it was absent")
+        return faults
+
+    def _follow(self, sink: SampleSink) -> None:
+        self.radio.asking, self.radio.backlog = sink.asking, sink.backlog
+        if sink.ended:
+            self._lockstep.end_hearing(self.radio)
+
+    def _restart(self) -> None:
+        log.info("%s has restarted", self.radio.name)
+        self._lockstep.restart(self.radio)
+        for stream in self.streams:
+            stream.forget()

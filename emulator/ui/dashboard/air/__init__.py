@@ -1,0 +1,1 @@
+"""The page of `twrc air --web`."""

@@ -1,0 +1,69 @@
+"""The terminal's view of `twrc air`, and its summary."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from twrc.emulator.ui.terminal.live import _View
+
+_COUNTS = ("sent", "heard", "absent", "clipped")
+
+
+class AirView(_View):
+    """Shows each radio's state and power, each link's gain, and the speed."""
+
+    def show(self, notice: str, status: Callable[[], dict[str, Any]]) -> None:
+        """Show for whom the air waits. `status` is called only if something is to be drawn."""
+        if not self._is_due(notice, standing=bool(notice) and not self._redraws):
+            return
+        now = status()
+        radios = _table("radio", "state", "sends, dB", "hears, dB", "absent samples", texts=2)
+        links, brief = _table("link", "gain_db", "with path loss"), [air_pace(now)]
+        for name, node in now["nodes"].items():
+            sent, heard = decibels(node["sent_db"]), decibels(node["heard_db"])
+            radios.add_row(name, node["state"], sent, heard, f"{node['absent']:,}")
+            brief.append(f"{name}: {node['state']}")
+        for link in now["links"]:
+            links.add_row(link_name(link), *map(decibels, (link["gain_db"], link["mean_gain_db"])))
+        head = Text(notice, "yellow") if notice else Text(air_pace(now))
+        parts: list[RenderableType] = [head, Text(), radios, Text(), links]
+        self._draw(parts, notice or "; ".join(brief), ())
+
+
+def print_air_summary(result: dict[str, Any], stderr: bool) -> None:
+    """Print how many samples each node has sent, heard, missed and clipped."""
+    table = _table("samples", *_COUNTS)
+    for name, node in result["nodes"].items():
+        table.add_row(name, *(f"{node[key]:,}" for key in _COUNTS))
+    console = Console(stderr=stderr, highlight=False)
+    console.print(Text(air_pace(result)), soft_wrap=True)
+    console.print(table)
+
+
+def air_pace(result: dict[str, Any]) -> str:
+    """Say how far the air has got, and how fast."""
+    return (
+        f"{result['samples']:,} samples in {result['elapsed_s']:.1f} s, "
+        f"at {result['achieved_speed']:,.2f}× real time"
+    )
+
+
+def link_name(link: dict[str, Any]) -> str:
+    """Return a link's ends, with an arrow for each way that it carries."""
+    return (" ↔ " if link["reciprocal"] else " → ").join(link["ends"])
+
+
+def decibels(value: float | None) -> str:
+    """Return a power or a gain as a table shows it. None is silence."""
+    return "-" if value is None else f"{value:z.1f}"
+
+
+def _table(*titles: str, texts: int = 1) -> Table:
+    """Return a table whose first `texts` columns hold words, and whose others hold numbers."""
+    table = Table(box=None, pad_edge=False)
+    for index, title in enumerate(titles):
+        table.add_column(title, justify="left" if index < texts else "right", overflow="fold")
+    return table
