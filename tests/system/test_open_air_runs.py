@@ -276,3 +276,15 @@ def test_the_manuals_air_file_and_script_run(tmp_path, monkeypatch, capsys):
     (tmp_path / "lab.toml").write_text(*examples("docs/air.md", "toml"))
     exec(*examples("docs/air.md", "python"), {})
     assert capsys.readouterr().out == "(2, 1000) (2, 1) 8 1000\n"
+
+
+def test_a_run_says_what_may_surprise_its_user(air_file, warm_terminals, caplog):
+    noisy = dict.fromkeys(("a", "b", "relay"), "noise_db = -20")
+    noisy["a"] += "\nposition_m = [0, 0, 0]"
+    path = air_file('fading = "rayleigh"', top="carrier_hz = 1e9", **noisy)
+    simulate(air=path, slots=1)
+    for said in "and 1 more, nothing moves", "only one end has a position", "ebn0_db has no effect":
+        assert said in caplog.text
+    run = warm_terminals.start("run", "--air", path, "--fading", "rayleigh")
+    assert run.wait() == 2
+    assert "fading cannot go with air" in run.stderr

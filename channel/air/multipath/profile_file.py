@@ -72,6 +72,7 @@ def read_profile(path: Path, delay_spread_ns: float | None) -> ProfileFile:
             raise ValueError(f"a delay profile may have {MAX_PATHS} paths")
         delay = _column(table, _DELAY, (*_NS_PER_UNIT, "normalised", "samples"), 0)
         power = _column(table, _POWER, ("db", "dbm", "linear", "watts"), 1)
+        _refuse_doubtful_titles(table, delay, power)
         delays, levels = _read_paths(table, delay.place, power.place, is_json)
         if "pathdelays" in delay.name and not delay.unit and delays.max() < 1e-2:
             delay = delay._replace(unit="s")  # MATLAB's PathDelays are in seconds.
@@ -158,6 +159,22 @@ def _column(table: Table, quantity: str, units: tuple[str, ...], usual_place: in
             listed = "the file states both " + " and ".join(sorted(map(str, stated)))
         raise LineError(table.line, f"cannot tell the unit of {name[:30]!r}; {listed}")
     return _Column(place, re.sub(r"[\W_]", "", name.lower()), "".join(map(str, stated)))
+
+
+def _refuse_doubtful_titles(table: Table, delay: _Column, power: _Column) -> None:
+    """Assume no unit or meaning for a column if a title hints at another one."""
+    hints = (
+        (not table.names, r"(?i)loss|attenuation|amplitude|magnitude|voltage|distance"),
+        (not delay.unit, r"(?<!\d)(?<!\d )(?<![A-Za-z])(?:[uµμm]s\b|(?i:micro|milli)sec)"),
+        (not power.unit, r"(?i)linear(?! false)"),
+    )
+    for title in (each for each in table.titles if "spread" not in each.lower()):
+        for in_doubt, pattern in hints:
+            if in_doubt and re.search(pattern, title):
+                raise ValueError(
+                    f"its title {title[:60]!r} leaves the columns in doubt; give each path's delay "
+                    "and power under names such as delay_us and power_db"
+                )
 
 
 def _read_paths(table: Table, delay: int, power: int, is_json: bool) -> Floats:

@@ -39,6 +39,8 @@ class Air:
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, /, **keys: Any) -> None:
+        if not isinstance(path, str | os.PathLike | None):
+            raise InputError("Air takes the name of an air file; give a dictionary as Air(**keys)")
         description = describe_air(path, keys)
         with naming(path):
             self._network = Network(description)

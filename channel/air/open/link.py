@@ -13,7 +13,7 @@ from twrc.channel.air.open.delay_filter import MAX_DELAY_SAMPLES, MAX_TAPS, Dela
 from twrc.channel.air.open.description import AirDescription, LinkDescription, naming
 from twrc.channel.air.open.keys import MAX_ANTENNAS
 from twrc.channel.air.open.modelled import ModelledPaths
-from twrc.channel.air.open.movement import Geometry, Reals, Route
+from twrc.channel.air.open.movement import Geometry, Reals, Trajectory
 from twrc.channel.air.open.trace_file import read_snapshots
 from twrc.channel.air.open.traced import TracedPaths
 from twrc.channel.base.errors import InputError
@@ -64,7 +64,7 @@ class Link:
     """
 
     def __init__(
-        self, air: AirDescription, link: LinkDescription, routes: dict[str, Route]
+        self, air: AirDescription, link: LinkDescription, routes: dict[str, Trajectory]
     ) -> None:
         self.description, self.gain_db, self.notice = link, link.keys.gain_db, ""
         self._rate_hz, self._trace_db = air.sample_rate_hz, 0.0
@@ -110,7 +110,7 @@ class Link:
         length = self._stretch * _STRETCHES_PER_PAGE
         first = sample - sample % length
         span_s = (first - 2) / self._rate_hz, (first + length + 2) / self._rate_hz
-        turns_s = self.geometry.turns_s[slice(*np.searchsorted(self.geometry.turns_s, span_s))]
+        turns_s = self.geometry.corners_s[slice(*np.searchsorted(self.geometry.corners_s, span_s))]
         corners = np.rint(np.append(self.paths.corners(*span_s), turns_s) * self._rate_hz)
         around = np.clip(corners.astype(np.int64)[:, None] + (-1, 0, 1), first, first + length)
         return np.union1d(np.arange(first, first + length + 1, self._stretch), around)
@@ -127,6 +127,8 @@ class Link:
         ends = sorted(link.ends) if link.reciprocal else [link.ends[0], "to", link.ends[1]]
         rx, tx = np.indices(self._antennas)
         pairs = rx * MAX_ANTENNAS + tx if ends[0] == link.ends[0] else tx * MAX_ANTENNAS + rx
+        if link.reciprocal and link.ends[0] == link.ends[1]:  # It is its own transpose.
+            pairs = np.minimum(pairs, pairs.T)
         return ModelledPaths(paths, keys.doppler_hz, self.geometry, named_seed(seed, *ends), pairs)
 
     def _traced(self) -> PathSource:

@@ -13,7 +13,7 @@ SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 Reals = NDArray[np.float64]
 
 
-class Route:
+class Trajectory:
     """One node's way: straight legs at constant speed, with a rest before and after them.
 
     times_s: when the node passes each waypoint. top_speed: in metres a second.
@@ -41,21 +41,20 @@ class Geometry:
     """The path loss, the line of sight and the movement of one link.
 
     fastest_hz: a bound on how fast these change the link, as a frequency.
-    turns_s: the times at which either end changes its velocity.
+    corners_s: the times at which an end changes its velocity, or the distance passes 1 m.
     """
 
     def __init__(
-        self, ends: tuple[Route, Route], carrier_hz: float | None, exponent: float
+        self, ends: tuple[Trajectory, Trajectory], carrier_hz: float | None, exponent: float
     ) -> None:
         self._ends, self._exponent = ends, exponent
         self._wavelength_m = SPEED_OF_LIGHT_M_PER_S / carrier_hz if carrier_hz else math.inf
         self.placed = ends[0].placed and ends[1].placed
         speed = ends[0].top_speed + ends[1].top_speed
         # The amplitude changes fastest at 1 m, by half the exponent in nepers for each metre.
-        self.fastest_hz = speed / self._wavelength_m + self.placed * speed * exponent / (
-            4 * math.pi
-        )
-        self.turns_s = np.union1d(ends[0].times_s, ends[1].times_s) if speed else np.empty(0)
+        change_per_m = 1 / self._wavelength_m + self.placed * exponent / (4 * math.pi)
+        self.fastest_hz = speed * change_per_m
+        self.corners_s = self._corners_s() if 0 < speed < math.inf else np.empty(0)
 
     def amplitude(self, times_s: Reals) -> Reals:
         """Return √G = (λ/4π)·d^(−exponent/2), which is Friis's formula for an exponent of 2."""
@@ -74,6 +73,20 @@ class Geometry:
         first, second = self._ends
         return (first.travelled_m(times_s) + second.travelled_m(times_s)) / self._wavelength_m
 
+    def _corners_s(self) -> Reals:
+        """Solve |offset + share·change| = 1 m on each leg, in which both ends move evenly."""
+        first, second = self._ends
+        turns_s = np.union1d(first.times_s, second.times_s)
+        apart = first.position_m(turns_s) - second.position_m(turns_s)
+        offset, change = apart[:-1], np.diff(apart, axis=0)
+        a, b, c = (
+            np.sum(x * y, axis=1) for x, y in ((change, change), (offset, change), (offset, offset))
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shares = (np.outer((-1, 1), np.sqrt(b * b - a * (c - 1))) - b) / a
+            crossings_s = turns_s[:-1] + shares * np.diff(turns_s)
+        return np.union1d(turns_s, crossings_s[(shares > 0) & (shares < 1)])
+
     def _distance_m(self, times_s: Reals) -> Reals:
         first, second = self._ends
         apart = first.position_m(times_s) - second.position_m(times_s)
@@ -83,7 +96,7 @@ class Geometry:
 
 def slowest_fade_hz(air: AirDescription) -> float:
     """Return the Doppler shift of the link that fades most slowly, or 0 if no fade changes."""
-    speeds = {name: Route(node).top_speed for name, node in air.nodes.items()}
+    speeds = {name: Trajectory(node).top_speed for name, node in air.nodes.items()}
     hz_per_speed = (air.carrier_hz or 0) / SPEED_OF_LIGHT_M_PER_S
     shifts_hz = (
         link.keys.doppler_hz + hz_per_speed * sum(speeds[end] for end in link.ends)

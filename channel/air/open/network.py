@@ -5,7 +5,7 @@ from collections.abc import Callable
 from twrc.channel.air.open.delay_filter import AllPassDelay, DelayFilter, is_fractional
 from twrc.channel.air.open.description import AirDescription, naming
 from twrc.channel.air.open.link import Link
-from twrc.channel.air.open.movement import Route
+from twrc.channel.air.open.movement import Trajectory
 from twrc.channel.air.open.receiver import OpenHop, OpenReceiver
 from twrc.channel.base.errors import InputError
 
@@ -23,7 +23,7 @@ class Network:
         self, air: AirDescription, choose_filter: Callable[[bool], DelayFilter] = AllPassDelay
     ) -> None:
         self.description = air
-        self.routes = {name: Route(node) for name, node in air.nodes.items()}
+        self.routes = {name: Trajectory(node) for name, node in air.nodes.items()}
         self.links, fading_paths = list[Link](), 0
         for each in air.links:
             with naming(each.name):
@@ -46,6 +46,24 @@ class Network:
         self.receivers = {name: OpenReceiver(air, name, hops[name]) for name in air.nodes}
 
     def notices(self, files_only: bool = False) -> list[str]:
-        """Return one line for each profile and trace, which says how it was understood."""
+        """Return lines on how each profile and trace was understood, and on likely surprises."""
         links = (each for each in self.links if each.description.keys.from_user or not files_only)
-        return list(dict.fromkeys(each.notice for each in links if each.notice))
+        read = list(dict.fromkeys(each.notice for each in links if each.notice))
+        if files_only:
+            return read
+        frozen = [
+            each for each in self.links if each.still and each.description.keys.fading != "none"
+        ]
+        half_placed = [
+            each
+            for each in self.links
+            if sum(self.routes[end].placed for end in each.description.ends) == 1
+        ]
+        for surprising, remark in (
+            (frozen, "nothing moves, so the fade is drawn once; set doppler_hz, or try many seeds"),
+            (half_placed, "only one end has a position, so there is no path loss"),
+        ):
+            if surprising:
+                more = f" and {len(surprising) - 1} more" if len(surprising) > 1 else ""
+                read.append(f"on {surprising[0].description.name}{more}, {remark}")
+        return read

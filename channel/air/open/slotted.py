@@ -135,9 +135,12 @@ class OpenMedium(Medium):
                 said.append(
                     f"{signal_db - noise_db - per_bit_db:.1f} dB from {sender} to {receiver}"
                 )
+        unused = all(node.noise_db is not None for node in self.description.nodes.values())
         return (
             f"{settings.air}: at {settings.samples_per_s:,.0f} Hz a slot lasts "
             f"{settings.slot_ms:.4g} ms, and the mean Eb/N0 starts at {', '.join(said)}"
+            + "; every node has its own noise_db, so ebn0_db has no effect"
+            * unused
         )
 
     def _check_nodes(self, air: AirDescription) -> None:

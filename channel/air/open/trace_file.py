@@ -1,7 +1,6 @@
 """Reading a trace of paths over time, from an .npz file or from arrays."""
 
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,8 +42,8 @@ def read_snapshots(trace: str | Mapping[str, Any]) -> Snapshots:
         raise InputError(f"has {gains.shape[3]:,} paths; the limit is {MAX_TRACE_PATHS:,}")
     if t.size != len(gains) or t.size != max(t.shape, default=1):
         raise InputError(f"t has the shape {t.shape}, but a holds {len(gains):,} snapshots")
-    times_s = t.ravel().astype(np.float64) - t.flat[0]
-    if len(backwards := np.flatnonzero(np.diff(times_s) <= 0)):
+    times_s = (t.ravel() - t.min()).astype(np.float64)
+    if len(backwards := np.flatnonzero(t.ravel()[1:] <= t.ravel()[:-1])):
         raise InputError(f"t should rise, but t[{backwards[0] + 1}] does not")
     if np.abs(gains).max() >= _MAX_MAGNITUDE:
         raise InputError(f"the magnitudes in a should be linear, and below {_MAX_MAGNITUDE:g}")
@@ -72,7 +71,7 @@ def _load(path: Path) -> dict[str, Any]:
         raise
     except OSError as error:
         raise InputError(error.strerror or "cannot be read") from None
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError):
+    except Exception:  # zipfile and NumPy have many kinds of error for a damaged file.
         raise InputError("not a whole .npz file of numbers; save it with numpy.savez") from None
 
 

@@ -29,9 +29,12 @@ class TracedPaths:
 
     def prepare(self, delay_filter: DelayFilter) -> NDArray[np.int64]:
         self._filter = delay_filter
+        # A filter moves to other taps only where a delay is a multiple of a fifth of a sample, so
+        # the ends and the middle of each fifth that holds a path show all the taps that are needed.
         delays = np.unique(self.delays)
-        pieces = np.array_split(delays, len(delays) // 2**14 + 1)  # This bounds the memory.
-        self._used = np.unique(np.hstack([np.unique(delay_filter(each)[0]) for each in pieces]))
+        if delay_filter.latency and len(delays) > 2**14:
+            delays = np.add.outer(np.unique(np.floor(delays * 5)), (0, 0.5, 1)).ravel() / 5
+        self._used = np.unique(delay_filter(delays)[0])
         return self._used
 
     def corners(self, first_s: float, last_s: float) -> Reals:

@@ -60,10 +60,11 @@ def headline(scenario: dict[str, Any]) -> str:
         for key in _NAMED_IF_SET
         if key in scenario and scenario[key] != Scenario.model_fields[key].default
     )
+    unless = " at nodes without noise_db" if scenario.get("air") else ""
     schedule = "" if scenario["schedule"] == "continuous" else f"{scenario['schedule']} schedule, "
     return (
         f"{scenario['protocol']}, {schedule}{modulation_name(scenario)}, "
-        f"Eb/N0 {float(scenario['ebn0_db']):g} dB, {fading} fading, {others}"
+        f"Eb/N0 {float(scenario['ebn0_db']):g} dB{unless}, {fading} fading, {others}"
         f"seed {scenario['seed']}"
     )
 

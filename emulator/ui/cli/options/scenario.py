@@ -10,6 +10,7 @@ import click
 from pydantic.fields import FieldInfo
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.settings.channel import REPLACED_BY_AIR
 from twrc.channel.settings.declaration import OneOf
 from twrc.emulator.scenario.file import load_scenario
 from twrc.emulator.scenario.scenario import Scenario
@@ -85,6 +86,8 @@ def read_scenario(path: Path | None, options: dict[str, Any]) -> Scenario:
     if texts := given.get("protocol_options"):
         given["protocol_options"] = {name: read_option_text(text) for name, text in texts.items()}
     scenario = Scenario(**given) if path is None else load_scenario(path, **given)
+    if scenario.air and (ignored := [key for key in given if key in REPLACED_BY_AIR]):
+        raise InputError(f"{ignored[0]} cannot go with air, whose file takes its place")
     if options.get("web") and scenario.slots and "slots" not in given:
         log.warning("--web sets aside the file's slots = %d; --slots ends the run", scenario.slots)
         return scenario.replace(slots=None)

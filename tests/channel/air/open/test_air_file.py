@@ -72,6 +72,7 @@ def test_sixty_four_nodes_can_all_hear_each_other():
         (HEAD + LINK.replace("links", "link"), r"write each link under \[\[links\]\]"),
         (HEAD + '[[links]]\nfrom = "a"', "link 1: needs either between"),
         (HEAD + LINK + 'to = "a"', "link 1: needs either between"),
+        (HEAD + "waypoints = [[0, 0, 0, 0], [5e-324, 1, 0, 0]]\n" + LINK, "speed of its ends"),
         (HEAD + LINK + LINK, "between a and relay: it is given twice, as links 1 and 2"),
         (HEAD + LINK + '[[links]]\nfrom = "relay"\nto = "a"', "from relay to a: it is given twice"),
         (HEAD + LINK + "delay_ns = 2e-6", "a and relay: delay_ns = 2e-06: .*is it in seconds"),

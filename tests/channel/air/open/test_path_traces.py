@@ -90,3 +90,12 @@ def test_a_file_that_is_missing_cut_short_or_pickled_is_refused(tmp_path):
     for name, cause in (causes | {"partial": "has no t"}).items():
         with pytest.raises(twrc.InputError, match=f"{name}.npz: .*{cause}"):
             two_nodes(trace=tmp_path / f"{name}.npz")
+
+
+def test_a_long_trace_whose_delays_wander_has_the_taps_of_each_snapshot():
+    a, tau = white(9000, 2), np.random.default_rng(1).uniform([0, 40e-6], [3e-6, 41e-6], (9000, 2))
+    air = two_nodes(trace={"a": a, "tau": tau, "t": np.arange(9000) / 1000})
+    for index in 0, 1, 2, 3:
+        alone = two_nodes(trace={"a": a[[index]], "tau": tau[index], "t": [0]}).taps("a", "b")
+        np.testing.assert_allclose(air.taps("a", "b")[..., : alone.shape[2]], alone, atol=1e-5)
+        air.skip(1000)

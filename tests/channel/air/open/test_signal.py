@@ -204,3 +204,16 @@ def test_memory_does_not_grow_with_the_length_of_a_run():
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert used[1] < used[0] + 50_000
+
+
+def test_the_taps_stay_accurate_where_a_node_comes_within_a_metre():
+    air = two_nodes(1e5, {"waypoints": [[0, -15, 0, 0], [1, 15, 0, 0]]}, {"position_m": [0, 0, 0]})
+    d = np.maximum(abs(-15 + 30 * np.arange(100_000) / 1e5), 1)
+    expected = WAVELENGTH / (4 * np.pi * d) * np.exp(-2j * np.pi * d / WAVELENGTH)
+    assert abs(carrier(air, 100_000) / expected - 1).max() < 0.01
+
+
+def test_a_reciprocal_link_from_a_node_to_itself_is_its_own_transpose():
+    taps = two_nodes(a={"antennas": 3}, between=["a", "a"], fading="rician").taps("a", "a")
+    np.testing.assert_array_equal(taps, taps.swapaxes(0, 1))
+    assert len(set(taps.ravel())) == 6
