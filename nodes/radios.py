@@ -20,20 +20,29 @@ def build_radio(
     """Return the endpoint or the relay that plays a role in a scenario.
 
     traffic: what an endpoint sends and receives. Without it, the endpoint sends test frames.
-    user_protocol: the relay protocol that the user wrote, if there is one.
+    user_protocol: a protocol that the user wrote, if any. An endpoint uses only its `recover`.
     """
+    if user_protocol:
+        user_protocol.check(settings)
     if role in ENDPOINTS:
-        return _endpoint(settings, role, traffic)
+        return _endpoint(settings, role, traffic, user_protocol)
     if settings.chained:
         from twrc.nodes.chain.relay import ChainRelay
 
-        return ChainRelay(settings, role)
+        return ChainRelay(
+            settings, role, user_protocol and user_protocol.for_another_node(settings)
+        )
     from twrc.nodes.relay.relay import Relay
 
     return Relay(settings, user_protocol)
 
 
-def _endpoint(settings: RadioSettings, role: str, traffic: "Traffic | None") -> Radio:
+def _endpoint(
+    settings: RadioSettings,
+    role: str,
+    traffic: "Traffic | None",
+    user_protocol: "UserProtocol | None",
+) -> Radio:
     from twrc.nodes.link.idle_endpoint import idle_traffic
 
     traffic = traffic or idle_traffic(settings, ENDPOINTS.index(role))
@@ -43,4 +52,6 @@ def _endpoint(settings: RadioSettings, role: str, traffic: "Traffic | None") -> 
         return ChainEndpoint(settings, traffic)
     from twrc.nodes.endpoint.endpoint import Endpoint
 
+    if user_protocol and user_protocol.recovers:
+        return Endpoint(settings, traffic, user_protocol.for_another_node(settings))
     return Endpoint(settings, traffic)

@@ -7,16 +7,20 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twrc.channel.air.links import Links
 from twrc.channel.air.multipath.profile import paths_of
 from twrc.channel.air.noise import add_noise
 from twrc.channel.air.notices import announce, notices
 from twrc.channel.air.superposition import FlatHops
-from twrc.channel.kernels.arrays import Coefficients, Floats, Samples, TapCube, Taps
+from twrc.channel.kernels.arrays import Coefficients, Flags, Floats, Samples, TapCube, Taps
 from twrc.channel.kernels.random_streams import Purpose, stream
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
+
+# A node refuses a tick whose N0 is ten times this.
+_MOST_SELF_INTERFERENCE = 1e11
 
 Stretch = tuple[ChannelSettings, int, int]
 """Consecutive slots with the same settings, as (settings, first slot, number of slots)."""
@@ -89,19 +93,23 @@ class Medium(ABC):
         """Return the nodes whose samples a receiver needs, besides those of its neighbours."""
         return []
 
-    def receive(self, receiver: str, first_slot: int, sent: Sequence[Samples]) -> Reception:
+    def receive(
+        self, receiver: str, first_slot: int, sent: Sequence[Samples], sends: Flags | None = None
+    ) -> Reception:
         """Return what a receiver hears: y = Σ h·x + w over its hops, with w ~ CN(0, N0).
 
         `sent` holds each hop's x as (slot, sample), in the order of the topology's hops, and then
-        the x of each interferer.
+        the x of each interferer. `sends` flags the slots in which the receiver itself sends, where
+        its self-interference adds to N0.
         """
         stretches = self._stretches(first_slot, len(sent[0]))
         y, audible, taps = self._superpose(receiver, first_slot, sent, stretches)
         n0 = self._noise_powers(receiver, stretches)
+        if sends is not None:
+            n0 = (n0 + sends * self._self_interference(receiver, stretches)).astype(np.float32)
         add_noise(y, n0, self._seed, self._noises[receiver], first_slot)
-        return Reception(
-            first_slot, y, audible, n0.item(0), taps, n0 if self._noise_varies else None
-        )
+        varies = self._noise_varies or sends is not None
+        return Reception(first_slot, y, audible, n0.item(0), taps, n0 if varies else None)
 
     @abstractmethod
     def gain_db(self, link: int, slot: int) -> float:
@@ -116,6 +124,18 @@ class Medium(ABC):
     def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
         """Return a receiver's N0 in each slot."""
         return self._scenario_n0(stretches)
+
+    def _own_gain_db(self, node: str) -> float:
+        """Return the level at which a node would hear itself if it cancelled nothing."""
+        settings = self._timeline.at(0)
+        return topology_of(settings).power_db(settings, node)
+
+    def _self_interference(self, node: str, stretches: list[Stretch]) -> NDArray[np.float64]:
+        """Return, by slot, the power that is left of a node's own signal after cancellation."""
+        levels = [settings.self_interference_db for settings, _, _ in stretches]
+        levels_db = np.array([-math.inf if level is None else level for level in levels])
+        powers = 10 ** ((levels_db + self._own_gain_db(node)) / 10)
+        return np.repeat(powers.clip(max=_MOST_SELF_INTERFERENCE), [n for _, _, n in stretches])
 
     def _scenario_n0(self, stretches: list[Stretch]) -> Floats:
         if len(stretches) > 1:

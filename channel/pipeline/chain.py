@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.air.medium import Reception
+from twrc.channel.kernels.arrays import Flags, Samples
 from twrc.channel.pipeline.pipeline import Pipeline
-from twrc.channel.pipeline.propagation import Propagation, Transmission
+from twrc.channel.pipeline.propagation import Propagation, Transmission, on_air
 from twrc.channel.timing.chain_plan import ChainPlan
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
@@ -33,6 +34,11 @@ class _HeldPropagation(Propagation):
         """Yield each node with what it hears in the oldest `count` stored slots, and its tick."""
         for sender, samples in self._last_step.items():
             yield from super().carry(sender, Transmission(first_slot, samples[:count], b"", None))
+
+    def _sends(
+        self, receiver: str, parts: list[Transmission], overheard: dict[str, Samples]
+    ) -> Flags | None:
+        return on_air(self._last_step[receiver][: len(parts[0].samples)])
 
 
 class ChainPipeline(Pipeline):

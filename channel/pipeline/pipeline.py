@@ -15,7 +15,6 @@ from twrc.channel.air.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.propagation import Propagation, Transmission
 from twrc.channel.timing.lateness import Lateness
-from twrc.channel.timing.overhearing_plan import OverhearingPlan
 from twrc.channel.timing.plan import Plan
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
@@ -42,8 +41,9 @@ class Pipeline:
         self.topology = topology = topology_of(timeline.at(0))
         self._propagation = self._propagation_type(timeline)
         self.medium = self._propagation.medium
-        overhears = not topology.chained and self.medium.interferers(topology.endpoints[0])
-        self.plan = (OverhearingPlan if overhears else self._plan_type)(timeline)
+        self.plan = self._plan_type(timeline)
+        if not topology.chained and self.medium.interferers(topology.endpoints[0]):
+            self.plan.overhear()
         self.lateness = Lateness()
         self.outbox: deque[tuple[str, Tick]] = deque()
         self.unanswered = {role: deque[Tick]() for role in topology.roles}
@@ -100,6 +100,9 @@ class Pipeline:
     def advance(self, now: float) -> None:
         """Ask the endpoints for whatever slots may go out now."""
         plan = self.plan
+        if self.timeline.hears_itself and not plan.overhears:  # A live change can bring this about.
+            plan.overhear()
+            self._propagation.wait_for_endpoints(after_slot=plan.next_slot)
         plan.note_time(now, standing=self.has_delivered(plan.pause_slot))
         if plan.listens_first:
             self._flush_downlinks(1)

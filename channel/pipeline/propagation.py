@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twrc.channel.air.medium import BlockMedium, Medium, Reception
-from twrc.channel.kernels.arrays import Samples
+from twrc.channel.kernels.arrays import Flags, Samples
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, Tick
@@ -24,6 +24,14 @@ class Transmission:
     samples: Samples
     control: bytes
     made_from: Reception | None
+
+
+def on_air(samples: Samples) -> Flags:
+    """Return, for each slot of (slot, sample) samples, whether anything is sent in it."""
+    sends: Flags = samples[:, 0] != 0
+    doubtful = np.flatnonzero(~sends)
+    sends[doubtful] = samples[doubtful].any(axis=1)
+    return sends
 
 
 class _Overheard:
@@ -75,6 +83,18 @@ class Propagation:
             ]
             for sender in topology.roles
         }
+        self._overheard_after = -1
+        self._source_sent: bool | None = None
+
+    def wait_for_endpoints(self, after_slot: int) -> None:
+        """Hold each later downlink slot until the endpoints have sent it, for self-interference.
+
+        Both endpoints wait for both, which keeps them in step.
+        """
+        self._overheard_after, endpoints = after_slot, self._topology.endpoints
+        for role in endpoints:
+            self._overheard[role] = {sender: _Overheard() for sender in endpoints}
+            self._listeners[role] += endpoints
 
     def carry(self, sender: str, sent: Transmission) -> Iterator[tuple[str, Reception, Tick]]:
         """Take a transmission, and yield each receiver for which a batch is now complete.
@@ -87,24 +107,48 @@ class Propagation:
             while all(queues.values()):
                 parts = [queue[0] for queue in queues.values()]
                 first_slot, samples = parts[0].first_slot, [part.samples for part in parts]
-                if overheard:
+                taken = {}
+                if overheard and first_slot > self._overheard_after:
                     end_slot = first_slot + len(samples[0])
                     if not all(each.reaches(end_slot) for each in overheard.values()):
                         break
-                    samples += [each.take(first_slot, end_slot) for each in overheard.values()]
+                    taken = {r: each.take(first_slot, end_slot) for r, each in overheard.items()}
+                    samples += [taken[role] for role in self.medium.interferers(receiver)]
                 for queue in queues.values():
                     queue.popleft()
-                heard = self.medium.receive(receiver, first_slot, samples)
+                sends = self._sends(receiver, parts, taken) if self._timeline.hears_itself else None
+                heard = self.medium.receive(receiver, first_slot, samples, sends)
                 yield receiver, heard, self._tick(receiver, heard, parts)
+
+    def _sends(
+        self, receiver: str, parts: list[Transmission], overheard: dict[str, Samples]
+    ) -> Flags | None:
+        """Return the slots of a batch in which its receiver sends, or None if that is not known.
+
+        What the relay sends depends on the very batch that it is about to hear. It is therefore
+        taken to send in each slot after one in which a source did. In the first slot it is taken
+        to send if both sources do, so that a saturated run has the same noise throughout.
+        """
+        if receiver in self._topology.endpoints:
+            return on_air(overheard[receiver]) if overheard else None
+        a_sends, b_sends = (on_air(part.samples) for part in parts)
+        before = a_sends[0] & b_sends[0] if self._source_sent is None else self._source_sent
+        sends = np.append(before, a_sends | b_sends)
+        self._source_sent = sends[-1]
+        return sends[:-1]
 
     def _tick(self, receiver: str, heard: Reception, parts: list[Transmission]) -> Tick:
         tick = Tick(0, heard.first_slot, samples=heard.samples)
         if parts[0].control or parts[-1].control:
             silence = bytes(len(heard.samples) * CONTROL.itemsize)
             tick.control = b"".join(part.control or silence for part in parts)
+        uplink = parts[0].made_from
+        answered = self._timeline.at(uplink.first_slot) if uplink else None
+        if answered:
+            tick.scheme = answered.user_scheme
         if self._tells_channel:
-            csi, uplink = heard.impulse_responses, parts[0].made_from
-            if uplink and self._timeline.at(uplink.first_slot).tells_uplink:
+            csi = heard.impulse_responses
+            if uplink and answered and answered.tells_uplink:
                 csi = np.concatenate((csi, uplink.impulse_responses), axis=1)
             elif heard.taps is not None:
                 # A node works out the number of taps from the size of the CSI. The number of hops

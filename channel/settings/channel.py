@@ -51,6 +51,11 @@ class ChannelSettings(SamplingSettings):
     power_relay_db: Real = Field(
         default=0.0, ge=-100, le=60, description="A relay's transmit power in dB, up to 60."
     )
+    self_interference_db: Real | None = Field(
+        default=None,
+        le=40,
+        description="What a node hears of its own transmitter, in dB of its power. Unset, nothing.",
+    )
     fading: Annotated[str, OneOf(FADING_KINDS)] = Field(
         default="rayleigh", description="The fading model of every link."
     )
@@ -228,12 +233,27 @@ class ChannelSettings(SamplingSettings):
     @property
     def noise_varies(self) -> bool:
         """Whether a receiver's noise may differ from `n0`, so that it is told its own."""
-        return self.air is not None
+        return self.air is not None or self.hears_itself
+
+    @property
+    def hears_itself(self) -> bool:
+        """Whether there is self-interference, which needs a node that listens while it sends."""
+        return self.self_interference_db is not None and not self.half_duplex
 
     @property
     def half_duplex(self) -> bool:
-        """Whether the sources wait for the relay's grant before they send."""
+        """Whether the nodes take turns, so that no endpoint listens while an endpoint sends."""
         return False
+
+    @property
+    def has_queues(self) -> bool:
+        """Whether the relay queues frames, and the sources wait for its grant before they send."""
+        return False
+
+    @property
+    def user_scheme(self) -> dict[str, Any]:
+        """The keys that name the relay's protocol if a user wrote it. Endpoints are told them."""
+        return {}
 
     @property
     def tells_channel(self) -> bool:

@@ -24,6 +24,7 @@ class Plan:
     `last_count` is the number of slots in the latest request.
     `heard_until` is the first slot whose received samples are not yet ready for both endpoints.
     `feedback` holds the endpoints whose transmission depends on what they hear.
+    `overhears` says whether `overhear` has been called.
     """
 
     def __init__(self, timeline: Timeline) -> None:
@@ -34,6 +35,7 @@ class Plan:
         self.pause_slot = self.hold_slot = MAX_SLOT
         self.heard_until = topology_of(settings).latency
         self.feedback: set[str] = set()
+        self.overhears = False
         self.started_at: float | None = None
         self.ended_at: float | None = None
         self._batch_slots = settings.batch_slots
@@ -52,7 +54,16 @@ class Plan:
     @property
     def listens_first(self) -> bool:
         """Whether endpoints must be given all received samples before they are asked to send."""
-        return bool(self.feedback) or self._settings.half_duplex
+        return bool(self.feedback) or self._settings.has_queues
+
+    def overhear(self) -> None:
+        """Ask for one slot beyond each end, pause or hold, because endpoints hear endpoints.
+
+        The relay answers slot n in slot n + 1, where the endpoints also hear their own slot n + 1.
+        A batch's downlink is therefore complete only once the next batch has been sent. Before the
+        run stands still, a last batch of one slot completes it.
+        """
+        self.overhears, self.lag = True, 1
 
     def note_time(self, now: float, standing: bool) -> None:
         """Start the run's stopwatch, and stop it while `standing` says that the run is paused."""
@@ -104,18 +115,24 @@ class Plan:
 
     def settled_slot(self) -> int:
         """Return the slot before which all frames will arrive, even if no more are asked for."""
+        # A longer batch cannot be delivered in part, so a pause has to let all of it through.
+        if self.overhears:
+            return self.next_slot - (self.last_count == 1)
         return max(self.next_slot - self.lag, 0)
 
     def stop_slot(self) -> int:
         """Return the slot before which the run ends, pauses or is held."""
-        return min(self.end_slot, self.pause_slot, self.hold_slot)
+        stop = min(self.end_slot, self.pause_slot, self.hold_slot)
+        return self.air_slot(stop) if self.overhears and self.next_slot >= stop else stop
 
     def limit(self) -> int:
         """Return the first slot that the next request may not hold, whatever the time."""
         until = min(self.stop_slot(), self._timeline.next_change(self.next_slot))
         if self.feedback:
             until = min(until, self.heard_until + self._settings.turnaround)
-        if self._settings.half_duplex:  # A period's grant comes with its first downlink slot.
+            if self.overhears:  # This leaves room for the slot that completes the batch.
+                until = min(until, self.next_slot + self._settings.turnaround)
+        if self._settings.has_queues:  # A period's grant comes with its first downlink slot.
             period = self._settings.period_slots
             until = min(until, (self.heard_until + period - 1) // period * period)
         return until

@@ -8,10 +8,14 @@ from twrc.channel.settings.declaration import strict_json
 
 
 class Timeline:
-    """The first settings, and the changes to them. Each change holds from its slot on."""
+    """The first settings, and the changes to them. Each change holds from its slot on.
+
+    `hears_itself` says whether there is self-interference in any slot, past or future.
+    """
 
     def __init__(self, settings: ChannelSettings) -> None:
         self.changes: list[tuple[int, dict[str, Any]]] = []
+        self.hears_itself = settings.hears_itself
         self._slots = [0]
         self._settings = [settings]
         self._overrides: list[dict[str, Any]] = [{}]
@@ -28,6 +32,7 @@ class Timeline:
         self.changes.insert(index - 1, (slot, checked))
         self._slots.insert(index, slot)
         self._settings[index:], self._overrides[index:] = settings, overrides
+        self.hears_itself |= settings[0].hears_itself
         return checked
 
     def restart(self, settings: ChannelSettings) -> None:

@@ -48,6 +48,9 @@ class Tick:
 
     If the noise may differ between nodes or slots, `noise` takes the place of `n0`. It holds two
     float32 values for each slot: the node's own N0, and the relay's in the slot that it answers.
+
+    If the relay made these slots with a user's protocol, an endpoint's `scheme` holds the keys
+    `protocol` and `protocol_options`.
     """
 
     serial: int
@@ -59,6 +62,7 @@ class Tick:
     control: bytes = b""
     changes: dict[str, Any] = field(default_factory=dict)
     noise: bytes = field(default=b"", metadata=_RARE)
+    scheme: dict[str, Any] = field(default_factory=dict, metadata=_RARE)
     bulk: bool = field(default=False, metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 
@@ -77,6 +81,7 @@ class Reply:
     heard_report: bytes = b""
     done_slot: int = -1
     bit_errors: bytes = field(default=b"", metadata=_RARE)
+    energies: bytes = field(default=b"", metadata=_RARE)
     carried: dict[str, Any] = field(default_factory=dict, metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 

@@ -27,6 +27,7 @@ from twrc.nodes.settings.radio import RadioSettings
 
 if TYPE_CHECKING:
     from twrc.nodes.link.data_traffic import DataTraffic
+    from twrc.nodes.relay.user_protocol import UserProtocol
 
 log = logging.getLogger(__name__)
 
@@ -103,17 +104,19 @@ class Services:
         """Whether the work is done, and the peer has been waited for long enough."""
         return self._traffic is not None and self._traffic.abandoned
 
-    def endpoint(self, settings: RadioSettings, role: str) -> Radio:
+    def endpoint(
+        self, settings: RadioSettings, role: str, user_protocol: "UserProtocol | None" = None
+    ) -> Radio:
         """Return a fresh endpoint for a run. Transfers go on where they were."""
         from twrc.nodes.link.data_traffic import DataTraffic
         from twrc.nodes.radios import build_radio
 
         if not self._services:
-            return build_radio(settings, role)
+            return build_radio(settings, role, user_protocol=user_protocol)
         self._flush()
         source = ENDPOINTS.index(role)
         self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)
-        return build_radio(settings, role, self._traffic)
+        return build_radio(settings, role, self._traffic, user_protocol)
 
     def progress(self) -> list[Progress]:
         """Say how far each transfer has come."""

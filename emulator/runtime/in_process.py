@@ -37,8 +37,10 @@ def run_in_process(
             role: stack.enter_context(Services(**(services or {}).get(role, {})))
             for role in ENDPOINTS
         }
-        radios = {role: each.endpoint(scenario, role) for role, each in carried.items()}
         user_protocol = load_user_protocol(scenario.protocol)
+        radios = {
+            role: each.endpoint(scenario, role, user_protocol) for role, each in carried.items()
+        }
         for role in topology_of(scenario).relays:
             radios[role] = build_radio(scenario, role, user_protocol=user_protocol)
         session = Session(scenario, ends_with_work=True)

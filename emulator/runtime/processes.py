@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,8 @@ from twrc.emulator.scoring.result import Result
 from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.radios import build_radio
 from twrc.nodes.settings.radio import RadioSettings
+
+log = logging.getLogger(__name__)
 
 
 def serve_channel(
@@ -89,6 +92,8 @@ def serve_relay(
             from twrc.nodes.relay.user_protocol import load_user_protocol
 
             user_protocol = load_user_protocol(requested.get("protocol"))
+        if user_protocol and user_protocol.recovers:
+            log.info("A and B need --protocol %s too, to run its recover", user_protocol.name)
         build = functools.partial(build_radio, role=role, user_protocol=user_protocol)
         _serve_node(connection, role, build, show, requested, Services())
 
@@ -99,17 +104,27 @@ def serve_endpoint(
     security: Security,
     role: str,
     options: ServiceOptions | None = None,
+    protocol: str | None = None,
 ) -> None:
-    """Run node A or B, until the run or its own transfers are over."""
+    """Run node A or B, until the run or its own transfers are over.
+
+    `protocol` may name a user's class, whose `recover` the node uses while the relay runs it.
+    """
+    name = RadioSettings(protocol=protocol).protocol if protocol is not None else None
     with (
         Services(**options or {}) as services,
         contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection,
     ):
         with die_on_signal():
             import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles before the node joins)
-        _serve_node(
-            connection, role, lambda keys: services.endpoint(keys, role), show, {}, services
-        )
+
+            user_protocol = None
+            if isinstance(name, UserName):
+                from twrc.nodes.relay.user_protocol import load_user_protocol
+
+                user_protocol = load_user_protocol(name, construct=False)
+        build = functools.partial(services.endpoint, role=role, user_protocol=user_protocol)
+        _serve_node(connection, role, build, show, {}, services)
 
 
 def _serve_node(

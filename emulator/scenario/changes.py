@@ -13,7 +13,16 @@ from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.settings.declaration import Declared, Whole
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
-LIVE_KEYS = ("ebn0_db", "gain_a_db", "gain_b_db", "link_gains_db", "protocol", "speed", "delay_ms")
+LIVE_KEYS = (
+    "ebn0_db",
+    "gain_a_db",
+    "gain_b_db",
+    "link_gains_db",
+    "protocol",
+    "speed",
+    "delay_ms",
+    "self_interference_db",
+)
 
 # A result lists every change and must fit in the header of one message, so both are limited.
 MAX_EVENTS = 1000

@@ -76,6 +76,7 @@ def score_direction(
                 counts[Count.TEST_DELIVERED.value] += claimed["offer"] == Offer.TEST.value
         if carried and origin["offer"] == Offer.TEST.value and not relay["mode"]:
             decoding = min(max(relay["choice"] - Choice.DIRECT_B.value, 0), 2)
+            decoding = 1 if relay["choice"] == Choice.SOFT.value else decoding
             counts[Count.COMPARED_FRAMES.value] += 1
             counts[Count.SYMBOL_ERRORS.value] += sink["symbol_errors"][decoding]
             counts[Count.BIT_ERRORS.value] += bit_errors[row, decoding]

@@ -105,6 +105,8 @@ class QueueMeter:
 
     def expired(self, sources: list[int]) -> int:
         """Return how many frames of these sources left the relay's queues unsent."""
+        if not self._settings.has_queues:
+            return 0
         return sum(self._meters[source].expired for source in sources)
 
     def measures(self) -> dict[str, Any]:
@@ -115,7 +117,7 @@ class QueueMeter:
         return {
             "overloaded": total["overloaded"],
             "idle_share": rate(self._slots - self._busy_slots, self._slots),
-            "modes": modes if self._settings.half_duplex else None,
+            "modes": modes if self._settings.has_queues else None,
             "a_to_b": a_to_b,
             "b_to_a": b_to_a,
             "total": total,

@@ -12,6 +12,7 @@ from twrc.channel.topology import ENDPOINTS, RELAY, RELAYS, topology_of
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.scoring.counting import Count, score_direction
 from twrc.emulator.scoring.links import link_measures
+from twrc.emulator.scoring.power import PowerMeter
 from twrc.emulator.scoring.queue_meter import QueueMeter
 from twrc.emulator.scoring.scored import Scored, rate
 from twrc.nodes.mac.layout import MAX_AGE
@@ -53,11 +54,12 @@ class Scorekeeper(Observer):
         self._counts = np.zeros((2, len(Count)), np.int64)
         self._received_bytes = [0, 0]
         self._choices = np.zeros((len(self._topology.relays), 256), np.int64)
+        self._powers = {role: PowerMeter() for role in self._topology.relays}
         self._absences = {role: bytearray() for role in roles}
         self._absent = dict.fromkeys(roles, 0)
         self._digest = hashlib.sha256()
-        has_queues = settings.half_duplex or settings.arrival_rates != (None, None)
-        self._queues = QueueMeter(settings) if has_queues else None
+        any_queues = settings.has_queues or settings.arrival_rates != (None, None)
+        self._queues = QueueMeter(settings) if any_queues else None
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         sent_size, heard_size = RECORD_SIZES[role]
@@ -69,6 +71,8 @@ class Scorekeeper(Observer):
                 reply.bit_errors if reply else b"",
             )
             self._bit_errors[role] += errors if len(errors) == size else b"\xff" * size  # UNCOUNTED
+        else:
+            self._powers[role].add(reply.energies if reply else b"", tick.send_count)
         self._absences[role] += bytes([reply is None]) * tick.send_count
         if role == RELAY and len(self._sent[RELAY]) >= _SCORE_EVERY_SLOTS * sent_size:
             self.score_reported()
@@ -91,6 +95,8 @@ class Scorekeeper(Observer):
                 source, self.slots, *reports, self._sent_rings[source], self._counts[source]
             )
         self._choices += [np.bincount(each, minlength=256) for each in choices]
+        for meter, chosen in zip(self._powers.values(), choices, strict=True):
+            meter.score(chosen)
         outcomes = (report["outcome"] for report in heard)
         self._digest.update(np.column_stack((*choices, *outcomes)).tobytes())
         scored = Scored(self.slots, (sent[0], sent[1]), ways[0], (heard[0], heard[1]))
@@ -116,7 +122,10 @@ class Scorekeeper(Observer):
         )
         return {
             "relay": _by_name(self._choices.sum(axis=0)),
-            "relays": [_by_name(counts) for counts in self._choices],
+            "relays": [
+                _by_name(counts) | {"power": meter.mean()}
+                for counts, meter in zip(self._choices, self._powers.values(), strict=True)
+            ],
             "a_to_b": ways[0],
             "b_to_a": ways[1],
             "total": self._direction([0, 1]),
@@ -153,6 +162,7 @@ class Scorekeeper(Observer):
         dropped = counts[Count.DROPPED] + (self._queues.expired(sources) if self._queues else 0)
         offered = forwarded + dropped
         symbols = counts[Count.COMPARED_FRAMES] * self._settings.symbols
+        latency = self._topology.latency * max(map(self._settings.cycle.age, sources))
         bits = payload = 0
         for source in sources:
             totals, size = self._counts[source].tolist(), self._settings.packet_bytes(source)
@@ -172,7 +182,7 @@ class Scorekeeper(Observer):
             "ser": rate(counts[Count.SYMBOL_ERRORS], symbols),
             "ber": None if counts[Count.UNCOUNTED_FRAMES] else rate(counts[Count.BIT_ERRORS], bits),
             "goodput_bytes_per_slot": rate(payload, self.slots),
-            "latency_slots": None if self._settings.half_duplex else self._topology.latency,
+            "latency_slots": None if self._settings.has_queues else latency,
         }
 
 

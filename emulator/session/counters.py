@@ -1,6 +1,6 @@
-"""The counters that a dashboard shows while it steps through a half-duplex run.
+"""The counters that a dashboard shows while it steps through a run whose relay has queues.
 
-The score counts each uplink slot together with the downlink slot after it. In half duplex the
+The score counts each uplink slot together with the downlink slot after it. With queues the
 dashboard shows that downlink slot one step later. Until then the slot is subtracted from the
 counters, so that they agree with the picture.
 """

@@ -51,7 +51,7 @@ class LastSlot:
         self._node_slots: dict[str, dict[int, _NodeSlot]] = {role: {} for role in ROLES}
         self._sent_reports = {role: deque[tuple[int, bytes]]() for role in ENDPOINTS}
         self._kept: dict[int, bool] = {}  # For each kept slot, whether it carried a frame.
-        if self._settings.half_duplex:
+        if self._settings.has_queues:
             self._keep_first_downlink()
 
     def kept_since(self, first_slot: int) -> list[int]:
@@ -117,7 +117,7 @@ class LastSlot:
             forwarded.append(bool(age and offer >= Offer.TEST and heard))
             delivered.append(forwarded[-1] and self._intact(source, slot, sink.report))
             test_delivered.append(delivered[-1] and bool(offer == Offer.TEST))
-        choice = Choice(min(int(relay.report["choice"]), Choice.AMPLIFIED))
+        choice = Choice(min(int(relay.report["choice"]), Choice.SOFT))
         return DownlinkCounts(choice, forwarded, delivered, test_delivered)
 
     def _keep_first_downlink(self) -> None:
@@ -134,7 +134,7 @@ class LastSlot:
         """Choose the slots to keep from a batch, by the relay's reports on it."""
         busy = (reports["taken"] | reports["drops"]).sum(axis=1) > 0
         # A relay's report names the choice that it sends one slot later.
-        if self._settings.half_duplex:
+        if self._settings.has_queues:
             before = self._node_slots[RELAY].get(first_slot - 1)
             sent = np.append(before.report["choice"] if before else 0, reports["choice"][:-1])
             busy |= sent != Choice.SILENT
@@ -146,9 +146,9 @@ class LastSlot:
     def _down_slot(self, slot: int) -> int:
         """Return the downlink slot that belongs to a slot's story.
 
-        In half duplex a slot is either uplink or downlink, so its story covers that slot alone.
+        With queues a slot is either uplink or downlink, so its story covers that slot alone.
         """
-        return slot if self._settings.half_duplex else slot + 1
+        return slot if self._settings.has_queues else slot + 1
 
     def _has_arrived(self, slot: int) -> bool:
         down = self._down_slot(slot)
@@ -160,8 +160,8 @@ class LastSlot:
         uplink, downlink = self._node_slots[RELAY][slot], self._node_slots[RELAY][down - 1]
         sinks = [self._node_slots[role][down] for role in ENDPOINTS]
         ages, choice = downlink.report["age"].tolist(), int(downlink.report["choice"])
-        origins = [slot, slot]
-        if self._settings.half_duplex and any(ages):
+        origins = [slot, slot] if self._settings.has_queues else [down - (age or 1) for age in ages]
+        if self._settings.has_queues and any(ages):
             # An XOR holds the two frames of one uplink slot, even if only one endpoint still needs
             # it.
             origins = [down - (age or max(ages)) for age in ages]
@@ -176,7 +176,7 @@ class LastSlot:
             "drops": uplink.report["drops"].tolist(),
             "mode": int(downlink.report["mode"]),
             "queue": downlink.report["queue"].tolist(),
-            "choice": min(choice, Choice.AMPLIFIED.value),
+            "choice": min(choice, Choice.SOFT.value),
             "carried": [age > 0 for age in ages],
             "outcomes": [min(int(s.report["outcome"]), Outcome.CANCELLED.value) for s in sinks],
             "intact": [self._intact(1 - place, down, s.report) for place, s in enumerate(sinks)],
@@ -222,7 +222,7 @@ class LastSlot:
         return None
 
     def _oldest_origin(self) -> int:
-        return next(iter(self._kept), 0) - MAX_AGE * self._settings.half_duplex
+        return next(iter(self._kept), 0) - (MAX_AGE if self._settings.has_queues else 1)
 
 
 def symbols_in(frame: Complexes, settings: ChannelSettings) -> Complexes:

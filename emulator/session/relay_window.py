@@ -30,7 +30,7 @@ class _Batch(NamedTuple):
 def _as_on_the_air(reports: RelayedReport) -> RelayedReport:
     """Return reports in which each row has the choice sent in its slot and the queues at its end.
 
-    A half-duplex relay reports both one slot early, because it takes a frame out of its queue in
+    A relay with queues reports both one slot early, because it takes a frame out of its queue in
     the slot before it sends that frame.
     """
     shifted = reports.copy()
@@ -69,7 +69,7 @@ class RelayWindow:
         reports = np.frombuffer(report or bytes(count * RELAYED.itemsize), RELAYED)
         ends = sorted({count, *(slot + 1 - first_slot for slot in last_slots)})
         for start, end in itertools.pairwise((0, *ends)):
-            # A half-duplex window also needs the report before its first slot.
+            # With queues, a window also needs the report before its first slot.
             rows = slice(max(start, end - WINDOW_SLOTS - 1), end)
             h = heard.coefficients[rows]
             self._batches.append(_Batch(first_slot + end, h.tobytes(), reports[rows].tobytes()))
@@ -89,7 +89,7 @@ class RelayWindow:
         batches = [each for each in self._batches if last and each.end_slot <= last.first_slot + 1]
         h = np.frombuffer(b"".join(batch.coefficients for batch in batches), np.complex64)
         reports = np.frombuffer(b"".join(batch.reports for batch in batches), RELAYED)
-        if self._settings.half_duplex and last:
+        if self._settings.has_queues and last:
             reports = _as_on_the_air(reports)
         h, reports = h.reshape(-1, 2)[-WINDOW_SLOTS:], reports[-WINDOW_SLOTS:]
         return {

@@ -75,14 +75,15 @@ class Remote:
     def set(self, **keys: Any) -> int:
         """Change some keys, and return the slot in which that takes effect.
 
-        The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed and delay_ms.
+        The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed, delay_ms and
+        self_interference_db.
         `twrc air` has keys such as "a.b.gain_db" and "a.noise_db", and gives the sample instead.
         """
         if is_air_change(keys):
             values = {key: str(value) for key, value in keys.items()}
             return int(self._ask("set", **values)["sample"])
         change = check_change(keys)
-        for key in ("delay_ms", "link_gains_db"):
+        for key in ("delay_ms", "link_gains_db", "self_interference_db"):
             if key in change and key not in self._ask("status")["settings"]:
                 raise InputError(f"the channel is too old for {key}; upgrade twrc there")
         return int(self._ask("set", **strict_json(change))["slot"])

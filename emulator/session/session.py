@@ -117,7 +117,7 @@ class Session:
         """Return all that a dashboard shows. `relay` is the index of the relay that it plots."""
         status, result = self._status(), self._brief()
         paused = status["paused_at"] is not None
-        ahead = self.monitor.downlink(result["slots"]) if self.scenario.half_duplex else None
+        ahead = self.monitor.downlink(result["slots"]) if self.scenario.has_queues else None
         if ahead and paused and result["slots"] and not result["complete"]:
             leave_out(result, ahead, self.scenario)
         snapshot = self.monitor.snapshot(relay, paused)

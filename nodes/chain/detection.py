@@ -6,10 +6,12 @@ DIRECT_A is the left neighbour, DIRECT_B the right one, and DIFFERENTIAL their X
 import numpy as np
 from numpy.typing import ArrayLike
 
+from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import (
     ByteCube,
     ByteRows,
     Bytes,
+    Flags,
     FloatRows,
     Floats,
     IntegerRows,
@@ -17,14 +19,18 @@ from twrc.channel.kernels.arrays import (
     Samples,
 )
 from twrc.nodes.chain.subsets import identify
+from twrc.nodes.phy.demapping.flat import labels_of
 from twrc.nodes.phy.demapping.joint_demapper import Comparison, JointDemapper, ViewBits
 from twrc.nodes.phy.demapping.picking import stronger_source
 from twrc.nodes.phy.demapping.posteriors import likeliest_frames
-from twrc.nodes.phy.demapping.soft_bits import SoftBits
+from twrc.nodes.phy.demapping.soft_bits import HardBits, SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
+from twrc.nodes.relay.protocol import forward_batch
 from twrc.nodes.relay.protocols.one_view import OneViewProtocol
+from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.user_protocol import UserProtocol
 from twrc.nodes.stack import Phy
 
 
@@ -59,6 +65,28 @@ class ChainUplink:
     def decode_one_view(self, protocol: type[OneViewProtocol]) -> None:
         """Decode the view that a protocol chooses in each slot."""
         self._decode(*protocol.choose(self, self._lone))
+
+    def decode_forwarded(self, protocol: UserProtocol, uplink: Uplink) -> None:
+        """Read the samples that a user's protocol returns as frames of the views that it returns.
+
+        uplink: these same slots. Its CRC checks are replaced by the chain's identification.
+        """
+        first_slot = uplink.slots[0]
+
+        def check(frames: ByteRows, views: Bytes, slots: Integers, layout: Integers) -> Flags:
+            subsets = identify(frames, views, self._slot_signatures[slots - first_slot], layout)
+            identified: Flags = subsets != 0
+            return identified
+
+        uplink._check, self.confidences = check, uplink._confidences
+        views, samples = forward_batch(protocol, uplink)
+        if Choice.AMPLIFIED in views.tolist():
+            raise InputError(
+                f"protocol {protocol.name} chose AMPLIFIED, which cannot work with relays = "
+                f"{uplink._settings.relays}: every relay must check a frame's CRC"
+            )
+        views[views == Choice.SOFT] = Choice.DIFFERENTIAL
+        self._decode(views, HardBits(labels_of(samples, self.points), self._phy.constellation.bits))
 
     def decode_all_views(self, cancel: bool) -> None:
         """Decode the left neighbour, the right neighbour and their XOR, as `hdmf-plus` does here.

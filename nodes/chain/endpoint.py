@@ -65,7 +65,8 @@ class ChainEndpoint(ChainNode, TrafficNode):
         frames = build_chain_frames(bodies, self._source, slots, self._layout)
         self._solver.add_sent(first, self._source, frames, report["offer"] >= Offer.TEST.value)
         self._errors.keep(slots, frames)
-        reply.samples, reply.sent_report = self._send(tick)[0], report.tobytes()
+        reply.samples = self._phy.waveform.transmit(self._send(tick)[0])
+        reply.sent_report = report.tobytes()
 
 
 @kernel

@@ -29,8 +29,7 @@ class ChainNode:
         return signatures(tick.heard_slot, len(tick.samples), self._ages, self._layout)
 
     def _send(self, tick: Tick) -> tuple[Samples, Bytes]:
-        """Return the samples of a tick's slots, and the subset that each holds."""
-        code, constellation, waveform, _ = self._phy
+        """Return the symbols of a tick's slots, and the subset that each holds."""
+        code, constellation, _, _ = self._phy
         frames, subsets = self._solver.outgoing(tick.send_slot, tick.send_count)
-        symbols = modulate(code.encode(frames), constellation.points, subsets != 0)
-        return waveform.transmit(symbols), subsets
+        return modulate(code.encode(frames), constellation.points, subsets != 0), subsets

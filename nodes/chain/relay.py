@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from twrc.channel.base.errors import InputError
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.chain.detection import ChainUplink
 from twrc.nodes.chain.node import ChainNode
 from twrc.nodes.chain.subsets import NEW_U, NEW_V
+from twrc.nodes.mac.reports.energies import symbol_energies
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.phy.demapping.views import Choice
+from twrc.nodes.relay.uplink import uplink_of
+from twrc.nodes.relay.user_protocol import UserProtocol, not_loaded
 from twrc.nodes.settings.radio import CHAIN_PROTOCOLS, PROTOCOLS, RadioSettings
 
 _CHOICES = {
@@ -31,27 +33,34 @@ class ChainRelay(ChainNode):
     feedback = False
     finishes = False
 
-    def __init__(self, settings: RadioSettings, role: str) -> None:
+    def __init__(
+        self, settings: RadioSettings, role: str, user_protocol: UserProtocol | None = None
+    ) -> None:
         super().__init__(settings, role)
         self._name, self._choices = settings.protocol, Tally(RELAYED, "choice")
         self._protocols = {name: PROTOCOLS[name] for name in CHAIN_PROTOCOLS}
+        self._user_protocol = user_protocol
 
     def step(self, tick: Tick) -> Reply:
         """Decode the heard slots of a tick, solve for their new frames, and send those."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
-        if self._name not in self._protocols:
-            raise InputError(f"the channel asks for protocol {self._name!r}, which no chain runs")
         y, csi = self._phy.waveform.receive(tick)
         found = ChainUplink(y, csi, self._phy, self._signatures(tick), self._layout)
         if self._name == "hdmf-plus":
             found.decode_all_views(cancel=self._settings.coded)
-        else:
+        elif self._name in self._protocols:
             found.decode_one_view(self._protocols[self._name])
+        elif self._user_protocol and self._user_protocol.name == self._name:
+            uplink = uplink_of(tick.heard_slot, y, csi, self._phy, self._layout, self._settings)
+            found.decode_forwarded(self._user_protocol, uplink)
+        else:
+            raise not_loaded(self._name)
         self._solver.learn(tick.heard_slot, np.array(found.frames), np.array(found.subsets))
-        samples, subsets = self._send(tick)
-        report = _RECORDS.take(subsets)
+        symbols, subsets = self._send(tick)
+        samples, report = self._phy.waveform.transmit(symbols), _RECORDS.take(subsets)
         report["confidence"] = found.confidences
         reply = Reply(tick.serial, sent_report=report.tobytes(), samples=samples)
+        reply.energies = symbol_energies(symbols).tobytes()
         self._choices.add(reply.sent_report)
         return reply
 

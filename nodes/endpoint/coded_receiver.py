@@ -7,7 +7,7 @@ from twrc.channel.wire.messages import Tick
 from twrc.nodes.endpoint.receiver import Receiver, may_be_amplified
 from twrc.nodes.mac.blind_detection import Detection
 from twrc.nodes.mac.coded_errors import count_coded_errors
-from twrc.nodes.mac.layout import BODY_START
+from twrc.nodes.mac.layout import AGE, BODY_START
 from twrc.nodes.mac.padding import padding
 from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, Outcome
 from twrc.nodes.phy.demapping.demapper import SenderBits
@@ -29,7 +29,8 @@ class CodedReceiver(Receiver):
         if not len(rows := found.open_rows):
             return found
         sent, pairs, decode = self._sent, found.pairs[rows], self._phy.code.decode
-        slots, sent_frames = tick.heard_slot - 1 + rows, sent.frames[pairs] * (pairs >= 0)[:, None]
+        slots = tick.heard_slot + rows - sent.layout[AGE + 1 - sent.source]
+        sent_frames = sent.frames[pairs] * (pairs >= 0)[:, None]
         if known := padding((1 - sent.source,), slots, sent.layout):
             first, end, zeros = known
             soft_bits = direct.of(rows)

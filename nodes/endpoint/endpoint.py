@@ -1,7 +1,10 @@
 """Node A or node B."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from twrc.channel.kernels.arrays import Flags
 from twrc.channel.topology import ENDPOINTS
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.endpoint.receiver import Receiver
@@ -15,24 +18,44 @@ from twrc.nodes.phy.mapping.modulation import modulate
 from twrc.nodes.settings.radio import RadioSettings
 from twrc.nodes.stack import phy_of
 
+if TYPE_CHECKING:
+    from twrc.nodes.endpoint.guessing_receiver import Guesser
+
 
 class Endpoint(TrafficNode):
-    """Sends its traffic's frames, and finds the peer's in what the relay sends back."""
+    """Sends its traffic's frames, and finds the peer's in what the relay sends back.
 
-    def __init__(self, settings: RadioSettings, traffic: Traffic) -> None:
+    guesser: a user's protocol that has its own way to find them, if there is one.
+    """
+
+    def __init__(
+        self, settings: RadioSettings, traffic: Traffic, guesser: "Guesser | None" = None
+    ) -> None:
         super().__init__(traffic)
         self._phy = phy_of(settings, ENDPOINTS[traffic.source])
         self._sent = SentFrames(settings, traffic.source)
         self._receiver = _receiver_type(settings)(self._phy, self._sent)
-        self._grants = Grants(settings.burst, traffic.source) if settings.half_duplex else None
+        if guesser:
+            from twrc.nodes.endpoint.guessing_receiver import GuessingReceiver
+
+            self._receiver = GuessingReceiver(settings, self._receiver, guesser)
+        self._cycle = settings.cycle if settings.cycle.slots > 1 else None
+        self._grants = Grants(settings.burst, traffic.source) if settings.has_queues else None
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
-        found = self._receiver.receive(tick, self._grants.receive(tick) if self._grants else None)
+        found = self._receiver.receive(tick, self._listening(tick))
         self._traffic.accept(tick.heard_slot, found.bodies, found.report)
         reply.heard_report = found.report.tobytes()
         if not self._grants:
             reply.bit_errors = found.bit_errors.tobytes()
         self._outcomes.add(reply.heard_report)
+
+    def _listening(self, tick: Tick) -> Flags | None:
+        """Flag the heard slots that are meant for this node. None stands for all of them."""
+        if self._cycle:
+            slots = tick.heard_slot + np.arange(len(tick.samples))
+            return self._cycle.listens(self._sent.source, slots)
+        return self._grants.receive(tick) if self._grants else None
 
     def _transmit(self, tick: Tick, reply: Reply) -> None:
         report = np.zeros(tick.send_count, SENT)
@@ -42,6 +65,9 @@ class Endpoint(TrafficNode):
             granted = self._grants.granted(tick.send_slot, tick.send_count)
             bodies = self._traffic.offer(tick.send_slot, granted, report)
             reply.control = self._grants.sent(tick.send_slot, report)
+        elif self._cycle:
+            turns = self._cycle.sends(self._sent.source, tick.send_slot + np.arange(len(report)))
+            bodies = self._traffic.offer(tick.send_slot, turns, report)
         else:
             bodies = self._traffic.offer(tick.send_slot, None, report)
         code, constellation, waveform, _ = self._phy

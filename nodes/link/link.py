@@ -40,7 +40,7 @@ class DataLink:
         self._peer_has_flows = False
         round_trip = round_trip_slots(settings)
         crossing = round_trip // 2 if settings.chained else 0
-        self._turns = Turns(source * (crossing + 1) % 2, round_trip + 64)
+        self._turns = Turns(source * (crossing + 1) % 2, round_trip + 64, settings.cycle.slots)
         self._session_start: int | None = None
         self._peer_session_start: int | None = None
         self._established_slot: int | None

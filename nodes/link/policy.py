@@ -18,10 +18,12 @@ def round_trip_slots(settings: RadioSettings) -> int:
 def timeout_slots(settings: RadioSettings) -> int:
     """Return the ARQ timeout: a round trip, plus time for repeats or for the schedule's periods.
 
-    It is odd, so that a frame which was lost in the peer's turn is sent again in this source's.
+    It is an odd number of cycles, so that a frame which was lost in the peer's turn is sent again
+    in this source's.
     """
-    slack = 40 * settings.period_slots if settings.half_duplex else 34
-    return round_trip_slots(settings) + slack | 1
+    slack = 40 * settings.period_slots if settings.has_queues else 34
+    cycle_slots = settings.cycle.slots
+    return (round_trip_slots(settings) // cycle_slots + slack | 1) * cycle_slots
 
 
 class Policy:
@@ -33,7 +35,7 @@ class Policy:
     """
 
     def __init__(self, settings: RadioSettings, source: int) -> None:
-        self.slot, self.heard_slot, self.pace = 0, -math.inf, 1.0
+        self.slot, self.heard_slot, self.pace = 0, -math.inf, float(settings.cycle.slots)
         self.slot_ms, self.retries = settings.slot_ms, settings.datagram_retries
         self.ttl_ms = settings.datagram_ttl_ms
         self.payload_bytes = settings.packet_bytes(source) - LINK_HEADER_BYTES

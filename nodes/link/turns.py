@@ -19,16 +19,17 @@ class Turns:
     parity: 0 if this source's turn is the even slots, and 1 if it is the odd ones.
     window: how many frames it sends before it checks how many it heard. This must exceed the slots
     of a round trip.
+    cycle_slots: the length of the schedule's fixed cycle. Each cycle counts as one slot here.
     """
 
-    def __init__(self, parity: int, window: int) -> None:
-        self._parity = parity
+    def __init__(self, parity: int, window: int, cycle_slots: int = 1) -> None:
+        self._parity, self._cycle_slots = parity, cycle_slots
         self._window = window
         self._sent = self._heard = self._yield_until = 0
 
     def is_turn(self, slot: int) -> bool:
         """Whether a slot is this source's turn."""
-        return slot % 2 == self._parity
+        return slot // self._cycle_slots % 2 == self._parity
 
     def allows(self, slot: int) -> bool:
         """Whether data may go out in a slot."""
@@ -46,5 +47,5 @@ class Turns:
         self._sent += 1
         if self._sent == self._window:
             if self._heard < _LEAST_HEARD_SHARE * self._window:
-                self._yield_until = slot + _HOLD_WINDOWS * self._window
+                self._yield_until = slot + _HOLD_WINDOWS * self._window * self._cycle_slots
             self._sent = self._heard = 0

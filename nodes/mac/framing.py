@@ -9,7 +9,7 @@ from twrc.channel.kernels.arrays import Bytes, Integers
 from twrc.channel.kernels.compiled import inline, subroutine
 from twrc.channel.kernels.words import load_word, store_word
 from twrc.nodes.mac.crc import crc32, read_word
-from twrc.nodes.mac.layout import BODY_END, BODY_START, MAX_AGE
+from twrc.nodes.mac.layout import AGE, BODY_END, BODY_START, MAX_AGE
 from twrc.nodes.mac.whitening import whiten
 
 
@@ -35,9 +35,9 @@ def syndrome(frame: Bytes, layout: Integers) -> int:
 
 @inline
 def frame_age(frame: Bytes, layout: Integers, source: int, downlink_slot: int) -> int:
-    """Return how many slots ago a source sent its part of this frame. Without tags it is 1."""
+    """Return how many slots ago a source sent its part of this frame."""
     if not layout[BODY_START]:
-        return 1
+        return int(layout[AGE + source])
     tags: int = frame[0] << 16 | frame[1] << 8 | frame[2]
     return downlink_slot - (tags >> 12 * (1 - source)) & MAX_AGE
 

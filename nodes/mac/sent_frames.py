@@ -22,7 +22,7 @@ class SentFrames:
     def __init__(self, settings: RadioSettings, source: int) -> None:
         self.source, self.layout = source, frame_layout(settings)
         size = (pipeline_depth(settings) + 2) * settings.batch_slots + (
-            MAX_AGE if settings.half_duplex else 1
+            MAX_AGE if settings.has_queues else settings.cycle.age(source)
         )
         self.frames = np.zeros((size, self.layout[STORED_BYTES]), np.uint8)
         self.slots = np.full(size, -1, np.int64)

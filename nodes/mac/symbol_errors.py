@@ -6,7 +6,7 @@ from twrc.channel.kernels.arrays import ByteRows, Bytes, Integers
 from twrc.channel.kernels.compiled import inline, kernel
 from twrc.channel.kernels.words import load_word
 from twrc.nodes.mac.framing import build_frame, xor_frames
-from twrc.nodes.mac.layout import BITS, PACKET_END, SEED, STORED_BYTES, SYMBOLS
+from twrc.nodes.mac.layout import AGE, BITS, PACKET_END, SEED, STORED_BYTES, SYMBOLS
 from twrc.nodes.mac.reports.heard import MOST_BIT_ERRORS, BitErrors, HeardReport, Outcome
 from twrc.nodes.mac.traffic import fill_test_body
 from twrc.nodes.phy.mapping.constellation import SLACK
@@ -57,7 +57,7 @@ def count_symbol_errors(
 ) -> None:
     """Count the symbol and bit errors of the test frames in `rows` that failed their CRC.
 
-    The peer's frame of the slot before is compared with three decodings: the frame as heard, its
+    The peer's frame is compared with three decodings: the frame as heard, its
     XOR with this endpoint's frame, and the frame after cancellation. If a decoding does not
     exist, the count of the one before stands in for it.
 
@@ -69,7 +69,7 @@ def count_symbol_errors(
     for index, row in enumerate(rows):
         if report[row]["outcome"] >= Outcome.DIRECT.value:
             continue
-        write_test_frame(expected, layout, peer, first_slot + row - 1)
+        write_test_frame(expected, layout, peer, first_slot + row - layout[AGE + peer])
         for decoding in range(3):
             if decoding == 0:
                 xor_frames(heard[row], expected, difference)

@@ -34,12 +34,13 @@ class Traffic:
         """Return (slot, byte) bodies, and mark in `report` the slots that carry one.
 
         `granted` flags the slots in which the source may send. None means that it may in all. The
-        report's `queue` is the number of frames that wait at the start of each slot. A half-duplex
-        schedule passes that number to the relay.
+        report's `queue` is the number of frames that wait at the start of each slot. A schedule
+        with queues passes that number to the relay.
         """
         bodies = _test_bodies(self._seed, self.source, first_slot, self._body_bytes, report)
         if granted is not None:
             report["offer"][~granted] = Offer.NOTHING
+        if self.settings.has_queues and granted is not None:
             report["queue"] = self.settings.burst
         return bodies
 
@@ -56,7 +57,7 @@ class Traffic:
     def dropped(self, slot: int) -> None:
         """Learn that the relay did not take the frame sent in `slot`.
 
-        Only a half-duplex schedule calls this, just before the next period's first `offer`.
+        Only a schedule with queues calls this, just before the next period's first `offer`.
         """
 
 

@@ -2,8 +2,11 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from twrc.channel.kernels.arrays import Bytes, Samples
+from twrc.nodes.endpoint.downlink import Downlink
 from twrc.nodes.relay.uplink import Uplink
 
 Forwarding = tuple[ArrayLike, ArrayLike]
@@ -15,7 +18,8 @@ class RelayProtocol(ABC):
 
     Subclass it, write `forward`, and give the class as a scenario's `protocol`. The constructor
     receives `protocol_options` as keywords. Slots come in batches of any size, so the decision for
-    one slot must not depend on the other slots of its batch.
+    one slot must not depend on the other slots of its batch. If the endpoints need a rule of their
+    own to undo what the relay does, also write `recover`.
 
     This protocol always sends the XOR of A's and B's bits, as the built-in `pnc` does:
 
@@ -47,3 +51,36 @@ class RelayProtocol(ABC):
         """
         views = uplink.stronger()
         return views, uplink.modulate(uplink.regenerate(views))
+
+    def recover(self, downlink: Downlink) -> list[ArrayLike]:
+        """Return guesses at the other side's frames. This runs at each endpoint, not at the relay.
+
+        A guess is an integer array of labels, (slot, symbol), or a float array of LLRs, (slot,
+        symbol, bit), in which positive means 1. The endpoint decodes the guesses, and in each slot
+        delivers the first whose CRC holds.
+
+        Unless you override this, an endpoint tries the two guesses that it returns, and then
+        subtracts its own signal in case the slot was amplified.
+        """
+        heard = downlink.detect()
+        return [heard, heard ^ downlink.own_labels]
+
+
+def forward_batch(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Samples]:
+    """Return each slot's choice and samples, from the protocol's `forward` or `forward_lone`.
+
+    The relay stays silent after a slot in which neither source sent.
+    """
+    choices = np.zeros(len(uplink), np.uint8)
+    if np.count_nonzero(uplink.h_a) + np.count_nonzero(uplink.h_b) == 2 * len(uplink):
+        choices[:], forwarded = protocol.forward(uplink)
+        return choices, np.asarray(forwarded)
+    samples = np.zeros_like(uplink.samples)
+    a_sends, b_sends = uplink.h_a != 0, uplink.h_b != 0
+    cases = (a_sends & b_sends, protocol.forward), (a_sends ^ b_sends, protocol.forward_lone)
+    for picked, forward in cases:
+        if np.count_nonzero(picked):
+            part = uplink[picked]
+            choices[picked], samples[picked] = forward(part)
+            uplink._confidences[picked] = part._confidences
+    return choices, samples

@@ -10,12 +10,15 @@ from twrc.channel.kernels.compiled import kernel
 from twrc.channel.topology import RELAY
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.mac.layout import frame_layout
+from twrc.nodes.mac.reports.energies import symbol_energies
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.protocol import RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
-from twrc.nodes.relay.user_protocol import UserProtocol
+from twrc.nodes.phy.waveform.csi import ChannelEstimate
+from twrc.nodes.relay.protocol import RelayProtocol, forward_batch
+from twrc.nodes.relay.router import Router
+from twrc.nodes.relay.uplink import uplink_of
+from twrc.nodes.relay.user_protocol import UserProtocol, not_loaded
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 from twrc.nodes.stack import phy_of
 
@@ -29,7 +32,8 @@ _AMPLIFIED = Choice.AMPLIFIED.value
 class Relay:
     """Applies its protocol to each uplink slot, and sends the result in the next slot.
 
-    Under a half-duplex schedule, the result waits in a queue for a downlink mode.
+    Under a schedule with queues, the result waits there for a downlink mode. In a cycle in which
+    the sources send apart, a `Router` takes the protocol's place.
 
     user_protocol: a protocol that the user loaded. The relay never imports a `module:Class` that
     only the channel names, because that would let the network run code.
@@ -49,54 +53,57 @@ class Relay:
         self._gains: dict[str, Any] = {}
         self._current = settings
         self._coordinator = _coordinator_of(settings)
+        self._cycle = settings.cycle
+        self._router = Router(settings) if self._cycle.separate else None
         self._choices = Tally(RELAYED, "choice")
 
     def step(self, tick: Tick) -> Reply:
         """Turn the uplink slots of a tick into downlink slots."""
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
-        _, constellation, waveform, _ = self._phy
+        waveform = self._phy.waveform
         y, csi = waveform.receive(tick)
-        if self._coordinator:  # Half duplex: only a source with a grant is heard.
+        report, control = np.zeros(len(y), RELAYED), b""
+        if self._router:
+            choices, symbols = self._router.step(tick.heard_slot, y, csi, report)
+        elif self._coordinator:  # Only a source with a grant is heard.
             csi = csi.within(self._coordinator.granted(tick.heard_slot))
-        coefficients, count = csi.coefficients, len(y)
-        h_a, h_b = coefficients.T.copy()
-        confidences = np.zeros((count, 2), np.float32)
-        uplink = Uplink(
-            y,
-            h_a,
-            h_b,
-            csi.n0,
-            np.arange(tick.heard_slot, tick.heard_slot + count),
-            constellation.points,
-            self._phy,
-            self._layout,
-            self._with_gains(tick),
-            confidences,
-            csi.by_symbol,
-        )
-        choices, symbols = _forward(self._protocol(), uplink)
-        report, control = np.zeros(count, RELAYED), b""
-        if self._coordinator:
-            self._refuse_amplified(choices)
+            choices, symbols, confidences = self._forward(tick, y, csi)
+            self._refuse_samples(choices)
             symbols, control = self._coordinator.step(
-                tick, coefficients != 0, choices, symbols, report
+                tick, csi.coefficients != 0, choices, symbols, report
             )
             choices, report["confidence"] = report["choice"].copy(), confidences
         else:
+            if self._cycle.slots > 1:  # The relay does not listen in its own turn.
+                slots = tick.heard_slot + np.arange(len(y))
+                csi = csi.within(self._cycle.sends(0, slots)[:, None])
+            choices, symbols, confidences = self._forward(tick, y, csi)
             _fill_report(choices, confidences, report)
         samples = waveform.forward(symbols, choices == _AMPLIFIED, tick, csi)
         reply = Reply(tick.serial, control, sent_report=report.tobytes(), samples=samples)
+        reply.energies = symbol_energies(symbols).tobytes()
         self._choices.add(reply.sent_report)
         return reply
 
     def describe(self) -> str:
         """Return a line that counts the relay's choices so far."""
         counts = self._choices.counts()
+        soft = f", {counts[Choice.SOFT]:,} as soft values" if counts[Choice.SOFT] else ""
         return (
-            f"{self._name}: forwarded {counts[Choice.DIRECT_A]:,} from A alone, "
+            f"{self._settings.schedule if self._router else self._name}: "
+            f"forwarded {counts[Choice.DIRECT_A]:,} from A alone, "
             f"{counts[Choice.DIRECT_B]:,} from B alone, {counts[Choice.DIFFERENTIAL]:,} as XOR, "
-            f"{counts[Choice.AMPLIFIED]:,} amplified"
+            f"{counts[Choice.AMPLIFIED]:,} amplified{soft}"
         )
+
+    def _forward(
+        self, tick: Tick, y: Samples, csi: ChannelEstimate
+    ) -> tuple[Bytes, Samples, FloatRows]:
+        """Return the protocol's choices and symbols, and the confidences that it compared."""
+        if self._name not in self._protocols:
+            raise not_loaded(self._name)
+        uplink = uplink_of(tick.heard_slot, y, csi, self._phy, self._layout, self._with_gains(tick))
+        return *forward_batch(self._protocols[self._name], uplink), uplink._confidences
 
     def _with_gains(self, tick: Tick) -> RadioSettings:
         """Return the settings with the mean gains of a tick's slots."""
@@ -107,48 +114,21 @@ class Relay:
             self._gains, self._current = gains, self._settings.replace(**gains)
         return self._current
 
-    def _refuse_amplified(self, choices: Bytes) -> None:
-        if _AMPLIFIED in choices.tolist():
+    def _refuse_samples(self, choices: Bytes) -> None:
+        if (choice := max(choices.tolist())) >= _AMPLIFIED:
+            action = "amplify" if choice == _AMPLIFIED else "send soft values"
             raise InputError(
-                f"protocol {self._name} chose to amplify, which cannot work with schedule = "
+                f"protocol {self._name} chose to {action}, which cannot work with schedule = "
                 f"{self._settings.schedule}: the relay's queues hold bits, not samples"
             )
 
-    def _protocol(self) -> RelayProtocol:
-        if self._name not in self._protocols:
-            raise InputError(
-                f"the channel asks for protocol {self._name!r}, and a relay loads no module that "
-                "the network names; if you trust it, give it to this relay with --protocol"
-            )
-        return self._protocols[self._name]
-
 
 def _coordinator_of(settings: RadioSettings) -> "Coordinator | None":
-    if not settings.half_duplex:
+    if not settings.has_queues:
         return None
     from twrc.nodes.mac.schedule.coordinator import Coordinator
 
     return Coordinator(settings)
-
-
-def _forward(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Samples]:
-    """Return each slot's choice and samples, from the protocol's `forward` or `forward_lone`.
-
-    The relay stays silent after a slot in which neither source sent.
-    """
-    choices = np.zeros(len(uplink), np.uint8)
-    if np.count_nonzero(uplink.h_a) + np.count_nonzero(uplink.h_b) == 2 * len(uplink):
-        choices[:], forwarded = protocol.forward(uplink)
-        return choices, np.asarray(forwarded)
-    samples = np.zeros_like(uplink.samples)
-    a_sends, b_sends = uplink.h_a != 0, uplink.h_b != 0
-    cases = (a_sends & b_sends, protocol.forward), (a_sends ^ b_sends, protocol.forward_lone)
-    for picked, forward in cases:
-        if np.count_nonzero(picked):
-            part = uplink[picked]
-            choices[picked], samples[picked] = forward(part)
-            uplink._confidences[picked] = part._confidences
-    return choices, samples
 
 
 @kernel
@@ -157,6 +137,6 @@ def _fill_report(choices: Bytes, confidences: FloatRows, report: RelayedReport) 
         record, choice = report[row], choices[row]
         record["present"], record["choice"] = 1, choice
         for source in range(2):
-            carried = choice == Choice.AMPLIFIED.value or choice >> source & 1 == 1
+            carried = choice >= Choice.AMPLIFIED.value or choice >> source & 1 == 1
             record["taken"][source] = record["age"][source] = carried
             record["confidence"][source] = confidences[row, source]

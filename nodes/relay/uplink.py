@@ -1,5 +1,6 @@
 """What a relay protocol is given: the received samples, the channel, and methods to detect them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,12 +30,15 @@ from twrc.nodes.phy.demapping.soft_bits import GivenLlrs, HardBits, SoftBits
 from twrc.nodes.phy.demapping.views import Choice, Signal
 from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
-from twrc.nodes.phy.waveform.csi import amplification
+from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
 from twrc.nodes.relay.downlinks import log_survival
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 from twrc.nodes.stack import Phy
 
 _VIEWS = bytes((Choice.DIRECT_A, Choice.DIRECT_B, Choice.DIFFERENTIAL))
+
+FrameCheck = Callable[[ByteRows, Bytes, Integers, Integers], Flags]
+"""Says which frames are good. The arguments are those of `check_frames`."""
 
 
 @dataclass(slots=True)
@@ -83,6 +87,7 @@ class Uplink:
     _settings: RadioSettings
     _confidences: FloatRows
     _by_symbol: ComplexCube | None = None
+    _check: FrameCheck = check_frames
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -103,6 +108,7 @@ class Uplink:
             self._settings,
             self._confidences[picked],
             None if by_symbol is None else np.ascontiguousarray(by_symbol[:, picked]),
+            self._check,
         )
 
     @property
@@ -170,8 +176,10 @@ class Uplink:
 
         Each has one value for each slot. The chance is (1 - SER)^M for M symbols. It is taken at
         the present coefficient if the fade lasts until the relay sends, and is otherwise averaged
-        over the fading.
+        over the fading. In a chain both count as certain.
         """
+        if self._settings.chained:
+            return np.zeros(len(self)), np.zeros(len(self))
         to_a = log_survival(self._settings, 0, self._h(0), self.n0, self.slots)
         return to_a, log_survival(self._settings, 1, self._h(1), self.n0, self.slots)
 
@@ -187,7 +195,7 @@ class Uplink:
         soft_bits = self.demap(views) if ratios is None else self._given(ratios)
         frames = self._frames(soft_bits, views)
         labels = self._phy.code.encode(frames) if self._settings.coded else soft_bits.labels()
-        return labels, check_frames(frames, views, self.slots, self._layout)
+        return labels, self._check(frames, views, self.slots, self._layout)
 
     def regenerate(self, view: ArrayLike) -> ByteRows:
         """Return (slot, symbol) labels: from `decode` if `decodes` is true, else from `detect`."""
@@ -212,7 +220,7 @@ class Uplink:
         """Return, by slot, whether (slot, symbol) labels decode to a good frame of that view."""
         views = self._views(view)
         frames = self._frames(HardBits(self._labels(labels), self._layout[BITS]), views)
-        return check_frames(frames, views, self.slots, self._layout)
+        return self._check(frames, views, self.slots, self._layout)
 
     def modulate(self, labels: ArrayLike) -> Samples:
         """Return the constellation points of (slot, symbol) labels, as complex64 of that shape."""
@@ -230,17 +238,13 @@ class Uplink:
         return self._phy.demapper.demap(self._signal(), self._views(view))
 
     def _frames(self, soft_bits: SoftBits, views: Bytes) -> ByteRows:
-        if self._settings.fill_a == self._settings.fill_b == 1:
+        # A relay in a chain cannot use the padding, as it does not know whose frames it hears.
+        if self._settings.fill_a == self._settings.fill_b == 1 or self._settings.chained:
             return self._phy.code.decode(soft_bits)
         return decode_padded(self._phy.code, soft_bits, views, self.slots, self._layout)
 
     def _given(self, ratios: ArrayLike) -> GivenLlrs:
-        checked, shape = np.asarray(ratios, float), (*self.samples.shape, int(self._layout[BITS]))
-        if checked.shape != shape or np.isnan(checked).any():
-            raise ValueError(f"ratios must be numbers, of shape {shape}")
-        return GivenLlrs(
-            np.array(checked.clip(-1e12, 1e12).transpose(0, 2, 1), np.float32, order="C")
-        )
+        return given_llrs(ratios, (*self.samples.shape, int(self._layout[BITS])))
 
     def _signal(self) -> Signal:
         h_a, h_b = (self.h_a, self.h_b) if self._by_symbol is None else self._by_symbol
@@ -264,3 +268,29 @@ class Uplink:
         if checked.shape != self.samples.shape:
             raise ValueError(f"labels have shape {checked.shape}, not {self.samples.shape}")
         return checked if checked.flags.writeable else checked.copy()
+
+
+def uplink_of(
+    first_slot: int,
+    y: Samples,
+    csi: ChannelEstimate,
+    phy: Phy[JointDemapper],
+    layout: Integers,
+    settings: RadioSettings,
+) -> Uplink:
+    """Return the `Uplink` of consecutive slots, from what a relay's waveform received."""
+    h_a, h_b = csi.coefficients.T.copy()
+    slots, confidences = (
+        np.arange(first_slot, first_slot + len(y)),
+        np.zeros((len(y), 2), np.float32),
+    )
+    heard = y, h_a, h_b, csi.n0, slots, phy.constellation.points
+    return Uplink(*heard, phy, layout, settings, confidences, csi.by_symbol)
+
+
+def given_llrs(ratios: ArrayLike, shape: tuple[int, ...]) -> GivenLlrs:
+    """Check a user's LLRs, which must have this (slot, symbol, bit) shape."""
+    checked = np.asarray(ratios, float)
+    if checked.shape != shape or np.isnan(checked).any():
+        raise ValueError(f"ratios must be numbers, of shape {shape}")
+    return GivenLlrs(np.array(checked.clip(-1e12, 1e12).transpose(0, 2, 1), np.float32, order="C"))

@@ -1,29 +1,60 @@
 """A user's relay protocol, with a check of everything that it returns."""
 
+import contextlib
+import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.errors import TwrcError
+from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.wire.messages import MAX_AMPLITUDE
+from twrc.nodes.endpoint.downlink import Downlink
+from twrc.nodes.phy.demapping.soft_bits import HardBits, SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.plugins.importing import UserCode
 from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.plugins.user_class import UserClass, describe_error
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
-from twrc.nodes.settings.radio import PROTOCOLS
+from twrc.nodes.relay.uplink import Uplink, given_llrs
+from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
 
 class UserProtocol(RelayProtocol):
-    """Runs the user's class that `name` stands for. `UserClass` describes the arguments."""
+    """Runs the user's class that `name` stands for. `UserClass` describes the arguments.
 
-    def __init__(self, name: str, code: UserCode | None = None) -> None:
+    construct: whether to make an instance at once, so that a faulty constructor shows early.
+    recovers: whether the class has its own `recover`, for the endpoints to run.
+    """
+
+    def __init__(self, name: str, code: UserCode | None = None, construct: bool = True) -> None:
         name = name if isinstance(name, UserName) else UserName(name)
         self.name, self.user_class = str(name), UserClass(name, RelayProtocol, "protocol", code)
+        given: Any = self.user_class.type
+        self.recovers = given.recover is not RelayProtocol.recover
         self._options: dict[str, Any] | None = None
-        if name.options or not self.user_class.needs_options():
-            self._construct(name.options)
+        if construct and (name.options or not self.user_class.needs_options()):
+            self._follow(name.options)
+
+    def check(self, settings: RadioSettings) -> None:
+        """Refuse a scenario in which an endpoint cannot know what the relay is answering."""
+        if self.recovers and (settings.chained or settings.has_queues):
+            clash, reason = f"schedule = {settings.schedule}", "the relay's queues reorder frames"
+            if settings.chained:
+                clash, reason = f"relays = {settings.relays}", "a chain's nodes send only XORs"
+            raise InputError(
+                f"protocol {self.name} has a recover method, which cannot work with "
+                f"{clash}: {reason}"
+            )
+
+    def for_another_node(self, settings: RadioSettings) -> "UserProtocol":
+        """Return a copy with its own instance. Nodes share no state, even in one process."""
+        other = copy.copy(self)
+        other._options = None
+        options = settings.protocol_options if settings.protocol == self.name else {}
+        if options or not self.user_class.needs_options():
+            other._follow(options)
+        return other
 
     def forward(self, uplink: Uplink) -> Forwarding:
         return self._checked("forward", uplink)
@@ -31,16 +62,34 @@ class UserProtocol(RelayProtocol):
     def forward_lone(self, uplink: Uplink) -> Forwarding:
         return self._checked("forward_lone", uplink)
 
-    def _construct(self, options: dict[str, Any]) -> None:
-        self._protocol, self._options = self.user_class.make(options), options
+    def guesses(self, downlink: Downlink, options: Any) -> list[SoftBits]:
+        """Return the checked guesses of `recover`, from an instance that has these options."""
+        self._follow(options or {})
+        shape, points = downlink.samples.shape, len(downlink.points)
+        with self._calling("recover"):
+            guesses = self._protocol.recover(downlink)
+            if not isinstance(guesses, list | tuple):
+                raise TypeError(f"it must return a list of guesses, not {type(guesses).__name__}")
+            return [_read_guess(np.asarray(guess), shape, points) for guess in guesses]
 
-    def _checked(self, method: str, uplink: Uplink) -> Forwarding:
-        # A relay that was started by hand learns the options with the rest of the scenario.
-        if uplink._settings.protocol_options != self._options:
-            self._construct(uplink._settings.protocol_options)
+    def _follow(self, options: dict[str, Any]) -> None:
+        """Make an instance with these options. A node started by hand learns them in the run."""
+        if options != self._options:
+            self._protocol, self._options = self.user_class.make(options), options
+
+    @contextlib.contextmanager
+    def _calling(self, method: str) -> Iterator[None]:
         try:
             with self.user_class.running():
-                choices, samples = getattr(self._protocol, method)(uplink)
+                yield
+        except (Exception, SystemExit) as error:
+            cause = describe_error(error)
+            raise TwrcError(f"protocol {self.name} failed: in {method}, {cause}") from error
+
+    def _checked(self, method: str, uplink: Uplink) -> Forwarding:
+        self._follow(uplink._settings.protocol_options)
+        with self._calling(method):
+            choices, samples = getattr(self._protocol, method)(uplink)
             choices = np.broadcast_to(choices, len(uplink))
             samples = np.array(samples, np.complex64, order="C")
             if not np.isin(choices, list(Choice)).all():
@@ -49,12 +98,32 @@ class UserProtocol(RelayProtocol):
                 raise ValueError(f"samples have shape {samples.shape}, not {uplink.samples.shape}")
             if not (np.abs(samples) <= MAX_AMPLITUDE).all():
                 raise ValueError(f"samples must be finite, and at most {MAX_AMPLITUDE:g} in size")
-        except (Exception, SystemExit) as error:
-            raise TwrcError(f"protocol {self.name} failed: {describe_error(error)}") from error
         samples[choices == Choice.SILENT] = 0
         return choices, samples
 
 
-def load_user_protocol(name: str | None) -> UserProtocol | None:
+def _read_guess(guess: np.ndarray, shape: tuple[int, ...], points: int) -> SoftBits:
+    bits = points.bit_length() - 1
+    if guess.dtype.kind == "f" and guess.shape == (*shape, bits):
+        return given_llrs(guess, guess.shape)
+    if guess.dtype.kind not in "iub" or guess.shape != shape:
+        raise ValueError(
+            f"a guess must be integer labels of shape {shape} or float LLRs of shape "
+            f"{(*shape, bits)}, not {guess.dtype} of shape {guess.shape}"
+        )
+    if guess.min() < 0 or guess.max() >= points:
+        raise ValueError(f"a guess's labels must be from 0 to {points - 1}")
+    return HardBits(np.array(guess, np.uint8, order="C"), bits)
+
+
+def load_user_protocol(name: str | None, construct: bool = True) -> UserProtocol | None:
     """Load the protocol that the user named, unless it is built in."""
-    return None if name is None or name in PROTOCOLS else UserProtocol(name)
+    return None if name is None or name in PROTOCOLS else UserProtocol(name, construct=construct)
+
+
+def not_loaded(name: str) -> InputError:
+    """Return the error of a relay that is asked for a protocol which it was not started with."""
+    return InputError(
+        f"the channel asks for protocol {name!r}, and a relay loads no module that "
+        "the network names; if you trust it, give it to this relay with --protocol"
+    )

@@ -25,7 +25,7 @@ _FILL_KEYS = "fill_a", "fill_b"
 class FrameSettings(LinkSettings):
     """The modulation, the code and the sizes of a frame's parts.
 
-    A frame holds a tag (only under a half-duplex schedule), a body and a CRC. The body holds the
+    A frame holds a tag (only if the relay has queues), a body and a CRC. The body holds the
     data link's header and the payload. With a code or a chain, an unset `symbols` is raised until a
     frame fits.
     """
@@ -57,8 +57,10 @@ class FrameSettings(LinkSettings):
         if self.body_bytes < MIN_BODY_BYTES:
             raise ValueError(f"symbols = {self.symbols}: {self._explain_length()}")
         for source, key in enumerate(_FILL_KEYS):
-            if getattr(self, key) < 1 and self.half_duplex:
-                raise ValueError(f"{key} = {getattr(self, key)}: needs schedule = continuous")
+            if getattr(self, key) < 1 and self.has_queues:
+                raise ValueError(
+                    f"{key} = {getattr(self, key)}: needs schedule = continuous, or a fixed cycle"
+                )
             if (size := self.packet_bytes(source)) < MIN_BODY_BYTES:
                 raise ValueError(
                     f"{key} = {getattr(self, key)}: leaves {size - LINK_HEADER_BYTES} of the "
@@ -118,7 +120,7 @@ class FrameSettings(LinkSettings):
     @property
     def tag_bytes(self) -> int:
         """The bytes that name a frame's uplink slot. They are needed only if the relay queues."""
-        return TAG_BYTES if self.half_duplex else 0
+        return TAG_BYTES if self.has_queues else 0
 
     @property
     def crc_bytes(self) -> int:

@@ -14,8 +14,9 @@ from pydantic import (
 
 from twrc.channel.base.family import Family
 from twrc.channel.settings.chain import split_list
-from twrc.channel.settings.declaration import AnyCase, Real, Whole
+from twrc.channel.settings.declaration import AnyCase, OneOf, Real, Whole
 from twrc.nodes.plugins.naming import Options, UserName, name_of, read_options
+from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT, Cycle
 from twrc.nodes.settings.frame import LINK_HEADER_BYTES as LINK_HEADER_BYTES
 from twrc.nodes.settings.frame import FrameSettings
 
@@ -35,6 +36,8 @@ PROTOCOLS = Family[Any](
 AMPLIFYING_PROTOCOLS = "anc", "hdmf-plus"
 DIGITAL_PROTOCOLS = tuple(name for name in PROTOCOLS if name not in AMPLIFYING_PROTOCOLS)
 CHAIN_PROTOCOLS = tuple(name for name in PROTOCOLS if name != "anc")
+
+QUEUED_SCHEDULES = "random", "dnc", "backlog"
 
 EQUAL_WEIGHTS = (1.0, 1.0, 1.0, 1.0)
 MAX_BURST = 256
@@ -72,15 +75,15 @@ class RadioSettings(FrameSettings):
         default="exact",
         description="Likelihood ratios from whole sums, or from their largest terms.",
     )
-    schedule: Annotated[Literal["continuous", "random", "dnc", "backlog"], AnyCase] = Field(
+    schedule: Annotated[str, OneOf(("continuous", *CYCLES, *QUEUED_SCHEDULES))] = Field(
         default="continuous",
-        description="Full duplex with no queue at the relay, or half duplex in modes it picks.",
+        description="Full duplex, or half duplex: in a fixed cycle, or with queues at the relay.",
     )
     mode_weights: ModeWeights = Field(
         default=EQUAL_WEIGHTS, description="How often the random schedule draws modes I to IV."
     )
     burst: Whole = Field(
-        default=8, ge=1, le=MAX_BURST, description="Slots in a period of a half-duplex schedule."
+        default=8, ge=1, le=MAX_BURST, description="Slots in a period of a schedule with queues."
     )
     arrival_rate: Real | None = Field(
         default=None,
@@ -131,9 +134,9 @@ class RadioSettings(FrameSettings):
     @model_validator(mode="after")
     def _check_chain(self) -> Self:
         checked = "every relay must check a frame's CRC"
-        offered = f"a chain runs {', '.join(CHAIN_PROTOCOLS)}"
+        offered = f"a chain runs {', '.join(CHAIN_PROTOCOLS)} or a class of your own"
         for key, clash, reason in (
-            ("protocol", self.protocol not in CHAIN_PROTOCOLS, offered),
+            ("protocol", self.protocol == "anc", offered),
             ("forward", self.forward == "demodulate", checked),
             ("schedule", self.half_duplex, "a chain's nodes send in every slot"),
         ):
@@ -160,7 +163,17 @@ class RadioSettings(FrameSettings):
 
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
-        if self.half_duplex and self.protocol in AMPLIFYING_PROTOCOLS:
+        for key, clash in (
+            ("protocol", self.protocol not in DIGITAL_PROTOCOLS),
+            ("forward", self.forward == "demodulate"),
+        ):
+            if clash and self.cycle.separate:
+                raise ValueError(
+                    f"{key} = {getattr(self, key)} cannot work with schedule = {self.schedule}: "
+                    "its relay decodes each frame alone, and forwards those whose CRC holds; "
+                    "use schedule = two-phase"
+                )
+        if self.has_queues and self.protocol in AMPLIFYING_PROTOCOLS:
             raise ValueError(
                 f"protocol = {self.protocol} cannot work with schedule = {self.schedule}: it "
                 "amplifies samples, and the relay's queues hold bits; "
@@ -175,12 +188,26 @@ class RadioSettings(FrameSettings):
 
     @property
     def half_duplex(self) -> bool:
-        """Whether the relay schedules uplink and downlink periods, and queues frames between."""
         return self.schedule != "continuous"
 
     @property
+    def has_queues(self) -> bool:
+        return self.schedule in QUEUED_SCHEDULES
+
+    @property
+    def cycle(self) -> Cycle:
+        """The fixed cycle of the nodes' turns. Without one, any slot may be any node's."""
+        return CYCLES.get(self.schedule, EVERY_SLOT)
+
+    @property
+    def user_scheme(self) -> dict[str, Any]:
+        if not isinstance(self.protocol, UserName):
+            return {}
+        return {"protocol": str(self.protocol), "protocol_options": dict(self.protocol_options)}
+
+    @property
     def period_slots(self) -> int:
-        return self.burst if self.half_duplex else 1
+        return self.burst if self.has_queues else 1
 
     @property
     def arrival_rates(self) -> tuple[float | None, ...]:
@@ -190,4 +217,4 @@ class RadioSettings(FrameSettings):
 
     @property
     def tells_uplink(self) -> bool:
-        return self.protocol not in DIGITAL_PROTOCOLS and not self.half_duplex
+        return self.protocol not in DIGITAL_PROTOCOLS and not self.has_queues

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from twrc.emulator.scenario.file import load_scenario
     from twrc.emulator.scenario.scenario import Scenario
     from twrc.emulator.session.remote import Remote
+    from twrc.nodes.endpoint.downlink import Downlink
     from twrc.nodes.phy.demapping.views import Choice
     from twrc.nodes.relay.protocol import RelayProtocol
     from twrc.nodes.relay.uplink import Uplink
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Air": "channel.air.open.air",
     "Choice": "nodes.phy.demapping.views",
+    "Downlink": "nodes.endpoint.downlink",
     "Emulator": "emulator.runtime.testing.emulator",
     "InputError": "channel.base.errors",
     "RelayProtocol": "nodes.relay.protocol",
@@ -42,6 +44,7 @@ _HOMES = {
 }
 _NEED_PROCESSES = (
     "Air",
+    "Downlink",
     "Emulator",
     "RelayProtocol",
     "Remote",
@@ -54,6 +57,7 @@ _NEED_PROCESSES = (
 __all__ = [
     "Air",
     "Choice",
+    "Downlink",
     "Emulator",
     "InputError",
     "RelayProtocol",

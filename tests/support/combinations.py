@@ -2,10 +2,13 @@
 
 import json
 
+from schemes import Checking, Recovering
+
 import twrc
+from twrc.nodes.relay.user_protocol import UserProtocol
 
 VALUES = {
-    "protocol": ["hdmf", "pnc", "dmf", "anc", "hdmf-plus", "hdmf-e2e"],
+    "protocol": ["hdmf", "pnc", "dmf", "anc", "hdmf-plus", "hdmf-e2e", Recovering, Checking],
     "modulation": ["bpsk", "qpsk", "8psk", "16qam"],
     "ebn0_db": [-3, 8, 15, 25, 40, "inf"],
     "code": ["none", "conv", "ldpc"],
@@ -30,7 +33,8 @@ VALUES = {
     "sample_rate_hz": [1e6, 20e6],
     "turnaround": [1, 5, 32],
     "relays": [2, 2, 3, 5],
-    "schedule": ["random", "dnc", "backlog"],
+    "schedule": ["random", "dnc", "backlog", "two-phase", "two-phase", "three-phase", "four-phase"],
+    "self_interference_db": ["-inf", -30, -12],
     "arrival_rate": [0.3, 4],
     "arrival_rate_a": [0, 1],
     "arrival_rate_b": [0.5],
@@ -42,6 +46,7 @@ VALUES = {
     "events": [
         [{"slot": 31, "ebn0_db": 12}, {"slot": 32, "gain_b_db": -5}],
         [{"slot": 40, "protocol": "hdmf-plus"}, {"slot": 71, "protocol": "pnc"}],
+        [{"slot": 20, "self_interference_db": -15}, {"slot": 61, "self_interference_db": None}],
     ],
 }
 USUAL = "protocol", "modulation", "ebn0_db", "code", "waveform", "csi"
@@ -66,7 +71,8 @@ def draw(chance):
     keys = {
         key: chance.choice(values)
         for key, values in VALUES.items()
-        if key in USUAL or chance.random() < (0.3 if key in ("relays", "multipath") else 0.14)
+        if key in USUAL
+        or chance.random() < (0.3 if key in ("relays", "multipath", "schedule") else 0.14)
     }
     for key, (applies, values) in DEPENDENT.items():
         if chance.random() < (0.25 if applies(keys) else 0.005):
@@ -78,11 +84,14 @@ def runs_or_is_refused(keys):
     """Check one combination, and return whether it ran."""
     try:
         scenarios = [twrc.Scenario(**keys, batch=batch) for batch in (7, 100)]
+        if keys["protocol"] is Recovering:  # Only the loaded class shows that it has `recover`.
+            UserProtocol(scenarios[0].protocol).check(scenarios[0])
     except twrc.InputError as refusal:
         assert len(str(refusal).splitlines()) == 1, keys
         return False
     small, large = (twrc.run(scenario, in_process=True) for scenario in scenarios)
     assert small["total"]["corrupt"] == 0, keys
     assert (small["digest"], small["total"]) == (large["digest"], large["total"]), keys
+    assert small["relays"] == large["relays"], keys
     assert twrc.Scenario(**json.loads(json.dumps(small["scenario"], allow_nan=False))), keys
     return True

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import shutil
 import socket
 import sys
 from collections import defaultdict
@@ -24,6 +25,7 @@ LAYOUTS = [
     {},
     {"relays": 2},
     *({"schedule": name, "burst": 1} for name in ("random", "dnc", "backlog")),
+    *({"schedule": name} for name in ("two-phase", "three-phase", "four-phase")),
 ]
 FRONT_ENDS = list(itertools.product(["single", "ofdm"], ["perfect", "pilots"]))
 # Each of these is taken in turn by the scenarios that allow it.
@@ -62,12 +64,16 @@ SCENARIOS = [
     {"code": "ldpc", "fill_a": 0.5},
     {"code": "conv", "forward": "demodulate"},
     {"protocol": "my_relay:MyRelay"},
+    {"protocol": "schemes:Checking", "relays": 2, "self_interference_db": -30},
+    {"protocol": "schemes:Recovering", "code": "conv", "waveform": "ofdm"},
 ]
 
 
 def with_live_changes(keys):
     """Change a gain, the noise, and then to every protocol that the scenario allows."""
-    changes = [{"gain_b_db": -3}] * ("relays" not in keys) + [{"ebn0_db": 14}]
+    changes = [{"gain_b_db": -3}] * ("relays" not in keys) + [
+        {"ebn0_db": 14, "self_interference_db": -25}
+    ]
     changes += [{"protocol": name} for name in PROTOCOLS if allowed(keys | {"protocol": name})]
     return [{"slot": 16 * (turn + 1), **change} for turn, change in enumerate(changes)]
 
@@ -103,6 +109,7 @@ def test_every_two_members_of_the_seams_meet_in_some_scenario():
 @pytest.mark.slow
 def test_no_scenario_and_no_change_of_protocol_loads_anything_late(terminals, tmp_path):
     (tmp_path / "my_relay.py").write_text(examples("docs/protocols.md", "python")[0])
+    shutil.copy(CHECKOUT / "tests/support/schemes.py", tmp_path)
     commands = defaultdict(list)
     for number, keys in enumerate(SCENARIOS):
         (tmp_path / f"{number}.toml").write_text(as_toml(keys))
@@ -111,7 +118,7 @@ def test_no_scenario_and_no_change_of_protocol_loads_anything_late(terminals, tm
         commands["channel"].append([f"{number}-channel.late", channel])
         for role in topology_of(twrc.Scenario(**keys)).line:
             protocol = ["--protocol", keys["protocol"]] if "protocol" in keys else []
-            node = [*command_of(role), "--connect", address, *protocol * (role == "relay")]
+            node = [*command_of(role), "--connect", address, *protocol]
             commands[role].append([f"{number}-{role}.late", node])
     running = [terminals.start(json.dumps(each), program=WATCHED) for each in commands.values()]
     for number, keys in enumerate(SCENARIOS):

@@ -117,6 +117,10 @@ class OpenMedium(Medium):
             n0 = np.full_like(n0, 10 ** (node.noise_db / 10))
         return n0 * np.float32(10 ** (node.rx_gain_db / 10))
 
+    def _own_gain_db(self, node: str) -> float:
+        described = self.description.nodes[node]
+        return super()._own_gain_db(node) + described.power_db + described.rx_gain_db
+
     def _levels_db(self, sender: str, receiver: str) -> tuple[float, float]:
         """Return the mean power of a hop's signal at the start, and that of the noise."""
         hop = self._receivers[receiver].hops[sender]

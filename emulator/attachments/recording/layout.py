@@ -70,7 +70,7 @@ def tracks_of(role: str, chained: bool) -> Tracks:
     is_relay, name = role in RELAYS, NAMES[role]
     first_slot = 0 if is_relay or chained else 1
     links = f"{name}'s links, A's side first" if is_relay else f"{name}'s link"
-    choices = f"0 silent, 1 A, 2 B, 3 XOR, 4 amplified, {ABSENT} absent"
+    choices = f"0 silent, 1 A, 2 B, 3 XOR, 4 amplified, 5 soft, {ABSENT} absent"
     return Tracks(
         Track(role, "cf32_le", 1, first_slot, f"What {name} heard", per_slot=False),
         Track(

@@ -62,7 +62,8 @@ class Recording:
         self.control = self._open(folder, tracks.control)
         self._choices = self._open(folder, tracks.choices)
         files = [self.samples, self.coefficients, self.control, self._choices]
-        self.noise = self._open(folder, tracks.noise) if self.scenario.noise_varies else None
+        varies = self.scenario.noise_varies or self.timeline.hears_itself
+        self.noise = self._open(folder, tracks.noise) if varies else None
         files += [self.noise] if self.noise else []
         shortest = min(files, key=lambda file: file.slots)
         self.slots = self._written_slots(shortest.slots)

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 _SYNC_PERIOD_S = 2.0
 _CLOSE_WAIT_S = 0.1
+_FILL_SLOTS = 2**20
 
 
 class Recorder(Observer):
@@ -84,6 +85,8 @@ class Recorder(Observer):
         self._append(tracks.samples, reception.samples)
         self._append(tracks.coefficients, reception.coefficients)
         if reception.noise is not None:
+            if tracks.noise.name not in self._files and not self._is_finished(tracks.noise):
+                self._fill_noise(tracks.noise, reception.first_slot)
             self._append(tracks.noise, reception.noise)
         if (taps := reception.taps) is not None:
             self._append(dataclasses.replace(tracks.taps, channels=taps[0].size), taps)
@@ -111,6 +114,14 @@ class Recorder(Observer):
 
     def _is_finished(self, track: Track) -> bool:
         return self._slots[track.name] == self.stopped_at
+
+    def _fill_noise(self, track: Track, end_slot: int) -> None:
+        """Write the scenario's N0 for the slots before a live change made the noise vary."""
+        timeline, slot = self._session.pipeline.timeline, track.first_slot
+        while slot < end_slot:
+            end = min(timeline.next_change(slot), end_slot, slot + _FILL_SLOTS)
+            self._append(track, np.full(end - slot, timeline.at(slot).n0))
+            slot = end
 
     def _next_change_slot(self) -> float:
         changes, known = self._session.pipeline.timeline.changes, len(self._changes)

@@ -72,14 +72,14 @@ def _refuse_modules(recording: Recording) -> None:
 def _ticks(recording: Recording) -> Iterator[Tick]:
     """Yield the ticks that the relay got.
 
-    As in a live run, a tick never spans a change of settings or the end of a half-duplex period. In
+    As in a live run, a tick never spans a change of settings or the end of a schedule's period. In
     a chain it is no longer than the delay of one hop.
     """
     timeline, scenario, first = recording.timeline, recording.scenario, 0
     delay = topology_of(scenario).delay
     while first < recording.slots:
         end = min(first + scenario.batch_slots, timeline.next_change(first), recording.slots)
-        if scenario.half_duplex:
+        if scenario.has_queues:
             end = min(end, (first // scenario.period_slots + 1) * scenario.period_slots)
         if scenario.chained:
             end = min(end, first + delay)
@@ -91,7 +91,7 @@ def _ticks(recording: Recording) -> Iterator[Tick]:
             tick.coefficients, tick.n0 = h.tobytes(), float(np.float32(settings.n0))
             if recording.noise:
                 tick.noise = recording.noise.read(first, end).repeat(2, axis=1).tobytes()
-        if settings.half_duplex or words.any():
+        if settings.has_queues or words.any():
             tick.control = words.T.tobytes()
         yield tick
         first = end

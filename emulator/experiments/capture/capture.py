@@ -15,8 +15,8 @@ MAX_BYTES = 2**30
 def capture(scenario: Scenario | None = None, /, **keys: Any) -> Capture:
     """Run a scenario in this process at full speed, and return every stage of it as arrays.
 
-    Keywords are scenario keys, and override those of `scenario`. It must have one relay and the
-    continuous schedule, and the arrays must fit in 1 GiB.
+    Keywords are scenario keys, and override those of `scenario`. It must have one relay without
+    queues, and the arrays must fit in 1 GiB.
 
     Row n of every array belongs to the frames that A and B sent in slot n, even where the relay
     forwards them a slot later. Samples, such as `y_relay`, are complex64 (slot, symbol). Bits and
@@ -34,9 +34,10 @@ def capture(scenario: Scenario | None = None, /, **keys: Any) -> Capture:
     resolved = (scenario or Scenario()).replace(**keys | {"speed": "max"}).resolved(DEFAULT_SLOTS)
     if resolved.relays > 1:
         raise InputError("capture needs relays = 1: its arrays are the stages of one relay")
-    if resolved.half_duplex:
+    if resolved.has_queues:
         raise InputError(
-            f"capture needs schedule = continuous: with {resolved.schedule}, frames wait in the "
+            f"capture needs schedule = continuous or a fixed cycle: with {resolved.schedule}, "
+            "frames wait in the "
             "relay's queues, so no row could follow them; twrc.run(record=...) keeps each slot"
         )
     layout, slots = layout_of(resolved), resolved.slots or 0

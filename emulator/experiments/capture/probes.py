@@ -7,15 +7,15 @@ from numpy.typing import NDArray
 
 from twrc.channel.kernels.arrays import Flags, Samples
 from twrc.channel.pipeline.observer import Observer
-from twrc.channel.topology import ENDPOINTS, RELAY
-from twrc.channel.wire.messages import Radio, Reply, Tick
+from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
+from twrc.channel.wire.messages import Reply, Tick
 from twrc.emulator.experiments.capture.arrays import Capture
 from twrc.emulator.runtime.in_process import drive
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.notebook import shown
 from twrc.emulator.scoring.scored import Scored
 from twrc.emulator.session.session import Session
-from twrc.nodes.endpoint.endpoint import Endpoint, build_endpoint
+from twrc.nodes.endpoint.endpoint import Endpoint
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.phy.demapping.flat import labels_of
@@ -24,6 +24,7 @@ from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import Waveform
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
+from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.relay import Relay
 from twrc.nodes.relay.user_protocol import load_user_protocol
 
@@ -33,13 +34,12 @@ _VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.
 def run_probed(scenario: Scenario, captured: Capture) -> None:
     """Run a resolved scenario, and fill the capture."""
     captured.points = CONSTELLATIONS[scenario.modulation].points.copy()
-    nodes: dict[str, Endpoint | Relay] = {r: build_endpoint(scenario, r) for r in ENDPOINTS}
-    nodes[RELAY] = Relay(scenario, load_user_protocol(scenario.protocol))
-    probes = _Probes(scenario, captured, nodes)
+    user_protocol = load_user_protocol(scenario.protocol)
+    radios = {role: build_radio(scenario, role, user_protocol=user_protocol) for role in ROLES}
+    probes = _Probes(scenario, captured, radios)
     session = Session(scenario)
     session.pipeline.observers.append(probes)
     session.scorekeeper.listeners.append(probes.scored)
-    radios: dict[str, Radio] = dict(nodes)
     captured.result = shown(drive(session, radios))
 
 
@@ -71,6 +71,7 @@ class _Probes(Observer):
         self._captured = captured
         self._demapper: JointDemapper = nodes[RELAY]._phy.demapper
         self._waveforms = {role: _TappedWaveform(node) for role, node in nodes.items()}
+        self._fingerprints = np.zeros((2, scenario.slots or 0), np.uint32)
         self._bit_shifts = np.arange(scenario.bits_per_symbol, dtype=np.uint8)[::-1]
 
     def asked(self, role: str, tick: Tick) -> None:
@@ -100,16 +101,17 @@ class _Probes(Observer):
 
     def scored(self, scored: Scored) -> None:
         """Note which frames were delivered: carried by the relay, accepted, and free of errors."""
-        rows = {"choice": scored.relayed["choice"]}
+        self._put(first := scored.first_slot, {"choice": scored.relayed["choice"]})
         for source, (role, peer) in enumerate((ENDPOINTS, ENDPOINTS[::-1])):
             sent, heard = scored.sent[source], scored.heard[1 - source]
-            offered, carried = sent["offer"] >= Offer.TEST, scored.relayed["age"][:, source] > 0
-            right = (heard["outcome"] >= Outcome.DIRECT) & (
-                heard["fingerprint"] == sent["fingerprint"]
-            )
-            rows[f"offered_{role}"] = offered
-            rows[f"delivered_{role}_to_{peer}"] = offered & carried & right
-        self._put(scored.first_slot, rows)
+            self._put(first, {f"offered_{role}": sent["offer"] >= Offer.TEST})
+            self._fingerprints[source, first : first + len(sent)] = sent["fingerprint"]
+            ages = scored.relayed["age"][:, source]
+            rows = np.flatnonzero((ages > 0) & (heard["outcome"] >= Outcome.DIRECT))
+            origins = first + rows + 1 - ages[rows]
+            right = heard["fingerprint"][rows] == self._fingerprints[source, origins]
+            offered = self._captured[f"offered_{role}"][origins]
+            self._captured[f"delivered_{role}_to_{peer}"][origins] = offered & right
 
     def _put(self, first_slot: int, rows: dict[str, NDArray[Any]]) -> None:
         for name, values in rows.items():

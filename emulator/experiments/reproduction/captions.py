@@ -5,7 +5,8 @@ from typing import Any
 
 from twrc.emulator.experiments import theory
 from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, PHASES, ExperimentCurves
-from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.reproduction.throughput import curves_of
+from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
 
 _PAPER_PROTOCOLS = ("hdmf", "pnc", "dmf", "anc")
 _REGIONS = "The colours show which bits the relay decides, of A or of the XOR, for each {} sample."
@@ -17,6 +18,7 @@ def captions(
     delays: list[Row],
     codes: list[Row],
     chains: list[Row],
+    throughputs: list[Row],
 ) -> dict[str, str]:
     """Return the sentences, by figure."""
     gains = (name for name, each in EXPERIMENTS.items() if each.axis == "relative_gain")
@@ -31,6 +33,7 @@ def captions(
         "pilots": _pilots(curves),
         "codes": _codes(codes),
         "chains": _chains(chains),
+        "throughput": _throughput(throughputs),
         "regions-bpsk": _REGIONS.format("BPSK"),
         "regions-qpsk": _REGIONS.format("QPSK"),
     }
@@ -119,6 +122,16 @@ def _codes(rows: list[Row]) -> str:
     return (
         f"At 20 dB, the frame loss of hdmf-plus is {none:#.2g} with no code, "
         f"{conv:#.2g} with the convolutional code and {ldpc:#.2g} with the LDPC code."
+    )
+
+
+def _throughput(rows: list[Row]) -> str:
+    four, three, two, _, full, *_ = (
+        _one(curve, ebn0_db=20)[GOODPUT] for curve in curves_of(rows).values()
+    )
+    return (
+        f"At 20 dB, four phases deliver {four:.1f} bytes a slot and three deliver {three:.1f}. "
+        f"PNC delivers {two:.1f} in two phases, and {full:.1f} in perfect full duplex."
     )
 
 

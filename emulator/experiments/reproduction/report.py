@@ -19,6 +19,7 @@ _SECTIONS = {
     "pilots": "Estimated channels",
     "codes": "Channel codes",
     "chains": "Chains of relays",
+    "throughput": "Throughput of the schedules",
     "regions-bpsk": "Decision regions of BPSK",
     "regions-qpsk": "Decision regions of QPSK",
 }
@@ -77,7 +78,7 @@ def markdown(
         "✅ holds, 🟡 holds only under a condition, ❌ does not hold.",
         "The links have random carrier phases, except where aligned phase is stated.",
         '"Lowest" compares the paper\'s four protocols (hdmf, pnc, dmf, anc), except for chains.',
-        "The experiments with OFDM, pilots, codes and chains are not in the paper.",
+        "The experiments with OFDM, pilots, codes, chains and throughput are not in the paper.",
     ]
     return "\n".join([*head, "", *glance, "", *sections, _RULES])
 

@@ -14,6 +14,7 @@ from twrc.emulator.experiments.reproduction.codes import coded_scenarios, draw_c
 from twrc.emulator.experiments.reproduction.experiments import ExperimentCurves, points
 from twrc.emulator.experiments.reproduction.figures import draw_error_rates
 from twrc.emulator.experiments.reproduction.report import markdown
+from twrc.emulator.experiments.reproduction.throughput import draw_throughput, throughput_scenarios
 from twrc.emulator.experiments.reproduction.waveforms import (
     delayed_scenarios,
     draw_delays,
@@ -46,6 +47,8 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         write_csv(folder / "chains.csv", chain_rows := campaign.rows())
         campaign.measure(delayed_scenarios(quick, slots, seed))
         write_csv(folder / "delay.csv", delayed_rows := campaign.rows())
+        campaign.measure(throughput_scenarios(quick, slots, seed))
+        write_csv(folder / "throughput.csv", throughput_rows := campaign.rows())
 
         log.info("solving the queues and drawing the figures")
         # These two load kernels, which a run that fails early should not wait for.
@@ -57,6 +60,7 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
             draw_error_rates(folder, curves)
             draw_codes(folder, coded_rows)
             draw_chains(folder, chain_rows)
+            draw_throughput(folder, throughput_rows)
             draw_delays(folder, curves, delayed_rows)
             queue_lengths.draw_queues(folder, queue_rows)
             regions.draw_regions(folder)
@@ -65,7 +69,9 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         verdicts += judge_delays(delayed_rows)
         stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
         replace_file(folder / "verdicts.json", json.dumps(stored, indent=2).encode() + b"\n")
-        sentences = captions(curves, queue_rows, delayed_rows, coded_rows, chain_rows)
+        sentences = captions(
+            curves, queue_rows, delayed_rows, coded_rows, chain_rows, throughput_rows
+        )
         report = markdown(verdicts, sentences, slots, seed, quick)
         replace_file(folder / "report.md", report.encode())
     return verdicts

@@ -6,11 +6,12 @@ import json
 from collections.abc import Collection
 from typing import Any
 
-from twrc.emulator.experiments.sweeps.drawing import draw_rate
+from twrc.emulator.experiments.sweeps.drawing import draw_goodput, draw_rate
 from twrc.emulator.experiments.sweeps.grid import option_column
-from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
 from twrc.emulator.experiments.sweeps.table import plain
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
+from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
 
 MAX_CURVES = 28
 
@@ -47,6 +48,11 @@ def varied_keys(rows: list[Row], plotted: Collection[str] = ()) -> list[str]:
     return keys
 
 
+def compares_airtime(rows: list[Row]) -> bool:
+    """Return whether the rows differ in schedule, so that only goodput compares them fairly."""
+    return count_values(rows, ["schedule"]) > 1
+
+
 def count_values(rows: list[Row], keys: list[str]) -> int:
     """Return how many combinations of these keys' values there are."""
     return len({tuple(plain(row.get(key)) for key in keys) for row in rows})
@@ -57,6 +63,13 @@ def applies(row: Row, key: str) -> bool:
     if row.get(key) is not None or not is_built_in(row.get("protocol")):
         return True
     return option_column(key) != key and not key.startswith("protocol_options.")
+
+
+def names_curve(row: Row, key: str) -> bool:
+    """Return whether a setting has an effect on a row, and so belongs in its curve's label."""
+    if key == "protocol":
+        return not CYCLES.get(row.get("schedule", ""), EVERY_SLOT).separate
+    return applies(row, key) and not (key == "self_interference_db" and row.get(key) is None)
 
 
 class Curves:
@@ -113,6 +126,9 @@ class Curves:
             if bounded:
                 band = row[f"{y}_low"], row[f"{y}_high"]
                 axes.axhspan(*band, color=look["color"], alpha=0.15, linewidth=0)
+        elif y == GOODPUT:
+            known = [row for row in curve if row[y] is not None]
+            draw_goodput(axes, map(self.place, known), known, label, look)
         elif bounded and f"{y}_low" in row:
             draw_rate(axes, map(self.place, curve), curve, y, label, look)
         else:

@@ -8,7 +8,7 @@ from typing import Any
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.extras import require
-from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
 
 Style = dict[str, Any]
 
@@ -24,6 +24,8 @@ LABELS = {
     "loss": "Loss (share of offered frames)",
     "ser": "End-to-end symbol error rate",
     "ber": "End-to-end bit error rate",
+    GOODPUT: "Goodput (bytes per slot)",
+    "self_interference_db": "Self-interference (dB)",
     "ebn0_db": "Eb/N0 (dB)",
     "gain_a_db": "Mean gain of A's link (dB)",
     "gain_b_db": "Mean gain of B's link (dB)",
@@ -93,6 +95,19 @@ def draw_rate(
     # By default, a short axis around a power of ten may get no other label.
     ticker = require("matplotlib.ticker", "research")
     axes.yaxis.set_minor_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(1, 0.7)))
+
+
+def draw_goodput(
+    axes: Any, xs: Iterable[Any], rows: Iterable[Row], label: str, look: Style
+) -> None:
+    """Draw goodput with its 95% intervals, on a linear axis."""
+    points, weight = list(zip(xs, rows, strict=True)), look["linewidth"] / _LINE_WIDTH
+    axes.plot([x for x, _ in points], [row[GOODPUT] for _, row in points], label=label, **look)
+    for x, row in points:
+        limits = row.get(f"{GOODPUT}_low"), row.get(f"{GOODPUT}_high")
+        if None not in limits:
+            bar = {"color": look["color"], "linewidth": weight, "marker": "_", "ms": 4 * weight}
+            axes.plot([x, x], limits, **bar)
 
 
 def draw_reference(axes: Any, xs: Sequence[Any], values: Sequence[float], label: str) -> None:

@@ -14,7 +14,7 @@ _FEW_BURSTS, _MANY_BURSTS = 5, 30
 
 
 def interval(
-    errors: Sequence[int], trials: Sequence[int], fades: float, deep_fade_rate: float = 1.0
+    errors: Sequence[float], trials: Sequence[int], fades: float, deep_fade_rate: float = 1.0
 ) -> tuple[float, float]:
     """Return the 95% interval of p = sum(errors)/sum(trials), from the counts of each block.
 
@@ -25,7 +25,7 @@ def interval(
     errs on the wide side. `deep_fade_rate` is the error rate during a deep fade.
     """
     blocks, total = len(trials), sum(trials)
-    rate = sum(errors) / total
+    rate = min(max(sum(errors) / total, 0), 1)  # Fractional counts may round past a limit.
     if blocks < _FEWEST_BLOCKS or not 0 < rate < 1:
         return _wilson(rate, min(fades, total), _Z)
     squares = sum((wrong - rate * tried) ** 2 for wrong, tried in zip(errors, trials, strict=True))

@@ -13,9 +13,9 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.curves import (
     MAX_CURVES,
     Curves,
-    applies,
     count_values,
     literal,
+    names_curve,
     settings_of,
     varied_keys,
 )
@@ -38,7 +38,6 @@ _LABELS = LABELS | {
     "loss": "Frame loss",
     "ser": "Symbol error rate",
     "ber": "Bit error rate",
-    "goodput_bytes_per_slot": "Goodput (bytes per slot)",
     "ebn0_db": f"{_EBN0} (dB)",
 }
 
@@ -52,7 +51,7 @@ def plot(
     `csv.DictReader` on a sweep.csv. They may have columns that you added.
 
     `y` names the column to plot, or several columns. An error rate is drawn with its 95% intervals,
-    and on a log axis if it varies widely.
+    and on a log axis if it varies widely. `goodput_bytes_per_slot` also has its intervals.
 
     `x` names a setting, which is a scenario key or a protocol's option. The default is the numeric
     setting with the most values. Each combination of the other settings that vary gets a curve.
@@ -84,7 +83,9 @@ def plot(
         figure = PaperFigure((COLUMN_INCHES, _HEIGHT_INCHES), layout="constrained")
         axes = figure.subplots()
         for index, (curve, each) in enumerate(drawn):
-            names = [_name(key, curve[0].get(key)) for key in curves.keys if applies(curve[0], key)]
+            names = [
+                _name(key, curve[0].get(key)) for key in curves.keys if names_curve(curve[0], key)
+            ]
             way, measure = _split(each)
             names += [_label(measure)] * (len(set(measures)) > 1) + [way] * (len(set(ways)) > 1)
             look = style(index) | {"linewidth": 1, "markersize": 4.5, "fillstyle": "none"}
@@ -184,6 +185,10 @@ def _name(key: str, value: Any) -> str:
             return "uncoded"
         case "protocol" | "modulation" | "code":
             return text.upper()
+        case "schedule":
+            return text
+        case "self_interference_db":
+            return f"SI {text} dB"
         case "ebn0_db":
             return f"{_EBN0} = {text} dB"
     return f"{literal(key.removeprefix('protocol_options.'))} = {text}"

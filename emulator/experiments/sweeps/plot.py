@@ -4,7 +4,14 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from twrc.emulator.experiments.sweeps.curves import MAX_CURVES, Curves, applies, literal
+from twrc.emulator.experiments.sweeps.curves import (
+    MAX_CURVES,
+    Curves,
+    applies,
+    compares_airtime,
+    literal,
+    names_curve,
+)
 from twrc.emulator.experiments.sweeps.drawing import (
     LABELS,
     draw_reference,
@@ -13,7 +20,7 @@ from twrc.emulator.experiments.sweeps.drawing import (
     style,
 )
 from twrc.emulator.experiments.sweeps.plotting_library import default_style
-from twrc.emulator.experiments.sweeps.point import Row
+from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
 from twrc.emulator.experiments.theory import loss_bound
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import fading_name
@@ -41,6 +48,7 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     # Queued frames have no symbol or bit error rate.
     finest = "ber" if any(row["code"] != "none" for row in rows) else "ser"
     rates = ["per", "loss", *[finest] * any(row[finest] is not None for row in rows)]
+    rates += [GOODPUT] * compares_airtime(rows)
     figure, (panels,) = new_figure(1, len(rates), height=3.8)
     for axes, rate in zip(panels, rates, strict=True):
         for index, curve in enumerate(curves.all[:MAX_CURVES]):
@@ -61,6 +69,8 @@ def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
         for row in rows
     ):
         return
+    if any(row["self_interference_db"] is not None for row in rows):
+        return
     keys = _BOUND_KEYS
     links = {(row[axis], *(str(row[key]) for key in keys)): row for row in rows}
     if len(links) == len({row[axis] for row in rows}):
@@ -73,6 +83,6 @@ def _describe(row: Row, keys: list[str]) -> str:
     text = ", ".join(
         literal(row[k]) if k in named else f"{k} = {literal(row[k])}"
         for k in keys
-        if applies(row, k)
+        if names_curve(row, k)
     )
     return f" {text}" if text.startswith("_") else text  # Matplotlib hides "_" labels.

@@ -3,12 +3,13 @@
 import contextlib
 import hashlib
 import importlib.metadata
-import itertools
 import math
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
+
+import numpy as np
 
 from twrc.channel.air.open.description import describe_air
 from twrc.channel.air.open.movement import slowest_fade_hz
@@ -18,6 +19,7 @@ from twrc.emulator.experiments.sweeps.intervals import interval
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.nodes.plugins.naming import UserName
+from twrc.nodes.settings.frame import LINK_HEADER_BYTES
 
 VERSION = importlib.metadata.version("twrc")
 _DEEP_FADE_RATES = {"per": 1.0, "loss": 1.0, "ser": 0.5, "ber": 0.5}
@@ -27,11 +29,12 @@ RATES = {
 }
 """For each column that holds a rate, the direction and the field of a result that it comes from."""
 
-COUNTS = ("offered", "forwarded", "delivered", "corrupt", "goodput_bytes_per_slot")
+GOODPUT = "goodput_bytes_per_slot"
+COUNTS = ("offered", "forwarded", "delivered", "corrupt", GOODPUT)
 
 Row = dict[str, Any]
 
-_CHOICES = "direct_a", "direct_b", "differential", "amplified", "silent"
+_CHOICES = "direct_a", "direct_b", "differential", "amplified", "soft", "silent"
 _QUEUED = "throughput", "overloaded"
 _QUEUES = "source_queue", "relay_queue", "delay_slots"
 
@@ -102,7 +105,7 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
             "it was edited, or differs on a worker"
         )
     plan, block_slots = session.pipeline.plan, _first_block_slots(scenario, errors)
-    totals = [dict.fromkeys(RATES, (0, 0))]
+    totals = [dict.fromkeys([*RATES, GOODPUT], (0, 0))]
     while True:
         plan.pause_slot = min(plan.settled_slot() + block_slots, plan.end_slot)
         result = drive(session, radios, stopping=stopping)
@@ -112,7 +115,8 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
         if errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4:
             plan.end_slot = min(plan.next_slot, plan.end_slot)  # A chain has frames under way.
         if plan.pause_slot == plan.end_slot:
-            return _row(result, totals, max(result["slots"] / _fade_slots(scenario), 1))
+            fades = result["slots"] / max(_fade_slots(scenario), scenario.cycle.slots)
+            return _row(result, scenario, totals, max(fades, 1))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots
 
@@ -120,13 +124,24 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
 def is_measure(column: str) -> bool:
     """Return whether this is the name of a column of results, which no setting may take."""
     stem = re.sub("_(low|high|mean|p99)$", "", column)
-    return stem in (*RATES, *COUNTS, *_CHOICES, *_QUEUED, *_QUEUES, "digest", "format")
+    return stem in (
+        *RATES,
+        *COUNTS,
+        *_CHOICES,
+        *_QUEUED,
+        *_QUEUES,
+        "relay_power",
+        "digest",
+        "format",
+    )
 
 
 def with_every_rate(row: Row) -> Row:
-    """Return a stored row with None for the rates that the first release did not measure."""
+    """Return a stored row with None for the measures that its release did not have."""
     later = [rate for rate in RATES if rate not in ("per", "loss", "ser", *row)]
-    return row | {rate + end: None for rate in later for end in ("", "_low", "_high")}
+    row = row | {rate + end: None for rate in later for end in ("", "_low", "_high")}
+    newer = f"{GOODPUT}_low", f"{GOODPUT}_high", "soft", "relay_power"
+    return row | {name: None for name in newer if name not in row}
 
 
 def channel_digest(scenario: Scenario) -> str:
@@ -179,20 +194,40 @@ def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[in
         for rate, trials in ("ser", way["forwarded"] * scenario.symbols), ("ber", unknown):
             known = way[rate] is not None
             counts[prefix + rate] = (round(way[rate] * trials), trials) if known else (0, 0)
-    return counts
+    # For goodput the pair is the delivered bytes, and the most frames that the slots could carry.
+    slots = result["slots"]
+    good_bytes = round((result["total"][GOODPUT] or 0) * slots)
+    return counts | {GOODPUT: (good_bytes, 2 * -(-slots // scenario.cycle.slots))}
 
 
-def _row(result: Result, totals: list[dict[str, tuple[int, int]]], fades: float) -> Row:
+def _blocks(totals: list[dict[str, tuple[int, int]]], name: str) -> tuple[list[int], list[int]]:
+    """Return how much the two running totals of a measure grew in each block."""
+    first, second = np.diff([counts[name] for counts in totals], axis=0).T.tolist()
+    return first, second
+
+
+def _row(
+    result: Result, scenario: Scenario, totals: list[dict[str, tuple[int, int]]], fades: float
+) -> Row:
     total, slots, relays = result["total"], result["slots"], len(result["relays"])
     unfaded = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
     row: Row = {"slots": slots}
     for name, (way, rate) in RATES.items():
-        steps = list(itertools.pairwise(counts[name] for counts in totals))
-        errors, trials = ([after[i] - before[i] for before, after in steps] for i in range(2))
+        errors, trials = _blocks(totals, name)
         deep = 0.0 if unfaded else _DEEP_FADE_RATES[rate]
         low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
         row |= {name: result[way][rate], f"{name}_low": low, f"{name}_high": high}
     row |= {name: total[name] for name in COUNTS}
+    # Goodput is the peak rate, less the share of the possible frames that was not delivered.
+    payload = sum(map(scenario.packet_bytes, range(2))) / 2 - LINK_HEADER_BYTES
+    good_bytes, frames = _blocks(totals, GOODPUT)
+    unused = [most - good / payload for good, most in zip(good_bytes, frames, strict=True)]
+    least, most = interval(unused, frames, fades, 0.0 if unfaded else 1.0)
+    peak = payload * sum(frames) / slots
+    row[f"{GOODPUT}_low"] = min(peak * (1 - most), total[GOODPUT])
+    row[f"{GOODPUT}_high"] = max(peak * (1 - least), total[GOODPUT])
+    powers = [relay["power"] for relay in result["relays"] if relay["power"] is not None]
+    row["relay_power"] = sum(powers) / len(powers) if powers else None
     row |= {choice: count / slots / relays for choice, count in result["relay"].items()}
     if result["queues"]:
         queued = result["queues"]["total"]

@@ -36,6 +36,8 @@ def with_interval(row: Row, rate: str) -> str:
     """Return a rate and its 95% interval as text, such as "0.1 (0.08 to 0.12)"."""
     if row[rate] is None:
         return "-"
+    if row[f"{rate}_low"] is None:
+        return f"{row[rate]:.3g}"
     return f"{row[rate]:.3g} ({row[f'{rate}_low']:.3g} to {row[f'{rate}_high']:.3g})"
 
 

@@ -61,7 +61,7 @@ def run_in_processes(
         for role in topology_of(scenario).relays:
             children.start(role, protocol=scenario.protocol)
         for role in ENDPOINTS:
-            children.start(role, options=(services or {}).get(role))
+            children.start(role, options=(services or {}).get(role), protocol=scenario.protocol)
         supervisor = _Supervisor(children, show, bool(services))
         result = supervisor.follow(stopping)
         # Only an endpoint knows whether its files have arrived, and its exit status says so.

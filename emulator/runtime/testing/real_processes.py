@@ -169,10 +169,10 @@ class RealProcesses:
             self._lines[role] = MessageLine(ours, self._arrived[role])
             with theirs, self._routes.connect(role) as routes:
                 options = {"messages": theirs.fileno(), "routes": routes.fileno()}
-                start(role, list(options.values()), options=options)
+                start(role, list(options.values()), options=options, protocol=protocol)
             self._routes.repeat(role)
         else:
-            start(role)
+            start(role, protocol=protocol)
         self._log.note(role, f"started as process {self._children.by_role[role].process.pid}")
 
     def _disconnect(self, role: str) -> None:

@@ -19,6 +19,7 @@ _LABELS = {
     "direct_b": "B alone",
     "differential": "XOR",
     "amplified": "amplified",
+    "soft": "soft",
     "silent": "nothing",
 }
 

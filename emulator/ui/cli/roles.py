@@ -76,11 +76,16 @@ def relay(
 @click.command()
 @click.argument("role", type=click.Choice(ENDPOINTS, case_sensitive=False))
 @connect_options
+@click.option(
+    "--protocol",
+    metavar="NAME",
+    help="Load this module:Class, and use its recover method while the relay runs it.",
+)
 @node_data_options
-def node(role: str, connect: str, keys: Path | None, **services: Any) -> None:
+def node(role: str, connect: str, keys: Path | None, protocol: str | None, **services: Any) -> None:
     """Run node A or B. It learns the scenario from the channel.
 
     With nothing to carry it sends test traffic. With only files, it exits when they have arrived.
     """
     with NodeView(NAMES[role], [services["send"], services["receive"]]) as view:
-        serve_endpoint(connect, view.show, Security(keys), role, services)
+        serve_endpoint(connect, view.show, Security(keys), role, services, protocol)

@@ -28,8 +28,9 @@ def set_keys(
 ) -> None:
     """Change the settings of a running channel.
 
-    The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed and delay_ms.
-    All change in one slot, which is printed. Example: twrc set ebn0_db=12 protocol=pnc
+    The keys are ebn0_db, gain_a_db, gain_b_db, link_gains_db, protocol, speed, delay_ms and
+    self_interference_db. All change in one slot, which is printed.
+    Example: twrc set ebn0_db=12 protocol=pnc
 
     For `twrc air`, the keys are FROM.TO.gain_db for a link and NODE.noise_db for a node.
     Example: twrc set enb.ue.gain_db=-20 ue.noise_db=-30

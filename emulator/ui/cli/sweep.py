@@ -14,9 +14,10 @@ from rich.text import Text
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.campaign import Effort
+from twrc.emulator.experiments.sweeps.curves import compares_airtime
 from twrc.emulator.experiments.sweeps.grid import expand, option_values
 from twrc.emulator.experiments.sweeps.paper_plot import plot
-from twrc.emulator.experiments.sweeps.point import Row, is_measure
+from twrc.emulator.experiments.sweeps.point import GOODPUT, Row, is_measure
 from twrc.emulator.experiments.sweeps.sweep import run_sweep
 from twrc.emulator.experiments.sweeps.table import plain, with_interval
 from twrc.emulator.scenario.file import overridden, read_keys
@@ -117,13 +118,15 @@ def _write_plots(paths: tuple[Path, ...], figure: Any) -> None:
 def _print_table(rows: list[Row], swept: list[str]) -> None:
     keys = [key for key in swept if key != "slots"]
     ways = _WAYS if any(map(_is_lopsided, rows)) else {}
-    head = *keys, "slots", "PER (95%)", "loss (95%)", *ways.values()
+    measures = {"per": "PER (95%)", "loss": "loss (95%)"}
+    measures |= {GOODPUT: "bytes per slot (95%)"} if compares_airtime(rows) else {}
+    head = *keys, "slots", *measures.values(), *ways.values()
     table = Table(*head, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(
             *(Text(plain(row[key])) for key in keys),
             f"{row['slots']:,}",
-            *(with_interval(row, rate) for rate in ("per", "loss")),
+            *(with_interval(row, rate) for rate in measures),
             *(cell_text(row[way]) for way in ways),
         )
     console = Console(highlight=False)

@@ -8,6 +8,7 @@ from bokeh.models import ColumnDataSource, NumeralTickFormatter, Range1d
 from twrc.emulator.session.relay_window import WINDOW_SLOTS
 from twrc.emulator.ui.dashboard import style
 from twrc.nodes.phy.demapping.views import Choice
+from twrc.nodes.settings.radio import QUEUED_SCHEDULES
 
 _CONFIDENCE_RANGE = 1e-2, 1e5
 _GAINS = "Gain of each link, |h|² in dB"
@@ -38,8 +39,8 @@ class SlotPlots:
         """Draw a snapshot."""
         h = np.frombuffer(snapshot["coefficients"], np.complex64).reshape(-1, 2)
         self._gains_heading.text = style.heading(_GAINS, style.link_keys(snapshot))
-        # A scheduled relay sends from its queues.
-        if snapshot["result"]["scenario"]["schedule"] != "continuous":
+        # A relay with queues sends older frames than those that it hears.
+        if snapshot["result"]["scenario"]["schedule"] in QUEUED_SCHEDULES:
             self._choices_heading.text = style.heading("The relay sent, by slot", style.CHOICE_KEYS)
         if not len(h):
             return

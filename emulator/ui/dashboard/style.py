@@ -8,14 +8,15 @@ from bokeh.plotting import figure
 
 # Okabe and Ito's palette, which people with colour blindness can tell apart.
 A, B, XOR, AMPLIFIED, SILENT = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#c9ced6"
+SOFT = "#56b4e9"
 B_INK = "#b26a00"  # B's own colour is too pale for text.
 INK, FAINT, RULE, ALARM = "#1f2933", "#616e7c", "#e4e7eb", "#c0392b"
 FONT = "Inter, system-ui, sans-serif"
 DIGITS = "DejaVu Sans Mono, Menlo, Consolas, monospace"
 
 # In the order of `Choice`.
-CHOICE_COLOURS = (SILENT, A, B, XOR, AMPLIFIED)
-CHOICE_LABELS = ("nothing", "A alone", "B alone", "XOR", "amplified")
+CHOICE_COLOURS = (SILENT, A, B, XOR, AMPLIFIED, SOFT)
+CHOICE_LABELS = ("nothing", "A alone", "B alone", "XOR", "amplified", "soft")
 
 Keys = dict[str, tuple[str, str]]
 """A legend, which maps the text of each entry to its symbol and colour."""

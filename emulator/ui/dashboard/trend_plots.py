@@ -56,7 +56,7 @@ class TrendPlots:
 
     def _draw_choices(self) -> Any:
         plot = self._new_plot("0%", 1)
-        colours = style.XOR, style.A, style.B, style.AMPLIFIED, style.SILENT
+        colours = style.XOR, style.A, style.B, style.AMPLIFIED, style.SOFT, style.SILENT
         plot.varea_stack(CHOICES, x="slot", color=colours, alpha=0.85, source=self._trends)
         return self._titled(plot, "Share of choices, by slot", style.CHOICE_KEYS)
 

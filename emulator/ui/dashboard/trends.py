@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-CHOICES = ("differential", "direct_a", "direct_b", "amplified", "silent")
+CHOICES = ("differential", "direct_a", "direct_b", "amplified", "soft", "silent")
 DIRECTIONS = ("a_to_b", "b_to_a")
 
 _POINTS = 120
@@ -37,7 +37,7 @@ class Trends:
 
 
 def _totals(result: dict[str, Any]) -> dict[str, float]:
-    totals = {"slot": result["slots"], **{name: result["relay"][name] for name in CHOICES}}
+    totals = {"slot": result["slots"], **{name: result["relay"].get(name, 0) for name in CHOICES}}
     for way in DIRECTIONS:
         for count in ("offered", "forwarded", "delivered"):
             totals[f"{count}_{way}"] = result[way][count]

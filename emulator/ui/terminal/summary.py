@@ -20,13 +20,16 @@ from twrc.emulator.scoring.result import (
 )
 from twrc.emulator.ui.terminal.carried import carried_notes
 from twrc.emulator.ui.terminal.chain import chain_table
+from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
 from twrc.nodes.settings.link import LINK_KEYS
+from twrc.nodes.settings.radio import QUEUED_SCHEDULES
 
 _CHOICES = {
     "differential": "XOR of both",
     "direct_a": "A alone",
     "direct_b": "B alone",
     "amplified": "amplified",
+    "soft": "soft values",
     "silent": "nothing",
 }
 _DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A", "total": "both"}
@@ -35,7 +38,7 @@ _NAMED_IF_SET = (
     *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
     *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
     *("forward", "fill_a", "fill_b", "power_a_db", "power_b_db", "power_relay_db"),
-    *("air", "waveform", "multipath", "delay_spread_ns"),
+    *("air", "waveform", "multipath", "delay_spread_ns", "self_interference_db"),
     *LINK_KEYS,
 )
 _LISTED_CHANGES = 5
@@ -62,8 +65,10 @@ def headline(scenario: dict[str, Any]) -> str:
     )
     unless = " at nodes without noise_db" if scenario.get("air") else ""
     schedule = "" if scenario["schedule"] == "continuous" else f"{scenario['schedule']} schedule, "
+    routes = CYCLES.get(scenario["schedule"], EVERY_SLOT).separate  # No protocol then has a part.
+    protocol = "" if routes else f"{scenario['protocol']}, "
     return (
-        f"{scenario['protocol']}, {schedule}{modulation_name(scenario)}, "
+        f"{protocol}{schedule}{modulation_name(scenario)}, "
         f"Eb/N0 {float(scenario['ebn0_db']):g} dB{unless}, {fading} fading, {others}"
         f"seed {scenario['seed']}"
     )
@@ -75,7 +80,7 @@ def choice_table(result: Result) -> RenderableType:
         return chain_table(result)
     table = _table("The relay forwarded", "slots", "share", "")
     for key, label in _CHOICES.items():
-        count, slots = result["relay"][key], max(result["slots"], 1)
+        count, slots = result["relay"].get(key, 0), max(result["slots"], 1)
         if count or key.startswith("di"):
             bar = ProgressBar(slots, count, width=24, complete_style="cyan", finished_style="cyan")
             table.add_row(label, f"{count:,}", f"{count / slots:.1%}", bar)
@@ -146,7 +151,13 @@ def _footnotes(result: Result) -> list[str]:
         8 * (result["total"]["goodput_bytes_per_slot"] or 0) / result["scenario"]["slot_ms"]
     )
     goodput = f"goodput in both directions together: {kbit_per_s:,.1f} kbit per emulated second"
-    lines = [*_queue_notes(result), *carried_notes(result), goodput, pace(result)]
+    lines = [
+        *_scheme_notes(result),
+        *_queue_notes(result),
+        *carried_notes(result),
+        goodput,
+        pace(result),
+    ]
     if lateness := result["lateness_ms"]:
         lines.append(
             f"lateness in wall ms: median {lateness['p50']:g}, "
@@ -184,11 +195,22 @@ def _changes(result: Result) -> list[str]:
     return lines
 
 
+def _scheme_notes(result: Result) -> list[str]:
+    scenario, lines = result["scenario"], []
+    if ":" in scenario["protocol"] and not result.get("relays", [])[1:]:
+        powers = (relay.get("power") for relay in result.get("relays", ()))
+        lines += [f"the relay's symbols had a mean energy of {p:.4g}" for p in powers if p]
+    levels = (keys.get("self_interference_db") for keys in (scenario, *result["changes"]))
+    if scenario["schedule"] != "continuous" and any(level is not None for level in levels):
+        lines.append("self_interference_db had no effect: no node listens while it sends")
+    return lines
+
+
 def _queue_notes(result: Result) -> list[str]:
     if not (queues := result["queues"]):
         return []
     lines = [f"the air was idle in {queues['idle_share'] or 0:.1%} of slots"]
-    if result["scenario"]["schedule"] != "continuous":
+    if result["scenario"]["schedule"] in QUEUED_SCHEDULES:
         lines.append("loss counts transmissions: a frame that the relay did not take is sent again")
     for key in ("a_to_b", "b_to_a"):
         if queues[key]["overloaded"]:

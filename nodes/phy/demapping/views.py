@@ -13,7 +13,8 @@ class Choice(IntEnum):
 
     DIRECT_A, DIRECT_B and DIFFERENTIAL are the three views that a relay can detect: A's bits, B's
     bits, and their XOR. With AMPLIFIED it sends the received samples y, scaled to unit power as
-    y/√(|h_a|² + |h_b|² + N0). With SILENT it sends nothing.
+    y/√(|h_a|² + |h_b|² + N0). With SOFT it sends soft values of the XOR, which lie between the
+    constellation's points, and are scored as an XOR. With SILENT it sends nothing.
 
     A choice is an integer, and arrays of choices are uint8 with one value for each slot.
 
@@ -29,6 +30,7 @@ class Choice(IntEnum):
     DIRECT_B = 2
     DIFFERENTIAL = 3
     AMPLIFIED = 4
+    SOFT = 5
 
 
 class Signal(NamedTuple):

@@ -36,6 +36,11 @@ SCENARIOS = [
     {"code": "conv", "forward": "demodulate", "ebn0_db": 10},
     {"code": "ldpc", "protocol": "anc", "ebn0_db": 12},
     {"code": "ldpc", "protocol": "hdmf-plus", "fill_b": 0.5, "ebn0_db": 6},
+    {"schedule": "two-phase", "protocol": "hdmf-plus", "csi": "pilots"},
+    {"schedule": "three-phase", "ebn0_db": 12},
+    {"schedule": "three-phase", "code": "conv", "fill_b": 0.7, "ebn0_db": 6},
+    {"schedule": "four-phase", "waveform": "ofdm", "csi": "pilots", "ebn0_db": 12},
+    {"self_interference_db": -20, "arrival_rate": 0.6, "protocol": "hdmf-plus"},
     {"multipath": "epa", "sample_rate_hz": 1e6},
     {"waveform": "ofdm", "multipath": "epa", "schedule": "dnc", "burst": 2, "protocol": "hdmf-e2e"},
     {
@@ -73,14 +78,14 @@ def captions(slots, **keys):
 def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
     run, fates, wrong_bits = Stepped(**{"ebn0_db": 18} | keys), [Counter(), Counter()], [0, 0]
     settings, choices = run.scenario, Counter()
-    for _ in range(61 if settings.half_duplex else 60):
+    for _ in range(61 if settings.has_queues else 60):
         snapshot = run.step().watch()
         facts, bits, text = told(snapshot)
         assert facts.slot == snapshot["slots"] - 1
         assert snapshot["first_slot"] + len(snapshot["choices"]) - 1 == facts.slot
         assert snapshot["choices"][-1] == facts.choice
         assert snapshot["relay_queues"] == [
-            queued + taken * settings.half_duplex
+            queued + taken * settings.has_queues
             for queued, taken in zip(facts.queue, facts.taken, strict=True)
         ]
         choices[facts.choice.name.lower()] += 1
@@ -112,7 +117,7 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
 
     result = snapshot["result"]
     for source, way in enumerate(("a_to_b", "b_to_a")):
-        if not (settings.coded or settings.half_duplex or settings.frame_bits % 8):
+        if not (settings.coded or settings.has_queues or settings.frame_bits % 8):
             all_bits = result[way]["forwarded"] * settings.frame_bits
             assert wrong_bits[source] == round(result[way]["ber"] * all_bits)
     assert result["total"]["delivered"]

@@ -5,7 +5,9 @@ from typing import Any
 import click
 
 _SUBJECTS = {
-    "The link": "gain-a-db gain-b-db power-a-db power-b-db power-relay-db symbols",
+    "The link": (
+        "gain-a-db gain-b-db power-a-db power-b-db power-relay-db self-interference-db symbols"
+    ),
     "The relay": "protocol-option llr",
     "Fading": "fading phase coherence rician-k-db doppler-hz channel-trace air",
     "Channel codes": "code code-rate forward fill-a fill-b",

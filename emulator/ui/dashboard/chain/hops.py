@@ -74,5 +74,5 @@ def _totals(result: dict[str, Any]) -> Hops:
         np.array([[link[way][count] for way in DIRECTIONS] for link in result["links"]])
         for count in ("sent", "passed")
     )
-    choices = np.array([[relay[name] for name in CHOICES] for relay in result["relays"]])
+    choices = np.array([[relay.get(name, 0) for name in CHOICES] for relay in result["relays"]])
     return Hops(result["slots"], sent, sent - passed, choices)

@@ -17,6 +17,7 @@ _CHOICES = (
     ("A's", style.A),
     ("B's", style.B),
     ("", style.AMPLIFIED),
+    ("", style.SOFT),
     ("nothing", style.SILENT),
 )
 _BARS_END, _BARS_HEIGHT, _LINE, _GAINS, _STACKS, _STACKS_HEIGHT = 5.7, 4.4, 6.9, 8.6, 9.2, 3.9

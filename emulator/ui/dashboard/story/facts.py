@@ -61,21 +61,27 @@ class Facts:
     @property
     def down_slot(self) -> int:
         """The slot in which the endpoints listen."""
-        return self.slot if self.settings.half_duplex else self.slot + 1
+        return self.slot if self.settings.has_queues else self.slot + 1
 
     @property
     def has_uplink(self) -> bool:
         """Whether the relay listens in this slot."""
-        return not self.settings.half_duplex or self.mode in SENDERS
+        return not self.settings.has_queues or self.mode in SENDERS
+
+    @property
+    def turns(self) -> list[bool]:
+        """Which sources the schedule lets send in this slot."""
+        slot, senders = np.array([self.slot]), SENDERS.get(self.mode, (0, 1))
+        return [n in senders and bool(self.settings.cycle.sends(n, slot)[0]) for n in range(2)]
 
     @property
     def view(self) -> Choice:
         """What the relay demodulated from the uplink.
 
-        A relay with queues reports as its choice what it sends, which is an older frame. Its view
-        is therefore worked out from the frames that it queued or turned away.
+        A relay that can hold frames reports as its choice what it sends, which may be an older one.
+        Its view is therefore worked out from the frames that it kept or turned away.
         """
-        if not self.settings.half_duplex:
+        if not self.settings.has_queues and not self.settings.cycle.separate:
             return self.choice
         kept = [bool(taken or full) for taken, full in zip(self.taken, self.drops, strict=True)]
         return Choice(kept[0] + 2 * kept[1])
@@ -87,6 +93,10 @@ class Facts:
         if self.carried[source]:
             return True
         return self.choice == Choice.DIFFERENTIAL and self.offers[source] >= Offer.TEST
+
+    def sends(self, source: int) -> bool:
+        """Whether a source's frame goes up in this very slot."""
+        return self.has_uplink and self.sent(source) and self.origins[source] == self.slot
 
     def fate(self, source: int) -> Fate:
         """Return what became of a source's frame, by the rules that the run's result uses."""

@@ -16,14 +16,21 @@ from twrc.nodes.mac.schedule.modes import CARRIED
 from twrc.nodes.phy.demapping.views import Choice
 
 _SOURCES = style.A, style.B_INK
-_CHOICES = style.FAINT, *_SOURCES, "#00805d", "#b0457f"
+_CHOICES = style.FAINT, *_SOURCES, "#00805d", "#b0457f", "#1f78a8"
 _NO_BITS = Replay([None, None], None, False, None, [None, None])
 _HOW = {
     Outcome.DIRECT: "directly",
     Outcome.DIFFERENTIAL: "by XOR",
     Outcome.CANCELLED: "by cancelling",
 }
-_SENT = "noise", "A's frame", "B's frame", "the XOR of both frames", "the amplified sum"
+_SENT = (
+    "noise",
+    "A's frame",
+    "B's frame",
+    "the XOR of both frames",
+    "the amplified sum",
+    "soft values of the XOR",
+)
 _LOST = {Fate.DROPPED: "was not forwarded", Fate.MISSED: "met an absent process"}
 _MAST = (
     '<svg viewBox="0 0 24 24" class="mast"><path d="M12 9 7 23M12 9l5 14M9 18h6M8 3.5a6 6 0 0 0 '
@@ -36,10 +43,11 @@ _SUBTRACTS = Row("− own", "signal, as it came back")
 
 def picture(facts: Facts, bits: Replay | None, reason: str) -> str:
     """Draw a slot as HTML. If `bits` is None, describe the frames in words instead."""
-    seen = bits or _NO_BITS
+    seen, settings = bits or _NO_BITS, facts.settings
+    rule = settings.schedule if settings.cycle.separate else settings.protocol
     return (
         f'<div class="top"><h2>The story of slot {facts.slot:,} '
-        f"<small>under {escape(facts.settings.protocol)}</small></h2>"
+        f"<small>under {escape(rule)}</small></h2>"
         f"<span>{_scope(facts, bits)}</span></div>"
         f'<div class="line">{_endpoint(facts, seen, 0)}{_link(facts, 0)}{_relay(facts, seen)}'
         f"{_link(facts, 1)}{_endpoint(facts, seen, 1)}</div>"
@@ -65,12 +73,12 @@ def _endpoint(facts: Facts, bits: Replay, place: int) -> str:
     frame, rows = bits.frames[place], []
     if facts.sent(place):
         content = "a frame" if frame is None else frame
-        rows.append(Row("sends" if facts.has_uplink else "sent", content, _SOURCES[place]))
+        rows.append(Row("sends" if facts.sends(place) else "sent", content, _SOURCES[place]))
     elif facts.has_uplink:
         rows.append(Row("sends", "nothing"))
     away = facts.outcomes[place] == Outcome.ABSENT
     note = "away" if away or (facts.has_uplink and facts.offers[place] == Offer.ABSENT) else ""
-    if facts.sent(place) and not facts.has_uplink:
+    if facts.sent(place) and not facts.sends(place):
         note = note or f"its frame went up in slot {facts.origins[place]:,}"
     body = lines(facts, rows) + "<hr>" + lines(facts, _recovery(facts, bits, place))
     return _box("AB"[place], note, _SOURCES[place], body, _verdict(facts, place))
@@ -121,7 +129,7 @@ def _recovery_in_words(facts: Facts, place: int) -> list[Row]:
 def _error_free(view: Choice, bits: Replay) -> Bytes | None:
     """Return the labels that the relay would demodulate for a view if it made no errors."""
     a, b = bits.frames
-    if view == Choice.DIFFERENTIAL:
+    if view in (Choice.DIFFERENTIAL, Choice.SOFT):
         return None if a is None or b is None else a ^ b
     return {Choice.DIRECT_A: a, Choice.DIRECT_B: b}.get(view)
 
@@ -137,7 +145,7 @@ def _verdict(facts: Facts, place: int) -> str:
         return _footer("good", f"✓ {frame} arrived {_HOW[Outcome(facts.outcomes[place])]}")
     if fate == Fate.CORRUPT:
         return _footer("bad", "✗ A wrong frame passed the CRC")
-    if fate == Fate.DROPPED and facts.settings.half_duplex:
+    if fate == Fate.DROPPED and facts.settings.has_queues:
         cause = "found the queue full" if facts.drops[1 - place] else "was not taken"
         return _footer("bad", f"✗ {frame} {cause}")
     return _footer("bad", f"✗ {frame} {_LOST.get(fate, 'fails its CRC')}")
@@ -146,29 +154,32 @@ def _verdict(facts: Facts, place: int) -> str:
 def _relay(facts: Facts, bits: Replay) -> str:
     if not facts.present:
         return _box("Relay", "away", style.INK, "", "")
-    queues = facts.settings.half_duplex
-    view, rows = facts.view if facts.has_uplink else facts.choice, []
+    queues = facts.settings.has_queues
+    view, rows = facts.view if queues and facts.has_uplink else facts.choice, []
     colour = _CHOICES[view]
-    if facts.has_uplink:
-        senders = [name for source, name in enumerate("AB") if facts.sent(source)]
+    if facts.has_uplink and any(facts.turns):
+        senders = [name for source, name in enumerate("AB") if facts.sends(source)]
         rows.append(
             Row("hears", " + ".join([*senders, "noise"]) + ", added up" * (len(senders) > 1))
         )
     steps, verb = [], "queues" if queues and facts.has_uplink else "sends"
     if (meant := _error_free(view, bits)) is not None:
-        steps.append(Row(("", "A's", "B's", "A ⊕ B")[view], meant, style.FAINT))
+        steps.append(
+            Row(("", "A's", "B's", "A ⊕ B")[min(view, Choice.DIFFERENTIAL)], meant, style.FAINT)
+        )
     if bits.relayed is not None:
-        if bits.uplink is not None and bits.uplink.decodes and view in VIEWS:
+        if bits.uplink is not None and bits.uplink.decodes and view == facts.view in VIEWS:
             steps.append(Row("reads", bits.uplink.detect(view)[0], right=meant))
         steps.append(Row(verb, bits.relayed, colour, meant))
         steps += [Row("", "nearest to its soft values")] * bits.soft
     elif view == Choice.AMPLIFIED:
         steps.append(Row(verb, "that sum, scaled: no bits", colour))
-    elif view in VIEWS and (verb == "sends" or any(facts.taken)):
+    elif view != Choice.SILENT and (verb == "sends" or any(facts.taken)):
         steps.append(Row(verb, _SENT[view], colour))
     what = style.CHOICE_LABELS[view if verb == "sends" or any(facts.taken) else Choice.SILENT]
     footer = f"{'Queued' if verb == 'queues' else 'Sent' if queues else 'Forwarded'} {what}"
     footer = "Amplified" if view == Choice.AMPLIFIED else footer
+    footer = "Kept A's frame" if facts.fate(0) == Fate.QUEUED and not queues else footer
     to_b, to_a = np.add(facts.queue, facts.taken).tolist()
     return _box(
         "Relay",
@@ -181,8 +192,9 @@ def _relay(facts: Facts, bits: Replay) -> str:
 
 def _link(facts: Facts, place: int) -> str:
     """Draw the arrow up to the relay, and the one down from it. A silent one is dashed."""
-    up = facts.has_uplink and facts.sent(place)
+    up = facts.sends(place)
     listens = 1 - place in CARRIED.get(facts.mode, (0, 1))
+    listens &= bool(facts.settings.cycle.listens(place, np.array([facts.down_slot]))[0])
     down = facts.choice != Choice.SILENT and listens
     gain = f"{20 * np.log10(abs(facts.h[place])):+z.1f} dB" if facts.h[place] else ""
     later = "this slot" if facts.down_slot == facts.slot else "next slot"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.emulator.ui.dashboard.story.facts import Facts
+from twrc.emulator.ui.dashboard.story.facts import Facts, Fate
 from twrc.nodes.mac.schedule.modes import CARRIED
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink
@@ -49,6 +49,10 @@ def reason(facts: Facts, uplink: Uplink | None) -> str:
         return "The relay's process was away."
     if not facts.has_uplink:
         return _from_the_queues(facts)
+    if not any(facts.turns):
+        return "This slot is the relay's turn: it answers the slot before, and A and B are silent."
+    if facts.settings.cycle.separate:
+        return _routed(facts)
     audible, protocol = _audible(facts, uplink), facts.settings.protocol
     faint = [name for n, name in enumerate("AB") if facts.sent(n) and not audible[n]]
     text = f"The relay could not tell {' or '.join(faint)} from silence. " if faint else ""
@@ -58,6 +62,7 @@ def reason(facts: Facts, uplink: Uplink | None) -> str:
         text = text or f"Only {'AB'[audible[1]]} was on the air. "
     if protocol not in _RULES:
         done = {Choice.SILENT: "to send nothing", Choice.AMPLIFIED: "to amplify"} | VIEWS
+        done[Choice.SOFT] = "to send soft values"
         return f"{text}Your protocol, {escape(protocol)}, chose {done[facts.view]}."
     if all(audible) or protocol == "anc":
         text += _RULES[protocol](facts, uplink)
@@ -171,6 +176,21 @@ def _dmf(facts: Facts, uplink: Uplink | None) -> str:
 
 def _anc(facts: Facts, uplink: Uplink | None) -> str:
     return "ANC decides nothing: it scales what it heard, noise and all, and sends that."
+
+
+def _routed(facts: Facts) -> str:
+    source = facts.turns.index(True)
+    name, other = "AB"[source], "BA"[source]
+    if not facts.sends(source):
+        text = f"It was {name}'s turn, but it had no frame to send."
+    else:
+        verdict = "held" if facts.taken[source] else "failed, so the relay dropped it"
+        text = f"It was {name}'s turn. The CRC of its frame {verdict}."
+    if facts.fate(source) == Fate.QUEUED:
+        return f"{text} The relay keeps it until it has heard {other}."
+    if facts.choice == Choice.DIFFERENTIAL:
+        return f"{text} So had that of {other}'s frame, and one XOR carries both."
+    return text + (f" {VIEWS[facts.choice]} goes alone." if facts.choice in VIEWS else "")
 
 
 def _from_the_queues(facts: Facts) -> str:

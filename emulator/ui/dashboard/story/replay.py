@@ -18,19 +18,22 @@ from twrc.nodes.endpoint.receiver import Receiver
 from twrc.nodes.mac.layout import frame_layout
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import SENT, Offer
-from twrc.nodes.mac.schedule.modes import SENDERS
 from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.coding import Code, Known
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.relay.uplink import Uplink, uplink_of
 from twrc.nodes.settings.radio import PROTOCOLS
 from twrc.nodes.stack import phy_of
 
 # Building a PHY takes far longer than a slot, so each role's is cached.
 _phy_of = functools.lru_cache(maxsize=len(ROLES))(phy_of)
-_CALLED_FOR = {Choice.DIFFERENTIAL: Outcome.DIFFERENTIAL, Choice.AMPLIFIED: Outcome.CANCELLED}
+_CALLED_FOR = {
+    Choice.DIFFERENTIAL: Outcome.DIFFERENTIAL,
+    Choice.SOFT: Outcome.DIFFERENTIAL,
+    Choice.AMPLIFIED: Outcome.CANCELLED,
+}
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
             recoveries.append(_recover(facts, own, _tick(story["heard"][role], facts.down_slot)))
     except _ReplayMismatchError:
         return None
-    heard = facts.present and facts.has_uplink
+    heard = facts.present and facts.has_uplink and any(facts.turns)
     uplink = _uplink(facts, _tick(story["heard"][RELAY], facts.slot)) if heard else None
     return Replay(frames, *_relayed(facts, story["forwarded"], uplink), uplink, recoveries)
 
@@ -118,7 +121,8 @@ def _test_frame(facts: Facts, own: SentFrames, fingerprint: int) -> Bytes | None
 
 def _recover(facts: Facts, own: SentFrames, tick: Tick) -> Recovery | None:
     settings, outcome = facts.settings, facts.outcomes[own.source]
-    listens = facts.carried[1 - own.source] or not settings.half_duplex or outcome == Outcome.ECHO
+    listens = facts.carried[1 - own.source] or not settings.has_queues or outcome == Outcome.ECHO
+    listens = listens and settings.cycle.listens(own.source, np.array([facts.down_slot]))[0]
     if outcome == Outcome.ABSENT or facts.choice == Choice.SILENT or not listens:
         return None
     receiver = Receiver
@@ -130,6 +134,8 @@ def _recover(facts: Facts, own: SentFrames, tick: Tick) -> Recovery | None:
     code = _RecordingCode(phy.code)
     found = receiver(phy._replace(code=code), own).receive(tick, None)
     if found.report["outcome"][0] != outcome:
+        if settings.protocol not in PROTOCOLS:  # A dashboard never runs a user's `recover`.
+            return None
         raise _ReplayMismatchError
     how = _CALLED_FOR.get(facts.choice, Outcome.DIRECT)
     how = Outcome(outcome) if outcome >= Outcome.DIRECT else how
@@ -144,17 +150,13 @@ def _uplink(facts: Facts, tick: Tick) -> Uplink:
     settings = facts.settings
     phy = _phy_of(settings, RELAY)
     y, csi = phy.waveform.receive(tick)
-    granted = [source in SENDERS.get(facts.mode, (0, 1)) for source in range(2)]
-    csi = csi.within(np.array(granted))
-    h_a, h_b = csi.coefficients.T.copy()
-    heard = y, h_a, h_b, csi.n0, np.array([facts.slot]), phy.constellation.points
-    confidences = np.zeros((1, 2), np.float32)
-    return Uplink(*heard, phy, frame_layout(settings), settings, confidences, csi.by_symbol)
+    csi = csi.within(np.array(facts.turns))
+    return uplink_of(facts.slot, y, csi, phy, frame_layout(settings), settings)
 
 
 def _relayed(facts: Facts, forwarded: bytes, uplink: Uplink | None) -> tuple[Bytes | None, bool]:
     settings, symbols = facts.settings, np.frombuffer(forwarded, np.complex64)
-    if settings.half_duplex and uplink and settings.protocol in PROTOCOLS and any(facts.taken):
+    if settings.has_queues and uplink and settings.protocol in PROTOCOLS and any(facts.taken):
         protocol = PROTOCOLS[settings.protocol]()
         forward = protocol.forward if uplink.h_a[0] and uplink.h_b[0] else protocol.forward_lone
         symbols = forward(uplink)[1][0]

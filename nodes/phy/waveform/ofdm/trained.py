@@ -33,7 +33,7 @@ class TrainedOfdm(Modem):
         far = [topology.training(each) for each in topology.amplified_to(role)]
         self._near, self._turns = len(near), np.array(near)
         self._senders = [TrainingEstimator(number, PREFIX + 1) for number in near]
-        if not settings.half_duplex:  # A relay that queues never amplifies.
+        if not settings.has_queues:  # A relay that queues never amplifies.
             self._senders += [TrainingEstimator(number, 2 * PREFIX + 1) for number in far]
         self._origins = np.array([each.origin - self._lead for each in self._senders], np.float32)
         # An endpoint has no silence threshold. Noise fails its CRC anyway, and the symbol errors

@@ -1,0 +1,36 @@
+"""Small protocols as a user would write them."""
+
+import numpy as np
+
+import twrc
+
+XOR = twrc.Choice.DIFFERENTIAL
+
+
+class CopyOfPnc(twrc.RelayProtocol):
+    def forward(self, uplink):
+        return XOR, uplink.modulate(uplink.regenerate(XOR))
+
+
+class Checking(twrc.RelayProtocol):
+    """Sends the XOR if its CRC holds, and otherwise the stronger source."""
+
+    def forward(self, uplink):
+        views = np.where(uplink.crc_holds(uplink.regenerate(XOR), XOR), XOR, uplink.stronger())
+        return views, uplink.modulate(uplink.regenerate(views))
+
+
+class Recovering(twrc.RelayProtocol):
+    """Sends the XOR with a mask on its labels, so that only its own endpoints can read it."""
+
+    def __init__(self, mask=1):
+        self.mask = mask
+
+    def forward(self, uplink):
+        return XOR, uplink.modulate(uplink.regenerate(XOR) ^ self.mask)
+
+    def recover(self, downlink):
+        assert downlink.symbol_h_a.shape == downlink.symbol_h.shape == downlink.samples.shape
+        shifts = np.arange(len(downlink.points).bit_length() - 1)[::-1]
+        flipped = (downlink.own_labels ^ self.mask)[:, :, None] >> shifts & 1
+        return [downlink.ratios(), np.where(flipped, -downlink.ratios(), downlink.ratios())]
