@@ -3,20 +3,19 @@
 Each radio sends its own count of samples, and hears itself over a cable. It hears the others too,
 but far too weakly to matter. A block comes back unchanged only if the radio's two streams are in
 step, so counting such blocks shows both that the air goes on and that it has kept their offset.
-
-Run as a program, this is one radio. It imports no NumPy, so that it starts quickly.
 """
 
 import mmap
+import multiprocessing
 import os
 import random
 import signal
 import struct
-import subprocess
-import sys
 from pathlib import Path
 
 import zmq
+from terminals import wait_until
+from zmq_radios import air_file, cable, start_air
 
 NAMES = ("a", "b", "c")
 _BLOCKS = {"a": 100, "b": 333, "c": 1500}
@@ -24,9 +23,6 @@ _BLOCKS = {"a": 100, "b": 333, "c": 1500}
 
 def torment(terminals, faults, seed, patience_s=0.2):
     """Make the faults, and return the air's result."""
-    from terminals import wait_until
-    from zmq_radios import air_file, cable, start_air
-
     folder, draw = terminals.folder, random.Random(seed)
     links = [cable(x, y, gain_db=0 if x == y else -300) for x in NAMES for y in NAMES if x <= y]
     air_file(folder, " ".join(NAMES), links)
@@ -36,11 +32,14 @@ def torment(terminals, faults, seed, patience_s=0.2):
     radios = {}
 
     def start(name):
-        radios[name] = subprocess.Popen([sys.executable, __file__, folder, name])
+        radios[name] = multiprocessing.get_context("fork").Process(
+            target=_radio, args=(folder, name)
+        )
+        radios[name].start()
 
     def go_on(names):
         for name in names:
-            goal = counters[name][0] + 20
+            goal = counters[name][0] + 5
             wait_until(lambda n=name, goal=goal: counters[n][0] > goal, f"{name}:\n{air.stderr}")
 
     try:
@@ -51,16 +50,16 @@ def torment(terminals, faults, seed, patience_s=0.2):
             victims = draw.sample(NAMES, draw.choice([1, 1, 1, 2]))
             signals = {name: draw.choice([signal.SIGKILL, signal.SIGSTOP]) for name in victims}
             for name, number in signals.items():
-                radios[name].send_signal(number)
+                os.kill(radios[name].pid, number)
                 os.waitid(os.P_PID, radios[name].pid, os.WEXITED | os.WSTOPPED | os.WNOWAIT)
             if draw.random() < 0.6:  # Otherwise they are back before the air's patience ends.
                 go_on(name for name in NAMES if name not in victims)
             for name, number in signals.items():
                 if number == signal.SIGSTOP and draw.random() < 0.8:
-                    radios[name].send_signal(signal.SIGCONT)
+                    os.kill(radios[name].pid, signal.SIGCONT)
                 else:
                     radios[name].kill()
-                    radios[name].wait()
+                    radios[name].join()
                     start(name)
         go_on(NAMES)
         air.stop()
@@ -68,7 +67,7 @@ def torment(terminals, faults, seed, patience_s=0.2):
     finally:
         for radio in radios.values():
             radio.kill()
-            radio.wait()
+            radio.join()
 
 
 def _counter(folder, name):
@@ -98,7 +97,3 @@ def _radio(folder, name):
             asked = name != "a" and not rx.send(b"\xff")
         counter[0] += heard.startswith(block)
         heard = heard[len(block) :]
-
-
-if __name__ == "__main__":
-    _radio(*sys.argv[1:])

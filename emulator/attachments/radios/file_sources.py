@@ -67,7 +67,7 @@ class DescriptorSource(SampleSource):
             return None
         block = self._cleaned(block)
         if self.refused and not self.fault:
-            self.fault = "it has samples that could not be played"
+            self.fault = "some of its samples were not finite, or were too large"
         return block
 
     def close(self) -> None:

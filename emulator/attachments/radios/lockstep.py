@@ -125,7 +125,7 @@ class Lockstep:
             if radio in listener.senders and radio.sends:
                 shift = max(shift, listener.receiver.sample - radio.sent_to)
         radio.jump(radio.sent_to + shift, radio.receiver.sample + shift)
-        radio.present = True
+        radio.present, self.overrun = True, 0
         log.info("%s is on the air from sample %s", radio.name, f"{radio.position:,}")
         if (block := radio.take_withheld()) is not None:
             radio.put(block)

@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 # A shorter wait is part of normal running, and is not reported.
 _NOTICE_S = 1.0
 _OVERRUN_AFTER_S, _FIRST_OVERRUN_SAMPLES = 0.2, 4096
-_LEAD_HINT = "a radio that only answers what it hears needs a head start: --lead NODE=SAMPLES"
+_LEAD_HINT = "if one only answers what it hears, give it a head start with --lead NODE=SAMPLES"
 
 
 class Patience:

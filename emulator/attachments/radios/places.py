@@ -86,7 +86,11 @@ def check_places(
     users: dict[object, str] = {_identity(path): str(path) for path in kept}
     for descriptor, places in enumerate((inputs, outputs)):
         for place in places:
-            names = [*place.files, *place.addresses, *[descriptor] * place.is_standard]
+            names: list[Path | str | int] = [
+                *place.files,
+                *place.addresses,
+                *[descriptor] * place.is_standard,
+            ]
             for name in names:
                 key = name if isinstance(name, str) else _identity(name)
                 is_file = isinstance(name, Path) and name.is_file()

@@ -41,6 +41,18 @@ class _Router:
     queue: SampleQueue = field(default_factory=SampleQueue)
     passed: int = 0
 
+    def reply(self, samples: Streams) -> bool:
+        """Answer the oldest request. Return False if its connection is gone."""
+        # Over a cable, the sender's own message is passed on. Other samples are copied, because
+        # pyzmq needs a second thread to give a borrowed array back, and that costs more.
+        message = samples.base
+        if type(message) is not zmq.Frame:
+            message = zmq.Frame(samples, copy=True)
+        if sent := send_parts(self.socket, [*self.requests.popleft(), message]):
+            self.passed += samples.shape[1]
+            self.served = True
+        return sent
+
 
 class SocketSink(SampleSink):
     """Binds a port for each antenna. The radio may read them in any order.
@@ -95,9 +107,12 @@ class SocketSink(SampleSink):
         return asked
 
     def write(self, block: Streams) -> None:
+        first, count = self._taken, block.shape[1]
+        self._taken += count
         for antenna, router in enumerate(self._routers):
-            router.queue.add(self._taken, block[antenna : antenna + 1])
-        self._taken += block.shape[1]
+            row = block[antenna : antenna + 1] if len(block) > 1 else block
+            if router.passed < first or not router.requests or not router.reply(row):
+                router.queue.add(first, row)
         self._flush()
 
     def close(self) -> None:
@@ -118,9 +133,8 @@ class SocketSink(SampleSink):
             while router.requests and router.passed < self._taken:
                 count = min(self._taken - router.passed, MAX_SERVED_SAMPLES)
                 samples = router.queue.read(router.passed, count)
-                if send_parts(router.socket, [*router.requests.popleft(), samples]):
-                    router.passed += count
-                    router.served = True
+                assert samples is not None
+                if router.reply(samples):
                     router.queue.forget(router.passed)
             asking = asking or bool(router.requests)
             backlog = max(backlog, self._taken - router.passed)

@@ -98,8 +98,8 @@ class SocketSource(SampleSource):
         self._counts, self._passed = [0] * len(self._dealers), 0
 
     def ask(self, room: int) -> None:
-        for dealer, count in zip(self._dealers, self._counts, strict=True):
-            if not dealer.asked and count - self._passed < room:
+        for antenna, dealer in enumerate(self._dealers):
+            if not dealer.asked and self._counts[antenna] - self._passed < room:
                 dealer.asked = send_parts(dealer.socket, _REQUEST)
 
     def read(self, ready: Container[Any]) -> Streams | None:
@@ -162,6 +162,10 @@ class SocketSource(SampleSource):
         if len(parts) != 2 or len(parts[0]):
             self._warn("parts", "a reply has several parts, or is no reply; it is left out")
             return None
+        if size == 1 and parts[1].bytes == _REQUEST[1]:
+            # TCP has connected the socket to itself, because nothing listens at that port yet.
+            dealer.asked, dealer.events = True, int(zmq.EVENT_CONNECT_RETRIED)
+            return None
         if size % 8:
             self._warn(
                 "length",
@@ -172,5 +176,6 @@ class SocketSource(SampleSource):
             return np.zeros((1, size // 8), np.complex64) if size > 8 else None
         if not size:
             return None
-        block: Streams = np.ndarray((1, size // 8), np.complex64, parts[1].buffer)
+        message: Any = parts[1]  # As the array's base, it can be passed on without a copy.
+        block: Streams = np.ndarray((1, size // 8), np.complex64, message)
         return self._cleaned(block.copy() if size <= _SHARED_BUFFER_BYTES else block)

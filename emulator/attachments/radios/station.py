@@ -41,10 +41,11 @@ class Station:
         """Take the requests and the samples that have come."""
         lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
         if sink and radio.hears:
-            asked = sink.listen(ready)
-            self._follow(sink)
-            if asked:
+            if sink.listen(ready):
+                self._follow(sink)
                 lockstep.notice(radio)
+            elif sink.finite:  # A pipe may have drained a little, or failed.
+                self._follow(sink)
         if source and not radio.ended:
             if (block := source.read(ready)) is not None:
                 self.last_sent.append(block)
@@ -96,3 +97,5 @@ class Station:
         self._lockstep.restart(self.radio)
         for stream in self.streams:
             stream.forget()
+        if self.sink:
+            self._follow(self.sink)

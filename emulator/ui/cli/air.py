@@ -128,6 +128,9 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
                 view.show(loop.patience.notice, lambda: air_status(network, loop))
 
             loop.run(stopping, each_round)
+        for station in loop.stations:
+            if (pipe := station.source) and pipe.live and pipe.finite and not pipe.ended:
+                log.warning("%s: the air has ended before this pipe", pipe.label)
         _print_result(control.result(), as_json, piped)
     if faults := [fault for station in loop.stations for fault in station.faults()]:
         raise TwrcError("; ".join(faults))

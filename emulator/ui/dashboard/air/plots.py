@@ -36,7 +36,7 @@ class SpectrumPlot:
         shares = np.linspace(-0.5, 0.5, len(power_db), endpoint=False)
         self._source.data = {"khz": shares * snapshot["sample_rate_hz"] / 1000, "db": power_db}
         axis = self._plot.y_range
-        if len(power_db) and not axis.end - 50 < (peak_db := power_db.max()) < axis.end:
+        if len(power_db) and not axis.end - 30 < (peak_db := power_db.max()) < axis.end:
             top_db = 10 * math.ceil(peak_db / 10) + 10
             axis.update(start=top_db - _SHOWN_RANGE_DB, end=top_db)
 

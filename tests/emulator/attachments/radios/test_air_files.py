@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sigmf
 from open_air import white
-from terminals import wait_until
+from terminals import TWRC, wait_until
 from zmq_radios import air_file, cable, start_air
 
 import twrc
@@ -143,6 +143,21 @@ def test_a_full_disk_stops_no_other_output(cabled, tmp_path):
     air = cabled("--tx=a=in.cf32", "--rx=b=cf32:/dev/full", "--rx=c=c.cf32")
     assert air.wait() == 1
     assert "No space left on device" in air.stderr.splitlines()[-1]
+    assert (tmp_path / "c.cf32").read_bytes() == (tmp_path / "in.cf32").read_bytes()
+
+
+@pytest.mark.system
+def test_a_file_on_a_full_disk_keeps_whole_samples_and_a_valid_header(cabled, tmp_path, offline):
+    (tmp_path / "small").mkdir()
+    white(500_000).tofile(tmp_path / "in.cf32")
+    script = 'mount -t tmpfs -o size=1500k none small; "$@"; status=$?; cp small/* .; exit $status'
+    program = "unshare", "--mount", *offline, "sh", "-c", script, "sh", TWRC
+    air = cabled("--tx=a=in.cf32", "--rx=b=small/b.npy", "--rx=c=c.cf32", "--json", program=program)
+    assert air.wait() == 1
+    assert "No space left on device" in air.stderr.splitlines()[-1]
+    heard, counts = np.load(tmp_path / "b.npy"), json.loads(air.stdout)["nodes"]["b"]
+    assert 0 < len(heard) == counts["heard"] == 500_000 - counts["absent"]
+    assert np.array_equal(heard, white(500_000)[: len(heard)])
     assert (tmp_path / "c.cf32").read_bytes() == (tmp_path / "in.cf32").read_bytes()
 
 

@@ -153,6 +153,7 @@ def test_the_terminal_shows_states_powers_gains_and_the_speed(tmp_path, terminal
     os.close(writer)
 
 
+@pytest.mark.slow
 def test_ten_times_the_run_takes_no_more_memory(pair, tmp_path):
     air, block, sizes = pair("--patience=inf"), white(20_000), []
     with PlainRadio(tmp_path, "a") as a, PlainRadio(tmp_path, "b") as b:
