@@ -45,7 +45,7 @@ class _Router:
         """Answer the oldest request. Return False if its connection is gone."""
         # Over a cable, the sender's own message is passed on. Other samples are copied, because
         # pyzmq needs a second thread to give a borrowed array back, and that costs more.
-        message = samples.base
+        message: Any = samples.base
         if type(message) is not zmq.Frame:
             message = zmq.Frame(samples, copy=True)
         if sent := send_parts(self.socket, [*self.requests.popleft(), message]):

@@ -101,6 +101,32 @@ def test_a_bad_reply_gets_a_line_and_the_air_goes_on(reply, cause, heard, pair, 
     assert air.stop() == 0
 
 
+def test_a_file_is_completed_although_the_radios_have_died(tmp_path, warm_terminals):
+    air_file(tmp_path, "a b c", [cable("a", "b"), cable("a", "c")])
+    places = *streams(tmp_path, "a", "tx"), "--rx=b=b.cf32", *streams(tmp_path, "c", "rx")
+    air = start_air(warm_terminals, *places, "--seconds=0.01", "--patience=0.2", "--json")
+    with PlainRadio(tmp_path, "a") as a, PlainRadio(tmp_path, "c") as c:
+        a.send([1] * 100)
+        c.hear(100)
+    nodes = air.result()["nodes"]
+    assert [node["absent"] for node in nodes.values()] == [9900, 0, 9900]
+    assert np.fromfile(tmp_path / "b.cf32", "c8").tolist() == [1] * 100 + [0] * 9900
+
+
+def test_a_pipe_that_is_not_read_stops_no_radio_but_fails_the_run(tmp_path, warm_terminals):
+    air_file(tmp_path, "a b", [cable("a", "b")])
+    os.mkfifo(tmp_path / "pipe")
+    reader = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
+    places = *streams(tmp_path, "a", "tx"), "--rx=b=pipe"
+    air = start_air(warm_terminals, *places, "--seconds=2", "--patience=0.2")
+    with PlainRadio(tmp_path, "a") as a:
+        for _ in range(4):
+            a.send(np.ones(500_000))
+        assert air.wait() == 1
+    os.close(reader)
+    assert "--rx b=pipe: it lacks" in air.stderr
+
+
 def test_a_port_in_use_is_named(tmp_path, warm_terminals):
     air_file(tmp_path, "a", [])
     with socket.create_server(("127.0.0.1", 0)) as taken:
