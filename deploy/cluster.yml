@@ -4,5 +4,5 @@
   become: true
   any_errors_fatal: true
   force_handlers: true
-  gather_subset: ["!all", "!min", platform, service_mgr]
+  gather_facts: false # The role checks the inventory before it contacts any board.
   roles: [twrc]

@@ -3,7 +3,8 @@
 # With relays: 3 in twrc_scenario, there are also the roles relay2 and relay3.
 all:
   vars:
-    ansible_user: pi
+    # ansible_user: NAME  # Set this if your user on the boards has another name than here.
+    # twrc_wheels: wheels  # Set this to install with no internet, after running deploy/wheels.sh.
     twrc_scenario:
       protocol: hdmf-plus
       ebn0_db: 20

@@ -1,6 +1,7 @@
 """The playbook, applied to this machine under a scratch prefix, and a rehearsal of its units."""
 
 import json
+import math
 import os
 import random
 import re
@@ -41,7 +42,7 @@ def ansible(program, *arguments, home):
     )
 
 
-def play(folder, hosts, *options, checkout=CHECKOUT):
+def play(folder, hosts, *options, checkout=CHECKOUT, playbook="cluster.yml"):
     """Run the playbook on boards that are folders of this machine."""
     everywhere = {
         "ansible_connection": "local",
@@ -53,7 +54,7 @@ def play(folder, hosts, *options, checkout=CHECKOUT):
     }
     inventory = folder / "inventory.json"
     inventory.write_text(json.dumps({"all": {"vars": everywhere, "hosts": hosts}}))
-    playbook = checkout / "deploy" / "cluster.yml"
+    playbook = checkout / "deploy" / playbook
     return ansible("ansible-playbook", "-i", inventory, playbook, *options, home=folder)
 
 
@@ -75,7 +76,8 @@ def open_folder():
 @pytest.mark.slow
 def test_the_playbook_passes_ansible_lint(tmp_path):
     shutil.copytree(CHECKOUT / "deploy", tmp_path / "deploy")
-    done = ansible("ansible-lint", "--offline", "--strict", "deploy/cluster.yml", home=tmp_path)
+    playbooks = (f"deploy/{name}.yml" for name in ("cluster", "fetch", "uninstall"))
+    done = ansible("ansible-lint", "--offline", "--strict", *playbooks, home=tmp_path)
     assert done.returncode == 0, done.stdout
 
 
@@ -91,6 +93,32 @@ def test_a_role_that_is_missing_or_given_twice_is_refused(tmp_path):
     done = play(tmp_path, {"pi": {"twrc_roles": ["channel", "relay", "a", "a"]}})
     assert done.returncode != 0
     assert "They name: a, a, channel, relay" in done.stdout
+    assert "Ask each board" not in done.stdout
+
+
+@pytest.mark.system
+def test_a_board_is_configured_fetched_from_and_uninstalled(open_folder):
+    """This leaves out the installation, which takes minutes."""
+    (open_folder / "walk.csv").write_text("h_a,h_b\n1,1j\n")
+    (open_folder / "lab.toml").write_text('channel_trace = "walk.csv"\nebn0_db = inf')
+    board, root = {"twrc_roles": ["channel"], "twrc_scenario": "lab.toml"}, open_folder / "pi"
+    hosts = {"pi": board, "other": {"twrc_roles": ["relay", "a", "b"]}}
+    (stale := root / "etc/twrc/files/old.csv").parent.mkdir(parents=True)
+    stale.touch()
+    assert changes(play(open_folder, hosts, "--tags=configure", "--limit=pi")) > 0
+    assert not stale.exists()
+    scenario = twrc.load_scenario(root / "etc/twrc/scenario.toml")
+    assert (scenario.channel_trace, scenario.ebn0_db) == (f"{stale.parent}/walk.csv", math.inf)
+    assert Path(scenario.channel_trace).is_file()
+
+    (root / "var/lib/twrc/take").mkdir()
+    (root / "var/lib/twrc/take/a.sigmf-data").write_text("samples")
+    assert play(open_folder, {"pi": board}, playbook="uninstall.yml").returncode != 0
+    assert changes(play(open_folder, {"pi": board}, playbook="fetch.yml")) > 0
+    assert (open_folder / "fetched/pi/files/take/a.sigmf-data").read_text() == "samples"
+    discard = "--extra-vars=twrc_discard=true"
+    assert changes(play(open_folder, {"pi": board}, discard, playbook="uninstall.yml")) > 0
+    assert not list(root.rglob("*twrc*"))
 
 
 @pytest.mark.timeout(1200)
@@ -122,7 +150,7 @@ def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_fold
 
 def rehearse_a_chain(folder, terminals):
     """Two more boards make three relays. The keys that there are must stay."""
-    keys = {path: path.read_bytes() for path in (folder / "keys").iterdir()}
+    keys = {path: path.read_bytes() for path in (folder / "keys").glob("*.key*")}
     scenario = SCENARIO | {"relays": 3, "slots": 2000}
     chain = {"twrc_scenario": scenario, "twrc_arguments": {"channel": ["--json"]}}
     hosts = {role: board | chain for role, board in boards_of(folder, CHAIN_HOSTS).items()}
@@ -151,10 +179,11 @@ def boards_of(folder, hosts):
 
 
 def check_board(root, role):
-    """Return a board's one unit, after checking it and the board's one secret."""
-    (secret,) = root.glob("etc/**/*secret")
-    assert (secret.name, secret.owner()) == (f"{role}.key_secret", "daemon")
-    assert stat.S_IMODE(secret.stat().st_mode) == 0o600
+    """Return a board's one unit, after checking it and the board's secrets."""
+    secrets = sorted(root.glob("etc/**/*secret"))
+    assert [secret.stem for secret in secrets] == [role, *["tool"] * (role == "channel")]
+    for secret in secrets:
+        assert (secret.owner(), stat.S_IMODE(secret.stat().st_mode)) == ("daemon", 0o600)
     (unit,) = root.glob("etc/systemd/system/*")
     for check in (["verify"], ["security", "--offline=true", "--threshold=25"]):
         done = subprocess.run(["systemd-analyze", *check, unit], capture_output=True, text=True)

@@ -25,8 +25,9 @@ def render():
     variables |= {"twrc_bind": "127.0.0.1", "twrc_channel_host": "127.0.0.1"}
     template = trust_as_template((ROLE / "templates/twrc.service.j2").read_text())
 
-    def unit(role, *arguments, **given):
+    def unit(role, *arguments, ends=False, added=(), **given):
         inventory = {"item": role, "twrc_arguments": {role: list(arguments)}} | given
+        inventory["twrc_plan"] = {"ends": ends, "added": {role: list(added)}}
         parsed = configparser.ConfigParser(interpolation=None)
         parsed.read_string(Templar(loader, variables | inventory).template(template))
         return {**parsed["Unit"], **parsed["Service"]}
@@ -53,6 +54,12 @@ def test_a_unit_that_stores_something_keeps_both(render, role, arguments, flags)
     assert ("execstartpre" in unit) == (role == "channel" or "--udp" in arguments)
 
 
+def test_a_recording_unit_keeps_room_free_and_the_plans_arguments_come_last(render):
+    assert render("channel", "--record=take")["execstart"].endswith('"--keep-free" "1000"')
+    assert render("channel", "--record=take", "--keep-free=5")["execstart"].count("keep-free") == 1
+    assert render("a", "--send", "x", added=["--send", "y"])["execstart"].endswith('"y"')
+
+
 def test_a_further_relays_unit_gives_its_number(render):
     command = shlex.split(render("relay12")["execstart"])
     assert (command[1], command[4]) == ("relay", "12")
@@ -60,9 +67,11 @@ def test_a_further_relays_unit_gives_its_number(render):
 
 def test_starts_are_limited_unless_good_runs_would_use_them_up(render):
     assert render("relay")["startlimitburst"] == "30"
-    assert render("a", "--send", "x", twrc_restart="on-failure")["startlimitburst"] == "30"
-    assert render("a", "--send", "x")["startlimitintervalsec"] == "0"
-    assert render("relay", twrc_scenario={"slots": 100})["startlimitintervalsec"] == "0"
+    assert (
+        render("a", "--send", "x", ends=True, twrc_restart="on-failure")["startlimitburst"] == "30"
+    )
+    assert render("a", "--send", "x", ends=True)["startlimitintervalsec"] == "0"
+    assert render("relay", ends=True)["startlimitintervalsec"] == "0"
 
 
 def test_a_recording_unit_starts_again_and_loses_nothing(render, warm_terminals, tmp_path):

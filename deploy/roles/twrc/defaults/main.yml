@@ -14,3 +14,11 @@ twrc_user: twrc
 twrc_prefix: ""
 twrc_venv: "{{ twrc_prefix }}/opt/twrc"
 twrc_cache: "{{ twrc_prefix }}/var/cache/twrc"
+twrc_wheels: ""
+twrc_packages: []
+twrc_keep_free_mb: 1000
+twrc_wait_s: 120
+twrc_fetched: "{{ inventory_dir }}/fetched"
+twrc_discard: false
+# This halves the time that each task takes over SSH.
+ansible_pipelining: true

@@ -1,8 +1,8 @@
 ---
-# systemd refuses to start a unit that has reached its start limit, until its failures are reset.
-- name: Forget the units' failures
-  ansible.builtin.command: # noqa: command-instead-of-module
-    argv: [systemctl, reset-failed, "twrc-*.service"]
+# Without the sync, a power cut could leave a key or a unit empty. systemd refuses to start a unit
+# that has reached its start limit, until its failures are reset.
+- name: Load the units, and forget their failures
+  ansible.builtin.shell: sync && systemctl daemon-reload && systemctl reset-failed 'twrc-*.service'
   changed_when: false
   listen: Restart the units
   when: twrc_starts_units
@@ -12,6 +12,6 @@
   ansible.builtin.systemd_service:
     name: twrc-{{ item }}.service
     state: restarted
-    daemon_reload: true
+    enabled: true
   loop: "{{ twrc_roles }}"
   when: twrc_starts_units

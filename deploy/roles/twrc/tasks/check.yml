@@ -1,4 +1,18 @@
 ---
+- name: Check the scenario and the inventory, and make the keys, on this machine # noqa: run-once[task]
+  ansible.builtin.command:
+    argv: ["{{ ansible_playbook_python }}", -B, "{{ role_path }}/files/plan.py"]
+    stdin: "{{ lookup('template', 'inventory.json.j2') }}"
+  delegate_to: localhost
+  run_once: true
+  become: false
+  register: twrc_planned
+  changed_when: twrc_planned.rc == 0 and twrc_plan.made_keys | length > 0
+
+- name: Ask each board what it is
+  ansible.builtin.setup:
+    gather_subset: ["!all", "!min", platform, service_mgr]
+
 # 32-bit Raspberry Pi OS boots a 64-bit kernel on newer boards, so the machine's type would mislead.
 - name: Require a 64-bit system
   ansible.builtin.assert:
@@ -16,14 +30,4 @@
     fail_msg: >-
       {{ inventory_hostname }} needs Python 3.11 or later and a running systemd,
       as in Raspberry Pi OS Bookworm or later.
-    quiet: true
-
-- name: Require one board for each role
-  vars:
-    twrc_given: "{{ twrc_boards | map(attribute='twrc_roles') | flatten | sort }}"
-  ansible.builtin.assert:
-    that: twrc_given == twrc_all_roles and twrc_roles is not string
-    fail_msg: >-
-      The boards' twrc_roles lists must name each of {{ twrc_all_roles | join(', ') }} once.
-      They name: {{ twrc_given | join(', ') }}.
     quiet: true

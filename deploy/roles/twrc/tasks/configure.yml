@@ -1,50 +1,43 @@
 ---
-- name: Make the keys that are missing, on this machine # noqa: run-once[task]
-  ansible.builtin.command:
-    argv: ["{{ ansible_playbook_python }}", -m, twrc, keys, "{{ twrc_keys }}", "--relays={{ twrc_relays }}"]
-  delegate_to: localhost
-  run_once: true
-  become: false
-  register: twrc_made
-  changed_when: "'made keys' in twrc_made.stderr"
-
 - name: Make the folders
   ansible.builtin.file:
-    path: "{{ item.path }}"
-    owner: "{{ item.owner }}"
+    path: "{{ item }}"
+    owner: "{{ twrc_user if item == twrc_state else 'root' }}"
     state: directory
     mode: "755"
-  loop:
-    - {path: "{{ twrc_config }}/keys", owner: root}
-    - {path: "{{ twrc_units }}", owner: root}
-    - {path: "{{ twrc_state }}", owner: "{{ twrc_user }}"}
+  loop: >-
+    {{ [twrc_units, twrc_state]
+       + [twrc_config] | product(twrc_board.folders | reject('==', '.') or ['']) | map('path_join') | list }}
 
-- name: Give the board its own secret keys, and the public ones that it needs
+- name: List the board's units and files
+  ansible.builtin.find:
+    paths: ["{{ twrc_units }}", "{{ twrc_config }}"]
+    recurse: true
+    get_checksum: true
+  register: twrc_found
+
+# Skipping the files that are right already saves two round trips to the board for each.
+- name: Copy the keys, the scenario and the files that it names
+  vars:
+    twrc_secret: "{{ item.key.endswith('.key_secret') }}"
+    twrc_file:
+      path: "{{ twrc_config }}/{{ item.key }}"
+      checksum: "{{ item.value.checksum }}"
+      pw_name: "{{ twrc_user if twrc_secret else 'root' }}"
+      mode: "{{ '0600' if twrc_secret else '0644' }}"
   ansible.builtin.copy:
-    src: "{{ twrc_keys }}/{{ item }}"
-    dest: "{{ twrc_config }}/keys/{{ item }}"
-    owner: "{{ twrc_user if item.endswith('secret') else 'root' }}"
-    mode: "{{ '600' if item.endswith('secret') else '644' }}"
+    src: "{{ item.value.src | default(omit) }}"
+    content: "{{ item.value.content | default(omit) }}"
+    dest: "{{ twrc_file.path }}"
+    owner: "{{ twrc_file.pw_name }}"
+    mode: "{{ twrc_file.mode }}"
   diff: false
-  loop: "{{ twrc_key_files }}"
+  loop: "{{ twrc_board.files | dict2items }}"
+  loop_control:
+    label: "{{ item.key }}"
+  # A listed file is right if merging the wanted facts into it changes nothing.
+  when: twrc_found.files | map('combine', twrc_file) | intersect(twrc_found.files) | length == 0
   notify: Restart the units
-
-- name: Write the scenario
-  ansible.builtin.template:
-    src: scenario.toml.j2
-    dest: "{{ twrc_config }}/scenario.toml"
-    mode: "644"
-    validate: >-
-      {{ twrc_venv | quote }}/bin/python -c
-      'import pathlib, sys, twrc; twrc.load_scenario(pathlib.Path(sys.argv[1]))' %s
-  when: "'channel' in twrc_roles"
-  notify: Restart the units
-
-- name: Copy the script that waits for the network
-  ansible.builtin.copy:
-    src: await_addresses.py
-    dest: "{{ twrc_config }}/await_addresses.py"
-    mode: "644"
 
 - name: Write the units
   ansible.builtin.template:
@@ -54,25 +47,27 @@
   loop: "{{ twrc_roles }}"
   notify: Restart the units
 
-- name: Find the units and secrets of roles that have moved to another board, or are no more
+- name: Remove the units, keys and files that the board is not meant to have
   vars:
-    twrc_moved: "(?!({{ twrc_roles | join('|') }})[.])(a|b|channel|relay[0-9]*)"
-  ansible.builtin.find:
-    paths: ["{{ twrc_units }}", "{{ twrc_config }}/keys"]
-    use_regex: true
-    patterns: ['twrc-({{ twrc_moved }})[.]service$', '({{ twrc_moved }})[.]key_secret$']
-  register: twrc_stale
+    twrc_paths: "{{ twrc_found.files | map(attribute='path') | list }}"
+    twrc_stale_units: >-
+      {{ twrc_paths | select('search', '/twrc-(a|b|channel|relay[0-9]*)[.]service$')
+         | reject('search', '/twrc-(' + twrc_roles | join('|') + ')[.]service$') | list }}
+    twrc_stale_files: >-
+      {{ twrc_paths | select('match', twrc_config | regex_escape + '/(keys/|files/|modules/|scenario[.]toml$)')
+         | difference([twrc_config] | product(twrc_board.files) | map('path_join')) }}
+  block:
+    - name: Stop those units
+      ansible.builtin.systemd_service:
+        name: "{{ item | basename }}"
+        state: stopped
+        enabled: false
+      loop: "{{ twrc_stale_units }}"
+      when: twrc_starts_units
 
-- name: Stop the units of those roles
-  ansible.builtin.systemd_service:
-    name: "{{ item | basename }}"
-    state: stopped
-    enabled: false
-  loop: "{{ twrc_stale.files | map(attribute='path') | select('search', '[.]service$') }}"
-  when: twrc_starts_units
-
-- name: Delete the units and secrets of those roles
-  ansible.builtin.file:
-    path: "{{ item }}"
-    state: absent
-  loop: "{{ twrc_stale.files | map(attribute='path') }}"
+    - name: Delete those units, keys and files
+      ansible.builtin.file:
+        path: "{{ item }}"
+        state: absent
+      loop: "{{ twrc_stale_units + twrc_stale_files }}"
+      notify: Restart the units
