@@ -84,7 +84,7 @@ class UserProtocol(RelayProtocol):
                 yield
         except (Exception, SystemExit) as error:
             cause = describe_error(error)
-            raise TwrcError(f"protocol {self.name} failed: in {method}, {cause}") from error
+            raise TwrcError(f"protocol {self.name} failed: {cause}, in {method}") from error
 
     def _checked(self, method: str, uplink: Uplink) -> Forwarding:
         self._follow(uplink._settings.protocol_options)

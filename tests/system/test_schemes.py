@@ -89,7 +89,7 @@ def test_wrong_guesses_deliver_nothing():
     ],
 )
 def test_a_fault_in_recover_is_one_line_that_names_it(recover, cause):
-    with pytest.raises(twrc.TwrcError, match=f"^protocol .*:Mine failed: in recover, .*{cause}.*$"):
+    with pytest.raises(twrc.TwrcError, match=f"^protocol .*:Mine failed: .*{cause}.*, in recover$"):
         simulate(protocol=recovering(recover), slots=10)
 
 

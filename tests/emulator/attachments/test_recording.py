@@ -49,7 +49,7 @@ def test_a_recording_is_valid_sigmf_and_leaves_the_run_as_it_was(tmp_path):
     assert fields["twrc:scenario"] == result["scenario"]
     assert fields["twrc:changes"] == EVENTS
     assert fields["core:sample_rate"] == 128_000
-    counts = np.bincount(read(tmp_path, "relay-choices")[:, 0].astype(int), minlength=5)
+    counts = np.bincount(read(tmp_path, "relay-choices")[:, 0].astype(int), minlength=6)
     assert {choice.name.lower(): counts[choice] for choice in twrc.Choice} == result["relay"]
 
 

@@ -20,7 +20,7 @@ print(json.dumps(loaded))
 DEFAULT = {
     *("_draw_blocks", "superpose", "propagate", "add_noise", "_peak_bits", "score_direction"),
     *("_test_bodies", "_build_frames", "_unpack", "modulate", "_slice", "_pack", "_identify"),
-    *("_cancel", "_accept_later", "count_symbol_errors"),
+    *("_cancel", "symbol_energies", "_accept_later", "count_symbol_errors"),
     *("stronger_source", "frame_confidences", "pick_view", "hard_decisions", "all_llrs"),
     *("_sender_llrs", "_whiten_all", "check_frames", "_fill_report"),
 }

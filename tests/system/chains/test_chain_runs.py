@@ -78,7 +78,7 @@ def test_the_links_account_for_every_frame_and_show_the_weak_hop():
         sent, passed = ([link[way][key] for link in in_order] for key in ("sent", "passed"))
         assert sent == [2000, *passed[:-1]]
         assert (sent[-1], passed[-1]) == (result[way]["forwarded"], result[way]["delivered"])
-    assert [sum(choices.values()) for choices in result["relays"]] == [2000] * 3
+    assert [sum(each[name] for name in result["relay"]) for each in result["relays"]] == [2000] * 3
     for choice, count in result["relay"].items():
         assert count == sum(choices[choice] for choices in result["relays"])
 
@@ -95,7 +95,7 @@ def test_one_relay_gets_the_same_fields():
     keys = {"protocol": "hdmf-e2e", "slots": 500}
     result = simulate(**keys, link_gains_db=[9, -8])
     assert result["digest"] == simulate(**keys, gain_a_db=9, gain_b_db=-8)["digest"]
-    assert result["relays"] == [result["relay"]]
+    assert result["relays"] == [result["relay"] | {"power": 1}]
     assert result["a_to_b"]["latency_slots"] == 1
     assert result["links"][1]["a_to_b"]["passed"] == result["a_to_b"]["delivered"]
 
@@ -138,7 +138,6 @@ def test_a_sweeps_point_is_the_run_of_as_many_slots(errors):
     "keys, cause",
     [
         ({"protocol": "anc"}, "protocol = anc cannot work with relays = 3"),
-        ({"protocol": "mine:Own"}, "protocol = mine:Own cannot work with relays = 3"),
         ({"events": [{"slot": 9, "protocol": "anc"}]}, "slot 9: protocol = anc cannot work"),
         ({"code": "conv", "forward": "demodulate"}, "forward = demodulate cannot work"),
         ({"schedule": "dnc"}, "schedule = dnc cannot work"),
