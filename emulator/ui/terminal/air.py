@@ -7,12 +7,12 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from twrc.emulator.ui.terminal.live import _View
+from twrc.emulator.ui.terminal.live import LiveView
 
 _COUNTS = ("sent", "heard", "absent", "clipped")
 
 
-class AirView(_View):
+class AirView(LiveView):
     """Shows each radio's state and power, each link's gain, and the speed."""
 
     def show(self, notice: str, status: Callable[[], dict[str, Any]]) -> None:

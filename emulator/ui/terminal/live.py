@@ -21,7 +21,7 @@ _LOG_EVERY_S = 10.0
 _BAR_WIDTH = 64
 
 
-class _View:
+class LiveView:
     """The part that the run's display and a node's display share.
 
     `files` holds the values of the command's file options. If one is "-" and standard input and
@@ -80,7 +80,7 @@ class _View:
         self._live.update(Group(parts[0], *bars, *parts[1:]), refresh=True)
 
 
-class RunView(_View):
+class RunView(LiveView):
     """Shows a run's progress, the relay's choices, PER and loss."""
 
     def __init__(self, scenario: Scenario, files: Sequence[object] = ()) -> None:
@@ -110,7 +110,7 @@ class RunView(_View):
             self._draw(parts, notice or pace(result), () if standing else status.transfers)
 
 
-class NodeView(_View):
+class NodeView(LiveView):
     """Shows what a node has done, or whom it waits for."""
 
     def __init__(self, name: str, files: Sequence[object] = ()) -> None:
