@@ -5,6 +5,7 @@ import errno
 import os
 import select
 import stat
+import sys
 from collections.abc import Container
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,8 @@ _WITHOUT_WAITING = os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY
 def open_file_sink(place: StreamPlace, metadata: bytes, overwrite: bool) -> SampleSink:
     """Open a place that is a file, a pipe or standard output. No file is changed yet."""
     if place.path is None:
+        if sys.__stdout__ is None:  # Another file may have its number by now.
+            raise InputError("standard output is closed")
         if os.isatty(1):
             raise InputError("it is a terminal; pipe the samples on, or name a file")
         is_file = stat.S_ISREG(os.fstat(1).st_mode)

@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 from collections.abc import Container
 from typing import Any
 
@@ -20,6 +21,8 @@ _BLOCK_SAMPLES = 2**16
 
 def open_file_source(place: StreamPlace, sample_rate_hz: float) -> "DescriptorSource":
     """Open a place that is a file, a pipe or standard input."""
+    if place.is_standard and sys.__stdin__ is None:  # Another file may have its number by now.
+        raise InputError("standard input is closed")
     if place.metadata:
         layout = read_sigmf(place, sample_rate_hz)
     else:
@@ -95,6 +98,11 @@ class FileSource(DescriptorSource):
             raise InputError(
                 f"its {size:,} bytes are no whole number of samples, of {self._sample_bytes} "
                 "bytes each; it is cut short, or has another format"
+            )
+        if self._samples < layout.annotated:
+            raise InputError(
+                f"its annotations need {layout.annotated:,} samples, but it holds "
+                f"{self._samples:,}; it is cut short"
             )
 
     def _next_block(self) -> Streams | None:

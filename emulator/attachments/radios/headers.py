@@ -1,5 +1,6 @@
 """The descriptions that come with samples in a file: SigMF's metadata, and NumPy's header."""
 
+import contextlib
 import hashlib
 import io
 import json
@@ -13,9 +14,10 @@ import numpy as np
 
 from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.errors import InputError
+from twrc.channel.base.text_file import read_text
 from twrc.emulator.attachments.radios.formats import RAW_FORMATS, SampleFormat, format_of
 from twrc.emulator.attachments.radios.places import StreamPlace
-from twrc.emulator.attachments.recording.metadata import Fields, read_metadata
+from twrc.emulator.attachments.recording.metadata import MAX_BYTES, Fields, read_metadata
 
 _NPY_HEADER_BYTES = 128
 _MAX_NPY_HEADER_BYTES = 2**14
@@ -26,6 +28,7 @@ class FileLayout(NamedTuple):
 
     planar: whether all samples of the first antenna come before those of the second.
     samples: how many there should be, if a header says so.
+    annotated: how many there must be at least, because SigMF's annotations refer to them.
     """
 
     path: Path | None
@@ -34,6 +37,7 @@ class FileLayout(NamedTuple):
     trailing_bytes: int = 0
     planar: bool = False
     samples: int | None = None
+    annotated: int = 0
 
 
 def read_sigmf(place: StreamPlace, sample_rate_hz: float) -> FileLayout:
@@ -70,7 +74,9 @@ def read_sigmf(place: StreamPlace, sample_rate_hz: float) -> FileLayout:
             if hashlib.file_digest(file, "sha512").hexdigest() != str(expected).lower():
                 raise InputError(f"{path} does not match the core:sha512 of its metadata")
     header_bytes = _count(captures[0] if captures else {}, "core:header_bytes")
-    return FileLayout(path, sample_format, header_bytes, _count(fields, "core:trailing_bytes"))
+    trailing_bytes = _count(fields, "core:trailing_bytes")
+    annotated = _end_of_annotations(place.metadata) - _count(fields, "core:offset")
+    return FileLayout(path, sample_format, header_bytes, trailing_bytes, annotated=annotated)
 
 
 def sigmf_metadata(place: StreamPlace, air: AirDescription, node: str) -> bytes:
@@ -117,6 +123,19 @@ def npy_header(antennas: int, samples: int) -> bytes:
     text = repr({"descr": "<c8", "fortran_order": antennas > 1, "shape": shape})
     start = b"\x93NUMPY\x01\x00" + (_NPY_HEADER_BYTES - 10).to_bytes(2, "little")
     return (start + text.encode()).ljust(_NPY_HEADER_BYTES - 1) + b"\n"
+
+
+def _end_of_annotations(metadata: Path) -> int:
+    """SigMF does not state a recording's length, but its annotations can show that it is cut."""
+    annotations = json.loads(read_text(metadata, MAX_BYTES)).get("annotations")
+    end = 0
+    for each in annotations if isinstance(annotations, list) else ():
+        with contextlib.suppress(InputError):  # A malformed annotation does not spoil the samples.
+            if isinstance(each, dict):
+                end = max(
+                    end, _count(each, "core:sample_start") + _count(each, "core:sample_count")
+                )
+    return end
 
 
 def _count(fields: Fields, key: str) -> int:

@@ -73,16 +73,20 @@ class Station:
             stream.tend()
         self.radio.connected = not self.source or self.source.connected
 
+    def has_unplayed(self) -> bool:
+        """Whether the radio's file or pipe has samples left that did not go on the air."""
+        radio, source = self.radio, self.source
+        queued = radio.queue.count_from(self._lockstep.sample) + radio.withheld_count
+        return bool(source and source.finite and (queued or not source.ended))
+
     def faults(self) -> list[str]:
         """Return what was lost from the radio's files and pipes, once they are closed."""
         lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
         faults = [f"{stream.label}: {stream.fault}" for stream in self.streams if stream.fault]
         counts = lockstep.counts(radio)
-        if source and not source.live and not source.fault:
-            unplayed = radio.queue.count_from(lockstep.sample)
-            if unplayed or not source.ended:
-                played = radio.sent - unplayed
-                faults.append(f"{source.label}: only its first {played:,} samples were played")
+        if source and not source.live and not source.fault and self.has_unplayed():
+            played = radio.sent - radio.queue.count_from(lockstep.sample)
+            faults.append(f"{source.label}: only its first {played:,} samples were played")
         if sink and sink.finite and counts["absent"] and sink.live and not sink.fault:
             faults.append(f"{sink.label}: it lacks {counts['absent']:,} samples, as it was absent")
         return faults

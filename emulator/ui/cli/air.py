@@ -129,7 +129,7 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
 
             loop.run(stopping, each_round)
         for station in loop.stations:
-            if (pipe := station.source) and pipe.live and pipe.finite and not pipe.ended:
+            if (pipe := station.source) and pipe.live and station.has_unplayed():
                 log.warning("%s: the air has ended before this pipe", pipe.label)
         _print_result(control.result(), as_json, piped)
     if faults := [fault for station in loop.stations for fault in station.faults()]:

@@ -139,6 +139,38 @@ def test_bad_input_gets_one_line_and_leaves_no_file(arguments, cause, cabled, tm
     assert (tmp_path / "odd.cf32").read_bytes() == bytes(9)
 
 
+@pytest.mark.parametrize(("samples", "status"), [(9, 2), (10, 0)])
+def test_a_recording_must_reach_the_end_of_its_annotations(samples, status, cabled, tmp_path):
+    fields = {"core:datatype": "cf32_le", "core:offset": 100}
+    annotations = [{"core:sample_start": 104, "core:sample_count": 6}, {"core:sample_start": "?"}]
+    metadata = {"global": fields, "annotations": annotations}
+    (tmp_path / "in.sigmf-meta").write_text(json.dumps(metadata))
+    white(samples).tofile(tmp_path / "in.sigmf-data")
+    air = cabled("--tx=a=in.sigmf-meta", "--rx=b=b.cf32")
+    assert air.wait() == status
+    assert ("need 10 samples, but it holds 9" in air.stderr) == bool(status)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "stream"),
+    [("--tx=a=- --rx=b=b.cf32 <&-", "input"), ("--tx=a=in.cf32 --rx=b=- >&-", "output")],
+)
+def test_a_closed_standard_stream_is_refused(arguments, stream, cabled, terminals):
+    air = start_air(terminals, program=("sh", "-c", f'exec "$@" {arguments}', "sh", TWRC))
+    assert air.wait() == 2
+    assert re.fullmatch(f"twrc: .*standard {stream} is closed\n", air.stderr)
+
+
+def test_a_pipe_that_was_read_to_its_end_but_not_played_gets_a_warning(cabled, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    air = cabled("--tx=a=pipe", "--rx=b=b.cf32", "--speed=1e-5")
+    air.expect("steer")
+    (tmp_path / "pipe").write_bytes(white(1000).tobytes())
+    wait_until(lambda: (tmp_path / "b.cf32").stat().st_size > 16, "b")
+    assert air.stop() == 0
+    assert "the air has ended before this pipe" in air.stderr
+
+
 def test_a_full_disk_stops_no_other_output(cabled, tmp_path):
     air = cabled("--tx=a=in.cf32", "--rx=b=cf32:/dev/full", "--rx=c=c.cf32")
     assert air.wait() == 1
