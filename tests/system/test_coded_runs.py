@@ -14,6 +14,7 @@ CODES = "conv", "ldpc"
 
 
 @pytest.mark.parametrize("row", FLAT, ids=row_id)
+@pytest.mark.slow
 def test_every_relay_and_the_bound_lose_what_the_reference_does(row):
     for relay in RELAYS:
         total = twrc.run(scenario_of(row, relay, slots=SLOTS), in_process=True)["total"]

@@ -72,6 +72,7 @@ for hdmf, pnc, mine, plus in zip(*(rows[at : at + 5] for at in range(0, 20, 5)))
 """
 
 
+@pytest.mark.slow
 def test_the_lesson_runs_in_a_real_kernel_and_its_relay_beats_hdmf(tmp_path):
     lesson = nbformat.read(FOLDER / "lesson.ipynb", 4)
     assert not any(cell.get("outputs") for cell in lesson.cells)

@@ -37,6 +37,7 @@ def anchors(path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page, "sh")])
+@pytest.mark.slow
 def test_the_commands_run(page, warm_terminals, tmp_path):
     scripts = examples(page, "python")
     if "protocols" in page:
@@ -78,6 +79,7 @@ def test_the_tutorial_quotes_what_its_runs_give():
     assert pnc["loss"] / hdmf["loss"] == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_tutorials_relay_lies_between_pnc_and_hdmf_plus(tmp_path):
     (tmp_path / "checked.py").write_text(*examples("docs/tutorial.md", "python"))
     printed = subprocess.check_output([sys.executable, "checked.py"], cwd=tmp_path)

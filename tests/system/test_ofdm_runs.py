@@ -24,6 +24,7 @@ def loss(**keys):
 
 @pytest.mark.parametrize("relay", RELAYS)
 @pytest.mark.parametrize("row", SELECTIVE, ids=row_id)
+@pytest.mark.slow
 def test_loss_with_a_delay_profile_agrees_with_the_reference(row, relay):
     result = twrc.run(coded_references.scenario_of(row, relay, slots=SLOTS), in_process=True)
     assert_near(result["total"]["loss"], SLOTS, row, relay, 0.15)

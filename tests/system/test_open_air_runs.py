@@ -135,6 +135,7 @@ def test_one_seed_gives_one_result_in_processes_in_any_batch_and_in_a_sweep(
 
 @pytest.mark.parametrize("turnaround", [1, 16])
 @pytest.mark.parametrize("in_process", [True, False])
+@pytest.mark.slow
 def test_a_file_crosses_beside_a_direct_link(turnaround, in_process, air_file, tmp_path):
     (tmp_path / "sent").write_bytes(data := np.random.default_rng(1).bytes(3000))
     files = {"send_a": tmp_path / "sent", "receive_b": tmp_path / "received"}
@@ -185,6 +186,7 @@ def test_path_loss_is_the_same_as_less_power_and_shows_in_the_result(air_file, c
     assert result["total"]["loss"] == pytest.approx(same["total"]["loss"], abs=0.003)
 
 
+@pytest.mark.slow
 def test_ofdm_on_the_open_air_loses_what_it_loses_in_block_fading(air_file):
     keys = {
         "waveform": "ofdm",

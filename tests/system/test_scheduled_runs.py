@@ -25,6 +25,7 @@ def test_the_mean_queues_on_a_clean_link_agree_with_the_chain():
     assert measured["relay_queue"]["mean"] == pytest.approx(chain["queue_rb"], rel=0.05)
 
 
+@pytest.mark.slow
 def test_four_paced_processes_give_the_result_of_one():
     keys = {"schedule": "backlog", "arrival_rate": 2, "ebn0_db": 15, "slots": 1000}
     result, expected = twrc.run(twrc.Scenario(seed=1, speed=5, **keys)), simulate(**keys)
@@ -33,6 +34,7 @@ def test_four_paced_processes_give_the_result_of_one():
 
 
 @pytest.mark.parametrize("schedule", SCHEDULES)
+@pytest.mark.slow
 def test_files_cross_in_both_directions(warm_terminals, tmp_path, schedule):
     files = {name: random.Random(name).randbytes(size) for name, size in (("a", 6000), ("b", 2500))}
     for name, content in files.items():

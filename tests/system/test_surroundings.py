@@ -25,6 +25,7 @@ def cache(tmp_path):
     return shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name)
 
 
+@pytest.mark.slow
 def test_damaged_kernels_are_compiled_again_once(terminals, cache):
     def zero_the_middle(data):
         return data[:2000] + bytes(len(data) - 4000) + data[-2000:]
@@ -109,6 +110,7 @@ def test_the_plugin_leaves_a_suite_on_an_old_pytest_alone(terminals, tmp_path):
             "-p",
             "twrc.emulator.runtime.testing.plugin",
             "--twrc-seed=1",
+            "--assert=plain",  # Its rewriting of asserts does not work from Python 3.14 on.
             "test_it.py",
         ),
         program=(sys.executable,),

@@ -179,6 +179,7 @@ def test_metadata_past_a_limit_is_refused(copy, track, text, complaint):
         replayed(copy)
 
 
+@pytest.mark.slow
 def test_the_costliest_metadata_within_the_limits_fits_in_a_gibibyte(copy, terminals):
     describe(copy, "relay", {"filler": "FILLER"})
     path, nest = copy / "relay.sigmf-meta", "[" * 25 + "]" * 25 + ","

@@ -49,6 +49,7 @@ class Reader:
 
 @pytest.mark.parametrize("size", [0, 3000, len(DATA)])
 @pytest.mark.parametrize("opens", [0, 9000])
+@pytest.mark.slow
 def test_a_reader_later_than_give_up_gets_everything_and_the_end(pipe, size, opens):
     reader = Reader(pipe, opens, reads=9000)
     with (

@@ -148,6 +148,7 @@ def ask(entry):
 
 
 @pytest.mark.parametrize("leaver", ["client", "server"])
+@pytest.mark.slow
 def test_connections_that_one_end_never_closes_do_not_shut_out_new_ones(leaver, caplog):
     with socket.create_server(("127.0.0.1", 0)) as server, contextlib.ExitStack() as stack:
         server.settimeout(PATIENCE_S)

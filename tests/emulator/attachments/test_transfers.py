@@ -50,6 +50,7 @@ def test_files_cross_when_the_relay_always_prefers_one_source(tmp_path, protocol
 @pytest.mark.parametrize(
     "protocol", sorted({row["protocol"] for row in ERROR_RATES} & {*PROTOCOLS})
 )
+@pytest.mark.slow
 def test_goodput_is_four_fifths_of_what_the_loss_allows(tmp_path, protocol):
     wanted = {"modulation": "qpsk", "ebn0_db": "20", "protocol": protocol}
     loss = next(float(row["loss"]) for row in ERROR_RATES if wanted.items() <= row.items())

@@ -135,6 +135,7 @@ def test_an_edited_delay_profile_is_measured_again(write, tmp_path):
         assert digests(protocol="pnc", **keys) == [digest_of("pnc", **keys)]
 
 
+@pytest.mark.slow
 def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(terminals):
     script = terminals.folder / "script.py"
     script.write_text(
@@ -175,6 +176,7 @@ def test_a_scripts_class_resumes_whatever_the_age_of_its_file_or_says_why_not(
     assert cause in caplog.text if cause else "will not be reused" not in caplog.text
 
 
+@pytest.mark.slow
 def test_what_a_script_sets_in_its_class_tells_its_points_apart(terminals):
     (terminals.folder / "script.py").write_text(
         CHOOSER.format("") + "import json, logging\nlogging.basicConfig(level='INFO')\n"

@@ -138,6 +138,7 @@ def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals
 @pytest.mark.parametrize(
     ("backend", "settings"), [("absent", b"text.usetex: True"), ("module://absent", b"# B\xfcro")]
 )
+@pytest.mark.slow
 def test_matplotlibs_settings_for_other_programs_do_no_harm(terminals, backend, settings):
     (terminals.folder / "matplotlibrc").write_bytes(settings)
     program = ["env", f"MPLBACKEND={backend}", sys.executable, "-m", "twrc"]

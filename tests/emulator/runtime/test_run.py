@@ -89,6 +89,7 @@ def test_a_child_that_dies_is_named_and_fails_the_run(terminals, role, number, n
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_child_stays_behind_however_the_run_ends(terminals, number):
     run, children = running(terminals)
     assert len(children) == 4

@@ -114,6 +114,7 @@ def test_the_delay_obeys_littles_law():
 
 
 @pytest.mark.parametrize("ebn0_db", [3, 12])
+@pytest.mark.slow
 def test_nothing_is_corrupt_with_long_queues_and_wrapped_tags(ebn0_db):
     keys = {"mode_weights": "12,1,1,1", "buffer": 600, "burst": 32, "symbols": 64}
     result, trace = traced(schedule="random", ebn0_db=ebn0_db, slots=12 * MAX_AGE, **keys)

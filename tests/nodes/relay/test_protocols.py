@@ -34,6 +34,7 @@ def expected(write_module):
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])
+@pytest.mark.slow
 def test_every_protocol_gives_one_digest_in_four_processes_and_in_one(modulation):
     events = [{"slot": 160 * turn, "protocol": list(PROTOCOLS)[turn]} for turn in range(1, 6)]
     scenario = twrc.Scenario(**KEYS, modulation=modulation, events=events)

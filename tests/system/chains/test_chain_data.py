@@ -49,6 +49,7 @@ def test_no_acknowledgement_of_an_old_block_passes_for_one_in_a_full_window():
         assert len(sender._unacknowledged) >= CHAIN_WINDOW - 1
 
 
+@pytest.mark.slow
 def test_messages_tcp_and_udp_cross_also_after_a_middle_relays_restart():
     data = random.Random(1).randbytes(4000)
     with (

@@ -14,6 +14,7 @@ WAYS = "a_to_b", "b_to_a"
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("row", ROWS, ids=row_id)
+@pytest.mark.slow
 def test_loss_agrees_with_the_reference(row, protocol):
     checked_loss(row, protocol, slots=6000, turnaround=32)  # tests/endurance has the full length.
 

@@ -102,6 +102,7 @@ def test_a_part_past_the_limit_cuts_only_its_own_connection(terminals):
     rig.flows()
 
 
+@pytest.mark.slow
 def test_a_tool_that_never_reads_holds_up_nothing_and_takes_bounded_memory(terminals):
     rig = Rig(terminals, *PACED).start()
     rig.flows()

@@ -13,6 +13,7 @@ def test_random_kills_and_freezes_corrupt_no_byte(terminals):
     assert {fault.killed for fault in faults} == {True, False}
 
 
+@pytest.mark.slow
 def test_a_transfer_whose_peer_never_returns_fails_aloud_and_leaves_nothing(terminals):
     exchange = Exchange(terminals, "lost", ("--seed", 1))
     exchange.moves()
