@@ -65,8 +65,12 @@ def applies(row: Row, key: str) -> bool:
     return option_column(key) != key and not key.startswith("protocol_options.")
 
 
-def names_curve(row: Row, key: str) -> bool:
-    """Return whether a setting has an effect on a row, and so belongs in its curve's label."""
+def naming_keys(row: Row, keys: list[str]) -> list[str]:
+    """Return the keys for a curve's label: those with an effect on its row, or else all of them."""
+    return [key for key in keys if _has_effect(row, key)] or keys
+
+
+def _has_effect(row: Row, key: str) -> bool:
     if key == "protocol":
         return not CYCLES.get(row.get("schedule", ""), EVERY_SLOT).separate
     return applies(row, key) and not (key == "self_interference_db" and row.get(key) is None)
@@ -138,4 +142,4 @@ class Curves:
 
 def literal(value: Any) -> str:
     """Return a setting as text, with "$" escaped so that matplotlib does not read a formula."""
-    return plain(value).replace("$", r"\$")
+    return "unset" if value is None else plain(value).replace("$", r"\$")

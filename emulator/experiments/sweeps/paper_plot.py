@@ -15,7 +15,7 @@ from twrc.emulator.experiments.sweeps.curves import (
     Curves,
     count_values,
     literal,
-    names_curve,
+    naming_keys,
     settings_of,
     varied_keys,
 )
@@ -83,9 +83,7 @@ def plot(
         figure = PaperFigure((COLUMN_INCHES, _HEIGHT_INCHES), layout="constrained")
         axes = figure.subplots()
         for index, (curve, each) in enumerate(drawn):
-            names = [
-                _name(key, curve[0].get(key)) for key in curves.keys if names_curve(curve[0], key)
-            ]
+            names = [_name(key, curve[0].get(key)) for key in naming_keys(curve[0], curves.keys)]
             way, measure = _split(each)
             names += [_label(measure)] * (len(set(measures)) > 1) + [way] * (len(set(ways)) > 1)
             look = style(index) | {"linewidth": 1, "markersize": 4.5, "fillstyle": "none"}
@@ -188,7 +186,7 @@ def _name(key: str, value: Any) -> str:
         case "schedule":
             return text
         case "self_interference_db":
-            return f"SI {text} dB"
+            return "no SI" if value is None else f"SI {text} dB"
         case "ebn0_db":
             return f"{_EBN0} = {text} dB"
     return f"{literal(key.removeprefix('protocol_options.'))} = {text}"

@@ -10,7 +10,7 @@ from twrc.emulator.experiments.sweeps.curves import (
     applies,
     compares_airtime,
     literal,
-    names_curve,
+    naming_keys,
 )
 from twrc.emulator.experiments.sweeps.drawing import (
     LABELS,
@@ -82,7 +82,6 @@ def _describe(row: Row, keys: list[str]) -> str:
     named = ("protocol", "modulation")
     text = ", ".join(
         literal(row[k]) if k in named else f"{k} = {literal(row[k])}"
-        for k in keys
-        if names_curve(row, k)
+        for k in naming_keys(row, keys)
     )
     return f" {text}" if text.startswith("_") else text  # Matplotlib hides "_" labels.

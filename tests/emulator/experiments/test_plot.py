@@ -151,3 +151,17 @@ def test_the_command_writes_figures_on_request_and_shows_unequal_directions(warm
     assert "A to B" in sweep.stdout
     assert (warm_terminals.folder / "a.pdf").read_bytes().startswith(b"%PDF")
     assert ET.parse(warm_terminals.folder / "new/a.svg").getroot().get("width") == "252pt"
+
+
+def test_the_baseline_without_self_interference_is_named(monkeypatch, tmp_path):
+    keys = KEYS | {"slots": 20, "ebn0_db": [10, 15, 20], "self_interference_db": [None, -20]}
+    rows = twrc.sweep(**keys)
+    assert list(curves(twrc.plot(rows))) == ["no SI", "SI -20 dB"]
+    ticks = twrc.plot(rows, x="self_interference_db").axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["unset", "-20"]
+
+    figures = []
+    monkeypatch.setattr(plot, "save", lambda figure, *_: figures.append(figure))
+    plot.plot_sweep(tmp_path / "sweep.png", rows, ["ebn0_db", "self_interference_db"])
+    labels = figures[0].axes[0].get_legend_handles_labels()[1]
+    assert labels == ["self_interference_db = unset", "self_interference_db = -20"]
