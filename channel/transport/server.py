@@ -44,10 +44,11 @@ class Server:
     def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
         """Run to the end or until `stopping`, calling `each_round` ten times a second."""
         pipeline, plan, roster, last_round = self._pipeline, self._pipeline.plan, self.roster, 0.0
+        next_round = 0.0
         try:
             while not stopping():
                 now = time.monotonic()
-                if now - last_round >= _ROUND_S:
+                if now >= next_round:
                     stalled = now - last_round > _STALL_S
                     if stalled and roster.peers:
                         self._patient_until = now + _REJOIN_S
@@ -55,7 +56,9 @@ class Server:
                     self._bulk = plan.started_at is not None and pipeline.in_bulk
                     self._io_threads.batch(self._bulk)
                     each_round()
-                    last_round = now
+                    # On a starved machine a round may take longer than the time between rounds.
+                    # Counting from its end leaves time to read the messages that have piled up.
+                    last_round, next_round = now, time.monotonic() + _ROUND_S
                 if plan.started_at is not None or roster.full:
                     self._send_ticks(now)
                     if pipeline.finished(now):
