@@ -9,7 +9,6 @@ guests as the last call left them, and the guests stay on until the step `power_
 
 import argparse
 import io
-import itertools
 import json
 import os
 import random
@@ -26,8 +25,8 @@ from guests import ADDRESSES, USER, Guest, build_image, debian_mirror, run_insid
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 ROLES = {"one": ["channel", "a"], "two": ["relay", "b"]}
-# An emulated processor cannot keep real time, so the clock runs twenty times slower.
-SCENARIO = {"protocol": "my_relay:MyRelay", "channel_trace": "walk.csv", "speed": 0.05, "seed": 1}
+# An emulated processor cannot keep real time, so the clock runs a hundred times slower.
+SCENARIO = {"protocol": "my_relay:MyRelay", "channel_trace": "walk.csv", "speed": 0.01, "seed": 1}
 CLASSROOM = {"channel": ["--web", "--view-only", "--listen", "0.0.0.0:7421", "--record", "take"]}
 MY_RELAY = """\
 import twrc
@@ -37,6 +36,13 @@ class MyRelay(twrc.RelayProtocol):
         return twrc.Choice.AMPLIFIED, uplink.amplify()
 """
 ASK = "/opt/twrc/bin/twrc status --keys /etc/twrc/keys --json --wait {}"
+# Under /proc/PID/root, the files appear as the unit sees them. Even root cannot write there.
+SANDBOX = r"""
+    cd /proc/$(systemctl show twrc-$role --value --property MainPID)
+    test $(grep -cE "^(Uid:.$(id -u twrc)\s|NoNewPrivs:.1|Seccomp:.2|CapBnd:.0+$)" status) = 4
+    test $(touch root/etc/twrc/new root/opt/twrc/new root/usr/new 2>&1 | grep -c Read-only) = 3
+    for hidden in /home/* /dev/vda; do test -e $hidden; test ! -e root$hidden; done
+"""
 PATIENCE_S = 900
 
 
@@ -168,19 +174,7 @@ class Trial:
 
     def the_sandbox_is_in_force(self):
         for guest in self.guests:
-            for role in ROLES[guest.name]:
-                pid = self.show(guest, role, "MainPID")
-                facts = guest.output(f"cat /proc/{pid}/status").split()
-                fact = dict(itertools.pairwise(facts))
-                assert fact["Uid:"] == guest.output("id -u twrc") != "0"
-                assert (fact["NoNewPrivs:"], fact["Seccomp:"]) == ("1", "2")
-                assert int(fact["CapBnd:"], 16) == 0
-                # Even root cannot write to the system as the unit sees it.
-                seen = f"/proc/{pid}/root"
-                for folder in ("/etc/twrc", "/opt/twrc", "/usr"):
-                    assert b"Read-only" in guest.run(f"touch {seen}{folder}/probe").stderr
-                assert guest.output(f"ls /home /dev/vda; ls -A {seen}/home").count(USER) == 1
-                guest.output(f"test ! -e {seen}/dev/vda")
+            guest.output(f"for role in {' '.join(ROLES[guest.name])}; do {SANDBOX} done")
 
     def a_board_that_loses_power_rejoins(self):
         self.two.cut_power()
