@@ -17,6 +17,7 @@ def turned(points):
 class AdaptiveMaps(twrc.RelayProtocol):
     def forward(self, uplink):
         points = uplink.points
+        assert len(points) == 4, "these maps are for QPSK"
         a, b = np.divmod(np.arange(len(points) ** 2), len(points))
         maps = np.array([a ^ b, a ^ turned(points)[b]])  # (map, pair)
         clean = uplink.h_a[:, None] * points[a] + uplink.h_b[:, None] * points[b]  # (slot, pair)

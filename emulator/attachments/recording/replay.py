@@ -26,7 +26,9 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
 
     If `protocol` or `llr` is None, the recorded setting is used.
     """
-    given = {"protocol": protocol, "llr": llr}
+    given: dict[str, Any] = {"protocol": protocol, "llr": llr}
+    if protocol not in (None, recording.scenario.protocol):
+        given["protocol_options"] = {}  # The recorded options were meant for another class.
     settings = recording.scenario.replace(**{k: v for k, v in given.items() if v is not None})
     if protocol is None:
         _refuse_modules(recording)

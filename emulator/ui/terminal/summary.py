@@ -93,7 +93,7 @@ def frame_table(result: Result) -> RenderableType:
     columns = [result[direction] for direction in _DIRECTIONS]
     counts = {
         "offered": "offered",
-        "dropped": "  dropped by the relay's choice",
+        "dropped": "  dropped by the relay",
         "damaged": "  arrived damaged",
         "delivered": "  delivered",
         "corrupt": "accepted but corrupt",
