@@ -16,11 +16,15 @@ from pathlib import Path
 
 import psutil
 
+FILES = "--send-a {0} --send-b {0} --receive-a a --receive-b b --overwrite"
 RUNS = {
-    "default": "--slots 1000000",
+    "default": "--slots 600000",
     "16qam": "--slots 300000 --modulation 16qam",
     "one slot a message": "--slots 12000 --batch 1",
-    "files": "--send-a f --send-b f --receive-a a --receive-b b --overwrite",
+    "files": FILES.format("small"),
+    "long frames": "--protocol hdmf-plus --symbols 2048 --turnaround 256 " + FILES.format("large"),
+    "ofdm": "--waveform ofdm --multipath etu --code ldpc --protocol hdmf-plus --csi pilots "
+    "--cfo-a-hz 600 --cfo-b-hz -600 --ebn0-db 12 --slots 15000",
 }
 
 
@@ -45,7 +49,8 @@ def paced_cores(checkout, folder):
 def main(other, rounds):
     checkouts = Path(other).resolve(), Path(__file__).resolve().parents[2]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "f").write_bytes(random.Random(1).randbytes(300_000))
+        for name, size in ("small", 200_000), ("large", 6_000_000):
+            Path(folder, name).write_bytes(random.Random(1).randbytes(size))
         for name, options in RUNS.items():
             ratios = []
             for _ in range(int(rounds)):
