@@ -7,6 +7,7 @@ import click
 
 from twrc.channel.base.errors import TwrcError
 from twrc.emulator.runtime.signals import stop_on_signal
+from twrc.emulator.runtime.watchdog import feed_watchdog
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.verdict import why_nothing_was_scored
 from twrc.emulator.ui.terminal.summary import print_result
@@ -27,4 +28,5 @@ def end_run(result: Result, as_json: bool, web: bool, quiet: bool = False) -> No
         if web and result["complete"]:
             click.echo("the run is over; its dashboard stays until Ctrl-C", err=True)
             while not stopping():
+                feed_watchdog()
                 time.sleep(0.1)
