@@ -127,7 +127,7 @@ def test_a_track_of_another_run_is_refused(tmp_path, keys, field):
         replayed(tmp_path / "one")
 
 
-@pytest.mark.parametrize("value", [5, 254, 257, -1, 0.5, np.nan])
+@pytest.mark.parametrize("value", [6, 254, 257, -1, 0.5, np.nan])
 def test_a_value_that_is_no_choice_is_refused(copy, value):
     path = convert(copy, "relay-choices", "rf32_le", "<f4")
     np.where(np.arange(40) == 7, value, np.fromfile(path, "<f4")).astype("<f4").tofile(path)
