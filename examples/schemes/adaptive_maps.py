@@ -22,8 +22,7 @@ class AdaptiveMaps(twrc.RelayProtocol):
         maps = np.array([a ^ b, a ^ turned(points)[b]])  # (map, pair)
         clean = uplink.h_a[:, None] * points[a] + uplink.h_b[:, None] * points[b]  # (slot, pair)
         apart = np.abs(clean[:, :, None] - clean[:, None, :])
-        least = [apart[:, labels[:, None] != labels].min(axis=1) for labels in maps]
-        best = np.argmax(least, axis=0)
+        best = np.argmax([apart[:, xor[:, None] != xor].min(axis=1) for xor in maps], axis=0)
 
         h_a, h_b = uplink.symbol_h_a[:, :, None], uplink.symbol_h_b[:, :, None]
         errors = uplink.samples[:, :, None] - h_a * points[a] - h_b * points[b]

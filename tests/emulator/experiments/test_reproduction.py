@@ -87,7 +87,7 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     report = (folder / "report.md").read_text()
     shown = re.findall(r"\]\((.*\.png)\)", report)
     assert sorted(shown) == sorted(path.name for path in folder.glob("*.png"))
-    assert len(shown) == 15
+    assert len(shown) == 16
     assert all(len(Image.open(folder / name).getcolors()) > 20 for name in shown)
     with (folder / "error-rates.csv").open() as table:
         assert {row["corrupt"] for row in csv.DictReader(table)} == {"0"}

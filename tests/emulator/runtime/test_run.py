@@ -106,6 +106,7 @@ def test_no_child_stays_behind_however_the_run_ends(terminals, number):
 @pytest.mark.system
 def test_the_benchmark_reports_every_contender(terminals):
     bench = terminals.start("bench", "--seconds", 0.05, "--rounds", 1, "--full")
+    bench.process.wait()  # This is a long command; the test's own limit ends a hang.
     assert bench.wait() == 0
     rows = re.findall(r"^  (.*?) +([\d.]+) +([\d.]+)×$", bench.stdout, re.MULTILINE)
     figures = {label[:3]: (float(rate), float(ratio)) for label, rate, ratio in rows}
