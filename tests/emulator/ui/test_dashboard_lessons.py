@@ -193,3 +193,15 @@ def test_a_tab_follows_a_restart_of_the_channel_and_of_the_dashboard(warm_termin
         expect(page.get_by_text("The dashboard has stopped")).to_be_hidden()
         button(page, "Step").click()
         expect(page.locator("h2")).to_contain_text("The story of slot 5")
+
+
+def test_a_run_on_an_air_file_is_shown_and_stepped(warm_terminals, page):
+    air = CHECKOUT / "examples/air/drone.toml"
+    run = warm_terminals.start("run", "--air", air, *WEB, "--paused", "--speed", "max", "--json")
+    address = run.expect(r"channel at (\S+)\n")[1]
+    page.goto(url_of(run))
+    step(address, 300)
+    expect(page.locator(".header")).to_contain_text("300 slots")
+    assert_fits(page)
+    run.stop()
+    assert run.result()["slots"] == 300
