@@ -9,8 +9,8 @@ from twrc.emulator.ui.dashboard import browser, panels, style
 from twrc.emulator.ui.dashboard.chain.look import CHAIN
 from twrc.emulator.ui.dashboard.constellation_plot import ConstellationPlot
 from twrc.emulator.ui.dashboard.controls import Controls
-from twrc.emulator.ui.dashboard.feed import PERIOD_S, Feed, View
-from twrc.emulator.ui.dashboard.pacing import Pacing
+from twrc.emulator.ui.dashboard.feed import Feed, View
+from twrc.emulator.ui.dashboard.pacing import keep_redrawing
 from twrc.emulator.ui.dashboard.response_plot import ResponsePlot
 from twrc.emulator.ui.dashboard.slot_plots import SlotPlots
 from twrc.emulator.ui.dashboard.story.look import STORY
@@ -47,14 +47,7 @@ class DashboardPage:
         self._refresh()
         browser.prepare(document)
         document.add_root(self._root)
-        pacing = Pacing(document)
-
-        def redraw() -> None:
-            if self._feed.view() is not self._shown and pacing.ready:
-                self._refresh()
-                pacing.note_sent()
-
-        document.add_periodic_callback(redraw, int(PERIOD_S * 1000 / 3))
+        keep_redrawing(document, lambda: self._feed.view() is not self._shown, self._refresh)
 
     def _clear(self, run: int) -> None:
         """Make every part anew, so that nothing of an earlier run stays."""

@@ -12,8 +12,8 @@ from bokeh.models.widgets.sliders import Slider
 
 from twrc.emulator.ui.dashboard import browser, style
 from twrc.emulator.ui.dashboard.air.plots import NodeMap, SpectrumPlot, node_colours
-from twrc.emulator.ui.dashboard.feed import PERIOD_S, Feed, View
-from twrc.emulator.ui.dashboard.pacing import Pacing
+from twrc.emulator.ui.dashboard.feed import Feed, View
+from twrc.emulator.ui.dashboard.pacing import keep_redrawing
 
 # A slider reaches this far from the gain that its link had when the page was opened.
 _BELOW_DB, _ABOVE_DB = 60, 20
@@ -43,14 +43,7 @@ class AirPage:
         self._refresh()
         browser.prepare(document)
         document.add_root(self._root)
-        pacing = Pacing(document)
-
-        def redraw() -> None:
-            if self._feed.view() is not self._shown and pacing.ready:
-                self._refresh()
-                pacing.note_sent()
-
-        document.add_periodic_callback(redraw, int(PERIOD_S * 1000 / 3))
+        keep_redrawing(document, lambda: self._feed.view() is not self._shown, self._refresh)
 
     def _refresh(self) -> None:
         view = self._shown = self._feed.view()
