@@ -5,7 +5,7 @@ import signal
 from functools import partial
 
 import pytest
-from browsing import assert_fits, chromium, new_tab, plotted, step, url_of, watch
+from browsing import assert_fits, plotted, step, url_of, watch
 from playwright.sync_api import expect
 from rig import Rig
 from shortcuts import simulate
@@ -14,18 +14,6 @@ from terminals import wait_until
 UNFADED = "--fading", "none", "--ebn0-db", 20, "--slot-ms", 5, "--seed", 1
 
 pytestmark = pytest.mark.system
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
-
-
-@pytest.fixture
-def page(browser):
-    with new_tab(browser) as tab:
-        yield tab
 
 
 def await_choices(page, choices):

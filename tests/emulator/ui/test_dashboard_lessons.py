@@ -5,7 +5,7 @@ import re
 from urllib.parse import urlsplit
 
 import pytest
-from browsing import PHONE, assert_fits, chromium, new_tab, plotted, step, url_of, watch
+from browsing import PHONE, assert_fits, new_tab, plotted, step, url_of, watch
 from manual import CHECKOUT
 from playwright.sync_api import expect
 from rig import Rig
@@ -17,18 +17,6 @@ WEB = "--web", "--listen", "127.0.0.1:*"
 BOXES = "all => all.map(e => e.getBoundingClientRect().toJSON())"
 
 pytestmark = pytest.mark.system
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as opened:
-        yield opened
-
-
-@pytest.fixture
-def page(browser):
-    with new_tab(browser) as tab:
-        yield tab
 
 
 def button(page, name):
