@@ -14,8 +14,9 @@ from twrc.emulator.ui.terminal.summary import print_result
 
 
 def end_run(result: Result, as_json: bool, web: bool, quiet: bool = False) -> None:
-    """Print a result, and raise if it scored nothing. With a dashboard, wait for Ctrl-C.
+    """Print a run's result, and raise an error if no frame of the run was scored.
 
+    If a dashboard is open, wait for Ctrl-C, so that its page can still be read.
     With `quiet` the result is not printed, because standard output carries a received file.
     """
     failure = why_nothing_was_scored(result)
