@@ -1,3 +1,4 @@
+import contextlib
 import os
 import re
 import shutil
@@ -11,8 +12,15 @@ from rig import EVERYONE, Rig
 from shortcuts import simulate
 from terminals import PATIENCE_S, TWRC
 
+import twrc
 from twrc.channel.kernels.cache import cache_folder
 from twrc.channel.topology import ROLES
+from twrc.channel.transport.admission.security import Security
+from twrc.channel.transport.connection import Connection
+from twrc.channel.transport.listener import listening
+from twrc.channel.transport.server import Server
+from twrc.channel.wire.messages import Request
+from twrc.emulator.session.session import Session
 
 
 def test_overload_shows_as_speed_and_lateness_and_never_as_loss(terminals):
@@ -41,6 +49,24 @@ def test_a_stalled_channel_catches_up_with_its_clock_and_drops_nothing(terminals
     result = rig.finish()
     assert result["lateness_ms"]["max"] > 2000
     assert result["digest"] == simulate(slots=result["slots"])["digest"]
+
+
+def test_a_channel_whose_rounds_are_slow_reads_more_than_one_message_in_each(tmp_path):
+    requests, rounds, answers = 30, [], []
+    with (
+        listening(f"ipc://{tmp_path}/air", Security(), None, ROLES) as listener,
+        contextlib.closing(Connection(listener.address, 0.001, Security(), "tool")) as tool,
+    ):
+
+        def slow_round():
+            rounds.append(time.sleep(0.15))
+            answers.extend(iter(tool.receive, None))
+
+        for _ in range(requests):
+            tool.send(Request("status"))
+        server = Server(listener, Session(twrc.Scenario().resolved(None)))
+        server.serve(lambda: len(answers) == requests or len(rounds) == requests, slow_round)
+    assert len(answers) == requests
 
 
 def test_waiting_processes_use_next_to_no_cpu(terminals):
@@ -82,6 +108,17 @@ def test_a_process_tells_systemd_that_it_is_ready_and_then_that_it_lives(termina
         assert b"READY=1" in systemd.recv(100).splitlines()
         assert b"WATCHDOG=1" in systemd.recv(100).splitlines()
     assert rig[role].stop() == 0
+
+
+def test_a_channel_still_tells_systemd_that_it_lives_while_its_dashboard_stays(terminals, tmp_path):
+    rig = Rig(terminals, "--slots", 20, "--web", "--listen", "127.0.0.1:*")
+    rig.start("channel", variables={"NOTIFY_SOCKET": str(tmp_path / "notify")}).start(*ROLES)
+    rig["channel"].expect("stays until Ctrl-C")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(tmp_path / "notify"))
+        systemd.settimeout(PATIENCE_S)
+        assert b"WATCHDOG=1" in systemd.recv(100).splitlines()
+    assert rig["channel"].stop() == 0
 
 
 @pytest.mark.parametrize("role", ["channel", "relay"])
