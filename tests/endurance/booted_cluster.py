@@ -2,9 +2,9 @@
 
 Usage, as root: booted_cluster.py FOLDER [STEP...]
 
-It needs QEMU, debootstrap and an SSH client. systemd and the SSH server run only in the guests.
-FOLDER keeps the image and the wheels for the next call. If steps are named, only those run, on the
-guests as the last call left them, and the guests stay on until the step `power_off`.
+It needs QEMU, debootstrap, Chromium and an SSH client. systemd and the SSH server run only in the
+guests. FOLDER keeps the image and the wheels for the next call. If steps are named, only those run,
+on the guests as the last call left them, and the guests stay on until the step `power_off`.
 """
 
 import argparse
@@ -21,6 +21,9 @@ import tarfile
 import time
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+
+from browsing import chromium, plotted
 from guests import ADDRESSES, USER, Guest, build_image, debian_mirror, run_inside
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -156,9 +159,13 @@ class Trial:
         assert self.show(self.one, "channel", "MainPID") == before
 
     def the_other_machine_gets_the_view_only_page(self):
-        url = f"http://{ADDRESSES['one']}:7421"
-        get = f"python3 -c \"import urllib.request as u; print(u.urlopen('{url}').read())\""
-        wait_until(lambda: b"view only" in self.two.run(get).stdout, "the page")
+        with self.two.tunnel(f"{ADDRESSES['one']}:7421") as port, chromium() as browser:
+            page = browser.new_page()
+            page.set_default_timeout(PATIENCE_S * 1000)
+            page.goto(f"http://127.0.0.1:{port}")
+            page.get_by_text("view only").wait_for()
+            wait_until(lambda: plotted(page, "slots", "slot"), "slots on the page")
+            assert page.get_by_role("button", name="Pause").is_hidden()
 
     def killed_and_frozen_units_come_back(self):
         for guest, role in ((self.two, "relay"), (self.one, "channel")):

@@ -3,14 +3,15 @@
 A guest reaches nothing but the other guest, and is reached only at a forwarded loopback port.
 """
 
+import contextlib
 import json
 import os
 import secrets
+import select
 import shutil
 import signal
 import socket
 import subprocess
-import time
 from pathlib import Path
 
 USER = "technician"
@@ -127,16 +128,17 @@ class Guest:
     def cut_power(self):
         """Stop the machine at once. What it has not written to its disk is lost."""
         if pid := self._pid():
+            process = os.pidfd_open(pid)
             os.kill(pid, signal.SIGKILL)
-        while self._pid():
-            time.sleep(0.1)
+            select.select([process], [], [])  # Until it has ended, it holds its locks and ports.
+            os.close(process)
 
     def run(self, script, data=b"", sudo=True):
         """Run a shell script over SSH, with `data` as its input, and return the ended process."""
         quoted = "'" + script.replace("'", "'\\''") + "'"
         command = f"sudo -kSp '' sh -ec {quoted}" if sudo else f"sh -ec {quoted}"
         return subprocess.run(
-            ["ssh", *self.ssh_options, "-p", str(self.ssh_port), f"{USER}@127.0.0.1", command],
+            [*self._ssh(), command],
             input=f"{self.password}\n".encode() * sudo + data,
             capture_output=True,
         )
@@ -146,6 +148,19 @@ class Guest:
         done = self.run(script, data)
         assert done.returncode == 0, f"{self.name}: {script}: {done.stdout + done.stderr}"
         return done.stdout.decode().strip()
+
+    @contextlib.contextmanager
+    def tunnel(self, address):
+        """Yield a loopback port that leads, through this machine, to a "host:port"."""
+        port = _free_port(socket.SOCK_STREAM)
+        command = self._ssh("-L", f"127.0.0.1:{port}:{address}")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen([*command, "echo; cat"], **pipes) as ssh:
+            assert ssh.stdout.readline(), f"{self.name} does not answer"
+            yield port
+
+    def _ssh(self, *options):
+        return ["ssh", *self.ssh_options, *options, "-p", str(self.ssh_port), f"{USER}@127.0.0.1"]
 
     def _number(self):
         return list(ADDRESSES).index(self.name) + 1
