@@ -11,13 +11,14 @@ from twrc.channel.air.offsets import Rotation
 from twrc.channel.kernels.arrays import (
     Coefficients,
     Complexes,
+    Floats,
     Integers,
     Samples,
     TapCube,
     Taps,
 )
-from twrc.channel.kernels.compiled import kernel
-from twrc.channel.kernels.lanes import LANES, broadcast, load, store
+from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.lanes import LANES, broadcast, horizontal_minimum, load, magnitude, store
 from twrc.channel.kernels.linear_map import LinearMap
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
@@ -63,6 +64,28 @@ class DelayLines:
         return y, summarise(all_taps), all_taps
 
 
+@inline
+def _convolve(
+    x_i: Floats, x_q: Floats, taps: Complexes, used: Integers, y_i: Floats, y_q: Floats
+) -> None:
+    """Write y = taps ∗ x, as I and Q. x begins with one zero for each tap.
+
+    Silence is not filtered, which saves much under OFDM, where senders train in turns.
+    """
+    lead, silent_from = len(taps), 0
+    for start in range(0, len(y_i) - LANES, LANES):
+        size = magnitude(load(x_i, lead + start)) + magnitude(load(x_q, lead + start))
+        if horizontal_minimum(0 - size) < 0:
+            silent_from = start + LANES + lead
+        ii = qq = iq = qi = broadcast(0)
+        for index in range(len(used) if start < silent_from else 0):
+            h, place = taps[np.uint32(used[index])], lead + start - used[index]
+            i, q = load(x_i, place), load(x_q, place)
+            ii, qq, iq, qi = ii + i * h.real, qq + q * h.imag, iq + i * h.imag, qi + q * h.real
+        store(y_i, start, ii - qq)
+        store(y_q, start, iq + qi)
+
+
 @kernel
 def _add_echoes(
     y: Samples, x: Samples, taps: Taps, used: Integers, turns: Complexes, ramp: Complexes
@@ -82,18 +105,10 @@ def _add_echoes(
             audible |= x[row, index] != 0
         for delay in range(lead):
             taps[row, delay] = taps[row, delay] * turns[row] if audible else np.complex64(0)
-        if not audible:
-            continue
-        for start in range(0, length, LANES):
-            ii = qq = iq = qi = broadcast(0)
-            for delay in used:
-                h = taps[row, np.uint32(delay)]
-                i, q = load(x_i, lead + start - delay), load(x_q, lead + start - delay)
-                ii, qq, iq, qi = ii + i * h.real, qq + q * h.imag, iq + i * h.imag, qi + q * h.real
-            store(y_i, start, ii - qq)
-            store(y_q, start, iq + qi)
-        for index in range(length):
-            y[row, index] += ramp[index] * np.complex64(complex(y_i[index], y_q[index]))
+        if audible:
+            _convolve(x_i, x_q, taps[row], used, y_i, y_q)
+            for index in range(length):
+                y[row, index] += ramp[index] * np.complex64(complex(y_i[index], y_q[index]))
 
 
 @kernel

@@ -43,7 +43,7 @@ class CodedReceiver(Receiver):
         else:
             decodings = [heard[rows], heard[rows] ^ sent_frames]
         if may_be_amplified(csi):
-            decodings.append(decode(self._cancel_sent(y, csi, found), known))
+            decodings.append(decode(self._cancel_sent(y, csi.of_slots(rows), found), known))
             found.try_again(decodings[2], Outcome.CANCELLED)
         # Counting errors needs the frame's uplink slot. A queued frame names that slot in its tag,
         # which cannot be trusted once the frame is damaged.
@@ -60,8 +60,8 @@ class CodedReceiver(Receiver):
         """
         rest = super()._cancel_sent(y, csi, found)
         if csi.relay_n0 is not None:
-            return _equalise_noise(rest, csi.of(0)[found.open_rows], csi.relay_n0[found.open_rows])
-        relay, a, b = np.abs(csi.coefficients[found.open_rows].swapaxes(0, 1)) ** 2
+            return _equalise_noise(rest, csi.of(0), csi.relay_n0)
+        relay, a, b = np.abs(csi.coefficients.swapaxes(0, 1)) ** 2
         return rest._replace(n0=rest.n0 + np.maximum(relay - a - b, 0))
 
     def _count_errors(self, found: Detection, decodings: list[ByteRows], slots: Integers) -> None:

@@ -85,8 +85,9 @@ class GuessingReceiver(Receiver):
         if not may_be_amplified(csi):
             return ChannelEstimate(np.zeros((len(rows), 2), np.complex64), csi.n0[rows])
         if not tick.coefficients:  # With pilots there are only the estimates of the whole paths.
-            by_symbol = None if csi.by_symbol is None else csi.by_symbol[1:, rows]
-            return ChannelEstimate(csi.coefficients[rows, 1:], csi.n0[rows], by_symbol)
+            csi = csi.of_slots(rows)
+            by_symbol = None if csi.by_symbol is None else csi.by_symbol[1:]
+            return ChannelEstimate(csi.coefficients[:, 1:], csi.n0, by_symbol)
         # The relay's own waveform turns the uplink's taps into the coefficients that it used.
         taps = np.frombuffer(tick.coefficients, np.complex64).reshape(len(tick.samples), 3, -1)
         told = Tick(0, coefficients=taps[rows, 1:].tobytes(), samples=tick.samples[rows])

@@ -33,7 +33,7 @@ class Receiver:
         if not len(rows := found.open_rows):
             return found
         if may_be_amplified(csi):
-            cancelled = decode(self._cancel_sent(y, csi, found))
+            cancelled = decode(self._cancel_sent(y, csi.of_slots(rows), found))
             found.try_again(cancelled, Outcome.CANCELLED)
         # Counting errors needs the frame's uplink slot. A queued frame names that slot in its tag,
         # which cannot be trusted once the frame is damaged.
@@ -58,18 +58,17 @@ class Receiver:
         """Subtract this endpoint's own signal, and return the soft bits of the peer's.
 
         This assumes that the relay amplified, so that y = h_mine·s_mine + h_theirs·s_theirs + w
-        with end-to-end coefficients. It covers only `found.open_rows`, the slots still in doubt.
+        with end-to-end coefficients. It covers only `found.open_rows`, the slots still in doubt,
+        and `csi` is the estimate of those slots.
         """
         sent, rows = self._sent, found.open_rows
         mine, theirs, pairs = 1 + sent.source, 2 - sent.source, found.pairs[rows]
         labels = self._phy.code.encode(sent.frames[pairs])
         if csi.by_symbol is None:
-            h = csi.coefficients[rows]
-            rest = _cancel(y, rows, h[:, mine] * (pairs >= 0), labels, self._points)
-            return self._phy.demapper.demap(rest, h[:, theirs].copy(), csi.n0[rows])
-        h = csi.by_symbol[:, rows]
-        rest = y[rows] - np.multiply(h[mine], modulate(labels, self._points, pairs >= 0))
-        return self._phy.demapper.demap(rest, h[theirs].copy(), csi.n0[rows])
+            rest = _cancel(y, rows, csi.of(mine) * (pairs >= 0), labels, self._points)
+        else:
+            rest = y[rows] - np.multiply(csi.of(mine), modulate(labels, self._points, pairs >= 0))
+        return self._phy.demapper.demap(rest, csi.of(theirs), csi.n0)
 
 
 def may_be_amplified(csi: ChannelEstimate) -> bool:

@@ -1,6 +1,7 @@
 """Channel state information (CSI): what a receiver takes the channel to be."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from twrc.channel.kernels.arrays import (
     Complexes,
     Flags,
     Floats,
+    Integers,
     Samples,
 )
 from twrc.channel.wire.messages import Tick
@@ -30,6 +32,8 @@ class ChannelEstimate:
     by_symbol: the coefficient of each symbol, as (transmitter, slot, symbol).
     relay_n0: for each slot, the variance of the noise in what an amplifying relay sends.
     spectra: the FFT's output, as (slot, OFDM symbol, subcarrier), for a relay to amplify.
+    deferred: if set, the whole paths have not been estimated, because few slots need them. Their
+    coefficients are then 0, and `by_symbol` leaves them out. `of_slots` calls it to estimate them.
     """
 
     coefficients: Coefficients
@@ -37,6 +41,7 @@ class ChannelEstimate:
     by_symbol: ComplexCube | None = None
     relay_n0: Floats | None = None
     spectra: ComplexCube | None = None
+    deferred: "Callable[[Integers], ChannelEstimate] | None" = None
 
     def of(self, transmitter: int) -> Complexes:
         """Return a transmitter's h, for each slot on flat links or (slot, symbol) under OFDM."""
@@ -45,14 +50,20 @@ class ChannelEstimate:
         h: Samples = self.by_symbol[transmitter]
         return h
 
+    def of_slots(self, rows: Integers) -> "ChannelEstimate":
+        """Return the estimate of some slots, with the whole paths if the receiver may need them."""
+        if self.deferred:
+            return self.deferred(rows)
+        by_symbol = None if self.by_symbol is None else self.by_symbol.take(rows, axis=1)
+        relay_n0 = None if self.relay_n0 is None else self.relay_n0[rows]
+        return ChannelEstimate(self.coefficients[rows], self.n0[rows], by_symbol, relay_n0)
+
     def within(self, heard: Flags) -> "ChannelEstimate":
         """Return the estimate with silence wherever the (slot, transmitter) flags are false."""
         by_symbol = self.by_symbol
         if by_symbol is not None:
-            by_symbol = by_symbol * np.broadcast_to(heard, self.coefficients.shape).T[:, :, None]
-            by_symbol = np.ascontiguousarray(by_symbol)
-        coefficients = self.coefficients * heard
-        return ChannelEstimate(coefficients, self.n0, by_symbol, self.relay_n0, self.spectra)
+            by_symbol = np.ascontiguousarray(by_symbol * np.atleast_2d(heard).T[:, :, None])
+        return replace(self, coefficients=self.coefficients * heard, by_symbol=by_symbol)
 
 
 def known_noise(tick: Tick) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import Samples
+from twrc.channel.kernels.arrays import ComplexCube, Samples
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.settings.ofdm import PREFIX, TRAINING_SYMBOLS
 from twrc.channel.topology import topology_of
@@ -43,14 +43,22 @@ class TrainedOfdm(Modem):
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
         spectra, y = self._demodulate(tick.samples, mean_cfo(tick.samples, self._turns))
-        fits = zip(*(sender.fit(spectra) for sender in self._senders), strict=True)
+        csi = self._estimate(spectra, self._near)
+        if far := len(self._senders) - self._near:
+            csi.coefficients = np.hstack((csi.coefficients, np.zeros((len(y), far), np.complex64)))
+            csi.deferred = lambda rows: self._estimate(spectra[rows], len(self._senders))
+        return y, csi
+
+    def _estimate(self, spectra: ComplexCube, senders: int) -> ChannelEstimate:
+        """Return the channels of this many senders, of which the neighbours come first."""
+        fits = zip(*(sender.fit(spectra) for sender in self._senders[:senders]), strict=True)
         responses, slopes, powers, noises = (np.stack(each, axis=1) for each in fits)
         n0 = noises[:, : self._near].mean(axis=1)
         responses[powers <= self._threshold * n0[:, None]] = 0
         relay_n0 = None
-        if len(self._senders) > self._near:
+        if senders > self._near:
             # The sources' training came through the relay, so its extra noise is the relay's.
             excess = np.maximum(noises[:, self._near :].mean(axis=1) - n0, 0)
             relay_n0 = excess / np.maximum(powers[:, 0], excess + np.float32(1e-30))
         coefficients, by_symbol = track(responses, slopes, self._origins, self._symbols)
-        return y, ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
+        return ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
