@@ -31,7 +31,7 @@ _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, for the argument types in its annotations."""
+    """Compile a function that only Python calls, for the argument types in its annotations."""
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
     with default_settings():

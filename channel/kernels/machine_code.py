@@ -12,7 +12,7 @@ import pickle
 import sys
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numpy as np
 
 from twrc.channel.kernels.cache import cache_folder, read_entry, source_hash, write_entry
@@ -47,9 +47,20 @@ def save(dispatcher: Any) -> None:
         (compiled,) = dispatcher.overloads.values()
         if compiled.library.has_dynamic_globals:
             raise ValueError("a kernel holds an address of this process")
-        write_entry(_entry_name(dispatcher), dumps(compiled._reduce()))
+        write_entry(_entry_name(dispatcher), dumps(_without_bitcode(compiled)))
     except Exception as error:
         _warn(str(error).rpartition(": ")[2])
+
+
+def _without_bitcode(compiled: Any) -> tuple[Any, ...]:
+    """Return a compiled kernel as numba would store it, but with a stub for its LLVM bitcode.
+
+    Parsing the bitcode would be half of a load. Only a kernel that calls this one would need it,
+    and no kernel calls another. numba also reads the name of the entry point from it.
+    """
+    (name, kind, (object_code, _)), *rest = compiled._reduce()
+    stub = f'define void @"{compiled.fndesc.llvm_cpython_wrapper_name}"() {{ ret void }}'
+    return (name, kind, (object_code, llvmlite.binding.parse_assembly(stub).as_bitcode())), *rest
 
 
 def _entry_name(dispatcher: Any) -> str:
