@@ -12,6 +12,7 @@ import numpy as np
 from twrc.channel.kernels.arrays import Complexes, Floats, Integers
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.elementary import phasor
+from twrc.channel.kernels.lanes import LANES, horizontal_sum, load
 from twrc.channel.kernels.random_streams import philox, u32, u64
 
 
@@ -27,7 +28,7 @@ def sum_sinusoids(starts: Integers, steps: Integers, times: Integers) -> Complex
     `starts` and `steps` hold one 64-bit phase for each sinusoid.
     """
     sums = np.empty(len(times), np.complex64)
-    cosines, sines = np.empty(len(steps), np.float32), np.empty(len(steps), np.float32)
+    cosines, sines = np.zeros((2, len(steps) + LANES), np.float32)
     total = 0j
     for row in range(len(times)):
         if row == 0 or times[row] != times[row - 1]:
@@ -36,8 +37,9 @@ def sum_sinusoids(starts: Integers, steps: Integers, times: Integers) -> Complex
                 phase = u64(starts[index]) + u64(steps[index]) * time
                 cosines[index], sines[index] = phasor(u32(phase >> u64(32)))
             total = 0j
-            for index in range(len(steps)):
-                total += complex(cosines[index], sines[index])
+            for start in range(0, len(steps), LANES):
+                i, q = load(cosines, start), load(sines, start)
+                total += complex(horizontal_sum(i), horizontal_sum(q))
         sums[row] = total
     return sums
 

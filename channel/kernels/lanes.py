@@ -245,3 +245,17 @@ def horizontal_minimum(_: Any, lanes: Any) -> Any:
         return builder.extract_element(value, _I32(0))
 
     return types.float32(_LANES), generate
+
+
+@intrinsic
+def horizontal_sum(_: Any, lanes: Any) -> Any:
+    """Return the sum of the sixteen. They are added in pairs, as float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = builder.fpext(values[0], ir.VectorType(ir.DoubleType(), LANES))
+        for distance in (8, 4, 2, 1):
+            other = _shuffle(builder, value, (lane ^ distance for lane in range(LANES)))
+            value = builder.fadd(value, other)
+        return builder.extract_element(value, _I32(0))
+
+    return types.float64(_LANES), generate

@@ -15,7 +15,6 @@ from twrc.channel.kernels.arrays import Integers, Streams
 from twrc.channel.kernels.random_streams import Purpose, named_seed, stream
 
 _NOISE_BLOCK_SAMPLES = 256
-_NOISE_PASS_SAMPLES = 2**15
 
 
 class OpenHop:
@@ -129,16 +128,12 @@ class OpenReceiver:
 
     def _noise(self, count: int) -> Streams:
         """Noise is drawn in blocks that start at fixed samples, and cut to the stretch at hand."""
-        y = np.zeros((self.antennas, count), np.complex64)
         if self.noise_db is None:
-            return y
-        power = 10 ** ((self.noise_db + self.rx_gain_db) / 10)
-        for begin in range(0, count, _NOISE_PASS_SAMPLES):
-            block, skipped = divmod(self.sample + begin, _NOISE_BLOCK_SAMPLES)
-            length = min(count - begin, _NOISE_PASS_SAMPLES)
-            powers = np.full(-(-(skipped + length) // _NOISE_BLOCK_SAMPLES), power, np.float32)
-            for antenna, row in enumerate(y):
-                noise = np.zeros((len(powers), _NOISE_BLOCK_SAMPLES), np.complex64)
-                add_noise(noise, powers, self._seed, stream(Purpose.NODE_NOISE, antenna), block)
-                row[begin : begin + length] = noise.ravel()[skipped : skipped + length]
-        return y
+            return np.zeros((self.antennas, count), np.complex64)
+        first_block, skipped = divmod(self.sample, _NOISE_BLOCK_SAMPLES)
+        blocks = -(-(skipped + count) // _NOISE_BLOCK_SAMPLES)
+        powers = np.full(blocks, 10 ** ((self.noise_db + self.rx_gain_db) / 10), np.float32)
+        noise = np.zeros((self.antennas, blocks, _NOISE_BLOCK_SAMPLES), np.complex64)
+        for antenna, rows in enumerate(noise):
+            add_noise(rows, powers, self._seed, stream(Purpose.NODE_NOISE, antenna), first_block)
+        return np.ascontiguousarray(noise.reshape(self.antennas, -1)[:, skipped : skipped + count])

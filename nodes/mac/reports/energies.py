@@ -4,7 +4,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import Floats, Samples
 from twrc.channel.kernels.compiled import kernel
-from twrc.channel.kernels.lanes import LANES, broadcast, load, store
+from twrc.channel.kernels.lanes import LANES, broadcast, horizontal_sum, load
 
 ENERGY = np.dtype("<f4")
 
@@ -12,16 +12,14 @@ ENERGY = np.dtype("<f4")
 @kernel
 def symbol_energies(symbols: Samples) -> Floats:
     """Return the mean of |x|² over each slot of (slot, symbol) symbols."""
-    parts, sums = symbols.view(np.float32), np.empty(LANES, np.float32)
-    energies, whole = np.empty(len(symbols), np.float32), parts.shape[1] // LANES
+    parts, energies = symbols.view(np.float32), np.empty(len(symbols), np.float32)
+    flat, whole = parts.reshape(-1), parts.shape[1] // LANES
     for row in range(len(symbols)):
-        lanes, total = broadcast(0), 0.0
+        sums = broadcast(0)
         for vector in range(whole):
-            values = load(parts[row], vector * LANES)
-            lanes = lanes + values * values
-        store(sums, 0, lanes)
-        for lane in range(LANES):
-            total += sums[lane]
+            values = load(flat, row * parts.shape[1] + vector * LANES)
+            sums = sums + values * values
+        total = horizontal_sum(sums)
         for index in range(whole * LANES, parts.shape[1]):
             total += parts[row, index] * parts[row, index]
         energies[row] = total / symbols.shape[1]

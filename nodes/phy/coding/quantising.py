@@ -11,7 +11,7 @@ from twrc.channel.kernels import int16_vectors, lanes
 from twrc.channel.kernels.arrays import FloatRows, Floats
 from twrc.channel.kernels.compiled import inline, kernel
 from twrc.channel.kernels.int16_vectors import Indices, VectorRows
-from twrc.channel.kernels.lanes import LANES, Lanes, if_less, magnitude, minimum
+from twrc.channel.kernels.lanes import LANES, horizontal_sum, if_less, magnitude, minimum
 
 FULL_SCALE = 511
 
@@ -19,16 +19,7 @@ _HEADROOM_OCTAVES = 5
 
 
 @inline
-def _total(values: Lanes, scratch: Floats) -> float:
-    lanes.store(scratch, 0, values)
-    total = 0.0
-    for lane in range(LANES):
-        total += scratch[lane]
-    return total
-
-
-@inline
-def _clipping_level(llrs: Floats, scratch: Floats) -> np.float32:
+def _clipping_level(llrs: Floats) -> np.float32:
     """Return about 32 times the weak LLRs' geometric mean, or the largest |LLR| if that is less.
 
     An LLR is weak if its magnitude is at most the geometric mean of all. In both means, a magnitude
@@ -39,14 +30,14 @@ def _clipping_level(llrs: Floats, scratch: Floats) -> np.float32:
         size = magnitude(lanes.load(llrs, vector * LANES))
         negated_peak = minimum(negated_peak, 0 - size)
         octaves = octaves + lanes.nearest_exponent(if_less(size, 1, 1, size))
-    bound = _total(octaves, scratch) / (len(llrs) // LANES * LANES) + 0.5
+    bound = horizontal_sum(octaves) / (len(llrs) // LANES * LANES) + 0.5
     octaves, count = lanes.broadcast(0), lanes.broadcast(0)
     for vector in range(len(llrs) // LANES):
         size = magnitude(lanes.load(llrs, vector * LANES))
         octave = lanes.nearest_exponent(if_less(size, 1, 1, size))
         octaves = octaves + if_less(octave, bound, octave, 0)
         count = count + if_less(octave, bound, 1, 0)
-    weak = _total(octaves, scratch) / _total(count, scratch)
+    weak = horizontal_sum(octaves) / horizontal_sum(count)
     level = lanes.half_to_the(-min(weak + _HEADROOM_OCTAVES + 0.5, 120))
     negated_peak = minimum(negated_peak, 0 - magnitude(lanes.load(llrs, len(llrs) - LANES)))
     return np.float32(min(level, -lanes.horizontal_minimum(negated_peak)))
@@ -64,7 +55,6 @@ def quantise(llrs: FloatRows, order: Indices) -> VectorRows:
     soft = np.empty((groups, len(order), LANES), np.int16)
     by_frame = np.empty((LANES * tiles, LANES), np.int16)
     by_bit = np.empty((1 + length, LANES), np.int16)
-    scratch = np.empty(LANES, np.float32)
     int16_vectors.store(by_bit, 0, int16_vectors.broadcast(0))
     for group in range(groups):
         for lane in range(LANES):
@@ -73,7 +63,7 @@ def quantise(llrs: FloatRows, order: Indices) -> VectorRows:
                     int16_vectors.store(by_frame, lane * tiles + tile, int16_vectors.broadcast(0))
                 continue
             row = llrs[group * LANES + lane]
-            level = _clipping_level(row, scratch)
+            level = _clipping_level(row)
             for tile in range(tiles):
                 # The last tile of 16 by 16 values may overlap the one before.
                 llr = lanes.load(row, min(tile * LANES, length - LANES))
