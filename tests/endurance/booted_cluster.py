@@ -199,25 +199,18 @@ class Trial:
         self.one.output("rm /filler")
 
     def a_file_crosses_and_is_fetched(self):
+        self.one.output("rm -rf /var/lib/twrc/take-*")  # Each recording takes two minutes to fetch.
         arguments = {"a": ["--send", "letter"], "b": ["--receive", "letter"]}
         self.play("cluster.yml", twrc_arguments=CLASSROOM | arguments, twrc_restart="on-failure")
         wait_until(lambda: not self.two.run("ls /var/lib/twrc/letter").returncode, "the file")
         shutil.rmtree(fetched := self.folder / "fetched", ignore_errors=True)
         self.play("fetch.yml")
-        assert (fetched / "two/files/letter").read_bytes() == (self.folder / "letter").read_bytes()
-        (result,) = fetched.glob("one/*-result.json")
-        assert json.loads(result.read_text())["carried"]["a_to_b"]["bytes"] >= 5000
-        assert "found the channel" in next(fetched.glob("two/*-log.txt")).read_text()
-        replay = (
-            sys.executable,
-            "-m",
-            "twrc",
-            "replay",
-            "one/files/take",
-            "--protocol=anc",
-            "--json",
-        )
-        replayed = json.loads(subprocess.check_output(replay, cwd=fetched))
+        (one,), (two,) = fetched.glob("one/*"), fetched.glob("two/*")
+        assert (two / "files/letter").read_bytes() == (self.folder / "letter").read_bytes()
+        assert json.loads((one / "result.json").read_text())["carried"]["a_to_b"]["bytes"] >= 5000
+        assert "found the channel" in (two / "log.txt").read_text()
+        replay = "replay", one / "files/take", "--protocol=anc", "--json"
+        replayed = json.loads(subprocess.check_output([sys.executable, "-m", "twrc", *replay]))
         assert replayed["same"] == replayed["compared"] > 0
 
     def a_board_that_leaves_the_inventory_is_locked_out(self):

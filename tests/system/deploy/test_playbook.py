@@ -115,7 +115,10 @@ def test_a_board_is_configured_fetched_from_and_uninstalled(open_folder):
     (root / "var/lib/twrc/take/a.sigmf-data").write_text("samples")
     assert play(open_folder, {"pi": board}, playbook="uninstall.yml").returncode != 0
     assert changes(play(open_folder, {"pi": board}, playbook="fetch.yml")) > 0
-    assert (open_folder / "fetched/pi/files/take/a.sigmf-data").read_text() == "samples"
+    (root / "var/lib/twrc/take/a.sigmf-data").write_text("a later recording")
+    assert changes(play(open_folder, {"pi": board}, playbook="fetch.yml")) > 0
+    fetched = sorted(open_folder.glob("fetched/pi/*/files/take/a.sigmf-data"))
+    assert [each.read_text() for each in fetched] == ["samples", "a later recording"]
     discard = "--extra-vars=twrc_discard=true"
     assert changes(play(open_folder, {"pi": board}, discard, playbook="uninstall.yml")) > 0
     assert not list(root.rglob("*twrc*"))

@@ -1,7 +1,12 @@
 ---
+# A board uses a name again once its recording has been deleted, so each fetch has a new folder.
+- name: Name the folder of this fetch
+  ansible.builtin.set_fact:
+    twrc_folder: "{{ twrc_fetched }}/{{ inventory_hostname }}/{{ now(fmt='%Y-%m-%dT%H%M%S') }}"
+
 - name: Make the board's folder on this machine
   ansible.builtin.file:
-    path: "{{ twrc_fetched }}/{{ inventory_hostname }}"
+    path: "{{ twrc_folder }}"
     state: directory
     mode: "755"
   delegate_to: localhost
@@ -29,7 +34,7 @@
 - name: Store the result and the log
   ansible.builtin.copy:
     content: "{{ item.value.stdout }}\n"
-    dest: "{{ twrc_fetched }}/{{ inventory_hostname }}/{{ now(fmt='%Y-%m-%dT%H%M%S') }}-{{ item.key }}"
+    dest: "{{ twrc_folder }}/{{ item.key }}"
     mode: "644"
   loop: "{{ {'result.json': twrc_result, 'log.txt': twrc_log} | dict2items }}"
   loop_control:
@@ -49,7 +54,7 @@
 - name: Fetch them
   ansible.builtin.fetch:
     src: "{{ item }}"
-    dest: "{{ twrc_fetched }}/{{ inventory_hostname }}/files/{{ item | relpath(twrc_state) }}"
+    dest: "{{ twrc_folder }}/files/{{ item | relpath(twrc_state) }}"
     flat: true
     validate_checksum: "{{ not item.endswith('.sigmf-data') }}"
   loop: "{{ twrc_found.files | map(attribute='path') | sort }}"
