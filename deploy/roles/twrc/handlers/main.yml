@@ -14,4 +14,5 @@
     state: restarted
     enabled: true
   loop: "{{ twrc_roles }}"
+  register: twrc_restarted
   when: twrc_starts_units

@@ -7,12 +7,14 @@
     - name: Restart what has changed
       ansible.builtin.meta: flush_handlers
 
+    # A short transfer may have ended since its unit was restarted, and must not begin again.
     - name: Start the units, now and at every boot
       ansible.builtin.systemd_service:
         name: twrc-{{ item }}.service
         state: started
         enabled: true
       loop: "{{ twrc_roles }}"
+      when: twrc_restarted is not defined
 
     - name: Ask the channel whether all is well # noqa: run-once[task]
       ansible.builtin.command:
@@ -26,12 +28,18 @@
       run_once: true
       register: twrc_status
       changed_when: false
-      failed_when: twrc_status.rc != 0 and twrc_must_flow
+      failed_when: false
 
     - name: Show the status # noqa: run-once[task]
       ansible.builtin.debug:
         msg: "{{ twrc_status.stdout_lines + twrc_status.stderr_lines }}"
       run_once: true
+
+    # This fails on every board, so that each shows its log.
+    - name: Require that frames flow
+      ansible.builtin.assert:
+        that: twrc_status.rc == 0 or not twrc_must_flow
+        quiet: true
 
   rescue:
     - name: Read the units' last words
