@@ -215,6 +215,7 @@ class Trial:
 
     def a_board_that_leaves_the_inventory_is_locked_out(self):
         self.play("cluster.yml", roles={"one": ROLES["one"] + ROLES["two"]}, twrc_bind="0.0.0.0")
+        self.two.run("systemctl restart twrc-relay")  # It left when the last run was ended.
         refused = "journalctl -u twrc-relay | grep 'refused this key'"
         wait_until(lambda: self.two.run(refused).returncode == 0, "the refusal")
         assert {about["host"] for about in self.status()["roles"].values()} == {"one"}
