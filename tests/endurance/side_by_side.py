@@ -46,6 +46,18 @@ def paced_cores(checkout, folder):
     return used / 4
 
 
+def start_s(checkout, folder):
+    began = time.perf_counter()
+    with start(checkout, "--slots 1", folder) as run:
+        run.communicate()
+    assert run.returncode == 0
+    return time.perf_counter() - began
+
+
+def summary(ratios):
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def main(other, rounds):
     checkouts = Path(other).resolve(), Path(__file__).resolve().parents[2]
     with tempfile.TemporaryDirectory() as folder:
@@ -58,8 +70,11 @@ def main(other, rounds):
                 theirs, ours = (json.loads(run.communicate()[0]) for run in runs)
                 assert ours["digest"] == theirs["digest"], name
                 ratios.append(ours["slots_per_s"] / theirs["slots_per_s"])
-            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-            print(f"{name}: {statistics.median(ratios):.2f} times the rate ({spread})", flush=True)
+            rate = f"{ours['slots_per_s']:,.0f} slots a second"
+            print(f"{name}: {summary(ratios)} times the rate; the last had {rate}", flush=True)
+        pairs = [[start_s(each, folder) for each in checkouts] for _ in range(int(rounds))]
+        ratios = [ours / theirs for theirs, ours in pairs]
+        print(f"start: {summary(ratios)} times as long; the last took {pairs[-1][1]:.2f} s")
         theirs, ours = (paced_cores(each, folder) for each in checkouts)
         print(f"paced: {ours:.2f} cores against {theirs:.2f}")
 
