@@ -8,8 +8,7 @@ from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 
 # A paced run treats a node that is slow to answer as absent. When it has fallen behind, it
-# therefore catches up in batches that are small enough to be answered quickly. A transfer has such
-# batches too, so that several fit in one turnaround and the processes can work at the same time.
+# therefore catches up in batches that are small enough to be answered quickly.
 _PACED_BATCH_SAMPLES = 2**17
 
 
@@ -41,6 +40,10 @@ class Plan:
         self._batch_slots = settings.batch_slots
         catching_up = _PACED_BATCH_SAMPLES // settings.frame_samples
         self._paced_batch_slots = min(self._batch_slots, catching_up)
+        # Two batches in one turnaround let the processes work at the same time, but a small batch
+        # is not worth splitting.
+        half_turnaround = min(self._batch_slots, settings.turnaround // 2)
+        self._feedback_batch_slots = max(self._paced_batch_slots, half_turnaround)
         self.clock = Clock(round_slots=self._paced_batch_slots)
         self._clock_is_set = False
         self._standing_since: float | None = None
@@ -106,7 +109,8 @@ class Plan:
         if not self._clock_is_set or slot_s != self.clock.slot_s:
             self.clock.set(first, now, slot_s)
             self._clock_is_set = True
-        most = self._paced_batch_slots if slot_s or self.feedback else self._batch_slots
+        unpaced = self._feedback_batch_slots if self.feedback else self._batch_slots
+        most = self._paced_batch_slots if slot_s else unpaced
         return int(min(self.limit() - first, most, self.clock.released(first, now)))
 
     def air_slot(self, slot: int) -> int:

@@ -65,6 +65,7 @@ class Client:
         self._welcomed = False
         self._waiting_for: list[str] = []
         self._slot = 0
+        self._speed: float | str = 1
 
     def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
         """Run until the channel says so or `stopping`, calling `each_round` at each heartbeat."""
@@ -134,7 +135,7 @@ class Client:
         except InputError as error:
             raise TwrcError(f"this node cannot run the channel's scenario: {error}") from None
         hello, self._depth = self._hello, pipeline_depth(settings)
-        self._running = TickCheck(hello.role, settings), radio
+        self._running, self._speed = (TickCheck(hello.role, settings), radio), settings.speed
         hello.ready_for, hello.feedback, hello.finishes = (
             welcome.run,
             radio.feedback,
@@ -160,6 +161,8 @@ class Client:
         self._io_threads.batch(tick.bulk)
         self._connection.send(reply)
         self._welcomed, self._waiting_for, self._slot = True, [], tick.send_slot
+        if radio.feedback and tick.changes.get("speed", self._speed) == "max":
+            self._connection.expect_soon()
 
     def _keep(self, reply: Reply) -> None:
         """Store a reply in case its tick is repeated, and drop those that must have arrived.

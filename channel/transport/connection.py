@@ -11,6 +11,7 @@ from twrc.channel.transport.admission.handshakes import Handshakes
 from twrc.channel.transport.admission.keys import CHANNEL, key_pair, public_key
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.channel.transport.spinning import Spinner
 from twrc.channel.wire.encoding import pack, unpack
 from twrc.channel.wire.messages import Hello, Message, Request
 
@@ -34,7 +35,7 @@ class Connection:
         self._wait_ms = int(timeout_s * 1000 / self._waits)
         self._handshakes = Handshakes(self.address, role, keyed=folder is not None)
         self._last_sent: Message | None = None
-        self._context = zmq.Context()
+        self._context, self._spinner = zmq.Context(), Spinner()
         self._open()
 
     def send(self, message: Message) -> None:
@@ -58,6 +59,10 @@ class Connection:
             if failure := self._handshakes.failure():
                 raise TwrcError(f"the channel at {self.address} {failure}")
         return None
+
+    def expect_soon(self) -> None:
+        """Stay awake for a moment, because the next message is about to come."""
+        self._spinner.wait_for(self._socket)
 
     def reopen(self) -> None:
         """Open a new socket, because TCP takes minutes to notice that a link is cut or is back."""

@@ -15,6 +15,7 @@ from twrc.channel.transport.io_threads import IoThreads
 from twrc.channel.transport.listener import Listener
 from twrc.channel.transport.roster import Roster
 from twrc.channel.transport.sockets import receive_parts, send_parts
+from twrc.channel.transport.spinning import Spinner
 from twrc.channel.wire.encoding import pack, unpack
 from twrc.channel.wire.inspection import check_reply
 from twrc.channel.wire.messages import Answer, Hello, Message, Refused, Reply, Request
@@ -40,6 +41,7 @@ class Server:
         self._timeout_ms = -1
         self._patient_until = 0.0
         self._io_threads, self._bulk = IoThreads(), False
+        self._spinner, self._spins = Spinner(), False
 
     def serve(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
         """Run to the end or until `stopping`, calling `each_round` ten times a second."""
@@ -55,6 +57,7 @@ class Server:
                     roster.review(now, stalled)
                     self._bulk = plan.started_at is not None and pipeline.in_bulk
                     self._io_threads.batch(self._bulk)
+                    self._spins = bool(plan.feedback) and not plan.paced and roster.full
                     each_round()
                     # On a starved machine a round may take longer than the time between rounds.
                     # Counting from its end leaves time to read the messages that have piled up.
@@ -99,6 +102,8 @@ class Server:
         if 0 < wait_s < 2e-3 and not self._pipeline.busy and not self._socket.poll(0):
             time.sleep(wait_s)  # ZeroMQ's timeouts are whole milliseconds.
             return False
+        if self._spins and wait_s > 0 and self._pipeline.busy:
+            self._spinner.wait_for(self._socket)
         timeout_ms = max(int(wait_s * 1000) - 1, 1) if wait_s > 0 else 0
         if timeout_ms != self._timeout_ms:
             self._socket.rcvtimeo = self._timeout_ms = timeout_ms
