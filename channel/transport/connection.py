@@ -62,7 +62,7 @@ class Connection:
 
     def expect_soon(self) -> None:
         """Stay awake for a moment, because the next message is about to come."""
-        self._spinner.wait_for(self._socket)
+        self._spinner.wait_for_message(self._socket)
 
     def reopen(self) -> None:
         """Open a new socket, because TCP takes minutes to notice that a link is cut or is back."""

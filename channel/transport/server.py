@@ -103,7 +103,7 @@ class Server:
             time.sleep(wait_s)  # ZeroMQ's timeouts are whole milliseconds.
             return False
         if self._spins and wait_s > 0 and self._pipeline.busy:
-            self._spinner.wait_for(self._socket)
+            self._spinner.wait_for_message(self._socket)
         timeout_ms = max(int(wait_s * 1000) - 1, 1) if wait_s > 0 else 0
         if timeout_ms != self._timeout_ms:
             self._socket.rcvtimeo = self._timeout_ms = timeout_ms

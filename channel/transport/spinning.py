@@ -2,12 +2,11 @@
 
 import os
 import time
+from typing import Any
 
 import zmq
+from zmq.backend import zmq_poll
 
-from twrc.channel.transport.sockets import Socket
-
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _SPIN_S, _LOST_TURN_S, _REST_S = 0.001, 0.002, 0.2
 
 
@@ -22,12 +21,16 @@ class Spinner:
     def __init__(self) -> None:
         self._rests_until = 0.0
 
-    def wait_for(self, socket: Socket) -> None:
+    def wait_for_message(self, socket: zmq.Socket[bytes]) -> None:
         """Return as soon as the socket has a message, or when it is time to sleep on it."""
+        self.wait_for([(socket, zmq.POLLIN)])
+
+    def wait_for(self, watched: list[tuple[Any, int]]) -> None:
+        """Do the same for any of these pairs of a socket or a descriptor, and its poll events."""
         began = now = time.monotonic()
         if began < self._rests_until:
             return
-        while now - began < _SPIN_S and not int(socket.get(_EVENTS)) & _READABLE:
+        while now - began < _SPIN_S and not zmq_poll(watched, 0):
             os.sched_yield()
             now = time.monotonic()
         if now - began > _LOST_TURN_S:

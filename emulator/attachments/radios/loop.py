@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from zmq.backend import zmq_poll
 
+from twrc.channel.transport.spinning import Spinner
 from twrc.emulator.attachments.radios.lockstep import Lockstep
 from twrc.emulator.attachments.radios.patience import Patience
 from twrc.emulator.attachments.radios.radio import NEVER
@@ -33,6 +34,7 @@ class AirLoop:
         self.patience = Patience(lockstep, patience_s)
         self.elapsed_s = 0.0
         self._samples_per_s, self._due = samples_per_s, 0.0
+        self._spinner, self._spins = Spinner(), False
         self._streams = [stream for station in stations for stream in station.streams]
 
     def run(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
@@ -64,7 +66,11 @@ class AirLoop:
     def _turn(self, timeout_ms: int) -> bool:
         """Wait for any stream, and move all that can move. Return whether more can at once."""
         if watched := [each for stream in self._streams for each in stream.watched]:
+            if self._spins and timeout_ms:
+                self._spinner.wait_for(watched)
             ready = dict(zmq_poll(watched, timeout_ms))
+            if ready or timeout_ms:  # An unpaced air stays awake for as long as its radios answer.
+                self._spins = bool(ready) and math.isinf(self._samples_per_s)
         else:
             ready = {}
             time.sleep(timeout_ms / 1000)
