@@ -12,9 +12,6 @@ from twrc.channel.base.errors import InputError
 from twrc.channel.topology import NAMES, no_such_relay
 from twrc.channel.transport.address import is_local
 from twrc.channel.transport.admission.security import Security
-from twrc.emulator.attachments.gnuradio.injection import Input
-from twrc.emulator.attachments.gnuradio.tap import Tap
-from twrc.emulator.attachments.recording.recorder import Recorder
 from twrc.emulator.session.session import Session
 
 log = logging.getLogger(__name__)
@@ -46,6 +43,8 @@ def attached(
         if options.get("inject") or options.get("tap"):
             _attach_streams(session, options, security, stack, in_process=address is None)
         if options.get("record"):
+            from twrc.emulator.attachments.recording.recorder import Recorder
+
             folder, keep_free_mb = Path(options["record"]), options.get("keep_free") or 0
             recorder = Recorder(folder, session, bool(options.get("keep_both")), keep_free_mb)
             if keep_free_mb:
@@ -79,6 +78,9 @@ def _attach_streams(
     Injected signals are added first, so that taps and recordings hold what the receiver really
     heard.
     """
+    from twrc.emulator.attachments.gnuradio.injection import Input
+    from twrc.emulator.attachments.gnuradio.tap import Tap
+
     inject, tap = options.get("inject") or {}, options.get("tap") or {}
     for role in (*inject, *tap):
         if role not in session.pipeline.topology.roles:

@@ -108,11 +108,12 @@ class Services:
         self, settings: RadioSettings, role: str, user_protocol: "UserProtocol | None" = None
     ) -> Radio:
         """Return a fresh endpoint for a run. Transfers go on where they were."""
-        from twrc.nodes.link.data_traffic import DataTraffic
         from twrc.nodes.radios import build_radio
 
         if not self._services:
             return build_radio(settings, role, user_protocol=user_protocol)
+        from twrc.nodes.link.data_traffic import DataTraffic
+
         self._flush()
         source = ENDPOINTS.index(role)
         self._traffic = DataTraffic(settings, source, self._services, self._give_up_s, self._strays)

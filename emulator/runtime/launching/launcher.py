@@ -1,6 +1,7 @@
 """Runs a scenario with one process for the channel and one for each node."""
 
 import contextlib
+import gc
 import importlib
 import logging
 import math
@@ -51,6 +52,7 @@ def run_in_processes(
     # Shared modules are imported once, before the fork. Each child then loads only its own kernels.
     if fork:
         for module in _SHARED_MODULES:
+            gc.freeze()  # What is imported lives for ever, so no collection needs to search it.
             importlib.import_module(module)
         cache_folder()
     with contextlib.ExitStack() as stack:
