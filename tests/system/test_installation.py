@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from manual import examples
 from shortcuts import FOR_OTHER_CODE, simulate
 
 CHECKOUT = Path(__file__).parents[2]
@@ -29,10 +30,14 @@ def wheel_from_sdist(folder):
     return next(folder.glob("*.whl"))
 
 
+def copy_checkout(folder):
+    shutil.copytree(CHECKOUT, folder, symlinks=True, ignore=shutil.ignore_patterns(".*", "__py*__"))
+
+
 def git_url(folder):
     if not shutil.which("git"):
         pytest.skip("git is not installed")
-    shutil.copytree(CHECKOUT, folder, symlinks=True, ignore=shutil.ignore_patterns(".*", "__py*__"))
+    copy_checkout(folder)
     identity = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Snapshot"]):
         call("git", *command, cwd=folder)
@@ -59,3 +64,14 @@ def test_it_runs_from_a_wheel_and_from_git_beside_a_users_channel_py(tmp_path):
         warm = call(sys.executable, "script.py", **here)
         assert json.loads(warm.stdout) == [str(site / "twrc" / "__init__.py"), "user", expected]
         assert "compiling" not in warm.stderr
+
+
+@pytest.mark.system
+def test_the_tutorials_installation_brings_the_command_the_dashboard_and_the_plots(tmp_path):
+    copy_checkout(clone := tmp_path / "clone")
+    (block,) = [each for each in examples("docs/tutorial.md", "console") if "pip install" in each]
+    check = "command -v twrc; twrc --version; python -I -c 'import bokeh, matplotlib'"
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    script, environment = f"{block.replace('$ ', '')}\n{check}", os.environ | {"PATH": path}
+    done = call("bash", "-ec", script, cwd=clone, env=environment)
+    assert f"{clone}/.venv/bin/twrc" in done.stdout.splitlines()
