@@ -249,7 +249,7 @@ def horizontal_minimum(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def horizontal_sum(_: Any, lanes: Any) -> Any:
-    """Return the sum of the sixteen. They are added in pairs, as float64."""
+    """Return the sum of a vector's sixteen lanes, computed in float64."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = builder.fpext(values[0], ir.VectorType(ir.DoubleType(), LANES))

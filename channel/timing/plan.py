@@ -40,8 +40,9 @@ class Plan:
         self._batch_slots = settings.batch_slots
         catching_up = _PACED_BATCH_SAMPLES // settings.frame_samples
         self._paced_batch_slots = min(self._batch_slots, catching_up)
-        # Two batches in one turnaround let the processes work at the same time, but a small batch
-        # is not worth splitting.
+        # An unpaced transfer sends half a turnaround in each batch, so that two batches are under
+        # way and the processes work at the same time. It never uses smaller batches than a paced
+        # run, because each message has a fixed cost.
         half_turnaround = min(self._batch_slots, settings.turnaround // 2)
         self._feedback_batch_slots = max(self._paced_batch_slots, half_turnaround)
         self.clock = Clock(round_slots=self._paced_batch_slots)

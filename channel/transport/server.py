@@ -60,7 +60,7 @@ class Server:
                     self._spins = bool(plan.feedback) and not plan.paced and roster.full
                     each_round()
                     # On a starved machine a round may take longer than the time between rounds.
-                    # Counting from its end leaves time to read the messages that have piled up.
+                    # The next one is timed from its end, so that waiting messages get read.
                     last_round, next_round = now, time.monotonic() + _ROUND_S
                 if plan.started_at is not None or roster.full:
                     self._send_ticks(now)

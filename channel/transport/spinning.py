@@ -11,22 +11,26 @@ _SPIN_S, _LOST_TURN_S, _REST_S = 0.001, 0.002, 0.2
 
 
 class Spinner:
-    """Keeps a core awake for up to a millisecond, while it lets other threads run.
+    """Polls for a message for up to a millisecond, so that the CPU core does not go idle.
 
-    An idle core is slow to wake. That limits an unpaced run whose processes must take turns, as in
-    a file transfer. On a busy machine sleeping is faster, because a process that yields then waits
-    behind other programs. So a spin that took too long is followed by a rest.
+    An idle core is slow to wake, which limits an unpaced run whose processes must take turns, as in
+    a file transfer. Between polls the process yields the core to other threads. If other programs
+    are busy, it then waits behind them, and sleeping would have been faster. So after a wait that
+    took more than 2 ms, it does not poll for the next 0.2 s.
     """
 
     def __init__(self) -> None:
         self._rests_until = 0.0
 
     def wait_for_message(self, socket: zmq.Socket[bytes]) -> None:
-        """Return as soon as the socket has a message, or when it is time to sleep on it."""
+        """Poll one socket. The caller then receives from it as usual, and sleeps if it must."""
         self.wait_for([(socket, zmq.POLLIN)])
 
     def wait_for(self, watched: list[tuple[Any, int]]) -> None:
-        """Do the same for any of these pairs of a socket or a descriptor, and its poll events."""
+        """Poll until anything in `watched` is ready, or the millisecond is over.
+
+        watched: pairs of a socket or file descriptor and its events, as `zmq_poll` takes them.
+        """
         began = now = time.monotonic()
         if began < self._rests_until:
             return

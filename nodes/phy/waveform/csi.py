@@ -32,8 +32,9 @@ class ChannelEstimate:
     by_symbol: the coefficient of each symbol, as (transmitter, slot, symbol).
     relay_n0: for each slot, the variance of the noise in what an amplifying relay sends.
     spectra: the FFT's output, as (slot, OFDM symbol, subcarrier), for a relay to amplify.
-    deferred: if set, the whole paths have not been estimated, because few slots need them. Their
-    coefficients are then 0, and `by_symbol` leaves them out. `of_slots` calls it to estimate them.
+    deferred: if set, the paths from A and B through the relay have not been estimated yet, because
+    few slots need them. Their coefficients are then 0, and `by_symbol` leaves them out. `of_slots`
+    calls this function to estimate them for the slots that do.
     """
 
     coefficients: Coefficients
@@ -51,7 +52,7 @@ class ChannelEstimate:
         return h
 
     def of_slots(self, rows: Integers) -> "ChannelEstimate":
-        """Return the estimate of some slots, with the whole paths if the receiver may need them."""
+        """Return the estimate of the slots in `rows`, including any that was deferred."""
         if self.deferred:
             return self.deferred(rows)
         by_symbol = None if self.by_symbol is None else self.by_symbol.take(rows, axis=1)
