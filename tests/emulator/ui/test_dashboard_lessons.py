@@ -191,5 +191,6 @@ def test_a_run_on_an_air_file_is_shown_and_stepped(warm_terminals, page):
     step(address, 300)
     expect(page.locator(".header")).to_contain_text("300 slots")
     assert_fits(page)
+    page.goto("about:blank")
     run.stop()
     assert run.result()["slots"] == 300
