@@ -152,14 +152,14 @@ def narrow(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def any_negative(_: Any, vector: Any) -> Any:
-    """Return whether any lane is below zero."""
+def count_negative(_: Any, vector: Any) -> Any:
+    """Return how many lanes are below zero."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         signs = builder.bitcast(builder.icmp_signed("<", values[0], _VECTOR(0)), _VECTOR.element)
-        return builder.icmp_unsigned("!=", signs, signs.type(0))
+        return builder.zext(builder.ctpop(signs), _I64)
 
-    return types.boolean(_INT16_VECTOR), generate
+    return types.int64(_INT16_VECTOR), generate
 
 
 def _zip(width: int, half: int) -> list[int]:

@@ -2,20 +2,23 @@
 
 Parity check c covers the bits members[starts[c] : starts[c + 1]]. A lane's result is taken as soon
 as it satisfies every check, so it does not depend on how long the other lanes take.
+
+Most codewords need two or three iterations, but a hopeless one takes all twenty. So that it does
+not hold up a whole vector, the slow codewords of a batch are put together and decoded afresh.
 """
 
 from typing import Any
 
 import numpy as np
 
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.compiled import inline, kernel, subroutine
 from twrc.channel.kernels.int16_vectors import (
     Indices,
     Int16Vector,
     VectorRows,
     Vectors,
-    any_negative,
     broadcast,
+    count_negative,
     entry,
     if_less,
     load,
@@ -97,9 +100,48 @@ def _failing(
         for edge in range(entry(starts, check), entry(starts, check + 1)):
             parity = parity ^ load(posteriors, entry(members, edge))
         passing = passing & parity
-        if not any_negative(passing):
+        if not count_negative(passing):
             break
     return lanes ^ passing
+
+
+@inline
+def _clear(vectors: Vectors) -> None:
+    for index in range(len(vectors)):
+        store(vectors, index, broadcast(0))
+
+
+@subroutine
+def _decode_lanes(
+    posteriors: Vectors,
+    decided: Vectors,
+    messages: Vectors,
+    inputs: Vectors,
+    members: Indices,
+    starts: Indices,
+    to_the_end: bool,
+) -> Int16Vector:
+    """Decode the LLRs in `posteriors` into the bits `decided`, and return the unfinished lanes.
+
+    Unless `to_the_end` is set, it stops once so few lanes are left that decoding them again in a
+    full vector would cost less than half as much as the remaining iterations.
+    """
+    running = broadcast(-1)
+    _clear(decided)
+    for iteration in range(ITERATIONS + 1):
+        remaining = ITERATIONS - iteration
+        failing = _failing(posteriors, members, starts, running) if remaining else broadcast(0)
+        ended, running = running ^ failing, failing
+        # With `if_less`, this would become a masked store, which is very slow on AMD processors.
+        for bit in range(len(decided) if count_negative(ended) else 0):
+            store(decided, bit, load(decided, bit) | (load(posteriors, bit) & ended) >> 15 & 1)
+        left = count_negative(running)
+        if not left or (not to_the_end and 2 * left * ITERATIONS < LANES * remaining):
+            break
+        if not iteration:
+            _clear(messages)
+        _iterate(posteriors, messages, inputs, members, starts)
+    return running
 
 
 @kernel
@@ -112,26 +154,26 @@ def min_sum(soft: VectorRows, length: int, members: Indices, starts: Indices) ->
     codewords, information = soft.shape[1] // length, length - (len(starts) - 1)
     bits = np.empty((len(soft), information * codewords, LANES), np.int16)
     posteriors = np.empty((length, LANES), np.int16)
+    decided = np.empty((information, LANES), np.int16)
     messages = np.empty((len(members), LANES), np.int16)
     inputs = np.empty((_MAX_CHECK_BITS, LANES), np.int16)
-    for task in range(len(soft) * codewords):
+    unfinished = np.empty((len(soft), codewords, LANES), np.int16)
+    work, tasks = (posteriors, decided, messages, inputs, members, starts), len(soft) * codewords
+    for task in range(tasks):
         group, codeword = task // codewords, task % codewords
         for bit in range(length):
             store(posteriors, bit, load(soft, (group * length + bit) * codewords + codeword))
-        running = broadcast(-1)
-        for iteration in range(ITERATIONS + 1):
-            last = iteration == ITERATIONS
-            failing = broadcast(0) if last else _failing(posteriors, members, starts, running)
-            ended, running = running ^ failing, failing
-            if any_negative(ended):
-                for bit in range(information):
-                    at = (group * information + bit) * codewords + codeword
-                    store(
-                        bits, at, if_less(ended, 0, load(posteriors, bit) >> 15 & 1, load(bits, at))
-                    )
-            if not any_negative(running):
-                break
-            for edge in range(0 if iteration else len(members)):
-                store(messages, edge, broadcast(0))
-            _iterate(posteriors, messages, inputs, members, starts)
+        store(unfinished, task, _decode_lanes(*work, tasks <= 2))
+        for bit in range(information):
+            store(bits, (group * information + bit) * codewords + codeword, load(decided, bit))
+    slow = np.argwhere(unfinished < 0)
+    for first in range(0, len(slow), LANES):
+        _clear(posteriors)  # A spare lane then satisfies every check at once.
+        for lane, (group, codeword, home) in enumerate(slow[first : first + LANES]):
+            for bit in range(length):
+                posteriors[bit, lane] = soft[group, bit * codewords + codeword, home]
+        _decode_lanes(*work, True)
+        for lane, (group, codeword, home) in enumerate(slow[first : first + LANES]):
+            for bit in range(information):
+                bits[group, bit * codewords + codeword, home] = decided[bit, lane]
     return bits
