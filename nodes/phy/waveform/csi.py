@@ -31,7 +31,7 @@ class ChannelEstimate:
 
     by_symbol: the coefficient of each symbol, as (transmitter, slot, symbol).
     relay_n0: for each slot, the variance of the noise in what an amplifying relay sends.
-    spectra: the FFT's output, as (slot, OFDM symbol, subcarrier), for a relay to amplify.
+    spectra: the FFT's output, as `Modem` describes it, for a relay to amplify.
     deferred: if set, the paths from A and B through the relay have not been estimated yet, because
     few slots need them. Their coefficients are then 0, and `by_symbol` leaves them out. `of_slots`
     calls this function to estimate them for the slots that do.

@@ -1,4 +1,4 @@
-"""Estimating one sender's channel from its training symbols and its pilots.
+"""Estimating each sender's channel from its training symbols and its pilots.
 
 The model is z[t, k] = H[k]·exp(jω(t - origin))·known[k] + w, for OFDM symbol t and subcarrier k. H
 is the frequency response. ω is the phase slope that the residual carrier frequency offset (CFO)
@@ -6,10 +6,11 @@ causes, in radians per OFDM symbol.
 """
 
 import cmath
+from collections.abc import Sequence
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import ComplexCube, Complexes, Floats, Integers, Samples
+from twrc.channel.kernels.arrays import ComplexCube, Complexes, FloatRows, Floats, Integers, Samples
 from twrc.channel.kernels.compiled import inline, kernel
 from twrc.channel.settings.ofdm import PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS, TRAINING_TURNS
 from twrc.nodes.phy.waveform.ofdm.grid import DATA, KNOWN, delay_responses, pilots
@@ -21,25 +22,29 @@ _TINY = 1e-300
 
 
 class TrainingEstimator:
-    """Estimates the channel of the sender that trains in turn `number`.
+    """Estimates the channels of the senders that train in `turns`.
 
-    The response is fitted to a delay line of `taps` taps, which removes much of the noise. `origin`
-    is the middle of the turn, counted in OFDM symbols from the start of the frame.
+    Each response is fitted to a delay line with its sender's number of `taps`, which removes much
+    of the noise. `origins` holds the middle of each turn, counted in OFDM symbols from the first
+    data symbol.
     """
 
-    def __init__(self, number: int, taps: int) -> None:
-        self._first, self._taps, self._pilots = number * TRAINING_SYMBOLS, taps, pilots(number)
-        self.origin = self._first + _MIDDLE
-        basis = np.linalg.qr(delay_responses(taps).T)[0]
-        self._smoothing = np.ascontiguousarray(basis.conj() @ basis.T, np.complex64)
+    def __init__(self, turns: Sequence[int], taps: Sequence[int], data_symbols: int) -> None:
+        self.origins = (np.array(turns) * TRAINING_SYMBOLS + _MIDDLE - _FIRST_DATA).astype(
+            np.float32
+        )
+        bases = (np.linalg.qr(delay_responses(each).T)[0] for each in taps)
+        smoothings = np.array([basis.conj() @ basis.T for basis in bases], np.complex64)
+        sent_pilots = np.array([pilots(turn) for turn in turns])
+        self._tables = data_symbols, KNOWN, self.origins, sent_pilots, smoothings, np.array(taps)
 
-    def fit(self, spectra: ComplexCube) -> tuple[Samples, Floats, Floats, Floats]:
+    def fit(self, spectra: ComplexCube) -> tuple[ComplexCube, FloatRows, FloatRows, FloatRows]:
         """Return H, ω, the mean of |H|² and N0, from (slot, OFDM symbol, subcarrier) spectra.
 
-        H is (slot, subcarrier), and is a least-squares fit. The others have one value for each
-        slot.
+        The spectra hold the data symbols, and then the training of the first senders or of all.
+        H is (slot, sender, subcarrier), and is a least-squares fit. The others are (slot, sender).
         """
-        return _fit(spectra, self._first, KNOWN, self._pilots, self._smoothing, self._taps)
+        return _fit(spectra, *self._tables)
 
 
 @kernel
@@ -76,8 +81,9 @@ def _correlate(heard: Complexes, response: Complexes, known: Complexes, first: i
 
 @inline
 def _refine_slope(
-    frame: Samples,
-    first: int,
+    training: Samples,
+    data: Samples,
+    origin: float,
     response: Complexes,
     known: Complexes,
     sent_pilots: Complexes,
@@ -93,60 +99,75 @@ def _refine_slope(
         energy += _power(response[index])
         pilot_energy += _power(response[index] * sent_pilots[index])
     for symbol in range(TRAINING_SYMBOLS):
-        t, correlation = symbol - _MIDDLE, _correlate(frame[first + symbol], response, known, 0)
+        t, correlation = symbol - _MIDDLE, _correlate(training[symbol], response, known, 0)
         error += t * (correlation * rotor(-slope * t)).imag
         weight += t * t * energy + _TINY
     slope += error / weight
-    for symbol in range(_FIRST_DATA, len(frame)):
-        t, correlation = (
-            symbol - first - _MIDDLE,
-            _correlate(frame[symbol], response, sent_pilots, DATA),
-        )
+    for symbol in range(len(data)):
+        t, correlation = symbol - origin, _correlate(data[symbol], response, sent_pilots, DATA)
         weight += t * t * pilot_energy
         slope += t * (correlation * rotor(-slope * t)).imag / weight
     return slope
 
 
+@inline
+def _fit_training(
+    training: Samples, known: Complexes, smoothing: Samples, raw: Samples, response: Complexes
+) -> tuple[float, float, float]:
+    """Add H to `response`, and return a first ω, the sum of |H|² and the energy that H leaves.
+
+    That ω comes from the phase step between training symbols. The symbols are derotated by it into
+    `raw` and averaged, and `smoothing` projects the average onto the responses that the taps can
+    have.
+    """
+    carriers, lagged = len(response), 0j
+    for symbol in range(1, TRAINING_SYMBOLS):
+        for index in range(carriers):
+            lagged += training[symbol, index] * training[symbol - 1, index].conjugate()
+    slope = cmath.phase(lagged)
+    for symbol in range(TRAINING_SYMBOLS):
+        derotation = np.complex64(rotor(slope * (_MIDDLE - symbol)))
+        for index in range(carriers):
+            raw[symbol, index] = training[symbol, index] * derotation * known[index].real
+    for index in range(carriers):
+        total = 0j
+        for symbol in range(TRAINING_SYMBOLS):
+            total += raw[symbol, index]
+        mean = np.complex64(total / TRAINING_SYMBOLS)
+        for other in range(carriers):
+            response[other] += mean * smoothing[index, other]
+    energy = residual_energy = 0.0
+    for index in range(carriers):
+        energy += _power(response[index])
+        for symbol in range(TRAINING_SYMBOLS):
+            residual_energy += _power(raw[symbol, index] - response[index])
+    return slope, energy, residual_energy
+
+
 @kernel
 def _fit(
     spectra: ComplexCube,
-    first: int,
+    data_symbols: int,
     known: Complexes,
-    sent_pilots: Complexes,
-    smoothing: Samples,
-    taps: int,
-) -> tuple[Samples, Floats, Floats, Floats]:
-    """Return what `TrainingEstimator.fit` returns. `first` is the turn's first OFDM symbol.
-
-    A first ω comes from the phase step between training symbols. The symbols are derotated by it
-    and averaged, and `smoothing` projects the average onto the responses that the taps can have.
-    """
-    slots, _, carriers = spectra.shape
-    responses = np.zeros((slots, carriers), np.complex64)
-    slopes, powers, noises = np.empty((3, slots), np.float32)
+    origins: Floats,
+    sent_pilots: Samples,
+    smoothings: ComplexCube,
+    taps: Integers,
+) -> tuple[ComplexCube, FloatRows, FloatRows, FloatRows]:
+    """Return what `TrainingEstimator.fit` returns."""
+    slots, symbols, carriers = spectra.shape
+    senders = (symbols - data_symbols) // TRAINING_SYMBOLS
+    responses = np.zeros((slots, senders, carriers), np.complex64)
+    slopes, powers, noises = np.empty((3, slots, senders), np.float32)
     raw = np.empty((TRAINING_SYMBOLS, carriers), np.complex64)
     for row in range(slots):
-        frame, response, lagged = spectra[row], responses[row], 0j
-        for symbol in range(first + 1, first + TRAINING_SYMBOLS):
-            for index in range(carriers):
-                lagged += frame[symbol, index] * frame[symbol - 1, index].conjugate()
-        slope = cmath.phase(lagged)
-        for symbol in range(TRAINING_SYMBOLS):
-            derotation = np.complex64(rotor(slope * (_MIDDLE - symbol)))
-            for index in range(carriers):
-                raw[symbol, index] = frame[first + symbol, index] * derotation * known[index].real
-        for index in range(carriers):
-            total = 0j
-            for symbol in range(TRAINING_SYMBOLS):
-                total += raw[symbol, index]
-            mean = np.complex64(total / TRAINING_SYMBOLS)
-            for other in range(carriers):
-                response[other] += mean * smoothing[index, other]
-        power = residual_energy = 0.0
-        for index in range(carriers):
-            power += _power(response[index])
-            for symbol in range(TRAINING_SYMBOLS):
-                residual_energy += _power(raw[symbol, index] - response[index])
-        powers[row], noises[row] = power / carriers, residual_energy / (raw.size - taps)
-        slopes[row] = _refine_slope(frame, first, response, known, sent_pilots, slope)
+        for sender in range(senders):
+            data, response = spectra[row, :data_symbols], responses[row, sender]
+            training = spectra[row, data_symbols + sender * TRAINING_SYMBOLS :]
+            slope, energy, left = _fit_training(training, known, smoothings[sender], raw, response)
+            powers[row, sender] = energy / carriers
+            noises[row, sender] = left / (raw.size - taps[sender])
+            slopes[row, sender] = _refine_slope(
+                training, data, origins[sender], response, known, sent_pilots[sender], slope
+            )
     return responses, slopes, powers, noises

@@ -1,13 +1,21 @@
 """The OFDM modulator and demodulator."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from twrc.channel.kernels.arrays import ComplexCube, Flags, Floats, Samples
+from twrc.channel.kernels.arrays import ComplexCube, Flags, Floats, Integers, Samples
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.linear_map import LinearMap
 from twrc.channel.settings import ofdm
 from twrc.channel.settings.channel import ChannelSettings
-from twrc.channel.settings.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS
+from twrc.channel.settings.ofdm import (
+    FFT_SIZE,
+    PREFIX,
+    SYMBOL_SAMPLES,
+    TRAINING_SYMBOLS,
+    TRAINING_TURNS,
+)
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
@@ -21,15 +29,18 @@ class Modem:
     A frame is its training symbols, if there are any, and then its data symbols. Each OFDM symbol
     is a unitary 64-point IFFT behind a cyclic prefix of 16 samples. Spectra are complex64 (slot,
     OFDM symbol, subcarrier).
+
+    turns: the training turns that the receiver needs. Its spectra hold the data symbols, and then
+    the symbols of these turns.
     """
 
-    def __init__(self, settings: ChannelSettings, role: str) -> None:
+    def __init__(self, settings: ChannelSettings, role: str, turns: Sequence[int] = ()) -> None:
         number, self._symbols = topology_of(settings).training(role), settings.symbols
         self._data_symbols = ofdm.ofdm_symbols(settings.symbols, trained=False)
         self._lead = settings.frame_samples // SYMBOL_SAMPLES - self._data_symbols
+        self._needed = np.append(self._lead + np.arange(self._data_symbols), symbols_of(turns))
         forward = delay_responses(FFT_SIZE) / np.sqrt(FFT_SIZE)
-        self._fft = LinearMap(forward)
-        self._ifft = LinearMap(np.vstack((forward[-PREFIX:], forward)).conj().T)
+        self._fft, self._ifft = LinearMap(forward), LinearMap(forward.conj().T)
         self._pilots = pilots(number)[DATA:]
         training = np.zeros((self._lead, len(CARRIERS)), np.complex64)
         self._turn = slice(number * TRAINING_SYMBOLS, (number + 1) * TRAINING_SYMBOLS)
@@ -37,13 +48,7 @@ class Modem:
         self._training = self._ifft(training)
 
     def transmit(self, symbols: Samples) -> Samples:
-        rows = np.flatnonzero(symbols.any(axis=1))
-        samples = np.zeros(
-            (len(symbols), self._lead + self._data_symbols, SYMBOL_SAMPLES), np.complex64
-        )
-        samples[rows, : self._lead] = self._training
-        samples[rows, self._lead :] = self._ifft(self._spectra(symbols[rows]))
-        return samples.reshape(len(symbols), -1)
+        return _frames(self._training, self._ifft(self._spectra(symbols)), symbols)
 
     def forward(
         self, symbols: Samples, amplified: Flags, tick: Tick, csi: ChannelEstimate
@@ -54,21 +59,29 @@ class Modem:
         that an endpoint can estimate the relay's CFO and find the subcarriers on which the relay's
         noise is strong.
         """
-        samples = self.transmit(np.where(amplified[:, None], np.complex64(0), symbols))
+        samples = self.transmit(symbols)
         if len(rows := np.flatnonzero(amplified)):
             assert csi.spectra is not None
             h_a, h_b = csi.coefficients[rows].T.copy()
-            spectra = csi.spectra[rows] * amplification(h_a, h_b, csi.n0[rows])[:, None, None]
+            gains = amplification(h_a, h_b, csi.n0[rows])[:, None, None]
+            shape = len(rows), self._lead + self._data_symbols, len(CARRIERS)
+            spectra = np.zeros(shape, np.complex64)
+            spectra[:, self._needed] = csi.spectra[rows] * gains
             spectra[:, self._lead :, :DATA] = self._spectra(symbols[rows])[..., :DATA]
             spectra[:, : self._lead][:, self._turn] = KNOWN
-            samples[rows] = self._ifft(spectra).reshape(len(rows), -1)
+            bodies = self._ifft(spectra)
+            samples[rows] = _frames(self._training[:0], bodies, bodies.reshape(len(rows), -1))
         return samples
 
     def _demodulate(self, samples: Samples, cfos: Floats) -> tuple[ComplexCube, Samples]:
         """Remove each slot's CFO, in radians per sample. Return the spectra and data symbols."""
-        spectra = self._fft(_windows(samples, cfos))
-        data = spectra[:, self._lead :, :DATA].reshape(len(samples), -1)
+        spectra = self._transform(samples, cfos, self._needed)
+        data = spectra[:, : self._data_symbols, :DATA].reshape(len(samples), -1)
         return spectra, data[:, : self._symbols].copy()
+
+    def _transform(self, samples: Samples, cfos: Floats, wanted: Integers) -> ComplexCube:
+        """Return the spectra of the OFDM symbols whose numbers within the frame are `wanted`."""
+        return self._fft(_windows(samples, cfos, wanted))
 
     def _spectra(self, symbols: Samples) -> ComplexCube:
         shape = len(symbols), self._data_symbols
@@ -80,27 +93,56 @@ class Modem:
         return spectra
 
 
+def symbols_of(turns: Sequence[int]) -> Integers:
+    """Return the numbers of the OFDM symbols that make up these training turns."""
+    return (
+        np.arange(TRAINING_TURNS * TRAINING_SYMBOLS)
+        .reshape(TRAINING_TURNS, -1)[list(turns)]
+        .ravel()
+    )
+
+
 @kernel
-def _windows(samples: Samples, cfos: Floats) -> ComplexCube:
+def _frames(training: Samples, bodies: ComplexCube, symbols: Samples) -> Samples:
+    """Return each slot's samples: the training and then its `bodies`, each behind a cyclic prefix.
+
+    `training` is (OFDM symbol, sample) and `bodies` is (slot, OFDM symbol, sample). A slot is
+    silent if its row of `symbols` is all 0.
+    """
+    lead, count = len(training), len(training) + bodies.shape[1]
+    frames = np.empty((len(bodies), count, SYMBOL_SAMPLES), np.complex64)
+    for row in range(len(bodies)):
+        for symbol in range(count):
+            body = training[symbol] if symbol < lead else bodies[row, symbol - lead]
+            for index in range(PREFIX):
+                frames[row, symbol, index] = body[FFT_SIZE - PREFIX + index]
+            for index in range(FFT_SIZE):
+                frames[row, symbol, PREFIX + index] = body[index]
+        if not symbols[row].any():
+            frames[row] = 0
+    return frames.reshape(len(bodies), count * SYMBOL_SAMPLES)
+
+
+@kernel
+def _windows(samples: Samples, cfos: Floats, wanted: Integers) -> ComplexCube:
     """Return the (slot, OFDM symbol, sample) FFT windows, without prefixes and without the CFO.
 
     Sample n is multiplied by exp(-j·cfo·(n - m)), where m is the middle of the slot.
     """
     slots, length = samples.shape
-    windows = np.empty((slots, length // SYMBOL_SAMPLES, FFT_SIZE), np.complex64)
+    windows = np.empty((slots, len(wanted), FFT_SIZE), np.complex64)
     ramp = np.empty(FFT_SIZE, np.complex64)
+    phasors = np.empty(length // SYMBOL_SAMPLES, np.complex64)
     for row in range(slots):
         step, stride = rotor(-cfos[row]), rotor(-np.float64(cfos[row]) * SYMBOL_SAMPLES)
         rotation = rotor(cfos[row] * ((length - 1) / 2 - PREFIX))
         for index in range(FFT_SIZE):
             ramp[index], rotation = rotation, rotation * step
         rotation = 1 + 0j
-        for symbol in range(windows.shape[1]):
-            window, phasor = (
-                samples[row, symbol * SYMBOL_SAMPLES + PREFIX :],
-                np.complex64(rotation),
-            )
+        for symbol in range(len(phasors)):
+            phasors[symbol], rotation = rotation, rotation * stride
+        for place, symbol in enumerate(wanted):
+            window, phasor = samples[row, symbol * SYMBOL_SAMPLES + PREFIX :], phasors[symbol]
             for index in range(FFT_SIZE):
-                windows[row, symbol, index] = window[index] * (ramp[index] * phasor)
-            rotation *= stride
+                windows[row, place, index] = window[index] * (ramp[index] * phasor)
     return windows

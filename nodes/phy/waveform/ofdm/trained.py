@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import ComplexCube, Samples
+from twrc.channel.kernels.arrays import ComplexCube, Integers, Samples
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.settings.ofdm import PREFIX, TRAINING_SYMBOLS
 from twrc.channel.topology import topology_of
@@ -10,7 +10,7 @@ from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 from twrc.nodes.phy.waveform.ofdm.estimation import TrainingEstimator, mean_cfo
 from twrc.nodes.phy.waveform.ofdm.grid import CARRIERS
-from twrc.nodes.phy.waveform.ofdm.modem import Modem
+from twrc.nodes.phy.waveform.ofdm.modem import Modem, symbols_of
 from twrc.nodes.phy.waveform.ofdm.tracking import track
 
 # A relay takes a source for silent unless its fitted training has more energy than this, in units
@@ -27,38 +27,47 @@ class TrainedOfdm(Modem):
     """
 
     def __init__(self, settings: ChannelSettings, role: str) -> None:
-        super().__init__(settings, role)
         topology = topology_of(settings)
         near = [topology.training(each) for each in topology.neighbours(role)]
         far = [topology.training(each) for each in topology.amplified_to(role)]
+        if settings.has_queues:  # A relay that queues never amplifies.
+            far = []
+        super().__init__(settings, role, near)
         self._near, self._turns = len(near), np.array(near)
-        self._senders = [TrainingEstimator(number, PREFIX + 1) for number in near]
-        if not settings.has_queues:  # A relay that queues never amplifies.
-            self._senders += [TrainingEstimator(number, 2 * PREFIX + 1) for number in far]
-        self._origins = np.array([each.origin - self._lead for each in self._senders], np.float32)
+        self._far, self._far_symbols = len(far), symbols_of(far)
+        taps = [PREFIX + 1] * len(near) + [2 * PREFIX + 1] * len(far)
+        self._estimator = TrainingEstimator(near + far, taps, self._data_symbols)
         # An endpoint has no silence threshold. Noise fails its CRC anyway, and the symbol errors
         # of a faint frame must still be counted.
         energy = 0 if role in topology.endpoints else _AUDIBLE_ENERGY
         self._threshold = np.float32(energy / (TRAINING_SYMBOLS * len(CARRIERS)))
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
-        spectra, y = self._demodulate(tick.samples, mean_cfo(tick.samples, self._turns))
-        csi = self._estimate(spectra, self._near)
-        if far := len(self._senders) - self._near:
-            csi.coefficients = np.hstack((csi.coefficients, np.zeros((len(y), far), np.complex64)))
-            csi.deferred = lambda rows: self._estimate(spectra[rows], len(self._senders))
+        cfos = mean_cfo(tick.samples, self._turns)
+        spectra, y = self._demodulate(tick.samples, cfos)
+        csi = self._estimate(spectra)
+
+        def with_far_senders(rows: Integers) -> ChannelEstimate:
+            training = self._transform(tick.samples[rows], cfos[rows], self._far_symbols)
+            return self._estimate(np.hstack((spectra[rows], training)))
+
+        if self._far:
+            unknown = np.zeros((len(y), self._far), np.complex64)
+            csi.coefficients, csi.deferred = (
+                np.hstack((csi.coefficients, unknown)),
+                with_far_senders,
+            )
         return y, csi
 
-    def _estimate(self, spectra: ComplexCube, senders: int) -> ChannelEstimate:
-        """Return the channels of this many senders, of which the neighbours come first."""
-        fits = zip(*(sender.fit(spectra) for sender in self._senders[:senders]), strict=True)
-        responses, slopes, powers, noises = (np.stack(each, axis=1) for each in fits)
+    def _estimate(self, spectra: ComplexCube) -> ChannelEstimate:
+        """Return the channels of the senders whose training is in the spectra, neighbours first."""
+        responses, slopes, powers, noises = self._estimator.fit(spectra)
         n0 = noises[:, : self._near].mean(axis=1)
         responses[powers <= self._threshold * n0[:, None]] = 0
         relay_n0 = None
-        if senders > self._near:
+        if slopes.shape[1] > self._near:
             # The sources' training came through the relay, so its extra noise is the relay's.
             excess = np.maximum(noises[:, self._near :].mean(axis=1) - n0, 0)
             relay_n0 = excess / np.maximum(powers[:, 0], excess + np.float32(1e-30))
-        coefficients, by_symbol = track(responses, slopes, self._origins, self._symbols)
+        coefficients, by_symbol = track(responses, slopes, self._estimator.origins, self._symbols)
         return ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
