@@ -233,16 +233,19 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, _LANES), generate
 
 
+def _fold(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine a vector's lanes in pairs, again and again, until one value is left."""
+    for distance in (8, 4, 2, 1):
+        value = combine(value, _shuffle(builder, value, (lane ^ distance for lane in range(LANES))))
+    return builder.extract_element(value, _I32(0))
+
+
 @intrinsic
 def horizontal_minimum(_: Any, lanes: Any) -> Any:
     """Return the smallest of the sixteen."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = values[0]
-        for distance in (8, 4, 2, 1):
-            other = _shuffle(builder, value, (lane ^ distance for lane in range(LANES)))
-            value = _choose(builder, value, other, value, other)
-        return builder.extract_element(value, _I32(0))
+        return _fold(builder, values[0], lambda x, y: _choose(builder, x, y, x, y))
 
     return types.float32(_LANES), generate
 
@@ -252,10 +255,7 @@ def horizontal_sum(_: Any, lanes: Any) -> Any:
     """Return the sum of a vector's sixteen lanes, computed in float64."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = builder.fpext(values[0], ir.VectorType(ir.DoubleType(), LANES))
-        for distance in (8, 4, 2, 1):
-            other = _shuffle(builder, value, (lane ^ distance for lane in range(LANES)))
-            value = builder.fadd(value, other)
-        return builder.extract_element(value, _I32(0))
+        doubles = builder.fpext(values[0], ir.VectorType(ir.DoubleType(), LANES))
+        return _fold(builder, doubles, builder.fadd)
 
     return types.float64(_LANES), generate
