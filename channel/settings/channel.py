@@ -17,7 +17,7 @@ MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 MAX_TAPS = 256
 # With this limit, a batch's taps for three hops still fit in a message's header.
-_MAX_BATCH_SLOTS_WITH_TAPS = 128
+MAX_BATCH_SLOTS_WITH_TAPS = 128
 
 REPLACED_BY_AIR = (
     *("gain_a_db", "gain_b_db", "link_gains_db", "fading", "phase", "coherence", "rician_k_db"),
@@ -283,7 +283,8 @@ class ChannelSettings(SamplingSettings):
     @property
     def batch_slots(self) -> int:
         """The most slots that go in one message."""
-        most = _MAX_BATCH_SLOTS_WITH_TAPS if self.has_taps else MAX_BATCH_SLOTS
+        sends_taps = self.has_taps and self.tells_channel
+        most = MAX_BATCH_SLOTS_WITH_TAPS if sends_taps else MAX_BATCH_SLOTS
         return min(self.batch or most, most, MAX_BATCH_SAMPLES // self.frame_samples)
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from twrc.channel.settings.channel import MAX_BATCH_SLOTS_WITH_TAPS
 from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.runtime.processes import serve_channel, serve_endpoint, serve_relay
@@ -40,6 +41,8 @@ def channel(
     Without --slots it goes on until it is stopped. Ctrl-C prints the result so far.
     """
     scenario = read_scenario(path, options).resolved(None)
+    if scenario.has_taps:  # An older node may join, and it keeps to this limit even with pilots.
+        scenario = scenario.replace(batch=min(scenario.batch_slots, MAX_BATCH_SLOTS_WITH_TAPS))
     security = Security(keys, insecure)
     with contextlib.ExitStack() as stack:
         with RunView(scenario) as view:

@@ -2,6 +2,7 @@
 
 import pytest
 from carrying import port_of, running
+from rig import Rig
 from servers import connect, spelled, udp_client, udp_server
 
 import twrc
@@ -57,3 +58,11 @@ def test_a_live_delay_is_refused_while_an_old_endpoint_has_data():
     session.admit(OLD)
     with pytest.raises(twrc.InputError, match="node B is too old for delay_ms"):
         session.answer(Request("set", {"delay_ms": 5}))
+
+
+def test_a_channel_that_any_node_may_join_keeps_to_the_released_batch_of_ofdm(warm_terminals):
+    keys = {"waveform": "ofdm", "csi": "pilots", "slots": 500, "seed": 1, "speed": "max"}
+    rig = Rig(warm_terminals, *(f"--{key}={value}" for key, value in keys.items())).start()
+    apart, together = rig["channel"].result(), twrc.run(in_process=True, **keys)
+    assert apart["scenario"]["batch"] == 128 < together["scenario"]["batch"]
+    assert apart["digest"] == together["digest"]
