@@ -10,10 +10,16 @@ from twrc.channel.transport.address import connect, full_address
 from twrc.channel.transport.admission.handshakes import Handshakes
 from twrc.channel.transport.admission.keys import CHANNEL, key_pair, public_key
 from twrc.channel.transport.admission.security import Security
-from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.channel.transport.sockets import (
+    Socket,
+    open_socket,
+    receive_parts,
+    send_parts,
+    widen_unix_socket,
+)
 from twrc.channel.transport.spinning import Spinner
 from twrc.channel.wire.encoding import pack, unpack
-from twrc.channel.wire.messages import Hello, Message, Request
+from twrc.channel.wire.messages import Hello, Message, Request, Welcome
 
 # A longer wait is cut into pieces, between which a failed handshake is noticed.
 _LONGEST_WAIT_S = 0.25
@@ -51,6 +57,8 @@ class Connection:
         for _ in range(self._waits):
             if parts := receive_parts(self._socket):
                 message = unpack(parts)
+                if isinstance(message, Welcome):
+                    widen_unix_socket(parts[0])
                 if not isinstance(message, Hello | Request) or message != self._last_sent:
                     return message
                 # Getting our own message back means that TCP connected the socket to itself.

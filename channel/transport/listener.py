@@ -1,7 +1,7 @@
 """The channel's socket."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import zmq
@@ -28,11 +28,15 @@ class Listener:
 
 @contextlib.contextmanager
 def listening(
-    address: str, security: Security, descriptor: int | None = None, roles: Sequence[str] = ROLES
+    address: str,
+    security: Security,
+    inherited: Mapping[str, int] | None = None,
+    roles: Sequence[str] = ROLES,
 ) -> Iterator[Listener]:
     """Bind the channel's socket.
 
-    `descriptor`, if given, is the file descriptor of a socket that already listens at the address.
+    `inherited`, if given, holds the file descriptors of sockets that already listen, by address.
+    They include one at `address`, and are used in place of a new socket.
     `roles` are the roles whose keys are admitted.
     """
     address = full_address(address)
@@ -45,7 +49,8 @@ def listening(
             from twrc.channel.transport.admission.gate import guarded
 
             stack.enter_context(guarded(socket, security.keys, roles, refusals))
-        if descriptor is not None:
+        for each, descriptor in (inherited or {}).items():
             socket.use_fd = descriptor
-        taken = stack.enter_context(bound(socket, address))
+            socket.bind(each)
+        taken = address if inherited else stack.enter_context(bound(socket, address))
         yield Listener(socket, taken, security.keys is not None, refusals)

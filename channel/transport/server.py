@@ -14,7 +14,7 @@ from twrc.channel.transport.host import Host
 from twrc.channel.transport.io_threads import IoThreads
 from twrc.channel.transport.listener import Listener
 from twrc.channel.transport.roster import Roster
-from twrc.channel.transport.sockets import receive_parts, send_parts
+from twrc.channel.transport.sockets import receive_parts, send_parts, widen_unix_socket
 from twrc.channel.transport.spinning import Spinner
 from twrc.channel.wire.encoding import pack, unpack
 from twrc.channel.wire.inspection import check_reply
@@ -118,6 +118,7 @@ class Server:
             if isinstance(message, Reply):
                 self._take_reply(route, message, now)
             elif isinstance(message, Hello):
+                widen_unix_socket(parts[1])
                 self.roster.greet(route, message, now)
             elif isinstance(message, Request):
                 self._send(route, Answer(self._host.answer(message)))

@@ -1,5 +1,7 @@
 """Opening ZeroMQ sockets with safe limits, and moving a message's parts through them."""
 
+import contextlib
+import socket as system_socket
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +17,9 @@ Socket = zmq.Socket[bytes]
 # may see only half of its queue as free.
 _MOST_RECEIVED, _MOST_SENT = 32, 5 * MAX_PIPELINE_DEPTH
 
+# This holds the largest message. Linux reduces it to `net.core.wmem_max`.
+_UNIX_BUFFER_BYTES = 2**22
+
 # Plain integers: arithmetic on pyzmq's flag enums costs more than sending a small message.
 _LAST, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _send, _receive = zmq.backend.Socket.send, zmq.backend.Socket.recv
@@ -28,6 +33,22 @@ def open_socket(context: zmq.Context[Any], kind: int) -> Socket:
     socket.rcvhwm, socket.sndhwm = _MOST_RECEIVED, _MOST_SENT
     socket.ipv6 = False
     return socket
+
+
+def widen_unix_socket(part: Any) -> None:
+    """Enlarge the send buffer of the connection that a message's part came by, if it is ipc://.
+
+    TCP grows its buffer as needed. A Unix socket does not, and ZeroMQ ignores its `sndbuf` option
+    there. With the default buffer, a large message wakes its receiver twenty times.
+    """
+    with contextlib.suppress(OSError, zmq.ZMQError):  # The peer may have gone meanwhile.
+        connection = system_socket.socket(fileno=part.get(zmq.SRCFD))
+        try:
+            if connection.family == system_socket.AF_UNIX:
+                option = system_socket.SOL_SOCKET, system_socket.SO_SNDBUF
+                connection.setsockopt(*option, _UNIX_BUFFER_BYTES)
+        finally:
+            connection.detach()
 
 
 def send_parts(socket: Socket, parts: Sequence[Any]) -> bool:

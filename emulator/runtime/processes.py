@@ -32,16 +32,16 @@ def serve_channel(
     show: ShowRun,
     security: Security,
     attachments: dict[str, Any] | None = None,
-    listener: int | None = None,
+    listeners: dict[str, int] | None = None,
     ends_with_work: bool = False,
     afterwards: contextlib.ExitStack | None = None,
 ) -> Result:
     """Run the channel of a resolved scenario, and return the result.
 
-    `listener` is the file descriptor of a socket that already listens at `address`. If the run has
-    a dashboard, it keeps serving after the run until the stack `afterwards` is closed.
+    `listeners` holds the file descriptors of sockets that already listen, by address. If the run
+    has a dashboard, it keeps serving after the run until the stack `afterwards` is closed.
     """
-    with listening(address, security, listener, topology_of(scenario).roles) as bound:
+    with listening(address, security, listeners, topology_of(scenario).roles) as bound:
         with die_on_signal():
             from twrc.channel.transport.server import Server
             from twrc.emulator.attachments.attach import attached

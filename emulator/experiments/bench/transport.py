@@ -5,6 +5,7 @@ They have the emulator's sockets, pipeline depth, allocator and zero-copy calls,
 
 import contextlib
 import os
+import secrets
 import subprocess
 import sys
 import time
@@ -14,7 +15,13 @@ import zmq
 
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.topology import ENDPOINTS, RELAY, ROLES
-from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.channel.transport.sockets import (
+    Socket,
+    open_socket,
+    receive_parts,
+    send_parts,
+    widen_unix_socket,
+)
 from twrc.channel.wire.messages import PIPELINE_DEPTH
 from twrc.emulator.runtime.tuning import tune_process
 
@@ -27,6 +34,8 @@ class BareTransport:
     def __init__(self, socket: Socket) -> None:
         self._socket = socket
         greetings = [self._receive() for _ in ROLES]
+        for _, role in greetings:
+            widen_unix_socket(role)
         peers = {role.bytes.decode(): peer.bytes for peer, role in greetings}
         self._relay, self._endpoints = peers[RELAY], [peers[role] for role in ENDPOINTS]
 
@@ -70,7 +79,8 @@ def bare_transport() -> Iterator[BareTransport]:
     with contextlib.ExitStack() as stack:
         socket = stack.enter_context(open_socket(stack.enter_context(zmq.Context()), zmq.ROUTER))
         socket.rcvtimeo = _TIMEOUT_MS
-        socket.bind("tcp://127.0.0.1:*")
+        unix = f"ipc://@twrc-{secrets.token_hex(8)}"
+        socket.bind(unix if sys.platform == "linux" else "tcp://127.0.0.1:*")
         address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         for role in ROLES:
             command = [sys.executable, "-P", "-m", __name__, role, address, str(os.getpid())]
@@ -83,8 +93,12 @@ def _echo(role: str, address: str, parent: str) -> None:
         socket.rcvtimeo = 1000
         socket.connect(address)
         socket.send_string(role)
+        is_first = True
         while (parts := receive_parts(socket)) or os.getppid() == int(parent):
             if parts:
+                if is_first:
+                    widen_unix_socket(parts[0])
+                    is_first = False
                 send_parts(socket, parts)
 
 

@@ -37,30 +37,40 @@ class Child:
 
 
 class Children:
-    """The processes of one run, and a loopback port on which its channel listens.
+    """The processes of one run, and the sockets on which its channel listens.
 
-    The port is bound here and inherited by the channel. All processes can therefore start at once,
-    and no other program can take the port in the meantime. With `fork`, the children are copies of
-    this process instead of new interpreters.
+    `address` is a loopback port for tools. On Linux the nodes use a Unix socket instead, which
+    takes less time to pass a message on. Both are bound here and inherited by the channel. All
+    processes can therefore start at once, and no other program can take an address in the meantime.
+
+    With `fork`, the children are copies of this process instead of new interpreters.
     """
 
     def __init__(self, fork: bool = False) -> None:
         self._fork = fork
         self._pickled: dict[type, str] = {}
         self.by_role: dict[str, Child] = {}
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.address = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
+        port = socket.create_server(("127.0.0.1", 0))
+        self.address = self._nodes_address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
+        self._listeners = {self.address: port}
+        if sys.platform == "linux":
+            # For an empty name, Linux picks a free one that needs no file and starts with a zero.
+            unix = socket.create_server("", family=socket.AF_UNIX)  # type: ignore[arg-type]
+            self._nodes_address = f"ipc://@{unix.getsockname()[1:].decode()}"
+            self._listeners[self._nodes_address] = unix
         self._selector = selectors.DefaultSelector()
 
     def start(self, role: str, descriptors: Sequence[int] = (), **order: Any) -> None:
         """Start a process. `order` holds the arguments of its main function in `processes`."""
-        order |= {"role": role, "address": self.address, "path": [str(p) for p in sys.path]}
+        address = self.address if role == "channel" else self._nodes_address
+        order |= {"role": role, "address": address, "path": [str(p) for p in sys.path]}
         if isinstance(protocol := order.get("protocol"), UserName):
             order["user_class"] = protocol.options, self._pickle(protocol)
         if role == "channel":
-            self._listener.setblocking(False)
-            order["listener"] = self._listener.fileno()
-            descriptors = [*descriptors, self._listener.fileno()]
+            for listener in self._listeners.values():
+                listener.setblocking(False)
+            order["listeners"] = {at: each.fileno() for at, each in self._listeners.items()}
+            descriptors = [*descriptors, *order["listeners"].values()]
         ours, theirs = socket.socketpair()
         with theirs, _sigint_blocked():
             process = self._launch(role, ours, theirs.fileno(), descriptors)
@@ -98,7 +108,8 @@ class Children:
                 child.process.wait()
             child.line.close()
         self._selector.close()
-        self._listener.close()
+        for listener in self._listeners.values():
+            listener.close()
 
     def _pickle(self, protocol: UserName) -> Any:
         """Pickle a user's class only once, so that a restarted relay runs the same code."""
@@ -114,7 +125,7 @@ class Children:
         if self._fork:
             from twrc.emulator.runtime.launching.child import main
 
-            held = ours, self._listener, *(child.line for child in self.by_role.values())
+            held = ours, *self._listeners.values(), *(child.line for child in self.by_role.values())
             closed = [each.fileno() for each in held if each.fileno() not in descriptors]
             return Forked(functools.partial(main, role, theirs), closed)
         # -P keeps the user's folder, and any channel.py in it, off the front of the path.

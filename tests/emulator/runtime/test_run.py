@@ -39,6 +39,13 @@ def test_four_processes_agree_with_the_reference():
     assert not any(psutil.pid_exists(pid) for pid in result["processes"].values())
 
 
+def test_the_nodes_of_a_run_need_no_tcp_but_a_tool_can_use_it(terminals):
+    run, children = running(terminals)
+    assert [children[role].net_connections("tcp") for role in ("a", "b", "relay")] == [[], [], []]
+    with twrc.Remote(run.expect(r"channel at (tcp://\S+)\n")[1]) as remote:
+        assert remote.result()["slots"] > 0
+
+
 @pytest.mark.parametrize("batch", [1, 7, 256])
 @pytest.mark.parametrize("speed", [30, "max"])
 def test_four_processes_give_the_digest_of_one(terminals, batch, speed):
