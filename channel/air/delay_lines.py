@@ -56,10 +56,11 @@ class DelayLines:
     def superpose(
         self, sent: Sequence[Samples], fades: Sequence[Taps], first_slot: int
     ) -> tuple[Samples, Coefficients, TapCube]:
-        y, heard = np.zeros_like(sent[0]), []
+        y, heard = np.empty_like(sent[0]), list[Taps]()
         for x, paths, (to_taps, used, rotation) in zip(sent, fades, self._hops, strict=True):
-            heard.append(taps := to_taps(paths))
-            _add_echoes(y, x, taps, used, rotation.turns(first_slot, len(x)), rotation.ramp)
+            taps, turns = to_taps(paths), rotation.turns(first_slot, len(x))
+            _add_echoes(y, not heard, x, taps, used, turns, rotation.ramp)
+            heard.append(taps)
         all_taps = np.stack(heard, axis=1)
         return y, summarise(all_taps), all_taps
 
@@ -88,10 +89,17 @@ def _convolve(
 
 @kernel
 def _add_echoes(
-    y: Samples, x: Samples, taps: Taps, used: Integers, turns: Complexes, ramp: Complexes
+    y: Samples,
+    clear: bool,
+    x: Samples,
+    taps: Taps,
+    used: Integers,
+    turns: Complexes,
+    ramp: Complexes,
 ) -> None:
     """Convolve one hop's x with its taps, apply its frequency offset, and add the result to y.
 
+    With `clear`, each row of y is first set to 0, which costs least while that row is in the cache.
     `used` lists the taps that can be nonzero. `taps` is changed in place: each row is rotated to
     its phase in the middle of the slot, or set to 0 if x is silent in that slot.
     """
@@ -99,6 +107,8 @@ def _add_echoes(
     x_i, x_q = np.zeros((2, lead + length + LANES), np.float32)
     y_i, y_q = np.empty((2, length + LANES), np.float32)
     for row in range(len(x)):
+        for index in range(length if clear else 0):
+            y[row, index] = 0
         audible, late_i, late_q = False, x_i[lead:], x_q[lead:]
         for index in range(length):
             late_i[index], late_q[index] = x[row, index].real, x[row, index].imag

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import ComplexCube, Flags, Floats, Integers, Samples
+from twrc.channel.kernels.arrays import ComplexCube, Complexes, Flags, Floats, Integers, Samples
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.linear_map import LinearMap
 from twrc.channel.settings import ofdm
@@ -41,7 +41,7 @@ class Modem:
         self._needed = np.append(self._lead + np.arange(self._data_symbols), symbols_of(turns))
         forward = delay_responses(FFT_SIZE) / np.sqrt(FFT_SIZE)
         self._fft, self._ifft = LinearMap(forward), LinearMap(forward.conj().T)
-        self._pilots = pilots(number)[DATA:]
+        self._blank = np.append(KNOWN[:DATA], pilots(number)[DATA:])
         training = np.zeros((self._lead, len(CARRIERS)), np.complex64)
         self._turn = slice(number * TRAINING_SYMBOLS, (number + 1) * TRAINING_SYMBOLS)
         training[self._turn] = KNOWN
@@ -76,21 +76,14 @@ class Modem:
     def _demodulate(self, samples: Samples, cfos: Floats) -> tuple[ComplexCube, Samples]:
         """Remove each slot's CFO, in radians per sample. Return the spectra and data symbols."""
         spectra = self._transform(samples, cfos, self._needed)
-        data = spectra[:, : self._data_symbols, :DATA].reshape(len(samples), -1)
-        return spectra, data[:, : self._symbols].copy()
+        return spectra, _take_data(spectra, self._symbols)
 
     def _transform(self, samples: Samples, cfos: Floats, wanted: Integers) -> ComplexCube:
         """Return the spectra of the OFDM symbols whose numbers within the frame are `wanted`."""
         return self._fft(_windows(samples, cfos, wanted))
 
     def _spectra(self, symbols: Samples) -> ComplexCube:
-        shape = len(symbols), self._data_symbols
-        spectra = np.empty((*shape, len(CARRIERS)), np.complex64)
-        whole, rest = divmod(self._symbols, DATA)
-        spectra[:, -1], spectra[..., DATA:] = KNOWN, self._pilots
-        spectra[:, :whole, :DATA] = symbols[:, : whole * DATA].reshape(len(symbols), whole, DATA)
-        spectra[:, -1, :rest] = symbols[:, whole * DATA :]
-        return spectra
+        return _place_data(symbols, self._data_symbols, self._blank)
 
 
 def symbols_of(turns: Sequence[int]) -> Integers:
@@ -100,6 +93,32 @@ def symbols_of(turns: Sequence[int]) -> Integers:
         .reshape(TRAINING_TURNS, -1)[list(turns)]
         .ravel()
     )
+
+
+@kernel
+def _place_data(symbols: Samples, count: int, blank: Complexes) -> ComplexCube:
+    """Return `count` OFDM symbols for each slot. `blank` holds the pilots, and pads the last."""
+    spectra = np.empty((len(symbols), count, len(blank)), np.complex64)
+    for row in range(len(symbols)):
+        for symbol in range(count):
+            data = symbols[row, symbol * DATA : (symbol + 1) * DATA]
+            for index in range(len(blank)):
+                spectra[row, symbol, index] = blank[index]
+            for index in range(len(data)):
+                spectra[row, symbol, index] = data[index]
+    return spectra
+
+
+@kernel
+def _take_data(spectra: ComplexCube, count: int) -> Samples:
+    """Return the values on each slot's first `count` data subcarriers."""
+    symbols = np.empty((len(spectra), count), np.complex64)
+    for row in range(len(spectra)):
+        for start in range(0, count, DATA):
+            data = symbols[row, start : start + DATA]
+            for index in range(len(data)):
+                data[index] = spectra[row, start // DATA, index]
+    return symbols
 
 
 @kernel
