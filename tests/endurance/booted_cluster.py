@@ -213,6 +213,11 @@ class Trial:
         replayed = json.loads(subprocess.check_output([sys.executable, "-m", "twrc", *replay]))
         assert replayed["same"] == replayed["compared"] > 0
 
+    def an_air_file_is_shipped(self):
+        air = CHECKOUT / "examples/air/drone.toml"
+        self.play("cluster.yml", twrc_scenario={"air": str(air), "speed": 0.01, "seed": 1})
+        assert "19.8 dB from b to relay" in self.one.output("journalctl -u twrc-channel")
+
     def a_board_that_leaves_the_inventory_is_locked_out(self):
         self.play("cluster.yml", roles={"one": ROLES["one"] + ROLES["two"]}, twrc_bind="0.0.0.0")
         self.two.run("systemctl restart twrc-relay")  # It left when the last run was ended.
