@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import secrets
 import selectors
 import signal
 import socket
@@ -54,9 +55,10 @@ class Children:
         self.address = self._nodes_address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         self._listeners = {self.address: port}
         if sys.platform == "linux":
-            # For an empty name, Linux picks a free one that needs no file and starts with a zero.
-            unix = socket.create_server("", family=socket.AF_UNIX)  # type: ignore[arg-type]
-            self._nodes_address = f"ipc://@{unix.getsockname()[1:].decode()}"
+            # A name that starts with a zero byte, which ZeroMQ writes as "@", needs no file.
+            name = f"twrc-{secrets.token_hex(8)}"
+            unix = socket.create_server(f"\0{name}", family=socket.AF_UNIX)
+            self._nodes_address = f"ipc://@{name}"
             self._listeners[self._nodes_address] = unix
         self._selector = selectors.DefaultSelector()
 
