@@ -30,9 +30,7 @@ class TrainingEstimator:
     """
 
     def __init__(self, turns: Sequence[int], taps: Sequence[int], data_symbols: int) -> None:
-        self.origins = (np.array(turns) * TRAINING_SYMBOLS + _MIDDLE - _FIRST_DATA).astype(
-            np.float32
-        )
+        self.origins = np.array(turns, np.float32) * TRAINING_SYMBOLS + _MIDDLE - _FIRST_DATA
         bases = (np.linalg.qr(delay_responses(each).T)[0] for each in taps)
         smoothings = np.array([basis.conj() @ basis.T for basis in bases], np.complex64)
         sent_pilots = np.array([pilots(turn) for turn in turns])
@@ -110,40 +108,6 @@ def _refine_slope(
     return slope
 
 
-@inline
-def _fit_training(
-    training: Samples, known: Complexes, smoothing: Samples, raw: Samples, response: Complexes
-) -> tuple[float, float, float]:
-    """Add H to `response`, and return a first ω, the sum of |H|² and the energy that H leaves.
-
-    That ω comes from the phase step between training symbols. The symbols are derotated by it into
-    `raw` and averaged, and `smoothing` projects the average onto the responses that the taps can
-    have.
-    """
-    carriers, lagged = len(response), 0j
-    for symbol in range(1, TRAINING_SYMBOLS):
-        for index in range(carriers):
-            lagged += training[symbol, index] * training[symbol - 1, index].conjugate()
-    slope = cmath.phase(lagged)
-    for symbol in range(TRAINING_SYMBOLS):
-        derotation = np.complex64(rotor(slope * (_MIDDLE - symbol)))
-        for index in range(carriers):
-            raw[symbol, index] = training[symbol, index] * derotation * known[index].real
-    for index in range(carriers):
-        total = 0j
-        for symbol in range(TRAINING_SYMBOLS):
-            total += raw[symbol, index]
-        mean = np.complex64(total / TRAINING_SYMBOLS)
-        for other in range(carriers):
-            response[other] += mean * smoothing[index, other]
-    energy = residual_energy = 0.0
-    for index in range(carriers):
-        energy += _power(response[index])
-        for symbol in range(TRAINING_SYMBOLS):
-            residual_energy += _power(raw[symbol, index] - response[index])
-    return slope, energy, residual_energy
-
-
 @kernel
 def _fit(
     spectra: ComplexCube,
@@ -154,20 +118,43 @@ def _fit(
     smoothings: ComplexCube,
     taps: Integers,
 ) -> tuple[ComplexCube, FloatRows, FloatRows, FloatRows]:
-    """Return what `TrainingEstimator.fit` returns."""
+    """Return what `TrainingEstimator.fit` returns.
+
+    A first ω comes from the phase step between training symbols. The symbols are derotated by it
+    and averaged, and the sender's smoothing projects the average onto the responses that its taps
+    can have.
+    """
     slots, symbols, carriers = spectra.shape
     senders = (symbols - data_symbols) // TRAINING_SYMBOLS
     responses = np.zeros((slots, senders, carriers), np.complex64)
     slopes, powers, noises = np.empty((3, slots, senders), np.float32)
     raw = np.empty((TRAINING_SYMBOLS, carriers), np.complex64)
-    for row in range(slots):
-        for sender in range(senders):
-            data, response = spectra[row, :data_symbols], responses[row, sender]
-            training = spectra[row, data_symbols + sender * TRAINING_SYMBOLS :]
-            slope, energy, left = _fit_training(training, known, smoothings[sender], raw, response)
-            powers[row, sender] = energy / carriers
-            noises[row, sender] = left / (raw.size - taps[sender])
-            slopes[row, sender] = _refine_slope(
-                training, data, origins[sender], response, known, sent_pilots[sender], slope
-            )
+    for row, sender in np.ndindex(slots, senders):
+        data, response, lagged = spectra[row, :data_symbols], responses[row, sender], 0j
+        training = spectra[row, data_symbols + sender * TRAINING_SYMBOLS :]
+        for symbol in range(1, TRAINING_SYMBOLS):
+            for index in range(carriers):
+                lagged += training[symbol, index] * training[symbol - 1, index].conjugate()
+        slope = cmath.phase(lagged)
+        for symbol in range(TRAINING_SYMBOLS):
+            derotation = np.complex64(rotor(slope * (_MIDDLE - symbol)))
+            for index in range(carriers):
+                raw[symbol, index] = training[symbol, index] * derotation * known[index].real
+        for index in range(carriers):
+            total = 0j
+            for symbol in range(TRAINING_SYMBOLS):
+                total += raw[symbol, index]
+            mean = np.complex64(total / TRAINING_SYMBOLS)
+            for other in range(carriers):
+                response[other] += mean * smoothings[sender, index, other]
+        power = residual_energy = 0.0
+        for index in range(carriers):
+            power += _power(response[index])
+            for symbol in range(TRAINING_SYMBOLS):
+                residual_energy += _power(raw[symbol, index] - response[index])
+        powers[row, sender] = power / carriers
+        noises[row, sender] = residual_energy / (raw.size - taps[sender])
+        slopes[row, sender] = _refine_slope(
+            training, data, origins[sender], response, known, sent_pilots[sender], slope
+        )
     return responses, slopes, powers, noises
