@@ -155,6 +155,6 @@ def _fit(
         powers[row, sender] = power / carriers
         noises[row, sender] = residual_energy / (raw.size - taps[sender])
         slopes[row, sender] = _refine_slope(
-            training, data, origins[sender], response, known, sent_pilots[sender], slope
+            training, data, float(origins[sender]), response, known, sent_pilots[sender], slope
         )
     return responses, slopes, powers, noises
