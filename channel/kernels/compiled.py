@@ -14,7 +14,7 @@ import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with th
 
 from twrc.channel.kernels import machine_code
 from twrc.channel.kernels.cache import compile_lock
-from twrc.channel.kernels.environment import FULLY_OPTIMISED, default_settings, jit_enabled, numba
+from twrc.channel.kernels.environment import FULLY_OPTIMISED, default_settings, numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -62,7 +62,7 @@ def subroutine(function: Function) -> Function:
 
 
 def _for_kernels(function: Function, **options: bool) -> Function:
-    with jit_enabled():
+    with default_settings():
         decorate = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)
         return typing.cast(Function, decorate(function))
 

@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 
-__all__ = ["FULLY_OPTIMISED", "default_settings", "jit_enabled", "numba"]
+__all__ = ["FULLY_OPTIMISED", "default_settings", "numba"]
 
 # These describe the machine, and hold for every user of numba in a process.
 _HONOURED = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_NUM_THREADS")
@@ -30,16 +30,6 @@ with warnings.catch_warnings(action="ignore"):
 
 FULLY_OPTIMISED = not _imported_by_user or numba.config.OPT >= 3
 """False if the user's code imported numba first, and fixed its optimisation at a lower level."""
-
-
-@contextlib.contextmanager
-def jit_enabled() -> Iterator[None]:
-    """Let numba's decorators work for a while. Unlike `default_settings`, this takes no time."""
-    theirs, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
-    try:
-        yield
-    finally:
-        numba.config.DISABLE_JIT = theirs
 
 
 @contextlib.contextmanager

@@ -27,8 +27,6 @@ _SHARED_MODULES = (
     "twrc.emulator.runtime.processes",
     "twrc.channel.transport.client",
     "twrc.nodes.mac.framing",
-    "twrc.nodes.phy.mapping.modulation",
-    "twrc.nodes.phy.demapping.superposed",
 )
 
 _STOP_TIMEOUT_S = 0.7
