@@ -36,7 +36,7 @@ def open_socket(context: zmq.Context[Any], kind: int) -> Socket:
 
 
 def widen_unix_socket(part: Any) -> None:
-    """Enlarge the send buffer of the connection that a message's part came by, if it is ipc://.
+    """Enlarge the send buffer of the Unix socket on which `part` was received. TCP is left alone.
 
     TCP grows its buffer as needed. A Unix socket does not, and ZeroMQ ignores its `sndbuf` option
     there. With the default buffer, a large message wakes its receiver twenty times.

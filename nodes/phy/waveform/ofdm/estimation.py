@@ -39,7 +39,8 @@ class TrainingEstimator:
     def fit(self, spectra: ComplexCube) -> tuple[ComplexCube, FloatRows, FloatRows, FloatRows]:
         """Return H, ω, the mean of |H|² and N0, from (slot, OFDM symbol, subcarrier) spectra.
 
-        The spectra hold the data symbols, and then the training of the first senders or of all.
+        The spectra hold the data symbols, and then each sender's training in the order of `turns`.
+        If the training of the last senders is left out, so are their results.
         H is (slot, sender, subcarrier), and is a least-squares fit. The others are (slot, sender).
         """
         return _fit(spectra, *self._tables)

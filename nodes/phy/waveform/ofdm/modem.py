@@ -9,13 +9,7 @@ from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.linear_map import LinearMap
 from twrc.channel.settings import ofdm
 from twrc.channel.settings.channel import ChannelSettings
-from twrc.channel.settings.ofdm import (
-    FFT_SIZE,
-    PREFIX,
-    SYMBOL_SAMPLES,
-    TRAINING_SYMBOLS,
-    TRAINING_TURNS,
-)
+from twrc.channel.settings.ofdm import FFT_SIZE, PREFIX, SYMBOL_SAMPLES, TRAINING_SYMBOLS
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
@@ -88,16 +82,16 @@ class Modem:
 
 def symbols_of(turns: Sequence[int]) -> Integers:
     """Return the numbers of the OFDM symbols that make up these training turns."""
-    return (
-        np.arange(TRAINING_TURNS * TRAINING_SYMBOLS)
-        .reshape(TRAINING_TURNS, -1)[list(turns)]
-        .ravel()
-    )
+    firsts = TRAINING_SYMBOLS * np.array(turns, np.int64)
+    return (firsts[:, None] + np.arange(TRAINING_SYMBOLS)).ravel()
 
 
 @kernel
 def _place_data(symbols: Samples, count: int, blank: Complexes) -> ComplexCube:
-    """Return `count` OFDM symbols for each slot. `blank` holds the pilots, and pads the last."""
+    """Spread each slot's symbols over the data subcarriers of `count` OFDM symbols.
+
+    `blank` is an OFDM symbol without data. It supplies the pilots, and the padding after the data.
+    """
     spectra = np.empty((len(symbols), count, len(blank)), np.complex64)
     for row in range(len(symbols)):
         for symbol in range(count):
@@ -123,10 +117,11 @@ def _take_data(spectra: ComplexCube, count: int) -> Samples:
 
 @kernel
 def _frames(training: Samples, bodies: ComplexCube, symbols: Samples) -> Samples:
-    """Return each slot's samples: the training and then its `bodies`, each behind a cyclic prefix.
+    """Put a cyclic prefix before each OFDM symbol, and join the symbols of each slot to a frame.
 
-    `training` is (OFDM symbol, sample) and `bodies` is (slot, OFDM symbol, sample). A slot is
-    silent if its row of `symbols` is all 0.
+    A frame starts with `training`, (OFDM symbol, sample), and goes on with its row of `bodies`,
+    (slot, OFDM symbol, sample). Both are outputs of the IFFT. A slot is left silent if its row of
+    `symbols` is all 0.
     """
     lead, count = len(training), len(training) + bodies.shape[1]
     frames = np.empty((len(bodies), count, SYMBOL_SAMPLES), np.complex64)

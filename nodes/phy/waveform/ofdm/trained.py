@@ -53,10 +53,8 @@ class TrainedOfdm(Modem):
 
         if self._far:
             unknown = np.zeros((len(y), self._far), np.complex64)
-            csi.coefficients, csi.deferred = (
-                np.hstack((csi.coefficients, unknown)),
-                with_far_senders,
-            )
+            csi.coefficients = np.hstack((csi.coefficients, unknown))
+            csi.deferred = with_far_senders
         return y, csi
 
     def _estimate(self, spectra: ComplexCube) -> ChannelEstimate:
