@@ -11,6 +11,7 @@ from twrc.channel.transport.admission.handshakes import Handshakes
 from twrc.channel.transport.admission.keys import CHANNEL, key_pair, public_key
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.sockets import (
+    MOST_SENT,
     Socket,
     open_socket,
     receive_parts,
@@ -93,6 +94,9 @@ class Connection:
         self._socket: Socket = open_socket(self._context, zmq.DEALER)
         socket = self._socket
         socket.rcvtimeo = self._wait_ms
+        # If a connection closes while its receive queue is full, ZeroMQ drops what it has not yet
+        # read. That could be the channel's `End`, so the queue has room for every tick before it.
+        socket.rcvhwm = MOST_SENT
         if self._keys:
             socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = self._keys
         self._handshakes.watch(socket)

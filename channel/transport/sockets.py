@@ -15,7 +15,7 @@ Socket = zmq.Socket[bytes]
 
 # These limit the messages queued for each peer. A batch may take two messages, and a ZeroMQ sender
 # may see only half of its queue as free.
-_MOST_RECEIVED, _MOST_SENT = 32, 5 * MAX_PIPELINE_DEPTH
+_MOST_RECEIVED, MOST_SENT = 32, 5 * MAX_PIPELINE_DEPTH
 
 # This holds the largest message. Linux reduces it to `net.core.wmem_max`.
 _UNIX_BUFFER_BYTES = 2**22
@@ -30,7 +30,7 @@ def open_socket(context: zmq.Context[Any], kind: int) -> Socket:
     socket: Socket = context.socket(kind)
     socket.linger = 0
     socket.maxmsgsize = MAX_PART_BYTES
-    socket.rcvhwm, socket.sndhwm = _MOST_RECEIVED, _MOST_SENT
+    socket.rcvhwm, socket.sndhwm = _MOST_RECEIVED, MOST_SENT
     socket.ipv6 = False
     return socket
 

@@ -3,6 +3,7 @@
 import os
 
 import psutil
+import pytest
 from rig import EVERYONE, Rig
 from terminals import wait_until
 
@@ -35,3 +36,15 @@ def test_a_node_that_is_killed_with_many_ticks_unanswered_costs_no_slot(terminal
     rig.start("relay")
     expected = twrc.run(twrc.Scenario(seed=3, slots=6000, speed="max"), in_process=True)
     assert rig["channel"].result()["digest"] == expected["digest"]
+
+
+@pytest.mark.parametrize("address", [None, "127.0.0.1:*"], ids=["ipc", "tcp"])
+def test_a_node_with_many_ticks_unread_still_hears_that_the_run_is_over(terminals, address):
+    rig = Rig(terminals, *SMALL, address=address).start()
+    rig.flows()
+    seen = len(rig["channel"].stderr)
+    rig.freeze("a")
+    wait_until(lambda: "waiting for node A at" in rig["channel"].stderr[seen:], "its ticks")
+    assert rig["channel"].stop() == 0
+    rig.thaw("a")
+    assert rig["a"].wait() == 0
