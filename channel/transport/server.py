@@ -1,6 +1,8 @@
 """The channel's main loop, which sends the pipeline's ticks over a socket and reads the replies."""
 
+import contextlib
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -24,6 +26,7 @@ _ROUND_S = 0.1
 # If the channel's own process was frozen for _STALL_S, nodes may have given up their connections.
 # They get _REJOIN_S to reconnect before they are treated as absent.
 _STALL_S, _REJOIN_S = 0.5, 1.5
+_LAST_REPLIES_S = 1.0
 
 
 class Server:
@@ -74,6 +77,24 @@ class Server:
             plan.ended_at = time.monotonic()
         roster.dismiss()
         self._socket.linger = 300
+
+    def discard_last_replies(self) -> None:
+        """After `serve`, wait up to a second for the replies to the ticks that were under way.
+
+        A reply that meets a closed TCP connection resets it. Whatever had not yet crossed the
+        network is then lost, including the message that tells the node that the run is over.
+        """
+        pipeline, roster = self._pipeline, self.roster
+        owed = Counter({role: len(pipeline.unanswered[role]) for role in roster.peers})
+        owed -= Counter(role for role, _ in pipeline.outbox)  # These ticks were never sent.
+        self._socket.rcvtimeo = int(1000 * _ROUND_S)
+        deadline = time.monotonic() + _LAST_REPLIES_S
+        while owed and time.monotonic() < deadline:
+            parts = receive_parts(self._socket)
+            if parts and (role := roster.roles.get(parts[0].bytes)):
+                with contextlib.suppress(WireError):
+                    if isinstance(unpack(parts[1:]), Reply):
+                        owed -= Counter([role])
 
     def _send_ticks(self, now: float) -> None:
         """Send what is due. A paced run answers for absent nodes with silence."""

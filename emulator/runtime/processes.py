@@ -66,6 +66,8 @@ def serve_channel(
             attached(session, attachments or {}, bound.address, security, afterwards),
         ):
             server.serve(stopping, each_round)
+            if not listeners:  # A parent that hands over sockets also ends the nodes itself.
+                server.discard_last_replies()
         return session.result()
 
 

@@ -141,9 +141,22 @@ def test_compiling_is_announced_and_nobody_gives_up_meanwhile(terminals, tmp_pat
     assert len(list(cache.glob("_peak_bits-*.kernel"))) == 1
 
 
+def start_on_slow_link(terminals, offline, rate, *scenario):
+    """Start the four processes in a network of their own, whose TCP passes at a limited rate."""
+    slowly = f"tc qdisc add dev lo root tbf rate {rate} burst 80k latency 500ms"
+    rig = Rig(terminals, "--seed", 1, "--speed", "max", *scenario, address="127.0.0.1:*")
+    rig.start("channel", program=(*offline, "sh", "-c", f'{slowly} && exec "$@"', "sh", TWRC))
+    network = f"--net=/proc/{rig['channel'].process.pid}/ns/net"
+    return rig.start(*ROLES, program=("nsenter", network, TWRC))
+
+
 def test_a_link_too_slow_for_a_tick_a_second_still_finishes(terminals, offline):
-    slowly = "tc qdisc add dev lo root tbf rate 8mbit burst 80k latency 500ms"
-    run = "run", "--json", "--seed", 1, "--slots", 600, "--speed", "max"
-    program = *offline, "sh", "-c", f'{slowly} && exec "$@"', "sh", TWRC
-    result = terminals.start(*run, program=program).result()
-    assert result["digest"] == simulate(slots=600)["digest"]
+    rig = start_on_slow_link(terminals, offline, "8mbit", "--slots", 600)
+    assert rig["channel"].result()["digest"] == simulate(slots=600)["digest"]
+
+
+def test_nodes_hear_of_the_end_although_their_link_is_full_of_samples(terminals, offline):
+    rig = start_on_slow_link(terminals, offline, "400mbit")
+    rig["channel"].expect(r"[1-9][\d,]* slots in")
+    result = rig.finish()
+    assert result["digest"] == simulate(slots=result["slots"])["digest"]
