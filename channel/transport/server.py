@@ -26,6 +26,7 @@ _ROUND_S = 0.1
 # If the channel's own process was frozen for _STALL_S, nodes may have given up their connections.
 # They get _REJOIN_S to reconnect before they are treated as absent.
 _STALL_S, _REJOIN_S = 0.5, 1.5
+# When the run is over, the channel waits this long for the replies that its nodes still owe.
 _LAST_REPLIES_S = 1.0
 
 
