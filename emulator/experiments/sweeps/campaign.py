@@ -98,9 +98,11 @@ class Campaign:
             return
         with contextlib.closing(self._start(missing)) as finished, _progress(kept, total) as show:
             for done, (name, row) in enumerate(finished, kept + 1):
+                # The row is kept first, because Ctrl-C may come while the journal waits for the
+                # disk, and the table should then hold every point that the journal does.
+                self._rows[name] = row
                 if self._journal:
                     self._journal.add(name, missing[name], row)
-                self._rows[name] = row
                 show(done)
 
     def rows(self, leading: Sequence[str] = ()) -> list[Row]:

@@ -92,3 +92,16 @@ def test_a_table_is_on_the_disk_before_it_replaces_the_old_one(tmp_path, monkeyp
     (file, before), (folder, after) = synced
     assert (file.st_ino, file.st_size, before) == (table.stat().st_ino, table.stat().st_size, "old")
     assert (folder.st_ino, after) == (tmp_path.stat().st_ino, "loss,format\n0.5,1\n")
+
+
+def test_a_point_that_is_interrupted_on_its_way_to_the_disk_is_in_the_table(tmp_path, monkeypatch):
+    def press_ctrl_c(_):
+        raise KeyboardInterrupt
+
+    (tmp_path / "points.jsonl").write_bytes(HEADER)
+    monkeypatch.setattr(journal, "sync_to_disk", press_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        twrc.sweep(ebn0_db=[10, 20], slots=100, workers=1, out=tmp_path)
+    _, point = map(json.loads, (tmp_path / "points.jsonl").read_text().splitlines())
+    _, row = (tmp_path / "sweep.csv").read_text().splitlines()
+    assert point["row"]["digest"] in row
