@@ -18,7 +18,7 @@ _SYMBOL, _PAIR, _VECTOR, _DICT, _UNIFORM_VECTOR, _TUPLE = 2, 7, 8, 9, 10, 12
 _ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
-def has_header(message: bytes) -> bool:
+def has_header(message: bytes | memoryview) -> bool:
     """Whether a message starts with a tag header. Under 1 in 2^24 messages of samples would."""
     if len(message) < _HEADER.size:
         return False
@@ -26,7 +26,7 @@ def has_header(message: bytes) -> bool:
     return bool(magic == _MAGIC and tags < len(message))
 
 
-def header_bytes(message: bytes) -> int | None:
+def header_bytes(message: bytes | memoryview) -> int | None:
     """Return the length of a message's header; None if it has none that can be read."""
     if not has_header(message):
         return None
@@ -44,7 +44,7 @@ def header_bytes(message: bytes) -> int | None:
     return position if position <= len(message) else None
 
 
-def _measure(kind: int, message: bytes, position: int) -> tuple[int, int]:
+def _measure(kind: int, message: bytes | memoryview, position: int) -> tuple[int, int]:
     """Return a PMT's own bytes after its type, and how many PMTs it holds."""
     if kind == _SYMBOL:
         return 2 + struct.unpack_from(">H", message, position)[0], 0

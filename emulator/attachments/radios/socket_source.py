@@ -16,6 +16,7 @@ from zmq.utils.monitor import recv_monitor_message
 from twrc.channel.kernels.arrays import Streams
 from twrc.channel.transport.address import connect
 from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.emulator.attachments.gnuradio.tag_header import has_header, header_bytes
 from twrc.emulator.attachments.radios.sample_queue import SampleQueue
 from twrc.emulator.attachments.radios.streams import SampleSource
 
@@ -166,16 +167,24 @@ class SocketSource(SampleSource):
             # TCP has connected the socket to itself, because nothing listens at that port yet.
             dealer.asked, dealer.events = True, int(zmq.EVENT_CONNECT_RETRIED)
             return None
+        start = 0
+        if has_header(parts[1].buffer):
+            if (tags_end := header_bytes(parts[1].buffer)) is None:
+                self._warn("unread tags", "a reply with odd tags is left out; turn Pass Tags off")
+                return None
+            self._warn("tags", "its sink has Pass Tags on; the tags are dropped, the samples kept")
+            start, size = tags_end, size - tags_end
         if size % 8:
             self._warn(
                 "length",
                 f"a reply of {size:,} bytes is no whole number of samples, so silence takes its "
-                "place; the radio should send complex64, without tags",
+                "place; the radio should send complex64",
             )
             self.refused += size // 8
             return np.zeros((1, size // 8), np.complex64) if size > 8 else None
         if not size:
             return None
-        message: Any = parts[1]  # As the array's base, it can be passed on without a copy.
+        # As the array's base, the message can be passed on without a copy.
+        message: Any = bytearray(parts[1].buffer[start:]) if start else parts[1]
         block: Streams = np.ndarray((1, size // 8), np.complex64, message)
         return self._cleaned(block.copy() if size <= _SHARED_BUFFER_BYTES else block)

@@ -82,10 +82,19 @@ def test_a_late_radio_joins_where_the_others_are(pair, tmp_path):
     assert air.result()["nodes"]["b"]["absent"] == 100
 
 
+def tagged(*tags):
+    """Return two samples behind GNU Radio's header. With one tag of 13 bytes, it has 40 bytes."""
+    header = b"\xf0\x5f\x01" + bytes(8) + len(tags).to_bytes(8, "little")
+    return header + b"".join(bytes(8) + tag for tag in tags) + np.array([2, 3], "c8").tobytes()
+
+
 @pytest.mark.parametrize(
     ("reply", "cause", "heard"),
     [
         (lambda: bytes(19), "19 bytes is no whole number of samples", [0, 0]),
+        (tagged, "Pass Tags on", [2, 3]),
+        (lambda: tagged(b"\x02\x00\x08rx_freq!\x00\x01"), "Pass Tags on", [2, 3]),
+        (lambda: tagged(b"\x63"), "turn Pass Tags off", []),
         (lambda: [4, np.inf, complex(0, np.nan)], "not finite", [4, 0, 0]),
         (lambda: bytes(2**26 + 8), "larger than the limit of 64 MiB", []),
     ],
