@@ -1,7 +1,9 @@
 import os
+import platform
 import runpy
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -79,3 +81,14 @@ def offline():
     if os.geteuid() or not all(map(shutil.which, ("unshare", "ip"))):
         pytest.skip("needs root, unshare and ip")
     return "unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"
+
+
+@pytest.fixture
+def released_processor():
+    processor = Path("/proc/cpuinfo")
+    if (
+        platform.machine() != "x86_64"
+        or not processor.exists()
+        or " fma " not in processor.read_text()
+    ):
+        pytest.skip("the digests are those of x86-64 with fused multiply-add")

@@ -1,10 +1,14 @@
 """All that users can lean on, as JSON. Run as a program, it describes the twrc that it imports."""
 
+import functools
 import importlib
 import importlib.util
 import inspect
 import json
+import subprocess
+import sys
 import tempfile
+from pathlib import Path
 
 import click
 
@@ -44,7 +48,7 @@ def names():
         if not isinstance(thing, type):
             described[name] = _parameters(thing)
             continue
-        if name in ("Emulator", "Remote"):
+        if name in ("Air", "Emulator", "Remote"):
             described[name] = _parameters(thing)
         for member in _members(name, thing):
             value = getattr(thing, member, None)
@@ -89,8 +93,35 @@ def fields():
             "run": twrc.run(twrc.Scenario(**keys, speed=100), in_process=True),
             "sweep": twrc.sweep(**keys, workers=1, out=folder),
             "queues": twrc.queues(periods=1000, epsilon=1),
+            "air": _air_result(),
+            "chain": twrc.run(seed=1, slots=16, relays=2, speed="max", in_process=True),
+            "capture": dict.fromkeys(twrc.capture(seed=1, slots=4)),
         }
     return sorted(set(_paths(outputs, "")))
+
+
+def air_keys():
+    air = _air_result()["air"]
+    return air["nodes"]["b"] | air["links"][0] | {"carrier_hz": air["carrier_hz"]}
+
+
+@functools.cache
+def _air_result():
+    with tempfile.TemporaryDirectory() as folder:
+        text = 'sample_rate_hz = 1e3\n[nodes.a]\n[nodes.b]\n[[links]]\nbetween = ["a", "b"]'
+        Path(folder, "air.toml").write_text(text)
+        options = [
+            "air",
+            "air.toml",
+            "--bind=127.0.0.1:*",
+            "--rx",
+            "b=b.cf32",
+            "--seconds",
+            "1",
+            "--json",
+        ]
+        printed = subprocess.check_output([sys.executable, "-m", "twrc", *options], cwd=folder)
+    return json.loads(printed)
 
 
 def _paths(value, path):
@@ -107,6 +138,7 @@ if __name__ == "__main__":
         "names": names(),
         "options": options(),
         "keys": twrc.Scenario().as_json(),
+        "air keys": air_keys(),
         "fields": dict.fromkeys(fields()),
         "runs": {json.dumps(keys): outcome(keys) for keys in SCENARIOS},
     }

@@ -1,12 +1,10 @@
-"""What release 0.1.0 offered. tests/support/surface.py wrote the reference; never rewrite it."""
+"""What the releases offered. tests/support/surface.py wrote the references; never rewrite them."""
 
 import importlib.metadata
 import json
 import pickle
-import platform
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import surface
@@ -17,6 +15,7 @@ import twrc
 from twrc.emulator.experiments.sweeps import cluster
 
 RELEASED = json.loads((CHECKOUT / "tests/reference/released-surface.json").read_text())
+LATER = json.loads((CHECKOUT / "tests/reference/released-surface-0.3.0.json").read_text())
 LATER_RUNS = json.loads(
     (CHECKOUT / "tests/reference/digests-of-codes-ofdm-and-chains.json").read_text()
 )
@@ -24,7 +23,7 @@ LATER_RUNS = json.loads(
 
 def test_every_public_name_takes_the_arguments_that_it_took():
     today = surface.names()
-    for name, released in RELEASED["names"].items():
+    for name, released in (*RELEASED["names"].items(), *LATER["names"].items()):
         assert [each for each in today[name] if each in released] == released, name
         positional = [each for each in released if each[1].startswith("POSITIONAL")]
         assert today[name][: len(positional)] == positional, name
@@ -34,26 +33,17 @@ def test_every_public_name_takes_the_arguments_that_it_took():
 
 def test_every_option_is_there_with_its_default():
     today = surface.options()
-    assert {name: today.get(name) for name in RELEASED["options"]} == RELEASED["options"]
+    for released in (RELEASED["options"], LATER["options"]):
+        assert {name: today.get(name) for name in released} == released
 
 
 def test_every_key_has_its_default():
-    assert twrc.Scenario().as_json().items() >= RELEASED["keys"].items()
+    assert twrc.Scenario().as_json().items() >= (RELEASED["keys"] | LATER["keys"]).items()
+    assert surface.air_keys().items() >= LATER["air keys"].items()
 
 
 def test_every_result_field_is_there():
-    assert set(RELEASED["fields"]) - set(surface.fields()) == set()
-
-
-@pytest.fixture
-def released_processor():
-    processor = Path("/proc/cpuinfo")
-    if (
-        platform.machine() != "x86_64"
-        or not processor.exists()
-        or " fma " not in processor.read_text()
-    ):
-        pytest.skip("the digests are those of x86-64 with fused multiply-add")
+    assert {*RELEASED["fields"], *LATER["fields"]} - set(surface.fields()) == set()
 
 
 @pytest.mark.parametrize("keys", LATER_RUNS)
