@@ -84,11 +84,11 @@ def _radio(folder, name):
     rx.connect(f"ipc://{folder}/{name}-rx")
     heard, asked = b"", False
     for number in range(2**62):
-        if name != "a" and not asked:
-            asked = not rx.send(b"\xff")
         block = struct.pack("ff", 1 + number % 2**20, os.getpid()) * size
         block = block[:-8] + struct.pack("ff", -1, -1)
         tx.recv()
+        if name != "a" and not asked:
+            asked = not rx.send(b"\xff")
         tx.send(block)
         while len(heard) < len(block):
             if not asked:

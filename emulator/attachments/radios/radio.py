@@ -29,12 +29,17 @@ class AirRadio:
     finite: bool = False
     lead: int = 0
     present: bool = True
+    # Only its transmitter is absent. `requests` counts how often it has asked since then.
+    muted: bool = False
+    requests: int = 0
 
-    # The caller keeps these three up to date. The backlog counts the samples that the radio has
-    # been served, but that are still on their way out.
+    # The caller keeps these up to date. The backlog counts the samples that the radio has been
+    # served, but that are still on their way out. A stream is closed if it has lost its connection.
     asking: bool = False
     backlog: int = 0
     connected: bool = True
+    tx_closed: bool = False
+    rx_closed: bool = False
 
     # It has sent samples or asked for them.
     seen: bool = False
@@ -44,6 +49,8 @@ class AirRadio:
     # What it sends while it is absent is kept here, and goes on the air when it is back.
     withheld: SampleQueue = field(default_factory=SampleQueue)
     withheld_count: int = 0
+    # Its transmitter is this many samples behind its own count, and catches up in its silences.
+    debt: int = 0
     ended: bool = False
     # The radios that it hears, and those of them that are present and still sending.
     senders: list["AirRadio"] = field(default_factory=list)
@@ -51,21 +58,39 @@ class AirRadio:
 
     sent: int = 0
     heard: int = 0
-    # The silence that has taken the place of its samples.
-    unsent: int = 0
+    # The stretches of the air's stream that its receiver has skipped.
+    gaps: list[range] = field(default_factory=list)
     # Blocks are numbered across all radios, which tells who stopped sending first.
     last_block: int = 0
+
+    @property
+    def sending(self) -> bool:
+        """Whether those who hear it must wait for its samples."""
+        return self.sends and self.present and not self.muted
+
+    @property
+    def is_playback(self) -> bool:
+        """Whether it only plays a file or a pipe, which can wait for its listeners."""
+        return self.finite and not (self.live and self.hears)
+
+    @property
+    def heard_to(self) -> int:
+        """The sample up to which the radio has been handed what it hears."""
+        return self.receiver.sample - self.backlog
 
     @property
     def position(self) -> int:
         """The sample that the slower of its streams has reached."""
         heard_to = self.receiver.sample - self.backlog if self.hears else NEVER
-        return min(self.sent_to, heard_to) if self.sends else heard_to
+        return min(self.sent_to, heard_to) if self.sends and not self.muted else heard_to
 
     def put(self, block: Streams) -> None:
         """Add the next samples that it has sent."""
         count = block.shape[1]
         if self.present:
+            if self.debt and not block.any():
+                repaid = min(self.debt, count)
+                self.debt, count, block = self.debt - repaid, count - repaid, block[:, repaid:]
             self.queue.add(self.sent_to, block)
             self.sent_to += count
             self.sent += count
@@ -82,7 +107,7 @@ class AirRadio:
     def jump(self, sent_to: int, heard_to: int) -> None:
         """Move its streams on to these samples. It has missed those in between."""
         if self.sends:
-            self.unsent += sent_to - self.sent_to
             self.sent_to = sent_to
         if self.hears and heard_to > self.receiver.sample:
+            self.gaps.append(range(self.receiver.sample, heard_to))
             self.receiver.skip(heard_to - self.receiver.sample)

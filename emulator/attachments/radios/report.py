@@ -7,6 +7,7 @@ import numpy as np
 
 from twrc.channel.air.open.network import Network
 from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.radios.accounts import node_counts
 from twrc.emulator.attachments.radios.loop import AirLoop
 from twrc.emulator.attachments.radios.station import Station
 from twrc.emulator.attachments.radios.steering import gain_key
@@ -62,13 +63,11 @@ def air_snapshot(network: Network, loop: AirLoop) -> dict[str, Any]:
 
 
 def _totals(network: Network, loop: AirLoop) -> dict[str, Any]:
-    counted = ("sent", "heard", "absent", "clipped")
-    nodes = {name: dict.fromkeys(counted, 0) for name in network.receivers}
+    nodes = {name: node_counts(loop.lockstep, name) | {"clipped": 0} for name in network.receivers}
+    unsent = {name: count for name, node in nodes.items() if (count := node.pop("unsent"))}
     refused = {}
     for station in loop.stations:
         name = station.radio.name
-        for key, count in loop.lockstep.counts(station.radio).items():
-            nodes[name][key] += count
         if station.sink:
             nodes[name]["clipped"] = station.sink.clipped
         if station.source and station.source.refused:
@@ -82,6 +81,7 @@ def _totals(network: Network, loop: AirLoop) -> dict[str, Any]:
         "achieved_speed": time_s / elapsed_s if elapsed_s else 0.0,
         "nodes": nodes,
         "refused_samples": refused,
+        "unsent_samples": unsent,
     }
 
 
@@ -93,6 +93,8 @@ def _state(station: Station, loop: AirLoop) -> str:
         return "absent" if radio.seen else "late"
     if radio in loop.patience.waiting_for:
         return "awaited"
+    if radio.muted:
+        return "listening"
     if not radio.sends and not radio.hears:
         return "ended"
     return "on the air" if loop.lockstep.started else "ready"

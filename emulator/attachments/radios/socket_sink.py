@@ -5,12 +5,14 @@ and whether that connection is still there to take the reply.
 """
 
 import contextlib
+import uuid
 from collections import deque
 from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.kernels.arrays import Streams
@@ -24,6 +26,7 @@ _MAX_OPEN_REQUESTS = 64
 _MAX_REQUEST_BYTES = 256
 # The last reply gets this long to leave, when the air ends.
 _LINGER_MS = 1000
+_EVENTS = zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED
 
 
 @dataclass(slots=True)
@@ -35,6 +38,8 @@ class _Router:
     """
 
     socket: Socket
+    monitor: Socket
+    connections: int = 0
     requests: deque[list[bytes]] = field(default_factory=lambda: deque(maxlen=_MAX_OPEN_REQUESTS))
     peer: bytes = b""
     served: bool = False
@@ -70,6 +75,9 @@ class SocketSink(SampleSink):
                 socket = stack.enter_context(open_socket(context, zmq.ROUTER))
                 socket.router_mandatory = socket.router_handover = True
                 socket.rcvtimeo, socket.linger = 0, _LINGER_MS
+                monitor = socket.get_monitor_socket(_EVENTS, f"inproc://{uuid.uuid4()}")
+                stack.callback(monitor.close, 0)
+                stack.callback(socket.disable_monitor)
                 try:
                     self.addresses.append(stack.enter_context(bound(socket, address)))
                 except InputError:
@@ -79,9 +87,20 @@ class SocketSink(SampleSink):
                         f"{label}: {address} is in use; twrc binds the address of --rx, "
                         "and the radio binds that of --tx"
                     ) from None
-                self._routers.append(_Router(socket))
+                self._routers.append(_Router(socket, monitor))
             self._stack = stack.pop_all()
         self.watched = [(router.socket, int(zmq.POLLIN)) for router in self._routers]
+
+    def tend(self) -> None:
+        for router in self._routers:
+            while router.monitor.poll(0):
+                event = recv_monitor_message(router.monitor)["event"]
+                router.connections += 1 if event == zmq.EVENT_ACCEPTED else -1
+        self.closed = all(router.peer and not router.connections for router in self._routers)
+        if self.closed:
+            for router in self._routers:
+                router.requests.clear()
+            self.asking = False
 
     def forget(self) -> None:
         for router in self._routers:

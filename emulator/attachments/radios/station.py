@@ -6,6 +6,7 @@ from collections.abc import Container
 from typing import Any
 
 from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.radios.accounts import node_counts, unheard_samples
 from twrc.emulator.attachments.radios.lockstep import Lockstep
 from twrc.emulator.attachments.radios.radio import AirRadio
 from twrc.emulator.attachments.radios.streams import SampleSink, SampleSource
@@ -43,7 +44,7 @@ class Station:
         if sink and radio.hears:
             if sink.listen(ready):
                 self._follow(sink)
-                lockstep.notice(radio)
+                lockstep.request(radio)
             elif sink.finite:  # A pipe may have drained a little, or failed.
                 self._follow(sink)
         if source and not radio.ended:
@@ -71,7 +72,12 @@ class Station:
         """Look after the connections."""
         for stream in self.streams:
             stream.tend()
-        self.radio.connected = not self.source or self.source.connected
+        radio, source = self.radio, self.source
+        radio.connected = not source or source.connected
+        radio.tx_closed = bool(source and source.broken and not source.connected)
+        radio.rx_closed = bool(self.sink and self.sink.closed)
+        if self.sink and radio.rx_closed:
+            self._follow(self.sink)
 
     def has_unplayed(self) -> bool:
         """Whether the radio's file or pipe has samples left that did not go on the air."""
@@ -83,10 +89,12 @@ class Station:
         """Return what was lost from the radio's files and pipes, once they are closed."""
         lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
         faults = [f"{stream.label}: {stream.fault}" for stream in self.streams if stream.fault]
-        counts = lockstep.counts(radio)
+        counts = node_counts(lockstep, radio.name)
         if source and not source.live and not source.fault and self.has_unplayed():
             played = radio.sent - radio.queue.count_from(lockstep.sample)
             faults.append(f"{source.label}: only its first {played:,} samples were played")
+        if source and radio.is_playback and (unheard := unheard_samples(lockstep, radio)):
+            faults.append(f"{source.label}: nobody heard {unheard:,} of its samples")
         if sink and sink.finite and counts["absent"] and sink.live and not sink.fault:
             faults.append(f"{sink.label}: it lacks {counts['absent']:,} samples, as it was absent")
         return faults

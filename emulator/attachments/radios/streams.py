@@ -88,10 +88,11 @@ class SampleSink(SampleStream):
     """Where the samples go that a node hears.
 
     asking: whether it wants more. backlog: how many samples it has taken but not yet passed on.
+    closed: whether the radio had a connection to it, and now has none.
     sender: the same radio's source, if it has one.
     """
 
-    asking, backlog, clipped = False, 0, 0
+    asking, backlog, clipped, closed = False, 0, 0, False
     sender: SampleSource | None = None
 
     def listen(self, ready: Container[Any]) -> bool:

@@ -3,6 +3,7 @@
 import os
 import pty
 import socket
+import time
 
 import numpy as np
 import psutil
@@ -86,6 +87,57 @@ def tagged(*tags):
     """Return two samples behind GNU Radio's header. With one tag of 13 bytes, it has 40 bytes."""
     header = b"\xf0\x5f\x01" + bytes(8) + len(tags).to_bytes(8, "little")
     return header + b"".join(bytes(8) + tag for tag in tags) + np.array([2, 3], "c8").tobytes()
+
+
+@pytest.mark.parametrize("late", [[], ["--late=b"]])
+def test_a_file_waits_for_its_only_listener(late, tmp_path, warm_terminals):
+    air_file(tmp_path, "a b", [cable("a", "b")])
+    (sent := white(1_500_000)).tofile(tmp_path / "in.cf32")
+    places = "--tx=a=in.cf32", *streams(tmp_path, "b", "rx")
+    air = start_air(warm_terminals, *places, *late, "--patience=0.05", "--json")
+    air.expect("waiting for b\n")
+    with PlainRadio(tmp_path, "b") as b:
+        first = b.hear(1000)
+        time.sleep(0.5)
+        assert np.array_equal(np.append(first, b.hear(len(sent) - 1000)), sent)
+        assert air.result()["nodes"]["b"]["absent"] == 0
+
+
+def test_a_radio_that_listens_before_it_talks_hears_everything(pair, tmp_path):
+    air = pair("--patience=1")
+    with PlainRadio(tmp_path, "a") as a, PlainRadio(tmp_path, "b") as b:
+        a.send(range(100))
+        a.rx[0].send(b"")
+        assert b.hear(100).real.tolist() == list(range(100))
+        b.rx[0].send(b"")
+        air.expect("b has held .* its transmitter counts as absent from sample 0\n")
+        assert np.frombuffer(a.rx[0].recv(), "c8").tolist() == [0] * 100
+        b.send([7] * 5)
+        a.send([8] * 5)
+        assert a.hear(5).real.tolist() == [7] * 5
+        assert np.frombuffer(b.rx[0].recv(), "c8").tolist() == [8] * 5
+        air.stop()
+    assert air.result()["nodes"]["b"] == {"sent": 5, "heard": 105, "absent": 0, "clipped": 0}
+    assert air.result()["unsent_samples"] == {"b": 100}
+
+
+@pytest.mark.parametrize("sides", ["tx", "rx", "tx rx"])
+def test_a_radio_whose_connection_has_closed_is_absent_at_once(sides, tmp_path, warm_terminals):
+    air_file(tmp_path, "a b", [cable("a", "b")])
+    places = *streams(tmp_path, "a"), *streams(tmp_path, "b", sides)
+    air = start_air(warm_terminals, *places, "--patience=1000")
+    with PlainRadio(tmp_path, "a") as a:
+        a.send([1])
+        with PlainRadio(tmp_path, "b") as b:
+            if "tx" in sides:
+                b.send([2])
+            if "rx" in sides:
+                b.hear(1)
+            a.hear(1)
+        for _ in range(3):
+            a.send(np.ones(600_000))
+            assert not a.hear(600_000).any()
+    air.expect("b has closed its connection")
 
 
 @pytest.mark.parametrize(

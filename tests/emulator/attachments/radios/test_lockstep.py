@@ -8,6 +8,7 @@ from zmq_radios import cable
 import twrc
 from twrc.channel.air.open.description import describe_air
 from twrc.channel.air.open.network import Network
+from twrc.emulator.attachments.radios.accounts import node_counts
 from twrc.emulator.attachments.radios.lockstep import Lockstep
 from twrc.emulator.attachments.radios.patience import Patience
 from twrc.emulator.attachments.radios.radio import AirRadio
@@ -31,7 +32,7 @@ def send(lockstep, radio, values):
 
 def hear(lockstep, radio):
     radio.asking = True
-    lockstep.notice(radio)
+    lockstep.request(radio)
     block = lockstep.pull(radio)
     radio.asking = block is None
     lockstep.advance()
@@ -90,7 +91,7 @@ def test_a_paused_radio_keeps_its_offset_and_what_it_missed_is_counted():
     assert a.sent_to - a.receiver.sample == 4 - 1
     send(lockstep, b, [16, 17, 18])
     assert (hear(lockstep, a), hear(lockstep, b)) == ([16, 17, 18], [0, 0, 4])
-    assert lockstep.counts(a) == {"sent": 4, "heard": 4, "absent": 5}
+    assert node_counts(lockstep, "a") == {"sent": 4, "heard": 4, "absent": 5, "unsent": 5}
 
 
 def test_a_restarted_radio_begins_both_streams_at_one_sample_after_its_lead():
@@ -126,7 +127,7 @@ def test_of_two_that_seem_to_wait_the_one_that_stopped_first_is_absent():
     for radio in (a, b, a, b):
         hear(lockstep, radio)
     wait(patience, 6)
-    assert (a.present, b.present) == (True, False)
+    assert (a.sending, b.sending) == (True, False)
 
 
 def test_radios_that_all_wait_for_each_other_are_told_of_lead():
@@ -144,6 +145,28 @@ def test_a_radio_that_only_answers_goes_on_when_its_peer_is_absent():
     wait(patience, 0.25)
     assert b.present and not a.present
     assert set(hear(lockstep, b)) == {0}
+
+
+def test_a_radio_that_first_sends_zeros_late_gets_back_in_step():
+    lockstep, a, b = lockstep_of()
+    send(lockstep, a, range(10))
+    lockstep.mute(b)
+    assert hear(lockstep, b) == list(range(10))
+    assert hear(lockstep, a) == [0] * 10
+    for block in ([0] * 4, [0] * 7, [5]):
+        send(lockstep, b, block)
+    assert hear(lockstep, a) == [0, 5]
+
+
+def test_a_radio_that_paused_with_a_request_open_keeps_its_offset():
+    lockstep, a, b = lockstep_of()
+    send(lockstep, b, [1])
+    send(lockstep, a, range(10))
+    lockstep.mute(b)
+    assert hear(lockstep, a) == [1] + [0] * 9
+    assert len(hear(lockstep, b)) == 10
+    send(lockstep, b, [2])
+    assert b.sent_to - b.receiver.sample == 2 - 10
 
 
 def test_a_file_gets_no_endless_silence_while_its_only_sender_is_absent():
