@@ -8,9 +8,10 @@ from twrc.channel.topology import name_roles
 from twrc.emulator.session.remote import Remote
 
 FORMAT = 1
+DIRECTIONS = {"a_to_b": "from A to B", "b_to_a": "from B to A"}
 
 _POLL_S = 0.25
-# A link counts as idle once its slots have passed for this long with no frame offered.
+# A direction counts as idle once slots have passed for this long with no frame offered in it.
 _IDLE_AFTER_S = 1.0
 _DETAILS = "host", "version", "reply_ms"
 
@@ -39,7 +40,9 @@ def _watch(remote: Remote, deadline: float) -> dict[str, Any]:
         reply_ms = round(1000 * (time.monotonic() - asked), 3)
         result = remote.result()
         trouble = _trouble(status, before, result, asked - since)
-        if not trouble or asked >= deadline:
+        # One direction's frames say nothing of the other, which may offer frames more rarely.
+        both_flow = all(_delivered(result, way) > _delivered(before, way) for way in DIRECTIONS)
+        if asked >= deadline or (not trouble and (both_flow or asked - since >= _IDLE_AFTER_S)):
             break
         # Counting starts again once every node is there, and when a new run has begun.
         if status["waiting_for"] or result["slots"] < before["slots"]:
@@ -58,6 +61,7 @@ def _watch(remote: Remote, deadline: float) -> dict[str, Any]:
         "slots": result["slots"],
         "late_slots": result["late_slots"],
         "delivered": result["total"]["delivered"],
+        **{way: {key: result[way][key] for key in ("offered", "delivered")} for way in DIRECTIONS},
         "recording": result.get("recording"),
     }
 
@@ -70,10 +74,25 @@ def _trouble(
         return f"the channel waits for {name_roles(status['waiting_for'])}"
     if status["paused_at"] is not None:
         return "the run is paused; `twrc set --resume` ends the pause"
-    if after["total"]["delivered"] > before["total"]["delivered"]:
-        return ""
-    if offered := max(after["total"]["offered"] - before["total"]["offered"], 0):
-        return f"none of the last {offered:,} frames was delivered"
     if after["slots"] <= before["slots"]:
         return "no slot has passed; if the run is very slow, give a longer --wait"
-    return "" if watched_s >= _IDLE_AFTER_S else "no frame was sent; give a longer --wait"
+    dead = []
+    for way, name in DIRECTIONS.items():
+        tried = _tried(after, way) - _tried(before, way)
+        if not _delivered(after, way):  # This also finds a direction that seldom offers a frame.
+            tried = _tried(after, way)
+        if tried > 0 and _delivered(after, way) <= _delivered(before, way):
+            dead.append(f"{name}, none of the last {tried:,} frames was delivered")
+    if dead or watched_s >= _IDLE_AFTER_S or _delivered(after) > _delivered(before):
+        return "; ".join(dead)
+    return "no frame was sent; give a longer --wait"
+
+
+def _delivered(result: dict[str, Any], way: str = "total") -> int:
+    return int(result[way]["delivered"])
+
+
+def _tried(result: dict[str, Any], way: str) -> int:
+    """Count a direction's frames, with those that met an absent node or a full source queue."""
+    refused = result["queues"][way]["source_drops"] if result["queues"] else 0
+    return int(result[way]["offered"] + result[way]["missed"] + refused)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from twrc.channel.base.errors import TwrcError
-from twrc.emulator.session.health import check_health
+from twrc.emulator.session.health import DIRECTIONS, check_health
 from twrc.emulator.session.remote import Remote
 from twrc.emulator.ui.cli.options.network import connect_options
 
@@ -28,8 +28,8 @@ _ANSWER_S = 5
 def status(connect: str, keys: Path | None, wait: int, as_json: bool) -> None:
     """Show who holds each role of a running channel, and whether frames flow.
 
-    The exit status is 0 if every node is present and frames are delivered, or if slots pass and
-    there is nothing to send. Otherwise it is 1.
+    The exit status is 0 if every node is present, slots pass, and each direction either delivers
+    frames or has nothing to send. Otherwise it is 1.
     """
     with Remote(connect, keys, timeout_s=min(wait, _ANSWER_S)) as remote:
         report = check_health(remote, wait)
@@ -50,10 +50,9 @@ def _describe(report: dict[str, Any]) -> str:
         rows.append([ascii(str(cell or "-"))[1:-1] for cell in cells])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    lines.append(
-        f"{report['slots']:,} slots, of which {report['late_slots']:,} were late; "
-        f"{report['delivered']:,} frames delivered"
-    )
+    lines.append(f"{report['slots']:,} slots, of which {report['late_slots']:,} were late")
+    for way, name in DIRECTIONS.items():
+        lines.append("{delivered:,} of {offered:,} frames delivered ".format(**report[way]) + name)
     if (slot := (report["recording"] or {}).get("stopped_at")) is not None:
         lines.append(f"the recording stopped at slot {slot:,}, to keep the disk from filling")
     return "\n".join(lines)
