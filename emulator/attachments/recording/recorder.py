@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import datetime
+import errno
 import importlib.metadata
+import json
 import logging
 import os
 import threading
@@ -32,6 +34,8 @@ log = logging.getLogger(__name__)
 _SYNC_PERIOD_S = 2.0
 _CLOSE_WAIT_S = 0.1
 _FILL_SLOTS = 2**20
+# Beside its samples and its copy of the scenario, a track takes at most this much of the disk.
+_TRACK_OVERHEAD_BYTES = 2**14
 
 
 class Recorder(Observer):
@@ -40,7 +44,7 @@ class Recorder(Observer):
     The metadata states no length and no checksum, and a new version replaces the old one atomically
     once it is on the disk. It therefore stays valid, even after a power cut.
 
-    If `keep_free_mb` is given, the recording ends when the disk has less room than that, and the
+    If `keep_free_mb` is given, the recording ends before the disk has less room than that, and the
     run goes on. `stopped_at` is then the number of slots that each track is left with.
     """
 
@@ -49,6 +53,7 @@ class Recorder(Observer):
     ) -> None:
         self.stopped_at: int | None = None
         self._keep_free_mb, self._slots = keep_free_mb, Counter[str]()
+        self._slot_bytes = self._overhead_bytes = self._written_bytes = 0
         self._sigmf = require("sigmf", "record")
         self._session = session
         roles, chained = session.pipeline.topology.roles, session.scenario.chained
@@ -74,7 +79,7 @@ class Recorder(Observer):
 
     def heard(self, role: str, reception: Reception) -> None:
         if self._keep_free_mb and self.stopped_at is None:
-            self._check_room()
+            self._check_room(role, reception)
         if role == RELAY and reception.first_slot >= self._next_change_slot():
             changes = self._session.pipeline.timeline.changes
             self._changes = [change for change in changes if change[0] <= reception.first_slot]
@@ -102,18 +107,53 @@ class Recorder(Observer):
         self._append(tracks.confidences, records["confidence"])
         self._append(tracks.choices, np.where(records["present"], records["choice"], layout.ABSENT))
 
-    def _check_room(self) -> None:
+    def _check_room(self, role: str, reception: Reception) -> None:
+        """Stop at the last slot that fits in every track, if this reception reaches beyond it.
+
+        One track may be many megabytes ahead of the others. They are filled up to it later, so
+        that all end together, and their room has to be set aside now.
+        """
+        if not self._slot_bytes:
+            self._measure_tracks(0 if reception.taps is None else reception.taps.shape[-1])
         disk = os.statvfs(self._lock)
-        if disk.f_bavail * disk.f_frsize < self._keep_free_mb * 10**6:
-            # The tracks that lag are still filled up to the longest, so that all end together.
-            self.stopped_at = max(self._slots.values(), default=0)
-            log.warning(
-                "the recording in %s stops at slot %d, to keep %d MB free; the run goes on",
-                *(self._folder, self.stopped_at, self._keep_free_mb),
+        room = disk.f_bavail * disk.f_frsize - self._keep_free_mb * 10**6 - self._overhead_bytes
+        fitting = (self._written_bytes + room) // self._slot_bytes
+        if self._slots[self._tracks[role].samples.name] + len(reception.samples) > fitting:
+            self._stop(
+                max(fitting, 0, *self._slots.values()), f"to keep {self._keep_free_mb} MB free"
             )
 
+    def _measure_tracks(self, taps: int) -> None:
+        """Work out the bytes of one slot in all tracks, and the most that their metadata takes.
+
+        The tracks of noise always count, because a live change may start them at any time.
+        """
+        scenario = self._session.scenario
+        # A new version of the metadata lies beside the old one for a moment.
+        metadata_bytes = 2 * len(json.dumps(scenario.as_json(), indent=8))
+        for role, tracks in self._tracks.items():
+            widths = {
+                tracks.samples: scenario.frame_samples,
+                tracks.taps: taps * tracks.coefficients.channels,
+            }
+            for track in tracks if role in RELAYS else tracks[:4]:
+                self._slot_bytes += widths.get(track, track.channels) * track.dtype.itemsize
+                self._overhead_bytes += metadata_bytes + _TRACK_OVERHEAD_BYTES
+
+    def _stop(self, slot: int, reason: str) -> None:
+        self.stopped_at = slot
+        log.warning(
+            "the recording in %s stops at slot %d, %s; the run goes on", self._folder, slot, reason
+        )
+
+    def _stop_or_fail(self, error: OSError) -> None:
+        """Answer a failed write. Another program or a quota can use up the room that was kept."""
+        if not self._keep_free_mb or error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise self._failure(error) from None
+        self._stop(min(self._slots.values(), default=0), "because the disk is full")
+
     def _is_finished(self, track: Track) -> bool:
-        return self._slots[track.name] == self.stopped_at
+        return self.stopped_at is not None and self._slots[track.name] >= self.stopped_at
 
     def _fill_noise(self, track: Track, end_slot: int) -> None:
         """Write the scenario's N0 for the slots before a live change made the noise vary."""
@@ -134,16 +174,19 @@ class Recorder(Observer):
             return
         if self.stopped_at is not None:
             values = values[: self.stopped_at - self._slots[track.name]]
-        self._slots[track.name] += len(values)
         first = track.name not in self._files
+        self._slots.setdefault(track.name, 0)
         try:
             if first:
                 self._files[track.name] = track.data_path(self._folder).open("wb", buffering=0)
             data = np.ascontiguousarray(values, track.dtype).data.cast("B")
+            self._written_bytes += len(data)
             while data:
                 data = data[self._files[track.name].write(data) :]
         except OSError as error:
-            raise self._failure(error) from None
+            self._stop_or_fail(error)
+            return
+        self._slots[track.name] += len(values)
         if first:  # SigMF's readers refuse metadata that has no samples beside it.
             self._write_metadata(track)
 
@@ -178,7 +221,7 @@ class Recorder(Observer):
                 sync_to_disk(file.fileno())
             unfinished.replace(path)
         except OSError as error:
-            raise self._failure(error) from None
+            self._stop_or_fail(error)
         # Replay needs the newest version of this file, so make the rename durable too.
         if track is self._uplink:
             with contextlib.suppress(OSError):  # Not every file system can sync a folder.

@@ -1,5 +1,7 @@
 """What `--record` writes, and what a relay makes of it again."""
 
+import errno
+import io
 import json
 import os
 import re
@@ -190,24 +192,50 @@ def test_the_extensions_document_defines_the_fields_that_are_written(tmp_path):
     assert {f"twrc:{name}" for name in defined} == {key for key in fields if "core:" not in key}
 
 
-@pytest.mark.parametrize(
-    "keys", [{}, {"relays": 2}, {"events": EVENTS}], ids=["plain", "chain", "events"]
-)
-def test_a_recording_stops_whole_when_room_runs_short_and_the_run_goes_on(
+LONG_RUNS = {
+    "small batches": {"batch": 4},
+    "batches larger than the disk": {},
+    "chain": {"relays": 2},
+    "events": {"events": [*EVENTS, {"slot": 300, "self_interference_db": -30}]},
+    "taps": {"waveform": "ofdm", "multipath": "eva"},
+}
+
+
+@pytest.mark.parametrize("keys", LONG_RUNS.values(), ids=LONG_RUNS)
+def test_a_recording_stops_whole_and_leaves_the_room_that_was_asked_for(
     tmp_path, monkeypatch, keys
 ):
     def disk(_):
-        """A disk that has 1.1 MB free before anything is recorded."""
-        used = sum(path.stat().st_size for path in tmp_path.glob("*.sigmf-data"))
-        return types.SimpleNamespace(f_frsize=1, f_bavail=1_100_000 - used)
+        """A disk of 4 MB, on which each file takes whole blocks."""
+        used = sum(-(-path.stat().st_size // 4000) for path in tmp_path.iterdir())
+        return types.SimpleNamespace(f_frsize=4000, f_bavail=1000 - used)
 
     monkeypatch.setattr(os, "statvfs", disk)
-    keys = keys | {"slots": 200, "batch": 4}
+    keys = keys | {"slots": 1500}
     result = simulate_with({"record": tmp_path, "keep_free": 1}, **keys)
     assert result["digest"] == simulate(**keys)["digest"]
-    assert 950_000 < disk(None).f_bavail < 1_000_000
+    assert 1_000_000 <= 4000 * disk(None).f_bavail < 1_500_000
     again = replayed(tmp_path)
     assert (again["same"], again["left_out"]) == (result["recording"]["stopped_at"], {})
+
+
+def test_a_disk_that_fills_unforeseen_stops_the_recording_and_not_the_run(tmp_path, monkeypatch):
+    class FileOnAFullDisk(io.FileIO):
+        def write(self, data):
+            if self.tell() >= 40 * 128 * 8:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data)
+
+    def open_samples(path, mode="r", *arguments, **keywords):
+        if mode == "wb":
+            return FileOnAFullDisk(path, mode)
+        return plain_open(path, mode, *arguments, **keywords)
+
+    plain_open = Path.open
+    monkeypatch.setattr(Path, "open", open_samples)
+    result = simulate_with({"record": tmp_path, "keep_free": 1}, slots=100, batch=4)
+    assert result["complete"]
+    assert 0 < result["recording"]["stopped_at"] <= replayed(tmp_path)["same"] <= 40
 
 
 def test_starts_on_a_full_disk_record_nothing_and_pile_up_no_folders(tmp_path):

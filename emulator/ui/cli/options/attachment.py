@@ -65,7 +65,7 @@ _OPTIONS = (
         "--keep-free",
         metavar="MB",
         type=click.IntRange(1, 10**12),
-        help="Stop recording, but not the run, when the disk has less room than this.",
+        help="Stop recording, but not the run, before the disk has less room than this.",
     ),
     click.option(
         "--tap",
