@@ -17,6 +17,7 @@ from boards import CHAIN_HOSTS, HOSTS, Boards
 from terminals import wait_until
 
 import twrc
+from twrc.emulator.ui.cli.stored_results import store_result
 
 CHECKOUT = Path(__file__).parents[3]
 SCENARIO = {"seed": 6, "protocol": "hdmf-plus", "ebn0_db": 18, "speed": "max", "slots": 30_000}
@@ -111,6 +112,7 @@ def test_a_board_is_configured_fetched_from_and_uninstalled(open_folder):
     assert (scenario.channel_trace, scenario.ebn0_db) == (f"{stale.parent}/walk.csv", math.inf)
     assert Path(scenario.channel_trace).is_file()
 
+    store_result({"slots": 7}, root / "var/lib/twrc/results")
     (root / "var/lib/twrc/take").mkdir()
     (root / "var/lib/twrc/take/a.sigmf-data").write_text("samples")
     assert play(open_folder, {"pi": board}, playbook="uninstall.yml").returncode != 0
@@ -119,6 +121,8 @@ def test_a_board_is_configured_fetched_from_and_uninstalled(open_folder):
     assert changes(play(open_folder, {"pi": board}, playbook="fetch.yml")) > 0
     fetched = sorted(open_folder.glob("fetched/pi/*/files/take/a.sigmf-data"))
     assert [each.read_text() for each in fetched] == ["samples", "a later recording"]
+    results = open_folder.glob("fetched/pi/*/files/results/*")
+    assert [json.loads(each.read_text()) for each in results] == [{"slots": 7}] * 2
     discard = "--extra-vars=twrc_discard=true"
     assert changes(play(open_folder, {"pi": board}, discard, playbook="uninstall.yml")) > 0
     assert not list(root.rglob("*twrc*"))
@@ -145,7 +149,10 @@ def test_one_board_grows_into_four_that_give_the_digest_of_one_machine(open_fold
     for role, peer in ("ab", "ba"):
         assert (open_folder / role / "var/lib/twrc/100% received").read_bytes() == data[peer]
     assert result["digest"] == on_one_machine(open_folder)["digest"]
-    assert [path.name for path in (open_folder / "channel/var/lib/twrc").iterdir()] == ["take"]
+    state = open_folder / "channel/var/lib/twrc"
+    assert {path.name for path in state.iterdir()} == {"results", "take"}
+    (stored,) = (state / "results").iterdir()
+    assert json.loads(stored.read_text()) == result
     again = terminals.start("replay", open_folder / "channel/var/lib/twrc/take", "--json").result()
     assert again["same"] == again["compared"] > 0
     rehearse_a_chain(open_folder, terminals)

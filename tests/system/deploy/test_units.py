@@ -1,6 +1,7 @@
 """What the units do at their second start, and when the network is late."""
 
 import configparser
+import json
 import shlex
 import subprocess
 import sys
@@ -58,6 +59,23 @@ def test_a_recording_unit_keeps_room_free_and_the_plans_arguments_come_last(rend
     assert render("channel", "--record=take")["execstart"].endswith('"--keep-free" "1000"')
     assert render("channel", "--record=take", "--keep-free=5")["execstart"].count("keep-free") == 1
     assert render("a", "--send", "x", added=["--send", "y"])["execstart"].endswith('"y"')
+
+
+def test_the_channels_unit_stores_the_result_of_each_run_that_had_slots(
+    render, warm_terminals, tmp_path
+):
+    variables = dict(word.split("=") for word in shlex.split(render("channel")["environment"]))
+    variables = {"TWRC_RESULTS_DIR": variables["TWRC_RESULTS_DIR"]}
+    run = "run", "--in-process", "--speed=max", "--json"
+    printed = [
+        warm_terminals.start(*run, "--slots", slots, variables=variables).result()
+        for slots in (20, 30)
+    ]
+    idle = warm_terminals.start("channel", "--bind=127.0.0.1:*", variables=variables)
+    idle.expect("waiting for")
+    idle.stop()
+    idle.wait()
+    assert [json.loads(path.read_text()) for path in sorted(tmp_path.glob("results/*"))] == printed
 
 
 def test_a_further_relays_unit_gives_its_number(render):

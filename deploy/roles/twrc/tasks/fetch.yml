@@ -25,7 +25,7 @@
   changed_when: false
   failed_when: twrc_result.rc != 0 and 'no channel answers' not in twrc_result.stderr
 
-- name: Read the units' log, which holds the results of the runs that have ended
+- name: Read the units' log
   ansible.builtin.command: journalctl --unit=twrc-* --lines=20000 --output=short-iso --all --no-pager
   when: twrc_starts_units
   register: twrc_log
@@ -43,19 +43,20 @@
   delegate_to: localhost
   become: false
 
-- name: List the recordings and the received files
+- name: List the stored results, the recordings and the received files
   ansible.builtin.find:
     paths: "{{ twrc_state }}"
     recurse: true
   register: twrc_found
 
 # With become, Ansible would read each file into the board's memory. A recording that is still
-# growing cannot match its checksum.
+# growing cannot match its checksum. The oldest result may be deleted meanwhile, when a run ends.
 - name: Fetch them
   ansible.builtin.fetch:
     src: "{{ item }}"
     dest: "{{ twrc_folder }}/files/{{ item | relpath(twrc_state) }}"
     flat: true
+    fail_on_missing: "{{ item is not search('/results/run-') }}"
     validate_checksum: "{{ not item.endswith('.sigmf-data') }}"
   loop: "{{ twrc_found.files | map(attribute='path') | sort }}"
   become: false

@@ -1,5 +1,5 @@
 ---
-- name: Look for recordings and received files
+- name: Look for results, recordings and received files
   ansible.builtin.find:
     paths: "{{ twrc_state }}"
     recurse: true
