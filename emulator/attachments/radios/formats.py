@@ -1,11 +1,11 @@
 """How samples are stored in a file or a pipe. The antennas of one sample follow one another."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.recording.sigmf_reader import parse_datatype
 
 RAW_FORMATS = {
     "cf32": "cf32_le",
@@ -16,8 +16,6 @@ RAW_FORMATS = {
     "cu8": "cu8",
 }
 """The endings of files that have no header, each with SigMF's name for its type."""
-
-_COMPLEX_DATATYPE = re.compile(r"c(?:(f32|f64|[iu]32|[iu]16)_([lb])e|([iu]8)(?:_[lb]e)?)")
 
 
 class SampleFormat(NamedTuple):
@@ -60,16 +58,8 @@ class SampleFormat(NamedTuple):
         return 1 << (8 * self.number.itemsize - 1)
 
 
-def format_of(datatype: object) -> SampleFormat | None:
-    """Return the format of one of SigMF's complex datatypes, or None for any other."""
-    if not (match := isinstance(datatype, str) and _COMPLEX_DATATYPE.fullmatch(datatype)):
-        return None
-    name, order = match[1] or match[3], ">" if match[2] == "b" else "<"
-    return SampleFormat(np.dtype(f"{order}{name[0]}{int(name[1:]) // 8}"))
-
-
 def raw_format(ending: str) -> SampleFormat:
     """Return the format of one of RAW_FORMATS."""
-    found = format_of(RAW_FORMATS[ending])
+    found = parse_datatype(RAW_FORMATS[ending])
     assert found
-    return found
+    return SampleFormat(*found)

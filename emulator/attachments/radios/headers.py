@@ -1,23 +1,20 @@
 """The descriptions that come with samples in a file: SigMF's metadata, and NumPy's header."""
 
-import contextlib
-import hashlib
 import io
 import json
 import math
 import os
 import reprlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.errors import InputError
-from twrc.channel.base.text_file import read_text
-from twrc.emulator.attachments.radios.formats import RAW_FORMATS, SampleFormat, format_of
+from twrc.emulator.attachments.radios.formats import RAW_FORMATS, SampleFormat
 from twrc.emulator.attachments.radios.places import StreamPlace
-from twrc.emulator.attachments.recording.metadata import MAX_BYTES, Fields, read_metadata
+from twrc.emulator.attachments.recording.sigmf_reader import SigmfMetadata
 
 _NPY_HEADER_BYTES = 128
 _MAX_NPY_HEADER_BYTES = 2**14
@@ -42,40 +39,24 @@ class FileLayout(NamedTuple):
 
 def read_sigmf(place: StreamPlace, sample_rate_hz: float) -> FileLayout:
     """Check that a recording fits the node and the air, and return its layout."""
-    assert place.metadata and place.path
-    try:
-        fields, captures = read_metadata(place.metadata)
-    except InputError as error:
-        raise InputError(str(error).replace("of a twrc", "of a SigMF")) from None
-    rate = fields.get("core:sample_rate", sample_rate_hz)
-    if type(rate) not in (int, float) or not 0 < rate < 1e30:
-        raise _refusal(fields, "core:sample_rate", "it must be a positive number")
+    assert place.metadata
+    metadata = SigmfMetadata(place.metadata)
+    fields, rate = metadata.fields, metadata.sample_rate_hz() or sample_rate_hz
     if not math.isclose(rate, sample_rate_hz, rel_tol=1e-9):
         raise InputError(
             f"it was recorded at {rate:.12g} samples a second, but the air has "
             f"sample_rate_hz = {sample_rate_hz:.12g}"
         )
-    if not (sample_format := format_of(fields.get("core:datatype"))):
-        raise _refusal(fields, "core:datatype", "the air needs a complex type, such as cf32_le")
+    if not (sample_format := SampleFormat(*metadata.datatype())).is_complex:
+        reason = "the air needs a complex type, such as cf32_le"
+        raise metadata.refusal("core:datatype", fields["core:datatype"], reason)
     if (channels := fields.get("core:num_channels", 1)) != place.antennas:
         raise InputError(
             f"it has {reprlib.repr(channels)} channel(s), but the node has "
             f"{place.antennas} antenna(s)"
         )
-    for capture in captures[1:]:
-        if _count(capture, "core:header_bytes"):
-            raise _refusal(capture, "core:header_bytes", "only the first capture may have it")
-    name = fields.get("core:dataset", place.path.name)
-    if not isinstance(name, str) or "/" in name or not name.isprintable() or len(name) > 255:
-        raise _refusal(fields, "core:dataset", "it must name a file in the same folder")
-    path = place.path.parent / name
-    if (expected := fields.get("core:sha512")) is not None and path.is_file():
-        with path.open("rb") as file:
-            if hashlib.file_digest(file, "sha512").hexdigest() != str(expected).lower():
-                raise InputError(f"{path} does not match the core:sha512 of its metadata")
-    header_bytes = _count(captures[0] if captures else {}, "core:header_bytes")
-    trailing_bytes = _count(fields, "core:trailing_bytes")
-    annotated = _end_of_annotations(place.metadata) - _count(fields, "core:offset")
+    path, header_bytes, trailing_bytes = metadata.find_data()
+    annotated = metadata.least_samples()
     return FileLayout(path, sample_format, header_bytes, trailing_bytes, annotated=annotated)
 
 
@@ -123,27 +104,3 @@ def npy_header(antennas: int, samples: int) -> bytes:
     text = repr({"descr": "<c8", "fortran_order": antennas > 1, "shape": shape})
     start = b"\x93NUMPY\x01\x00" + (_NPY_HEADER_BYTES - 10).to_bytes(2, "little")
     return (start + text.encode()).ljust(_NPY_HEADER_BYTES - 1) + b"\n"
-
-
-def _end_of_annotations(metadata: Path) -> int:
-    """SigMF does not state a recording's length, but its annotations can show that it is cut."""
-    annotations = json.loads(read_text(metadata, MAX_BYTES)).get("annotations")
-    end = 0
-    for each in annotations if isinstance(annotations, list) else ():
-        with contextlib.suppress(InputError):  # A malformed annotation does not spoil the samples.
-            if isinstance(each, dict):
-                end = max(
-                    end, _count(each, "core:sample_start") + _count(each, "core:sample_count")
-                )
-    return end
-
-
-def _count(fields: Fields, key: str) -> int:
-    value = fields.get(key, 0)
-    if type(value) is not int or not 0 <= value < 2**63:
-        raise _refusal(fields, key, "it must be a count")
-    return value
-
-
-def _refusal(fields: dict[str, Any], key: str, reason: str) -> InputError:
-    return InputError(f"{key} is {reprlib.repr(fields.get(key))}, but {reason}")

@@ -13,7 +13,7 @@ from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import RELAY, no_such_relay, topology_of
 from twrc.emulator.attachments.recording import layout
 from twrc.emulator.attachments.recording.layout import Track
-from twrc.emulator.attachments.recording.metadata import Fields, read_metadata
+from twrc.emulator.attachments.recording.sigmf_reader import Fields, SigmfMetadata
 from twrc.emulator.attachments.recording.track_file import TrackFile
 from twrc.emulator.scenario.changes import LIVE_KEYS, MAX_CHANGES
 from twrc.emulator.scenario.scenario import Scenario
@@ -42,17 +42,17 @@ class Recording:
             raise InputError(f"{folder} is a file; name the recording's folder")
         if not path.is_file():
             raise InputError(f"{folder} is not a recording: it has no {path.name}")
-        fields, captures = read_metadata(path)
+        metadata = SigmfMetadata(path)
         try:
-            self.scenario, self.timeline = _read_settings(fields)
+            self.scenario, self.timeline = _read_settings(metadata.fields)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         if role not in topology_of(self.scenario).relays:
             raise InputError(f"{folder}: {no_such_relay(role, self.scenario.relays)}")
-        self.samples = TrackFile(folder, _UPLINK, self.scenario, fields, captures)
-        self._origin = _Origin(fields, captures)
-        # Free these early: metadata at the size limit can take 200 MiB once it is parsed.
-        del fields, captures
+        self.samples = TrackFile(_UPLINK, self.scenario, metadata)
+        self._origin = _Origin(metadata)
+        # Free this early: metadata at the size limit can take 200 MiB once it is parsed.
+        del metadata
         tracks = layout.tracks_of(role, self.scenario.chained)
         if role != RELAY:
             self.samples = self._open(folder, tracks.samples)
@@ -94,16 +94,16 @@ class Recording:
         # A power cut can leave the metadata missing or empty.
         if not path.is_file() or not path.stat().st_size:
             fields: Fields = {"core:datatype": track.datatype, "core:num_channels": track.channels}
-            file = TrackFile(folder, track, self.scenario, fields, [])
+            file = TrackFile(track, self.scenario, SigmfMetadata(path, fields))
             log.warning("%s is missing or empty; its track is read as %s", path, track.datatype)
             return file
-        fields, captures = read_metadata(path)
-        if key := self._origin.difference(_Origin(fields, captures)):
+        metadata = SigmfMetadata(path)
+        if key := self._origin.difference(_Origin(metadata)):
             raise InputError(
                 f"{path} is from another run than {_UPLINK.meta_path(folder).name}: "
                 f"its {key} differs"
             )
-        return TrackFile(folder, track, self.scenario, fields, captures)
+        return TrackFile(track, self.scenario, metadata)
 
     def _written_slots(self, end: int) -> int:
         """Return the number of slots before `end`, without any all-zero slots at the tail.
@@ -128,7 +128,8 @@ class Recording:
 class _Origin:
     """The metadata that identifies a run. All its tracks share it, unless a tool has removed it."""
 
-    def __init__(self, fields: Fields, captures: list[Fields]) -> None:
+    def __init__(self, metadata: SigmfMetadata) -> None:
+        fields, captures = metadata.fields, metadata.captures
         self._fields = {"twrc:format": fields.get("twrc:format")}
         if isinstance(scenario := fields.get("twrc:scenario"), dict):
             # A user may edit `protocol` and `llr` to replay with others, so they are not compared.
@@ -155,7 +156,7 @@ def _taps_track(folder: Path, track: Track) -> Track:
     """
     if not (path := track.meta_path(folder)).is_file():
         raise InputError(f"{path} is missing, and replay needs the taps that the relay was told")
-    channels = read_metadata(path)[0].get("core:num_channels")
+    channels = SigmfMetadata(path).fields.get("core:num_channels")
     if type(channels) is not int or channels not in range(2, 2 * MAX_TAPS + 1, 2):
         raise InputError(
             f"{path}: core:num_channels must be twice the number of taps, at most {2 * MAX_TAPS}"
@@ -181,6 +182,6 @@ def _read_settings(fields: Fields) -> tuple[Scenario, Timeline]:
             timeline.add(slot, change)
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise InputError("not the metadata of a twrc recording") from None
     return scenario, timeline

@@ -1,9 +1,5 @@
 """Reading one track as its SigMF metadata describes it, or saying which field is unsupported."""
 
-import hashlib
-import re
-import reprlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +7,8 @@ from numpy.typing import NDArray
 
 from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.recording.layout import Track
-from twrc.emulator.attachments.recording.metadata import Fields
+from twrc.emulator.attachments.recording.sigmf_reader import SigmfMetadata
 from twrc.emulator.scenario.scenario import Scenario
-
-_DATATYPE = re.compile(r"([rc])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 
 class TrackFile:
@@ -23,31 +17,22 @@ class TrackFile:
     The file is read and not memory-mapped, because a mapped file that shrinks kills the process.
     """
 
-    def __init__(
-        self, folder: Path, track: Track, scenario: Scenario, fields: Fields, captures: list[Fields]
-    ) -> None:
+    def __init__(self, track: Track, scenario: Scenario, metadata: SigmfMetadata) -> None:
         self.track = track
-        self._meta_path = track.meta_path(folder)
         per_slot = 1 if track.per_slot else scenario.frame_samples
         self._width = per_slot * track.channels
-        self._check_slots(fields, per_slot, per_slot * 1000 / scenario.slot_ms)
-        self._check_captures(captures, per_slot)
-        self._dtype = self._read_datatype(fields.get("core:datatype"))
+        self._check_slots(metadata, per_slot, per_slot * 1000 / scenario.slot_ms)
+        self._check_captures(metadata, per_slot)
+        self._dtype = self._read_datatype(metadata)
         self._slot_bytes = self._width * self._dtype.itemsize
-        self._header_bytes = self._count(captures[0] if captures else {}, "core:header_bytes")
-        name = fields.get("core:dataset", track.data_path(folder).name)
-        if not isinstance(name, str) or "/" in name or not name.isprintable() or len(name) > 255:
-            raise self._refusal("core:dataset", name, "it must name a file in the same folder")
-        self.path = folder / name
         try:
-            size = self.path.stat().st_size if self.path.is_file() else 0
-            size -= self._header_bytes + self._count(fields, "core:trailing_bytes")
-            self.slots = size // self._slot_bytes
-            if self.slots < 1:
-                raise InputError(f"{self.path} is missing, or holds no whole slot")
-            self._check_sum(fields.get("core:sha512"))
+            self.path, self._header_bytes, trailing_bytes = metadata.find_data()
+            size = self.path.stat().st_size - self._header_bytes - trailing_bytes
         except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}") from None
+            raise InputError(f"{error.filename or metadata.path}: {error.strerror}") from None
+        self.slots = size // self._slot_bytes
+        if self.slots < 1:
+            raise InputError(f"{self.path} holds no whole slot")
 
     def read(self, first: int, end: int) -> NDArray[Any]:
         """Return the slots from `first` up to `end` as (slot, value), in the track's own type."""
@@ -69,21 +54,18 @@ class TrackFile:
             raise InputError(f"{self.path}: slot {first + fit.argmin()} holds values that {fault}")
         return values
 
-    def _read_datatype(self, name: Any) -> np.dtype[Any]:
-        match = _DATATYPE.fullmatch(name) if isinstance(name, str) else None
-        if not match or not (match[3] or match[2].endswith("8")):
-            raise self._refusal("core:datatype", name, "SigMF has no such type")
-        order, kind, size = ">" if match[3] == "_be" else "<", match[2][0], int(match[2][1:]) // 8
+    def _read_datatype(self, metadata: SigmfMetadata) -> np.dtype[Any]:
+        (number, is_complex), name = metadata.datatype(), metadata.fields["core:datatype"]
         if self.track.dtype.kind != "c":
-            if match[1] == "c":
-                raise self._refusal("core:datatype", name, "this track's values are real")
-            return np.dtype(f"{order}{kind}{size}")
-        if (match[1], kind) != ("c", "f"):
+            if is_complex:
+                raise metadata.refusal("core:datatype", name, "this track's values are real")
+            return number
+        if not is_complex or number.kind != "f":
             reason = "replay needs cf32 or cf64, which keep the signal's phase and scale"
-            raise self._refusal("core:datatype", name, reason)
-        return np.dtype(f"{order}c{2 * size}")
+            raise metadata.refusal("core:datatype", name, reason)
+        return np.dtype(f"{number.byteorder}c{2 * number.itemsize}")
 
-    def _check_slots(self, fields: Fields, per_slot: int, sample_rate: float) -> None:
+    def _check_slots(self, metadata: SigmfMetadata, per_slot: int, sample_rate: float) -> None:
         """Refuse a track that was cropped, resampled or split into other channels."""
         needed = {
             "core:num_channels": self.track.channels,
@@ -92,46 +74,31 @@ class TrackFile:
             "twrc:first_slot": self.track.first_slot,
             "twrc:samples_per_slot": per_slot,
         }
-        given = {"core:num_channels": 1} | fields
+        given = {"core:num_channels": 1} | metadata.fields
         for key, value in needed.items():
             if given.get(key, value) != value:
-                raise self._refusal(key, given[key], f"replay needs {value}")
-        rate = fields.get("core:sample_rate", sample_rate)
-        if type(rate) not in (int, float) or not 0.9999 * sample_rate < rate < 1.0001 * sample_rate:
-            raise self._refusal("core:sample_rate", rate, f"its scenario has {sample_rate:g}")
-        extensions = fields.get("core:extensions")
+                raise metadata.refusal(key, given[key], f"replay needs {value}")
+        rate = metadata.sample_rate_hz()
+        if rate and not 0.9999 * sample_rate < rate < 1.0001 * sample_rate:
+            raise metadata.refusal("core:sample_rate", rate, f"its scenario has {sample_rate:g}")
+        extensions = metadata.fields.get("core:extensions")
         for one in extensions if isinstance(extensions, list) else ():
             if isinstance(one, dict) and one.get("optional") is False and one.get("name") != "twrc":
                 reason = "it is not optional, and twrc does not know it"
-                raise self._refusal("one of core:extensions", one.get("name"), reason)
+                raise metadata.refusal("one of core:extensions", one.get("name"), reason)
 
-    def _check_captures(self, captures: list[Fields], per_slot: int) -> None:
+    def _check_captures(self, metadata: SigmfMetadata, per_slot: int) -> None:
         """Accept several SigMF captures only if together they form one unbroken stream."""
-        for number, capture in enumerate(captures):
-            start = self._count(capture, "core:sample_start")
+        for number, capture in enumerate(metadata.captures):
+            start = metadata.count(capture, "core:sample_start")
             if start and not number:
-                raise self._refusal("core:sample_start", start, "the first capture must start at 0")
+                raise metadata.refusal(
+                    "core:sample_start", start, "the first capture must start at 0"
+                )
             index = start + self.track.first_slot * per_slot
             if (given := capture.get("core:global_index", index)) != index:
                 reason = f"replay needs every sample from slot 0 on, which makes it {index}"
-                raise self._refusal("core:global_index", given, reason)
-            if number and (size := self._count(capture, "core:header_bytes")):
-                raise self._refusal("core:header_bytes", size, "only the first capture may have it")
+                raise metadata.refusal("core:global_index", given, reason)
             frequency = capture.get("core:frequency")
-            if number and frequency not in (None, captures[0].get("core:frequency")):
-                raise self._refusal("core:frequency", frequency, "the first capture has another")
-
-    def _check_sum(self, expected: Any) -> None:
-        if expected is not None:
-            with self.path.open("rb") as file:
-                if hashlib.file_digest(file, "sha512").hexdigest() != str(expected).lower():
-                    raise InputError(f"{self.path} does not match the core:sha512 of its metadata")
-
-    def _count(self, fields: Fields, key: str) -> int:
-        value = fields.get(key, 0)
-        if type(value) is not int or not 0 <= value < 2**63:
-            raise self._refusal(key, value, "it must be a count")
-        return value
-
-    def _refusal(self, key: str, value: Any, reason: str) -> InputError:
-        return InputError(f"{self._meta_path}: {key} is {reprlib.repr(value)}, but {reason}")
+            if number and frequency not in (None, metadata.captures[0].get("core:frequency")):
+                raise metadata.refusal("core:frequency", frequency, "the first capture has another")

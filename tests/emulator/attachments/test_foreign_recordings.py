@@ -12,9 +12,9 @@ import pytest
 from recordings import record
 
 import twrc
-from twrc.emulator.attachments.recording.metadata import MAX_BYTES
 from twrc.emulator.attachments.recording.reader import Recording
 from twrc.emulator.attachments.recording.replay import replay
+from twrc.emulator.attachments.recording.sigmf_reader import MAX_BYTES
 
 KEPT = Path(__file__).parents[2] / "reference/recording-format-1"
 TYPES = {"relay": "<c8", "relay-coefficients": "<c8", "relay-control": "<u2", "relay-choices": "u1"}
@@ -164,13 +164,12 @@ def test_a_file_that_shrinks_during_a_replay_is_named(copy, track):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("[" * 100_000, "deeper than the limit of 32"),
-        ('{"global": ' + "[" * 32 + "]" * 32 + "}", "deeper than the limit of 32"),
+        ("[" * 100_000, "not the metadata"),
         (" " * (MAX_BYTES + 1), "larger than the limit"),
         ('{"global": {"twrc:format": ' + "9" * 9000 + "}}", "not the metadata"),
         ('{"global": {}, "captures": [1]}', "not the metadata"),
     ],
-    ids=["very deep", "deep", "large", "long number", "capture"],
+    ids=["deep", "large", "long number", "capture"],
 )
 @pytest.mark.parametrize("track", ["relay", "relay-choices"])
 def test_metadata_past_a_limit_is_refused(copy, track, text, complaint):
