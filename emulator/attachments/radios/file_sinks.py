@@ -12,19 +12,18 @@ from typing import Any
 
 import zmq
 
+from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.durable import sync_folder, sync_to_disk
 from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.attachments.descriptors import ready_events
-from twrc.emulator.attachments.radios.formats import raw_format
-from twrc.emulator.attachments.radios.headers import npy_header
 from twrc.emulator.attachments.radios.places import StreamPlace
 from twrc.emulator.attachments.radios.streams import SampleSink
 
 _WITHOUT_WAITING = os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY
 
 
-def open_file_sink(place: StreamPlace, metadata: bytes, overwrite: bool) -> SampleSink:
+def open_file_sink(place: StreamPlace, air: AirDescription, overwrite: bool) -> SampleSink:
     """Open a place that is a file, a pipe or standard output. No file is changed yet."""
     if place.path is None:
         if sys.__stdout__ is None:  # Another file may have its number by now.
@@ -34,11 +33,9 @@ def open_file_sink(place: StreamPlace, metadata: bytes, overwrite: bool) -> Samp
         is_file = stat.S_ISREG(os.fstat(1).st_mode)
     else:
         is_file = place.path.is_file() or not place.path.exists()
-    if place.kind == "npy" and not (is_file and place.path):
-        raise InputError("an .npy file begins with its length, so it must be a regular file")
-    if place.metadata and not is_file:
-        raise InputError("a SigMF recording must be a pair of regular files")
-    return FileSink(place, metadata, overwrite) if is_file else PipeSink(place)
+    if not place.format.is_bare and not (is_file and place.path):
+        raise InputError("this format needs a regular file; a pipe carries bare samples, as cf32")
+    return FileSink(place, air, overwrite) if is_file else PipeSink(place)
 
 
 class FileSink(SampleSink):
@@ -47,12 +44,10 @@ class FileSink(SampleSink):
     However the run ends, the file is left with whole samples and a header that counts them.
     """
 
-    def __init__(self, place: StreamPlace, metadata: bytes, overwrite: bool) -> None:
+    def __init__(self, place: StreamPlace, air: AirDescription, overwrite: bool) -> None:
         super().__init__(place.label, live=False)
-        self._place, self._metadata = place, metadata
-        self._format = raw_format("cf32" if place.kind == "npy" else place.kind)
+        self._place, self._air, self._format = place, air, place.format.sample_format
         self._sample_bytes = place.antennas * self._format.sample_bytes
-        self._header_bytes = len(npy_header(1, 0)) if place.kind == "npy" else 0
         self._samples, self._begun = 0, False
         self._created: list[Path] = []
         self._descriptors = [] if place.path else [os.dup(1)]
@@ -74,10 +69,9 @@ class FileSink(SampleSink):
         try:
             for descriptor in self._descriptors if self._place.path else ():
                 os.ftruncate(descriptor, 0)
-            if self._place.metadata:
-                _write_all(self._descriptors[1], memoryview(self._metadata))
-            if self._header_bytes:
-                _write_all(self._descriptors[0], memoryview(npy_header(self._place.antennas, 0)))
+            starts = self._header(), *self._place.format.side_files(self._air, self._place.node)
+            for descriptor, start in zip(self._descriptors, starts, strict=True):
+                _write_all(descriptor, memoryview(start))
         except OSError as error:
             self._fail_to_write(error)
         return True
@@ -105,12 +99,14 @@ class FileSink(SampleSink):
         while self._descriptors:
             os.close(self._descriptors.pop())
 
+    def _header(self) -> bytes:
+        return self._place.format.header(self._air, self._place.node, self._samples)
+
     def _complete(self, path: Path, descriptor: int) -> None:
-        size = self._header_bytes + self._samples * self._sample_bytes
+        size = len(self._header()) + self._samples * self._sample_bytes
         if self.fault:
             os.ftruncate(descriptor, size)
-        if self._header_bytes:
-            os.pwrite(descriptor, npy_header(self._place.antennas, self._samples), 0)
+        os.pwrite(descriptor, self._header(), 0)
         for name, each in zip(self._place.files, self._descriptors, strict=True):
             sync_to_disk(each)
             if not (name.exists() and os.path.samestat(name.stat(), os.fstat(each))):
@@ -129,7 +125,7 @@ class PipeSink(SampleSink):
 
     def __init__(self, place: StreamPlace) -> None:
         super().__init__(place.label)
-        self._path, self._format = place.path, raw_format(place.kind)
+        self._path, self._format = place.path, place.format.sample_format
         self._sample_bytes = place.antennas * self._format.sample_bytes
         self._unwritten, self._descriptor = memoryview(b""), -1
         self._may_block = self._announced = False

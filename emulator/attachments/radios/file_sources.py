@@ -4,52 +4,49 @@ import os
 import stat
 import sys
 from collections.abc import Container
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zmq
 
+from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import Streams
-from twrc.emulator.attachments.radios.formats import raw_format
-from twrc.emulator.attachments.radios.headers import FileLayout, read_npy, read_sigmf
+from twrc.emulator.attachments.radios.file_formats import FileLayout
 from twrc.emulator.attachments.radios.places import StreamPlace
 from twrc.emulator.attachments.radios.streams import SampleSource
 
 _BLOCK_SAMPLES = 2**16
 
 
-def open_file_source(place: StreamPlace, sample_rate_hz: float) -> "DescriptorSource":
+def open_file_source(place: StreamPlace, air: AirDescription) -> "DescriptorSource":
     """Open a place that is a file, a pipe or standard input."""
     if place.is_standard and sys.__stdin__ is None:  # Another file may have its number by now.
         raise InputError("standard input is closed")
-    if place.metadata:
-        layout = read_sigmf(place, sample_rate_hz)
-    else:
-        layout = FileLayout(place.path, raw_format("cf32" if place.kind == "npy" else place.kind))
+    path = place.path or Path("/dev/stdin")
+    if not place.format.is_bare and path.exists() and not path.is_file():
+        raise InputError("a pipe carries bare samples, such as cf32, without a header")
+    layout = place.format.read_layout(path, place.antennas, air)
     # Without O_NONBLOCK, opening a named pipe would wait for its writer.
     flags = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY
-    descriptor = os.open(layout.path, flags) if layout.path else os.dup(0)
+    descriptor = os.open(layout.path, flags) if place.path else os.dup(0)
     try:
         if os.isatty(descriptor):
             raise InputError("it is a terminal; pipe the samples in, or name a file")
-        if stat.S_ISREG(os.fstat(descriptor).st_mode):
-            layout = read_npy(place, descriptor) if place.kind == "npy" else layout
-            return FileSource(place, layout, descriptor)
-        if place.kind == "npy" or layout.header_bytes or layout.trailing_bytes:
-            raise InputError("a pipe carries bare samples, such as cf32, without a header")
-        return PipeSource(place, layout, descriptor)
+        is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
+        return (FileSource if is_file else PipeSource)(place, layout, descriptor)
     except BaseException:
         os.close(descriptor)
         raise
 
 
 class DescriptorSource(SampleSource):
-    """What a file and a pipe have in common. path: the file that holds the samples."""
+    """What a file and a pipe have in common."""
 
     def __init__(self, place: StreamPlace, layout: FileLayout, descriptor: int, live: bool) -> None:
         super().__init__(place.label, live)
-        self.path, self._layout, self._descriptor = layout.path, layout, descriptor
+        self.path, self._layout, self._descriptor = place.path and layout.path, layout, descriptor
         self._antennas = place.antennas
         self._sample_bytes = place.antennas * layout.format.sample_bytes
 
@@ -99,9 +96,9 @@ class FileSource(DescriptorSource):
                 f"its {size:,} bytes are no whole number of samples, of {self._sample_bytes} "
                 "bytes each; it is cut short, or has another format"
             )
-        if self._samples < layout.annotated:
+        if self._samples < layout.least_samples:
             raise InputError(
-                f"its annotations need {layout.annotated:,} samples, but it holds "
+                f"its annotations need {layout.least_samples:,} samples, but it holds "
                 f"{self._samples:,}; it is cut short"
             )
 

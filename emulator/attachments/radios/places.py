@@ -1,82 +1,73 @@
-"""Reading the places that `--tx` and `--rx` name, and checking them before anything is opened."""
+"""The places that `--tx` and `--rx` name, and their checks before anything is opened."""
 
+import math
 import os
-import re
 import stat
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import zmq
+
+from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.errors import InputError
-from twrc.channel.transport.address import full_address, is_local
-from twrc.emulator.attachments.radios.formats import RAW_FORMATS
-
-_KINDS = (*RAW_FORMATS, "npy", "sigmf")
-_ADDRESS = re.compile(r"\w+://.*|[^/]*:(\d+|\*)")
+from twrc.emulator.attachments.radios.file_formats import CF32, FileFormat
+from twrc.emulator.attachments.radios.streams import SampleSink, SampleSource
 
 
 @dataclass(frozen=True)
 class StreamPlace:
     """Where one stream comes from or goes to.
 
-    It has either ZeroMQ addresses, or a path, or neither for standard input or output. A SigMF
-    recording's path is that of its data. kind: one of RAW_FORMATS, or "npy".
+    addresses, files, is_standard: what it occupies, which no other output may use.
     """
 
     label: str
+    node: str
     antennas: int
+    port: "Port"
+    format: FileFormat = CF32
     addresses: list[str] = field(default_factory=list)
-    path: Path | None = None
-    kind: str = "cf32"
-    metadata: Path | None = None
+    files: list[Path] = field(default_factory=list)
+    is_standard: bool = False
 
     @property
-    def is_standard(self) -> bool:
-        """Whether it is standard input or output."""
-        return not self.addresses and self.path is None
-
-    @property
-    def files(self) -> list[Path]:
-        """The files that it names."""
-        return [path for path in (self.path, self.metadata) if path]
+    def path(self) -> Path | None:
+        """The file that holds the samples, if it has a name."""
+        return self.files[0] if self.files else None
 
 
-def read_place(label: str, text: str, antennas: int, insecure: bool) -> StreamPlace:
-    """Return the place that a text names, for a node with so many antennas."""
-    prefix, colon, rest = text.partition(":")
-    kind = prefix.lower() if colon and prefix.lower() in _KINDS else ""
-    text = rest if kind else text
-    if not text:
-        raise InputError("the place is missing; name a ZeroMQ address, a file or -")
-    if _ADDRESS.fullmatch(text):
-        if RAW_FORMATS.get(kind or "cf32") != "cf32_le":
-            raise InputError("a ZeroMQ stream is always cf32")
-        return StreamPlace(label, antennas, _read_addresses(text, antennas, insecure))
-    if text == "-":
-        if kind == "sigmf":
-            raise InputError("SigMF is a pair of files, so it needs a name")
-        return StreamPlace(label, antennas, kind=kind or "cf32")
-    path = Path(text)
-    if path.is_dir():
-        raise InputError("it is a folder")
-    ending = path.suffix[1:].lower()
-    if ending == "sigmf" and (not kind or path.is_file()):
-        raise InputError("name a .sigmf-meta file; an archive must be unpacked with tar first")
-    is_sigmf = ending in ("sigmf-meta", "sigmf-data")
-    if is_sigmf or kind == "sigmf":
-        stem = path.with_suffix("") if is_sigmf else path
-        data, metadata = Path(f"{stem}.sigmf-data"), Path(f"{stem}.sigmf-meta")
-        kind = "cf32" if kind in ("", "sigmf") else kind
-        if kind == "npy":
-            raise InputError("a SigMF recording cannot be in NumPy's format")
-        return StreamPlace(label, antennas, path=data, kind=kind, metadata=metadata)
-    if not kind and ending not in _KINDS and (path.is_file() or not path.exists()):
-        raise InputError(
-            "its ending names no format; use .sigmf-meta, .npy, .cf32, .cs16, .cs8 or .cu8, "
-            "or a prefix such as cf32:"
-        )
-    kind = kind or (ending if ending in _KINDS else "cf32")
-    return StreamPlace(label, antennas, path=path, kind=kind)
+class PortContext(NamedTuple):
+    """What a port may need to open a stream."""
+
+    air: AirDescription
+    sockets: zmq.Context[Any]
+    overwrite: bool
+
+
+class Port:
+    """A kind of place. ports.py has the table of them.
+
+    pattern: a regular expression for the places of this kind, without a format's prefix.
+    patience_s: the default of `--patience`, which is the least of all ports in use. A pipeline of
+    programs waits for its slowest one, as it does without twrc in the middle.
+    """
+
+    pattern: str
+    patience_s = math.inf
+
+    def locate(self, place: StreamPlace, text: str, prefix: FileFormat | None) -> StreamPlace:
+        """Return the place with its format and with what it occupies, and open nothing."""
+        raise NotImplementedError
+
+    def open_source(self, place: StreamPlace, context: PortContext) -> SampleSource:
+        """Open a place of `--tx`, without waiting for the other end."""
+        raise NotImplementedError
+
+    def open_sink(self, place: StreamPlace, context: PortContext) -> SampleSink:
+        """Open a place of `--rx`, without waiting for the other end or changing a file."""
+        raise NotImplementedError
 
 
 def check_places(
@@ -118,20 +109,3 @@ def _identity(file: Path | int) -> object:
     if isinstance(file, int) and (stat.S_ISSOCK(status.st_mode) or os.isatty(file)):
         return file
     return status.st_dev, status.st_ino
-
-
-def _read_addresses(text: str, antennas: int, insecure: bool) -> list[str]:
-    texts = [each.strip() for each in text.split(",")]
-    if len(texts) != antennas:
-        raise InputError(
-            f"the node has {antennas} antenna(s), and needs one address for each, with commas "
-            f"between, but {len(texts)} are given"
-        )
-    addresses = []
-    for each in texts:
-        if not re.fullmatch(r"ipc://.+|(tcp://)?[^/]*:(\d+|\*)", each):
-            raise InputError(f"{each[:80]!r} should be tcp://HOST:PORT or ipc://PATH")
-        addresses.append(address := full_address(each))
-        if not insecure and not is_local(address):
-            raise InputError(f"{address} is beyond loopback, and that needs --insecure")
-    return addresses

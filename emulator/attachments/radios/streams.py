@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Container
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,11 @@ class SampleSource(SampleStream):
 
     refused: how many samples were replaced by silence.
     broken: whether its connection has ended since the radio last started.
+    path: the file that it reads, if any.
     """
 
     connected, broken, refused = True, False, 0
+    path: Path | None = None
 
     def ask(self, room: int) -> None:
         """Say how many more samples are wanted. It may be 0 or less."""

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_PATIENCE_S = 5.0
 _MAX_LEAD_SAMPLES = 2**24
 
 
@@ -152,13 +151,15 @@ def _print_result(result: dict[str, Any], as_json: bool, piped: bool) -> None:
 
 def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "AirPlan":
     from twrc.emulator.attachments.radios.opening import AirPlan
-    from twrc.emulator.attachments.radios.places import StreamPlace, read_place
+    from twrc.emulator.attachments.radios.places import StreamPlace
+    from twrc.emulator.attachments.radios.ports import read_place
 
     places: dict[str, dict[str, StreamPlace]] = {"tx": {}, "rx": {}}
     for option, found in places.items():
         for name, text in _by_node(option, "PLACE", options[option], air).items():
             with naming(label := f"--{option} {name}={text}"):
-                found[name] = read_place(label, text, air.nodes[name].antennas, options["insecure"])
+                antennas = air.nodes[name].antennas
+                found[name] = read_place(label, text, name, antennas, options["insecure"])
     tx, rx = places.values()
     if not tx and not rx:
         raise InputError("no radio is on the air; give --tx NODE=PLACE and --rx NODE=PLACE")
@@ -172,8 +173,7 @@ def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "Air
             raise InputError(f"--late: {unknown_node(name, air.nodes)}")
         if name not in tx | rx:
             raise InputError(f"--late {name}: that node has neither --tx nor --rx")
-    # A pipeline of programs waits for its slowest one, as it does without twrc in the middle.
-    has_sockets = any(place.addresses for place in (*tx.values(), *rx.values()))
+    patience_s = min(place.port.patience_s for place in (*tx.values(), *rx.values()))
     return AirPlan(
         tx,
         rx,
@@ -181,7 +181,7 @@ def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "Air
         options["late"],
         seconds=options["seconds"] or math.inf,
         speed=options["speed"],
-        patience_s=options["patience"] or (_PATIENCE_S if has_sockets else math.inf),
+        patience_s=options["patience"] or patience_s,
         overwrite=options["overwrite"],
         kept=[path, *map(Path, air.files)],
     )

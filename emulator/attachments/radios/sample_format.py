@@ -5,17 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twrc.channel.kernels.arrays import Streams
-from twrc.emulator.attachments.recording.sigmf_reader import parse_datatype
-
-RAW_FORMATS = {
-    "cf32": "cf32_le",
-    "fc32": "cf32_le",
-    "cfile": "cf32_le",
-    "cs16": "ci16_le",
-    "cs8": "ci8",
-    "cu8": "cu8",
-}
-"""The endings of files that have no header, each with SigMF's name for its type."""
 
 
 class SampleFormat(NamedTuple):
@@ -56,10 +45,3 @@ class SampleFormat(NamedTuple):
     @property
     def _full_scale(self) -> int:
         return 1 << (8 * self.number.itemsize - 1)
-
-
-def raw_format(ending: str) -> SampleFormat:
-    """Return the format of one of RAW_FORMATS."""
-    found = parse_datatype(RAW_FORMATS[ending])
-    assert found
-    return SampleFormat(*found)
