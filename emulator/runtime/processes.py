@@ -4,7 +4,7 @@ import contextlib
 import functools
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.topology import RELAY, topology_of
@@ -22,6 +22,9 @@ from twrc.emulator.scoring.result import Result
 from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.radios import build_radio
 from twrc.nodes.settings.radio import RadioSettings
+
+if TYPE_CHECKING:
+    from twrc.nodes.relay.user_protocol import UserProtocol
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +100,7 @@ def serve_relay(
         if user_protocol and user_protocol.recovers:
             log.info("A and B need --protocol %s too, to run its recover", user_protocol.name)
         build = functools.partial(build_radio, role=role, user_protocol=user_protocol)
-        _serve_node(connection, role, build, show, requested, Services())
+        _serve_node(connection, role, build, show, requested, Services(), user_protocol)
 
 
 def serve_endpoint(
@@ -126,7 +129,7 @@ def serve_endpoint(
 
                 user_protocol = load_user_protocol(name, construct=False)
         build = functools.partial(services.endpoint, role=role, user_protocol=user_protocol)
-        _serve_node(connection, role, build, show, {}, services)
+        _serve_node(connection, role, build, show, {}, services, user_protocol)
 
 
 def _serve_node(
@@ -136,6 +139,7 @@ def _serve_node(
     show: ShowNode,
     requested: dict[str, Any],
     services: Services,
+    user_protocol: "UserProtocol | None",
 ) -> None:
     with die_on_signal():
         from twrc.channel.transport.client import Client
@@ -158,7 +162,8 @@ def _serve_node(
             )
         )
 
-    client = Client(connection, role, prepare, requested)
+    recover = user_protocol.name if user_protocol and user_protocol.recovers else ""
+    client = Client(connection, role, prepare, requested | {"recover": recover})
     with stop_on_signal() as stopping:
         client.serve(lambda: stopping() or services.abandoned, each_round)
     services.check_finished()

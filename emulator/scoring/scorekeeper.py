@@ -53,6 +53,7 @@ class Scorekeeper(Observer):
         self._sent_rings = np.zeros((2, MAX_AGE + 1), SENT)
         self._counts = np.zeros((2, len(Count)), np.int64)
         self._received_bytes = [0, 0]
+        self._relay_holds_a = False
         self._choices = np.zeros((len(self._topology.relays), 256), np.int64)
         self._powers = {role: PowerMeter() for role in self._topology.relays}
         self._absences = {role: bytearray() for role in roles}
@@ -94,6 +95,8 @@ class Scorekeeper(Observer):
             score_direction(
                 source, self.slots, *reports, self._sent_rings[source], self._counts[source]
             )
+        if self._settings.cycle.age(0) > 1:
+            self._count_lost_while_held(ways[0])
         self._choices += [np.bincount(each, minlength=256) for each in choices]
         for meter, chosen in zip(self._powers.values(), choices, strict=True):
             meter.score(chosen)
@@ -134,6 +137,15 @@ class Scorekeeper(Observer):
             "absent_slots": dict(self._absent),
             "digest": self._digest.hexdigest(),
         }
+
+    def _count_lost_while_held(self, relayed: RelayedReport) -> None:
+        """Count as missed each of A's frames that the relay took, but was not there to send on.
+
+        Under three-phase the relay holds such a frame for one slot, while B sends.
+        """
+        held = np.append(self._relay_holds_a, relayed["taken"][:, 0] > 0)
+        self._counts[0, Count.MISSED] += np.count_nonzero(held[:-1] & (relayed["age"][:, 0] == 0))
+        self._relay_holds_a = bool(held[-1])
 
     def _reported(self) -> int:
         """Return how many slots can be scored."""
@@ -182,6 +194,7 @@ class Scorekeeper(Observer):
             "ser": rate(counts[Count.SYMBOL_ERRORS], symbols),
             "ber": None if counts[Count.UNCOUNTED_FRAMES] else rate(counts[Count.BIT_ERRORS], bits),
             "goodput_bytes_per_slot": rate(payload, self.slots),
+            "goodput_bits_per_symbol": rate(8 * payload, self.slots * self._settings.symbols),
             "latency_slots": None if self._settings.has_queues else latency,
         }
 

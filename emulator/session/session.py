@@ -6,10 +6,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from twrc.channel.air.notices import announce
 from twrc.channel.base.errors import InputError
 from twrc.channel.pipeline.chain import ChainPipeline
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.topology import NAMES, RELAYS
+from twrc.channel.transport.identity import host_and_version
 from twrc.channel.wire.inspection import RecordSizes
 from twrc.channel.wire.messages import Hello, Request
 from twrc.emulator.scenario.changes import check_change
@@ -21,8 +23,10 @@ from twrc.emulator.scoring.scored import rate
 from twrc.emulator.scoring.scorekeeper import RECORD_SIZES, Scorekeeper
 from twrc.emulator.session.counters import leave_out
 from twrc.emulator.session.monitor import Monitor
+from twrc.emulator.session.recover_check import RecoverCheck
 from twrc.emulator.session.steering import Steering
 from twrc.nodes.settings.link import LINK_KEYS
+from twrc.nodes.settings.notices import protocol_notices
 from twrc.nodes.settings.radio import RadioSettings
 
 
@@ -58,6 +62,10 @@ class Session:
         self._run = secrets.token_hex(8)
         self._relay_instances: dict[str, str] = {}
         self._old_endpoints: set[str] = set()
+        self._recover_check = RecoverCheck()
+        changed = (change.get("protocol") for _, change in self.pipeline.timeline.changes)
+        for protocol in dict.fromkeys((scenario.protocol, *filter(None, changed))):
+            announce(protocol_notices(protocol, scenario.schedule))
 
     def node_settings(self, hello: Hello) -> dict[str, Any]:
         """Return the keys that the radios need. Those at their defaults are left out.
@@ -91,6 +99,9 @@ class Session:
                 self._follow_relay(protocol, hello.requested.get("protocol_options"))
             self._relay_instances[hello.role] = hello.instance
         self.processes[hello.role] = hello.pid
+        self._recover_check.admit(hello)
+        if hello.requested.get("recover") and self._recover_check not in self.pipeline.observers:
+            self.pipeline.observers.append(self._recover_check)
 
     def answer(self, request: Request) -> dict[str, Any]:
         """Carry out a tool's request."""
@@ -133,6 +144,7 @@ class Session:
         aired = slots and slots + (pipeline.topology.latency if self.scenario.chained else 0)
         return {
             "format": FORMAT,
+            "version": host_and_version()[1],
             "scenario": self.scenario.as_json(),
             "slots": slots,
             "complete": slots >= pipeline.plan.end_slot,
@@ -156,6 +168,7 @@ class Session:
                 raise _too_old(role, key)
 
     def _follow_relay(self, protocol: Any, options: Any) -> None:
+        is_new = protocol != self.scenario.protocol
         if self.pipeline.plan.started_at is None:
             given = {} if options is None else {"protocol_options": options}
             self.scenario = self.scenario.replace(protocol=protocol, **given)
@@ -164,6 +177,8 @@ class Session:
             raise InputError("protocol_options cannot change once the run has begun")
         elif protocol != self.steering.settings()["protocol"]:
             self.steering.schedule({"protocol": protocol})
+        if is_new:
+            announce(protocol_notices(protocol, self.scenario.schedule))
 
     def _status(self) -> dict[str, Any]:
         self.scorekeeper.score_reported()

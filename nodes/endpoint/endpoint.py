@@ -1,5 +1,6 @@
 """Node A or node B."""
 
+import logging
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,8 @@ from twrc.nodes.stack import phy_of
 if TYPE_CHECKING:
     from twrc.nodes.endpoint.guessing_receiver import Guesser
 
+log = logging.getLogger(__name__)
+
 
 class Endpoint(TrafficNode):
     """Sends its traffic's frames, and finds the peer's in what the relay sends back.
@@ -41,8 +44,16 @@ class Endpoint(TrafficNode):
             self._receiver = GuessingReceiver(settings, self._receiver, guesser)
         self._cycle = settings.cycle if settings.cycle.slots > 1 else None
         self._grants = Grants(settings.burst, traffic.source) if settings.has_queues else None
+        self._has_warned = False
 
     def _receive(self, tick: Tick, reply: Reply) -> None:
+        if tick.scheme.get("lacks_recover") and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "this node loses every frame that needs the recover method of the relay's "
+                "protocol; if you trust it, start this node with --protocol %s",
+                ascii(str(tick.scheme.get("protocol"))[:302])[1:-1],
+            )
         found = self._receiver.receive(tick, self._listening(tick))
         self._traffic.accept(tick.heard_slot, found.bodies, found.report)
         reply.heard_report = found.report.tobytes()

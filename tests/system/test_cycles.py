@@ -59,6 +59,42 @@ def test_a_capture_marks_a_delivery_in_the_slot_in_which_the_frame_was_sent(sche
         assert not (delivered & ~offered).any()
 
 
+@pytest.mark.parametrize("schedule", CYCLES)
+@pytest.mark.parametrize("slots", [129, 130, 131])
+@pytest.mark.parametrize("ebn0_db", [-10, "inf"])
+def test_a_capture_that_ends_within_a_cycle_has_its_results_frames(schedule, slots, ebn0_db):
+    seen = twrc.capture(schedule=schedule, ebn0_db=ebn0_db, slots=slots, seed=1)
+    assert seen.offered_a.sum() == seen.result["a_to_b"]["offered"]
+    assert seen.offered_b.sum() == seen.result["b_to_a"]["offered"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"self_interference_db": -30}, {"self_interference_db": -30, "schedule": "two-phase"}],
+)
+@pytest.mark.parametrize("transfer", [False, True])
+def test_a_replay_has_the_slots_and_choices_of_its_run(keys, transfer, tmp_path):
+    (tmp_path / "sent").write_bytes(bytes(500))
+    files = {"send_a": tmp_path / "sent", "receive_b": tmp_path / "there"}
+    keys = keys | (files if transfer else {"slots": 100})
+    result = twrc.run(**keys, seed=1, speed="max", in_process=True, record=tmp_path / "recording")
+    replayed = replay(Recording(tmp_path / "recording"), None, None)
+    assert replayed["slots"] == replayed["same"] == result["slots"]
+    assert replayed["relay"].items() <= result["relays"][0].items()
+
+
+@pytest.mark.parametrize("leaves_at", [9, 10, 11])
+def test_every_frame_that_an_absent_relay_held_or_never_heard_is_missed(leaves_at):
+    run = Stepped(schedule="three-phase", **CLEAN).step(leaves_at)
+    relay, run.radios["relay"] = run.radios["relay"], None
+    run.step(18 - leaves_at).radios["relay"] = relay
+    result = run.step(12).session.result()
+    # The cycles from slots 9, 12 and 15 are lost, unless the relay stays to answer slot 10.
+    missed = 2 if leaves_at == 11 else 3
+    for way in result["a_to_b"], result["b_to_a"]:
+        assert (way["offered"], way["missed"], way["loss"]) == (10 - missed, missed, 0)
+
+
 @pytest.mark.parametrize(
     "keys",
     [{"protocol": "anc"}, {"protocol": "my:Own"}, {"code": "conv", "forward": "demodulate"}],

@@ -115,11 +115,15 @@ def test_in_four_terminals_only_a_node_that_names_the_module_recovers(warm_termi
     start, address = warm_terminals.start, Rig(warm_terminals).address
     keys = "--ebn0-db", "inf", "--slots", 100, "--speed", "max", "--json"
     channel, mine = start("channel", "--bind", address, *keys), ("--protocol", "schemes:Recovering")
-    start("node", "a", "--connect", address, *mine)
-    start("node", "b", "--connect", address)
+    a = start("node", "a", "--connect", address, *mine)
+    b = start("node", "b", "--connect", address)
     start("relay", "--connect", address, *mine, "--protocol-option", "mask=3")
     result = channel.result()
     assert (result["b_to_a"]["loss"], result["a_to_b"]["loss"]) == (0, 1)
+    assert a.wait() == b.wait() == 0
+    warnings = [each.stderr.count("with --protocol schemes:Recovering") for each in (channel, a, b)]
+    assert warnings == [1, 0, 1]
+    assert "B loses every frame that needs the recover method" in channel.stderr
 
 
 def test_soft_values_are_scored_as_an_xor_and_their_power_shows():

@@ -7,6 +7,7 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.topology import topology_of
+from twrc.channel.transport.identity import host_and_version
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.attachments.recording.layout import ABSENT
 from twrc.emulator.attachments.recording.reader import Recording
@@ -36,8 +37,8 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
         settings, recording.role, user_protocol=load_user_protocol(settings.protocol)
     )
     pairs = np.zeros((256, len(Choice)), np.int64)
-    first_difference = None
-    for tick in _ticks(recording):
+    slots, first_difference = _slots_of_run(recording), None
+    for tick in _ticks(recording, slots):
         if protocol is not None:
             tick.changes = tick.changes | {"protocol": settings.protocol}
         chosen = np.frombuffer(relay.step(tick).sent_report, RELAYED)["choice"]
@@ -49,8 +50,9 @@ def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[
     compared = pairs[: len(Choice)]
     return {
         "format": FORMAT,
+        "version": host_and_version()[1],
         "scenario": settings.as_json(),
-        "slots": recording.slots,
+        "slots": slots,
         "left_out": recording.left_out,
         "relay": _by_name(pairs.sum(axis=0)),
         "compared": int(compared.sum()),
@@ -71,16 +73,30 @@ def _refuse_modules(recording: Recording) -> None:
             )
 
 
-def _ticks(recording: Recording) -> Iterator[Tick]:
-    """Yield the ticks that the relay got.
+def _slots_of_run(recording: Recording) -> int:
+    """Return how many of the recorded slots belong to the run.
+
+    If the endpoints hear themselves or each other, the relay hears one slot beyond the run's end,
+    which is left out. A chain's further slots are kept, because the last frames cross it in them.
+    """
+    scenario = recording.scenario
+    if scenario.chained:
+        return recording.slots
+    if scenario.slots:
+        return min(recording.slots, scenario.slots)
+    return recording.slots - recording.timeline.hears_itself
+
+
+def _ticks(recording: Recording, slots: int) -> Iterator[Tick]:
+    """Yield the ticks that the relay got in its first slots.
 
     As in a live run, a tick never spans a change of settings or the end of a schedule's period. In
     a chain it is no longer than the delay of one hop.
     """
     timeline, scenario, first = recording.timeline, recording.scenario, 0
     delay = topology_of(scenario).delay
-    while first < recording.slots:
-        end = min(first + scenario.batch_slots, timeline.next_change(first), recording.slots)
+    while first < slots:
+        end = min(first + scenario.batch_slots, timeline.next_change(first), slots)
         if scenario.has_queues:
             end = min(end, (first // scenario.period_slots + 1) * scenario.period_slots)
         if scenario.chained:

@@ -68,7 +68,7 @@ class _Probes(Observer):
     """Copies what each node receives and sends, and each frame's outcome, into the capture."""
 
     def __init__(self, scenario: Scenario, captured: Capture, nodes: dict[str, Any]) -> None:
-        self._captured = captured
+        self._captured, self._cycle = captured, scenario.cycle
         self._demapper: JointDemapper = nodes[RELAY]._phy.demapper
         self._waveforms = {role: _TappedWaveform(node) for role, node in nodes.items()}
         self._fingerprints = np.zeros((2, scenario.slots or 0), np.uint32)
@@ -104,7 +104,11 @@ class _Probes(Observer):
         self._put(first := scored.first_slot, {"choice": scored.relayed["choice"]})
         for source, (role, peer) in enumerate((ENDPOINTS, ENDPOINTS[::-1])):
             sent, heard = scored.sent[source], scored.heard[1 - source]
-            self._put(first, {f"offered_{role}": sent["offer"] >= Offer.TEST})
+            counted = sent["offer"] >= Offer.TEST
+            # The result leaves out a frame that the relay still holds when the run ends.
+            if self._cycle.age(source) > 1 and first + len(sent) == len(self._captured.choice):
+                counted[-1] &= not scored.relayed["taken"][-1, source]
+            self._put(first, {f"offered_{role}": counted})
             self._fingerprints[source, first : first + len(sent)] = sent["fingerprint"]
             ages = scored.relayed["age"][:, source]
             rows = np.flatnonzero((ages > 0) & (heard["outcome"] >= Outcome.DIRECT))

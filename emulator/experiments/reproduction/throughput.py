@@ -41,6 +41,6 @@ def draw_throughput(folder: Path, rows: list[Row]) -> None:
     figure, ((axes,),) = new_figure(1, 1, 3.6)
     for index, (name, curve) in enumerate(curves_of(rows).items()):
         look = style(index) | {"linestyle": "--" if curve[0]["schedule"] == "continuous" else "-"}
-        draw_goodput(axes, [row["ebn0_db"] for row in curve], curve, name, look)
+        draw_goodput(axes, [row["ebn0_db"] for row in curve], curve, GOODPUT, name, look)
     axes.set(xlabel=LABELS["ebn0_db"], ylabel=LABELS[GOODPUT], ylim=(0, None))
     save(figure, folder / "throughput.png", "Both directions together: QPSK, Rayleigh fading")

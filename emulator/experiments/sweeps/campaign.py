@@ -21,7 +21,13 @@ from twrc.emulator.experiments.sweeps.corrections import corrected_name
 from twrc.emulator.experiments.sweeps.fingerprint import name_points
 from twrc.emulator.experiments.sweeps.grid import option_column
 from twrc.emulator.experiments.sweeps.journal import Journal
-from twrc.emulator.experiments.sweeps.point import Job, Row, with_every_rate
+from twrc.emulator.experiments.sweeps.point import (
+    VERSION,
+    Job,
+    Row,
+    with_efficiency,
+    with_every_rate,
+)
 from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
 from twrc.emulator.scenario.scenario import Scenario, seeded_with
 
@@ -54,6 +60,7 @@ class Campaign:
         self._journal = None if folder is None else Journal(folder)
         self._seed = self._journal.seed if self._journal else secrets.randbelow(2**32)
         self._rows = self._journal.rows if self._journal else {}
+        self._versions = self._journal.versions if self._journal else {}
         self._points: list[tuple[str, Scenario]] = []
 
     def __enter__(self) -> Self:
@@ -117,6 +124,8 @@ class Campaign:
         for name, scenario in self._points:
             if name in self._rows:
                 keys, measures = scenario.as_json(), with_every_rate(self._rows[name])
+                measures = with_efficiency(measures, scenario.symbols)
+                measures["version"] = self._versions.get(name, VERSION)
                 options = {option_column(n): v for n, v in keys["protocol_options"].items()}
                 rows.append(
                     dict.fromkeys([*leading, *measures, *columns]) | keys | options | measures

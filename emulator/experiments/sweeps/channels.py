@@ -6,6 +6,7 @@ from pathlib import Path
 
 from twrc.emulator.experiments.sweeps.point import FEWEST_SLOTS, channel_digest
 from twrc.emulator.scenario.scenario import Scenario
+from twrc.nodes.settings.notices import protocol_notices
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ def describe_channels(scenarios: Sequence[Scenario]) -> None:
     from twrc.channel.air.notices import notices
 
     lines = list(dict.fromkeys(n for each in scenarios for n in notices(each, paths_of(each))))
+    lines += dict.fromkeys(n for s in scenarios for n in protocol_notices(s.protocol, s.schedule))
     for line in lines[:_MOST_NOTICES]:
         log.warning("%s", line)
     if len(lines) > _MOST_NOTICES:
@@ -48,6 +50,16 @@ def describe_channels(scenarios: Sequence[Scenario]) -> None:
         )
 
 
+def _frozen_links(path: str) -> list[str]:
+    """Return the names of an air file's links whose fade is drawn once and never changes."""
+    from twrc.channel.air.open.description import describe_air
+    from twrc.channel.air.open.movement import slowest_fade_hz
+
+    air = describe_air(path, {})
+    fading = (link for link in air.links if link.keys.fading != "none")
+    return [link.name for link in fading if not slowest_fade_hz(air._replace(links=[link]))]
+
+
 def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
     from twrc.channel.air.fading.traced import describe_trace
     from twrc.channel.air.trace.reading import open_trace
@@ -56,6 +68,12 @@ def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list
         from twrc.channel.air.open.slotted import OpenMedium
 
         OpenMedium(scenario.timeline())  # This refuses a wrong file, and describes a right one.
+        if frozen := _frozen_links(scenario.air):
+            log.warning(
+                "%s: %s keeps one fade for the whole run, so the intervals hold for that fade "
+                "alone; give it doppler_hz, or sweep the seed",
+                *(path, frozen[0]),
+            )
     if not scenario.channel_trace:
         return channel_digest(scenario), []
     digest, table = channel_digest(scenario), open_trace(path)

@@ -3,15 +3,16 @@
 import ast
 import contextlib
 import json
+import re
 from collections.abc import Collection
 from typing import Any
 
+from twrc.emulator.experiments.sweeps.comparability import hears_sources_apart
 from twrc.emulator.experiments.sweeps.drawing import draw_goodput, draw_rate
 from twrc.emulator.experiments.sweeps.grid import option_column
-from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
+from twrc.emulator.experiments.sweeps.point import EFFICIENCY, GOODPUT, Row
 from twrc.emulator.experiments.sweeps.table import plain
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
-from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
 
 MAX_CURVES = 28
 
@@ -48,9 +49,17 @@ def varied_keys(rows: list[Row], plotted: Collection[str] = ()) -> list[str]:
     return keys
 
 
-def compares_airtime(rows: list[Row]) -> bool:
-    """Return whether the rows differ in schedule, so that only goodput compares them fairly."""
-    return count_values(rows, ["schedule"]) > 1
+def fair_goodput(rows: list[Row]) -> list[str]:
+    """Return the column of goodput that compares the rows, if they differ in their air time."""
+    if count_values(rows, ["symbols"]) > 1:
+        return [EFFICIENCY]
+    return [GOODPUT] * (count_values(rows, ["schedule"]) > 1)
+
+
+def has_own_name(row: Row) -> bool:
+    """Return whether a user added this row, with a name such as "cut-set" as its protocol."""
+    name = row.get("protocol")
+    return not (name is None or is_built_in(name) or re.fullmatch(r"[\w.]+:\w+", str(name)))
 
 
 def count_values(rows: list[Row], keys: list[str]) -> int:
@@ -59,8 +68,16 @@ def count_values(rows: list[Row], keys: list[str]) -> int:
 
 
 def applies(row: Row, key: str) -> bool:
-    """Return whether a setting applies to a row. Options do not apply to built-in protocols."""
-    if row.get(key) is not None or not is_built_in(row.get("protocol")):
+    """Return whether a setting applies to a row.
+
+    Options do not apply to built-in protocols, nor do the settings that an added row leaves out.
+    """
+    if row.get(key) is not None or key == "protocol":
+        return True
+    field = Scenario.model_fields.get(key)
+    if has_own_name(row) or (field and field.default not in (None, ())):
+        return False
+    if not is_built_in(row.get("protocol")):
         return True
     return option_column(key) != key and not key.startswith("protocol_options.")
 
@@ -72,7 +89,7 @@ def naming_keys(row: Row, keys: list[str]) -> list[str]:
 
 def _has_effect(row: Row, key: str) -> bool:
     if key == "protocol":
-        return not CYCLES.get(row.get("schedule", ""), EVERY_SLOT).separate
+        return has_own_name(row) or not hears_sources_apart(row)
     return applies(row, key) and not (key == "self_interference_db" and row.get(key) is None)
 
 
@@ -97,7 +114,8 @@ class Curves:
         self.numeric = all(isinstance(row.get(axis), int | float) for row in placed)
         places = count_values(rows, [axis])
         self.keys = [key for key in keys if count_values(rows, [axis, key]) > places]
-        if len(placed) < len(rows) and "protocol" not in self.keys:
+        added = axis != "protocol" and any(map(has_own_name, rows))
+        if (added or len(placed) < len(rows)) and "protocol" not in self.keys:
             self.keys.insert(0, "protocol")
         curves: dict[tuple[str, ...], list[Row]] = {}
         for row in rows:
@@ -130,9 +148,9 @@ class Curves:
             if bounded:
                 band = row[f"{y}_low"], row[f"{y}_high"]
                 axes.axhspan(*band, color=look["color"], alpha=0.15, linewidth=0)
-        elif y == GOODPUT:
+        elif y in (GOODPUT, EFFICIENCY):
             known = [row for row in curve if row[y] is not None]
-            draw_goodput(axes, map(self.place, known), known, label, look)
+            draw_goodput(axes, map(self.place, known), known, y, label, look)
         elif bounded and f"{y}_low" in row:
             draw_rate(axes, map(self.place, curve), curve, y, label, look)
         else:

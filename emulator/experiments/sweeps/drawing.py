@@ -8,7 +8,7 @@ from typing import Any
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.extras import require
-from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
+from twrc.emulator.experiments.sweeps.point import EFFICIENCY, GOODPUT, Row
 
 Style = dict[str, Any]
 
@@ -25,6 +25,7 @@ LABELS = {
     "ser": "End-to-end symbol error rate",
     "ber": "End-to-end bit error rate",
     GOODPUT: "Goodput (bytes per slot)",
+    EFFICIENCY: "Goodput (bits per symbol)",
     "self_interference_db": "Self-interference (dB)",
     "ebn0_db": "Eb/N0 (dB)",
     "gain_a_db": "Mean gain of A's link (dB)",
@@ -98,13 +99,13 @@ def draw_rate(
 
 
 def draw_goodput(
-    axes: Any, xs: Iterable[Any], rows: Iterable[Row], label: str, look: Style
+    axes: Any, xs: Iterable[Any], rows: Iterable[Row], y: str, label: str, look: Style
 ) -> None:
     """Draw goodput with its 95% intervals, on a linear axis."""
     points, weight = list(zip(xs, rows, strict=True)), look["linewidth"] / _LINE_WIDTH
-    axes.plot([x for x, _ in points], [row[GOODPUT] for _, row in points], label=label, **look)
+    axes.plot([x for x, _ in points], [row[y] for _, row in points], label=label, **look)
     for x, row in points:
-        limits = row.get(f"{GOODPUT}_low"), row.get(f"{GOODPUT}_high")
+        limits = row.get(f"{y}_low"), row.get(f"{y}_high")
         if None not in limits:
             bar = {"color": look["color"], "linewidth": weight, "marker": "_", "ms": 4 * weight}
             axes.plot([x, x], limits, **bar)

@@ -15,6 +15,8 @@ from twrc.emulator.experiments.sweeps.point import is_measure
 from twrc.emulator.scenario.file import overridden
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
 from twrc.nodes.plugins.naming import UserName, read_option_text
+from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
+from twrc.nodes.settings.radio import DIGITAL_PROTOCOLS
 
 MAX_POINTS = 10_000
 MAX_TEXT = 2**20
@@ -38,7 +40,8 @@ def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], lis
     varying = [key for key, values in axes.items() if len(values) > 1]
     protocols = axes.get("protocol", [])
     mixed = not all(map(is_built_in, protocols))
-    checked = [_point(_joined(fixed, changes, mixed), varying) for changes in combinations]
+    points = _with_baselines([_joined(fixed, changes, mixed) for changes in combinations])
+    checked = [_point(keys, varying) for keys in points]
     _check_names(checked)
     first, *rest = {repr(scenario): scenario for scenario in checked}.values()
     swept = [key for key in axes if any(getattr(s, key) != getattr(first, key) for s in rest)]
@@ -92,6 +95,39 @@ def _joined(fixed: dict[str, Any], changes: dict[str, Any], mixed: bool) -> dict
     if mixed and is_built_in(changes.get("protocol")):
         changes = changes | {_OPTIONS: {}}
     return overridden(fixed, changes)
+
+
+def _with_baselines(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give one protocol to all the points of a schedule that leaves it nothing to decide.
+
+    Such a schedule is then measured once, where it would otherwise refuse some of the protocols.
+    A sweep in which no point could run those protocols is left as it is, and so is refused.
+    """
+    idle = [keys for keys in points if _leaves_no_choice(keys)]
+    if len(idle) == len(points):
+        return points
+    protocols = [_word(keys, "protocol") for keys in idle]
+    baseline: dict[str, Any] = {}
+    if any(name not in DIGITAL_PROTOCOLS for name in protocols):
+        usable = (name for name in protocols if name in DIGITAL_PROTOCOLS)
+        baseline = {"protocol": next(usable, DIGITAL_PROTOCOLS[0]), _OPTIONS: {}}
+    for keys in idle:
+        keys |= baseline
+        if _word(keys, "schedule") in CYCLES and _word(keys, "forward") == "demodulate":
+            keys["forward"] = "decode"
+    return points
+
+
+def _leaves_no_choice(keys: dict[str, Any]) -> bool:
+    """Return whether the relay hears each source alone. Under dnc, a user's class still decides."""
+    if (schedule := _word(keys, "schedule")) == "dnc":
+        return is_built_in(_word(keys, "protocol"))
+    return CYCLES.get(schedule, EVERY_SLOT).separate
+
+
+def _word(keys: dict[str, Any], key: str) -> str:
+    """Return the unchecked value of a key as a scenario would spell it."""
+    return str(keys.get(key, Scenario.model_fields[key].default)).strip().lower()
 
 
 def _swept_options(scenarios: list[Scenario]) -> list[str]:

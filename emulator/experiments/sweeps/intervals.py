@@ -14,7 +14,11 @@ _FEW_BURSTS, _MANY_BURSTS = 5, 30
 
 
 def interval(
-    errors: Sequence[float], trials: Sequence[int], fades: float, deep_fade_rate: float = 1.0
+    errors: Sequence[float],
+    trials: Sequence[int],
+    fades: float,
+    deep_fade_rate: float = 1.0,
+    first_lap: tuple[Sequence[float], Sequence[int]] | None = None,
 ) -> tuple[float, float]:
     """Return the 95% interval of p = sum(errors)/sum(trials), from the counts of each block.
 
@@ -23,15 +27,17 @@ def interval(
     `fades` is the number of independent channel states in all the blocks. With too few blocks, or
     with p at 0 or 1, the variance cannot be estimated. Each fade then counts as one trial, which
     errs on the wide side. `deep_fade_rate` is the error rate during a deep fade.
+
+    If the channel repeats, `first_lap` holds the errors and trials of the blocks of its first pass.
+    The effective sample size is then theirs, because the later passes meet the same fades.
     """
-    blocks, total = len(trials), sum(trials)
+    total = sum(trials)
     rate = min(max(sum(errors) / total, 0), 1)  # Fractional counts may round past a limit.
-    if blocks < _FEWEST_BLOCKS or not 0 < rate < 1:
+    errors, trials = first_lap or (errors, trials)
+    if len(trials) < _FEWEST_BLOCKS or not 0 < sum(errors) < sum(trials):
         return _wilson(rate, min(fades, total), _Z)
-    squares = sum((wrong - rate * tried) ** 2 for wrong, tried in zip(errors, trials, strict=True))
-    variance = squares * blocks / (blocks - 1) / total**2
-    effective_trials = min(rate * (1 - rate) / variance, total) if variance else total
-    low, high = _wilson(rate, effective_trials, _student(blocks - 1))
+    effective_trials = _effective_trials(errors, trials)
+    low, high = _wilson(rate, effective_trials, _student(len(trials) - 1))
     # A sample with few bursts has often missed the deep fades that make up much of the mean.
     # The upper limit then allows for one more deep fade.
     bursts = rate * effective_trials
@@ -39,6 +45,14 @@ def interval(
     # Wilson's lower limit is too high for few events. This brings it near the exact Poisson limit.
     low *= max(1 - sparseness / (bursts + 0.2), 0)
     return low, min(high + sparseness * deep_fade_rate / fades, 1.0)
+
+
+def _effective_trials(errors: Sequence[float], trials: Sequence[int]) -> float:
+    blocks, total = len(trials), sum(trials)
+    rate = sum(errors) / total
+    squares = sum((wrong - rate * tried) ** 2 for wrong, tried in zip(errors, trials, strict=True))
+    variance = squares * blocks / (blocks - 1) / total**2
+    return min(rate * (1 - rate) / variance, total) if variance else total
 
 
 def _wilson(rate: float, trials: float, quantile: float) -> tuple[float, float]:

@@ -35,12 +35,14 @@ _SETTINGS = Scenario.model_fields.keys() - {"slots"}
 class Journal:
     """The file `points.jsonl` in a sweep's folder, locked against other sweeps until it is closed.
 
-    `rows` holds the points that were read from the file, by name. `seed` was drawn when the file
-    was made, and is used by every point that has no seed of its own.
+    `rows` holds the points that were read from the file, by name, and `versions` the version of
+    twrc that measured each. `seed` was drawn when the file was made, and is used by every point
+    that has no seed of its own.
     """
 
     def __init__(self, folder: Path) -> None:
         self.rows: dict[str, Row] = {}
+        self.versions: dict[str, str | None] = {}
         self._path = folder / "points.jsonl"
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -87,6 +89,8 @@ class Journal:
             name, row = entry.get("point"), entry.get("row")
             if isinstance(name, str) and len(name) <= _LONGEST_NAME and _is_row(row):
                 self.rows[name] = {sys.intern(key): value for key, value in entry["row"].items()}
+                version = entry.get("version")
+                self.versions[name] = version[:_LONGEST_NAME] if isinstance(version, str) else None
             else:
                 damaged += 1
         if damaged:

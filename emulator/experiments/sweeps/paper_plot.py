@@ -10,10 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from twrc.channel.base.errors import InputError
+from twrc.emulator.experiments.sweeps.comparability import (
+    warn_of_frame_lengths,
+    warn_of_one_hop_rates,
+)
 from twrc.emulator.experiments.sweeps.curves import (
     MAX_CURVES,
     Curves,
     count_values,
+    has_own_name,
     literal,
     naming_keys,
     settings_of,
@@ -21,7 +26,7 @@ from twrc.emulator.experiments.sweeps.curves import (
 )
 from twrc.emulator.experiments.sweeps.drawing import LABELS, legend_entries, style
 from twrc.emulator.experiments.sweeps.plotting_library import load_matplotlib
-from twrc.emulator.experiments.sweeps.point import Row, is_measure
+from twrc.emulator.experiments.sweeps.point import GOODPUT, Row, is_measure
 from twrc.emulator.scenario.scenario import is_built_in
 
 if TYPE_CHECKING:
@@ -48,10 +53,11 @@ def plot(
     """Return a matplotlib figure of a sweep's rows, 3.5 inches wide to fit one column of a paper.
 
     `rows` come from one or more calls of `twrc.sweep`, as a list or a pandas DataFrame, or from
-    `csv.DictReader` on a sweep.csv. They may have columns that you added.
+    `csv.DictReader` on a sweep.csv. You may add columns, and rows such as a bound's. An added row
+    needs only x and y, and its `protocol` is the name of its curve.
 
     `y` names the column to plot, or several columns. An error rate is drawn with its 95% intervals,
-    and on a log axis if it varies widely. `goodput_bytes_per_slot` also has its intervals.
+    and on a log axis if it varies widely. Goodput also has its intervals.
 
     `x` names a setting, which is a scenario key or a protocol's option. The default is the numeric
     setting with the most values. Each combination of the other settings that vary gets a curve.
@@ -72,6 +78,9 @@ def plot(
 
     table, ys = _read(rows), [y] if isinstance(y, str) else list(y)
     _check(table, ys, x)
+    warn_of_one_hop_rates(table, ys)
+    if GOODPUT in ys:
+        warn_of_frame_lengths(row.get("symbols") for row in table)
     curves = Curves(table, varied_keys(table, ys), x)
     if repeated := len(table) - count_values(table, [curves.axis, *curves.keys]):
         log.warning("%s row(s) have the same settings as another, and share its curve", repeated)
@@ -83,7 +92,7 @@ def plot(
         figure = PaperFigure((COLUMN_INCHES, _HEIGHT_INCHES), layout="constrained")
         axes = figure.subplots()
         for index, (curve, each) in enumerate(drawn):
-            names = [_name(key, curve[0].get(key)) for key in naming_keys(curve[0], curves.keys)]
+            names = [_name(key, curve[0]) for key in naming_keys(curve[0], curves.keys)]
             way, measure = _split(each)
             names += [_label(measure)] * (len(set(measures)) > 1) + [way] * (len(set(ways)) > 1)
             look = style(index) | {"linewidth": 1, "markersize": 4.5, "fillstyle": "none"}
@@ -108,8 +117,8 @@ def _read(rows: Any) -> list[Row]:
         named = [name for name in rows.index.names if name is not None and name not in rows.columns]
         rows = (rows.reset_index(named) if named else rows).to_dict("records")
     listed = list(rows) if isinstance(rows, Iterable) else []
-    if not listed or not all(isinstance(row, Mapping) and "digest" in row for row in listed):
-        raise InputError("plot takes one or more rows of twrc.sweep, each with its digest column")
+    if not listed or not all(isinstance(row, Mapping) for row in listed):
+        raise InputError("plot takes one or more rows, as dictionaries or in a DataFrame")
     columns = dict.fromkeys(column for row in listed for column in row)
     table = [{column: _cell(row.get(column)) for column in columns} for row in listed]
     for key in settings_of(table):
@@ -174,9 +183,11 @@ def _label(column: str) -> str:
     return _LABELS.get(column) or literal(column.removeprefix("protocol_options."))
 
 
-def _name(key: str, value: Any) -> str:
-    text = literal(value)
+def _name(key: str, row: Row) -> str:
+    text = literal(value := row.get(key))
     match key:
+        case "protocol" if value is None or has_own_name(row):
+            return text
         case "protocol" if not is_built_in(value):
             return text.partition(":")[2]
         case "code" if value == "none":

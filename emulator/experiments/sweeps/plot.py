@@ -4,11 +4,12 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from twrc.emulator.experiments.sweeps.comparability import warn_of_one_hop_rates
 from twrc.emulator.experiments.sweeps.curves import (
     MAX_CURVES,
     Curves,
     applies,
-    compares_airtime,
+    fair_goodput,
     literal,
     naming_keys,
 )
@@ -20,7 +21,7 @@ from twrc.emulator.experiments.sweeps.drawing import (
     style,
 )
 from twrc.emulator.experiments.sweeps.plotting_library import default_style
-from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
+from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.experiments.theory import loss_bound
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import fading_name
@@ -48,7 +49,8 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
     # Queued frames have no symbol or bit error rate.
     finest = "ber" if any(row["code"] != "none" for row in rows) else "ser"
     rates = ["per", "loss", *[finest] * any(row[finest] is not None for row in rows)]
-    rates += [GOODPUT] * compares_airtime(rows)
+    rates += fair_goodput(rows)
+    warn_of_one_hop_rates(rows, rates)
     figure, (panels,) = new_figure(1, len(rates), height=3.8)
     for axes, rate in zip(panels, rates, strict=True):
         for index, curve in enumerate(curves.all[:MAX_CURVES]):

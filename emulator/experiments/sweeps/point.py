@@ -16,6 +16,7 @@ from twrc.channel.air.open.movement import slowest_fade_hz
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.settings.channel import MAX_SLOT
 from twrc.emulator.experiments.sweeps.intervals import interval
+from twrc.emulator.experiments.sweeps.repeats import Lap, repeated_lap
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.nodes.plugins.naming import UserName
@@ -30,9 +31,12 @@ RATES = {
 """For each column that holds a rate, the direction and the field of a result that it comes from."""
 
 GOODPUT = "goodput_bytes_per_slot"
+EFFICIENCY = "goodput_bits_per_symbol"
 COUNTS = ("offered", "forwarded", "delivered", "corrupt", GOODPUT)
 
 Row = dict[str, Any]
+_Totals = list[dict[str, tuple[int, int]]]
+"""The running totals of each measure's errors and trials, at the start and after each block."""
 
 _CHOICES = "direct_a", "direct_b", "differential", "amplified", "soft", "silent"
 _QUEUED = "throughput", "overloaded"
@@ -41,6 +45,7 @@ _QUEUES = "source_queue", "relay_queue", "delay_slots"
 _MOST_BLOCKS = 64
 _SHORTEST_BLOCK_SLOTS = 64
 _FADES_PER_BLOCK = 4
+_MOST_BLOCKS_IN_A_LAP = 16
 
 FEWEST_SLOTS = _MOST_BLOCKS // 4 * _SHORTEST_BLOCK_SLOTS
 """A point runs at least this many slots before its count of errors can stop it early."""
@@ -78,6 +83,8 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     The run advances in blocks of slots, whose error counts give the confidence intervals. When
     there are too many blocks, they are merged in pairs. A point stops early only at the end of a
     block, so its result depends on the job alone, and not on the speed of the machine.
+
+    If a trace repeats, its first lap is also counted in blocks of its own, for the intervals.
     """
     from twrc.channel.air.notices import unannounced
     from twrc.channel.topology import topology_of
@@ -106,17 +113,28 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
         )
     plan, block_slots = session.pipeline.plan, _first_block_slots(scenario, errors)
     totals = [dict.fromkeys([*RATES, GOODPUT], (0, 0))]
-    while True:
-        plan.pause_slot = min(plan.settled_slot() + block_slots, plan.end_slot)
+    lap, lap_totals = repeated_lap(scenario), totals.copy()
+    lap_ends = _lap_block_ends(lap, scenario) if lap else []
+
+    def run_block(end_slot: int, counted: _Totals) -> Result:
+        plan.pause_slot = end_slot
         result = drive(session, radios, stopping=stopping)
         if stopping():
             raise TwrcError("the point was cancelled")
-        totals.append(_errors_and_trials(result, scenario))
+        counted.append(_errors_and_trials(result, scenario))
+        return result
+
+    while True:
+        end_slot = min(plan.settled_slot() + block_slots, plan.end_slot)
+        while lap_ends and lap_ends[0] <= end_slot:
+            run_block(lap_ends.pop(0), lap_totals)
+        result = run_block(end_slot, totals)
         if errors and result["total"]["damaged"] >= errors and len(totals) > _MOST_BLOCKS // 4:
             plan.end_slot = min(plan.next_slot, plan.end_slot)  # A chain has frames under way.
         if plan.pause_slot == plan.end_slot:
-            fades = result["slots"] / max(_fade_slots(scenario), scenario.cycle.slots)
-            return _row(result, scenario, totals, max(fades, 1))
+            if lap and result["slots"] > lap.slots:
+                return _row(result, scenario, totals, _fades(scenario, *lap), lap_totals)
+            return _row(result, scenario, totals, _fades(scenario, result["slots"]))
         if len(totals) > _MOST_BLOCKS:
             totals, block_slots = totals[::2], 2 * block_slots
 
@@ -127,12 +145,14 @@ def is_measure(column: str) -> bool:
     return stem in (
         *RATES,
         *COUNTS,
+        EFFICIENCY,
         *_CHOICES,
         *_QUEUED,
         *_QUEUES,
         "relay_power",
         "digest",
         "format",
+        "version",
     )
 
 
@@ -142,6 +162,12 @@ def with_every_rate(row: Row) -> Row:
     row = row | {rate + end: None for rate in later for end in ("", "_low", "_high")}
     newer = f"{GOODPUT}_low", f"{GOODPUT}_high", "soft", "relay_power"
     return row | {name: None for name in newer if name not in row}
+
+
+def with_efficiency(row: Row, symbols: int) -> Row:
+    """Return a row with its goodput also in bits per symbol, which need not be stored."""
+    per_slot = {end: row[GOODPUT + end] for end in ("", "_low", "_high")}
+    return row | {EFFICIENCY + end: size and 8 * size / symbols for end, size in per_slot.items()}
 
 
 def channel_digest(scenario: Scenario) -> str:
@@ -175,6 +201,16 @@ def _fade_slots(scenario: Scenario) -> int:
     return scenario.fade_slots
 
 
+def _fades(scenario: Scenario, slots: int, most: float = math.inf) -> float:
+    """Return the number of independent fades that so many slots meet."""
+    return max(min(slots / max(_fade_slots(scenario), scenario.cycle.slots), most), 1)
+
+
+def _lap_block_ends(lap: Lap, scenario: Scenario) -> list[int]:
+    blocks = min(int(_fades(scenario, *lap)) // _FADES_PER_BLOCK, _MOST_BLOCKS_IN_A_LAP)
+    return [lap.slots * (block + 1) // blocks for block in range(blocks)]
+
+
 def _first_block_slots(scenario: Scenario, errors: int | None) -> int:
     fade_slots = _fade_slots(scenario)
     wanted = max(_SHORTEST_BLOCK_SLOTS, _FADES_PER_BLOCK * fade_slots)
@@ -200,14 +236,20 @@ def _errors_and_trials(result: Result, scenario: Scenario) -> dict[str, tuple[in
     return counts | {GOODPUT: (good_bytes, 2 * -(-slots // scenario.cycle.slots))}
 
 
-def _blocks(totals: list[dict[str, tuple[int, int]]], name: str) -> tuple[list[int], list[int]]:
+def _blocks(totals: _Totals, name: str) -> tuple[list[int], list[int]]:
     """Return how much the two running totals of a measure grew in each block."""
     first, second = np.diff([counts[name] for counts in totals], axis=0).T.tolist()
     return first, second
 
 
+def _unused_frames(totals: _Totals, payload: float) -> tuple[list[float], list[int]]:
+    """Return, for each block, the frames that were not delivered and those that it could carry."""
+    good_bytes, frames = _blocks(totals, GOODPUT)
+    return [most - good / payload for good, most in zip(good_bytes, frames, strict=True)], frames
+
+
 def _row(
-    result: Result, scenario: Scenario, totals: list[dict[str, tuple[int, int]]], fades: float
+    result: Result, scenario: Scenario, totals: _Totals, fades: float, lap: _Totals | None = None
 ) -> Row:
     total, slots, relays = result["total"], result["slots"], len(result["relays"])
     unfaded = (result["scenario"]["fading"], result["scenario"]["phase"]) == ("none", "aligned")
@@ -215,14 +257,15 @@ def _row(
     for name, (way, rate) in RATES.items():
         errors, trials = _blocks(totals, name)
         deep = 0.0 if unfaded else _DEEP_FADE_RATES[rate]
-        low, high = interval(errors, trials, fades, deep) if sum(trials) else (None, None)
+        first = _blocks(lap, name) if lap else None
+        low, high = interval(errors, trials, fades, deep, first) if sum(trials) else (None, None)
         row |= {name: result[way][rate], f"{name}_low": low, f"{name}_high": high}
     row |= {name: total[name] for name in COUNTS}
     # Goodput is the peak rate, less the share of the possible frames that was not delivered.
     payload = sum(map(scenario.packet_bytes, range(2))) / 2 - LINK_HEADER_BYTES
-    good_bytes, frames = _blocks(totals, GOODPUT)
-    unused = [most - good / payload for good, most in zip(good_bytes, frames, strict=True)]
-    least, most = interval(unused, frames, fades, 0.0 if unfaded else 1.0)
+    unused, frames = _unused_frames(totals, payload)
+    first_unused = _unused_frames(lap, payload) if lap else None
+    least, most = interval(unused, frames, fades, 0.0 if unfaded else 1.0, first_unused)
     peak = payload * sum(frames) / slots
     row[f"{GOODPUT}_low"] = min(peak * (1 - most), total[GOODPUT])
     row[f"{GOODPUT}_high"] = max(peak * (1 - least), total[GOODPUT])

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from twrc.emulator.experiments.sweeps.campaign import Campaign, Effort
+from twrc.emulator.experiments.sweeps.comparability import warn_of_frame_lengths
 from twrc.emulator.experiments.sweeps.grid import expand
 from twrc.emulator.experiments.sweeps.plot import plot_sweep
 from twrc.emulator.experiments.sweeps.plotting_library import load_matplotlib
@@ -59,6 +60,7 @@ def run_sweep(
     """Measure the scenarios. The finished points reach the folder's CSV even after a failure."""
     if folder is not None:
         load_matplotlib()
+    warn_of_frame_lengths(scenario.symbols for scenario in scenarios)
     with Campaign(effort, folder) as campaign:
         try:
             campaign.measure(scenarios)

@@ -29,7 +29,9 @@ def plain(value: Any) -> str:
         return ",".join(map(plain, value))
     if isinstance(value, dict):
         return json.dumps(value) if value else ""
-    return "" if value is None else str(value).removesuffix(".0")
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return "" if value is None else str(value)
 
 
 def with_interval(row: Row, rate: str) -> str:

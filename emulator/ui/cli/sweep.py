@@ -14,10 +14,10 @@ from rich.text import Text
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.campaign import Effort
-from twrc.emulator.experiments.sweeps.curves import compares_airtime
+from twrc.emulator.experiments.sweeps.curves import fair_goodput
 from twrc.emulator.experiments.sweeps.grid import expand, option_values
 from twrc.emulator.experiments.sweeps.paper_plot import plot
-from twrc.emulator.experiments.sweeps.point import GOODPUT, Row, is_measure
+from twrc.emulator.experiments.sweeps.point import EFFICIENCY, GOODPUT, Row, is_measure
 from twrc.emulator.experiments.sweeps.sweep import run_sweep
 from twrc.emulator.experiments.sweeps.table import plain, with_interval
 from twrc.emulator.scenario.file import overridden, read_keys
@@ -28,6 +28,7 @@ from twrc.emulator.ui.cli.options.scenario import json_option, scenario_options
 
 _PLOT_SUFFIXES = ".pdf", ".svg", ".png"
 _WAYS = {"a_to_b_loss": "A to B", "b_to_a_loss": "B to A"}
+_GOODPUTS = {GOODPUT: "bytes per slot (95%)", EFFICIENCY: "bits per symbol (95%)"}
 
 
 @click.command(
@@ -119,7 +120,7 @@ def _print_table(rows: list[Row], swept: list[str]) -> None:
     keys = [key for key in swept if key != "slots"]
     ways = _WAYS if any(map(_is_lopsided, rows)) else {}
     measures = {"per": "PER (95%)", "loss": "loss (95%)"}
-    measures |= {GOODPUT: "bytes per slot (95%)"} if compares_airtime(rows) else {}
+    measures |= {column: _GOODPUTS[column] for column in fair_goodput(rows)}
     head = *keys, "slots", *measures.values(), *ways.values()
     table = Table(*head, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:

@@ -106,6 +106,7 @@ def frame_table(result: Result) -> RenderableType:
         "ser": "symbol error rate",
         "ber": "bit error rate",
         "goodput_bytes_per_slot": "goodput, bytes per slot",
+        "goodput_bits_per_symbol": "goodput, bits per symbol",
     }
     for key, label in rates.items():
         style = "bold" if key in ("per", "loss") else None

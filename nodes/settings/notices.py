@@ -1,0 +1,14 @@
+"""What a run tells its user about the radios' settings before it starts."""
+
+from collections.abc import Iterator
+
+from twrc.nodes.settings.radio import PROTOCOLS
+
+
+def protocol_notices(protocol: str, schedule: str) -> Iterator[str]:
+    """Yield a line if the schedule never calls the `forward` method that the user wrote."""
+    if schedule == "dnc" and protocol not in PROTOCOLS:
+        yield (
+            f"under schedule = dnc the sources never send together, so the relay never calls "
+            f"forward of protocol {protocol}; it calls only forward_lone"
+        )
