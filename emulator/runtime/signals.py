@@ -1,4 +1,4 @@
-"""Ending promptly on SIGINT and SIGTERM."""
+"""Ending promptly on SIGINT, SIGTERM and SIGHUP."""
 
 import contextlib
 import signal
@@ -6,12 +6,12 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @contextlib.contextmanager
 def stop_on_signal() -> Iterator[Callable[[], bool]]:
-    """Yield a function that says whether SIGINT or SIGTERM has arrived.
+    """Yield a function that says whether one of these signals has arrived.
 
     The signal interrupts nothing, so the caller must ask often and never block for long.
     """
@@ -21,7 +21,7 @@ def stop_on_signal() -> Iterator[Callable[[], bool]]:
 
 
 def die_on_signal() -> contextlib.AbstractContextManager[None]:
-    """Let SIGINT or SIGTERM end the process at once.
+    """Let these signals end the process at once.
 
     Use this while kernels compile, because Python's signal handlers cannot run inside the compiler.
     """
@@ -30,7 +30,9 @@ def die_on_signal() -> contextlib.AbstractContextManager[None]:
 
 @contextlib.contextmanager
 def _handled_by(handler: Any) -> Iterator[None]:
-    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    numbers = set(_SIGNALS if threading.current_thread() is threading.main_thread() else ())
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # The process runs under nohup.
+        numbers.discard(signal.SIGHUP)
     before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield

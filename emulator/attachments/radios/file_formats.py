@@ -12,6 +12,7 @@ import numpy as np
 
 from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.errors import InputError
+from twrc.emulator.attachments.radios.mismatches import RATE_TOLERANCE, sigmf_warnings
 from twrc.emulator.attachments.radios.sample_format import SampleFormat
 from twrc.emulator.attachments.recording.sigmf_reader import SigmfMetadata, parse_datatype
 
@@ -25,6 +26,7 @@ class FileLayout(NamedTuple):
     planar: whether all samples of the first antenna come before those of the second.
     samples: how many there should be, if a header says so.
     least_samples: how many there must be at least, because metadata refers to them.
+    warnings: why the samples may not mean on this air what they meant when they were recorded.
     """
 
     path: Path
@@ -34,6 +36,7 @@ class FileLayout(NamedTuple):
     planar: bool = False
     samples: int | None = None
     least_samples: int = 0
+    warnings: tuple[str, ...] = ()
 
 
 class FileFormat:
@@ -92,7 +95,12 @@ class Npy(FileFormat):
             wanted = "(samples,)" if antennas == 1 else f"({antennas}, samples)"
             raise InputError(f"its array should have the shape {wanted}, not {shape}")
         sample_format = SampleFormat(np.empty(0, dtype).real.dtype, is_complex=dtype.kind == "c")
-        return FileLayout(path, sample_format, head.tell(), 0, not fortran_order, shape[-1])
+        start, samples, spare = head.tell(), shape[-1], 0
+        if head.getvalue().startswith(_npy_header(antennas, samples)):
+            # twrc wrote it, and may have been killed before the header counted the last samples.
+            held, spare = divmod(path.stat().st_size - start, antennas * sample_format.sample_bytes)
+            samples = max(samples, held)
+        return FileLayout(path, sample_format, start, spare, not fortran_order, samples)
 
     def header(self, air: AirDescription, node: str, samples: int) -> bytes:
         return _npy_header(air.nodes[node].antennas, samples)
@@ -123,22 +131,30 @@ class Sigmf(FileFormat):
     def read_layout(self, path: Path, antennas: int, air: AirDescription) -> FileLayout:
         metadata = SigmfMetadata(path.with_suffix(".sigmf-meta"))
         fields, rate_hz = metadata.fields, metadata.sample_rate_hz()
-        if rate_hz and not math.isclose(rate_hz, air.sample_rate_hz, rel_tol=1e-9):
+        if rate_hz and not math.isclose(rate_hz, air.sample_rate_hz, rel_tol=RATE_TOLERANCE):
             raise InputError(
                 f"it was recorded at {rate_hz:.12g} samples a second, but the air has "
                 f"sample_rate_hz = {air.sample_rate_hz:.12g}"
             )
+        channels = fields.get("core:num_channels", 1)
         if not (sample_format := SampleFormat(*metadata.datatype())).is_complex:
-            reason = "the air needs a complex type, such as cf32_le"
-            raise metadata.refusal("core:datatype", fields["core:datatype"], reason)
-        if (channels := fields.get("core:num_channels", 1)) != antennas:
+            name = fields["core:datatype"]
+            reason = "that means real samples, and the air needs complex ones"
+            if channels == 2 * antennas:
+                reason = (
+                    f"that means {channels} channels of real samples; if they are I and Q, set it "
+                    f"to 'c{name[1:]}' and core:num_channels to {antennas}"
+                )
+            raise metadata.refusal("core:datatype", name, reason)
+        if channels != antennas:
             raise InputError(
                 f"it has {reprlib.repr(channels)} channel(s), but the node has "
                 f"{antennas} antenna(s)"
             )
         path, header_bytes, trailing_bytes = metadata.find_data()
-        least = metadata.least_samples()
-        return FileLayout(path, sample_format, header_bytes, trailing_bytes, least_samples=least)
+        layout = FileLayout(path, sample_format, header_bytes, trailing_bytes)
+        warnings = tuple(sigmf_warnings(metadata, air))
+        return layout._replace(least_samples=metadata.least_samples(), warnings=warnings)
 
     def side_files(self, air: AirDescription, node: str) -> list[bytes]:
         fields = {
@@ -158,10 +174,11 @@ class Sigmf(FileFormat):
 CF32 = FileFormat("cf32_le")
 
 FILE_FORMATS: dict[str, FileFormat] = {
-    **dict.fromkeys(("cf32", "fc32", "cfile"), CF32),
-    "cs16": FileFormat("ci16_le"),
-    "cs8": FileFormat("ci8"),
-    "cu8": FileFormat("cu8"),
+    **dict.fromkeys(("cf32", "fc32", "cfile", "complex"), CF32),
+    **dict.fromkeys(("cs16", "sc16", "complex32s"), FileFormat("ci16_le")),
+    **dict.fromkeys(("cu16", "complex32u"), FileFormat("cu16_le")),
+    **dict.fromkeys(("cs8", "sc8", "complex16s"), FileFormat("ci8")),
+    **dict.fromkeys(("cu8", "complex16u"), FileFormat("cu8")),
     "npy": Npy(),
     **dict.fromkeys(("sigmf-meta", "sigmf-data", "sigmf"), Sigmf()),
 }

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import select
 import stat
@@ -10,6 +11,7 @@ from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zmq
 
 from twrc.channel.air.open.description import AirDescription
@@ -38,25 +40,51 @@ def open_file_sink(place: StreamPlace, air: AirDescription, overwrite: bool) -> 
     return FileSink(place, air, overwrite) if is_file else PipeSink(place)
 
 
-class FileSink(SampleSink):
+class _EncodingSink(SampleSink):
+    """What a file and a pipe have in common: samples become bytes, which may be too coarse."""
+
+    def __init__(self, place: StreamPlace, live: bool) -> None:
+        super().__init__(place.label, live)
+        self._format, self._level = place.format.sample_format, 0.0
+        self._sample_bytes = place.antennas * self._format.sample_bytes
+
+    def close(self) -> None:
+        if 0 < self._level < self._format.step:
+            level_db, step_db = (20 * math.log10(x) for x in (self._level, self._format.step))
+            self._warn(
+                "level",
+                f"the signal, at about {level_db:.0f} dB, is below one step of this format, which "
+                f"is {step_db:.0f} dB; raise the node's rx_gain_db, or write cf32",
+            )
+
+    def _encode(self, block: Streams) -> tuple[memoryview, int]:
+        if self._level < self._format.step and len(heard := abs(block[block != 0])):
+            # Noise peaks at under four times its RMS value, so a higher peak is a short burst.
+            rms = math.sqrt(np.square(heard, dtype=float).mean())
+            self._level = max(self._level, rms, float(heard.max()) / 4)
+        return self._format.encode(block)
+
+
+class FileSink(_EncodingSink):
     """A regular file, which is written in place so that another program can follow it.
 
-    However the run ends, the file is left with whole samples and a header that counts them.
+    However the run ends, the file is left with whole samples and a header that counts them. The
+    header follows each write, because a process that is killed has no chance to complete it.
     """
 
     def __init__(self, place: StreamPlace, air: AirDescription, overwrite: bool) -> None:
-        super().__init__(place.label, live=False)
-        self._place, self._air, self._format = place, air, place.format.sample_format
-        self._sample_bytes = place.antennas * self._format.sample_bytes
+        super().__init__(place, live=False)
+        self._place, self._air = place, air
         self._samples, self._begun = 0, False
-        self._created: list[Path] = []
+        # These files have no valid start yet, and are removed if they never get one.
+        self._unfinished: list[Path] = []
         self._descriptors = [] if place.path else [os.dup(1)]
         try:
             for path in place.files:
                 is_new = not (overwrite and path.exists())
                 flags = os.O_WRONLY | (os.O_CREAT | os.O_EXCL if is_new else 0)
                 self._descriptors.append(os.open(path, flags, 0o666))
-                self._created += [path] * is_new
+                self._unfinished += [path] * is_new
         except OSError:
             self.close()
             raise
@@ -69,17 +97,22 @@ class FileSink(SampleSink):
         try:
             for descriptor in self._descriptors if self._place.path else ():
                 os.ftruncate(descriptor, 0)
-            starts = self._header(), *self._place.format.side_files(self._air, self._place.node)
+            starts = self._header(0), *self._place.format.side_files(self._air, self._place.node)
             for descriptor, start in zip(self._descriptors, starts, strict=True):
                 _write_all(descriptor, memoryview(start))
         except OSError as error:
             self._fail_to_write(error)
+            self._unfinished = self._place.files
+        else:
+            self._unfinished = []
         return True
 
     def write(self, block: Streams) -> None:
-        data, clipped = self._format.encode(block)
+        data, clipped = self._encode(block)
         try:
             _write_all(self._descriptors[0], data)
+            if header := self._header(self._samples + block.shape[1]):
+                os.pwrite(self._descriptors[0], header, 0)
         except OSError as error:
             self.backlog = block.shape[1]
             self._fail_to_write(error)
@@ -88,25 +121,24 @@ class FileSink(SampleSink):
             self.clipped += clipped
 
     def close(self) -> None:
+        super().close()
         try:
-            if not self._begun:
-                for path in self._created:
-                    path.unlink(missing_ok=True)
-            elif self._place.path:
+            for path in self._unfinished:
+                path.resolve().unlink(missing_ok=True)
+            if self._begun and self._place.path and not self._unfinished:
                 self._complete(self._place.path, self._descriptors[0])
         except OSError as error:
             self._fail_to_write(error)
         while self._descriptors:
             os.close(self._descriptors.pop())
 
-    def _header(self) -> bytes:
-        return self._place.format.header(self._air, self._place.node, self._samples)
+    def _header(self, samples: int) -> bytes:
+        return self._place.format.header(self._air, self._place.node, samples)
 
     def _complete(self, path: Path, descriptor: int) -> None:
-        size = len(self._header()) + self._samples * self._sample_bytes
+        size = len(self._header(self._samples)) + self._samples * self._sample_bytes
         if self.fault:
             os.ftruncate(descriptor, size)
-        os.pwrite(descriptor, self._header(), 0)
         for name, each in zip(self._place.files, self._descriptors, strict=True):
             sync_to_disk(each)
             if not (name.exists() and os.path.samestat(name.stat(), os.fstat(each))):
@@ -120,13 +152,12 @@ class FileSink(SampleSink):
         self._fail(f"cannot write more than {self._samples:,} samples: {error.strerror}")
 
 
-class PipeSink(SampleSink):
+class PipeSink(_EncodingSink):
     """A pipe or a device. A slow reader holds the air back, but never the loop."""
 
     def __init__(self, place: StreamPlace) -> None:
-        super().__init__(place.label)
-        self._path, self._format = place.path, place.format.sample_format
-        self._sample_bytes = place.antennas * self._format.sample_bytes
+        super().__init__(place, live=True)
+        self._path = place.path
         self._unwritten, self._descriptor = memoryview(b""), -1
         self._may_block = self._announced = False
         if place.path:
@@ -149,11 +180,12 @@ class PipeSink(SampleSink):
         return self.asking
 
     def write(self, block: Streams) -> None:
-        self._unwritten, clipped = self._format.encode(block)
+        self._unwritten, clipped = self._encode(block)
         self.clipped += clipped
         self._flush()
 
     def close(self) -> None:
+        super().close()
         # A reader that has only just opened the pipe would otherwise wait for ever.
         self.tend()
         if self._descriptor >= 0:

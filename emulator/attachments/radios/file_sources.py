@@ -13,6 +13,7 @@ import zmq
 from twrc.channel.air.open.description import AirDescription
 from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.attachments.file_headers import HEAD_BYTES, header_kind
 from twrc.emulator.attachments.radios.file_formats import FileLayout
 from twrc.emulator.attachments.radios.places import StreamPlace
 from twrc.emulator.attachments.radios.streams import SampleSource
@@ -63,6 +64,9 @@ class DescriptorSource(SampleSource):
         except OSError as error:
             self._fail(f"cannot read it: {error.strerror}")
             return None
+        except InputError as error:
+            self._fail(str(error))
+            return None
         if block is None or not block.size:
             return None
         block = self._cleaned(block)
@@ -85,6 +89,8 @@ class FileSource(DescriptorSource):
         self._status, self._played = os.fstat(descriptor), 0
         # Another program may have read the start of standard input already.
         self._start = layout.header_bytes or os.lseek(descriptor, 0, os.SEEK_CUR)
+        if place.format.is_bare:
+            _refuse_header(os.pread(descriptor, HEAD_BYTES, self._start))
         size = self._status.st_size - self._start - layout.trailing_bytes
         self._samples, spare = divmod(size, self._sample_bytes)
         if layout.samples is not None and (spare or self._samples != layout.samples):
@@ -98,9 +104,11 @@ class FileSource(DescriptorSource):
             )
         if self._samples < layout.least_samples:
             raise InputError(
-                f"its annotations need {layout.least_samples:,} samples, but it holds "
+                f"its captures or annotations need {layout.least_samples:,} samples, but it holds "
                 f"{self._samples:,}; it is cut short"
             )
+        for warning in layout.warnings:
+            self._warn(warning, warning)
 
     def _next_block(self) -> Streams | None:
         count, layout = min(self._samples - self._played, _BLOCK_SAMPLES), self._layout
@@ -124,7 +132,7 @@ class PipeSource(DescriptorSource):
 
     def __init__(self, place: StreamPlace, layout: FileLayout, descriptor: int) -> None:
         super().__init__(place, layout, descriptor, live=True)
-        self._spare = b""
+        self._head = self._spare = b""
 
     def _next_block(self) -> Streams | None:
         if not (new := os.read(self._descriptor, _BLOCK_SAMPLES * self._sample_bytes)):
@@ -135,7 +143,15 @@ class PipeSource(DescriptorSource):
                     "number of samples"
                 )
             return None
+        if len(self._head) < HEAD_BYTES:  # A header may come in pieces.
+            self._head += new[:HEAD_BYTES]
+            _refuse_header(self._head)
         data = self._spare + new
         whole = len(data) - len(data) % self._sample_bytes
         self._spare = data[whole:]
         return self._layout.format.decode(data[:whole], self._antennas)
+
+
+def _refuse_header(head: bytes) -> None:
+    if kind := header_kind(head):
+        raise InputError(f"it is {kind}, whose header would be played as samples")

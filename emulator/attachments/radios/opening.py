@@ -1,6 +1,7 @@
 """Turning the options of `twrc air` into open streams and a lockstep."""
 
 import contextlib
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,10 +13,13 @@ from twrc.channel.air.open.description import naming
 from twrc.channel.air.open.network import Network
 from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.radios.lockstep import WINDOW_SAMPLES, Lockstep
+from twrc.emulator.attachments.radios.mismatches import misleading_name
 from twrc.emulator.attachments.radios.places import PortContext, StreamPlace, check_places
 from twrc.emulator.attachments.radios.radio import NEVER, AirRadio
 from twrc.emulator.attachments.radios.station import Station
 from twrc.emulator.attachments.radios.streams import SampleSink, SampleSource
+
+log = logging.getLogger(__name__)
 
 # A radio that restarts skips what it had sent ahead, so a paced air lets it get less far ahead.
 _PACED_WINDOW_S, _SHORTEST_WINDOW_SAMPLES = 0.25, 2**16
@@ -80,6 +84,12 @@ def _open_streams(
         with _explained(place):
             sinks[name] = place.port.open_sink(place, context)
         stack.callback(sinks[name].close)
+    for place in (*plan.tx.values(), *plan.rx.values()):
+        # A format with a second file states its rate there.
+        if len(place.files) == 1 and (
+            warning := misleading_name(place.files[0], context.air.sample_rate_hz)
+        ):
+            log.warning("%s: %s", place.label, warning)
     return sources, sinks
 
 

@@ -43,5 +43,10 @@ class SampleFormat(NamedTuple):
         return levels.astype(self.number).data.cast("B"), clipped
 
     @property
+    def step(self) -> float:
+        """The distance between two neighbouring levels of an integer, or 0 for a float."""
+        return 0.0 if self.number.kind == "f" else 1 / self._full_scale
+
+    @property
     def _full_scale(self) -> int:
         return 1 << (8 * self.number.itemsize - 1)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import reprlib
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.text_file import read_text
+from twrc.emulator.attachments.file_headers import HEAD_BYTES, header_kind
 
 MAX_BYTES = 2**23
 
@@ -21,9 +23,9 @@ _DATATYPE = re.compile(r"([rc])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 def parse_datatype(name: object) -> tuple[np.dtype[Any], bool] | None:
     """Return the type of one number and whether samples are complex, or None for a bad name."""
-    match = _DATATYPE.fullmatch(name) if isinstance(name, str) else None
-    if not match or not (match[3] or match[2].endswith("8")):
+    if not (match := isinstance(name, str) and _DATATYPE.fullmatch(name)):
         return None
+    # Early versions of SigMF let the byte order be left out, and their files are little-endian.
     order = ">" if match[3] == "_be" else "<"
     return np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}"), match[1] == "c"
 
@@ -72,21 +74,25 @@ class SigmfMetadata:
         path, expected = self.path.parent / name, self.fields.get("core:sha512")
         if not path.is_file():
             raise InputError(f"{path} is missing, or is no regular file")
-        if expected is not None:
-            with path.open("rb") as file:
-                if hashlib.file_digest(file, "sha512").hexdigest() != str(expected).lower():
-                    raise InputError(f"{path} does not match the core:sha512 of its metadata")
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha512") if expected is not None else None
+            if digest and digest.hexdigest() != str(expected).lower():
+                raise InputError(f"{path} does not match the core:sha512 of its metadata")
+            if kind := header_kind(os.pread(file.fileno(), HEAD_BYTES, header_bytes[0])):
+                raise InputError(f"{path} is {kind}, whose header core:header_bytes must skip")
         return path, header_bytes[0], self.count(self.fields, "core:trailing_bytes")
 
     def least_samples(self) -> int:
         """Return how many samples the metadata refers to. SigMF states no length of its own."""
-        ends = [0]
+        starts = [self.count(capture, "core:sample_start") for capture in self.captures]
+        offset = self.count(self.fields, "core:offset")
+        ends = [0, *(start + 1 for start in starts if start > offset)]
         for one in self._annotations if isinstance(self._annotations, list) else ():
             if isinstance(one, dict):
                 span = one.get("core:sample_start", 0), one.get("core:sample_count", 0)
                 if all(map(_is_count, span)):  # A malformed annotation does not spoil the samples.
                     ends.append(sum(span))
-        return max(ends) - self.count(self.fields, "core:offset")
+        return max(ends) - offset
 
     def count(self, fields: Fields, key: str) -> int:
         """Return a field that counts samples or bytes. It is 0 if it is left out."""

@@ -1,5 +1,6 @@
 """Reading one track as its SigMF metadata describes it, or saying which field is unsupported."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.recording.layout import Track
 from twrc.emulator.attachments.recording.sigmf_reader import SigmfMetadata
 from twrc.emulator.scenario.scenario import Scenario
+
+log = logging.getLogger(__name__)
 
 
 class TrackFile:
@@ -21,9 +24,9 @@ class TrackFile:
         self.track = track
         per_slot = 1 if track.per_slot else scenario.frame_samples
         self._width = per_slot * track.channels
+        self._dtype = self._read_datatype(metadata)
         self._check_slots(metadata, per_slot, per_slot * 1000 / scenario.slot_ms)
         self._check_captures(metadata, per_slot)
-        self._dtype = self._read_datatype(metadata)
         self._slot_bytes = self._width * self._dtype.itemsize
         try:
             self.path, self._header_bytes, trailing_bytes = metadata.find_data()
@@ -33,6 +36,11 @@ class TrackFile:
         self.slots = size // self._slot_bytes
         if self.slots < 1:
             raise InputError(f"{self.path} holds no whole slot")
+        if (least := metadata.least_samples()) > (held := size * per_slot // self._slot_bytes):
+            log.warning(
+                "%s is cut short: its metadata needs %s samples, but it holds %s",
+                *(self.path, f"{least:,}", f"{held:,}"),
+            )
 
     def read(self, first: int, end: int) -> NDArray[Any]:
         """Return the slots from `first` up to `end` as (slot, value), in the track's own type."""

@@ -132,7 +132,9 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
                 log.warning("%s: the air has ended before this pipe", pipe.label)
         _print_result(control.result(), as_json, piped)
     if faults := [fault for station in loop.stations for fault in station.faults()]:
-        raise TwrcError("; ".join(faults))
+        # A stream that failed is the cause, and samples that were not played are its effect.
+        causes = tuple(s.fault for station in loop.stations for s in station.streams if s.fault)
+        raise TwrcError("; ".join(sorted(faults, key=lambda fault: not fault.endswith(causes))))
 
 
 def _print_result(result: dict[str, Any], as_json: bool, piped: bool) -> None:

@@ -46,7 +46,8 @@ def convert(folder, track, datatype, dtype):
 
 
 @pytest.mark.parametrize(
-    ("datatype", "dtype"), [("cf64_le", "<c16"), ("cf32_be", ">c8"), ("cf64_be", ">c16")]
+    ("datatype", "dtype"),
+    [("cf64_le", "<c16"), ("cf32_be", ">c8"), ("cf64_be", ">c16"), ("cf32", "<c8")],
 )
 def test_samples_are_read_in_the_type_that_their_metadata_names(copy, datatype, dtype):
     convert(copy, "relay", datatype, dtype)
@@ -80,7 +81,7 @@ def test_another_file_with_a_header_a_trailer_and_two_captures_is_read(copy, tra
     ("key", "value"),
     [
         ("core:datatype", "ci16_le"),
-        ("core:datatype", "cf32"),
+        ("core:datatype", "cf24_le"),
         ("core:datatype", None),
         ("core:num_channels", 3),
         ("core:offset", 52),
@@ -140,6 +141,26 @@ def test_what_a_short_track_leaves_out_is_said(copy, caplog):
     result = replayed(copy)
     assert result["left_out"] == {"relay": 37, "relay-coefficients": 37, "relay-control": 37}
     assert "relay-choices.sigmf-data is whole for only 3 slots" in caplog.text
+
+
+def test_a_capture_beyond_the_data_shows_that_a_track_is_cut_short(copy, caplog):
+    describe(copy, "relay", {}, [{}, {"core:sample_start": 3000}])
+    assert replayed(copy)["slots"] == 40
+    assert "cut short: its metadata needs 3,001 samples, but it holds 2,080" in caplog.text
+
+
+def test_a_rate_within_1_ppm_is_the_same(copy):
+    describe(copy, "relay", {"core:sample_rate": 52_000 * (1 + 9e-7)})
+    assert replayed(copy) == replayed(KEPT)
+
+
+def test_the_header_of_another_format_is_not_replayed(copy):
+    np.save(copy / "relay.npy", np.fromfile(copy / "relay.sigmf-data", "c8"))
+    describe(copy, "relay", {"core:dataset": "relay.npy"})
+    with pytest.raises(twrc.InputError, match=r"is a NumPy \.npy file"):
+        replayed(copy)
+    describe(copy, "relay", {}, [{"core:header_bytes": 128}])
+    assert replayed(copy) == replayed(KEPT)
 
 
 def test_what_a_power_cut_leaves_replays_as_far_as_it_is_whole(copy, caplog):

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 
 import numpy as np
@@ -25,7 +26,8 @@ def cabled(tmp_path, warm_terminals):
 
 
 def write_sigmf(stem, data, **fields):
-    fields = {"core:version": "1.2.0"} | {f"core:{key}": value for key, value in fields.items()}
+    fields = {"version": "1.2.0", "sample_rate": 1e6} | fields
+    fields = {f"core:{key}": value for key, value in fields.items()}
     stem.with_suffix(".sigmf-meta").write_text(json.dumps({"global": fields, "captures": []}))
     stem.with_suffix(".sigmf-data").write_bytes(data)
 
@@ -216,6 +218,29 @@ def test_ctrl_c_leaves_a_valid_file_and_speed_holds_the_air_back(cabled, tmp_pat
     result, heard = json.loads(air.stdout), np.load(tmp_path / "b.npy")
     assert np.array_equal(heard, white(1000)[: result["samples"]])
     assert 0 < result["achieved_speed"] <= 1e-5
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGHUP, 0), (signal.SIGKILL, -9)])
+def test_outputs_load_after_a_hangup_or_a_kill(number, status, cabled, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    air = cabled("--tx=a=pipe", "--rx=b=b.npy", "--rx=c=c.sigmf-meta")
+    air.expect("steer")
+    with (tmp_path / "pipe").open("wb", buffering=0) as pipe:
+        pipe.write(white(1000).tobytes())
+        wait_until(lambda: (tmp_path / "c.sigmf-data").stat().st_size == 8000, "c")
+        air.process.send_signal(number)
+        assert air.wait() == status
+    assert np.array_equal(np.load(tmp_path / "b.npy"), white(1000))
+    assert np.array_equal(sigmf.fromfile(tmp_path / "c.sigmf-meta").read_samples(), white(1000))
+
+
+def test_a_closed_pipe_is_named_before_what_it_left_unplayed(cabled, tmp_path):
+    os.truncate(tmp_path / "in.cf32", 2**26)
+    air = cabled("--tx=a=in.cf32", "--rx=b=-", stdout=subprocess.PIPE)
+    air.process.stdout.read(8)
+    air.process.stdout.close()
+    assert air.wait() == 1
+    assert air.stderr.splitlines()[-1].startswith("twrc: --rx b=-: its reader has left; --tx a")
 
 
 def test_a_file_that_shrinks_while_it_is_played_fails_the_run(cabled, tmp_path):
