@@ -39,7 +39,7 @@ class SigmfMetadata:
     def __init__(self, path: Path, fields: Fields | None = None) -> None:
         text = read_text(path, MAX_BYTES) if fields is None else ""
         try:
-            document = json.loads(text) if fields is None else {"global": fields}
+            document: Any = json.loads(text) if fields is None else {"global": fields}
             self.fields: Fields = document["global"]
             self.captures: list[Fields] = document.get("captures", [])
             if type(self.captures) is not list or {*map(type, (self.fields, *self.captures))} != {
