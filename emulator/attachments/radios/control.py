@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import time
 from collections import deque
 from typing import Any
 
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _LISTED_CHANGES = 1000
 _REQUESTS_PER_ROUND = 8
+# The dashboard asks four times a second, and its pages need a moment to receive the last snapshot.
+_LAST_SNAPSHOTS, _LAST_WAIT_S = 3, 3.0
 
 
 def open_control(bind: str | None, security: Security, stack: contextlib.ExitStack) -> Listener:
@@ -41,13 +44,25 @@ class AirControl:
         self._socket, self._network, self._loop = listener.socket, network, loop
         self._socket.rcvtimeo = 0
         self._changes = deque[dict[str, Any]](maxlen=_LISTED_CHANGES)
+        self._snapshots = 0
 
     def result(self) -> dict[str, Any]:
         """Return the result so far, with the latest changes."""
         return air_result(self._network, self._loop) | {"changes": list(self._changes)}
 
     def answer_requests(self) -> None:
-        """Answer the requests that have come, without waiting for any."""
+        """Answer the requests that have come, without waiting for any.
+
+        The dashboard ends with the air. If a page is open at the end, wait until it knows that.
+        """
+        self._answer_waiting()
+        if self._loop.ended and self._loop.monitor.has_page:
+            enough, deadline = self._snapshots + _LAST_SNAPSHOTS, time.monotonic() + _LAST_WAIT_S
+            while self._snapshots < enough and time.monotonic() < deadline:
+                self._socket.poll(100)
+                self._answer_waiting()
+
+    def _answer_waiting(self) -> None:
         for _ in range(_REQUESTS_PER_ROUND):
             if not (parts := receive_parts(self._socket)):
                 return
@@ -59,6 +74,8 @@ class AirControl:
 
     def _answer(self, request: Message) -> dict[str, Any]:
         match request:
+            case Request("set") if self._loop.ended:
+                raise InputError("the air has ended")
             case Request("set", keys):
                 change = change_air(self._network, keys)
                 sample = self._loop.lockstep.front
@@ -68,6 +85,7 @@ class AirControl:
             case Request("result"):
                 return self.result()
             case Request("air"):
+                self._snapshots += 1
                 return air_snapshot(self._network, self._loop)
         raise InputError(
             "this is `twrc air`, which has no slots and cannot pause; `twrc set` can change its "

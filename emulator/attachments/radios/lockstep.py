@@ -8,7 +8,7 @@ A file is no radio. It is played only while somebody who hears it is present.
 """
 
 import logging
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.attachments.radios.radio import NEVER, AirRadio
@@ -27,6 +27,8 @@ class Lockstep:
     paced_to: the caller may hold the air back by setting this to the last sample that is due.
     overrun: how far a radio that waits for nobody is served beyond all that has been sent. It stays
     at 0 unless such a radio needs more, because a radio that joins must start after it.
+    on_played, on_heard: while a display watches, these are told the first and the end sample of
+    each stretch that has been played, and each block that a node hears.
     """
 
     def __init__(
@@ -35,6 +37,8 @@ class Lockstep:
         self.radios, self.end, self.window = radios, end, window
         self.sample, self.paced_to, self.overrun = 0, NEVER, 0
         self.started = False
+        self.on_played: Callable[[int, int], None] | None = None
+        self.on_heard: Callable[[str, Streams], None] | None = None
         self._blocks = 0
         self.senders = {radio.name: radio for radio in radios if radio.sends}
         self.receivers = {radio.name: radio for radio in radios if radio.hears}
@@ -91,7 +95,10 @@ class Lockstep:
             if (block := sender.queue.read(first, count)) is not None:
                 sent[sender.name] = block
         radio.heard += count
-        return radio.receiver.hear(sent, count)
+        heard = radio.receiver.hear(sent, count)
+        if self.on_heard:
+            self.on_heard(radio.name, heard)
+        return heard
 
     def advance(self) -> None:
         """Move the air's time up to the slowest stream, and forget what all have heard."""
@@ -101,6 +108,8 @@ class Lockstep:
                 slowest = position
         slowest = min(slowest, self.end, self.paced_to)
         if slowest > self.sample and self.started:
+            if self.on_played:
+                self.on_played(self.sample, slowest)
             self.sample = slowest
             for radio in self.senders.values():
                 radio.queue.forget(slowest)

@@ -8,6 +8,7 @@ from zmq.backend import zmq_poll
 
 from twrc.channel.transport.spinning import Spinner
 from twrc.emulator.attachments.radios.lockstep import Lockstep
+from twrc.emulator.attachments.radios.monitor import Monitor
 from twrc.emulator.attachments.radios.patience import Patience
 from twrc.emulator.attachments.radios.radio import NEVER
 from twrc.emulator.attachments.radios.station import Station
@@ -24,7 +25,7 @@ class AirLoop:
     """Serves the stations until the air ends.
 
     samples_per_s: the most that may pass in a second, which may be infinite.
-    elapsed_s: the time since the air started.
+    elapsed_s: the time since the air started. ended: whether `run` is over.
     """
 
     def __init__(
@@ -32,13 +33,14 @@ class AirLoop:
     ) -> None:
         self.lockstep, self.stations = lockstep, stations
         self.patience = Patience(lockstep, patience_s)
-        self.elapsed_s = 0.0
+        self.monitor = Monitor(lockstep)
+        self.elapsed_s, self.ended = 0.0, False
         self._samples_per_s, self._due = samples_per_s, 0.0
         self._spinner, self._spins = Spinner(), False
         self._streams = [stream for station in stations for stream in station.streams]
 
     def run(self, stopping: Callable[[], bool], each_round: Callable[[], None]) -> None:
-        """Run to the end or until `stopping`, calling `each_round` many times a second."""
+        """Run to the end or until `stopping`, calling `each_round` often, and once at the end."""
         lockstep, paced = self.lockstep, math.isfinite(self._samples_per_s)
         lockstep.paced_to = 0 if paced else NEVER
         idle_ms = round(1000 * (_PACE_STEP_S if paced else _ROUND_S))
@@ -60,8 +62,11 @@ class AirLoop:
                 for station in self.stations:
                     station.tend()
                 self.patience.review(min(now - round_at, _LONGEST_ROUND_S))
+                self.monitor.tend()
                 each_round()
                 round_at, busy = now, True
+        self.ended = True
+        each_round()
 
     def _turn(self, timeout_ms: int) -> bool:
         """Wait for any stream, and move all that can move. Return whether more can at once."""

@@ -1,11 +1,9 @@
 """Joining one radio's streams to the lockstep."""
 
 import logging
-from collections import deque
 from collections.abc import Container
 from typing import Any
 
-from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.attachments.radios.accounts import node_counts, unheard_samples
 from twrc.emulator.attachments.radios.lockstep import Lockstep
 from twrc.emulator.attachments.radios.radio import AirRadio
@@ -13,14 +11,9 @@ from twrc.emulator.attachments.radios.streams import SampleSink, SampleSource
 
 log = logging.getLogger(__name__)
 
-_RECENT_BLOCKS = 4
-
 
 class Station:
-    """Moves samples between a radio's streams and the lockstep.
-
-    last_sent, last_heard: the most recent blocks, from which a display takes power and spectrum.
-    """
+    """Moves samples between a radio's streams and the lockstep."""
 
     def __init__(
         self,
@@ -31,8 +24,6 @@ class Station:
     ) -> None:
         self._lockstep, self.radio, self.source, self.sink = lockstep, radio, source, sink
         self.streams = [stream for stream in (source, sink) if stream]
-        self.last_sent = deque[Streams](maxlen=1)
-        self.last_heard = deque[Streams](maxlen=_RECENT_BLOCKS)
         for stream in self.streams:
             stream.on_restart = self._restart
         if sink:
@@ -49,7 +40,6 @@ class Station:
                 self._follow(sink)
         if source and not radio.ended:
             if (block := source.read(ready)) is not None:
-                self.last_sent.append(block)
                 lockstep.push(radio, block)
             if source.ended:
                 lockstep.end_sending(radio)
@@ -59,7 +49,6 @@ class Station:
         if self.radio.asking and (block := self._lockstep.pull(self.radio)) is not None:
             assert self.sink
             self.sink.write(block)
-            self.last_heard.append(block)
             self._follow(self.sink)
 
     def ask(self) -> bool:

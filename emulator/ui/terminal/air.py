@@ -19,18 +19,21 @@ class AirView(LiveView):
         """Show for whom the air waits. `status` is called only if something is to be drawn."""
         if not self._is_due(notice, standing=bool(notice) and not self._redraws):
             return
-        now = status()
+        if (now := status())["ended"]:  # The summary follows.
+            return
+        pace, warnings = air_pace(now, "recent_speed"), clipping_warnings(now)
         radios = _table("radio", "state", "sends, dB", "hears, dB", "absent samples", texts=2)
-        links, brief = _table("link", "gain_db", "with path loss"), [air_pace(now)]
+        links, brief = _table("link", "gain_db", "with path loss"), [pace]
         for name, node in now["nodes"].items():
             sent, heard = decibels(node["sent_db"]), decibels(node["heard_db"])
             radios.add_row(name, node["state"], sent, heard, f"{node['absent']:,}")
             brief.append(f"{name}: {node['state']}")
         for link in now["links"]:
             links.add_row(link_name(link), *map(decibels, (link["gain_db"], link["mean_gain_db"])))
-        head = Text(notice, "yellow") if notice else Text(air_pace(now))
-        parts: list[RenderableType] = [head, Text(), radios, Text(), links]
-        self._draw(parts, notice or "; ".join(brief), ())
+        head = Text(notice, "yellow") if notice else Text(pace)
+        alarms = (Text(warning, "yellow") for warning in warnings)
+        parts: list[RenderableType] = [head, *alarms, Text(), radios, Text(), links]
+        self._draw(parts, notice or "; ".join(brief + warnings), ())
 
 
 def print_air_summary(result: dict[str, Any], stderr: bool) -> None:
@@ -43,12 +46,21 @@ def print_air_summary(result: dict[str, Any], stderr: bool) -> None:
     console.print(table)
 
 
-def air_pace(result: dict[str, Any]) -> str:
-    """Say how far the air has got, and how fast."""
+def air_pace(result: dict[str, Any], speed: str = "achieved_speed") -> str:
+    """Say how far the air has got, and how fast. `speed` names the field that holds that."""
     return (
         f"{result['samples']:,} samples in {result['elapsed_s']:.1f} s, "
-        f"at {result['achieved_speed']:,.2f}× real time"
+        f"at {result[speed]:,.2f}× real time"
     )
+
+
+def clipping_warnings(status: dict[str, Any]) -> list[str]:
+    """Return a line for each node whose integer output has clipped."""
+    return [
+        f"{name} has clipped {node['clipped']:,} of its samples, so lower its rx_gain_db"
+        for name, node in status["nodes"].items()
+        if node["clipped"]
+    ]
 
 
 def link_name(link: dict[str, Any]) -> str:

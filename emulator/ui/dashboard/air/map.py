@@ -18,7 +18,8 @@ _LONGEST_LABEL = 8
 # Places and sizes are complex numbers, x + jy. These are in pixels: the least room that the plot
 # has, the part of it in which nodes may be, and one letter of a label.
 _PLOT, _INNER, _LETTER = 260 + 190j, 190 + 130j, 8 + 14j
-_LINES_TRIED = 10
+# A label tries these lines above and below its node.
+_LINES = [sign * line for line in range(1, 13) for sign in (1, -1)]
 _NOTES = f"p {{ margin: 0 0 4px; font-size: 11px; color: {style.FAINT}; overflow-wrap: anywhere; }}"
 
 
@@ -105,16 +106,15 @@ class NodeMap:
         return plot
 
     def _place_labels(self, places: dict[str, complex]) -> list[complex]:
-        """Put each label above its node, or else on the next free line towards the middle."""
-        letter = _LETTER * self._pixel_m
+        """Put each label above its node, or else on the nearest free line within the plot."""
+        letter, reach = _LETTER * self._pixel_m, (_PLOT - _LETTER).imag / 2 * self._pixel_m
         taken = [
             (place, letter.real) for place in places.values()
         ]  # Each has a middle and a width.
         for name, place in places.items():
             width = letter.real * len(self._labels[name])
-            inwards = -1 if place.imag > self._middle.imag else 1
-            for line in (1, -1, *range(2 * inwards, _LINES_TRIED * inwards, inwards)):
-                middle = place + 1.01j * line * letter.imag
+            tried = (place + 1.01j * line * letter.imag for line in _LINES)
+            for middle in (each for each in tried if abs((each - self._middle).imag) < reach):
                 if not any(
                     abs((other - middle).real) < (width + other_width) / 2
                     and abs((other - middle).imag) < letter.imag
