@@ -76,7 +76,7 @@ def test_a_capture_that_ends_within_a_cycle_has_its_results_frames(schedule, slo
 def test_a_replay_has_the_slots_and_choices_of_its_run(keys, transfer, tmp_path):
     (tmp_path / "sent").write_bytes(bytes(500))
     files = {"send_a": tmp_path / "sent", "receive_b": tmp_path / "there"}
-    keys = keys | (files if transfer else {"slots": 100})
+    keys = keys | (files | {"slots": 5000} if transfer else {"slots": 100})
     result = twrc.run(**keys, seed=1, speed="max", in_process=True, record=tmp_path / "recording")
     replayed = replay(Recording(tmp_path / "recording"), None, None)
     assert replayed["slots"] == replayed["same"] == result["slots"]

@@ -1,6 +1,7 @@
 """`twrc.queues`, which solves and simulates the queueing model of the paper's section V."""
 
 import contextlib
+import importlib.metadata
 import secrets
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -53,7 +54,8 @@ def queues(**keys: Any) -> dict[str, Any]:
             }
         )
     resolved = settings.replace(seed=seed, epsilon=settings.margins)
-    return {"format": FORMAT, "settings": resolved.as_json(), "rows": rows}
+    version = importlib.metadata.version("twrc")
+    return {"format": FORMAT, "version": version, "settings": resolved.as_json(), "rows": rows}
 
 
 def route_of(settings: QueueSettings, scheme: str, epsilon: float | None) -> Route:

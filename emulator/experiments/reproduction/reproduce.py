@@ -22,6 +22,7 @@ from twrc.emulator.experiments.reproduction.waveforms import (
 )
 from twrc.emulator.experiments.sweeps.campaign import Campaign, Effort
 from twrc.emulator.experiments.sweeps.plotting_library import default_style, load_matplotlib
+from twrc.emulator.experiments.sweeps.point import VERSION
 from twrc.emulator.experiments.sweeps.table import write_csv
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,13 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
 
         verdicts = [*judge_error_rates(curves), *queue_lengths.judge_queues(queue_rows)]
         verdicts += judge_delays(delayed_rows)
-        stored = {"format": FORMAT, "slots": slots, "seed": seed, "verdicts": verdicts}
+        stored = {
+            "format": FORMAT,
+            "version": VERSION,
+            "slots": slots,
+            "seed": seed,
+            "verdicts": verdicts,
+        }
         replace_file(folder / "verdicts.json", json.dumps(stored, indent=2).encode() + b"\n")
         sentences = captions(
             curves, queue_rows, delayed_rows, coded_rows, chain_rows, throughput_rows

@@ -147,7 +147,7 @@ def test_rows_need_not_come_from_a_sweep():
 
 def test_a_result_and_each_row_name_the_version_that_measured_them(tmp_path):
     today = importlib.metadata.version("twrc")
-    assert simulate(slots=5)["version"] == today
+    assert simulate(slots=5)["version"] == twrc.queues(periods=1000)["version"] == today
     shutil.copy(CHECKOUT / "tests/reference/stored-format-1/points.jsonl", tmp_path)
     old = json.loads((tmp_path / "points.jsonl").read_text().splitlines()[1])
     sweep(**old["keys"] | {"ebn0_db": [10, 11]}, errors=old["errors"], out=tmp_path)
