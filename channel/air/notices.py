@@ -18,6 +18,7 @@ _announcing = contextvars.ContextVar("announcing", default=True)
 
 # Beyond this many Doppler periods, holding a fade still leaves an error above about −24 dB.
 _LONGEST_HOLD_PERIODS = 0.05
+_LARGEST_OFFSET_OF_RATE = 0.1
 
 
 def announce(lines: Iterable[str]) -> None:
@@ -54,6 +55,20 @@ def notices(settings: ChannelSettings, paths: Paths) -> Iterator[str]:
             f"{held_for} of {held_ms:.3g} ms, but this channel holds it still, so the loss will be "
             f"too low; the model holds up to {_LONGEST_HOLD_PERIODS * 1000 / held_ms:.3g} Hz"
         )
+    for end, offset_hz in ("A", settings.cfo_a_hz), ("B", settings.cfo_b_hz):
+        if remark := wrapping(offset_hz, settings.samples_per_s):
+            yield f"between {end} and its relay, {remark}"
+
+
+def wrapping(offset_hz: float, rate_hz: float) -> str:
+    """Return a warning if a carrier offset pushes much of a signal out of the band, or else ""."""
+    if abs(offset_hz) <= _LARGEST_OFFSET_OF_RATE * rate_hz:
+        return ""
+    return (
+        f"cfo_hz puts the carriers {abs(offset_hz):,.0f} Hz apart, which is more than a tenth of "
+        "the sample rate, so the signal wraps around the band; a real receiver would filter out "
+        "the part that leaves it"
+    )
 
 
 def describe_profile(name: str, paths: Paths, rate_hz: float) -> str:

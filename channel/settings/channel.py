@@ -7,7 +7,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from twrc.channel.settings.declaration import AnyCase, OneOf, Real, Whole
-from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, read_multipath
+from twrc.channel.settings.delay_profiles import (
+    DEFAULT_DELAY_SPREAD_NS,
+    PROFILES,
+    own_k_db,
+    read_multipath,
+)
 from twrc.channel.settings.line_of_sight import DEFAULT_RICIAN_K_DB, FADING_KINDS, los_fraction
 from twrc.channel.settings.ofdm import FFT_SIZE
 from twrc.channel.settings.sampling import SamplingSettings
@@ -151,9 +156,14 @@ class ChannelSettings(SamplingSettings):
     def model_post_init(self, context: Any, /) -> None:
         """A profile with a line of sight of its own keeps its K, unless another is given."""
         super().model_post_init(context)
-        own_k_db = PROFILES[self.multipath].rician_k_db if self.multipath in PROFILES else None
-        if own_k_db and self.fading == "rician" and "rician_k_db" not in self.model_fields_set:
-            self.__dict__["rician_k_db"] = own_k_db
+        k_db = own_k_db(self.multipath)
+        if k_db and self.fading == "rician" and "rician_k_db" not in self.model_fields_set:
+            self.__dict__["rician_k_db"] = k_db
+
+    def given(self) -> dict[str, Any]:
+        """A key that an air file would replace is left out too, unless the user has set it."""
+        unset = set(REPLACED_BY_AIR) - self.model_fields_set
+        return {key: value for key, value in super().given().items() if key not in unset}
 
     @model_validator(mode="after")
     def _check_impairments(self) -> Self:

@@ -89,6 +89,17 @@ def profile_name(value: object) -> str | None:
     return name if name in PROFILES else None
 
 
+def own_k_db(multipath: str) -> float | None:
+    """Return the K of a profile that has a line of sight of its own, or None for any other."""
+    return PROFILES[multipath].rician_k_db if multipath in PROFILES else None
+
+
+def changes_own_k(multipath: str, fading: str, rician_k_db: float | None) -> bool:
+    """Whether these keys give another K to a profile that has a line of sight of its own."""
+    own = own_k_db(multipath)
+    return own is not None and fading == "rician" and rician_k_db not in (None, own)
+
+
 def read_multipath(value: Any) -> str:
     """Return the `multipath` setting as a built-in profile's name, or else as a file's."""
     path = os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.settings.channel import REPLACED_BY_AIR
 from twrc.channel.timing.timeline import Timeline
 from twrc.emulator.scenario.changes import Event, read_events
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
@@ -65,6 +66,21 @@ class Scenario(RadioSettings):
                 f"protocol_options has no effect with protocol = {self.protocol}; "
                 "it needs a class of your own"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _warn_of_replaced_keys(self) -> Self:
+        """Warn of a key beside `air` that has its default value. Any other value was refused.
+
+        The scenario of a result or a recording lists every key, and so gets no warning.
+        """
+        given = [key for key in REPLACED_BY_AIR if self.air and key in self.model_fields_set]
+        ignored = [key for key in given if getattr(self, key) is not None]
+        if ignored and len(given) < len(REPLACED_BY_AIR):
+            from twrc.channel.air.notices import announce
+
+            announce([f"{', '.join(ignored)}: ignored, since the air file takes its place"])
+        self.model_fields_set.difference_update(given)  # A copy does not warn again.
         return self
 
     def replace(self, /, **changes: Any) -> Self:

@@ -9,6 +9,7 @@ from manual import CHECKOUT, examples
 from shortcuts import simulate
 
 import twrc
+from twrc.emulator.experiments.sweeps import corrections
 
 EXAMPLES = CHECKOUT / "examples/air"
 MOVING = 'fading = "rayleigh"\ndoppler_hz = 10'
@@ -290,3 +291,71 @@ def test_a_run_says_what_may_surprise_its_user(air_file, warm_terminals, caplog)
     run = warm_terminals.start("run", "--air", path, "--fading", "rayleigh")
     assert run.wait() == 2
     assert "fading cannot go with air" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "effect"),
+    [
+        ({}, "is heard as interference"),
+        ({"schedule": "two-phase"}, "has no effect"),
+        ({"schedule": "four-phase"}, "has no effect"),
+        ({"protocol": "pnc", "relays": 2}, "is heard as interference"),
+    ],
+)
+def test_the_first_line_says_what_each_further_link_does(keys, effect, air_file, caplog):
+    more = DIRECT + '[[links]]\nfrom = "b"\nto = "b"\ngain_db = -30'
+    simulate(air=air_file(more=more, relays=keys.get("relays", 1)), slots=100, **keys)
+    for link in "between a and b", "from b to b":
+        assert f"the link {link} {effect}" in caplog.messages[0]
+
+
+@pytest.mark.parametrize("keys", [{"fading": "rayleigh"}, {"gain_a_db": 0}, {"multipath": "flat"}])
+def test_a_key_that_the_air_file_replaces_is_warned_of_once(keys, air_file, tmp_path, caplog):
+    def warnings():
+        found = [line.split(":")[0] for line in caplog.messages if "takes its place" in line]
+        caplog.clear()
+        return found
+
+    path, ((key, value),) = air_file(), keys.items()
+    stored = simulate(air=path, slots=2, **keys)["scenario"]
+    assert warnings() == [key]
+    twrc.Scenario(**keys).replace(ebn0_db=3).replace(air=path)
+    assert warnings() == [key]
+    (tmp_path / "run.toml").write_text(f'air = "air.toml"\n{key} = {value!r}')
+    twrc.load_scenario(tmp_path / "run.toml")
+    assert warnings() == [key]
+    twrc.run(twrc.Scenario(**stored), in_process=True)
+    twrc.sweep(twrc.Scenario(air=path), ebn0_db=[1, 2], slots=64, workers=1)
+    assert warnings() == []
+
+
+@pytest.mark.parametrize(
+    ("link", "corrected"),
+    [
+        ('multipath = "tdl-d"\nfading = "rayleigh"\ndoppler_hz = 5', True),
+        ('multipath = "tdl-e"\nfading = "rician"\nrician_k_db = 3', True),
+        ('trace = "wrapped.npz"', True),
+        ('multipath = "tdl-e"\nfading = "rician"', False),
+        ('multipath = "tdl-a"\nfading = "rician"\nrician_k_db = 3\ndoppler_hz = 5', False),
+    ],
+)
+def test_a_resumed_sweep_measures_again_only_a_corrected_air(
+    link, corrected, air_file, tmp_path, monkeypatch
+):
+    np.savez(tmp_path / "wrapped.npz", a=[[1], [1]], tau=[0], t=np.int8([-100, 100]))
+    keys = {"air": air_file(link, rate=1_920_000), "waveform": "ofdm", "slots": 64, "workers": 1}
+    with monkeypatch.context() as released:
+        released.setattr(corrections, "air_corrections", lambda _: [])
+        twrc.sweep(**keys, out=tmp_path / "sweep")
+    twrc.sweep(**keys, out=tmp_path / "sweep")
+    assert len((tmp_path / "sweep/points.jsonl").read_text().splitlines()) == 2 + corrected
+
+
+def test_a_point_without_an_air_is_corrected_only_if_it_changes_a_profiles_own_k():
+    def corrected(**keys):
+        scenario = twrc.Scenario(fading="rician", waveform="ofdm", **keys)
+        return "spread after K" in corrections.multipath_corrections(scenario)
+
+    assert corrected(multipath="tdl-d", rician_k_db=3)
+    assert not corrected(multipath="tdl-d")
+    assert not corrected(multipath="tdl-a", rician_k_db=3)

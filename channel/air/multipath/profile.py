@@ -10,7 +10,7 @@ from twrc.channel.air.multipath.profile_file import read_profile
 from twrc.channel.air.multipath.taps import MAX_DELAY_SAMPLES
 from twrc.channel.base.errors import InputError
 from twrc.channel.settings.channel import ChannelSettings
-from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES
+from twrc.channel.settings.delay_profiles import DEFAULT_DELAY_SPREAD_NS, PROFILES, changes_own_k
 from twrc.channel.settings.line_of_sight import DEFAULT_RICIAN_K_DB, los_fraction
 
 
@@ -75,7 +75,12 @@ def load_paths(
         fraction = 0.0
     else:
         fraction = los_fraction(fading, DEFAULT_RICIAN_K_DB if rician_k_db is None else rician_k_db)
-    return paths.with_line_of_sight(fraction)._replace(fixed=fading == "none" and len(delays) > 1)
+    paths = paths.with_line_of_sight(fraction)._replace(fixed=fading == "none" and len(delays) > 1)
+    if changes_own_k(multipath, fading, rician_k_db) and fraction < 1:
+        # Another K changes the spread, so TR 38.901, section 7.7.6, scales the delays again.
+        scale = unit_ns * sample_rate_hz / 1e9 / paths.rms_delay_spread
+        return paths._replace(delays=paths.delays * scale)
+    return paths
 
 
 def paths_of(settings: ChannelSettings) -> Paths:

@@ -20,11 +20,12 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 class ModelledPaths:
     """u_k(t) = √s·exp(jθ)·exp(−j2π·d(t)/λ) + √(1−s)·g_k(z(t)) for each path and antenna pair.
 
-    s is the line-of-sight fraction of the first path, and 0 for the others. θ is 0 for the first
-    pair of antennas, and is drawn for each other pair. Each g_k is a Clarke process of unit power
-    in z(t) = doppler_hz·t + (distance travelled)/λ, made of a ring of scatterers.
+    s is the line-of-sight fraction of the first path, and 0 for the others. θ is the sum of a drawn
+    phase for each of the two antennas, so the line of sight has rank one. It is 0 for the first
+    pair, and turns at `sight_hz`. Each g_k is a Clarke process of unit power in
+    z(t) = doppler_hz·t + (distance travelled)/λ, made of a ring of scatterers.
 
-    Without fading, several paths have drawn phases, and are scaled to one response of unit power.
+    Without fading, each of several paths has such phases, and the whole is scaled to unit power.
 
     key: the link's own seed. pairs: a number for each pair of antennas, (rx, tx).
     """
@@ -33,14 +34,17 @@ class ModelledPaths:
         self,
         paths: Paths,
         doppler_hz: float,
+        sight_hz: float,
         geometry: Geometry,
         key: int,
         pairs: NDArray[np.int64],
     ) -> None:
         self.delays = paths.delays
-        self.fastest_hz = doppler_hz + geometry.fastest_hz
         self._paths, self._doppler_hz, self._geometry = paths, doppler_hz, geometry
-        self._key, self._pairs = key, pairs
+        self._sight_hz, self._key, self._pairs = sight_hz, key, pairs
+
+    def fastest_hz(self, movement_hz: float) -> float:
+        return self._doppler_hz + movement_hz
 
     def prepare(self, delay_filter: DelayFilter) -> NDArray[np.int64]:
         paths, count, pairs = self._paths, len(self.delays), self._pairs.ravel().tolist()
@@ -51,23 +55,29 @@ class ModelledPaths:
         responses = np.sqrt(paths.powers)[:, None] * responses[:, used]
         turns = np.array([self._draw(Purpose.LINK_PHASES, p, 0, count) for p in pairs])
         if paths.fixed:
-            self._steady = np.exp(2j * np.pi * turns) @ responses
-            self._steady /= np.sqrt(delay_filter.power(used, self._steady))[:, None]
+            self._steady = self._rank_one(turns) @ responses
+            powers = delay_filter.power(used, self._steady)
+            # Between two arrays, a scale for each pair of antennas would raise the paths' rank.
+            self._steady /= np.sqrt(
+                powers.mean() if min(self._pairs.shape) > 1 else powers[:, None]
+            )
         else:
             turns[0] = 0
             first_path = math.sqrt(paths.los_fraction) * responses[0]
-            self._steady = np.exp(2j * np.pi * turns[:, :1]) * first_path
+            self._steady = self._rank_one(turns[:, :1]) * first_path
         responses[0] *= math.sqrt(1 - paths.los_fraction)
         self._scattered = responses / math.sqrt(SCATTERERS)
         fades = not paths.fixed and responses.any()
         self._rings = [self._ring(p, k) for p in pairs for k in range(count * fades)]
         return used
 
-    def corners(self, first_s: float, last_s: float) -> Reals:
+    def corners(self, first_s: float, last_s: float, most: int) -> Reals:
         return np.empty(0)
 
     def taps(self, times_s: Reals) -> NDArray[np.complex128]:
         line_of_sight = self._geometry.line_of_sight(times_s)
+        if self._sight_hz:
+            line_of_sight *= np.exp(2j * np.pi * (self._sight_hz * times_s % 1))
         taps: NDArray[np.complex128] = line_of_sight[:, None, None] * self._steady
         if self._rings:
             z = self._doppler_hz * times_s + self._geometry.wavelengths_travelled(times_s)
@@ -75,6 +85,12 @@ class ModelledPaths:
             fades = np.column_stack([sum_sinusoids(*ring, steps) for ring in self._rings])
             taps += fades.reshape(len(times_s), self._pairs.size, -1) @ self._scattered
         return taps.reshape(len(times_s), *self._pairs.shape, -1)
+
+    def _rank_one(self, turns: Reals) -> NDArray[np.complex128]:
+        """Return exp(jθ) as (pair, path), from the draws of the pairs that hold a first antenna."""
+        drawn = turns.reshape(*self._pairs.shape, -1)
+        summed = drawn[:, :1] + (drawn[:1] - drawn[0, 0])
+        return np.asarray(np.exp(2j * np.pi * summed.reshape(turns.shape)))
 
     def _ring(self, pair: int, path: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Return the first phases of a path's scatterers, and their steps for each step of z."""

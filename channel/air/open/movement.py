@@ -26,7 +26,13 @@ class Trajectory:
         legs_m = np.linalg.norm(np.diff(self._places, axis=0), axis=1)
         self._travelled_m = np.append(0, np.cumsum(legs_m))
         with np.errstate(over="ignore"):
-            self.top_speed = float((legs_m / np.diff(self.times_s)).max(initial=0))
+            self._speeds = legs_m / np.diff(self.times_s)
+        self.top_speed = float(self._speeds.max(initial=0))
+
+    def top_speed_within(self, first_s: float, last_s: float) -> float:
+        """Return the speed of the fastest leg that reaches into a span of time."""
+        first, last = self.times_s.searchsorted((first_s, last_s))
+        return float(self._speeds[max(first - 1, 0) : last].max(initial=0))
 
     def position_m(self, times_s: Reals) -> Reals:
         """Return x, y and z, as (time, axis)."""
@@ -52,9 +58,13 @@ class Geometry:
         self.placed = ends[0].placed and ends[1].placed
         speed = ends[0].top_speed + ends[1].top_speed
         # The amplitude changes fastest at 1 m, by half the exponent in nepers for each metre.
-        change_per_m = 1 / self._wavelength_m + self.placed * exponent / (4 * math.pi)
-        self.fastest_hz = speed * change_per_m
+        self._change_per_m = 1 / self._wavelength_m + self.placed * exponent / (4 * math.pi)
+        self.fastest_hz = speed * self._change_per_m
         self.corners_s = self._corners_s() if 0 < speed < math.inf else np.empty(0)
+
+    def fastest_hz_within(self, first_s: float, last_s: float) -> float:
+        """Return the bound `fastest_hz` for a span of time."""
+        return sum(end.top_speed_within(first_s, last_s) for end in self._ends) * self._change_per_m
 
     def amplitude(self, times_s: Reals) -> Reals:
         """Return √G = (λ/4π)·d^(−exponent/2), which is Friis's formula for an exponent of 2."""

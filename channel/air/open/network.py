@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+from twrc.channel.air.notices import wrapping
 from twrc.channel.air.open.delay_filter import AllPassDelay, DelayFilter, is_fractional
 from twrc.channel.air.open.description import AirDescription, naming
 from twrc.channel.air.open.link import Link
 from twrc.channel.air.open.movement import Trajectory
 from twrc.channel.air.open.receiver import OpenHop, OpenReceiver
+from twrc.channel.air.open.trace_store import TraceStore
 from twrc.channel.base.errors import InputError
 
 # Each such path keeps 4 KiB of scatterers.
@@ -17,17 +19,21 @@ class Network:
     """The open air as its users share it: `twrc.Air`, `twrc air` and `twrc run --air`.
 
     choose_filter: takes whether any delay of any link is fractional, and gives the delay filter.
+    even_up_to: a speed in m/s. A link whose ends stay below it computes its taps at even steps.
     """
 
     def __init__(
-        self, air: AirDescription, choose_filter: Callable[[bool], DelayFilter] = AllPassDelay
+        self,
+        air: AirDescription,
+        choose_filter: Callable[[bool], DelayFilter] = AllPassDelay,
+        even_up_to: float = 0,
     ) -> None:
         self.description = air
         self.routes = {name: Trajectory(node) for name, node in air.nodes.items()}
-        self.links, fading_paths = list[Link](), 0
+        self.links, fading_paths, traces = list[Link](), 0, TraceStore(air)
         for each in air.links:
             with naming(each.name):
-                self.links.append(link := Link(air, each, self.routes))
+                self.links.append(link := Link(air, each, self.routes, traces, even_up_to))
             if each.keys.fading != "none":
                 first, second = (air.nodes[end].antennas for end in each.ends)
                 fading_paths += first * second * len(link.paths.delays)
@@ -46,9 +52,14 @@ class Network:
         self.receivers = {name: OpenReceiver(air, name, hops[name]) for name in air.nodes}
 
     def notices(self, files_only: bool = False) -> list[str]:
-        """Return lines on how each profile and trace was understood, and on likely surprises."""
+        """Return lines on how each profile and trace was understood, and on likely surprises.
+
+        files_only: leave out the built-in profiles, and the surprises that are no error.
+        """
         links = (each for each in self.links if each.description.keys.from_user or not files_only)
         read = list(dict.fromkeys(each.notice for each in links if each.notice))
+        read += dict.fromkeys(each.warning for each in self.links if each.warning)
+        read += self._wrapped()
         if files_only:
             return read
         frozen = [
@@ -67,3 +78,13 @@ class Network:
                 more = f" and {len(surprising) - 1} more" if len(surprising) > 1 else ""
                 read.append(f"on {surprising[0].description.name}{more}, {remark}")
         return read
+
+    def _wrapped(self) -> list[str]:
+        """Return one line on the links whose ends have carriers that are far apart, if any do."""
+        air, found = self.description, []
+        for link in air.links:
+            first, second = (air.nodes[end].cfo_hz for end in link.ends)
+            if remark := wrapping(first - second, air.sample_rate_hz):
+                found.append((link.name, remark))
+        more = f" and {len(found) - 1} more" if len(found) > 1 else ""
+        return [f"on {name}{more}, {remark}" for name, remark in found[:1]]

@@ -1,7 +1,7 @@
 """twrc's own radios on the open air: their slots, laid end to end, form the stream."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ from twrc.channel.topology import topology_of
 
 # The radios square their samples in float32, which these powers leave room for.
 _LEAST_POWER_DB, _MOST_POWER_DB = -200, 100
+# Uneven steps would change a seeded run's digest, so only a leg above this speed makes them so.
+_EVEN_UP_TO_M_PER_S = 100
 
 
 class OfdmDelay:
@@ -60,7 +62,8 @@ class OpenMedium(Medium):
         self.description = air = describe_air(settings.air, given)
         with naming(settings.air):
             self._check_nodes(air)
-            self._network = Network(air, OfdmDelay if settings.has_taps else AllPassDelay)
+            delay_filter = OfdmDelay if settings.has_taps else AllPassDelay
+            self._network = Network(air, delay_filter, _EVEN_UP_TO_M_PER_S)
             self._receivers = self._network.receivers
             for role, receiver in self._receivers.items():
                 receiver.noise_db = None
@@ -69,7 +72,7 @@ class OpenMedium(Medium):
                 self._check_hops(role)
         hops = (self._receivers[r].hops[s] for r in air.nodes for s in topology.neighbours(r))
         self._tap_count = 1 + max(hop.link.tap_delays[-1] for hop in hops)
-        announce([*self._network.notices(), self._describe()])
+        announce([self._describe(), *self._network.notices()])
 
     def interferers(self, receiver: str) -> list[str]:
         topology, hops = self._topology, self._receivers[receiver].hops
@@ -143,9 +146,23 @@ class OpenMedium(Medium):
         return (
             f"{settings.air}: at {settings.samples_per_s:,.0f} Hz a slot lasts "
             f"{settings.slot_ms:.4g} ms, and the mean Eb/N0 starts at {', '.join(said)}"
-            + "; every node has its own noise_db, so ebn0_db has no effect"
-            * unused
+            + "; every node has its own noise_db, so ebn0_db has no effect" * unused
+            + "".join(f"; {remark}" for remark in self._further_links())
         )
+
+    def _further_links(self) -> Iterator[str]:
+        """Say what each link does that the protocol does not expect."""
+        for link in self.description.links:
+            sender, receiver = link.ends
+            if sender in self._topology.neighbours(receiver):
+                continue
+            if sender in self.interferers(receiver):
+                yield f"{link.name} is heard as interference"
+            else:
+                yield (
+                    f"{link.name} has no effect, since under a half-duplex schedule no endpoint "
+                    "listens while an endpoint sends"
+                )
 
     def _check_nodes(self, air: AirDescription) -> None:
         line = self._topology.line

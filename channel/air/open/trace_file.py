@@ -1,5 +1,6 @@
 """Reading a trace of paths over time, from an .npz file or from arrays."""
 
+import contextlib
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,7 +15,9 @@ MAX_TRACE_BYTES = 2**28
 MAX_TRACE_PATHS = 1024
 
 _MAX_MAGNITUDE = 1e3
+# Sionna subtracts the first path's delay from all, which may leave rounding errors below this.
 _SHORTEST_DELAY_S = 1e-13
+_LONGEST_DELAY_S = 1e7
 _NAMES = "a", "tau", "t"
 
 
@@ -38,19 +41,44 @@ def read_snapshots(trace: str | Mapping[str, Any]) -> Snapshots:
         raise InputError(f"needs the arrays a, tau and t, but has no {missing[0]}")
     a, tau, t = (_numbers(name, arrays[name]) for name in _NAMES)
     gains, delays_s = _with_all_axes(a, tau)
+    if not all(gains.shape[:3]):
+        raise InputError(f"a has the shape {a.shape}, with no snapshot or no antenna")
+    if not gains.shape[3]:  # A ray tracer that finds no path gives such arrays.
+        gains, delays_s = np.broadcast_to(0j, (*gains.shape[:3], 1)), np.zeros((1, 1, 1, 1))
+    if gains.size > MAX_TRACE_BYTES:
+        raise InputError(f"a is larger than the limit of {MAX_TRACE_BYTES:,} bytes")
     if gains.shape[3] > MAX_TRACE_PATHS:
         raise InputError(f"has {gains.shape[3]:,} paths; the limit is {MAX_TRACE_PATHS:,}")
     if t.size != len(gains) or t.size != max(t.shape, default=1):
         raise InputError(f"t has the shape {t.shape}, but a holds {len(gains):,} snapshots")
-    times_s = (t.ravel() - t.min()).astype(np.float64)
-    if len(backwards := np.flatnonzero(t.ravel()[1:] <= t.ravel()[:-1])):
+    t = t.ravel() if t.dtype.kind == "f" else t.ravel().astype(np.float64)
+    if len(backwards := np.flatnonzero(t[1:] <= t[:-1])):
         raise InputError(f"t should rise, but t[{backwards[0] + 1}] does not")
-    if np.abs(gains).max() >= _MAX_MAGNITUDE:
-        raise InputError(f"the magnitudes in a should be linear, and below {_MAX_MAGNITUDE:g}")
-    if 0 < delays_s.max() < _SHORTEST_DELAY_S:
-        raise InputError(f"the largest tau is {delays_s.max():g}, too short to be in seconds")
-    gains = np.where(delays_s < 0, 0, gains).astype(np.complex64)
-    return Snapshots(gains, np.maximum(delays_s, 0).astype(np.float64), times_s)
+    with np.errstate(over="ignore"):  # What overflows is infinite, and is refused below.
+        times_s, delays_s = (t - t[0]).astype(np.float64), delays_s.astype(np.float64)
+        gains = gains.astype(np.complex64)
+        if np.abs(gains).max() >= _MAX_MAGNITUDE:
+            raise InputError(f"the magnitudes in a should be linear, and below {_MAX_MAGNITUDE:g}")
+    if np.isinf(times_s[-1]):
+        raise InputError("t spans more time than its type of number can hold")
+    if (latest_s := delays_s.max()) > _LONGEST_DELAY_S:
+        raise InputError(f"its last path is {latest_s:g} s late; tau should be in seconds")
+    flat = latest_s < _SHORTEST_DELAY_S
+    np.copyto(gains, 0, where=delays_s < 0)
+    return Snapshots(gains, delays_s.clip(0, 0 if flat else None), times_s)
+
+
+def stored_bytes(trace: str | Mapping[str, Any]) -> int:
+    """Return the size of a file's arrays without reading them, or 0 for any other trace."""
+    with contextlib.suppress(Exception):  # `read_snapshots` says what is wrong with a file.
+        if isinstance(trace, str) and Path(trace).is_file():
+            with zipfile.ZipFile(trace) as archive:
+                return sum(each.file_size for each in _members(archive))
+    return 0
+
+
+def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [each for each in archive.infolist() if each.filename[:-4] in _NAMES]
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -58,7 +86,7 @@ def _load(path: Path) -> dict[str, Any]:
         if path.exists() and not path.is_file():  # Opening a pipe could block for ever.
             raise InputError("should be an .npz file")
         with zipfile.ZipFile(path) as archive:
-            members = [each for each in archive.infolist() if each.filename[:-4] in _NAMES]
+            members = _members(archive)
             if sum(each.file_size for each in members) > MAX_TRACE_BYTES:
                 raise InputError(
                     f"its arrays are larger than the limit of {MAX_TRACE_BYTES:,} bytes"
@@ -80,7 +108,7 @@ def _numbers(name: str, given: Any) -> NDArray[Any]:
         array = np.asarray(given)
     except ValueError:
         raise InputError(f"the rows of {name} differ in length") from None
-    if array.dtype.kind not in ("iufc" if name == "a" else "iuf") or not array.size:
+    if array.dtype.kind not in ("iufc" if name == "a" else "iuf"):
         raise InputError(f"{name} should hold {'complex' if name == 'a' else 'real'} numbers")
     if array.nbytes > MAX_TRACE_BYTES:
         raise InputError(f"{name} is larger than the limit of {MAX_TRACE_BYTES:,} bytes")

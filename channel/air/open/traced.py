@@ -20,12 +20,21 @@ class TracedPaths:
     def __init__(self, snapshots: Snapshots, delay_ns: float, sample_rate_hz: float) -> None:
         self._gains, self._times_s = snapshots.gains, snapshots.times_s
         self._period_s = float(self._times_s[-1])
-        self.delays = (snapshots.delays_s + delay_ns / 1e9) * sample_rate_hz
+        self._delays_s, self._added_s = snapshots.delays_s, delay_ns / 1e9
+        self._rate_hz = sample_rate_hz
         snapshots_per_s = (len(self._times_s) - 1) / (self._period_s or math.inf)
         if snapshots_per_s > sample_rate_hz * (1 + 1e-6):
             raise InputError("its snapshots are less than a sample apart; t should be in seconds")
         # The taps are straight between snapshots, so this only keeps a page of knots small.
-        self.fastest_hz = snapshots_per_s / 50
+        self._fastest_hz = snapshots_per_s / 50
+
+    @property
+    def delays(self) -> Reals:
+        """The delays in samples. They are not kept, since many links may share a large trace."""
+        return self._in_samples(self._delays_s)
+
+    def fastest_hz(self, movement_hz: float) -> float:
+        return max(self._fastest_hz, movement_hz)
 
     def prepare(self, delay_filter: DelayFilter) -> NDArray[np.int64]:
         self._filter = delay_filter
@@ -37,14 +46,14 @@ class TracedPaths:
         self._used = np.unique(delay_filter(delays)[0])
         return self._used
 
-    def corners(self, first_s: float, last_s: float) -> Reals:
+    def corners(self, first_s: float, last_s: float, most: int) -> Reals:
         if not self._period_s:
             return np.empty(0)
         found = []
         for lap in range(int(max(first_s, 0) // self._period_s), int(last_s // self._period_s) + 1):
             start_s = lap * self._period_s
             first, last = np.searchsorted(self._times_s, [first_s - start_s, last_s - start_s])
-            found.append(start_s + self._times_s[first:last])
+            found.append(start_s + self._times_s[first:last][:most])
         return np.concatenate(found)
 
     def taps(self, times_s: Reals) -> NDArray[np.complex128]:
@@ -60,10 +69,13 @@ class TracedPaths:
         )
         return between
 
+    def _in_samples(self, delays_s: Reals) -> Reals:
+        return (delays_s + self._added_s) * self._rate_hz
+
     def _snapshot(self, index: int) -> NDArray[np.complex128]:
         """Return the used taps of one snapshot, as (rx antenna, tx antenna, tap)."""
         gains = self._gains[index]
-        places, values = self._filter(self.delays[index % len(self.delays)])
+        places, values = self._filter(self._in_samples(self._delays_s[index % len(self._delays_s)]))
         taps = np.zeros((*gains.shape[:2], len(self._used)), np.complex128)
         rx, tx = np.indices((*gains.shape[:2], 1, 1), sparse=True)[:2]
         # A place that is not among the used ones has a value of 0, so any column can take it.

@@ -6,7 +6,11 @@ such a point again, and never mixes results from before and after the correction
 
 import hashlib
 
+import numpy as np
+
 from twrc.channel.air.multipath.profile import paths_of
+from twrc.channel.air.open.description import describe_air
+from twrc.channel.settings.delay_profiles import changes_own_k, own_k_db
 from twrc.emulator.scenario.scenario import Scenario
 
 _NS_AND_DB = "delays in ns and powers in dB"
@@ -19,7 +23,7 @@ def first_corrections(scenario: Scenario) -> list[str]:
 
 def corrected_name(name: str, scenario: Scenario) -> str:
     """Return a point's name, given the one under which earlier releases stored that point."""
-    corrections = multipath_corrections(scenario)
+    corrections = air_corrections(scenario.air) if scenario.air else multipath_corrections(scenario)
     text = ", ".join([name, *corrections])
     return hashlib.sha256(text.encode()).hexdigest() if corrections else name
 
@@ -38,5 +42,24 @@ def multipath_corrections(scenario: Scenario) -> list[str]:
         "K over all paths": several and scenario.fading == "rician",
         "paths keep their power": scenario.waveform == "single" and fractional,
         "units of the profile": not in_ns_and_db,
+        "spread after K": changes_own_k(scenario.multipath, scenario.fading, scenario.rician_k_db),
     }
     return [correction for correction, applied in applies.items() if applied]
+
+
+def air_corrections(path: str) -> list[str]:
+    """Return the corrections of the open air that change a run on this air file."""
+    links = [link.keys for link in describe_air(path, {}).links]
+    applies = {
+        "shifted line of sight": any(k.doppler_hz and own_k_db(k.multipath) for k in links),
+        "spread after K": any(changes_own_k(k.multipath, k.fading, k.rician_k_db) for k in links),
+        "times that wrapped": any(map(_times_wrapped, {k.trace for k in links} - {None})),
+    }
+    return [correction for correction, applied in applies.items() if applied]
+
+
+def _times_wrapped(trace: str) -> bool:
+    """Whether a trace's times are integers whose span does not fit their own type."""
+    with np.load(trace) as arrays:
+        t = arrays["t"]
+    return t.dtype.kind == "i" and int(t.max()) - int(t.min()) > np.iinfo(t.dtype).max

@@ -76,7 +76,7 @@ def test_sixty_four_nodes_can_all_hear_each_other():
         (HEAD + LINK + LINK, "between a and relay: it is given twice, as links 1 and 2"),
         (HEAD + LINK + '[[links]]\nfrom = "relay"\nto = "a"', "from relay to a: it is given twice"),
         (HEAD + LINK + "delay_ns = 2e-6", "a and relay: delay_ns = 2e-06: .*is it in seconds"),
-        (HEAD + LINK + "delay_ns = 5e9", "a and relay: .*5,000,000 samples.*4,096 taps"),
+        (HEAD + LINK + "delay_ns = 5e9", "a and relay: .*5,000,000 samples.*4,070 samples"),
         (HEAD + LINK + 'multipath = "tdl-a"\ndelay_spread_ns = 1e-7', "is it in seconds"),
         (HEAD + LINK + 'multipath = "eva"\ndelay_spread_ns = 50', "needs multipath = tdl-a"),
         (HEAD + LINK + 'multipath = "eav"', "a and relay: .*should be one of flat, epa"),

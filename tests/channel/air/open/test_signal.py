@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from open_air import LIGHT_M_PER_S, carrier, error_db, two_nodes, white
 
 import twrc
+from twrc.channel.air.open.modelled import ModelledPaths
 
 RATE, CARRIER_HZ = 1.92e6, 2.4e9
 WAVELENGTH = LIGHT_M_PER_S / CARRIER_HZ
@@ -217,3 +218,46 @@ def test_a_reciprocal_link_from_a_node_to_itself_is_its_own_transpose():
     taps = two_nodes(a={"antennas": 3}, between=["a", "a"], fading="rician").taps("a", "a")
     np.testing.assert_array_equal(taps, taps.swapaxes(0, 1))
     assert len(set(taps.ravel())) == 6
+
+
+@pytest.mark.parametrize(("cfo_hz", "warned"), [(2.4e5, True), (5.1e4, True), (5e4, False)])
+def test_carriers_more_than_a_tenth_of_the_rate_apart_are_said_to_wrap(cfo_hz, warned, caplog):
+    two_nodes(a={"cfo_hz": cfo_hz}, b={"cfo_hz": -cfo_hz})
+    assert ("wraps around the band" in caplog.text) == warned
+    caplog.clear()
+    twrc.run(cfo_b_hz=-cfo_hz, sample_rate_hz=5e5, slots=1, speed="max", in_process=True)
+    assert ("wraps around the band" in caplog.text) == warned
+
+
+def test_the_stated_limit_of_a_delay_is_the_true_one():
+    assert two_nodes(delay_ns=4_070_000).taps("a", "b")[0, 0, 4070] == 1
+    with pytest.raises(twrc.InputError, match="4,071 samples, but the limit is 4,070 samples"):
+        two_nodes(delay_ns=4_071_000)
+
+
+WALK = [[0, 10, 0, 0], [1, 11, 0, 0]]
+DASH = [*WALK, [1.01, 31, 0, 0], [2, 30, 0, 0]]
+
+
+def test_a_fast_leg_does_not_make_the_other_legs_costly(monkeypatch):
+    def knots(waypoints):
+        times = []
+        monkeypatch.setattr(ModelledPaths, "taps", lambda it, t: times.extend(t) or taps(it, t))
+        carrier(two_nodes(a={"waypoints": waypoints}, fading="rayleigh"), 500_000)
+        return len(times)
+
+    taps = ModelledPaths.taps
+    assert knots(DASH) < 2.5 * knots(WALK)
+
+
+def test_the_taps_are_right_before_in_and_after_a_fast_leg_however_the_stream_is_cut():
+    whole, cut = (two_nodes(a={"waypoints": DASH}, b={"position_m": [0, 0, 0]}) for _ in range(2))
+    whole.skip(900_000)
+    cut.skip(900_000)
+    heard = carrier(whole, 200_000)
+    d = np.interp(np.arange(900_000, 1_100_000) / 1e6, *np.transpose(DASH)[:2])
+    expected = WAVELENGTH / (4 * np.pi * d) * np.exp(-2j * np.pi * d / WAVELENGTH)
+    assert abs(heard / expected - 1).max() < 10 ** (-50 / 20)
+    cut.skip(33_333)
+    pieces = [carrier(cut, count) for count in (66_000, 1001, 99_666)]
+    np.testing.assert_array_equal(np.concatenate(pieces), heard[33_333:])

@@ -63,6 +63,8 @@ def test_a_still_fade_is_drawn_once_and_is_rayleigh_over_seeds():
 )
 def test_k_is_over_all_scattered_paths_and_the_power_is_one(keys, k_db):
     taps = sampled_taps(two_nodes(4e6, doppler_hz=4e5, **keys), 4000, 7)[:, 0, 0]
+    if keys.get("multipath") in ("tdl-d", "tdl-e"):  # Undo the shift of their line of sight.
+        taps *= np.exp(-2j * np.pi * 0.7 * 4e5 / 4e6 * 7 * np.arange(4000))[:, None]
     steady, scattered = np.sum(abs(taps.mean(axis=0)) ** 2), taps.var(axis=0).sum()
     assert 10 * np.log10(steady / scattered) == pytest.approx(k_db, abs=0.3)
     assert steady + scattered == pytest.approx(1, abs=0.04)
