@@ -48,6 +48,7 @@ def serve_channel(
         with die_on_signal():
             from twrc.channel.transport.server import Server
             from twrc.emulator.attachments.attach import attached
+            from twrc.emulator.session.farewell import tell_dashboards
             from twrc.emulator.session.session import Session
 
             session = Session(scenario, ends_with_work)
@@ -69,7 +70,8 @@ def serve_channel(
             attached(session, attachments or {}, bound.address, security, afterwards),
         ):
             server.serve(stopping, each_round)
-            if not listeners:  # A parent that hands over sockets also ends the nodes itself.
+            # A parent that hands over sockets also ends the nodes itself.
+            if not tell_dashboards(bound, session) and not listeners:
                 server.discard_last_replies()
         return session.result()
 

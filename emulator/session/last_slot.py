@@ -146,9 +146,14 @@ class LastSlot:
     def _down_slot(self, slot: int) -> int:
         """Return the downlink slot that belongs to a slot's story.
 
-        With queues a slot is either uplink or downlink, so its story covers that slot alone.
+        With queues a slot is either uplink or downlink, so its story covers that slot alone. So
+        does the story of the relay's turn in a cycle.
         """
-        return slot if self._settings.has_queues else slot + 1
+        return slot if self._settings.has_queues or self._is_broadcast(slot) else slot + 1
+
+    def _is_broadcast(self, slot: int) -> bool:
+        """Whether a fixed cycle gives a slot to the relay alone."""
+        return slot % self._settings.cycle.slots not in self._settings.cycle.sent
 
     def _has_arrived(self, slot: int) -> bool:
         down = self._down_slot(slot)
@@ -165,11 +170,14 @@ class LastSlot:
             # An XOR holds the two frames of one uplink slot, even if only one endpoint still needs
             # it.
             origins = [down - (age or max(ages)) for age in ages]
+        if broadcast := self._is_broadcast(slot):
+            origins = [slot - self._settings.cycle.age(source) for source in range(2)]
         frames = [self._sent_record(source, origin) for source, origin in enumerate(origins)]
         story = {
             "slot": slot,
             "changes": self._pipeline.timeline.overrides(slot),
-            "present": bool(uplink.report["present"]),
+            "broadcast": broadcast,
+            "present": bool((downlink if broadcast else uplink).report["present"]),
             "offers": [int(frame["offer"]) if frame is not None else -1 for frame in frames],
             "origins": origins,
             "taken": uplink.report["taken"].tolist(),
@@ -222,7 +230,8 @@ class LastSlot:
         return None
 
     def _oldest_origin(self) -> int:
-        return next(iter(self._kept), 0) - (MAX_AGE if self._settings.has_queues else 1)
+        longest_wait = MAX_AGE if self._settings.has_queues else self._settings.cycle.slots
+        return next(iter(self._kept), 0) - longest_wait
 
 
 def symbols_in(frame: Complexes, settings: ChannelSettings) -> Complexes:

@@ -1,9 +1,10 @@
 """The snapshots of recent slots that a dashboard asks the channel for."""
 
+import functools
 import math
 import time
 from collections import deque
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -18,7 +19,12 @@ from twrc.emulator.session.last_slot import LastSlot
 from twrc.emulator.session.relay_window import RelayWindow
 from twrc.nodes.mac.reports.sent import SENT
 
+if TYPE_CHECKING:
+    from twrc.channel.air.open.slotted import OpenMedium
+
 _STOP_AFTER_S = 10.0
+# Every snapshot holds the nodes' routes, so together they are thinned to about this many waypoints.
+_MAX_WAYPOINTS = 2000
 _TIMED_REPLIES = 256
 # The dashboard explains one slot step by step, which is called its story. While the clock runs,
 # that is the newest slot that carried a frame, provided that it is no older than this.
@@ -30,11 +36,13 @@ class Monitor(Observer):
 
     It only reads, and it sends nothing unless it is asked, so a dashboard cannot change or stall a
     run.
+
+    watched_at: the time of the last snapshot, by `time.monotonic`.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._settings = pipeline, pipeline.timeline.at(0)
-        self._wanted_at = 0.0
+        self.watched_at, self._stays = -math.inf, False
         self._windows: dict[str, RelayWindow] = {}
         self._last_slot: LastSlot | None = None
         self._last_sent: dict[str, bytes] = {}
@@ -43,7 +51,7 @@ class Monitor(Observer):
 
     def stay(self) -> None:
         """Keep the last slots from now on, even while nobody asks for them."""
-        self._wanted_at = math.inf
+        self._stays = True
         self._start_observing()
 
     def downlink(self, slot: int) -> DownlinkCounts | None:
@@ -59,7 +67,7 @@ class Monitor(Observer):
         """
         if type(relay) is not int or relay < 0:
             raise InputError("a relay's place is a whole number, from 0")
-        self._wanted_at = max(self._wanted_at, time.monotonic())
+        self.watched_at = time.monotonic()
         if not self._windows:
             self._start_observing()
         windows, story, slot = list(self._windows.values()), None, MAX_SLOT
@@ -74,6 +82,8 @@ class Monitor(Observer):
         return {
             **window,
             **(self._responses(windows, slot) if self._settings.has_taps else {}),
+            **({"air": self._air} if self._settings.air else {}),
+            "over": self._pipeline.plan.ended_at is not None,
             "relay": relay,
             "story": story if window["samples"] else None,
             "source_queues": {role: int(last["queue"][0]) for role, last in sources.items()},
@@ -103,8 +113,19 @@ class Monitor(Observer):
             self._windows[role].answer(tick.heard_slot, report, kept_slots)
         elif report:
             self._last_sent[role] = report[-SENT.itemsize :]
-        if now - self._wanted_at > _STOP_AFTER_S:
+        if now - self.watched_at > _STOP_AFTER_S and not self._stays:
             self._stop_observing()
+
+    @functools.cached_property
+    def _air(self) -> dict[str, Any]:
+        """The places and the noise of an air file's nodes, and the ends of its links."""
+        air, nodes = cast("OpenMedium", self._pipeline.medium).description, {}
+        for name, node in air.nodes.items():
+            nodes[name] = node.model_dump(include={"noise_db", "position_m"})
+            if route := node.waypoints:
+                step = 1 + len(route) * len(air.nodes) // _MAX_WAYPOINTS
+                nodes[name]["waypoints"] = (*route[:-1:step], route[-1])
+        return {"nodes": nodes, "links": [{"between": link.ends} for link in air.links]}
 
     def _responses(self, windows: list[RelayWindow], slot: int) -> dict[str, Any]:
         """Return every link's frequency response, as the bytes of complex64 (link, subcarrier).

@@ -8,10 +8,11 @@ from twrc.emulator.ui.dashboard import style
 
 # Bokeh gives a slider's handle no name. It also replaces a button's element whenever its label
 # changes, and the focus is lost with the old element. Each widget has a shadow root of its own.
+# A plot takes no keys, so the Tab key passes it over.
 _KEYBOARD = """
 function* widgets(root) {
   for (const element of root.querySelectorAll("*")) {
-    if (element.shadowRoot && !element.matches(".bk-Figure, .bk-Div")) {
+    if (element.shadowRoot && !element.matches(".bk-Div")) {
       yield element.shadowRoot
       yield* widgets(element.shadowRoot)
     }
@@ -41,6 +42,7 @@ function serve(widget) {
 
 setInterval(() => {
   for (const widget of widgets(document)) {
+    widget.querySelector(".bk-events[tabindex='0']")?.setAttribute("tabindex", -1)
     if (!served.has(widget) && widget.querySelector("button, select, [role=slider]")) serve(widget)
   }
 }, 200)

@@ -43,8 +43,8 @@ class View:
 
     @property
     def over(self) -> bool:
-        """Whether the run has reached its end."""
-        return bool(self.snapshot and self.snapshot["result"]["complete"])
+        """Whether the run has reached its end or was stopped. An older channel says less."""
+        return bool(self.snapshot.get("over") or self.snapshot.get("result", {}).get("complete"))
 
 
 class Feed:
@@ -52,7 +52,8 @@ class Feed:
 
     `relay` is the index in the chain of the relay whose slots the pages show. When the run ends,
     the caller may fill `ending` with each relay's last snapshot. The feed then shows those and
-    stops asking the channel.
+    stops asking the channel. If `ending` is None, the feed asks even while no page is open, because
+    only the channel can tell it how the run ended.
 
     With `view_only`, the feed passes no command on. A browser can enable its own widgets again, so
     disabling them would not be enough.
@@ -62,10 +63,10 @@ class Feed:
         self,
         channel: str,
         keys: str | Path | None,
-        ending: Sequence[dict[str, Any]] = (),
+        ending: Sequence[dict[str, Any]] | None = None,
         view_only: bool = False,
     ) -> None:
-        self._ending, self.view_only = ending, view_only
+        self.ending, self.view_only = ending, view_only
         self._remote = Remote(channel, keys, timeout_s=2.0)
         self.address = self._remote.address
         self._view = View(trouble=f"waiting for the channel at {self.address}")
@@ -84,7 +85,10 @@ class Feed:
         return self._view
 
     def command(self, name: str, **arguments: Any) -> None:
-        """Pass a command on to the channel, without waiting. A view-only feed drops it."""
+        """Pass a command on to the channel, without waiting. A view-only feed drops it.
+
+        The command "set_links" takes gains by the number of their link, and keeps the other links'.
+        """
         if not self.view_only:
             self._commands.append((name, arguments))
 
@@ -96,19 +100,22 @@ class Feed:
 
     def _follow(self) -> None:
         while not self._closed.wait(PERIOD_S):
-            if time.monotonic() - self._wanted_at > _UNWATCHED_AFTER_S:
+            watched = time.monotonic() - self._wanted_at <= _UNWATCHED_AFTER_S
+            if not watched and self.ending is not None:
                 continue
             try:
-                self._take(self._snapshot())
+                snapshot = self._snapshot()
+                if watched or snapshot.get("over"):
+                    self._take(snapshot)
             except TwrcError as error:
                 self._commands.clear()  # They were meant for the channel that is gone.
-                if str(error) != self._view.trouble and not self._ending:
+                if str(error) != self._view.trouble and not self.ending and not self._view.over:
                     log.warning("%s", error)
                     self._view = replace(self._view, trouble=str(error), refusal="")
 
     def _snapshot(self) -> dict[str, Any]:
-        if self._ending:
-            return self._ending[min(self.relay, len(self._ending) - 1)]
+        if self.ending:
+            return self.ending[min(self.relay, len(self.ending) - 1)]
         self._send_commands()
         return self._remote._ask("watch", relay=self.relay)
 
@@ -120,7 +127,7 @@ class Feed:
         if before.snapshot and _run_of(snapshot) != _run_of(before.snapshot):
             before, self.relay, self._refusal = View(run=before.run + 1), 0, ""
             self._trends, self._hops = Trends(), RecentHops()
-        fresh = time.monotonic() - self._refused_at < _REFUSAL_S and not self._ending
+        fresh = time.monotonic() - self._refused_at < _REFUSAL_S and not snapshot.get("over")
         trends, story = self._trends.add(snapshot), self._story(snapshot, before)
         self._view = View(snapshot, trends, story, "", self._refusal if fresh else "", before.run)
 
@@ -139,14 +146,22 @@ class Feed:
         """Send the queued commands. Successive changes, as from a dragged slider, are merged."""
         for _ in range(len(self._commands)):
             name, arguments = self._commands.popleft()
-            if name == "set" and self._commands and self._commands[0][0] == "set":
+            if name.startswith("set") and self._commands and self._commands[0][0] == name:
                 self._commands[0] = name, arguments | self._commands[0][1]
                 continue
             try:
+                if name == "set_links":
+                    name, arguments = "set", {"link_gains_db": self._link_gains(arguments)}
                 self._remote._ask(name, **arguments)
                 self._refusal = ""
             except InputError as error:
                 self._refusal, self._refused_at = str(error), time.monotonic()
+
+    def _link_gains(self, changed: dict[str, float]) -> list[float]:
+        """Return every link's gain. A page's own values may be older than another's change."""
+        gains_db = self._remote._ask("status")["settings"]["link_gains_db"]
+        gains_db = gains_db or [0] * (style.relays_in(self._view.snapshot) + 1)
+        return [changed.get(str(link), gain_db) for link, gain_db in enumerate(gains_db)]
 
 
 def _run_of(snapshot: dict[str, Any]) -> object:

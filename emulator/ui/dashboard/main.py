@@ -15,13 +15,13 @@ def serve_dashboard(
     listener: socket.socket,
     channel: str,
     keys: str | Path | None,
-    ending: Sequence[dict[str, Any]] = (),
+    ending: Sequence[dict[str, Any]] | None = None,
     view_only: bool = False,
     page: str = "run",
 ) -> None:
     """Serve the page from this process, ignoring the user's BOKEH_ environment variables.
 
-    The list `ending` receives each relay's last snapshot when the run is over.
+    The list `ending`, if there is one, receives each relay's last snapshot when the run is over.
     """
     for name in [name for name in os.environ if name.startswith("BOKEH_")]:
         del os.environ[name]

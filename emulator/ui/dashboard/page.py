@@ -6,6 +6,7 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 
 from twrc.emulator.ui.dashboard import browser, panels, style
+from twrc.emulator.ui.dashboard.air.map import NodeMap
 from twrc.emulator.ui.dashboard.chain.look import CHAIN
 from twrc.emulator.ui.dashboard.constellation_plot import ConstellationPlot
 from twrc.emulator.ui.dashboard.controls import Controls
@@ -28,6 +29,7 @@ _NOTES = f"""
 :host {{ flex: 1 0 auto !important; height: auto !important; }}
 {style.NARROW} {{ :host {{ order: 1; }} }}
 """
+_MAP = ":host { flex: 0 0 280px !important; overflow: hidden; }"
 _ROOT = f"""
 :host {{ min-height: 640px !important; }}
 {style.NARROW} {{ :host {{ height: auto !important; }} }}
@@ -63,7 +65,8 @@ class DashboardPage:
         side = column(self._controls.layout, notes, width=254, sizing_mode="stretch_height")
         side.update(spacing=style.GAP, stylesheets=[_SIDE])
         parts = self._constellation, self._responses, self._slots
-        recent = row(*(part.layout for part in parts), **both)
+        self._map: NodeMap | None = None
+        self._recent = recent = row(*(part.layout for part in parts), **both)
         recent.stylesheets = [":host { flex-grow: 2.3 !important; }", style.stacked()]
         plots = column(self._story, recent, self._trends.layout, **both)
         body = row(side, plots, **both)
@@ -88,3 +91,15 @@ class DashboardPage:
             self._slots.show(snapshot)
             self._responses.show(snapshot, view.story.scatter and view.story.scatter.subcarrier)
             self._trends.show(view.trends, result["changes"])
+        if snapshot.get("air"):
+            self._show_map(snapshot)
+
+    def _show_map(self, snapshot: dict[str, Any]) -> None:
+        """Show where the nodes of an air file are, if it gives any of them a position."""
+        if self._map is None:
+            self._map = NodeMap(snapshot["air"])
+            if self._map.placed:
+                self._map.layout.stylesheets = [_MAP, style.stacked()]
+                self._recent.children = [*self._recent.children, self._map.layout]
+        time_s = snapshot["slots"] * snapshot["result"]["scenario"]["slot_ms"] / 1000
+        self._map.show(time_s, pale=snapshot["waiting_for"])

@@ -25,13 +25,13 @@ def header(view: View) -> str:
         paused = snapshot["paused_at"] is not None and not view.trouble
         fading = fading_name(scenario)
         facts = [
-            _protocol(snapshot),
+            *([] if style.cycle_of(snapshot).separate else [_protocol(snapshot)]),
             modulation_name(scenario),
             *_asked_for(scenario),
             "no fading" if fading == "none" else f"{fading} fading",
             f"{scenario['schedule']} schedule",
             f"seed {scenario['seed']}",
-            f"{snapshot['slots']:,} slots",
+            style.slot_count(snapshot["slots"]),
             *(["the run is over"] if view.over else ["paused"] * paused),
         ]
     chips = "".join(f"<span>{escape(fact)}</span>" for fact in facts)
@@ -64,6 +64,8 @@ def totals(result: dict[str, Any]) -> str:
     ):
         values = (result[way].get(field) for way in DIRECTIONS)
         rows += _row(label, *(_number(value, form) for value in values))
+    if result["total"]["missed"]:
+        rows += _row("Missed frames", *(f"{result[way]['missed']:,}" for way in DIRECTIONS))
     return _table("Whole run", ("A→B", "B→A"), rows)
 
 

@@ -31,7 +31,7 @@ def serve(
     listener: socket.socket,
     channel: str,
     keys: str | Path | None,
-    ending: Sequence[dict[str, Any]],
+    ending: Sequence[dict[str, Any]] | None,
     view_only: bool = False,
     page: str = "run",
 ) -> None:

@@ -18,12 +18,13 @@ _CHOICES = "Choice, by slot"
 class SlotPlots:
     """Plots the gains, the confidences and the choices over one shared axis of slots.
 
-    The confidences are shown only under `hdmf`, or while the relay reports some.
+    The confidences are shown only while `hdmf` decides, or while the relay reports some.
     """
 
     def __init__(self) -> None:
         columns = "slot", "gain_a", "gain_b", "direct", "xor", "choice", "colour", "stronger"
         self._slots = ColumnDataSource({name: [] for name in columns}, name="slots")
+        self._strip = ColumnDataSource({"slot": [], "colour": []}, name="strip")
         self._span = Range1d(start=-0.5, end=WINDOW_SLOTS - 0.5, name="span")
         self._levels, self._confidence_range = (
             Range1d(start=-30, end=10),
@@ -39,8 +40,9 @@ class SlotPlots:
         """Draw a snapshot."""
         h = np.frombuffer(snapshot["coefficients"], np.complex64).reshape(-1, 2)
         self._gains_heading.text = style.heading(_GAINS, style.link_keys(snapshot))
-        # A relay with queues sends older frames than those that it hears.
-        if snapshot["result"]["scenario"]["schedule"] in QUEUED_SCHEDULES:
+        cycle = style.cycle_of(snapshot)
+        # A relay that has queues or takes turns sends older frames than those that it hears.
+        if cycle.slots > 1 or snapshot["result"]["scenario"]["schedule"] in QUEUED_SCHEDULES:
             self._choices_heading.text = style.heading("The relay sent, by slot", style.CHOICE_KEYS)
         if not len(h):
             return
@@ -60,6 +62,11 @@ class SlotPlots:
             "colour": [style.CHOICE_COLOURS[choice] for choice in choices],
             "stronger": np.where(np.abs(h[:, 0]) >= np.abs(h[:, 1]), style.A, style.B).tolist(),
         }
+        # In a cycle, a choice is drawn in the slot after it, if that is the relay's turn to send.
+        lag = int(cycle.slots > 1)
+        turns = np.flatnonzero(np.isin(slots[lag:] % cycle.slots, cycle.forwarded) | (not lag))
+        colours = [style.CHOICE_COLOURS[choice] for choice in choices[turns]]
+        self._strip.data = {"slot": slots[turns + lag], "colour": colours}
         end = max(slots[-1] + 1, WINDOW_SLOTS) - 0.5
         self._span.update(start=end - WINDOW_SLOTS, end=end)
         if h.any():  # The range changes in steps of 5 dB, so that the axis holds still.
@@ -68,8 +75,9 @@ class SlotPlots:
         if known.any():
             low, high = 10 ** np.floor(np.log10([np.nanmin(shown), np.nanmax(shown)]))
             self._confidence_range.update(start=float(low / 1.5), end=float(high * 15))
+        compares = snapshot["settings"]["protocol"] == "hdmf" and not cycle.separate
         for part in self._confidences:
-            part.visible = bool(known.any()) or snapshot["settings"]["protocol"] == "hdmf"
+            part.visible = bool(known.any()) or compares
 
     def _draw_gains(self) -> tuple[Any, Any]:
         plot = self._new_strip(y_range=self._levels)
@@ -91,7 +99,7 @@ class SlotPlots:
 
     def _draw_choices(self) -> tuple[Any, Any]:
         plot = self._new_strip(y_range=(0, 1), sizing_mode="stretch_width", height=46)
-        plot.vbar("slot", 0.85, 1, source=self._slots, fill_color="colour", line_color=None)
+        plot.vbar("slot", 0.85, 1, source=self._strip, fill_color="colour", line_color=None)
         plot.yaxis.visible = plot.grid.visible = False
         plot.xaxis.visible = True
         plot.xaxis.ticker.desired_num_ticks = 4

@@ -3,8 +3,11 @@
 from typing import Any
 
 from bokeh.layouts import column
+from bokeh.models import CustomJSTickFormatter
 from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
+
+from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT, Cycle
 
 # Okabe and Ito's palette, which people with colour blindness can tell apart.
 A, B, XOR, AMPLIFIED, SILENT = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#c9ced6"
@@ -44,6 +47,7 @@ span {{ background: white; border: 1px solid {RULE}; border-radius: 12px; paddin
 strong {{ color: {ALARM}; }}
 """
 REFUSAL = f"p {{ margin: 0 5px; font-size: 12px; color: {ALARM}; overflow-wrap: anywhere; }}"
+REASONS = f"p {{ margin: 0 5px; font-size: 11px; color: {FAINT}; }}"
 TABLES = f"""
 :host > div {{ width: 100%; }}
 table {{ width: 100%; border-collapse: collapse; font-size: 12px; margin-top: 10px; }}
@@ -62,6 +66,13 @@ _HEADING = f"""
 b {{ font-size: 13px; }}
 span {{ font-size: 11px; color: {FAINT}; white-space: nowrap; }}
 i {{ font-style: normal; font-weight: bold; margin-right: 3px; }}
+"""
+# A tick is a plain number. One that would be long gets an SI prefix, as in 200µ or 10k.
+_TICK = """
+const size = Math.abs(tick), plain = size == 0 || (size > 0.00099 && size < 1e4)
+const step = plain ? 0 : Math.max(-6, Math.min(Math.floor(Math.log10(size) / 3 + 1e-9), 4))
+const digits = String(Number((tick / 1000 ** step).toPrecision(9)))
+return digits.replace("-", "−") + "afpnµm kMGT"[step + 6].trim()
 """
 
 
@@ -90,6 +101,16 @@ def heading(title: str, keys: Keys | None = None) -> str:
 def relays_in(snapshot: dict[str, Any]) -> int:
     """Return how many relays a run has. An older channel does not say."""
     return int(snapshot["result"]["scenario"].get("relays", 1))
+
+
+def cycle_of(snapshot: dict[str, Any]) -> Cycle:
+    """Return the cycle in which a run's nodes take turns."""
+    return CYCLES.get(snapshot["result"]["scenario"]["schedule"], EVERY_SLOT)
+
+
+def slot_count(slots: int) -> str:
+    """Write a number of slots, as in "1 slot" or "2,000 slots"."""
+    return f"{slots:,} slot{'s' * (slots != 1)}"
 
 
 def node_names(relays: int) -> list[str]:
@@ -124,6 +145,7 @@ def new_plot(**options: Any) -> Any:
     plot.outline_line_color = plot.grid.grid_line_color = RULE
     for axis in plot.axis:
         axis.update(
+            formatter=CustomJSTickFormatter(code=_TICK),
             axis_line_color=None,
             major_tick_line_color=None,
             minor_tick_line_color=None,

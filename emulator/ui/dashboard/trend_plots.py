@@ -11,7 +11,7 @@ from twrc.emulator.ui.dashboard.trends import CHOICES, DIRECTIONS
 
 _WAYS = tuple(zip(DIRECTIONS, (style.A, style.B), strict=True))
 _KEYS = {"A→B": ("━", style.A), "B→A": ("━", style.B)}
-_MEASURES = "per", "loss", "goodput", "source", "relay"
+_MEASURES = "per", "loss", "missed", "goodput", "source", "relay"
 _COLUMNS = "slot", *CHOICES, *(f"{measure}_{way}" for measure in _MEASURES for way in DIRECTIONS)
 _DASHES = 3, 3
 
@@ -19,7 +19,8 @@ _DASHES = 3, 3
 class TrendPlots:
     """Plots the trends against the slot number. A vertical line marks each change of settings.
 
-    The plot of the queues appears once a frame has waited in one.
+    The plot of the queues appears once a frame has waited in one, and that of the missed frames
+    once a frame has met an absent process.
     """
 
     def __init__(self) -> None:
@@ -28,10 +29,12 @@ class TrendPlots:
         self._span = Range1d(start=0, end=1000)
         self._heights: list[tuple[Range1d, float, list[str]]] = []
         self._queues = self._draw_lines("Queues", "0", 5, source="", relay="relay")
-        self._queues.visible = False
+        self._missed = self._draw_lines("Missed: a node was away", "0%", 1, missed="")
+        self._queues.visible = self._missed.visible = False
         self.layout = row(
             self._draw_choices(),
             self._draw_lines("Loss", "0%", 0.05, loss="", per="PER"),
+            self._missed,
             self._draw_lines("Goodput, bytes", "0.[0]", 1, goodput=""),
             self._queues,
             sizing_mode="stretch_both",
@@ -48,8 +51,9 @@ class TrendPlots:
         self._trends.data = dict(trends)
         self._changes.data = {"slot": [c["slot"] for c in changes if first < c["slot"] < last]}
         self._span.update(start=first, end=max(last, first + 1))
-        if any(trends[name].any() for name in trends if name.startswith(("source", "relay"))):
-            self._queues.visible = True
+        for plot, measures in ((self._queues, ("source", "relay")), (self._missed, ("missed",))):
+            if any(trends[name].any() for name in trends if name.startswith(measures)):
+                plot.visible = True
         for height, least, columns in self._heights:
             values = np.nan_to_num([trends[name] for name in columns])
             height.end = 1.05 * float(values.max(initial=least))
@@ -58,7 +62,7 @@ class TrendPlots:
         plot = self._new_plot("0%", 1)
         colours = style.XOR, style.A, style.B, style.AMPLIFIED, style.SOFT, style.SILENT
         plot.varea_stack(CHOICES, x="slot", color=colours, alpha=0.85, source=self._trends)
-        return self._titled(plot, "Share of choices, by slot", style.CHOICE_KEYS)
+        return self._titled(plot, "Share of choices", style.CHOICE_KEYS)
 
     def _draw_lines(self, title: str, ticks: str, least: float, **measures: str) -> Any:
         """Return a plot with one line for each measure and direction.
@@ -81,6 +85,7 @@ class TrendPlots:
             x_range=self._span, y_range=(0, top), min_border_right=style.TICK_ROOM
         )
         plot.axis.ticker.desired_num_ticks = 3
+        plot.xaxis.ticker.min_interval = 1  # A tick between two slots would repeat a number.
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
         plot.yaxis.formatter = NumeralTickFormatter(format=ticks)
         return plot

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from twrc.emulator.ui.dashboard import style
+from twrc.nodes.settings.radio import QUEUED_SCHEDULES
+
 CHOICES = ("differential", "direct_a", "direct_b", "amplified", "soft", "silent")
 DIRECTIONS = ("a_to_b", "b_to_a")
 
@@ -23,7 +26,7 @@ class Trends:
 
     def add(self, snapshot: dict[str, Any]) -> dict[str, Any]:
         """Take in a snapshot, and return every point so far as columns."""
-        now = _totals(snapshot["result"])
+        now = _totals(snapshot["result"]) | {"silent": _silent_turns(snapshot)}
         if not self._totals:
             self._totals.append(dict.fromkeys(now, 0.0))
         if now["slot"] > self._totals[-1]["slot"]:
@@ -39,19 +42,35 @@ class Trends:
 def _totals(result: dict[str, Any]) -> dict[str, float]:
     totals = {"slot": result["slots"], **{name: result["relay"].get(name, 0) for name in CHOICES}}
     for way in DIRECTIONS:
-        for count in ("offered", "forwarded", "delivered"):
+        for count in ("offered", "forwarded", "delivered", "missed"):
             totals[f"{count}_{way}"] = result[way][count]
         totals[f"bytes_{way}"] = (result[way]["goodput_bytes_per_slot"] or 0) * result["slots"]
     return totals
 
 
+def _silent_turns(snapshot: dict[str, Any]) -> int:
+    """Return how often a relay sent nothing in its turn to send.
+
+    A result also counts as silent the slots in which the relay listens, and so decides nothing. A
+    relay with queues always sends if it can, so none of its silent slots is a decision.
+    """
+    result, cycle = snapshot["result"], style.cycle_of(snapshot)
+    if result["scenario"]["schedule"] in QUEUED_SCHEDULES:
+        return 0
+    slots = result["slots"]
+    turns = sum(len(range(turn, slots + 1, cycle.slots)) for turn in set(cycle.forwarded))
+    return int(result["relay"]["silent"] - (slots - turns))
+
+
 def _rates(since: dict[str, float]) -> dict[str, float]:
-    choices = sum(since[name] for name in CHOICES)  # Each relay makes one in a slot.
-    rates = {name: since[name] / choices for name in CHOICES}
+    choices = sum(since[name] for name in CHOICES)
+    rates = {name: since[name] / max(choices, 1) for name in CHOICES}
     for way in DIRECTIONS:
         for name, count in (("per", "forwarded"), ("loss", "offered")):
             frames = since[f"{count}_{way}"]
             rates[f"{name}_{way}"] = 1 - since[f"delivered_{way}"] / frames if frames else math.nan
+        missed = since[f"missed_{way}"]
+        rates[f"missed_{way}"] = missed / max(missed + since[f"offered_{way}"], 1)
         rates[f"goodput_{way}"] = since[f"bytes_{way}"] / since["slot"]
     return rates
 

@@ -80,7 +80,7 @@ def test_a_dashboard_leaves_the_digest_as_it_was_even_when_frozen(warm_terminals
     steer("--resume", "speed=max")
     assert rig["channel"].result()["digest"] == simulate(slots=20_000)["digest"]
     dashboard.process.send_signal(signal.SIGCONT)
-    expect(page.get_by_text("no channel answers")).to_be_visible()
+    expect(page.get_by_text(re.compile("no channel answers|the run is over"))).to_be_visible()
     page.goto("about:blank")
     assert dashboard.stop() == 0
 

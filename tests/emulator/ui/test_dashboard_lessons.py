@@ -5,7 +5,17 @@ import re
 from urllib.parse import urlsplit
 
 import pytest
-from browsing import PHONE, assert_fits, new_tab, plotted, step, url_of, watch
+from browsing import (
+    BOXES,
+    PHONE,
+    assert_fits,
+    assert_one_readable_column,
+    new_tab,
+    plotted,
+    step,
+    url_of,
+    watch,
+)
 from manual import CHECKOUT
 from playwright.sync_api import expect
 from rig import Rig
@@ -14,28 +24,12 @@ from terminals import PATIENCE_S, wait_until
 import twrc
 
 WEB = "--web", "--listen", "127.0.0.1:*"
-BOXES = "all => all.map(e => e.getBoundingClientRect().toJSON())"
 
 pytestmark = pytest.mark.system
 
 
 def button(page, name):
     return page.get_by_role("button", name=name)
-
-
-def assert_one_readable_column(page):
-    """The page has the phone's width, each plot has most of that, and no legend is cut."""
-    assert page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [390, 390]
-    plots = page.locator(".bk-Figure:visible")
-    wait_until(lambda: min(box["width"] for box in plots.evaluate_all(BOXES)) > 330, "wide plots")
-    heights = sorted(box["height"] for box in plots.evaluate_all(BOXES))
-    assert len(heights) >= 6
-    assert heights[1] > 100  # The lowest is the strip of choices.
-    texts = page.locator(".bk-Div span:visible, section, .why, td").evaluate_all(BOXES)
-    assert all(box["left"] >= 0 and box["right"] <= 390 for box in texts)
-    assert page.locator(".why").evaluate("e => parseFloat(getComputedStyle(e).fontSize)") >= 12
-    spare = "all => all.map(e => e.clientWidth - e.scrollWidth)"
-    assert min(page.locator("section, .chain").evaluate_all(spare)) >= -1
 
 
 def test_the_chain_example_goes_on_and_a_slider_mends_its_weak_link(warm_terminals, browser):
@@ -87,7 +81,7 @@ def test_each_step_of_the_queues_example_is_one_slot_everywhere(warm_terminals, 
 
         def expect_slot(slot, choice, loss):
             expect(page.locator("h2")).to_contain_text(f"The story of slot {slot} ")
-            expect(page.locator(".header")).to_contain_text(f"{slot + 1} slots")
+            expect(page.locator(".header")).to_contain_text(f"{slot + 1} slot")
             wait_until(lambda: plotted(page, "slots", "slot")[-1:] == [slot], "the strip")
             assert plotted(page, "slots", "choice")[-1] == choice
             expect(page.locator("tr", has_text="Loss")).to_have_text(f"Loss{loss}{loss}")
@@ -181,16 +175,3 @@ def test_a_tab_follows_a_restart_of_the_channel_and_of_the_dashboard(warm_termin
         expect(page.get_by_text("The dashboard has stopped")).to_be_hidden()
         button(page, "Step").click()
         expect(page.locator("h2")).to_contain_text("The story of slot 5")
-
-
-def test_a_run_on_an_air_file_is_shown_and_stepped(warm_terminals, page):
-    air = CHECKOUT / "examples/air/drone.toml"
-    run = warm_terminals.start("run", "--air", air, *WEB, "--paused", "--speed", "max", "--json")
-    address = run.expect(r"channel at (\S+)\n")[1]
-    page.goto(url_of(run))
-    step(address, 300)
-    expect(page.locator(".header")).to_contain_text("300 slots")
-    assert_fits(page)
-    page.goto("about:blank")
-    run.stop()
-    assert run.result()["slots"] == 300

@@ -16,6 +16,7 @@ from twrc.emulator.ui.dashboard.story.picture import picture
 from twrc.emulator.ui.dashboard.story.reasons import reason
 from twrc.emulator.ui.dashboard.story.replay import replay
 from twrc.emulator.ui.dashboard.story.telling import Story, tell
+from twrc.emulator.ui.dashboard.trends import Trends
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.phy.mapping import CONSTELLATIONS
@@ -83,12 +84,12 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
         facts, bits, text = told(snapshot)
         assert facts.slot == snapshot["slots"] - 1
         assert snapshot["first_slot"] + len(snapshot["choices"]) - 1 == facts.slot
-        assert snapshot["choices"][-1] == facts.choice
+        assert snapshot["choices"][-1 - facts.broadcast] == facts.choice
         assert snapshot["relay_queues"] == [
             queued + taken * settings.has_queues
             for queued, taken in zip(facts.queue, facts.taken, strict=True)
         ]
-        choices[facts.choice.name.lower()] += 1
+        choices["silent" if facts.broadcast else facts.choice.name.lower()] += 1
         assert Counter(snapshot["result"]["relay"]) == choices
         if facts.choice not in (Choice.SILENT, Choice.AMPLIFIED):
             assert (bits.relayed == labels_sent(run, "relay", facts.down_slot)).all()
@@ -99,7 +100,7 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
                 bits.recoveries[1 - source],
             )
             ends, counts = fates[source], snapshot["result"][("a_to_b", "b_to_a")[source]]
-            ends[fate] += 1
+            ends[fate] += not facts.broadcast  # The story of the slot before has counted it.
             counted = [counts[name] for name in ("delivered", "damaged", "dropped")]
             assert [ends[Fate.ARRIVED], ends[Fate.DAMAGED], ends[Fate.DROPPED]] == counted
             payload = ends[Fate.ARRIVED] * (settings.packet_bytes(source) - LINK_HEADER_BYTES)
@@ -111,7 +112,7 @@ def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
                 own = bits.frames[1 - source] if recovery.how.name == "DIFFERENTIAL" else 0
                 errors = (recovery.decoded ^ (0 if own is None else own) ^ frame)[:, None]
                 wrong = np.unpackbits(errors, axis=1)[:, -settings.bits_per_symbol :].ravel()
-                wrong_bits[source] += int(wrong.sum())
+                wrong_bits[source] += int(wrong.sum()) * (not facts.broadcast)
                 covered = wrong if settings.coded else wrong[: 8 * settings.frame_bytes]
                 assert covered.any() == (fate == Fate.DAMAGED)
 
@@ -156,6 +157,34 @@ def test_a_story_has_no_number_with_an_exponent(protocol, ebn0_db):
     for facts, bits, _ in captions(10, protocol=protocol, ebn0_db=ebn0_db):
         text = reason(facts, bits.uplink)
         assert not re.search(r"\de[+-]\d|\d{7}|,\d{3},", text), text
+
+
+@pytest.mark.parametrize(
+    ("schedule", "cycle", "shares"),
+    [
+        ("two-phase", [None, "XOR"], {"differential": 1}),
+        ("three-phase", [None, None, "XOR"], {"differential": 1}),
+        ("four-phase", [None, "A alone", None, "B alone"], {"direct_a": 0.5, "direct_b": 0.5}),
+        ("dnc", [None] * 20, {"differential": 1}),
+    ],
+)
+def test_the_relays_turn_shows_what_it_sends_and_listening_is_no_choice(schedule, cycle, shares):
+    run = Stepped(schedule=schedule, protocol="pnc", fading="none", ebn0_db="inf")
+    for sent in cycle * 2:
+        snapshot = run.step().watch()
+        if sent:
+            text = words(tell(snapshot))
+            assert f"Forwarded {sent}" in text
+            assert text.count("✓") == (2 if sent == "XOR" else 1)
+            assert "next slot" not in text
+    trends = Trends().add(snapshot)
+    assert {name: trends[name][-1] for name in (*shares, "silent")} == shares | {"silent": 0}
+
+
+def test_a_relay_that_drops_every_frame_chooses_nothing_in_each_of_its_turns():
+    run = Stepped(schedule="three-phase", ebn0_db=-5, fading="none").step(29)
+    assert Trends().add(run.watch())["silent"][-1] == 1
+    assert words(tell(run.step().watch())).count("was not forwarded") == 2
 
 
 def test_the_picture_spells_the_first_bits_of_both_frames_and_of_their_xor():

@@ -44,7 +44,7 @@ def chain_picture(snapshot: dict[str, Any], hops: Hops) -> str:
     sent = {name: ("■", colour) for name, colour in _CHOICES if name}
     crowded = " crowded" * (len(links) > _ROOMY_LINKS)
     return (
-        f'<div class="top"><h2>The chain, in the last {hops.slots:,} slots</h2>'
+        f'<div class="top"><h2>The chain, in the last {style.slot_count(hops.slots)}</h2>'
         f"<span>A frame takes {snapshot['result']['total']['latency_slots']:,} slots to cross."
         f'</span></div><div class="chain{crowded}" style="--nodes:{len(names)}"><div class="keys">'
         f"<p>Each link{style.heading('', keys)}</p><p>its gain, dB</p>"

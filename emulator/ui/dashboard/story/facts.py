@@ -39,6 +39,7 @@ class Facts:
     `choice` is what the relay sent, and `carried` says whose frames that held.
     `outcomes` says how each endpoint decoded it, and `intact` whether the result was right.
     `private` says that the slot may hold the user's data, whose bits are never shown.
+    `broadcast` says that a fixed cycle gives the slot to the relay, which sends what it heard.
     """
 
     settings: RadioSettings
@@ -57,16 +58,17 @@ class Facts:
     outcomes: list[int]
     intact: list[bool]
     private: bool
+    broadcast: bool = False
 
     @property
     def down_slot(self) -> int:
         """The slot in which the endpoints listen."""
-        return self.slot if self.settings.has_queues else self.slot + 1
+        return self.slot if self.settings.has_queues or self.broadcast else self.slot + 1
 
     @property
     def has_uplink(self) -> bool:
         """Whether the relay listens in this slot."""
-        return not self.settings.has_queues or self.mode in SENDERS
+        return self.mode in SENDERS if self.settings.has_queues else not self.broadcast
 
     @property
     def turns(self) -> list[bool]:
@@ -88,7 +90,7 @@ class Facts:
 
     def sent(self, source: int) -> bool:
         """Whether a source has a frame in this story."""
-        if self.has_uplink:
+        if self.has_uplink or self.broadcast:
             return bool(self.h[source]) or self.offers[source] >= Offer.TEST
         if self.carried[source]:
             return True
@@ -107,7 +109,7 @@ class Facts:
             return Fate.NONE
         if self.carried[source]:
             return Fate.MISSED if outcome == Outcome.ABSENT else Fate.DAMAGED
-        if not self.has_uplink:
+        if not self.has_uplink and not self.broadcast:
             return Fate.NONE
         if not self.present:
             return Fate.MISSED

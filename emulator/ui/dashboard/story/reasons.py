@@ -47,10 +47,10 @@ def reason(facts: Facts, uplink: Uplink | None) -> str:
     """Explain the relay's choice in HTML. Without `uplink`, only the nodes' reports are used."""
     if not facts.present:
         return "The relay's process was away."
+    if not any(facts.turns) and not facts.settings.has_queues:
+        return "This slot is the relay's turn to send on what it heard, and A and B are silent."
     if not facts.has_uplink:
         return _from_the_queues(facts)
-    if not any(facts.turns):
-        return "This slot is the relay's turn: it answers the slot before, and A and B are silent."
     if facts.settings.cycle.separate:
         return _routed(facts)
     audible, protocol = _audible(facts, uplink), facts.settings.protocol
