@@ -1,1 +1,1 @@
-"""The physics: fading, superposition and noise."""
+"""The open air: any named radios, any links between them, and a continuous stream of samples."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.air.medium import Reception
 from twrc.channel.kernels.arrays import Flags, Samples
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.pipeline.propagation import Propagation, Transmission, on_air
 from twrc.channel.timing.chain_plan import ChainPlan

@@ -1,6 +1,6 @@
 """The interface of whatever watches a run: the score, recordings, taps and inputs."""
 
-from twrc.channel.air.medium import Reception
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.wire.messages import Reply, Tick
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.air.medium import Reception
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.propagation import Propagation, Transmission
 from twrc.channel.timing.lateness import Lateness

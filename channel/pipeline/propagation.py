@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twrc.channel.air.medium import BlockMedium, Medium, Reception
 from twrc.channel.kernels.arrays import Flags, Samples
+from twrc.channel.pipeline.block_medium import BlockMedium
+from twrc.channel.pipeline.medium import Medium, Reception
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, Tick
@@ -165,6 +166,6 @@ class Propagation:
 def _medium_of(timeline: Timeline) -> Medium:
     if timeline.at(0).air is None:
         return BlockMedium(timeline)
-    from twrc.channel.air.open.slotted import OpenMedium
+    from twrc.channel.pipeline.open_medium import OpenMedium
 
     return OpenMedium(timeline)

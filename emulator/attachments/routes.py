@@ -4,9 +4,9 @@ import contextlib
 import json
 import socket
 
+from twrc.emulator.attachments.addresses import SocketAddress
 from twrc.emulator.attachments.datagrams.udp import Udp
-from twrc.emulator.attachments.places import Place
-from twrc.emulator.attachments.streams.tcp import Tcp
+from twrc.emulator.attachments.tcp.service import Tcp
 from twrc.nodes.link.service import Service
 
 _REQUEST_BYTES = 2048
@@ -14,7 +14,7 @@ _MAX_ADDRESSES = 24  # No more than this many fit in one request.
 
 
 def send_route(
-    connection: socket.socket, protocol: str, number: int, end: socket.socket | list[Place]
+    connection: socket.socket, protocol: str, number: int, end: socket.socket | list[SocketAddress]
 ) -> None:
     """Give an endpoint its end of a route: the socket for clients, or the target's addresses."""
     request = json.dumps(
@@ -41,7 +41,7 @@ class RouteRequests(Service):
                 protocol, number, target = json.loads(received[0])
                 self._carriers[protocol].add_route(
                     number,
-                    [Place(family, tuple(address)) for family, address in target]
+                    [SocketAddress(family, tuple(address)) for family, address in target]
                     if target
                     else socket.socket(fileno=received[1][0]),
                 )

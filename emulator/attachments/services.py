@@ -20,7 +20,7 @@ from twrc.emulator.attachments.files.sending import FileSender
 from twrc.emulator.attachments.files.transfer import Progress, Transfer, check_standard_streams
 from twrc.emulator.attachments.message_socket import MessageSocket
 from twrc.emulator.attachments.routes import RouteRequests
-from twrc.emulator.attachments.streams.tcp import Tcp
+from twrc.emulator.attachments.tcp.service import Tcp
 from twrc.nodes.link.kinds import DATAGRAMS
 from twrc.nodes.link.service import Service
 from twrc.nodes.settings.radio import RadioSettings

@@ -77,7 +77,7 @@ class Scenario(RadioSettings):
         given = [key for key in REPLACED_BY_AIR if self.air and key in self.model_fields_set]
         ignored = [key for key in given if getattr(self, key) is not None]
         if ignored and len(given) < len(REPLACED_BY_AIR):
-            from twrc.channel.air.notices import announce
+            from twrc.channel.models.notices import announce
 
             announce([f"{', '.join(ignored)}: ignored, since the air file takes its place"])
         self.model_fields_set.difference_update(given)  # A copy does not warn again.
@@ -128,7 +128,7 @@ def seeded_with(scenario: AnyScenario, default_seed: int) -> AnyScenario:
     """Return a scenario that has a seed. An air file gives the seed and the rate if it does not."""
     keys: dict[str, Any] = {"seed": default_seed}
     if scenario.air:
-        from twrc.channel.air.open.description import describe_air
+        from twrc.channel.air.description import describe_air
 
         air = describe_air(scenario.air, {}, default_seed)
         keys["seed"] = air.seed

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from twrc.channel.air.medium import Reception
 from twrc.channel.base.errors import InputError
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.settings.channel import MAX_SLOT
@@ -20,7 +20,7 @@ from twrc.emulator.session.relay_window import RelayWindow
 from twrc.nodes.mac.reports.sent import SENT
 
 if TYPE_CHECKING:
-    from twrc.channel.air.open.slotted import OpenMedium
+    from twrc.channel.pipeline.open_medium import OpenMedium
 
 _STOP_AFTER_S = 10.0
 # Every snapshot holds the nodes' routes, so together they are thinned to about this many waypoints.

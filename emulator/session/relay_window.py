@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twrc.channel.air.medium import Reception
-from twrc.channel.air.response import frequency_response
 from twrc.channel.kernels.arrays import Samples
+from twrc.channel.pipeline.medium import Reception
+from twrc.channel.pipeline.response import frequency_response
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.settings.ofdm import DATA_SUBCARRIERS, SUBCARRIERS
 from twrc.emulator.session.last_slot import KEPT_SLOTS, symbols_in

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from twrc.channel.air.notices import announce
 from twrc.channel.base.errors import InputError
+from twrc.channel.models.notices import announce
 from twrc.channel.pipeline.chain import ChainPipeline
 from twrc.channel.pipeline.pipeline import Pipeline
 from twrc.channel.topology import NAMES, RELAYS

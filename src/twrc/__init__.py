@@ -7,15 +7,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from twrc.channel.air.open.air import Air
+    from twrc.channel.air.air import Air
     from twrc.channel.base.errors import InputError, TwrcError
     from twrc.emulator.experiments import theory
     from twrc.emulator.experiments.capture.capture import capture
     from twrc.emulator.experiments.queues.analysis import queues
     from twrc.emulator.experiments.sweeps.paper_plot import plot
     from twrc.emulator.experiments.sweeps.sweep import sweep
+    from twrc.emulator.runtime.emulator.emulator import Emulator
     from twrc.emulator.runtime.run import run
-    from twrc.emulator.runtime.testing.emulator import Emulator
     from twrc.emulator.scenario.file import load_scenario
     from twrc.emulator.scenario.scenario import Scenario
     from twrc.emulator.session.remote import Remote
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from twrc.nodes.relay.uplink import Uplink
 
 _HOMES = {
-    "Air": "channel.air.open.air",
+    "Air": "channel.air.air",
     "Choice": "nodes.phy.demapping.views",
     "Downlink": "nodes.endpoint.downlink",
-    "Emulator": "emulator.runtime.testing.emulator",
+    "Emulator": "emulator.runtime.emulator.emulator",
     "InputError": "channel.base.errors",
     "RelayProtocol": "nodes.relay.protocol",
     "Remote": "emulator.session.remote",

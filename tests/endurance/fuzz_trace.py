@@ -12,10 +12,10 @@ import atheris
 import numpy as np
 
 from twrc import InputError
-from twrc.channel.air import spreadsheet, table, units
-from twrc.channel.air.trace import columns as trace_columns
-from twrc.channel.air.trace import csv_file as trace_csv
-from twrc.channel.air.trace import reading as trace
+from twrc.channel.files import spreadsheet, table, units
+from twrc.channel.files.slot_trace import columns as trace_columns
+from twrc.channel.files.slot_trace import csv_file as trace_csv
+from twrc.channel.files.slot_trace import reading as trace
 
 SAMPLES = [
     b"slot,h_a_re,h_a_im,h_b_re,h_b_im\n0,0.5,-1,2,1e-3\n1,1,0,0,1\n",
@@ -34,7 +34,7 @@ def read(path, content):
     else:
         assert rows.dtype == np.complex64
         assert rows.shape[1] == 2
-        assert np.abs(rows).max() <= trace_csv.MAX_MAGNITUDE
+        assert np.abs(rows).max() <= trace_csv.MAX_COEFFICIENT
 
 
 def main():

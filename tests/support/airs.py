@@ -3,7 +3,7 @@
 import numpy as np
 
 from twrc import Scenario
-from twrc.channel.air.medium import BlockMedium
+from twrc.channel.pipeline.block_medium import BlockMedium
 from twrc.channel.timing.timeline import Timeline
 
 

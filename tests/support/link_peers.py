@@ -10,7 +10,7 @@ from twrc.emulator.attachments.datagrams.udp import Udp
 from twrc.emulator.attachments.files.sending import FileSender
 from twrc.emulator.attachments.message_socket import MessageSocket
 from twrc.emulator.attachments.services import open_receiver
-from twrc.emulator.attachments.streams.tcp import Tcp
+from twrc.emulator.attachments.tcp.service import Tcp
 from twrc.nodes.link.bodies import Handshake, pack_handshake
 from twrc.nodes.link.exchange import Exchange
 from twrc.nodes.link.link import DataLink

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from twrc.channel.base.errors import InputError
+from twrc.emulator.attachments.addresses import SocketAddress, name_all, name_of, prefer, resolve
 from twrc.emulator.attachments.datagrams.bounces import ICMP_ERRNOS, Bounces, ask_for_bounces
 from twrc.emulator.attachments.datagrams.flow_queue import Datagram
 from twrc.emulator.attachments.datagrams.service import MAX_DATAGRAM_BYTES, DatagramService
 from twrc.emulator.attachments.descriptors import descriptors_are_short
-from twrc.emulator.attachments.places import Place, name_all, name_of, prefer, resolve
 from twrc.nodes.link.kinds import Kind
 
 MAX_CLIENTS = 256
@@ -43,8 +43,8 @@ class _UdpRoute:
     """
 
     listener: socket.socket | None
-    targets: list[Place]
-    outlets: dict[Place, socket.socket] = field(default_factory=dict)
+    targets: list[SocketAddress]
+    outlets: dict[SocketAddress, socket.socket] = field(default_factory=dict)
     latest_sender: Any = None
     owner: int = 0
 
@@ -55,7 +55,7 @@ class _Delivery(NamedTuple):
     number: int
     tag: int
     data: bytes
-    untried: list[Place]
+    untried: list[SocketAddress]
 
 
 class Udp(DatagramService):
@@ -86,7 +86,7 @@ class Udp(DatagramService):
         self._tags: dict[tuple[int, Any], int] = {}
         self._clients: dict[tuple[int, int], Any] = {}
         # This holds the socket of each of the peer's clients, with the most recent last.
-        self._outlets: dict[tuple[int, int, Place], socket.socket] = {}
+        self._outlets: dict[tuple[int, int, SocketAddress], socket.socket] = {}
         # Tags start at random, so that an answer meant for an earlier process matches no client.
         self._tag = secrets.randbelow(_ANSWER)
         self._bounces: Bounces[_Delivery] = Bounces()
@@ -95,7 +95,7 @@ class Udp(DatagramService):
         if self._routes:
             self._watch(first, 0)
 
-    def add_route(self, number: int, end: socket.socket | list[Place]) -> None:
+    def add_route(self, number: int, end: socket.socket | list[SocketAddress]) -> None:
         """Add a route, given the socket for local clients or the addresses of its target."""
         if isinstance(end, list):
             self._routes[number] = _UdpRoute(None, end)
@@ -213,7 +213,7 @@ class Udp(DatagramService):
         if error:
             raise _explained(error, route)
 
-    def _outlet_for(self, number: int, tag: int, target: Place) -> socket.socket:
+    def _outlet_for(self, number: int, tag: int, target: SocketAddress) -> socket.socket:
         """Return the socket from which a client of the peer reaches one address of the target."""
         route = self._routes[number]
         if (outlet := self._outlets.pop((number, tag, target), None)) is None:
@@ -226,7 +226,7 @@ class Udp(DatagramService):
         self._outlets[number, tag, target] = outlet
         return outlet
 
-    def _open_outlet(self, number: int, tag: int, target: Place) -> socket.socket:
+    def _open_outlet(self, number: int, tag: int, target: SocketAddress) -> socket.socket:
         """Open a client's socket. If there are too many, close the least recently used one first.
 
         The new socket gets a port of its own, so that a late answer to the old client does not
@@ -256,7 +256,7 @@ def _explained(error: OSError, route: _UdpRoute) -> OSError:
     return OSError(error.errno, why)
 
 
-def routable(places: list[Place], name: str) -> list[Place]:
+def routable(places: list[SocketAddress], name: str) -> list[SocketAddress]:
     """Return those of a target's addresses to which this machine has a route, at least one."""
     usable, cause = [], None
     for place in places:
@@ -270,19 +270,19 @@ def routable(places: list[Place], name: str) -> list[Place]:
     return usable
 
 
-def _reaches(here: Place, there: Place) -> bool:
+def _reaches(here: SocketAddress, there: SocketAddress) -> bool:
     return here.family == there.family and (there.is_loopback or not here.is_loopback)
 
 
-def _source_for(destination: Place) -> Place:
+def _source_for(destination: SocketAddress) -> SocketAddress:
     """Return this machine's address on the way to `destination`. Nothing is sent."""
     with socket.socket(destination.family, socket.SOCK_DGRAM) as probe:
         probe.connect(destination.address)
         host, _, *scope = probe.getsockname()
-    return Place(destination.family, (host, 0, *scope))
+    return SocketAddress(destination.family, (host, 0, *scope))
 
 
-def bind_udp(place: Place) -> socket.socket:
+def bind_udp(place: SocketAddress) -> socket.socket:
     """Return a bound, non-blocking socket whose receive buffer has room for a burst."""
     with contextlib.ExitStack() as undo:
         bound = undo.enter_context(socket.socket(place.family, socket.SOCK_DGRAM))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import zmq
 
-from twrc.channel.air.medium import Reception
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.topology import NAMES
 from twrc.channel.wire.messages import MAX_AMPLITUDE

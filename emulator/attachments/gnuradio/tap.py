@@ -9,7 +9,7 @@ from typing import Any
 
 import zmq
 
-from twrc.channel.air.medium import Reception
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.emulator.attachments.gnuradio.subscriber import Message, Subscriber, frame
 from twrc.emulator.attachments.gnuradio.tap_listener import listen

@@ -16,10 +16,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.air.medium import Reception
 from twrc.channel.base.durable import sync_to_disk
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.base.extras import require
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.topology import RELAY, RELAYS
 from twrc.channel.wire.messages import CONTROL, Reply, Tick

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from twrc.channel.air.multipath.profile import load_paths
-from twrc.channel.air.open.air import Air
+from twrc.channel.air.air import Air
 from twrc.channel.base.errors import TwrcError
+from twrc.channel.models.paths import load_paths
 
 SAMPLE_RATE_HZ = 23.04e6
 TDL_A = {"multipath": "tdl-a", "delay_spread_ns": 100, "fading": "rayleigh", "doppler_hz": 100}

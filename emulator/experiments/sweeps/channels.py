@@ -27,8 +27,8 @@ def read_channel_files(
 
 def describe_channels(scenarios: Sequence[Scenario]) -> None:
     """Log the warnings about the scenarios' channels, once for the sweep and not once a point."""
-    from twrc.channel.air.multipath.profile import paths_of
-    from twrc.channel.air.notices import notices
+    from twrc.channel.block.notices import notices
+    from twrc.channel.models.paths import paths_of
 
     lines = list(dict.fromkeys(n for each in scenarios for n in notices(each, paths_of(each))))
     lines += dict.fromkeys(n for s in scenarios for n in protocol_notices(s.protocol, s.schedule))
@@ -52,8 +52,8 @@ def describe_channels(scenarios: Sequence[Scenario]) -> None:
 
 def _frozen_links(path: str) -> list[str]:
     """Return the names of an air file's links whose fade is drawn once and never changes."""
-    from twrc.channel.air.open.description import describe_air
-    from twrc.channel.air.open.movement import slowest_fade_hz
+    from twrc.channel.air.description import describe_air
+    from twrc.channel.air.movement import slowest_fade_hz
 
     air = describe_air(path, {})
     fading = (link for link in air.links if link.keys.fading != "none")
@@ -61,11 +61,11 @@ def _frozen_links(path: str) -> list[str]:
 
 
 def _read(path: Path, scenario: Scenario, errors: int | None) -> tuple[str, list[str]]:
-    from twrc.channel.air.fading.traced import describe_trace
-    from twrc.channel.air.trace.reading import open_trace
+    from twrc.channel.block.fading.traced import describe_trace
+    from twrc.channel.files.slot_trace.reading import open_trace
 
     if scenario.air:
-        from twrc.channel.air.open.slotted import OpenMedium
+        from twrc.channel.pipeline.open_medium import OpenMedium
 
         OpenMedium(scenario.timeline())  # This refuses a wrong file, and describes a right one.
         if frozen := _frozen_links(scenario.air):

@@ -8,8 +8,8 @@ import hashlib
 
 import numpy as np
 
-from twrc.channel.air.multipath.profile import paths_of
-from twrc.channel.air.open.description import describe_air
+from twrc.channel.air.description import describe_air
+from twrc.channel.models.paths import paths_of
 from twrc.channel.settings.delay_profiles import changes_own_k, own_k_db
 from twrc.emulator.scenario.scenario import Scenario
 

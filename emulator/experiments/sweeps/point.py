@@ -11,8 +11,8 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from twrc.channel.air.open.description import describe_air
-from twrc.channel.air.open.movement import slowest_fade_hz
+from twrc.channel.air.description import describe_air
+from twrc.channel.air.movement import slowest_fade_hz
 from twrc.channel.base.errors import TwrcError
 from twrc.channel.settings.channel import MAX_SLOT
 from twrc.emulator.experiments.sweeps.intervals import interval
@@ -86,7 +86,7 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
 
     If a trace repeats, its first lap is also counted in blocks of its own, for the intervals.
     """
-    from twrc.channel.air.notices import unannounced
+    from twrc.channel.models.notices import unannounced
     from twrc.channel.topology import topology_of
     from twrc.emulator.experiments.sweeps.user_protocols import load_identified
     from twrc.emulator.runtime.in_process import drive
@@ -181,7 +181,7 @@ def channel_digest(scenario: Scenario) -> str:
 
 def _file_digest(path: Path) -> str:
     """Return a file's SHA-256, or "" for a file that its reader will refuse."""
-    from twrc.channel.air.trace.reading import MAX_NPY_BYTES
+    from twrc.channel.files.slot_trace.reading import MAX_NPY_BYTES
 
     with contextlib.suppress(OSError):
         if path.is_file() and path.stat().st_size <= MAX_NPY_BYTES:

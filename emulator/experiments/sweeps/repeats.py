@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from twrc.channel.air.open.description import describe_air
+from twrc.channel.air.description import describe_air
 from twrc.emulator.scenario.scenario import Scenario
 
 
@@ -38,8 +38,8 @@ def _length(name: str, of_paths: bool) -> tuple[int, float]:
 
 @functools.lru_cache(maxsize=256)
 def _read_length(name: str, of_paths: bool, _edition: tuple[int, ...]) -> tuple[int, float]:
-    from twrc.channel.air.open.trace_file import read_snapshots
-    from twrc.channel.air.trace.reading import read_trace
+    from twrc.channel.files.path_trace import read_snapshots
+    from twrc.channel.files.slot_trace.reading import read_trace
 
     if not of_paths:
         return len(read_trace(Path(name))), 0.0

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from twrc.emulator.runtime.testing.emulator import Emulator
+    from twrc.emulator.runtime.emulator.emulator import Emulator
 
 _EMULATORS = "twrc_emulators"
 
@@ -74,7 +74,7 @@ def _starter(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]
     from twrc.channel.base.system import check_system
 
     check_system()
-    from twrc.emulator.runtime.testing.emulator import Emulator
+    from twrc.emulator.runtime.emulator.emulator import Emulator
 
     def start(scenario: Any = None, /, **keys: Any) -> Emulator:
         if keys.get("seed", getattr(scenario, "seed", None)) is None:

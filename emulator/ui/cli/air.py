@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from twrc.channel.air.open.description import AirDescription, describe_air, naming, unknown_node
+from twrc.channel.air.description import AirDescription, describe_air, naming, unknown_node
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.attachments.dashboard import DashboardProcess
@@ -19,7 +19,7 @@ from twrc.emulator.ui.cli.options.scenario import json_option
 from twrc.emulator.ui.terminal.air import AirView, print_air_summary
 
 if TYPE_CHECKING:
-    from twrc.emulator.attachments.radios.opening import AirPlan
+    from twrc.emulator.air.opening import AirPlan
 
 log = logging.getLogger(__name__)
 
@@ -89,12 +89,12 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
     if options["listen"] is not None and not options["web"]:
         raise InputError("--listen is the dashboard's address, and needs --web")
     with die_on_signal():  # These imports load or compile the kernels.
-        from twrc.channel.air.open.network import Network
-        from twrc.emulator.attachments.radios.control import AirControl, open_control
-        from twrc.emulator.attachments.radios.loop import AirLoop
-        from twrc.emulator.attachments.radios.opening import open_stations
-        from twrc.emulator.attachments.radios.places import uses_standard_output
-        from twrc.emulator.attachments.radios.report import air_status
+        from twrc.channel.air.network import Network
+        from twrc.emulator.air.control import AirControl, open_control
+        from twrc.emulator.air.loop import AirLoop
+        from twrc.emulator.air.opening import open_radio_ports
+        from twrc.emulator.air.ports.uris import uses_standard_output
+        from twrc.emulator.air.report import air_status
 
         plan = _read_plan(path, description, options)
         with naming(path):
@@ -106,7 +106,7 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
     with stop_on_signal() as stopping:
         with contextlib.ExitStack() as stack:
             loop = AirLoop(
-                *open_stations(network, plan, stack), plan.patience_s, plan.speed * rate_hz
+                *open_radio_ports(network, plan, stack), plan.patience_s, plan.speed * rate_hz
             )
             listener = open_control(options["bind"], security, stack)
             control = AirControl(listener, network, loop)
@@ -127,13 +127,13 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
                 view.show(loop.patience.notice, lambda: air_status(network, loop))
 
             loop.run(stopping, each_round)
-        for station in loop.stations:
-            if (pipe := station.source) and pipe.live and station.has_unplayed():
+        for port in loop.ports:
+            if (pipe := port.source) and pipe.live and port.has_unplayed():
                 log.warning("%s: the air has ended before this pipe", pipe.label)
         _print_result(control.result(), as_json, piped)
-    if faults := [fault for station in loop.stations for fault in station.faults()]:
+    if faults := [fault for port in loop.ports for fault in port.faults()]:
         # A stream that failed is the cause, and samples that were not played are its effect.
-        causes = tuple(s.fault for station in loop.stations for s in station.streams if s.fault)
+        causes = tuple(s.fault for port in loop.ports for s in port.streams if s.fault)
         raise TwrcError("; ".join(sorted(faults, key=lambda fault: not fault.endswith(causes))))
 
 
@@ -152,16 +152,16 @@ def _print_result(result: dict[str, Any], as_json: bool, piped: bool) -> None:
 
 
 def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "AirPlan":
-    from twrc.emulator.attachments.radios.opening import AirPlan
-    from twrc.emulator.attachments.radios.places import StreamPlace
-    from twrc.emulator.attachments.radios.ports import read_place
+    from twrc.emulator.air.opening import AirPlan
+    from twrc.emulator.air.ports.table import read_uri
+    from twrc.emulator.air.ports.uris import StreamUri
 
-    places: dict[str, dict[str, StreamPlace]] = {"tx": {}, "rx": {}}
+    places: dict[str, dict[str, StreamUri]] = {"tx": {}, "rx": {}}
     for option, found in places.items():
         for name, text in _by_node(option, "PLACE", options[option], air).items():
             with naming(label := f"--{option} {name}={text}"):
                 antennas = air.nodes[name].antennas
-                found[name] = read_place(label, text, name, antennas, options["insecure"])
+                found[name] = read_uri(label, text, name, antennas, options["insecure"])
     tx, rx = places.values()
     if not tx and not rx:
         raise InputError("no radio is on the air; give --tx NODE=PLACE and --rx NODE=PLACE")

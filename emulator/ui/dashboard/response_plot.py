@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
-from twrc.channel.air.response import FREQUENCIES
+from twrc.channel.pipeline.response import FREQUENCIES
 from twrc.channel.settings.ofdm import FFT_SIZE
 from twrc.emulator.ui.dashboard import style
 

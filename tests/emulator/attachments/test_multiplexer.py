@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from twrc import Scenario
-from twrc.emulator.attachments.streams.multiplexer import WINDOW_BYTES, Multiplexer, Reason
+from twrc.emulator.attachments.tcp.multiplexer import WINDOW_BYTES, Multiplexer, Reason
 from twrc.nodes.link.policy import Policy
 
 

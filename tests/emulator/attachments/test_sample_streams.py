@@ -12,7 +12,7 @@ from shortcuts import simulate
 from terminals import wait_until
 
 from twrc import Scenario, TwrcError
-from twrc.channel.air.medium import Reception
+from twrc.channel.pipeline.medium import Reception
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.attachments.attach import attached
 from twrc.emulator.attachments.gnuradio.injection import Input

@@ -14,8 +14,8 @@ from terminals import PATIENCE_S, wait_until
 
 import twrc
 from twrc.emulator.attachments.services import Services
-from twrc.emulator.attachments.streams import dialing, tcp
-from twrc.emulator.attachments.streams.multiplexer import MAX_CONNECTIONS, WINDOW_BYTES
+from twrc.emulator.attachments.tcp import dialing, service
+from twrc.emulator.attachments.tcp.multiplexer import MAX_CONNECTIONS, WINDOW_BYTES
 
 WIDE = {"symbols": 4096, "ebn0_db": 25}
 
@@ -154,7 +154,7 @@ def test_connections_that_one_end_never_closes_do_not_shut_out_new_ones(leaver, 
         server.settimeout(PATIENCE_S)
         # With slots of 20 ms, ten seconds of quiet pass in 500 slots.
         entry, _ = stack.enter_context(tunnel(server.getsockname(), slot_ms=20))
-        for count in range(tcp.MAX_PER_ROUTE + 1):
+        for count in range(service.MAX_PER_ROUTE + 1):
             assert "wait" not in caplog.text, count
             ends = {"client": connect(entry), "server": server.accept()[0]}
             ends.pop(leaver).close()

@@ -8,7 +8,7 @@ from manual import CHECKOUT, examples
 from shortcuts import simulate
 
 import twrc
-from twrc.channel.air.trace.reading import read_trace
+from twrc.channel.files.slot_trace.reading import read_trace
 from twrc.emulator.experiments.queues.settings import QueueSettings
 
 PAGES = ["scenarios", "sweeps", "theory", "queues", "channel-files"]

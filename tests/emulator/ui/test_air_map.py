@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pytest
 
-from twrc.channel.air.open.description import describe_air
+from twrc.channel.air.description import describe_air
 from twrc.emulator.ui.dashboard.air.map import NodeMap
 
 

@@ -5,8 +5,8 @@ import re
 import numba
 import pytest
 
-from twrc.channel.air.noise import add_noise
-from twrc.channel.air.superposition import propagate, superpose
+from twrc.channel.block.superposition import propagate, superpose
+from twrc.channel.models.noise import add_noise
 from twrc.nodes.phy.demapping.decisions import frame_confidences, hard_decisions
 from twrc.nodes.phy.demapping.flat import _slice
 from twrc.nodes.phy.demapping.qam16_joint import max_log_pass_16qam, rough_pass_16qam

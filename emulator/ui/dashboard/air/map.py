@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d
 
-from twrc.channel.air.open.keys import NodeKeys
-from twrc.channel.air.open.movement import Trajectory
+from twrc.channel.air.keys import NodeKeys
+from twrc.channel.air.movement import Trajectory
 from twrc.emulator.ui.dashboard import style
 
 _COLOURS = style.A, style.B_INK, style.XOR, style.AMPLIFIED, "#6a3d9a", "#7f5539", "#008b9c", "#444"

@@ -1,0 +1,138 @@
+"""`twrc.Air`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from twrc.channel.air.description import describe_air, naming, unknown_node
+from twrc.channel.air.network import Network
+from twrc.channel.air.receiver import OpenReceiver
+from twrc.channel.base.errors import InputError
+from twrc.channel.kernels.arrays import Streams
+from twrc.channel.kernels.peak import MAX_MAGNITUDE, is_within
+from twrc.channel.models.notices import announce
+
+
+class Air:
+    """A channel between any named radios, for transmitters and receivers written in NumPy.
+
+    With t = n/sample_rate_hz, node r hears the sum over its links from s, and their paths k,
+
+        y_r[n] = g_r·(w_r[n] + Σ √(P_s·G(t)·p_k)·u_k(t)·exp(j2π(f_s − f_r)t)·x_s(t − τ_k)).
+
+    docs/air.md explains each term, and lists the keys.
+
+    path: an air file. keys: the top-level keys of such a file, which win over it.
+    A wrong key raises `twrc.InputError`.
+
+    >>> air = Air(
+    ...     sample_rate_hz=1e6,
+    ...     nodes={"a": {}, "b": {}},
+    ...     links=[{"between": ["a", "b"], "gain_db": -20, "delay_ns": 1000}],
+    ... )
+    >>> heard = air.propagate({"a": [10, 20, 30]})
+    >>> heard["b"].real.tolist(), air.sample
+    ([0.0, 1.0, 2.0], 3)
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None, /, **keys: Any) -> None:
+        if not isinstance(path, str | os.PathLike | None):
+            raise InputError("Air takes the name of an air file; give a dictionary as Air(**keys)")
+        description = describe_air(path, keys)
+        with naming(path):
+            self._network = Network(description)
+        self._receivers = self._network.receivers
+        announce(self._network.notices(files_only=True))
+
+    @property
+    def latency(self) -> int:
+        """The samples by which every path is late. It is 0 unless a delay is fractional."""
+        return self._network.latency
+
+    @property
+    def sample(self) -> int:
+        """How many samples have passed."""
+        return next(iter(self._receivers.values())).sample
+
+    @property
+    def sample_rate_hz(self) -> float:
+        """The rate of every stream."""
+        return self._network.description.sample_rate_hz
+
+    @property
+    def seed(self) -> int:
+        """The seed that was given, or the one that was drawn."""
+        return self._network.description.seed
+
+    def propagate(self, sent: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.complex64]]:
+        """Send the next samples of some nodes, and return what every node hears meanwhile.
+
+        Each array is (sample) for a node with one antenna, and otherwise (antenna, sample). All
+        have the same length, and a node that is left out is silent. Echoes carry over from one call
+        to the next, so the output is the same to the bit however the stream is cut. A call that is
+        refused changes nothing.
+        """
+        if not isinstance(sent, Mapping) or not sent:
+            raise InputError('propagate needs the samples of at least one node, as {"a": samples}')
+        streams = {name: self._checked(name, samples) for name, samples in sent.items()}
+        lengths = {name: x.shape[1] for name, x in streams.items()}
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
+            raise InputError(
+                f"the nodes of one call should send equally many samples, but {listed}"
+            )
+        heard, inputs = {}, {id(x) for x in streams.values()}
+        for name, receiver in self._receivers.items():
+            y = receiver.hear(streams, max(lengths.values()))
+            y = y.copy() if id(y) in inputs else y
+            heard[name] = y[0] if receiver.antennas == 1 else y
+        return heard
+
+    def taps(self, sender: str, receiver: str) -> NDArray[np.complex64]:
+        """Return the impulse response at the next sample, as (rx antenna, tx antenna, tap).
+
+        It includes every gain, the phase of the carrier offset, and `latency`. Between two nodes
+        that have no link it is one tap of 0.
+        """
+        tx, rx = self._receiver(sender), self._receiver(receiver)
+        if sender not in rx.hops:
+            return np.zeros((rx.antennas, tx.antennas, 1), np.complex64)
+        taps: NDArray[np.complex64] = rx.hops[sender].taps(np.array([self.sample]))[0]
+        return taps
+
+    def skip(self, samples: int) -> None:
+        """Move on in time without computing anything. Echoes that were on their way are lost."""
+        if not isinstance(samples, int | np.integer) or not 0 <= samples < 2**53 - self.sample:
+            raise InputError("skip needs a whole number of samples, from 0 up to 2^53 in all")
+        for receiver in self._receivers.values():
+            receiver.skip(int(samples))
+
+    def _receiver(self, name: str) -> OpenReceiver:
+        if name not in self._receivers:
+            raise unknown_node(name, self._receivers)
+        return self._receivers[name]
+
+    def _checked(self, name: str, samples: ArrayLike) -> Streams:
+        antennas = self._receiver(name).antennas
+        try:
+            with np.errstate(over="ignore"):
+                x = np.require(samples, np.complex64, ("C", "W", "A", "E"))
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"node {name}: its samples should be an array of numbers") from None
+        if np.ndim(samples) == 0 or x.shape[:-1] not in (
+            (antennas,),
+            () if antennas == 1 else None,
+        ):
+            wanted = "(samples,)" if antennas == 1 else f"({antennas}, samples)"
+            raise InputError(
+                f"node {name}: its samples should have the shape {wanted}, not {np.shape(samples)}"
+            )
+        x = x.reshape(antennas, x.shape[-1])
+        if not is_within(x, MAX_MAGNITUDE):
+            raise InputError(
+                f"node {name}: its samples should be finite, and at most {MAX_MAGNITUDE:g} in size"
+            )
+        return x

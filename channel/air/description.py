@@ -1,0 +1,185 @@
+"""Reading an air file, and checking that its nodes and links fit together."""
+
+import contextlib
+import difflib
+import os
+import re
+import reprlib
+import secrets
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from twrc.channel.air.keys import AirKeys, LinkKeys, NodeKeys
+from twrc.channel.base.errors import InputError
+from twrc.channel.base.toml_file import plain_keys, read_toml
+from twrc.channel.settings.delay_profiles import profile_name
+
+MAX_NODES = 256
+MAX_LINKS = 4096
+
+
+class LinkDescription(NamedTuple):
+    """One link of an air file. A one-way link goes from its first end to its second."""
+
+    ends: tuple[str, str]
+    reciprocal: bool
+    keys: LinkKeys
+
+    @property
+    def directions(self) -> list[tuple[str, str]]:
+        """The sender and the receiver of each way that the link carries."""
+        both = self.reciprocal and self.ends[0] != self.ends[1]
+        return [self.ends, self.ends[::-1]] if both else [self.ends]
+
+    @property
+    def name(self) -> str:
+        """The link as a message names it."""
+        first, second = self.ends
+        ends = f"between {first} and {second}" if self.reciprocal else f"from {first} to {second}"
+        return f"the link {ends}"
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the link's table as strict JSON. A trace that was given as arrays is left out."""
+        first, second = self.ends
+        ends = {"between": [first, second]} if self.reciprocal else {"from": first, "to": second}
+        in_memory = isinstance(self.keys.trace, Mapping)
+        return ends | (self.keys.replace(trace=None) if in_memory else self.keys).as_json()
+
+
+class AirDescription(NamedTuple):
+    """All that an air file says, checked. Its seed has been drawn if none was given."""
+
+    sample_rate_hz: float
+    carrier_hz: float | None
+    seed: int
+    nodes: dict[str, NodeKeys]
+    links: list[LinkDescription]
+
+    @property
+    def files(self) -> list[str]:
+        """The profiles and traces that the links name."""
+        named = (name for link in self.links for name in (link.keys.trace, link.keys.multipath))
+        return list(dict.fromkeys(n for n in named if isinstance(n, str) and not profile_name(n)))
+
+    def as_json(self) -> dict[str, Any]:
+        """Return every key as strict JSON, which `twrc.Air` takes as its keyword arguments."""
+        return self._asdict() | {
+            "nodes": {name: keys.as_json() for name, keys in self.nodes.items()},
+            "links": [link.as_json() for link in self.links],
+        }
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the file, node or link at fault, if there is one, in front of an InputError's message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def unknown_node(name: object, known: Mapping[str, Any]) -> InputError:
+    """Return the error for a name that is no node's."""
+    close = difflib.get_close_matches(str(name)[:64].lower(), known, n=1)
+    hint = f'did you mean "{close[0]}"?' if close else f"there are {reprlib.repr(list(known))}"
+    return InputError(f"unknown node {reprlib.repr(name)}; {hint}")
+
+
+def describe_air(
+    path: str | os.PathLike[str] | None, overrides: dict[str, Any], default_seed: int | None = None
+) -> AirDescription:
+    """Return the air that a file and some top-level keys describe. The keys win.
+
+    A file that the air file names is looked for from the air file's own folder.
+    """
+    document = {} if path is None else read_toml(Path(path))
+    folder = None if path is None or "links" in overrides else Path(path).absolute().parent
+    with naming(path):
+        return _check({"seed": default_seed} | document | overrides, folder)
+
+
+def _check(document: dict[str, Any], folder: Path | None) -> AirDescription:
+    node_tables, link_tables = document.pop("nodes", None), document.pop("links", [])
+    for key, spelling in (("node", "[nodes.NAME]"), ("link", "[[links]]")):
+        if key in document:
+            raise InputError(f'unknown key "{key}"; write each {key} under {spelling}')
+    if "sample_rate_hz" not in document:
+        AirKeys(sample_rate_hz=1, **document)  # A misspelt key is the more helpful error.
+        raise InputError("sample_rate_hz is missing; it is the rate of every stream")
+    keys = AirKeys(**document)
+    nodes = _check_nodes(node_tables, keys)
+    links = _check_links(link_tables, nodes, folder)
+    seed = secrets.randbelow(2**32) if keys.seed is None else keys.seed
+    return AirDescription(keys.sample_rate_hz, keys.carrier_hz, seed, nodes, links)
+
+
+def _check_nodes(tables: Any, air: AirKeys) -> dict[str, NodeKeys]:
+    if not isinstance(tables, Mapping) or not tables:
+        raise InputError("nodes should hold a table for each radio, written under [nodes.NAME]")
+    if len(tables) > MAX_NODES:
+        raise InputError(f"there are {len(tables):,} nodes; the limit is {MAX_NODES}")
+    nodes = {}
+    for name, table in tables.items():
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]{0,63}", name):
+            raise InputError(
+                f"node {reprlib.repr(name)}: a name has up to 64 letters, digits, _ and -"
+            )
+        with naming(f"node {name}"):
+            nodes[name] = node = NodeKeys(**_table(table))
+            if node.placed and air.carrier_hz is None:
+                raise InputError("a position needs carrier_hz, which gives the wavelength")
+            if abs(node.cfo_hz) > air.sample_rate_hz / 2:
+                raise InputError(f"cfo_hz = {node.cfo_hz:g}: should be within half the sample rate")
+    return nodes
+
+
+def _check_links(
+    tables: Any, nodes: dict[str, NodeKeys], folder: Path | None
+) -> list[LinkDescription]:
+    if not isinstance(tables, list | tuple):
+        raise InputError("links should be a list of tables, each written under [[links]]")
+    if len(tables) > MAX_LINKS:
+        raise InputError(f"there are {len(tables):,} links; the limit is {MAX_LINKS:,}")
+    links, numbers = [], dict[tuple[str, str], int]()
+    for number, table in enumerate(tables, 1):
+        with naming(f"link {number}"):
+            keys = _table(table)
+            link = LinkDescription(*_take_ends(keys, nodes), LinkKeys())
+        with naming(link.name):
+            link = link._replace(keys=LinkKeys(**_with_full_paths(keys, folder)))
+            for direction in link.directions:
+                if numbers.setdefault(direction, number) != number:
+                    raise InputError(
+                        f"it is given twice, as links {numbers[direction]} and {number}"
+                    )
+            if link.keys.path_loss_exponent != 2 and not all(nodes[n].placed for n in link.ends):
+                raise InputError("path_loss_exponent needs a position at both ends")
+        links.append(link)
+    return links
+
+
+def _table(table: Any) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"should be a table of keys, and not {reprlib.repr(table)}")
+    return plain_keys(table)
+
+
+def _take_ends(keys: dict[str, Any], nodes: dict[str, NodeKeys]) -> tuple[tuple[str, str], bool]:
+    """Remove the keys that name a link's ends. Return the ends, and whether it is reciprocal."""
+    between, one_way = keys.pop("between", None), [keys.pop(key, None) for key in ("from", "to")]
+    ends = one_way if between is None else between if one_way == [None, None] else None
+    if not isinstance(ends, list | tuple) or len(ends) != 2 or None in ends:
+        raise InputError('needs either between = ["NAME", "NAME"], or both from and to')
+    for name in ends:
+        if not isinstance(name, str) or name not in nodes:
+            raise unknown_node(name, nodes)
+    return (ends[0], ends[1]), between is not None
+
+
+def _with_full_paths(keys: dict[str, Any], folder: Path | None) -> dict[str, Any]:
+    for key in ("trace", "multipath"):
+        name = keys.get(key)
+        if folder and isinstance(name, str) and name.strip() and not profile_name(name):
+            keys[key] = str(folder / name)
+    return keys

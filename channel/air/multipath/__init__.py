@@ -1,1 +1,0 @@
-"""Multipath: delay profiles, and the filter taps that model their paths."""

@@ -1,0 +1,90 @@
+"""Building the links and the receivers that an air file describes."""
+
+from collections.abc import Callable
+
+from twrc.channel.air.delay_filter import AllPassDelay, DelayFilter, is_fractional
+from twrc.channel.air.description import AirDescription, naming
+from twrc.channel.air.link import Link
+from twrc.channel.air.movement import Trajectory
+from twrc.channel.air.receiver import OpenHop, OpenReceiver
+from twrc.channel.air.trace_store import TraceStore
+from twrc.channel.base.errors import InputError
+from twrc.channel.models.notices import wrapping
+
+# Each such path keeps 4 KiB of scatterers.
+MAX_FADING_PATHS = 100_000
+
+
+class Network:
+    """The open air as its users share it: `twrc.Air`, `twrc air` and `twrc run --air`.
+
+    choose_filter: takes whether any delay of any link is fractional, and gives the delay filter.
+    even_up_to: a speed in m/s. A link whose ends stay below it computes its taps at even steps.
+    """
+
+    def __init__(
+        self,
+        air: AirDescription,
+        choose_filter: Callable[[bool], DelayFilter] = AllPassDelay,
+        even_up_to: float = 0,
+    ) -> None:
+        self.description = air
+        self.routes = {name: Trajectory(node) for name, node in air.nodes.items()}
+        self.links, fading_paths, traces = list[Link](), 0, TraceStore(air)
+        for each in air.links:
+            with naming(each.name):
+                self.links.append(link := Link(air, each, self.routes, traces, even_up_to))
+            if each.keys.fading != "none":
+                first, second = (air.nodes[end].antennas for end in each.ends)
+                fading_paths += first * second * len(link.paths.delays)
+            if fading_paths > MAX_FADING_PATHS:
+                raise InputError(
+                    f"the links have more than the limit of {MAX_FADING_PATHS:,} fading paths, "
+                    "counting each pair of antennas"
+                )
+        delay_filter = choose_filter(any(is_fractional(each.paths.delays) for each in self.links))
+        self.latency = delay_filter.latency
+        hops: dict[str, dict[str, OpenHop]] = {name: {} for name in air.nodes}
+        for link in self.links:
+            link.prepare(delay_filter)
+            for sender, receiver in link.description.directions:
+                hops[receiver][sender] = OpenHop(air, link, sender, receiver)
+        self.receivers = {name: OpenReceiver(air, name, hops[name]) for name in air.nodes}
+
+    def notices(self, files_only: bool = False) -> list[str]:
+        """Return lines on how each profile and trace was understood, and on likely surprises.
+
+        files_only: leave out the built-in profiles, and the surprises that are no error.
+        """
+        links = (each for each in self.links if each.description.keys.from_user or not files_only)
+        read = list(dict.fromkeys(each.notice for each in links if each.notice))
+        read += dict.fromkeys(each.warning for each in self.links if each.warning)
+        read += self._wrapped()
+        if files_only:
+            return read
+        frozen = [
+            each for each in self.links if each.still and each.description.keys.fading != "none"
+        ]
+        half_placed = [
+            each
+            for each in self.links
+            if sum(self.routes[end].placed for end in each.description.ends) == 1
+        ]
+        for surprising, remark in (
+            (frozen, "nothing moves, so the fade is drawn once; set doppler_hz, or try many seeds"),
+            (half_placed, "only one end has a position, so there is no path loss"),
+        ):
+            if surprising:
+                more = f" and {len(surprising) - 1} more" if len(surprising) > 1 else ""
+                read.append(f"on {surprising[0].description.name}{more}, {remark}")
+        return read
+
+    def _wrapped(self) -> list[str]:
+        """Return one line on the links whose ends have carriers that are far apart, if any do."""
+        air, found = self.description, []
+        for link in air.links:
+            first, second = (air.nodes[end].cfo_hz for end in link.ends)
+            if remark := wrapping(first - second, air.sample_rate_hz):
+                found.append((link.name, remark))
+        more = f" and {len(found) - 1} more" if len(found) > 1 else ""
+        return [f"on {name}{more}, {remark}" for name, remark in found[:1]]

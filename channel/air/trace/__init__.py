@@ -1,1 +1,0 @@
-"""Reading a channel trace, as other tools write it."""

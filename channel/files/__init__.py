@@ -1,0 +1,1 @@
+"""Reading delay profiles, traces and tables. There is no physics here."""

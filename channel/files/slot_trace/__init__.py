@@ -1,0 +1,1 @@
+"""Reading a slot trace, which has each link's coefficient in each slot."""

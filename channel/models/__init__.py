@@ -1,0 +1,1 @@
+"""What both media share: noise, phases, delay profiles and rings of scatterers."""

@@ -1,0 +1,264 @@
+"""Keeping all radios at the same time in the stream. This has no socket and no clock.
+
+Time is the count of samples. A receiver is served as far as all the radios that it hears have
+sent. The slowest stream marks the air's own time, and no radio is asked for samples that lie more
+than a window beyond it. That bounds every queue.
+
+A file is no radio. It is played only while somebody who hears it is present.
+"""
+
+import logging
+from collections.abc import Callable, Container
+
+from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.air.radio import NEVER, AirRadio
+
+log = logging.getLogger(__name__)
+
+WINDOW_SAMPLES = 2**20
+MAX_SERVED_SAMPLES = 2**17
+
+
+class Lockstep:
+    """Takes what the radios send, and says what each hears.
+
+    senders, receivers: the radios that have such a stream, by node.
+    sample: how far the slowest stream has got. end: the sample at which the air ends.
+    paced_to: the caller may hold the air back by setting this to the last sample that is due.
+    overrun: how far a radio that waits for nobody is served beyond all that has been sent. It stays
+    at 0 unless such a radio needs more, because a radio that joins must start after it.
+    on_played, on_heard: while a display watches, these are told the first and the end sample of
+    each stretch that has been played, and each block that a node hears.
+    """
+
+    def __init__(
+        self, radios: list[AirRadio], end: int = NEVER, window: int = WINDOW_SAMPLES
+    ) -> None:
+        self.radios, self.end, self.window = radios, end, window
+        self.sample, self.paced_to, self.overrun = 0, NEVER, 0
+        self.started = False
+        self.on_played: Callable[[int, int], None] | None = None
+        self.on_heard: Callable[[str, Streams], None] | None = None
+        self._blocks = 0
+        self.senders = {radio.name: radio for radio in radios if radio.sends}
+        self.receivers = {radio.name: radio for radio in radios if radio.hears}
+        self._listeners = list(self.receivers.values())
+        for radio in self.senders.values():
+            radio.sent_to = radio.lead
+        for radio in self._listeners:
+            radio.senders = [self.senders[n] for n in radio.receiver.hops if n in self.senders]
+        self._regroup()
+
+    @property
+    def finished(self) -> bool:
+        """Whether every stream that is present has reached the end."""
+        return self.sample >= self.end
+
+    @property
+    def front(self) -> int:
+        """How far the fastest receiver has got."""
+        heard_to = [radio.receiver.sample for radio in self._listeners]
+        return min(max([self.sample, *heard_to]), self.end)
+
+    def room(self, radio: AirRadio) -> int:
+        """Return how many more samples a radio should be asked for. One reply may hold more."""
+        if not radio.sends or radio.ended:
+            return 0
+        slowest = self.sample if radio.sending else min(radio.sent_to, radio.position)
+        limit = min(slowest + self.window + radio.lead, self.end)
+        return limit - radio.sent_to - radio.withheld_count
+
+    def due(self, radio: AirRadio) -> int:
+        """Return how many samples a radio can hear now."""
+        if not (radio.hears and radio.present and self.started):
+            return 0
+        limit = min(self.end, self.paced_to)
+        for sender in radio.awaited:
+            if sender.sent_to < limit:
+                limit = sender.sent_to
+        if not radio.awaited:
+            limit = min(limit, self.sample + self.window, self._horizon())
+        return max(limit - radio.receiver.sample, 0)
+
+    def push(self, radio: AirRadio, block: Streams) -> None:
+        """Take the next samples that a radio has sent, as (antenna, sample)."""
+        self._put(radio, block)
+        radio.last_block = self._blocks = self._blocks + 1
+        self._notice(radio)
+
+    def pull(self, radio: AirRadio) -> Streams | None:
+        """Return the next samples that a radio hears, or None if it must wait."""
+        if not (count := min(self.due(radio), MAX_SERVED_SAMPLES)):
+            return None
+        first, sent = radio.receiver.sample, {}
+        for sender in radio.senders:
+            if (block := sender.queue.read(first, count)) is not None:
+                sent[sender.name] = block
+        radio.heard += count
+        heard = radio.receiver.hear(sent, count)
+        if self.on_heard:
+            self.on_heard(radio.name, heard)
+        return heard
+
+    def advance(self) -> None:
+        """Move the air's time up to the slowest stream, and forget what all have heard."""
+        slowest = self._slowest_possible
+        for radio in self._moving:
+            if (position := radio.position) < slowest:
+                slowest = position
+        slowest = min(slowest, self.end, self.paced_to)
+        if slowest > self.sample and self.started:
+            if self.on_played:
+                self.on_played(self.sample, slowest)
+            self.sample = slowest
+            for radio in self.senders.values():
+                radio.queue.forget(slowest)
+
+    def request(self, radio: AirRadio) -> None:
+        """Note that a radio has asked for samples."""
+        radio.requests += 1
+        self._notice(radio)
+
+    def mute(self, radio: AirRadio) -> None:
+        """Go on without a radio's transmitter, until it sends again. It goes on hearing."""
+        radio.muted, radio.requests = True, 0
+        self._regroup()
+
+    def dismiss(self, radio: AirRadio) -> None:
+        """Go on without a radio. What it has already sent is still played."""
+        radio.present = False
+        self._regroup()
+
+    def readmit(self, radio: AirRadio) -> None:
+        """Bring an absent radio back. Both its streams move on by the same number of samples."""
+        radio.muted = radio.muted and self._went_on_hearing(radio)
+        shift = max(self.sample - radio.position, 0)
+        if radio.sends and not radio.muted:
+            shift = max(shift, self._lateness(radio))
+        radio.jump(radio.sent_to + shift, radio.receiver.sample + shift)
+        radio.present, self.overrun = True, 0
+        log.info("%s is on the air from sample %s", radio.name, f"{radio.position:,}")
+        if (block := radio.take_withheld()) is not None:
+            self._put(radio, block)
+        self._regroup()
+
+    def restart(self, radio: AirRadio) -> None:
+        """Begin both streams of a radio at the same sample, because it is a new process."""
+        radio.take_withheld()
+        if radio.backlog:
+            radio.gaps.append(range(radio.heard_to, radio.receiver.sample))
+        radio.heard -= radio.backlog
+        radio.backlog = radio.debt = radio.last_block = radio.requests = 0
+        if radio.sends and radio.hears:
+            first = max(radio.sent_to - radio.lead, radio.receiver.sample)
+            if radio.muted and radio.present:
+                first = max(first, radio.sent_to + self._lateness(radio) - radio.lead)
+            radio.jump(first + radio.lead, first)
+        radio.muted = False
+        self._regroup()
+
+    def end_sending(self, radio: AirRadio) -> None:
+        """Note that a radio's file or pipe has ended. Silence follows."""
+        radio.ended = True
+        self._notice(radio)
+        self._regroup()
+
+    def end_hearing(self, radio: AirRadio) -> None:
+        """Note that a radio's output has failed."""
+        radio.hears, radio.seen, radio.muted = False, True, False
+        radio.sent_to += self._lateness(radio) if radio.sending else 0
+        self._regroup()
+
+    def playbacks(self, radio: AirRadio) -> list[AirRadio]:
+        """Return the files and pipes of which a radio has more to hear."""
+        return [
+            sender
+            for sender in (radio.senders if radio.hears else ())
+            if sender.is_playback and (sender.sends or sender.sent_to > radio.heard_to)
+        ]
+
+    def listeners(self, sender: AirRadio) -> list[AirRadio]:
+        """Return the radios that hear a sender, whether they are present or not."""
+        return [radio for radio in self._listeners if sender in radio.senders]
+
+    def is_needed(self, radio: AirRadio, leaving: Container[AirRadio] = ()) -> bool:
+        """Whether a file or a pipe would be played to nobody, if this radio and others left."""
+        return any(
+            not any(
+                other.present and other.hears and other is not radio and other not in leaving
+                for other in self.listeners(sender)
+            )
+            for sender in self.playbacks(radio)
+        )
+
+    def missing(self) -> list[AirRadio]:
+        """Return the radios for which the start of the air waits."""
+        unseen = [radio for radio in self._moving if not radio.seen]
+        return unseen + [r for r in self._listeners if not r.present and self.is_needed(r)]
+
+    def _notice(self, radio: AirRadio) -> None:
+        """Note a sign of life.
+
+        An absent radio that listens is back only once it asks. Otherwise one whose receiver has
+        died would return with each block that it sends, and hold the others up again.
+        """
+        if radio.present and radio.seen:
+            return
+        radio.seen = True
+        if not radio.present and (radio.asking or not radio.hears):
+            self.readmit(radio)
+        self._regroup()
+
+    def _put(self, radio: AirRadio, block: Streams) -> None:
+        """Queue a block. If the radio's transmitter was absent, it is now back."""
+        if radio.muted and radio.present and not self._went_on_hearing(radio):
+            self.readmit(radio)
+        elif radio.muted and radio.present:
+            late = self._lateness(radio)
+            # A radio that begins with zeros counts its time by them, as srsRAN does. Its uplink
+            # is of no use until it is back in step with what it hears.
+            radio.debt = 0 if block.any() else radio.debt + late
+            radio.sent_to, radio.muted, self.overrun = radio.sent_to + late, False, 0
+            log.info("%s sends from sample %s", radio.name, f"{radio.sent_to:,}")
+            self._regroup()
+        radio.put(block)
+
+    def _went_on_hearing(self, radio: AirRadio) -> bool:
+        """Whether a muted radio had nothing to send, or else had paused with a request open.
+
+        One that had paused may ask once more as it wakes. It gets the offset between its streams
+        back by skipping what it would hear, unless that would lose a part of a file.
+        """
+        return radio.requests > 1 or not radio.last_block or self.is_needed(radio)
+
+    def _lateness(self, radio: AirRadio) -> int:
+        """Return by how many samples the air has passed the place of a radio's next sample."""
+        reached = [listener.receiver.sample for listener in self.listeners(radio)]
+        return max(self.sample, radio.sent_to, *reached) - radio.sent_to
+
+    def _horizon(self) -> int:
+        """Return how far a receiver may go that waits for no sender."""
+        if not any(radio.sending for radio in self._moving):
+            # Files alone would take endless silence at full speed, until the disk is full.
+            bounded = self.end != NEVER or self.paced_to != NEVER
+            if bounded or any(radio.live for radio in self._moving):
+                return NEVER
+        return max((radio.sent_to for radio in self.senders.values()), default=0) + self.overrun
+
+    def _regroup(self) -> None:
+        """Work out who waits for whom, after a radio has come, gone or ended."""
+        for radio in self.radios:
+            radio.sends &= not radio.ended or bool(radio.withheld_count)
+        for radio in self._listeners:
+            radio.awaited = [sender for sender in radio.senders if sender.sending]
+        self._moving = [r for r in self.radios if r.present and (r.sends or r.hears)]
+        self.started = self.started or not self.missing()
+        senders = self.senders.values()
+        played = bool(senders) and not any(radio.sends for radio in senders)
+        if played:
+            self.end = min(self.end, max(self.front, *(radio.sent_to for radio in senders)))
+        unheard = self._listeners and not any(radio.hears for radio in self._listeners)
+        if unheard and all(radio.finite for radio in senders):
+            self.end = self.sample
+        # With nobody on the air, time stands still until somebody is back.
+        self._slowest_possible = NEVER if self._moving or played else self.sample

@@ -1,0 +1,113 @@
+"""What the lockstep knows about one radio."""
+
+from dataclasses import dataclass, field
+
+from twrc.channel.air.receiver import OpenReceiver
+from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.air.sample_queue import SampleQueue
+
+NEVER = 2**62
+"""A sample that no run reaches."""
+
+
+@dataclass(eq=False, slots=True)
+class AirRadio:
+    """A node's streams that come and go together.
+
+    A regular file is never absent. It is therefore a radio of its own, even if its node has
+    another stream.
+    """
+
+    name: str
+    receiver: OpenReceiver
+    # These are true while the radio has such a stream, and the stream has not ended.
+    sends: bool = False
+    hears: bool = False
+    # A program is at the other end, so the radio can hold the others up.
+    live: bool = True
+    # What it sends has an end, as a file or a pipe has.
+    finite: bool = False
+    lead: int = 0
+    present: bool = True
+    # Only its transmitter is absent. `requests` counts how often it has asked since then.
+    muted: bool = False
+    requests: int = 0
+
+    # The caller keeps these up to date. The backlog counts the samples that the radio has been
+    # served, but that are still on their way out. A stream is closed if it has lost its connection.
+    asking: bool = False
+    backlog: int = 0
+    connected: bool = True
+    tx_closed: bool = False
+    rx_closed: bool = False
+
+    # It has sent samples or asked for them.
+    seen: bool = False
+    # The place in the air's stream of the next sample that it sends.
+    sent_to: int = 0
+    queue: SampleQueue = field(default_factory=SampleQueue)
+    # What it sends while it is absent is kept here, and goes on the air when it is back.
+    withheld: SampleQueue = field(default_factory=SampleQueue)
+    withheld_count: int = 0
+    # Its transmitter is this many samples behind its own count, and catches up in its silences.
+    debt: int = 0
+    ended: bool = False
+    # The radios that it hears, and those of them that are present and still sending.
+    senders: list["AirRadio"] = field(default_factory=list)
+    awaited: list["AirRadio"] = field(default_factory=list)
+
+    sent: int = 0
+    heard: int = 0
+    # The stretches of the air's stream that its receiver has skipped.
+    gaps: list[range] = field(default_factory=list)
+    # Blocks are numbered across all radios, which tells who stopped sending first.
+    last_block: int = 0
+
+    @property
+    def sending(self) -> bool:
+        """Whether those who hear it must wait for its samples."""
+        return self.sends and self.present and not self.muted
+
+    @property
+    def is_playback(self) -> bool:
+        """Whether it only plays a file or a pipe, which can wait for its listeners."""
+        return self.finite and not (self.live and self.hears)
+
+    @property
+    def heard_to(self) -> int:
+        """The sample up to which the radio has been handed what it hears."""
+        return self.receiver.sample - self.backlog
+
+    @property
+    def position(self) -> int:
+        """The sample that the slower of its streams has reached."""
+        heard_to = self.receiver.sample - self.backlog if self.hears else NEVER
+        return min(self.sent_to, heard_to) if self.sends and not self.muted else heard_to
+
+    def put(self, block: Streams) -> None:
+        """Add the next samples that it has sent."""
+        count = block.shape[1]
+        if self.present:
+            if self.debt and not block.any():
+                repaid = min(self.debt, count)
+                self.debt, count, block = self.debt - repaid, count - repaid, block[:, repaid:]
+            self.queue.add(self.sent_to, block)
+            self.sent_to += count
+            self.sent += count
+        else:
+            self.withheld.add(self.withheld_count, block)
+            self.withheld_count += count
+
+    def take_withheld(self) -> Streams | None:
+        """Remove and return what it has sent while it was absent."""
+        block = self.withheld.read(0, self.withheld_count)
+        self.withheld, self.withheld_count = SampleQueue(), 0
+        return block
+
+    def jump(self, sent_to: int, heard_to: int) -> None:
+        """Move its streams on to these samples. It has missed those in between."""
+        if self.sends:
+            self.sent_to = sent_to
+        if self.hears and heard_to > self.receiver.sample:
+            self.gaps.append(range(self.receiver.sample, heard_to))
+            self.receiver.skip(heard_to - self.receiver.sample)

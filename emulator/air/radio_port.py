@@ -1,0 +1,102 @@
+"""Joining one radio's streams to the lockstep."""
+
+import logging
+from collections.abc import Container
+from typing import Any
+
+from twrc.emulator.air.accounts import node_counts, unheard_samples
+from twrc.emulator.air.lockstep import Lockstep
+from twrc.emulator.air.ports.streams import SampleSink, SampleSource
+from twrc.emulator.air.radio import AirRadio
+
+log = logging.getLogger(__name__)
+
+
+class RadioPort:
+    """Moves samples between a radio's streams and the lockstep."""
+
+    def __init__(
+        self,
+        lockstep: Lockstep,
+        radio: AirRadio,
+        source: SampleSource | None,
+        sink: SampleSink | None,
+    ) -> None:
+        self._lockstep, self.radio, self.source, self.sink = lockstep, radio, source, sink
+        self.streams = [stream for stream in (source, sink) if stream]
+        for stream in self.streams:
+            stream.on_restart = self._restart
+        if sink:
+            sink.sender = source
+
+    def receive(self, ready: Container[Any]) -> None:
+        """Take the requests and the samples that have come."""
+        lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
+        if sink and radio.hears:
+            if sink.listen(ready):
+                self._follow(sink)
+                lockstep.request(radio)
+            elif sink.finite:  # A pipe may have drained a little, or failed.
+                self._follow(sink)
+        if source and not radio.ended:
+            if (block := source.read(ready)) is not None:
+                lockstep.push(radio, block)
+            if source.ended:
+                lockstep.end_sending(radio)
+
+    def serve(self) -> None:
+        """Give the radio what it can hear, if it has asked."""
+        if self.radio.asking and (block := self._lockstep.pull(self.radio)) is not None:
+            assert self.sink
+            self.sink.write(block)
+            self._follow(self.sink)
+
+    def ask(self) -> bool:
+        """Ask the radio for more samples if there is room. Return whether it can be served."""
+        if self.source:
+            self.source.ask(self._lockstep.room(self.radio))
+        return self.radio.asking and self._lockstep.due(self.radio) > 0
+
+    def tend(self) -> None:
+        """Look after the connections."""
+        for stream in self.streams:
+            stream.tend()
+        radio, source = self.radio, self.source
+        radio.connected = not source or source.connected
+        radio.tx_closed = bool(source and source.broken and not source.connected)
+        radio.rx_closed = bool(self.sink and self.sink.closed)
+        if self.sink and radio.rx_closed:
+            self._follow(self.sink)
+
+    def has_unplayed(self) -> bool:
+        """Whether the radio's file or pipe has samples left that did not go on the air."""
+        radio, source = self.radio, self.source
+        queued = radio.queue.count_from(self._lockstep.sample) + radio.withheld_count
+        return bool(source and source.finite and (queued or not source.ended))
+
+    def faults(self) -> list[str]:
+        """Return what was lost from the radio's files and pipes, once they are closed."""
+        lockstep, radio, source, sink = self._lockstep, self.radio, self.source, self.sink
+        faults = [f"{stream.label}: {stream.fault}" for stream in self.streams if stream.fault]
+        counts = node_counts(lockstep, radio.name)
+        if source and not source.live and not source.fault and self.has_unplayed():
+            played = radio.sent - radio.queue.count_from(lockstep.sample)
+            faults.append(f"{source.label}: only its first {played:,} samples were played")
+        if source and radio.is_playback and (unheard := unheard_samples(lockstep, radio)):
+            faults.append(f"{source.label}: nobody heard {unheard:,} of its samples")
+        if sink and sink.finite and counts["absent"] and sink.live and not sink.fault:
+            faults.append(f"{sink.label}: it lacks {counts['absent']:,} samples, as it was absent")
+        return faults
+
+    def _follow(self, sink: SampleSink) -> None:
+        self.radio.asking, self.radio.backlog = sink.asking, sink.backlog
+        if sink.ended:
+            self._lockstep.end_hearing(self.radio)
+
+    def _restart(self) -> None:
+        log.info("%s has restarted", self.radio.name)
+        self._lockstep.restart(self.radio)
+        for stream in self.streams:
+            stream.forget()
+        if self.sink:
+            self._follow(self.sink)

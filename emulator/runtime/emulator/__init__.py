@@ -1,0 +1,1 @@
+"""`twrc.Emulator`, with which users test their programs over the link."""
