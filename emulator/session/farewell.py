@@ -32,7 +32,7 @@ def tell_dashboards(listener: Listener, session: Session) -> bool:
         if parts := receive_parts(socket):
             with contextlib.suppress(WireError):
                 if isinstance(request := unpack(parts[1:]), Request) and (
-                    not listener.keyed or parts[1].get("User-Id") == TOOL  # type: ignore[arg-type]
+                    not listener.keyed or parts[1].get("User-Id") == TOOL
                 ):
                     send_parts(socket, [parts[0].bytes, *pack(_answer(request, session))])
     return True

@@ -1,7 +1,7 @@
 """The story of a recent slot: what every node sent, heard and reported in it."""
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from twrc.nodes.mac.reports.heard import HEARD, Outcome
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
 from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.phy.demapping.views import Choice
+from twrc.nodes.settings.radio import RadioSettings
 
 # The relay is never further ahead of the endpoints' reports than this many batches.
 KEPT_BATCHES = 2 * MAX_PIPELINE_DEPTH
@@ -47,7 +48,7 @@ class LastSlot:
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._settings = pipeline, pipeline.timeline.at(0)
+        self._pipeline, self._settings = pipeline, cast(RadioSettings, pipeline.timeline.at(0))
         self._node_slots: dict[str, dict[int, _NodeSlot]] = {role: {} for role in ROLES}
         self._sent_reports = {role: deque[tuple[int, bytes]]() for role in ENDPOINTS}
         self._kept: dict[int, bool] = {}  # For each kept slot, whether it carried a frame.

@@ -39,13 +39,12 @@ def assert_tidy_ticks(page):
 
 
 def tab_stops(page):
-    """Return what a screen reader says at each press of Tab, once round the page."""
+    """Return what a screen reader says at each press of Tab. Thirty go round the page."""
     stops = []
     for _ in range(30):
         page.keyboard.press("Tab")
-        if not (focused := page.locator(":focus")).count():
-            break
-        stops.append(focused.last.aria_snapshot().partition("\n")[0])
+        if (focused := page.locator(":focus")).count():
+            stops.append(focused.last.aria_snapshot().partition("\n")[0])
     return stops
 
 
@@ -82,7 +81,7 @@ def test_a_class_watches_a_drone_take_turns_lose_its_relay_and_end(warm_terminal
         assert_fits(page)
         assert_one_readable_column(phone)
         stops = tab_stops(page)
-        assert stops
+        assert '- button "Step"' in stops
         assert all(re.match(r'- \w+ "\w', stop) for stop in stops), stops
 
         step(rig.address, 97)  # The drone flies at 10 m/s, and a slot lasts 1 ms.

@@ -165,7 +165,6 @@ def test_a_story_has_no_number_with_an_exponent(protocol, ebn0_db):
         ("two-phase", [None, "XOR"], {"differential": 1}),
         ("three-phase", [None, None, "XOR"], {"differential": 1}),
         ("four-phase", [None, "A alone", None, "B alone"], {"direct_a": 0.5, "direct_b": 0.5}),
-        ("dnc", [None] * 20, {"differential": 1}),
     ],
 )
 def test_the_relays_turn_shows_what_it_sends_and_listening_is_no_choice(schedule, cycle, shares):
@@ -179,6 +178,16 @@ def test_the_relays_turn_shows_what_it_sends_and_listening_is_no_choice(schedule
             assert "next slot" not in text
     trends = Trends().add(snapshot)
     assert {name: trends[name][-1] for name in (*shares, "silent")} == shares | {"silent": 0}
+
+
+def test_the_shares_of_a_relay_with_queues_count_the_frames_that_it_sent():
+    snapshot = Stepped(schedule="dnc", fading="none", ebn0_db="inf").step(400).watch()
+    sent = Counter(snapshot["result"]["relay"])
+    assert sent.pop("silent") > 100
+    trends = Trends().add(snapshot)
+    assert trends["silent"][-1] == 0
+    for name in ("differential", "direct_a", "direct_b"):
+        assert trends[name][-1] == sent[name] / sent.total() > 0
 
 
 def test_a_relay_that_drops_every_frame_chooses_nothing_in_each_of_its_turns():
