@@ -5,7 +5,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from twrc.channel.topology import ENDPOINTS
 from twrc.nodes.phy.coding import CODES, Code
 from twrc.nodes.phy.demapping import DEMAPPERS, JOINT_DEMAPPERS
-from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.mapping.constellation import Constellation
 from twrc.nodes.phy.waveform import WAVEFORMS, Waveform
 from twrc.nodes.settings.radio import RadioSettings
@@ -24,7 +23,7 @@ class Phy(NamedTuple, Generic[AnyDemapper]):
 
 def phy_of(settings: RadioSettings, role: str) -> Phy[Any]:
     """Return the physical layer of the node in a role, with all of its kernels loaded."""
-    constellation = CONSTELLATIONS[settings.modulation]
+    constellation = settings.constellation
     code = CODES[settings.code](settings.symbols, constellation.bits, settings.code_rate)
     waveform = WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, role)
     demappers = DEMAPPERS if role in ENDPOINTS else JOINT_DEMAPPERS

@@ -9,6 +9,7 @@ from twrc.channel.base.errors import InputError
 from twrc.channel.base.toml_file import read_toml
 from twrc.channel.settings.delay_profiles import profile_name
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
+from twrc.nodes.settings.modulation import with_one_constellation
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,10 @@ def overridden(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any
     """Return `keys` with `overrides` applied. Neither has been checked yet.
 
     The two `protocol_options` are merged option by option. If the overrides name a built-in
-    protocol, the options in `keys` are dropped, because only a user's class takes options.
+    protocol, the options in `keys` are dropped, because only a user's class takes options. A
+    `modulation` takes the place of `points`, and the other way round.
     """
+    keys = with_one_constellation(keys, overrides)
     old, new = keys.get("protocol_options"), overrides.get("protocol_options")
     if is_built_in(overrides.get("protocol")):
         return keys | {"protocol_options": {}} | overrides

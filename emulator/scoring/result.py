@@ -20,9 +20,11 @@ def describe_change(change: dict[str, Any]) -> str:
 
 def modulation_name(scenario: dict[str, Any]) -> str:
     """Return the modulation of a result's scenario, with its code if it has one."""
+    points = scenario.get("points")
+    name = f"{len(points)} custom points" if points else str(scenario["modulation"])
     if scenario.get("code", "none") == "none":
-        return str(scenario["modulation"])
-    return f"{scenario['modulation']} with {scenario['code']} {scenario['code_rate']}"
+        return name
+    return f"{name} with {scenario['code']} {scenario['code_rate']}"
 
 
 def fading_name(scenario: dict[str, Any]) -> str:

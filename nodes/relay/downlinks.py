@@ -7,6 +7,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import Complexes, Floats, Integers
 from twrc.channel.topology import topology_of
+from twrc.nodes.phy.mapping.constellation import Constellation
 from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 from twrc.nodes.settings.radio import RadioSettings
 
@@ -31,7 +32,7 @@ def log_survival(
     gain_db = topology_of(settings).gain_db(settings, source)
     power_db = (settings.power_a_db, settings.power_b_db)[source]
     los_fraction = 0.0 if settings.channel_trace else settings.los_fraction
-    held, faded = _log_survivals(settings.modulation, settings.symbols, los_fraction)
+    held, faded = _log_survivals(settings.constellation, settings.symbols, los_fraction)
     unit_db = settings.power_relay_db - _decibels(n0)
     esn0_db = unit_db[:, None] + _decibels(np.abs(h.reshape(len(h), -1)) ** 2) - power_db
     present = np.interp(esn0_db, _ESN0_DB, held).mean(axis=1)
@@ -49,14 +50,16 @@ def _lasts(settings: RadioSettings, slots: Integers) -> np.ndarray:
     return lasts
 
 
-@functools.cache
-def _log_survivals(modulation: str, symbols: int, los_fraction: float) -> tuple[Values, Values]:
+@functools.lru_cache(maxsize=64)
+def _log_survivals(
+    constellation: Constellation, symbols: int, los_fraction: float
+) -> tuple[Values, Values]:
     """Tabulate a frame's log chance of survival over `_ESN0_DB`, without fading and with it.
 
     The first table is log (1 - SER)^M. The second is the log of the mean of (1 - SER)^M over
     Rayleigh or Rician fades of that mean Es/N0.
     """
-    held = symbols * np.log1p(-symbol_error_rate(modulation, 10 ** (_ESN0_DB / 10)))
+    held = symbols * np.log1p(-symbol_error_rate(constellation, 10 ** (_ESN0_DB / 10)))
     # The scattered power p is exponential, so on a logarithmic grid its weight is p·exp(-p).
     powers = np.geomspace(1e-5, 30, 100)
     phase = np.exp(1j * np.pi * (np.arange(8) + 0.5) / 8)[:, None] if los_fraction else np.ones(1)

@@ -1,4 +1,4 @@
-"""The settings that shape a frame: its modulation, its code and its packets."""
+"""The settings that shape a frame: its code and its packets."""
 
 import itertools
 from collections.abc import Iterable
@@ -9,8 +9,7 @@ from pydantic import Field, model_validator
 
 from twrc.channel.settings.declaration import OneOf, Real
 from twrc.nodes.phy.coding.sizes import LDPC_LENGTHS, RATES, information_bits
-from twrc.nodes.phy.mapping import CONSTELLATIONS
-from twrc.nodes.settings.link import LinkSettings
+from twrc.nodes.settings.modulation import ModulationSettings
 
 CRC_BYTES, CHAIN_CRC_BYTES = 4, 8
 TAG_BYTES = 3
@@ -22,17 +21,14 @@ _MAX_SYMBOLS = 16384
 _FILL_KEYS = "fill_a", "fill_b"
 
 
-class FrameSettings(LinkSettings):
-    """The modulation, the code and the sizes of a frame's parts.
+class FrameSettings(ModulationSettings):
+    """The code, and the sizes of a frame's parts.
 
     A frame holds a tag (only if the relay has queues), a body and a CRC. The body holds the
     data link's header and the payload. With a code or a chain, an unset `symbols` is raised until a
     frame fits.
     """
 
-    modulation: Annotated[str, OneOf(CONSTELLATIONS)] = Field(
-        default="qpsk", description="The constellation of every transmitter."
-    )
     code: Annotated[str, OneOf(("none", "conv", "ldpc"))] = Field(
         default="none", description="The channel code of every transmitter."
     )
@@ -70,11 +66,12 @@ class FrameSettings(LinkSettings):
         return self
 
     def _explain_length(self) -> str:
+        modulation = f"a set of {len(self.points)} points" if self.points else self.modulation
         longer = self._fitting(range(self.symbols, _MAX_SYMBOLS + 1), 2)
         if not self.coded:
             return (
                 "too short for the frame's header and CRC; "
-                f"{self.modulation} needs at least {longer[0]} symbols"
+                f"{modulation} needs at least {longer[0]} symbols"
             )
         below = self._fitting(range(self.symbols, 0, -1), 2)
         nearest = sorted(below + longer, key=lambda symbols: abs(symbols - self.symbols))[:2]
@@ -82,7 +79,7 @@ class FrameSettings(LinkSettings):
         if self.code == "ldpc":
             cause = f"ldpc needs a multiple of {min(LDPC_LENGTHS)} coded bits"
         return (
-            f"{cause}; the nearest that fit {self.modulation} at rate {self.code_rate} "
+            f"{cause}; the nearest that fit {modulation} at rate {self.code_rate} "
             f"are {min(nearest)} and {max(nearest)}"
         )
 
@@ -98,10 +95,6 @@ class FrameSettings(LinkSettings):
     def coded(self) -> bool:
         """Whether there is a channel code."""
         return self.code != "none"
-
-    @property
-    def bits_per_symbol(self) -> int:
-        return CONSTELLATIONS[self.modulation].bits
 
     @property
     def code_rate_value(self) -> float:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings.radio import RadioSettings
 
 Array = NDArray[Any]
@@ -36,7 +35,7 @@ def _chunk(settings: RadioSettings, random: np.random.Generator, tuned: bool) ->
         return np.asarray(pairs.view(complex_)[..., 0] * 0.5**0.5)
 
     points, bits = (
-        CONSTELLATIONS[settings.modulation].points.astype(complex_),
+        settings.constellation.points.astype(complex_),
         settings.bits_per_symbol,
     )
     sigma, shape = settings.n0**0.5, (_CHUNK_SLOTS, settings.symbols)

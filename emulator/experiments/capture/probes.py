@@ -21,7 +21,6 @@ from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.phy.demapping.flat import labels_of
 from twrc.nodes.phy.demapping.joint_demapper import JointDemapper
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.waveform import Waveform
 from twrc.nodes.phy.waveform.csi import ChannelEstimate
 from twrc.nodes.radios import build_radio
@@ -33,7 +32,7 @@ _VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.
 
 def run_probed(scenario: Scenario, captured: Capture) -> None:
     """Run a resolved scenario, and fill the capture."""
-    captured.points = CONSTELLATIONS[scenario.modulation].points.copy()
+    captured.points = scenario.constellation.points.copy()
     user_protocol = load_user_protocol(scenario.protocol)
     radios = {role: build_radio(scenario, role, user_protocol=user_protocol) for role in ROLES}
     probes = _Probes(scenario, captured, radios)
@@ -96,7 +95,7 @@ class _Probes(Observer):
         if role == RELAY:
             self._put(tick.heard_slot, {"x_relay": sent})
             return
-        labels = labels_of(sent, self._captured.points) * (sent != 0)
+        labels = labels_of(sent, self._captured.points) * sent.any(axis=1, keepdims=True)
         self._put(tick.send_slot, {f"bits_{role}": labels[:, :, None] >> self._bit_shifts & 1})
 
     def scored(self, scored: Scored) -> None:

@@ -54,7 +54,7 @@ def _frame_error_rate(scenario: Scenario, source: int, powers: Values) -> Values
         from twrc.emulator.experiments.theory.coded_link import frame_error_rate
 
         return frame_error_rate(scenario, source, powers / scenario.n0)
-    ser = symbol_error_rate(scenario.modulation, powers / scenario.n0)
+    ser = symbol_error_rate(scenario.constellation, powers / scenario.n0)
     rates: Values = -np.expm1(scenario.symbols * np.log1p(-ser))
     return rates
 

@@ -14,7 +14,7 @@ from twrc.nodes.stack import phy_of
 _BATCH_SYMBOLS = 2**19
 _UNFADED_BATCHES = 32
 _RANGE_DB, _HALVINGS = (-25.0, 35.0), 10
-_FRAME_KEYS = "modulation", "symbols", "code", "code_rate"
+_FRAME_KEYS = "modulation", "points", "symbols", "code", "code_rate"
 
 
 def frame_error_rate(settings: RadioSettings, source: int, esn0: Values) -> Values:

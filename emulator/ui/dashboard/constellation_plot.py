@@ -8,10 +8,10 @@ from bokeh.palettes import Category10, Dark2
 
 from twrc.channel.kernels.arrays import Complexes
 from twrc.emulator.ui.dashboard import style
-from twrc.emulator.ui.dashboard.labelling import UNCROWDED_POINTS, place_labels
+from twrc.emulator.ui.dashboard.labelling import MOST_LABELLED, UNCROWDED_POINTS, place_labels
+from twrc.emulator.ui.dashboard.story.facts import settings_of
 from twrc.emulator.ui.dashboard.story.scatter import Scatter
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.phy.mapping import CONSTELLATIONS
 
 _LABEL_COLOURS = np.array(
     ["#c2185b", "#6a3d9a", "#00838f", "#827717", *Category10[10][:6], *Dark2[6]]
@@ -72,16 +72,16 @@ class ConstellationPlot:
         """Draw a slot."""
         if scatter is None:
             return
-        modulation, relays = snapshot["result"]["scenario"]["modulation"], style.relays_in(snapshot)
+        constellation, relays = settings_of(snapshot, {}).constellation, style.relays_in(snapshot)
         left, own, right = style.node_names(relays)[snapshot.get("relay", 0) :][:3]
         title = _TITLE if relays == 1 else f"What relay {own} heard"
         samples, h, view = scatter.samples, scatter.h, scatter.view
-        alphabet, width = CONSTELLATIONS[modulation].points, CONSTELLATIONS[modulation].bits
+        alphabet, width = constellation.points, constellation.bits
         a, b = np.divmod(np.arange(len(alphabet) ** 2 if h.any() else 0), len(alphabet))
         points = h[0] * alphabet[a] + h[1] * alphabet[b]
         if view in _VIEWS:
             labels = {Choice.DIRECT_A: a, Choice.DIRECT_B: b}.get(view, a ^ b)
-            colours, meaning = _LABEL_COLOURS[labels], _VIEWS[view]
+            colours, meaning = _LABEL_COLOURS[labels % len(_LABEL_COLOURS)], _VIEWS[view]
             bits = np.array([f"{label:0{width}b}" for label in labels])
         else:
             sent = [
@@ -106,7 +106,9 @@ class ConstellationPlot:
         side = 2 * reach
         placed = place_labels(points / side, bits, scatter.marked / side if scatter.mark else None)
         named, offsets = list(placed), np.array(list(placed.values()), complex)
-        size = np.full(len(a), 12 if len(a) <= UNCROWDED_POINTS else 5)
+        size = np.full(
+            len(a), 12 if len(a) <= UNCROWDED_POINTS else 5 if len(a) <= MOST_LABELLED else 1
+        )
         self._samples.data, self._mark.data = _plane(samples), _plane(marked)
         self._others.data = _plane(scatter.others)
         few = scatter.subcarrier is not None

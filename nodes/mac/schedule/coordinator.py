@@ -10,7 +10,6 @@ from twrc.nodes.mac.schedule.relay_queues import QueuedFrame, RelayQueues
 from twrc.nodes.mac.schedule.schedulers import build_scheduler
 from twrc.nodes.phy.demapping.flat import labels_of
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.settings.radio import RadioSettings
 
 
@@ -24,7 +23,7 @@ class Coordinator:
 
     def __init__(self, settings: RadioSettings) -> None:
         self._settings = settings
-        self._points = CONSTELLATIONS[settings.modulation].points
+        self._points = settings.constellation.points
         self._choose = build_scheduler(settings)
         self._queues = RelayQueues(settings.buffer)
         self._period, self._mode = -1, Mode.IDLE

@@ -21,10 +21,11 @@ class Demapper(ABC):
 
     points: the constellation, indexed by label.
     exact: whether to take the whole sums. Otherwise only their largest terms count (max-log).
+    For BPSK and QPSK the two are the same, so the cheaper max-log is used.
     """
 
     def __init__(self, points: Complexes, exact: bool) -> None:
-        self.points, self.exact = points, exact
+        self.points, self.exact = points, exact and not _has_one_bit_on_each_axis(points)
 
     def demap(self, y: Samples, h: Complexes, n0: Floats) -> "SenderBits":
         """Return the soft bits of (slot, symbol) samples. n0 has one value for each slot.
@@ -40,6 +41,14 @@ class Demapper(ABC):
     @abstractmethod
     def llrs(self, y: Samples, h: Complexes, n0: Floats) -> FloatCube:
         """Return the LLRs as float32 (slot, bit, symbol). Positive means 1."""
+
+
+def _has_one_bit_on_each_axis(points: Complexes) -> bool:
+    """Return whether there are two points, or four that form a Gray-mapped rectangle."""
+    if len(points) != 4:
+        return len(points) == 2
+    _, across, up, diagonal = (points - points[0]).tolist()
+    return bool(abs(across + up - diagonal) + abs((across * up.conjugate()).real) < 1e-6)
 
 
 class SenderBits(NamedTuple):

@@ -63,7 +63,6 @@ def _sender_llrs(y: Samples, h: Complexes, n0: Floats, points: Complexes, exact:
     llrs, table = np.empty((slots, bits, symbols), np.float32), np.empty_like(points)
     # With one sender each group has one member, so its normalised sum stays 1.
     work = np.ones(work_floats(points), np.float32)
-    summed = exact and bits > 2  # With one bit on each axis, max-log is exact.
     for row in range(slots):
         scale = inverse_noise(h[row], np.complex64(0), n0[row])
         for label in range(len(points)):
@@ -74,5 +73,5 @@ def _sender_llrs(y: Samples, h: Complexes, n0: Floats, points: Complexes, exact:
             for label in range(len(points)):
                 store(work, label * LANES, squared_distance(i, q, table[label]))
             for bit in range(bits):
-                store(llrs[row, bit], start, bit_llr(len(points), bit, scale, summed, work))
+                store(llrs[row, bit], start, bit_llr(len(points), bit, scale, exact, work))
     return llrs

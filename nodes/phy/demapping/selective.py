@@ -51,8 +51,7 @@ class SelectiveDemapper(Demapper):
         return _hard_decisions(self._sender_llrs(y, h, n0, exact=False))[0]
 
     def llrs(self, y: Samples, h: Samples, n0: Floats) -> FloatCube:
-        # With at most one bit on each axis, max-log LLRs are exact.
-        return self._sender_llrs(y, h, n0, self.exact and len(self.points) > 4)
+        return self._sender_llrs(y, h, n0, self.exact)
 
     def _sender_llrs(self, y: Samples, h: Samples, n0: Floats, exact: bool) -> FloatCube:
         views = np.full(len(y), Choice.DIRECT_A, np.uint8)

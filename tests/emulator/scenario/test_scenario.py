@@ -32,7 +32,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
     ("text", "cause"),
     [
         ("snr = 3", 'lab.toml: unknown key "snr"; did you mean "ebn0_db"?'),
-        ('modulation = "qam"', "modulation = 'qam': should be 'bpsk', 'qpsk', '8psk' or '16qam'"),
+        ('modulation = "qam"', "modulation = 'qam': should be 'bpsk', 'qpsk', '8psk', '16qam' or"),
         ("modulation = qpsk", "text needs straight double quotes"),
         ("ebn0_db = nan", "ebn0_db = nan: should be a number"),
         ("slots = true", "slots = True: should be a number"),

@@ -6,7 +6,8 @@ import click
 
 _SUBJECTS = {
     "The link": (
-        "gain-a-db gain-b-db power-a-db power-b-db power-relay-db self-interference-db symbols"
+        "gain-a-db gain-b-db power-a-db power-b-db power-relay-db self-interference-db symbols "
+        "points"
     ),
     "The relay": "protocol-option llr",
     "Fading": "fading phase coherence rician-k-db doppler-hz channel-trace air",
