@@ -12,7 +12,7 @@ from twrc.nodes.mac.reports.tally import Tally
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import uplink_of
 from twrc.nodes.relay.user_protocol import UserProtocol, not_loaded
-from twrc.nodes.settings.radio import CHAIN_PROTOCOLS, PROTOCOLS, RadioSettings
+from twrc.nodes.settings.radio import CHAIN_PROTOCOLS, PROTOCOLS, RadioSettings, abilities_of
 
 _CHOICES = {
     0: Choice.SILENT,
@@ -46,7 +46,7 @@ class ChainRelay(ChainNode):
         self._name = str(tick.changes.get("protocol", self._settings.protocol))
         y, csi = self._phy.waveform.receive(tick)
         found = ChainUplink(y, csi, self._phy, self._signatures(tick), self._layout)
-        if self._name == "hdmf-plus":
+        if abilities_of(self._name).checks_crc:
             found.decode_all_views(cancel=self._settings.coded)
         elif self._name in self._protocols:
             found.decode_one_view(self._protocols[self._name])

@@ -1,19 +1,29 @@
-"""The interface of a relay protocol, built in or a user's own."""
+"""The interface of a relay protocol, built in or a user's own.
+
+The settings read the abilities of the built-in protocols. This module and theirs therefore import
+no kernels, so that checking a scenario needs no compiler.
+"""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from twrc.channel.kernels.arrays import Bytes, Samples
-from twrc.nodes.endpoint.downlink import Downlink
-from twrc.nodes.relay.uplink import Uplink
+from twrc.nodes.settings.abilities import Abilities
+
+if TYPE_CHECKING:
+    from twrc.nodes.endpoint.downlink import Downlink
+    from twrc.nodes.relay.uplink import Uplink
 
 Forwarding = tuple[ArrayLike, ArrayLike]
 """A protocol's result: a `Choice` for each slot or one for all, and (slot, symbol) samples."""
 
 
-class RelayProtocol(ABC):
+class RelayProtocol(Abilities, ABC):
     """The rule by which the relay turns what it heard into what it sends.
 
     Subclass it, write `forward`, and give the class as a scenario's `protocol`. The constructor

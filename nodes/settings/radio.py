@@ -16,6 +16,7 @@ from twrc.channel.base.family import Family
 from twrc.channel.settings.chain import split_list
 from twrc.channel.settings.declaration import AnyCase, OneOf, Real, Whole
 from twrc.nodes.plugins.naming import Options, UserName, name_of, read_options
+from twrc.nodes.settings.abilities import Abilities
 from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT, Cycle
 from twrc.nodes.settings.frame import LINK_HEADER_BYTES as LINK_HEADER_BYTES
 from twrc.nodes.settings.frame import FrameSettings
@@ -33,14 +34,18 @@ PROTOCOLS = Family[Any](
 )
 """The built-in relay protocols by name. Each is a subclass of `RelayProtocol`."""
 
-AMPLIFYING_PROTOCOLS = "anc", "hdmf-plus"
-DIGITAL_PROTOCOLS = tuple(name for name in PROTOCOLS if name not in AMPLIFYING_PROTOCOLS)
-CHAIN_PROTOCOLS = tuple(name for name in PROTOCOLS if name != "anc")
+DIGITAL_PROTOCOLS = tuple(name for name, each in PROTOCOLS.items() if each.digital)
+CHAIN_PROTOCOLS = tuple(name for name, each in PROTOCOLS.items() if each.runs_in_chain)
 
 QUEUED_SCHEDULES = "random", "dnc", "backlog"
 
 EQUAL_WEIGHTS = (1.0, 1.0, 1.0, 1.0)
 MAX_BURST = 256
+
+
+def abilities_of(protocol: str) -> type[Abilities]:
+    """Return what the protocol of this name can do."""
+    return PROTOCOLS.get(protocol, Abilities)
 
 
 def _check_mode_weights(weights: tuple[float, ...]) -> tuple[float, ...]:
@@ -136,7 +141,7 @@ class RadioSettings(FrameSettings):
         checked = "every relay must check a frame's CRC"
         offered = f"a chain runs {', '.join(CHAIN_PROTOCOLS)} or a class of your own"
         for key, clash, reason in (
-            ("protocol", self.protocol == "anc", offered),
+            ("protocol", not self.abilities.runs_in_chain, offered),
             ("forward", self.forward == "demodulate", checked),
             ("schedule", self.half_duplex, "a chain's nodes send in every slot"),
         ):
@@ -147,14 +152,14 @@ class RadioSettings(FrameSettings):
 
     @model_validator(mode="after")
     def _check_relay(self) -> Self:
-        if self.protocol == "hdmf-e2e" and self.coded:
+        if self.coded and not self.abilities.takes_code:
             raise ValueError(
-                f"protocol = hdmf-e2e cannot work with code = {self.code}: it weighs the chances "
-                "of uncoded frames; use hdmf-plus or code = none"
+                f"protocol = {self.protocol} cannot work with code = {self.code}: it weighs the "
+                "chances of uncoded frames; use hdmf-plus or code = none"
             )
         if self.forward == "demodulate" and not self.coded:
             raise ValueError("forward = demodulate: needs code = conv or ldpc")
-        if self.forward == "demodulate" and self.protocol in AMPLIFYING_PROTOCOLS:
+        if self.forward == "demodulate" and self.abilities.amplifies:
             raise ValueError(
                 f"forward = demodulate has no effect with protocol = {self.protocol}; "
                 "it needs hdmf, pnc or dmf"
@@ -164,7 +169,7 @@ class RadioSettings(FrameSettings):
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
         for key, clash in (
-            ("protocol", self.protocol not in DIGITAL_PROTOCOLS),
+            ("protocol", not self.abilities.digital),
             ("forward", self.forward == "demodulate"),
         ):
             if clash and self.cycle.separate:
@@ -173,7 +178,7 @@ class RadioSettings(FrameSettings):
                     "its relay decodes each frame alone, and forwards those whose CRC holds; "
                     "use schedule = two-phase"
                 )
-        if self.has_queues and self.protocol in AMPLIFYING_PROTOCOLS:
+        if self.has_queues and self.abilities.amplifies:
             raise ValueError(
                 f"protocol = {self.protocol} cannot work with schedule = {self.schedule}: it "
                 "amplifies samples, and the relay's queues hold bits; "
@@ -185,6 +190,11 @@ class RadioSettings(FrameSettings):
                 "it needs schedule = random"
             )
         return self
+
+    @property
+    def abilities(self) -> type[Abilities]:
+        """What the relay's protocol can do."""
+        return abilities_of(self.protocol)
 
     @property
     def half_duplex(self) -> bool:
@@ -217,4 +227,4 @@ class RadioSettings(FrameSettings):
 
     @property
     def tells_uplink(self) -> bool:
-        return self.protocol not in DIGITAL_PROTOCOLS and not self.has_queues
+        return not self.abilities.digital and not self.has_queues

@@ -8,7 +8,7 @@ from bokeh.models import ColumnDataSource, NumeralTickFormatter, Range1d
 from twrc.emulator.session.relay_window import WINDOW_SLOTS
 from twrc.emulator.ui.dashboard import style
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.settings.radio import QUEUED_SCHEDULES
+from twrc.nodes.settings.radio import QUEUED_SCHEDULES, abilities_of
 
 _CONFIDENCE_RANGE = 1e-2, 1e5
 _GAINS = "Gain of each link, |h|² in dB"
@@ -75,9 +75,9 @@ class SlotPlots:
         if known.any():
             low, high = 10 ** np.floor(np.log10([np.nanmin(shown), np.nanmax(shown)]))
             self._confidence_range.update(start=float(low / 1.5), end=float(high * 15))
-        compares = snapshot["settings"]["protocol"] == "hdmf" and not cycle.separate
+        compares = abilities_of(snapshot["settings"]["protocol"]).compares_views
         for part in self._confidences:
-            part.visible = bool(known.any()) or compares
+            part.visible = bool(known.any()) or (compares and not cycle.separate)
 
     def _draw_gains(self) -> tuple[Any, Any]:
         plot = self._new_strip(y_range=self._levels)

@@ -11,6 +11,8 @@ class Hdmf(OneViewProtocol):
     A view's frame confidence is that of its weakest symbol: min over symbols of Σ|LLR|.
     """
 
+    compares_views = True
+
     @staticmethod
     def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
         both = heard.compare(heard.stronger(), Choice.DIFFERENTIAL)

@@ -16,6 +16,8 @@ class HdmfE2e(OneViewProtocol):
     P·p_a, and the XOR P·(p_a + p_b). The XOR wins a tie. All of this is computed as logarithms.
     """
 
+    takes_code = False
+
     @staticmethod
     def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
         right, labels = heard.likeliest()

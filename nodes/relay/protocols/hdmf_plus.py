@@ -1,13 +1,18 @@
 """HDMF with a relay that checks CRCs. It is not in the paper."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
+
+if TYPE_CHECKING:
+    from twrc.nodes.relay.uplink import Uplink
 
 
 class HdmfPlus(RelayProtocol):
@@ -16,6 +21,9 @@ class HdmfPlus(RelayProtocol):
     With a code, it cancels a source whose CRC holds in order to decode the other source. If both
     frames are then good, it sends their XOR.
     """
+
+    amplifies = True
+    checks_crc = True
 
     def forward(self, uplink: Uplink) -> Forwarding:
         if uplink.decodes:

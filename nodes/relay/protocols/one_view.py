@@ -4,16 +4,20 @@ Such a protocol's whole rule is its `choose`. The single relay calls it through 
 relay in a chain calls it with its two neighbours in the places of A and B.
 """
 
+from __future__ import annotations
+
 from abc import abstractmethod
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import ArrayLike, NDArray
 
 from twrc.channel.kernels.arrays import ByteCube, Bytes, Complexes, Flags, FloatRows
-from twrc.nodes.phy.demapping.joint_demapper import Comparison, ViewBits
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
-from twrc.nodes.relay.uplink import Uplink
+
+if TYPE_CHECKING:
+    from twrc.nodes.phy.demapping.joint_demapper import Comparison, ViewBits
+    from twrc.nodes.relay.uplink import Uplink
 
 Chosen = tuple[Bytes, SoftBits]
 """The view of each slot, and the soft bits of those views."""
@@ -37,6 +41,8 @@ class HeardSlots(Protocol):
 
 class OneViewProtocol(RelayProtocol):
     """Sends the view that `choose` picks. With a code, the view is decoded and encoded again."""
+
+    digital = True
 
     @staticmethod
     @abstractmethod

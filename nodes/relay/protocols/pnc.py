@@ -12,6 +12,8 @@ _XOR = Choice.DIFFERENTIAL.value
 class Pnc(OneViewProtocol):
     """Always sends the XOR of the two sources."""
 
+    always_xors = True
+
     @staticmethod
     def choose(heard: HeardSlots, lone: Flags | bool = False) -> Chosen:
         views = _XOR if lone is False else np.where(lone, heard.stronger(), _XOR)

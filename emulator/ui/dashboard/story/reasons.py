@@ -37,10 +37,10 @@ def mark(facts: Facts, uplink: Uplink | None) -> Mark | None:
     """
     if uplink is None or facts.view not in VIEWS or not any(_audible(facts, uplink)):
         return None
-    view, decided = facts.view, facts.settings.protocol == "hdmf" and facts.confidences.any()
+    view, decided = facts.view, _compared(facts)
     if decided:
         view = Choice(uplink.stronger()[0]) if view == Choice.DIFFERENTIAL else Choice.DIFFERENTIAL
-    return Mark(int(np.abs(uplink.ratios(view)[0]).sum(axis=1).argmin()), view, bool(decided))
+    return Mark(int(np.abs(uplink.ratios(view)[0]).sum(axis=1).argmin()), view, decided)
 
 
 def reason(facts: Facts, uplink: Uplink | None) -> str:
@@ -64,17 +64,23 @@ def reason(facts: Facts, uplink: Uplink | None) -> str:
         done = {Choice.SILENT: "to send nothing", Choice.AMPLIFIED: "to amplify"} | VIEWS
         done[Choice.SOFT] = "to send soft values"
         return f"{text}Your protocol, {escape(protocol)}, chose {done[facts.view]}."
-    if all(audible) or protocol == "anc":
+    abilities = facts.settings.abilities
+    if all(audible) or not (abilities.digital or abilities.checks_crc):
         text += _RULES[protocol](facts, uplink)
-    elif protocol == "hdmf-plus":
+    elif abilities.checks_crc:
         failed = facts.view == Choice.AMPLIFIED
         text += "The CRC failed, so the relay amplified." if failed else "The frame's CRC held."
     else:
         text += f"With nothing to XOR it with, {'AB'[audible[1]]}'s frame goes alone."
-    if facts.settings.coded and protocol not in ("anc", "hdmf-plus"):
+    if facts.settings.coded and abilities.digital:
         decodes = facts.settings.forward == "decode"
         text += " The relay decoded it." if decodes else " The relay left decoding to A and B."
     return text
+
+
+def _compared(facts: Facts) -> bool:
+    """Whether the relay chose by comparing two frame confidences."""
+    return facts.settings.abilities.compares_views and bool(facts.confidences.any())
 
 
 def _audible(facts: Facts, uplink: Uplink | None) -> list[bool]:
@@ -84,8 +90,8 @@ def _audible(facts: Facts, uplink: Uplink | None) -> list[bool]:
     protocol, view = facts.settings.protocol, facts.view
     if protocol in _RULES and view == Choice.SILENT:
         return [False, False]
-    compared = protocol == "hdmf" and facts.confidences.any()
-    if protocol in ("pnc", "hdmf") and not compared:
+    abilities, compared = facts.settings.abilities, _compared(facts)
+    if (abilities.always_xors or abilities.compares_views) and not compared:
         return [bool(view & Choice.DIRECT_A), bool(view & Choice.DIRECT_B)]
     return [bool(compared or h) for h in facts.h]
 
