@@ -171,7 +171,7 @@ def _refuse_doubtful_titles(table: Table, delay: _Column, power: _Column) -> Non
     """Assume no unit or meaning for a column if a title hints at another one."""
     hints = (
         (not table.names, r"(?i)loss|attenuation|amplitude|magnitude|voltage|distance"),
-        (not delay.unit, r"(?<!\d)(?<!\d )(?<![A-Za-z])(?:[uµμm]s\b|(?i:micro|milli)sec)"),
+        (not delay.unit, r"(?<!\d)(?<!\d )(?<![A-Za-z])(?:[uµμ\udcb5m]s\b|(?i:micro|milli)sec)"),
         (not power.unit, r"(?i)linear(?! false)"),
     )
     for title in (each for each in table.titles if "spread" not in each.lower()):

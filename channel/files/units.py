@@ -32,9 +32,9 @@ _BEFORE_A_UNIT = ("(", "[", "in", "unit", "units", "and", "is", "are", "of")
 def unit_of(text: str) -> str | None:
     """Return the unit that a text such as "[µs]" spells. That is "" if blank, None if unknown.
 
-    A question mark or a replacement character is kept, because it may stand for a lost µ.
+    A question mark or an unreadable character is kept, because it may stand for a lost µ.
     """
-    letters = re.sub(r"[^\w%?\ufffd]|_", "", _plain(text)).removeprefix("in")
+    letters = re.sub(r"[^\w%?\ufffd\udc80-\udcff]|_", "", plain(text)).removeprefix("in")
     found = (unit for unit, words in _SPELLINGS.items() if re.fullmatch(words, letters))
     return next(found, None) if letters else ""
 
@@ -48,7 +48,7 @@ def units_in_titles(titles: list[str], quantity: str, wanted: Collection[str]) -
     found, name = set(), f"(?:{quantity}|unit)s?"
     for title in titles:
         title = title if title.isupper() else re.sub(r"\b[UM]S\b", "x", title)
-        text = _NO_UNIT.sub(" x ", _plain(title).replace("_", " "))
+        text = _NO_UNIT.sub(" x ", plain(title).replace("_", " "))
         text = re.sub(rf"(linear|normali[sz]ed) (?:path |tap )?({name})", r"\2 \1", text)
         words = re.findall(r"[\w%]+|[(\[]", text)
         about = all(word in _BEFORE_A_UNIT or unit_of(word) for word in words)
@@ -61,5 +61,6 @@ def units_in_titles(titles: list[str], quantity: str, wanted: Collection[str]) -
     return {unit for unit in wanted if unit in found}
 
 
-def _plain(text: str) -> str:
-    return re.sub("[µμ]", "u", text.lower()).replace("°", "deg")
+def plain(text: str) -> str:
+    """Return a text in lower case, with µ and ° spelled out. Windows saves each as one byte."""
+    return re.sub("[°\udcb0]", "deg", re.sub("[µμ\udcb5]", "u", text.lower()))

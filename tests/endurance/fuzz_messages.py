@@ -11,7 +11,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["twrc", "tomllib"]):
+with atheris.instrument_imports(include=["twrc", "tomli"]):
     from twrc.channel.base.errors import InputError, WireError
     from twrc.channel.wire.encoding import pack, unpack
     from twrc.channel.wire.messages import Answer, Hello, Refused, Request, Tick, Welcome

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from twrc.channel.files.spreadsheet import number
 from twrc.channel.files.table import Table
-from twrc.channel.files.units import unit_of, units_in_titles
+from twrc.channel.files.units import plain, unit_of, units_in_titles
 
 _SPELLINGS = {
     "re": "re|real|i",
@@ -169,4 +169,4 @@ def _part_in(part: str, cell: str, name: str) -> str:
 
 
 def _letters(name: str) -> str:
-    return re.sub("[^a-z0-9%²]", "", name.lstrip("%").lower().replace("°", "deg"))
+    return re.sub("[^a-z0-9%²]", "", plain(name.lstrip("%")))

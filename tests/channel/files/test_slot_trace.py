@@ -81,6 +81,8 @@ SAME = {
     "units that settle the names": b"a_mag,a_phase,b_mag,b_phase\ndB,\xc2\xb0,1,[rad]\n" + table(
         "", 20 * np.log10(abs(ROWS[:, 0])), np.angle(ROWS[:, 0], deg=True), abs(ROWS[:, 1]),
         np.angle(ROWS[:, 1])),
+    "degrees in a code page": "a_mag,a (°),b_mag,b_phase\n,,,°\n".encode("cp1252") + table(
+        "", *(part for h in ROWS.T for part in (abs(h), np.angle(h, deg=True)))),
     "other order": table("b_im,slot,x,a_re,a_im,b_re", ROWS[:, 1].imag, [1, 2, 3], [9, 8, 9],
                          *ROWS.view(float).T[:3]),
     "polar": table("a_dB,b_mag,a phase (deg),b_rad", 20 * np.log10(abs(ROWS[:, 0])),
