@@ -1,7 +1,8 @@
 """One reader of a tap: the publisher's side of ZMTP 3.0, over a plain socket.
 
-ZeroMQ's own PUB socket does not fit, because it limits a queue in messages and not in bytes. It
-also either drops a slow reader's messages silently, or refuses the message for all readers.
+ZeroMQ's own PUB and XPUB sockets would break two promises of the manual: that a slow reader holds
+up no other, and that what it loses is counted. They either drop its messages silently or, with
+XPUB_NODROP, refuse each message for all readers. They also limit a queue in messages, not in bytes.
 """
 
 import itertools

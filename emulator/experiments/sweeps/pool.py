@@ -1,6 +1,8 @@
 """Running jobs on this machine's cores.
 
 Workers are fresh interpreters that never import the user's script, so it needs no `__main__` guard.
+They also end with their parent, even if it is killed. The workers of `concurrent.futures` do import
+the script, and both theirs and loky's outlive a parent that is killed.
 """
 
 import contextlib
