@@ -4,76 +4,32 @@ A REQ socket is stuck for good when its peer dies between a request and its repl
 the same convention, and can simply be replaced.
 """
 
-import time
-import uuid
 from collections.abc import Container
 from typing import Any
 
 import numpy as np
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from twrc.channel.kernels.arrays import Streams
-from twrc.channel.transport.address import connect
-from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
+from twrc.channel.transport.attempt import MAX_MESSAGE_BYTES, Attempt
+from twrc.channel.transport.sockets import receive_parts, send_parts
 from twrc.emulator.air.ports.streams import SampleSource
 from twrc.emulator.air.sample_queue import SampleQueue
 from twrc.emulator.attachments.gnuradio.tag_header import has_header, header_bytes
 
-MAX_REPLY_BYTES = 2**26
-
 # srsRAN ignores the request. GNU Radio sends all that it has if the request is under four bytes.
 _REQUEST = b"", b"\xff"
-_RETRY_S = 0.05
-_NEVER_MS = 2**30
 # A shorter reply lies anywhere in a shared buffer of this size, and would keep all of it alive.
 _SHARED_BUFFER_BYTES = 8192
-_EVENTS = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
 
 
-class _Dealer:
-    """One attempt to connect to one antenna's port.
+class _Dealer(Attempt):
+    """One attempt to connect to one antenna's port. `asked` is set while a request is open."""
 
-    ZeroMQ would connect again by itself, but then nothing would tell the replies of a radio's new
-    process from those of the old one.
-    """
+    asked = False
 
     def __init__(self, address: str, context: zmq.Context[Any]) -> None:
-        self.address, self.asked = address, False
-        self.events, self.ended_at = 0, 0.0
-        socket = self.socket = open_socket(context, zmq.DEALER)
-        socket.maxmsgsize, socket.rcvhwm, socket.rcvtimeo = MAX_REPLY_BYTES, 4, 0
-        socket.reconnect_ivl, socket.connect_timeout = _NEVER_MS, 2000
-        # Only keepalives find that the radio's machine has lost power.
-        socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 5
-        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 1
-        self._monitor: Socket = socket.get_monitor_socket(_EVENTS, f"inproc://{uuid.uuid4()}")
-        try:
-            self.trouble = connect(socket, address)
-        except BaseException:
-            self.close()
-            raise
-
-    @property
-    def greeted(self) -> bool:
-        """Whether a radio has answered ZeroMQ's handshake."""
-        return bool(self.events & zmq.EVENT_HANDSHAKE_SUCCEEDED)
-
-    def has_just_ended(self) -> bool:
-        """Read the socket's events, and return True once when the connection is over."""
-        while self._monitor.poll(0):
-            self.events |= recv_monitor_message(self._monitor)["event"]
-        if self.ended_at or not self.events & ~zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            return False
-        self.ended_at = time.monotonic()
-        return True
-
-    def close(self) -> None:
-        """Close the sockets."""
-        if not self.socket.closed:
-            self.socket.disable_monitor()
-            self._monitor.close(0)
-            self.socket.close()
+        super().__init__(address, context, zmq.DEALER)
 
 
 class SocketSource(SampleSource):
@@ -125,7 +81,7 @@ class SocketSource(SampleSource):
                 if (last := self._reply(dealer)) is not None:
                     self._keep(antenna, last)
                 self.broken |= dealer.greeted
-            elif dealer.ended_at and time.monotonic() - dealer.ended_at > _RETRY_S:
+            elif dealer.over:
                 self._explain_end(dealer)
                 dealer.close()
                 self._dealers[antenna] = _Dealer(dealer.address, self._context)
@@ -148,10 +104,8 @@ class SocketSource(SampleSource):
         if dealer.trouble:
             self._warn("host", dealer.trouble)
         elif dealer.greeted and not dealer.events & zmq.EVENT_CONNECT_RETRIED:
-            self._warn(
-                "size",
-                f"a reply is larger than the limit of {MAX_REPLY_BYTES >> 20} MiB, and is left out",
-            )
+            limit = f"{MAX_MESSAGE_BYTES >> 20} MiB"
+            self._warn("size", f"a reply is larger than the limit of {limit}, and is left out")
         elif not dealer.greeted and dealer.events & zmq.EVENT_DISCONNECTED:
             self._warn("type", f"what listens at {dealer.address} does not answer as a REP socket")
 

@@ -11,8 +11,8 @@ import zmq
 from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
 from twrc.channel.topology import NAMES
+from twrc.channel.transport.attempt import Attempt
 from twrc.channel.wire.messages import MAX_AMPLITUDE
-from twrc.emulator.attachments.gnuradio.puller import Puller
 from twrc.emulator.attachments.gnuradio.tag_header import has_header, header_bytes
 
 log = logging.getLogger(__name__)
@@ -21,6 +21,7 @@ _SAMPLE = np.dtype("<c8")
 
 # This is well under the one second after which nodes consider a silent channel lost.
 _INPUT_TIMEOUT_S = 0.5
+_POLL_S = 0.025
 
 
 class Input(Observer):
@@ -36,8 +37,10 @@ class Input(Observer):
     ) -> None:
         self._role = role
         self._address = address
-        self._puller = stack.enter_context(contextlib.closing(Puller(address, context)))
-        self._attempt = 0
+        self._context = context
+        self._attempt = Attempt(address, context, zmq.PULL)
+        stack.callback(lambda: self._attempt.close())
+        self._last_heard: Attempt | None = None
         self._tagged = False
         self._unused = bytearray()
         self._flowing = True
@@ -73,7 +76,7 @@ class Input(Observer):
 
     def describe(self) -> dict[str, Any]:
         """Return the input's part of the result."""
-        self._puller.tend()  # A paused run calls only this method, so reconnect here too.
+        self._reconnect()  # A paused run calls only this method, so reconnect here too.
         return {"address": self._address, **self._counts}
 
     def _take(self, count: int) -> Any:
@@ -81,26 +84,39 @@ class Input(Observer):
         size, began = count * _SAMPLE.itemsize, time.monotonic()
         while len(self._unused) < size:
             left_s = began + _INPUT_TIMEOUT_S - time.monotonic()
-            message = self._puller.receive(left_s if self._flowing else 0) if left_s > 0 else None
-            if message is None:
+            if left_s <= 0:
                 break
-            self._keep(message)
+            if self._attempt.socket.poll(int(1000 * min(left_s, _POLL_S)) if self._flowing else 0):
+                self._keep(self._attempt.socket.recv())
+                continue
+            self._reconnect()
+            if not self._flowing:
+                break
         self._flowing = len(self._unused) >= size
         size = min(size, len(self._unused) // _SAMPLE.itemsize * _SAMPLE.itemsize)
         signal = np.frombuffer(self._unused[:size], _SAMPLE)
         del self._unused[:size]
         return signal
 
+    def _reconnect(self) -> None:
+        """Connect again, if the connection has ended and its messages have all been taken."""
+        old = self._attempt
+        if old.socket.closed or old.has_just_ended():
+            return
+        if old.over and not old.socket.poll(0):
+            old.close()
+            self._attempt = Attempt(self._address, self._context, zmq.PULL)
+
     def _keep(self, message: bytes) -> None:
         """Keep a message's samples. A connection's first message shows whether it passes tags."""
         if not message:
             return
-        if self._attempt != self._puller.attempt:
-            if self._attempt:
+        if self._last_heard is not self._attempt:
+            if self._last_heard:
                 if not self._counts["breaks"]:
                     log.warning("the signal from %s goes on over a new connection", self._address)
                 self._counts["breaks"] += 1
-            self._attempt, self._tagged = self._puller.attempt, has_header(message)
+            self._last_heard, self._tagged = self._attempt, has_header(message)
             if part := len(self._unused) % _SAMPLE.itemsize:
                 del self._unused[-part:]
                 self._counts["refused"] += 1

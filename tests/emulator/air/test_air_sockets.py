@@ -113,6 +113,7 @@ def test_a_radio_that_listens_before_it_talks_hears_everything(pair, tmp_path):
         air.expect("b has held .* its transmitter counts as absent from sample 0\n")
         assert np.frombuffer(a.rx[0].recv(), "c8").tolist() == [0] * 100
         b.send([7] * 5)
+        air.expect("b sends from sample 100\n")
         a.send([8] * 5)
         assert a.hear(5).real.tolist() == [7] * 5
         assert np.frombuffer(b.rx[0].recv(), "c8").tolist() == [8] * 5

@@ -54,7 +54,7 @@ def connected_input(source, context, stack, messages):
     made = Input("b", source.last_endpoint.decode(), context, stack)
     for message in messages:
         source.send(message)
-    assert made._puller._socket.poll(60_000)
+    assert made._attempt.socket.poll(60_000)
     return made
 
 
@@ -208,7 +208,7 @@ def test_half_a_sample_from_a_dead_connection_does_not_shift_the_next(context, s
             flowgraph.bind(address)
             wait_until(lambda: stream.describe() and flowgraph.poll(0, zmq.POLLOUT), "the input")
             flowgraph.send(message)
-            assert stream._puller._socket.poll(60_000)
+            assert stream._attempt.socket.poll(60_000)
         stream.heard("b", reception := silence(1))
         heard.append(reception.samples.ravel())
     assert np.array_equal(np.concatenate(heard), SIGNAL[:256])
