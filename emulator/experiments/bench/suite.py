@@ -35,6 +35,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "hdmf-plus": {"protocol": "hdmf-plus"},
     "8psk": {"modulation": "8psk"},
     "16qam": {"modulation": "16qam"},
+    "64qam": {"modulation": "64qam"},
     "pilots": {"csi": "pilots"},
     "conv, hdmf-plus, 20 dB": {"code": "conv", "protocol": "hdmf-plus", "ebn0_db": 20},
     "ldpc, hdmf-plus, 20 dB": {"code": "ldpc", "protocol": "hdmf-plus", "ebn0_db": 20},

@@ -11,7 +11,7 @@ from twrc.emulator.experiments.sweeps.comparability import hears_sources_apart
 from twrc.emulator.experiments.sweeps.drawing import draw_goodput, draw_rate
 from twrc.emulator.experiments.sweeps.grid import option_column
 from twrc.emulator.experiments.sweeps.point import EFFICIENCY, GOODPUT, Row
-from twrc.emulator.experiments.sweeps.table import plain
+from twrc.emulator.experiments.sweeps.table import plain, setting_text
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
 
 MAX_CURVES = 28
@@ -84,6 +84,7 @@ def applies(row: Row, key: str) -> bool:
 
 def naming_keys(row: Row, keys: list[str]) -> list[str]:
     """Return the keys for a curve's label: those with an effect on its row, or else all of them."""
+    keys = [key for key in keys if key != "modulation" or "points" not in keys]  # One names both.
     return [key for key in keys if _has_effect(row, key)] or keys
 
 
@@ -127,7 +128,7 @@ class Curves:
 
     def place(self, row: Row) -> Any:
         """Return a row's x coordinate, which is text if the axis is not numeric."""
-        return row[self.axis] if self.numeric else literal(row.get(self.axis))
+        return row[self.axis] if self.numeric else shown_setting(row, self.axis)
 
     def draw(self, axes: Any, curve: list[Row], y: str, label: str, look: dict[str, Any]) -> None:
         """Draw one curve of the column `y`.
@@ -156,6 +157,11 @@ class Curves:
         else:
             known = [row for row in curve if row[y] is not None]
             axes.plot([*map(self.place, known)], [row[y] for row in known], label=label, **look)
+
+
+def shown_setting(row: Row, key: str) -> str:
+    """Return a row's setting as the text of a legend or an axis."""
+    return literal(setting_text(row, key) if key in ("modulation", "points") else row.get(key))
 
 
 def literal(value: Any) -> str:

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from decimal import Context, Decimal, DecimalException, localcontext
 from typing import Any
 
@@ -14,8 +14,10 @@ from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.point import is_measure
 from twrc.emulator.scenario.file import overridden
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
+from twrc.nodes.phy.mapping.own_points import is_point
 from twrc.nodes.plugins.naming import UserName, read_option_text
 from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
+from twrc.nodes.settings.modulation import are_no_points
 from twrc.nodes.settings.radio import DIGITAL_PROTOCOLS
 
 MAX_POINTS = 10_000
@@ -36,10 +38,13 @@ def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], lis
     }
     if math.prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"a sweep may have at most {MAX_POINTS:,} points")
+    combinations: Iterable[dict[str, Any]]
     combinations = (dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values()))
     varying = [key for key, values in axes.items() if len(values) > 1]
     protocols = axes.get("protocol", [])
     mixed = not all(map(is_built_in, protocols))
+    if any(map(are_no_points, axes.get("points", ()))):
+        combinations = map(_named_or_own, combinations)
     points = _with_baselines([_joined(fixed, changes, mixed) for changes in combinations])
     checked = [_point(keys, varying) for keys in points]
     _check_names(checked)
@@ -85,6 +90,13 @@ def _option_tables(given: Any) -> list[Any]:
 
 def _is_numeric(text: str) -> bool:
     return re.fullmatch(r"[-−+\d\s.,:eE]+", text) is not None and any(map(str.isdigit, text))
+
+
+def _named_or_own(changes: dict[str, Any]) -> dict[str, Any]:
+    """Let `modulation` apply only where `points` is empty, so that a sweep can compare the two."""
+    if are_no_points(changes["points"]):
+        return changes
+    return {key: value for key, value in changes.items() if key != "modulation"}
 
 
 def _joined(fixed: dict[str, Any], changes: dict[str, Any], mixed: bool) -> dict[str, Any]:
@@ -162,6 +174,8 @@ def _values(key: str, given: Any) -> list[Any]:
     holds_list = field is not None and isinstance(field.default, tuple)
     if isinstance(given, str) and len(given) > MAX_TEXT:
         raise InputError(f"{key} is longer than the limit of {MAX_TEXT:,} characters")
+    if key == "points" and not isinstance(given, str):
+        return _constellations(given)
     if isinstance(given, np.ndarray) and given.ndim:
         given = given[: MAX_POINTS + 1]
     if isinstance(given, np.ndarray | np.generic):
@@ -178,6 +192,14 @@ def _values(key: str, given: Any) -> list[Any]:
     if not values:
         raise InputError(f"{key} has no values")
     return values
+
+
+def _constellations(given: Any) -> list[Any]:
+    """Return the values of `points`. A list of numbers or of [i, q] pairs is one constellation."""
+    if not isinstance(given, Iterable) or isinstance(given, Mapping | Set):
+        return [given]
+    items = _at_most("points", given)
+    return [items] if all(map(is_point, items)) else items
 
 
 def _range(key: str, text: str) -> Iterable[str]:

@@ -22,9 +22,11 @@ from twrc.emulator.experiments.sweeps.curves import (
     literal,
     naming_keys,
     settings_of,
+    shown_setting,
     varied_keys,
 )
 from twrc.emulator.experiments.sweeps.drawing import LABELS, legend_entries, style
+from twrc.emulator.experiments.sweeps.outage_curves import draw_outage
 from twrc.emulator.experiments.sweeps.plotting_library import load_matplotlib
 from twrc.emulator.experiments.sweeps.point import GOODPUT, Row, is_measure
 from twrc.emulator.scenario.scenario import is_built_in
@@ -48,7 +50,11 @@ _LABELS = LABELS | {
 
 
 def plot(
-    rows: Iterable[Mapping[str, Any]], y: str | Sequence[str] = "loss", x: str | None = None
+    rows: Iterable[Mapping[str, Any]],
+    y: str | Sequence[str] = "loss",
+    x: str | None = None,
+    *,
+    outage: bool = False,
 ) -> "Figure":
     """Return a matplotlib figure of a sweep's rows, 3.5 inches wide to fit one column of a paper.
 
@@ -61,6 +67,8 @@ def plot(
 
     `x` names a setting, which is a scenario key or a protocol's option. The default is the numeric
     setting with the most values. Each combination of the other settings that vary gets a curve.
+
+    With `outage`, the three limits of `twrc.theory.outage` are drawn beside the loss.
 
     >>> import twrc
     >>> rows = twrc.sweep(protocol=["hdmf", "pnc"], ebn0_db=[10, 20], slots=100, workers=1)
@@ -78,6 +86,8 @@ def plot(
 
     table, ys = _read(rows), [y] if isinstance(y, str) else list(y)
     _check(table, ys, x)
+    if outage and "loss" not in ys:
+        raise InputError('outage = True needs y = "loss", the mean of both directions')
     warn_of_one_hop_rates(table, ys)
     if GOODPUT in ys:
         warn_of_frame_lengths(row.get("symbols") for row in table)
@@ -97,7 +107,11 @@ def plot(
             names += [_label(measure)] * (len(set(measures)) > 1) + [way] * (len(set(ways)) > 1)
             look = style(index) | {"linewidth": 1, "markersize": 4.5, "fillstyle": "none"}
             look["linestyle"] = _DASHES[index % len(_DASHES)]
-            curves.draw(axes, curve, each, f" {', '.join(names)}" if names else "", look)
+            curves.draw(
+                axes, curve, each, f" {', '.join(names)}" if names else "measured" * outage, look
+            )
+        if outage:
+            draw_outage(axes, curves)
         direction = [ways[0]] if len(set(ways)) == 1 and ways[0] != _DIRECTIONS[""] else []
         ylabel = ", ".join([*map(_label, dict.fromkeys(measures)), *direction])
         axes.set(xlabel=_label(curves.axis), ylabel=ylabel)
@@ -192,7 +206,10 @@ def _name(key: str, row: Row) -> str:
             return text.partition(":")[2]
         case "code" if value == "none":
             return "uncoded"
-        case "protocol" | "modulation" | "code":
+        case "modulation" | "points":
+            name = shown_setting(row, key)
+            return name if row.get("points") else name.upper()
+        case "protocol" | "code":
             return text.upper()
         case "schedule":
             return text

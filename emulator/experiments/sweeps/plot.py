@@ -12,6 +12,7 @@ from twrc.emulator.experiments.sweeps.curves import (
     fair_goodput,
     literal,
     naming_keys,
+    shown_setting,
 )
 from twrc.emulator.experiments.sweeps.drawing import (
     LABELS,
@@ -32,7 +33,7 @@ _TITLE_KEYS = ("protocol", "modulation", "ebn0_db", "fading", "phase")
 _BOUND_KEYS = (
     *("modulation", "symbols", "code", "code_rate", "fill_a", "fill_b", "ebn0_db", "fading"),
     *("rician_k_db", "gain_a_db", "gain_b_db", "power_a_db", "power_b_db", "power_relay_db"),
-    *("relays", "link_gains_db"),
+    *("relays", "link_gains_db", "points"),
 )
 
 
@@ -61,7 +62,8 @@ def plot_sweep(path: Path, rows: list[Row], swept: list[str]) -> None:
         _draw_bound(panels[rates.index("loss")], placed, curves.axis)
     shown = rows[0] | {"fading": fading_name(rows[0])}
     titled = [*_TITLE_KEYS, *(("code", "code_rate") if finest == "ber" else ())]
-    save(figure, path, _describe(shown, [key for key in titled if key not in swept]))
+    varied = [*swept, *["modulation"] * ("points" in swept)]
+    save(figure, path, _describe(shown, [key for key in titled if key not in varied]))
 
 
 def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
@@ -81,9 +83,9 @@ def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
 
 
 def _describe(row: Row, keys: list[str]) -> str:
-    named = ("protocol", "modulation")
+    named = ("protocol", "modulation", "points")
     text = ", ".join(
-        literal(row[k]) if k in named else f"{k} = {literal(row[k])}"
+        shown_setting(row, k) if k in named else f"{k} = {literal(row[k])}"
         for k in naming_keys(row, keys)
     )
     return f" {text}" if text.startswith("_") else text  # Matplotlib hides "_" labels.

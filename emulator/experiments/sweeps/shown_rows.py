@@ -2,7 +2,7 @@
 
 from twrc.emulator.experiments.sweeps.curves import varied_keys
 from twrc.emulator.experiments.sweeps.point import Row
-from twrc.emulator.experiments.sweeps.table import plain, with_interval
+from twrc.emulator.experiments.sweeps.table import setting_text, with_interval
 from twrc.emulator.scoring.notebook import html_table
 
 _MOST_ROWS = 60
@@ -17,7 +17,7 @@ class ShownRows(list[Row]):
         shown = f"The first {_MOST_ROWS} of " * (len(self) > _MOST_ROWS)
         lines = (
             [
-                *(plain(row.get(key)).removeprefix("__main__:") for key in keys),
+                *(setting_text(row, key).removeprefix("__main__:") for key in keys),
                 row["slots"],
                 with_interval(row, "loss"),
                 *(row[rate] for rate in _RATES),

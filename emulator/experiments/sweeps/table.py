@@ -4,11 +4,13 @@ import csv
 import io
 import json
 import re
+import zlib
 from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.durable import replace_file
 from twrc.emulator.experiments.sweeps.point import Row
+from twrc.nodes.phy.mapping.own_points import read_points
 
 FORMAT = 1
 
@@ -26,12 +28,27 @@ def write_csv(path: Path, rows: list[Row]) -> None:
 def plain(value: Any) -> str:
     """Return a setting as a user would type it."""
     if isinstance(value, list):
+        if any(isinstance(item, list) for item in value):  # These are the pairs of `points`.
+            return json.dumps(value, separators=(",", ":"))
         return ",".join(map(plain, value))
     if isinstance(value, dict):
         return json.dumps(value) if value else ""
     if isinstance(value, float):
         return str(value).removesuffix(".0")
     return "" if value is None else str(value)
+
+
+def setting_text(row: Row, key: str) -> str:
+    """Return a row's setting for a table or a legend.
+
+    A constellation's points are too long for that, so their number and a checksum name them.
+    """
+    if key not in ("modulation", "points"):
+        return plain(row.get(key))
+    if not (points := row.get("points")):
+        return plain(row.get("modulation"))
+    pairs = read_points(points)
+    return f"{len(pairs)} points #{zlib.crc32(repr(pairs).encode()) & 0xFFFF:04x}"
 
 
 def with_interval(row: Row, rate: str) -> str:

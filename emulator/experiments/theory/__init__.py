@@ -1,4 +1,4 @@
-"""`twrc.theory` holds the paper's closed forms for BPSK, and a bound on frame loss.
+"""`twrc.theory` holds the paper's closed forms for BPSK, a bound on loss, and outage limits.
 
 docs/theory.md explains the approximations that the closed forms make.
 
@@ -17,6 +17,7 @@ from twrc.emulator.experiments.theory.closed_forms import (
     selection_shares,
     xor_error_bounds,
 )
+from twrc.emulator.experiments.theory.outage import outage
 
 __all__ = [
     "differential_ser",
@@ -24,6 +25,7 @@ __all__ = [
     "downlink_ser",
     "end_to_end_ser",
     "loss_bound",
+    "outage",
     "relay_ser",
     "selection_shares",
     "xor_error_bounds",

@@ -19,7 +19,7 @@ from twrc.emulator.experiments.sweeps.grid import expand, option_values
 from twrc.emulator.experiments.sweeps.paper_plot import plot
 from twrc.emulator.experiments.sweeps.point import EFFICIENCY, GOODPUT, Row, is_measure
 from twrc.emulator.experiments.sweeps.sweep import run_sweep
-from twrc.emulator.experiments.sweeps.table import plain, with_interval
+from twrc.emulator.experiments.sweeps.table import setting_text, with_interval
 from twrc.emulator.scenario.file import overridden, read_keys
 from twrc.emulator.scoring.notebook import cell_text
 from twrc.emulator.ui.cli.options.campaign import campaign_options, resumable
@@ -125,7 +125,7 @@ def _print_table(rows: list[Row], swept: list[str]) -> None:
     table = Table(*head, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(
-            *(Text(plain(row[key])) for key in keys),
+            *(Text(setting_text(row, key)) for key in keys),
             f"{row['slots']:,}",
             *(with_interval(row, rate) for rate in measures),
             *(cell_text(row[way]) for way in ways),

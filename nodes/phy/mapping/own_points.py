@@ -51,7 +51,9 @@ def constellation_of(points: Points) -> Constellation:
 
 
 def is_point(item: Any) -> bool:
-    """Return whether an unchecked value is a number or a pair of real numbers."""
+    """Return whether an unchecked value is written as one point, and not as a list of them."""
+    if isinstance(item, str):
+        return bool(item.strip()) and "," not in item
     return isinstance(item, numbers.Complex) or _is_pair(item)
 
 
