@@ -1,43 +1,21 @@
-"""A constellation of any size is one row of its table, or is refused when it is made."""
+"""The demappers serve any constellation, and 64QAM has the error rates that it should."""
 
-import json
-import sys
+import csv
 
 import numpy as np
 import pytest
+from references import FOLDER, assert_share_agrees
 from scipy.special import logsumexp
 from scipy.stats import norm
+from shortcuts import simulate
 
-from twrc import Choice
+from twrc import Choice, Scenario
+from twrc.emulator.experiments.theory import loss_bound
 from twrc.nodes.phy.demapping import DEMAPPERS, JOINT_DEMAPPERS
-from twrc.nodes.phy.mapping.constellation import Constellation
-
-N0 = 0.002
-
-# A scenario's choices are fixed when its module is imported, so the row is added before that.
-WITH_64QAM = """
-import json
-import numpy as np
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.phy.mapping.constellation import Constellation
 
-steps = np.arange(8)
-levels = 2 * np.argsort(steps ^ steps >> 1) - 7
-CONSTELLATIONS._rows["64qam"] = ""
-CONSTELLATIONS._loaded["64qam"] = Constellation(np.add.outer(levels, 1j * levels) / 42**0.5)
-
-import twrc
-
-def total(**keys):
-    scenario = twrc.Scenario(modulation="64qam", seed=1, speed="max", **{"slots": 40} | keys)
-    return twrc.run(scenario, in_process=True)["total"]
-
-noiseless = [
-    {}, {"protocol": "hdmf-e2e"}, {"code": "ldpc"}, {"waveform": "ofdm"}, {"relays": 2},
-]
-one_link = dict(protocol="dmf", fading="none", gain_a_db=60, ebn0_db=12, slots=400)
-print(json.dumps([[total(ebn0_db="inf", **keys) for keys in noiseless], total(**one_link)]))
-"""
+N0 = 0.002
 
 
 def naive_llrs(metrics, labels, bits):
@@ -47,7 +25,7 @@ def naive_llrs(metrics, labels, bits):
 
 
 @pytest.mark.parametrize("kind", ["flat", "selective"])
-@pytest.mark.parametrize("bits", [5, 6, 7])
+@pytest.mark.parametrize("bits", [1, 2, 5, 6, 7])
 def test_every_demapper_follows_its_definition_up_to_128_points(kind, bits):
     random, size, shape = np.random.default_rng(bits), 2**bits, (2, 19)
     points = Constellation(random.normal(0, 0.7, (size, 2)).view(complex)).points
@@ -75,14 +53,59 @@ def test_every_demapper_follows_its_definition_up_to_128_points(kind, bits):
         np.testing.assert_array_equal(kept.labels(), ((expected >= 0) * weights).sum(axis=1))
 
 
-def test_one_more_row_gives_64qam_with_the_textbooks_error_rates(terminals):
-    noiseless, one_link = terminals.start("-c", WITH_64QAM, program=[sys.executable]).result()
-    for total in noiseless:
-        assert total["delivered"] == total["forwarded"] >= 40, json.dumps(total)
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"protocol": "hdmf-e2e"}, {"code": "ldpc"}, {"waveform": "ofdm"}, {"relays": 2}],
+    ids=str,
+)
+def test_64qam_loses_no_forwarded_frame_without_noise(keys):
+    total = simulate(modulation="64qam", ebn0_db="inf", slots=40, **keys)["total"]
+    assert total["delivered"] == total["forwarded"] >= 40
+
+
+def test_64qam_is_gray_mapped_on_each_axis():
+    levels = {"000": -7, "001": -5, "011": -3, "010": -1, "110": 1, "111": 3, "101": 5, "100": 7}
+    expected = [complex(levels[i], levels[q]) for i in sorted(levels) for q in sorted(levels)]
+    np.testing.assert_allclose(CONSTELLATIONS["64qam"].points * 42**0.5, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("protocol", ["pnc", "hdmf", "hdmf-plus", "bound"])
+def test_64qam_has_the_loss_of_an_independent_model(protocol):
+    rows = csv.DictReader((FOLDER / "own-radios.csv").read_text().splitlines())
+    row = next(row for row in rows if row["case"] == "64qam")
+    keys, slots = {"modulation": "64qam", "ebn0_db": row["ebn0_db"]}, int(row["slots"])
+    if protocol == "bound":
+        assert_share_agrees("bound", loss_bound(Scenario(**keys)), float(row["bound"]), 2 * slots)
+        return
+    result = simulate(**keys, protocol=protocol, slots=slots)
+    loss, expected = result["total"]["loss"], float(row[protocol.replace("hdmf-plus", "checked")])
+    if protocol == "hdmf-plus":
+        # The model's relay gives up where no CRC holds. This one amplifies, and may succeed.
+        assert loss <= expected
+        alone = result["relay"]["direct_a"] + result["relay"]["direct_b"]
+        loss = (result["relay"]["amplified"] + alone / 2) / slots
+    assert_share_agrees(protocol, loss, expected, slots)
+
+
+def test_64qam_has_the_textbooks_error_rates_on_one_link():
+    keys = {"protocol": "dmf", "fading": "none", "gain_a_db": 60, "ebn0_db": 12, "slots": 400}
+    one_link = simulate(modulation="64qam", **keys)["total"]
     # A's uplink is 60 dB stronger than B's, so all errors arise on the downlink to B.
     per_axis = 2 * (1 - 1 / 8) * norm.sf((3 * 6 * 10**1.2 / 63) ** 0.5)
     assert one_link["ser"] == pytest.approx(1 - (1 - per_axis) ** 2, rel=0.08)
     assert one_link["ber"] == pytest.approx(per_axis / 3, rel=0.08)
+
+
+@pytest.mark.parametrize("kind", ["flat", "selective"])
+@pytest.mark.parametrize(
+    "points", [[-3, -1, 3, 1], [1, 1j, -1, -1j], [0, 1, 1 + 1j, 2 + 1j]], ids=str
+)
+def test_one_senders_llrs_are_exact_for_four_points_that_are_not_qpsk(kind, points):
+    points, y = np.array(points, "c8"), np.random.default_rng(0).normal(size=(1, 32)).view(complex)
+    h, n0 = np.ones(1 if kind == "flat" else y.shape, "c8"), np.full(1, 4, "f4")
+    expected = naive_llrs(-(abs(y[..., None] - points) ** 2) / 4, np.arange(4), 2)
+    llrs = DEMAPPERS[kind](points, exact=True).llrs(y.astype("c8"), h, n0)
+    np.testing.assert_allclose(llrs, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("count", [0, 1, 12, 256])
