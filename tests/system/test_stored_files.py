@@ -48,7 +48,20 @@ def test_a_resumed_sweep_measures_again_what_was_stored_before_a_correction(tmp_
     keys |= {"phase": ["random", "aligned"], "multipath": "etu", "sample_rate_hz": 1.92e6}
     resumed = twrc.sweep(**keys, slots=64, workers=1, out=tmp_path)
     # Of the twelve, only OFDM with Rayleigh fading and random phases was right.
-    assert "11 point(s) were stored before twrc's multipath was corrected" in caplog.text
+    assert "11 point(s) were stored before twrc corrected their results" in caplog.text
     assert len((tmp_path / "points.jsonl").read_text().splitlines()) == 1 + 12 + 11
     fresh = twrc.sweep(**keys, slots=64, workers=1)
     assert [row["digest"] for row in resumed] == [row["digest"] for row in fresh]
+
+
+def test_a_resumed_sweep_widens_the_intervals_of_a_trace_that_repeated(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(KEPT.with_name("stored-repeated-trace"), tmp_path / "sweep"))
+    _, *points = map(json.loads, Path("points.jsonl").read_text().splitlines())
+    keys = {"channel_trace": "fades.csv", "protocol": "pnc", "ebn0_db": 20, "seed": 1}
+    for point in points:
+        old = point["row"]
+        (new,) = twrc.sweep(**keys, slots=old["slots"], workers=1, out=".")
+        assert new["digest"] == old["digest"]
+        widening = (new["loss_high"] - new["loss_low"]) / (old["loss_high"] - old["loss_low"])
+        assert widening > 5 if old["slots"] > 40 else widening == 1
+    assert len(Path("points.jsonl").read_text().splitlines()) == 1 + 2 + 1

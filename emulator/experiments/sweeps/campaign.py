@@ -89,7 +89,7 @@ class Campaign:
             old in self._rows and new in missing for (old, _), new in zip(named, names, strict=True)
         ):
             log.warning(
-                "%s point(s) were stored before twrc's multipath was corrected, "
+                "%s point(s) were stored before twrc corrected their results, "
                 "and are measured again",
                 wrong,
             )

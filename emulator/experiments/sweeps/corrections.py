@@ -11,6 +11,7 @@ import numpy as np
 from twrc.channel.air.description import describe_air
 from twrc.channel.models.paths import paths_of
 from twrc.channel.settings.delay_profiles import changes_own_k, own_k_db
+from twrc.emulator.experiments.sweeps.repeats import repeated_lap
 from twrc.emulator.scenario.scenario import Scenario
 
 _NS_AND_DB = "delays in ns and powers in dB"
@@ -24,6 +25,8 @@ def first_corrections(scenario: Scenario) -> list[str]:
 def corrected_name(name: str, scenario: Scenario) -> str:
     """Return a point's name, given the one under which earlier releases stored that point."""
     corrections = air_corrections(scenario.air) if scenario.air else multipath_corrections(scenario)
+    if repeated_lap(scenario):
+        corrections.append("repeated fades count once")
     text = ", ".join([name, *corrections])
     return hashlib.sha256(text.encode()).hexdigest() if corrections else name
 
