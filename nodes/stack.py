@@ -2,7 +2,7 @@
 
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from twrc.channel.topology import ENDPOINTS
+from twrc.channel.topology import ENDPOINTS, RELAY
 from twrc.nodes.phy.coding import CODES, Code
 from twrc.nodes.phy.demapping import DEMAPPERS, JOINT_DEMAPPERS
 from twrc.nodes.phy.mapping.constellation import Constellation
@@ -26,8 +26,23 @@ def phy_of(settings: RadioSettings, role: str) -> Phy[Any]:
     constellation = settings.constellation
     code = CODES[settings.code](settings.symbols, constellation.bits, settings.code_rate)
     waveform = WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, role)
+    if role not in ENDPOINTS and (settings.oversample or settings.relay_antennas > 1):
+        return Phy(code, constellation, *_hearing_more(settings, waveform))
     demappers = DEMAPPERS if role in ENDPOINTS else JOINT_DEMAPPERS
     kind, exact = "selective" if settings.waveform == "ofdm" else "flat", settings.llr == "exact"
     if exact and (fast_path := f"{kind}/{settings.modulation}") in demappers:
         kind = fast_path
     return Phy(code, constellation, waveform, demappers[kind](constellation.points, exact))
+
+
+def _hearing_more(settings: RadioSettings, waveform: Waveform) -> tuple[Waveform, Any]:
+    """Return the waveform and the demapper of a relay that oversamples or has several antennas."""
+    points, exact = settings.constellation.points, settings.llr == "exact"
+    if settings.oversample:
+        from twrc.nodes.phy.waveform.oversampled import OversampledCarrier
+
+        demapper: Any = JOINT_DEMAPPERS["oversampled"]
+        return OversampledCarrier(settings, RELAY), demapper(points, exact, settings.timing_offset)
+    from twrc.nodes.phy.waveform.antennas import AntennaArray
+
+    return AntennaArray(settings, waveform), JOINT_DEMAPPERS["antennas"](points, exact)

@@ -9,12 +9,12 @@ import numpy as np
 from twrc.channel.block.links import Links
 from twrc.channel.block.notices import notices
 from twrc.channel.block.superposition import FlatHops
-from twrc.channel.kernels.arrays import Coefficients, Samples, TapCube, Taps
+from twrc.channel.kernels.arrays import Coefficients, Flags, Samples, TapCube, Taps
 from twrc.channel.models.notices import announce
-from twrc.channel.models.paths import paths_of
-from twrc.channel.pipeline.medium import Medium, SettingsBySlot, Stretch
+from twrc.channel.models.paths import Paths, paths_of
+from twrc.channel.pipeline.medium import Medium, Reception, SettingsBySlot, Stretch
 from twrc.channel.settings.channel import ChannelSettings
-from twrc.channel.topology import topology_of
+from twrc.channel.topology import RELAY, topology_of
 
 
 class Antenna(Protocol):
@@ -44,35 +44,68 @@ class BlockMedium(Medium):
             role: [(link, _amplitude(settings, sender)) for sender, link in hops]
             for role, hops in topology.hops_to.items()
         }
-        self._antennas: dict[str, Antenna]
-        if settings.has_taps:
-            from twrc.channel.block.delay_lines import DelayLines
+        self._antennas = {role: _antenna(settings, paths, role) for role in topology.roles}
+        reseeded = (settings.model_copy(update={"seed": seed}) for seed in self._antenna_seeds)
+        self._further = [(Links(each, paths), _antenna(each, paths, RELAY)) for each in reseeded]
+        self._oversampler = None
+        if settings.oversample:
+            from twrc.channel.block.oversampling import Oversampler
 
-            self._antennas = {role: DelayLines(settings, paths, role) for role in topology.roles}
-        else:
-            self._antennas = {role: FlatHops(settings, role) for role in topology.roles}
+            self._oversampler = Oversampler(settings)
 
     def gain_db(self, link: int, slot: int) -> float:
         settings = self._timeline.at(slot)
         return topology_of(settings).gain_db(settings, link)
 
+    def receive(
+        self, receiver: str, first_slot: int, sent: Sequence[Samples], sends: Flags | None = None
+    ) -> Reception:
+        heard = super().receive(receiver, first_slot, sent, sends)
+        if self._oversampler and receiver == RELAY:
+            stretches = self._stretches(first_slot, len(heard.samples))
+            _, h_b = self._fades(self._links, RELAY, stretches)
+            n0 = self._noise_powers(RELAY, stretches) if heard.noise is None else heard.noise
+            heard.differences = self._oversampler.differences(sent[1], h_b, n0, first_slot)
+            heard.coefficients[:, 1:] = h_b * (heard.coefficients[:, 1:] != 0)
+        return heard
+
     def _superpose(
         self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
-    ) -> tuple[Samples, Coefficients, TapCube | None]:
-        fades = []
-        for link, amplitude in self._hops[receiver]:
-            h = self._taps(link, stretches)
-            fades.append(h if amplitude == 1 else h * np.float32(amplitude))
-        return self._antennas[receiver].superpose(sent, fades, first_slot)
+    ) -> Reception:
+        def hear(links: Links, antenna: Antenna) -> Reception:
+            y, h, taps = antenna.superpose(sent, self._fades(links, receiver, stretches), first_slot)
+            return Reception(first_slot, y, h, taps=taps)
+
+        heard = hear(self._links, self._antennas[receiver])
+        if self._further and receiver == RELAY:
+            heard.further_antennas = [hear(*each) for each in self._further]
+        return heard
 
     def taps(self, link: int, first_slot: int, count: int) -> Taps:
         """Return a link's h in some slots, as (slot, path)."""
-        return self._taps(link, self._stretches(first_slot, count))
+        return _taps(self._links, link, self._stretches(first_slot, count))
 
-    def _taps(self, link: int, stretches: list[Stretch]) -> Taps:
-        if len(stretches) == 1:
-            return self._links.taps(link, *stretches[0])
-        return np.concatenate([self._links.taps(link, *stretch) for stretch in stretches])
+    def _fades(self, links: Links, receiver: str, stretches: list[Stretch]) -> list[Taps]:
+        """Return the h of each hop to a receiver, with its sender's power."""
+        fades = []
+        for link, amplitude in self._hops[receiver]:
+            h = _taps(links, link, stretches)
+            fades.append(h if amplitude == 1 else h * np.float32(amplitude))
+        return fades
+
+
+def _taps(links: Links, link: int, stretches: list[Stretch]) -> Taps:
+    if len(stretches) == 1:
+        return links.taps(link, *stretches[0])
+    return np.concatenate([links.taps(link, *stretch) for stretch in stretches])
+
+
+def _antenna(settings: ChannelSettings, paths: Paths, receiver: str) -> Antenna:
+    if not settings.has_taps:
+        return FlatHops(settings, receiver)
+    from twrc.channel.block.delay_lines import DelayLines
+
+    return DelayLines(settings, paths, receiver)
 
 
 def _amplitude(settings: ChannelSettings, sender: str) -> float:

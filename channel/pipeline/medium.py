@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.kernels.arrays import Coefficients, Flags, Floats, Samples, TapCube
-from twrc.channel.kernels.random_streams import Purpose, stream
+from twrc.channel.kernels.random_streams import Purpose, named_seed, stream
 from twrc.channel.models.noise import add_noise
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
@@ -45,6 +45,11 @@ class Reception:
 
     For tapped delay lines, `taps` holds the impulse responses as (slot, hop, tap). A coefficient is
     then only a summary: √Σ|h|² over the taps, at the phase of the strongest.
+
+    All of that is the first antenna's, and `further_antennas` has the receptions of any others.
+
+    If the relay oversamples, `differences` holds early[k] - late[k] for the N symbols and then
+    early[N], as (slot, N + 1). B's coefficient then has no factor for the timing offset.
     """
 
     first_slot: int
@@ -53,6 +58,15 @@ class Reception:
     n0: float = 0.0
     taps: TapCube | None = None
     noise: Floats | None = None
+    further_antennas: Sequence["Reception"] = ()
+    differences: Samples | None = None
+
+    @property
+    def further_samples(self) -> list[Samples]:
+        """The (slot, sample) arrays that follow `samples` in each row of a tick."""
+        if self.differences is not None:
+            return [self.differences]
+        return [antenna.samples for antenna in self.further_antennas]
 
     @property
     def impulse_responses(self) -> TapCube:
@@ -69,6 +83,9 @@ class Medium(ABC):
         roles = topology_of(settings).roles
         self._seed, self._noise_varies = settings.drawn_seed, settings.noise_varies
         self._noises = {role: stream(Purpose.NOISE, n) for n, role in enumerate(roles)}
+        # Each of the relay's further antennas has its own seed, for its noise and its fades.
+        further = range(1, settings.relay_antennas)
+        self._antenna_seeds = [named_seed(self._seed, f"antenna {n}") for n in further]
         self._n0_of, self._n0 = settings, np.empty(0, np.float32)
 
     def interferers(self, receiver: str) -> list[str]:
@@ -85,13 +102,16 @@ class Medium(ABC):
         its self-interference adds to N0.
         """
         stretches = self._stretches(first_slot, len(sent[0]))
-        y, audible, taps = self._superpose(receiver, first_slot, sent, stretches)
+        heard = self._superpose(receiver, first_slot, sent, stretches)
         n0 = self._noise_powers(receiver, stretches)
         if sends is not None:
             n0 = (n0 + sends * self._self_interference(receiver, stretches)).astype(np.float32)
-        add_noise(y, n0, self._seed, self._noises[receiver], first_slot)
+        add_noise(heard.samples, n0, self._seed, self._noises[receiver], first_slot)
+        for antenna, seed in zip(heard.further_antennas, self._antenna_seeds, strict=False):
+            add_noise(antenna.samples, n0, seed, self._noises[receiver], first_slot)
         varies = self._noise_varies or sends is not None
-        return Reception(first_slot, y, audible, n0.item(0), taps, n0 if varies else None)
+        heard.n0, heard.noise = n0.item(0), n0 if varies else None
+        return heard
 
     @abstractmethod
     def gain_db(self, link: int, slot: int) -> float:
@@ -100,8 +120,8 @@ class Medium(ABC):
     @abstractmethod
     def _superpose(
         self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
-    ) -> tuple[Samples, Coefficients, TapCube | None]:
-        """Return y before noise, and the coefficients and taps for a `Reception`."""
+    ) -> Reception:
+        """Return what a receiver hears at each of its antennas, before noise."""
 
     def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
         """Return a receiver's N0 in each slot."""

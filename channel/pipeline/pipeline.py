@@ -142,6 +142,8 @@ class Pipeline:
     def _ask_to_forward(self, role: str, heard: Reception, tick: Tick, now: float) -> None:
         tick.send_slot, tick.send_count = heard.first_slot + self.topology.delay, len(heard.samples)
         tick.changes = self.timeline.overrides(heard.first_slot)
+        if further := heard.further_samples:  # The observers have added their signals by now.
+            tick.samples = np.hstack((heard.samples, *further))
         self._relaying[role].append(heard)
         self._post(role, tick)
         late_s = now - self._dues.popleft()

@@ -149,6 +149,8 @@ class Propagation:
             tick.scheme = answered.user_scheme
         if self._tells_channel:
             csi = heard.impulse_responses
+            if heard.further_antennas:
+                csi = np.hstack((csi, *(each.impulse_responses for each in heard.further_antennas)))
             if uplink and answered and answered.tells_uplink:
                 csi = np.concatenate((csi, uplink.impulse_responses), axis=1)
             elif heard.taps is not None:

@@ -41,6 +41,12 @@ class ChainSettings(ChannelSettings):
             raise ValueError(
                 f"channel_trace cannot work with relays = {self.relays}: a trace holds two links"
             )
+        if self.chained and (self.oversample or self.relay_antennas > 1):
+            given = "oversample" if self.oversample else f"relay_antennas = {self.relay_antennas}"
+            raise ValueError(
+                f"{given} cannot work with relays = {self.relays}: the relays of a chain take one "
+                "sample a symbol, from one antenna"
+            )
         return self
 
     @property

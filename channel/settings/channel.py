@@ -21,8 +21,11 @@ MAX_BATCH_SLOTS = 4096
 MAX_BATCH_SAMPLES = 2**19
 MAX_SLOT = 2**48
 MAX_TAPS = 256
+MAX_RELAY_ANTENNAS = 4
 # With this limit, a batch's taps for three hops still fit in a message's header.
 MAX_BATCH_SLOTS_WITH_TAPS = 128
+# An early sample has the noise variance N0/τ, which this keeps within a message's limits.
+_LEAST_OVERSAMPLED_OFFSET = 1e-6
 
 REPLACED_BY_AIR = (
     *("gain_a_db", "gain_b_db", "link_gains_db", "fading", "phase", "coherence", "rician_k_db"),
@@ -102,6 +105,12 @@ class ChannelSettings(SamplingSettings):
     timing_offset: Real = Field(
         default=0.0, ge=0, description="How late B arrives at the relay, in samples."
     )
+    oversample: bool = Field(
+        default=False, description="The relay samples twice a symbol, to use the timing offset."
+    )
+    relay_antennas: Whole = Field(
+        default=1, ge=1, le=MAX_RELAY_ANTENNAS, description="Antennas with which the relay listens."
+    )
     cfo_a_hz: Real = Field(default=0.0, description="How far A's carrier is above the relay's.")
     cfo_b_hz: Real = Field(default=0.0, description="How far B's carrier is above the relay's.")
     slots: Whole | None = Field(
@@ -161,8 +170,8 @@ class ChannelSettings(SamplingSettings):
             self.__dict__["rician_k_db"] = k_db
 
     def given(self) -> dict[str, Any]:
-        """A key that an air file would replace is left out too, unless the user has set it."""
-        unset = set(REPLACED_BY_AIR) - self.model_fields_set
+        """A key that an air file would replace or give is left out too, unless it was set."""
+        unset = {*REPLACED_BY_AIR, "relay_antennas"} - self.model_fields_set
         return {key: value for key, value in super().given().items() if key not in unset}
 
     @model_validator(mode="after")
@@ -178,6 +187,7 @@ class ChannelSettings(SamplingSettings):
             ("pilot_symbols", ofdm, "cannot go with waveform = ofdm, which has its own training"),
             ("fading", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
+            ("relay_antennas", traced, "cannot go with channel_trace, which holds one antenna"),
             ("doppler_hz", self.fading == "none", "needs fading = rayleigh or rician"),
             ("coherence", moving, "cannot go with doppler_hz, which sets how long a fade lasts"),
             ("rician_k_db", self.fading != "rician", "needs fading = rician"),
@@ -203,6 +213,23 @@ class ChannelSettings(SamplingSettings):
                     f"{key} = {offset_hz:g}: should be within half the "
                     f"{'sample' if ofdm else 'symbol'} rate, ±{limit_hz:g} Hz"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_oversampling(self) -> Self:
+        if not self.oversample:
+            return self
+        for key in ("air", "waveform", "multipath", "csi", "cfo_a_hz", "cfo_b_hz", "relay_antennas"):
+            if (value := getattr(self, key)) != ChannelSettings.model_fields[key].default:
+                raise ValueError(
+                    f"oversample cannot go with {key} = {value}: it needs one carrier on flat "
+                    "block-fading links, perfect CSI, no carrier offset and one antenna"
+                )
+        if self.timing_offset < _LEAST_OVERSAMPLED_OFFSET:
+            raise ValueError(
+                f"oversample needs a timing_offset of {_LEAST_OVERSAMPLED_OFFSET:f} or more, such "
+                "as 0.5: where the symbols of A and B line up, a second sample tells nothing new"
+            )
         return self
 
     @property
@@ -234,6 +261,19 @@ class ChannelSettings(SamplingSettings):
     def has_taps(self) -> bool:
         """Whether links are tapped delay lines, and not one coefficient each."""
         return self.multipath != "flat" or self.waveform == "ofdm"
+
+    @property
+    def relay_samples(self) -> int:
+        """The number of samples that the relay gets in a slot, over all its antennas."""
+        return 2 * self.symbols + 1 if self.oversample else self.relay_antennas * self.frame_samples
+
+    @property
+    def amplified_noise(self) -> float:
+        """The noise variance of what a relay amplifies, over N0.
+
+        With `oversample` it amplifies the late samples, in which the symbols of A and B line up.
+        """
+        return 1 / (1 - self.timing_offset) if self.oversample else 1.0
 
     @property
     def channel_file(self) -> str | None:
@@ -294,8 +334,8 @@ class ChannelSettings(SamplingSettings):
     def batch_slots(self) -> int:
         """The most slots that go in one message."""
         sends_taps = self.has_taps and self.tells_channel
-        most = MAX_BATCH_SLOTS_WITH_TAPS if sends_taps else MAX_BATCH_SLOTS
-        return min(self.batch or most, most, MAX_BATCH_SAMPLES // self.frame_samples)
+        most = MAX_BATCH_SLOTS_WITH_TAPS // self.relay_antennas if sends_taps else MAX_BATCH_SLOTS
+        return min(self.batch or most, most, MAX_BATCH_SAMPLES // self.relay_samples)
 
     @property
     def wall_slot_s(self) -> float:

@@ -40,7 +40,9 @@ class TickCheck:
         with_uplink = self._senders + len(topology.amplified_to(role))
         self._csi_hops = (self._senders, with_uplink) if settings.tells_channel else (0,)
         self._has_taps = settings.has_taps and settings.tells_channel
-        self._most_slots, self._width = settings.batch_slots, settings.frame_samples
+        self._most_slots = settings.batch_slots
+        self._width = settings.relay_samples if self._relays else settings.frame_samples
+        self._antennas = settings.relay_antennas if self._relays else 1
 
     def __call__(self, tick: Tick) -> None:
         """Raise WireError unless the tick fits."""
@@ -68,6 +70,7 @@ class TickCheck:
 
     def _fits(self, per_slot: float) -> bool:
         """Return whether this many coefficients per slot match the hops whose CSI the node gets."""
+        per_slot /= self._antennas
         if self._has_taps:
             return (
                 per_slot % self._csi_hops[-1] == 0

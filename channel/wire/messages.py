@@ -46,6 +46,9 @@ class Tick:
     node must answer with `send_count` slots, from `send_slot` on. `changes` holds the settings that
     have been changed during the run.
 
+    A relay with several antennas gets a slot's samples and coefficients for one antenna after
+    another. One that oversamples gets a slot's samples, and then its `Reception.differences`.
+
     If the noise may differ between nodes or slots, `noise` takes the place of `n0`. It holds two
     float32 values for each slot: the node's own N0, and the relay's in the slot that it answers.
 

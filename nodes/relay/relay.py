@@ -54,7 +54,7 @@ class Relay:
         self._current = settings
         self._coordinator = _coordinator_of(settings)
         self._cycle = settings.cycle
-        self._router = Router(settings) if self._cycle.separate else None
+        self._router = Router(settings, self._phy.demapper) if self._cycle.separate else None
         self._choices = Tally(RELAYED, "choice")
 
     def step(self, tick: Tick) -> Reply:
@@ -70,7 +70,7 @@ class Relay:
             choices, symbols, confidences = self._forward(tick, y, csi)
             self._refuse_samples(choices)
             symbols, control = self._coordinator.step(
-                tick, csi.coefficients != 0, choices, symbols, report
+                tick, csi.audible, choices, symbols, report
             )
             choices, report["confidence"] = report["choice"].copy(), confidences
         else:

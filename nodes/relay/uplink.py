@@ -25,9 +25,8 @@ from twrc.nodes.mac.layout import BITS
 from twrc.nodes.mac.padding import decode_padded
 from twrc.nodes.phy.demapping.joint_demapper import Comparison, JointDemapper, ViewBits
 from twrc.nodes.phy.demapping.picking import stronger_source
-from twrc.nodes.phy.demapping.posteriors import likeliest_frames
 from twrc.nodes.phy.demapping.soft_bits import GivenLlrs, HardBits, SoftBits
-from twrc.nodes.phy.demapping.views import Choice, Signal
+from twrc.nodes.phy.demapping.views import Choice, Observations, Signal
 from twrc.nodes.phy.mapping.error_rates import Values
 from twrc.nodes.phy.mapping.modulation import ALL_ON_AIR, modulate
 from twrc.nodes.phy.waveform.csi import ChannelEstimate, amplification
@@ -57,6 +56,10 @@ class Uplink:
 
     With OFDM each symbol has its own coefficients, `symbol_h_a` and `symbol_h_b`. Then h_a and h_b
     have the RMS magnitude and the mean phase of those over the frame.
+
+    With several antennas these members are the first antenna's, and `antenna_samples`,
+    `antenna_h_a` and `antenna_h_b` have them all. With `oversample`, `samples` is
+    τ·`early` + (1-τ)·`late`. The methods that detect use everything that the relay heard.
 
     A view says which bits to detect. It is `Choice.DIRECT_A` for A's, `DIRECT_B` for B's, or
     `DIFFERENTIAL` for their XOR. Each method takes one view for all slots, or an array with one for
@@ -88,6 +91,7 @@ class Uplink:
     _confidences: FloatRows
     _by_symbol: ComplexCube | None = None
     _check: FrameCheck = check_frames
+    _observations: Observations | None = None
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -109,6 +113,7 @@ class Uplink:
             self._confidences[picked],
             None if by_symbol is None else np.ascontiguousarray(by_symbol[:, picked]),
             self._check,
+            self._observations and self._observations.of(picked),
         )
 
     @property
@@ -122,13 +127,47 @@ class Uplink:
         return np.broadcast_to(self._h(1).reshape(len(self), -1), self.samples.shape)
 
     @property
+    def antenna_samples(self) -> ComplexCube:
+        """The received symbols of every antenna, as complex64 (slot, antenna, symbol)."""
+        return self._antennas().y
+
+    @property
+    def antenna_h_a(self) -> ComplexCube:
+        """A's coefficient at every antenna, as read-only complex64 (slot, antenna, symbol)."""
+        return np.broadcast_to(self._antennas().h_a, self.antenna_samples.shape)
+
+    @property
+    def antenna_h_b(self) -> ComplexCube:
+        """B's coefficient at every antenna, as read-only complex64 (slot, antenna, symbol)."""
+        return np.broadcast_to(self._antennas().h_b, self.antenna_samples.shape)
+
+    @property
+    def early(self) -> Samples:
+        """With `oversample`, h_a·s_a[k] + h_b·s_b[k-1] + w, where w has the variance n0/τ.
+
+        It is complex64 (slot, symbol), with one symbol more than the frame, in which A is silent.
+        """
+        return self._oversampled()[:, ::2]
+
+    @property
+    def late(self) -> Samples:
+        """With `oversample`, h_a·s_a[k] + h_b·s_b[k] + w, where w has the variance n0/(1-τ).
+
+        It is complex64 (slot, symbol).
+        """
+        return self._oversampled()[:, 1::2]
+
+    @property
     def decodes(self) -> bool:
         """Whether the scenario has a code, and `forward = decode`."""
         return self._settings.coded and self._settings.forward == "decode"
 
     def stronger(self) -> Bytes:
-        """Return, for each slot, `DIRECT_A` if |h_a| ≥ |h_b| and otherwise `DIRECT_B`, as uint8."""
-        return stronger_source(self.h_a, self.h_b)
+        """Return, for each slot, `DIRECT_A` if |h_a| ≥ |h_b| and otherwise `DIRECT_B`, as uint8.
+
+        With several antennas, it compares the sources' powers over all of them.
+        """
+        return stronger_source(*self._magnitudes())
 
     def ratios(self, view: ArrayLike) -> FloatCube:
         """Return the log-likelihood ratio (LLR) of each bit, as float32 (slot, symbol, bit).
@@ -169,7 +208,7 @@ class Uplink:
         product of those probabilities over the frame. The logs are (view, slot) and the labels are
         (view, slot, symbol). The views are in the order A, B, XOR.
         """
-        return likeliest_frames(self._signal())
+        return self._phy.demapper.likeliest(self._signal())
 
     def downlink_chances(self) -> tuple[Values, Values]:
         """Return the logs of the chances that an uncoded frame survives the downlinks to A and B.
@@ -210,11 +249,16 @@ class Uplink:
         if Choice.DIFFERENTIAL in views.tolist():
             raise ValueError("only DIRECT_A or DIRECT_B can be cancelled")
         is_a = views == Choice.DIRECT_A
-        rest = self._signal().without(self.modulate(labels), is_a)
-        by_symbol = None if self._by_symbol is None else np.array((rest.h_a, rest.h_b))
-        return replace(
-            self, samples=rest.y, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a, _by_symbol=by_symbol
-        )
+        signal = self._phy.demapper.cancel(self._signal(), self.modulate(labels), is_a)
+        rest = replace(self, samples=signal.y, h_a=self.h_a * ~is_a, h_b=self.h_b * is_a)
+        if self._by_symbol is not None:
+            rest._by_symbol = self._by_symbol * np.array((~is_a, is_a))[:, :, None]
+        if self._observations:
+            rest._observations, rest.samples = Observations(*signal[:3]), signal.y[:, 0].copy()
+        if self._settings.oversample:
+            offset = self._settings.timing_offset
+            rest.samples = offset * rest.early[:, :-1] + (1 - offset) * rest.late
+        return rest
 
     def crc_holds(self, labels: ArrayLike, view: ArrayLike) -> Flags:
         """Return, by slot, whether (slot, symbol) labels decode to a good frame of that view."""
@@ -229,9 +273,13 @@ class Uplink:
     def amplify(self) -> Samples:
         """Return y/√(|h_a|² + |h_b|² + n0), as complex64 (slot, symbol) with a mean energy of 1.
 
-        An endpoint assumes this scale when it cancels its own signal from an amplified frame.
+        An endpoint assumes this scale when it cancels its own signal from an amplified frame. y is
+        the first antenna's. With `oversample`, y is `late` and n0 is its noise variance, because
+        only there do the symbols of A and B line up.
         """
-        return self.samples * amplification(self.h_a, self.h_b, self.n0)[:, None]
+        y = self.late if self._settings.oversample else self.samples
+        n0 = self.n0 * self._settings.amplified_noise
+        return y * amplification(self.h_a, self.h_b, n0)[:, None]
 
     def demap(self, view: ArrayLike) -> ViewBits:
         """Return a view's soft bits, whose `labels()` and `llrs()` are computed on demand."""
@@ -246,7 +294,24 @@ class Uplink:
     def _given(self, ratios: ArrayLike) -> GivenLlrs:
         return given_llrs(ratios, (*self.samples.shape, int(self._layout[BITS])))
 
+    def _antennas(self) -> Observations:
+        if self._observations and not self._settings.oversample:
+            return self._observations
+        heard = self.samples, self._h(0), self._h(1)
+        return Observations(*(each.reshape(len(self), 1, -1) for each in heard))
+
+    def _oversampled(self) -> Samples:
+        if not (self._observations and self._settings.oversample):
+            raise AttributeError("the relay has early and late samples only with oversample = true")
+        return self._observations.y[:, 0]
+
+    def _magnitudes(self) -> tuple[Complexes, Complexes]:
+        """Return a coefficient for A and one for B, with their powers over all antennas."""
+        return self._observations.magnitudes() if self._observations else (self.h_a, self.h_b)
+
     def _signal(self) -> Signal:
+        if self._observations:
+            return self._phy.demapper.signal(*self._observations, self.n0)
         h_a, h_b = (self.h_a, self.h_b) if self._by_symbol is None else self._by_symbol
         return self._phy.demapper.signal(self.samples, h_a, h_b, self.n0)
 
@@ -285,7 +350,8 @@ def uplink_of(
         np.zeros((len(y), 2), np.float32),
     )
     heard = y, h_a, h_b, csi.n0, slots, phy.constellation.points
-    return Uplink(*heard, phy, layout, settings, confidences, csi.by_symbol)
+    private = phy, layout, settings, confidences, csi.by_symbol
+    return Uplink(*heard, *private, _observations=csi.observations)
 
 
 def given_llrs(ratios: ArrayLike, shape: tuple[int, ...]) -> GivenLlrs:

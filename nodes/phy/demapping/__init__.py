@@ -23,6 +23,8 @@ JOINT_DEMAPPERS: "Family[type[JointDemapper]]" = Family(
         "flat": "flat_joint:FlatJointDemapper",
         "flat/16qam": "qam16_joint:Qam16JointDemapper",
         "selective": "selective:SelectiveJointDemapper",
+        "antennas": "antennas:AntennaJointDemapper",
+        "oversampled": "oversampled:OversampledJointDemapper",
     },
 )
 """A row named "kind/modulation" is a faster path to the exact decisions of the row "kind"."""

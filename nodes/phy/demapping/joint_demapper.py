@@ -16,6 +16,7 @@ from twrc.channel.kernels.arrays import (
     Samples,
 )
 from twrc.nodes.phy.demapping.picking import pick_view
+from twrc.nodes.phy.demapping.posteriors import likeliest_frames
 from twrc.nodes.phy.demapping.views import Signal
 
 
@@ -44,6 +45,14 @@ class JointDemapper(ABC):
     def compare(self, signal: Signal, first: Bytes, second: Bytes) -> "Comparison":
         """Return the frame confidences of two views. `Comparison.keep` then picks between them."""
         return Comparison(self, signal, np.array((first, second)))
+
+    def likeliest(self, signal: Signal) -> tuple[FloatRows, ByteCube]:
+        """Return each view's likeliest labels and their log-probability, as `likeliest_frames`."""
+        return likeliest_frames(signal)
+
+    def cancel(self, signal: Signal, symbols: Samples, from_a: Flags) -> Signal:
+        """Return the signal without one source in each slot, as `Signal.without` describes."""
+        return signal.without(symbols, from_a)
 
     @abstractmethod
     def llrs(self, signal: Signal, views: Bytes) -> FloatCube:

@@ -5,7 +5,7 @@ This is plain NumPy, so a relay can change to `hdmf-e2e` during a run without co
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import ByteCube, FloatRows
+from twrc.channel.kernels.arrays import ByteCube, Complexes, FloatRows, Samples
 from twrc.nodes.phy.demapping.views import Signal
 
 # This many likelihoods are computed at once, so that they fit in the processor's cache.
@@ -24,8 +24,9 @@ def likeliest_frames(signal: Signal) -> tuple[FloatRows, ByteCube]:
     XOR.
     """
     y, h_a, h_b, n0, points, exact = signal
-    log_chances, labels = np.empty((3, len(y)), np.float32), np.empty((3, *y.shape), np.uint8)
-    step = max(_CHUNK // (len(points) ** 2 * y.shape[1]), 1)
+    slots, symbols = len(y), y.shape[-1]
+    log_chances, labels = np.empty((3, slots), np.float32), np.empty((3, slots, symbols), np.uint8)
+    step = max(_CHUNK // (len(points) ** 2 * symbols), 1)
     for start in range(0, len(y), step):
         rows = slice(start, start + step)
         part = Signal(y[rows], h_a[rows], h_b[rows], n0[rows], points, exact)
@@ -44,13 +45,26 @@ def _likeliest_chunk(signal: Signal) -> tuple[FloatRows, ByteCube]:
 
 
 def _likelihoods(signal: Signal) -> np.ndarray:
-    """Return exp(-|y - h_a·s_a - h_b·s_b|²/N0) over its largest, as (s_a, s_b, slot, symbol)."""
+    """Return exp(-Σ|y - h_a·s_a - h_b·s_b|²/N0) over its largest, as (s_a, s_b, slot, symbol).
+
+    The sum is over the relay's antennas.
+    """
     y, h_a, h_b, n0, points, _ = signal
-    h_a, h_b, n0 = h_a.reshape(len(y), -1), h_b.reshape(len(y), -1), n0[:, None]
+    shape = len(y), y.shape[1] if y.ndim == 3 else 1, -1
+    y, h_a, h_b = (each.reshape(shape).swapaxes(0, 1) for each in (y, h_a, h_b))
+    distances = _distances(y[0], h_a[0], h_b[0], points)
+    for antenna in range(1, len(y)):
+        distances += _distances(y[antenna], h_a[antenna], h_b[antenna], points)
+    exponents = np.subtract(distances.min(axis=(0, 1)), distances, out=distances)
+    power = (abs(h_a) ** 2 + abs(h_b) ** 2).max(axis=0)
+    exponents /= np.maximum(n0[:, None], _NOISE_FLOOR * power + 1e-25)
+    np.maximum(exponents, _LEAST_EXPONENT, out=exponents)
+    likelihoods: np.ndarray = np.exp(exponents, out=exponents)
+    return likelihoods
+
+
+def _distances(y: Samples, h_a: Samples, h_b: Samples, points: Complexes) -> np.ndarray:
     sums = h_a * points[:, None, None, None] + h_b * points[:, None, None]
     i, q = y.real.copy() - sums.real, y.imag.copy() - sums.imag
-    distances = np.add(np.square(i, out=i), np.square(q, out=q), out=i)
-    exponents = np.subtract(distances.min(axis=(0, 1)), distances, out=distances)
-    exponents /= np.maximum(n0, _NOISE_FLOOR * (abs(h_a) ** 2 + abs(h_b) ** 2) + 1e-25)
-    likelihoods: np.ndarray = np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=i), out=i)
-    return likelihoods
+    distances: np.ndarray = np.add(np.square(i, out=i), np.square(q, out=q), out=i)
+    return distances

@@ -32,6 +32,7 @@ from twrc.channel.kernels.lanes import (
 )
 from twrc.nodes.phy.demapping.demapper import Demapper
 from twrc.nodes.phy.demapping.joint_demapper import JointDemapper
+from twrc.nodes.phy.demapping.llr_decisions import decide
 from twrc.nodes.phy.demapping.superposed import (
     bit_llr,
     inverse_noise,
@@ -48,7 +49,7 @@ class SelectiveDemapper(Demapper):
     """Demaps one sender with the joint kernel, as if it were A and the only point of B were 0."""
 
     def labels(self, y: Samples, h: Samples, n0: Floats) -> ByteRows:
-        return _hard_decisions(self._sender_llrs(y, h, n0, exact=False))[0]
+        return decide(self._sender_llrs(y, h, n0, exact=False))[0]
 
     def llrs(self, y: Samples, h: Samples, n0: Floats) -> FloatCube:
         return self._sender_llrs(y, h, n0, self.exact)
@@ -65,12 +66,10 @@ class SelectiveJointDemapper(JointDemapper):
         return _llrs(*signal, signal.points, views)
 
     def labels(self, signal: Signal, views: Bytes, draft: ByteRows | None) -> ByteRows:
-        return _hard_decisions(self.llrs(signal, views))[0] if draft is None else draft
+        return decide(self.llrs(signal, views))[0] if draft is None else draft
 
     def frame_confidences(self, signal: Signal, views: ByteRows) -> tuple[FloatRows, ByteCube]:
-        labels, confidences = zip(
-            *(_hard_decisions(self.llrs(signal, v)) for v in views), strict=True
-        )
+        labels, confidences, _ = zip(*(decide(self.llrs(signal, v)) for v in views), strict=True)
         return np.array(confidences), np.array(labels)
 
 
@@ -135,22 +134,3 @@ def _llrs(
             for bit in range(bits):
                 store(llrs[row, bit], start, bit_llr(len(points), bit, scale, exact, work))
     return llrs
-
-
-@kernel
-def _hard_decisions(llrs: FloatCube) -> tuple[ByteRows, Floats]:
-    """Return the labels whose bits are 1 where LLR ≥ 0, and each frame's least Σ|LLR|."""
-    slots, bits, symbols = llrs.shape
-    labels, confidences = np.empty((slots, symbols), np.uint8), np.empty(slots, np.float32)
-    for row in range(slots):
-        weakest = broadcast(FAR)
-        for vector in range(vector_count(symbols)):
-            start, label, confidence = vector_start(vector, symbols), broadcast(0), broadcast(0)
-            for bit in range(bits):
-                llr = load(llrs[row, bit], start)
-                label = label + label + if_less(llr, 0, 0, 1)
-                confidence = confidence + magnitude(llr)
-            store(labels[row], start, label)
-            weakest = minimum(weakest, confidence)
-        confidences[row] = horizontal_minimum(weakest)
-    return labels, confidences

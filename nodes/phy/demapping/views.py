@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import Complexes, Flags, Floats, Integers, Samples
+from twrc.channel.kernels.arrays import ComplexCube, Complexes, Flags, Floats, Integers, Samples
 
 
 class Choice(IntEnum):
@@ -33,6 +33,39 @@ class Choice(IntEnum):
     SOFT = 5
 
 
+class Observations(NamedTuple):
+    """All that a relay heard in some slots, if that is more than one sample a symbol.
+
+    y: complex64 (slot, antenna, sample). A relay that oversamples has one antenna, whose samples
+    are in the order of time: early[0], late[0], early[1], … early[N].
+    h_a, h_b: complex64 (slot, antenna, symbol). The last axis has length 1 if a frame's symbols
+    share their coefficient.
+    """
+
+    y: ComplexCube
+    h_a: ComplexCube
+    h_b: ComplexCube
+
+    def of(self, rows: Integers | Flags) -> "Observations":
+        """Return some of the slots."""
+        return Observations(*(each[rows] for each in self))
+
+    def within(self, heard: Flags) -> "Observations":
+        """Return these with silence wherever the (slot, source) flags are false."""
+        hears_a, hears_b = np.broadcast_to(heard, (len(self.y), 2)).T[:, :, None, None]
+        return Observations(self.y, self.h_a * hears_a, self.h_b * hears_b)
+
+    def magnitudes(self) -> tuple[Complexes, Complexes]:
+        """Return √Σ|h|² over the antennas for A and for B, as a coefficient for each slot."""
+        return _magnitudes(self.h_a), _magnitudes(self.h_b)
+
+
+def _magnitudes(h: ComplexCube) -> Complexes:
+    parts = h.view(np.float32).reshape(len(h), -1)
+    magnitudes: Complexes = np.sqrt(np.einsum("sp,sp->s", parts, parts) / h.shape[2]) + 0j
+    return magnitudes
+
+
 class Signal(NamedTuple):
     """What a relay heard in some slots: y = h_a·s_a + h_b·s_b + w, where w ~ CN(0, n0).
 
@@ -40,6 +73,8 @@ class Signal(NamedTuple):
     h_a, h_b: complex64, one value for each slot on flat links, and (slot, symbol) under OFDM.
     points: the constellation of both sources, indexed by label.
     exact: whether LLRs come from whole sums. Otherwise only the largest terms count (max-log).
+
+    For a relay that has `Observations`, y, h_a and h_b are those.
     """
 
     y: Samples

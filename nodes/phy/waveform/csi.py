@@ -15,6 +15,7 @@ from twrc.channel.kernels.arrays import (
     Samples,
 )
 from twrc.channel.wire.messages import Tick
+from twrc.nodes.phy.demapping.views import Observations
 
 
 @dataclass(slots=True)
@@ -25,6 +26,7 @@ class ChannelEstimate:
     silence. An endpoint that may hear amplified frames has two more columns, for the whole paths
     from A and from B through the relay.
     n0: the noise variance of a complex sample, with one value for each slot.
+    observations: all samples and coefficients of a relay that oversamples or has several antennas.
 
     The other fields are set only under OFDM. A coefficient then has the RMS magnitude and the mean
     phase of the frame's symbols.
@@ -43,6 +45,14 @@ class ChannelEstimate:
     relay_n0: Floats | None = None
     spectra: ComplexCube | None = None
     deferred: "Callable[[Integers], ChannelEstimate] | None" = None
+    observations: Observations | None = None
+
+    @property
+    def audible(self) -> Flags:
+        """Flags the (slot, transmitter) pairs in which any antenna hears a signal."""
+        h = self.coefficients
+        audible: Flags = (np.transpose(self.observations.magnitudes()) if self.observations else h) != 0
+        return audible
 
     def of(self, transmitter: int) -> Complexes:
         """Return a transmitter's h, for each slot on flat links or (slot, symbol) under OFDM."""
@@ -64,7 +74,8 @@ class ChannelEstimate:
         by_symbol = self.by_symbol
         if by_symbol is not None:
             by_symbol = np.ascontiguousarray(by_symbol * np.atleast_2d(heard).T[:, :, None])
-        return replace(self, coefficients=self.coefficients * heard, by_symbol=by_symbol)
+        observations = self.observations and self.observations.within(heard)
+        return replace(self, coefficients=self.coefficients * heard, by_symbol=by_symbol, observations=observations)
 
 
 def known_noise(tick: Tick) -> tuple[Floats, Floats]:

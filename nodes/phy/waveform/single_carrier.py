@@ -16,6 +16,7 @@ class SingleCarrier:
     def __init__(self, settings: ChannelSettings, role: str) -> None:
         self._neighbours = len(topology_of(settings).hops_to[role])
         self._taps = PerfectCsiTaps(settings, role) if settings.has_taps else None
+        self._amplified_noise = settings.amplified_noise
 
     def transmit(self, symbols: Samples) -> Samples:
         return symbols
@@ -29,7 +30,8 @@ class SingleCarrier:
             h = np.frombuffer(bytearray(tick.coefficients), np.complex64).reshape(len(n0), -1)
         if h.shape[1] > self._neighbours:
             # An amplified path is the uplink, times the relay's gain, times the downlink.
-            h[:, 1:] *= h[:, :1] * amplification(h[:, 1], h[:, 2], uplink_n0)[:, None]
+            gain = amplification(h[:, 1], h[:, 2], uplink_n0 * self._amplified_noise)
+            h[:, 1:] *= h[:, :1] * gain[:, None]
         return y, ChannelEstimate(h, n0)
 
     def forward(

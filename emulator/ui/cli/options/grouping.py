@@ -9,7 +9,7 @@ _SUBJECTS = {
         "gain-a-db gain-b-db power-a-db power-b-db power-relay-db self-interference-db symbols "
         "points"
     ),
-    "The relay": "protocol-option llr",
+    "The relay": "protocol-option llr relay-antennas oversample",
     "Fading": "fading phase coherence rician-k-db doppler-hz channel-trace air",
     "Channel codes": "code code-rate forward fill-a fill-b",
     "Multipath and OFDM": "waveform multipath delay-spread-ns sample-rate-hz",

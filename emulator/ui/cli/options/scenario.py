@@ -69,6 +69,7 @@ def scenario_options(command: Command) -> Command:
             key,
             metavar=_metavar(field),
             help=f"{field.description}{default}",
+            **({"is_flag": False, "flag_value": "true"} if field.annotation is bool else {}),
         )
         command = option(command)
     path = click.Path(path_type=Path)
@@ -97,6 +98,8 @@ def read_scenario(path: Path | None, options: dict[str, Any]) -> Scenario:
 def _plain(value: Any) -> str:
     if isinstance(value, tuple):
         return ",".join(map(_plain, value))
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -108,4 +111,6 @@ def _metavar(field: FieldInfo) -> str:
             return "|".join(mark.names)
     if typing.get_origin(field.annotation) is typing.Literal:
         return "|".join(typing.get_args(field.annotation))
+    if field.annotation is bool:
+        return "[true|false]"
     return "TEXT" if isinstance(field.default, str) else "N"
