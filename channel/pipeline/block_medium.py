@@ -73,7 +73,9 @@ class BlockMedium(Medium):
         self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
     ) -> Reception:
         def hear(links: Links, antenna: Antenna) -> Reception:
-            y, h, taps = antenna.superpose(sent, self._fades(links, receiver, stretches), first_slot)
+            y, h, taps = antenna.superpose(
+                sent, self._fades(links, receiver, stretches), first_slot
+            )
             return Reception(first_slot, y, h, taps=taps)
 
         heard = hear(self._links, self._antennas[receiver])

@@ -11,10 +11,10 @@ from twrc.channel.air.description import AirDescription, describe_air, naming
 from twrc.channel.air.network import Network
 from twrc.channel.base.errors import InputError
 from twrc.channel.block.delay_lines import summarise
-from twrc.channel.kernels.arrays import Coefficients, Floats, Samples, TapCube
+from twrc.channel.kernels.arrays import Floats, Samples
 from twrc.channel.models.notices import announce
 from twrc.channel.models.taps import LEAD_IN, fitted_taps, subcarrier_power
-from twrc.channel.pipeline.medium import Medium, SettingsBySlot, Stretch
+from twrc.channel.pipeline.medium import Medium, Reception, SettingsBySlot, Stretch
 from twrc.channel.settings.channel import MAX_TAPS
 from twrc.channel.settings.ofdm import PREFIX
 from twrc.channel.topology import topology_of
@@ -93,7 +93,7 @@ class OpenMedium(Medium):
 
     def _superpose(
         self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
-    ) -> tuple[Samples, Coefficients, TapCube | None]:
+    ) -> Reception:
         (count, length), node = sent[0].shape, self._receivers[receiver]
         neighbours = self._topology.neighbours(receiver)
         senders = zip([*neighbours, *self.interferers(receiver)], sent, strict=True)
@@ -111,8 +111,8 @@ class OpenMedium(Medium):
             audible = sent[place].view(np.float32).any(axis=1)
             taps[audible, place, : told.shape[1]] = told[audible]
         if self._settings.has_taps:
-            return y.reshape(count, length), summarise(taps), taps
-        return y.reshape(count, length), taps[:, :, 0].copy(), None
+            return Reception(first_slot, y.reshape(count, length), summarise(taps), taps=taps)
+        return Reception(first_slot, y.reshape(count, length), taps[:, :, 0].copy())
 
     def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
         n0, node = super()._noise_powers(receiver, stretches), self.description.nodes[receiver]

@@ -188,6 +188,7 @@ class ChannelSettings(SamplingSettings):
             ("fading", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
             ("relay_antennas", traced, "cannot go with channel_trace, which holds one antenna"),
+            ("relay_antennas", self.air, "cannot go with air"),
             ("doppler_hz", self.fading == "none", "needs fading = rayleigh or rician"),
             ("coherence", moving, "cannot go with doppler_hz, which sets how long a fade lasts"),
             ("rician_k_db", self.fading != "rician", "needs fading = rician"),
@@ -219,7 +220,15 @@ class ChannelSettings(SamplingSettings):
     def _check_oversampling(self) -> Self:
         if not self.oversample:
             return self
-        for key in ("air", "waveform", "multipath", "csi", "cfo_a_hz", "cfo_b_hz", "relay_antennas"):
+        for key in (
+            "air",
+            "waveform",
+            "multipath",
+            "csi",
+            "cfo_a_hz",
+            "cfo_b_hz",
+            "relay_antennas",
+        ):
             if (value := getattr(self, key)) != ChannelSettings.model_fields[key].default:
                 raise ValueError(
                     f"oversample cannot go with {key} = {value}: it needs one carrier on flat "

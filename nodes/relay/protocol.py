@@ -82,11 +82,12 @@ def forward_batch(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Sampl
     The relay stays silent after a slot in which neither source sent.
     """
     choices = np.zeros(len(uplink), np.uint8)
-    if np.count_nonzero(uplink.h_a) + np.count_nonzero(uplink.h_b) == 2 * len(uplink):
+    h_a, h_b = uplink._magnitudes()
+    if np.count_nonzero(h_a) + np.count_nonzero(h_b) == 2 * len(uplink):
         choices[:], forwarded = protocol.forward(uplink)
         return choices, np.asarray(forwarded)
     samples = np.zeros_like(uplink.samples)
-    a_sends, b_sends = uplink.h_a != 0, uplink.h_b != 0
+    a_sends, b_sends = h_a != 0, h_b != 0
     cases = (a_sends & b_sends, protocol.forward), (a_sends ^ b_sends, protocol.forward_lone)
     for picked, forward in cases:
         if np.count_nonzero(picked):

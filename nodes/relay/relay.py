@@ -69,9 +69,7 @@ class Relay:
             csi = csi.within(self._coordinator.granted(tick.heard_slot))
             choices, symbols, confidences = self._forward(tick, y, csi)
             self._refuse_samples(choices)
-            symbols, control = self._coordinator.step(
-                tick, csi.audible, choices, symbols, report
-            )
+            symbols, control = self._coordinator.step(tick, csi.audible, choices, symbols, report)
             choices, report["confidence"] = report["choice"].copy(), confidences
         else:
             if self._cycle.slots > 1:  # The relay does not listen in its own turn.

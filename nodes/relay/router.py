@@ -53,7 +53,9 @@ class Router:
                     signal = self._joint.signal(*alone, csi.n0[rows])
                     soft_bits: SoftBits = self._joint.demap(signal, views)
                 else:
-                    soft_bits = self._phy.demapper.demap(y[rows], csi.of(source)[rows], csi.n0[rows])
+                    soft_bits = self._phy.demapper.demap(
+                        y[rows], csi.of(source)[rows], csi.n0[rows]
+                    )
                 frames = code.decode(soft_bits, padding((source,), slots[rows], self._layout))
                 codewords = code.encode(frames)
                 holds = check_frames(frames, views, slots[rows], self._layout)

@@ -22,11 +22,8 @@ from twrc.channel.kernels.lanes import (
     LANES,
     Lanes,
     broadcast,
-    horizontal_minimum,
-    if_less,
     load,
     load_complex,
-    magnitude,
     minimum,
     store,
 )

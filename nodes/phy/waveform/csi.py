@@ -51,7 +51,9 @@ class ChannelEstimate:
     def audible(self) -> Flags:
         """Flags the (slot, transmitter) pairs in which any antenna hears a signal."""
         h = self.coefficients
-        audible: Flags = (np.transpose(self.observations.magnitudes()) if self.observations else h) != 0
+        audible: Flags = (
+            np.transpose(self.observations.magnitudes()) if self.observations else h
+        ) != 0
         return audible
 
     def of(self, transmitter: int) -> Complexes:
@@ -75,7 +77,12 @@ class ChannelEstimate:
         if by_symbol is not None:
             by_symbol = np.ascontiguousarray(by_symbol * np.atleast_2d(heard).T[:, :, None])
         observations = self.observations and self.observations.within(heard)
-        return replace(self, coefficients=self.coefficients * heard, by_symbol=by_symbol, observations=observations)
+        return replace(
+            self,
+            coefficients=self.coefficients * heard,
+            by_symbol=by_symbol,
+            observations=observations,
+        )
 
 
 def known_noise(tick: Tick) -> tuple[Floats, Floats]:
