@@ -29,7 +29,7 @@ _NOTES = f"""
 :host {{ flex: 1 0 auto !important; height: auto !important; }}
 {style.NARROW} {{ :host {{ order: 1; }} }}
 """
-_MAP = ":host { flex: 0 0 280px !important; overflow: hidden; }"
+_MAP = ":host { flex: 0 0 280px !important; height: 100% !important; overflow: hidden; }"
 _ROOT = f"""
 :host {{ min-height: 640px !important; }}
 {style.NARROW} {{ :host {{ height: auto !important; }} }}

@@ -74,6 +74,7 @@ class SlotPlots:
             self._levels.update(start=float(low - 2), end=float(high + 2))
         if known.any():
             low, high = 10 ** np.floor(np.log10([np.nanmin(shown), np.nanmax(shown)]))
+            low = min(low, high / 10)  # A shorter log axis would not get ticks at whole decades.
             self._confidence_range.update(start=float(low / 1.5), end=float(high * 15))
         compares = abilities_of(snapshot["settings"]["protocol"]).compares_views
         for part in self._confidences:
