@@ -24,8 +24,8 @@ KEPT_BATCHES = 2 * MAX_PIPELINE_DEPTH
 # Two slots of each batch are kept: its last slot, and the last one that carried a frame.
 KEPT_SLOTS = 2 * KEPT_BATCHES
 
-# An answer to a tool is limited to 1 MiB, and a story holds the samples of up to four frames.
-_MAX_STORY_SAMPLES = 28_000
+# An answer to a tool is limited to 1 MiB, and a story holds what three nodes heard and one sent.
+_MAX_STORY_SAMPLES = 112_000
 _NOTHING = np.empty(0, np.complex64)
 
 
@@ -191,7 +191,8 @@ class LastSlot:
             "intact": [self._intact(1 - place, down, s.report) for place, s in enumerate(sinks)],
             "private": self._is_private({slot, *origins}),
         }
-        if not story["private"] and self._settings.frame_samples <= _MAX_STORY_SAMPLES:
+        samples = 3 * self._settings.frame_samples + self._settings.relay_samples
+        if not story["private"] and samples <= _MAX_STORY_SAMPLES:
             story["fingerprints"] = [0 if f is None else int(f["fingerprint"]) for f in frames]
             story["forwarded"] = symbols_in(downlink.forwarded, self._settings).tobytes()
             story["heard"] = {

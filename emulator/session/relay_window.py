@@ -20,7 +20,7 @@ MAX_SAMPLES = 1024
 
 
 class _Batch(NamedTuple):
-    """The channel coefficients and the relay's reports for the last slots of one batch."""
+    """The coefficients at every antenna, and the reports, for the last slots of one batch."""
 
     end_slot: int
     coefficients: bytes
@@ -71,14 +71,17 @@ class RelayWindow:
         for start, end in itertools.pairwise((0, *ends)):
             # With queues, a window also needs the report before its first slot.
             rows = slice(max(start, end - WINDOW_SLOTS - 1), end)
-            h = heard.coefficients[rows]
+            h = np.hstack([each.coefficients[rows] for each in (heard, *heard.further_antennas)])
             self._batches.append(_Batch(first_slot + end, h.tobytes(), reports[rows].tobytes()))
             self._keep_slot(heard, end - 1)
 
     def _keep_slot(self, heard: Reception, row: int) -> None:
         rows = slice(row, row + 1)
         h, taps = heard.coefficients[rows], None if heard.taps is None else heard.taps[rows].copy()
-        last = Reception(heard.first_slot + row, heard.samples[rows].copy(), h.copy(), taps=taps)
+        samples = heard.samples[rows].copy()
+        if heard.differences is not None:  # Only the late samples form a constellation.
+            samples -= self._settings.timing_offset * heard.differences[rows, :-1]
+        last = Reception(heard.first_slot + row, samples, h.copy(), taps=taps)
         self._last_slots.append(last)
         if taps is not None:
             self._last_active |= dict.fromkeys(np.flatnonzero(h[-1]).tolist(), last)
@@ -91,10 +94,12 @@ class RelayWindow:
         reports = np.frombuffer(b"".join(batch.reports for batch in batches), RELAYED)
         if self._settings.has_queues and last:
             reports = _as_on_the_air(reports)
-        h, reports = h.reshape(-1, 2)[-WINDOW_SLOTS:], reports[-WINDOW_SLOTS:]
+        antennas = self._settings.relay_antennas
+        h, reports = h.reshape(-1, antennas, 2)[-WINDOW_SLOTS:], reports[-WINDOW_SLOTS:]
         return {
             "first_slot": last.first_slot + 1 - len(h) if last else 0,
-            "coefficients": h.tobytes(),
+            "coefficients": h[:, 0].tobytes(),
+            **({"magnitudes": np.linalg.norm(h, axis=1).tobytes()} if antennas > 1 else {}),
             "choices": reports["choice"].tobytes(),
             "confidences": reports["confidence"].tobytes(),
             "samples": self._symbols(last, private) if last else b"",

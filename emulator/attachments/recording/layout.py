@@ -1,13 +1,14 @@
 """The files of a recording. Each is a SigMF recording of its own; see docs/recording.md."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS
+from twrc.channel.settings.channel import MAX_RELAY_ANTENNAS, ChannelSettings
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAY, RELAYS
 
 FORMAT = 1
 EXTENSION = {"name": "twrc", "version": f"{FORMAT}.0.0", "optional": True}
@@ -23,7 +24,7 @@ class Track:
     """One SigMF recording, which is a data file and a metadata file.
 
     If `per_slot` is true, it has one SigMF sample for each slot. Otherwise it holds every received
-    sample.
+    sample, and `extra_samples` more in each slot.
     """
 
     name: str
@@ -32,6 +33,11 @@ class Track:
     first_slot: int
     description: str
     per_slot: bool = True
+    extra_samples: int = 0
+
+    def samples_in_slot(self, settings: ChannelSettings) -> int:
+        """Return the number of SigMF samples that one slot takes."""
+        return 1 if self.per_slot else settings.frame_samples + self.extra_samples
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
@@ -84,7 +90,31 @@ def tracks_of(role: str, chained: bool) -> Tracks:
     )
 
 
+DIFFERENCES = Track(
+    *(f"{RELAY}-differences", "cf32_le", 1, 0, "The relay's early samples minus its late ones"),
+    per_slot=False,
+    extra_samples=1,
+)
+
+
+def further_antennas(antennas: int) -> list[tuple[Track, ...]]:
+    """Return the tracks of samples, coefficients and taps of each antenna after the first."""
+    return [
+        tuple(
+            replace(
+                track,
+                name=track.name.replace(RELAY, f"{RELAY}-antenna{number}"),
+                description=f"{track.description}, at antenna {number}",
+            )
+            for track in tracks_of(RELAY, False)[:3]
+        )
+        for number in range(2, antennas + 1)
+    ]
+
+
 def every_track() -> list[Track]:
     """Return the tracks that any run may write."""
     relays = (track for role in RELAYS for track in tracks_of(role, False))
-    return [*relays, *(track for role in ENDPOINTS for track in tracks_of(role, False)[:4])]
+    endpoints = (track for role in ENDPOINTS for track in tracks_of(role, False)[:4])
+    antennas = (track for tracks in further_antennas(MAX_RELAY_ANTENNAS) for track in tracks)
+    return [*relays, *endpoints, *antennas, DIFFERENCES]

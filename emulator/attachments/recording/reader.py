@@ -32,6 +32,8 @@ class Recording:
     samples: the received samples, (slot, sample).
     coefficients: the true channel, (slot, source). If the relay had perfect CSI of a multipath
     channel, these are the taps instead, (slot, source × tap).
+    further_samples, further_coefficients: the same for each further antenna. If the relay
+    oversampled, `further_samples` holds the differences of its early and late samples.
     control: the schedule's control words, (slot, source).
     left_out: for each longer track, the number of its slots that are not used.
     """
@@ -56,24 +58,34 @@ class Recording:
         tracks = layout.tracks_of(role, self.scenario.chained)
         if role != RELAY:
             self.samples = self._open(folder, tracks.samples)
-        perfect_csi_taps = self.scenario.has_taps and self.scenario.tells_channel
-        track = _taps_track(folder, tracks.taps) if perfect_csi_taps else tracks.coefficients
-        self.coefficients = self._open(folder, track)
+        self.coefficients = self._open_csi(folder, tracks.coefficients, tracks.taps)
+        self.further_samples, self.further_coefficients = list[TrackFile](), list[TrackFile]()
+        for samples, *csi in layout.further_antennas(self.scenario.relay_antennas):
+            self.further_samples.append(self._open(folder, samples))
+            self.further_coefficients.append(file := self._open_csi(folder, *csi))
+            if file.track.channels != self.coefficients.track.channels:
+                raise InputError(f"{file.path} has another number of taps than the first antenna")
+        if self.scenario.oversample:
+            self.further_samples.append(self._open(folder, layout.DIFFERENCES))
         self.control = self._open(folder, tracks.control)
         self._choices = self._open(folder, tracks.choices)
         files = [self.samples, self.coefficients, self.control, self._choices]
+        files += self.further_samples + self.further_coefficients
         varies = self.scenario.noise_varies or self.timeline.hears_itself
         self.noise = self._open(folder, tracks.noise) if varies else None
         files += [self.noise] if self.noise else []
         shortest = min(files, key=lambda file: file.slots)
-        self.slots = self._written_slots(shortest.slots)
+        self.slots = shortest.slots
+        for file in (self.samples, *self.further_samples):
+            if (written := self._written_slots(file, self.slots)) < self.slots:
+                self.slots, shortest = written, file
         self.left_out = {
             file.track.name: file.slots - self.slots for file in files if file.slots > self.slots
         }
         if self.left_out:
             log.warning(
                 "%s is whole for only %s slots, so replay leaves out the last %s",
-                (shortest if shortest.slots == self.slots else self.samples).path,
+                shortest.path,
                 f"{self.slots:,}",
                 ", ".join(f"{slots:,} of {name}" for name, slots in self.left_out.items()),
             )
@@ -88,6 +100,10 @@ class Recording:
                 "which is not a choice"
             )
         return choices
+
+    def _open_csi(self, folder: Path, coefficients: Track, taps: Track) -> TrackFile:
+        told_taps = self.scenario.has_taps and self.scenario.tells_channel
+        return self._open(folder, _taps_track(folder, taps) if told_taps else coefficients)
 
     def _open(self, folder: Path, track: Track) -> TrackFile:
         path = track.meta_path(folder)
@@ -105,14 +121,14 @@ class Recording:
             )
         return TrackFile(track, self.scenario, metadata)
 
-    def _written_slots(self, end: int) -> int:
+    def _written_slots(self, samples: TrackFile, end: int) -> int:
         """Return the number of slots before `end`, without any all-zero slots at the tail.
 
         A power cut can leave such a tail, whereas a receiver with noise never hears only zeros.
         """
         while end:
             first = max(end - self.scenario.batch_slots, 0)
-            heard = np.count_nonzero(self.samples.read(first, end), axis=1)
+            heard = np.count_nonzero(samples.read(first, end), axis=1)
             for slot in reversed(range(first, end)):
                 n0 = (
                     self.noise.read(slot, slot + 1).item()
@@ -122,7 +138,7 @@ class Recording:
                 if heard[slot - first] or not np.float32(n0):
                     return slot + 1
             end = first
-        raise InputError(f"{self.samples.path} holds nothing but zeros")
+        raise InputError(f"{samples.path} holds nothing but zeros")
 
 
 class _Origin:

@@ -59,6 +59,7 @@ class Recorder(Observer):
         roles, chained = session.pipeline.topology.roles, session.scenario.chained
         self._tracks = {role: layout.tracks_of(role, chained) for role in roles}
         self._uplink = self._tracks[RELAY].samples
+        self._further_antennas = layout.further_antennas(session.scenario.relay_antennas)
         self._version = importlib.metadata.version("twrc")
         self._files: dict[str, BinaryIO] = {}
         self._changes: list[tuple[int, dict[str, Any]]] = []
@@ -87,14 +88,18 @@ class Recorder(Observer):
             if self._uplink.name in self._files and not self._is_finished(self._uplink):
                 self._write_metadata(self._uplink)
         tracks = self._tracks[role]
-        self._append(tracks.samples, reception.samples)
-        self._append(tracks.coefficients, reception.coefficients)
+        antennas = (tracks[:3], *self._further_antennas), (reception, *reception.further_antennas)
+        for (samples, coefficients, taps), heard in zip(*antennas, strict=False):
+            self._append(samples, heard.samples)
+            self._append(coefficients, heard.coefficients)
+            if heard.taps is not None:
+                self._append(dataclasses.replace(taps, channels=heard.taps[0].size), heard.taps)
+        if reception.differences is not None:
+            self._append(layout.DIFFERENCES, reception.differences)
         if reception.noise is not None:
             if tracks.noise.name not in self._files and not self._is_finished(tracks.noise):
                 self._fill_noise(tracks.noise, reception.first_slot)
             self._append(tracks.noise, reception.noise)
-        if (taps := reception.taps) is not None:
-            self._append(dataclasses.replace(tracks.taps, channels=taps[0].size), taps)
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
         if role not in RELAYS:
@@ -131,14 +136,15 @@ class Recorder(Observer):
         scenario = self._session.scenario
         # A new version of the metadata lies beside the old one for a moment.
         metadata_bytes = 2 * len(json.dumps(scenario.as_json(), indent=8))
-        for role, tracks in self._tracks.items():
-            widths = {
-                tracks.samples: scenario.frame_samples,
-                tracks.taps: taps * tracks.coefficients.channels,
-            }
-            for track in tracks if role in RELAYS else tracks[:4]:
-                self._slot_bytes += widths.get(track, track.channels) * track.dtype.itemsize
-                self._overhead_bytes += metadata_bytes + _TRACK_OVERHEAD_BYTES
+        groups = [each if role in RELAYS else each[:4] for role, each in self._tracks.items()]
+        sized = [layout.DIFFERENCES] * scenario.oversample
+        for samples, coefficients, tap_track, *others in (*groups, *self._further_antennas):
+            tap_track = dataclasses.replace(tap_track, channels=taps * coefficients.channels)
+            sized += samples, coefficients, tap_track, *others
+        for track in sized:
+            values = track.samples_in_slot(scenario) * track.channels
+            self._slot_bytes += values * track.dtype.itemsize
+            self._overhead_bytes += metadata_bytes + _TRACK_OVERHEAD_BYTES
 
     def _stop(self, slot: int, reason: str) -> None:
         self.stopped_at = slot
@@ -192,14 +198,14 @@ class Recorder(Observer):
 
     def _write_metadata(self, track: Track) -> None:
         scenario = self._session.scenario
-        per_slot = 1 if track.per_slot else scenario.frame_samples
+        per_slot = track.samples_in_slot(scenario)
         self._began = self._began or f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
         fields = {
             "core:datatype": track.datatype,
             "core:num_channels": track.channels,
             "core:sample_rate": 1000 / scenario.slot_ms
             if track.per_slot
-            else scenario.samples_per_s,
+            else scenario.samples_per_s * (per_slot / scenario.frame_samples),
             "core:description": track.description,
             "core:recorder": f"twrc {self._version}",
             "core:extensions": [layout.EXTENSION],

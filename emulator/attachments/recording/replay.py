@@ -94,6 +94,8 @@ def _ticks(recording: Recording, slots: int) -> Iterator[Tick]:
     """
     timeline, scenario, first = recording.timeline, recording.scenario, 0
     delay = topology_of(scenario).delay
+    sample_files = recording.samples, *recording.further_samples
+    csi_files = recording.coefficients, *recording.further_coefficients
     while first < slots:
         end = min(first + scenario.batch_slots, timeline.next_change(first), slots)
         if scenario.has_queues:
@@ -101,7 +103,8 @@ def _ticks(recording: Recording, slots: int) -> Iterator[Tick]:
         if scenario.chained:
             end = min(end, first + delay)
         settings, words = timeline.at(first), recording.control.read(first, end)
-        samples, h = recording.samples.read(first, end), recording.coefficients.read(first, end)
+        samples = np.hstack([file.read(first, end) for file in sample_files])
+        h = np.hstack([file.read(first, end) for file in csi_files])
         tick = Tick(0, first, first + delay, end - first, samples=samples)
         tick.changes = timeline.overrides(first)
         if settings.tells_channel:

@@ -22,7 +22,7 @@ class TrackFile:
 
     def __init__(self, track: Track, scenario: Scenario, metadata: SigmfMetadata) -> None:
         self.track = track
-        per_slot = 1 if track.per_slot else scenario.frame_samples
+        per_slot = track.samples_in_slot(scenario)
         self._width = per_slot * track.channels
         self._dtype = self._read_datatype(metadata)
         self._check_slots(metadata, per_slot, per_slot * 1000 / scenario.slot_ms)

@@ -34,6 +34,12 @@ def layout_of(scenario: Scenario) -> Layout:
         ("y_a y_b", np.complex64, symbols),
         ("delivered_a_to_b delivered_b_to_a", np.bool_, ()),
     ]
+    if scenario.relay_antennas > 1:
+        antennas = (scenario.relay_antennas,)
+        groups.append(("antenna_samples", np.complex64, antennas + symbols))
+        groups.append(("antenna_h_a antenna_h_b", np.complex64, antennas + symbols))
+    if scenario.oversample:
+        groups += ("early", np.complex64, (scenario.symbols + 1,)), ("late", np.complex64, symbols)
     return {name: (kind, shape) for names, kind, shape in groups for name in names.split()}
 
 

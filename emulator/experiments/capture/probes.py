@@ -83,7 +83,12 @@ class _Probes(Observer):
             return
         h_a, h_b = csi.of(0), csi.of(1)
         self._put(tick.heard_slot, {"y_relay": y, "h_a": h_a, "h_b": h_b, "n0": csi.n0})
-        signal = self._demapper.signal(y, h_a, h_b, csi.n0)
+        signal = self._demapper.signal(*csi.observations or (y, h_a, h_b), csi.n0)
+        if "early" in self._captured:
+            self._put(tick.heard_slot, {"early": signal.y[:, 0, ::2], "late": signal.y[:, 0, 1::2]})
+        elif csi.observations:
+            names = "antenna_samples", "antenna_h_a", "antenna_h_b"
+            self._put(tick.heard_slot, dict(zip(names, csi.observations, strict=True)))
         for name, view in _VIEWS.items():
             llrs = self._demapper.llrs(signal, np.full(len(y), view, np.uint8))
             self._put(tick.heard_slot, {name: llrs.transpose(0, 2, 1)})

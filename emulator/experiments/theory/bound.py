@@ -2,6 +2,7 @@
 
 import functools
 import math
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def loss_bound(scenario: Scenario) -> float:
     The ideal relay detects each source as if the other were silent. A frame then arrives if it
     crosses every link without error. The links fade independently, so one direction loses 1 − Π(1 −
     E{FER}), where the product is over the links and the mean is over a link's fading. The result is
-    the mean of the two directions.
+    the mean of the two directions. A relay with several antennas adds up their powers.
 
     Without a code, the frame error rate is FER = 1 − (1 − SER)^symbols. With a code, it comes from
     a seeded run of the decoder. The bound assumes perfect channel knowledge, and no timing or
@@ -34,7 +35,7 @@ def loss_bound(scenario: Scenario) -> float:
         )
     if not scenario.n0:
         return 0.0
-    powers, weights = _fade_distribution(scenario)
+    first_fades, fades = (_fade_distribution(scenario, n) for n in (scenario.relay_antennas, 1))
     topology = topology_of(scenario)
     gains_db = [topology.gain_db(scenario, link) for link in range(topology.links)]
     loss = 0.0
@@ -43,7 +44,9 @@ def loss_bound(scenario: Scenario) -> float:
         hops_db = power_db + first_db, *(scenario.power_relay_db + db for db in later_db)
         hops = (
             float(weights @ _frame_error_rate(scenario, source, powers * 10 ** (db / 10)))
-            for db in hops_db
+            for db, (powers, weights) in zip(
+                hops_db, chain([first_fades], repeat(fades)), strict=False
+            )
         )
         loss += functools.reduce(lambda so_far, hop: so_far + hop - so_far * hop, hops) / 2
     return loss
@@ -59,22 +62,26 @@ def _frame_error_rate(scenario: Scenario, source: int, powers: Values) -> Values
     return rates
 
 
-def _fade_distribution(scenario: Scenario) -> tuple[Values, Values]:
-    """Return a grid of a fade's power |u|², which has mean 1, and the probability of each value.
+def _fade_distribution(scenario: Scenario, antennas: int) -> tuple[Values, Values]:
+    """Return a grid of Σ|u|² over some antennas' fades, and the probability of each value.
 
-    The amplitude |u| has the Rice density, which for K = 0 is Rayleigh's. The grid is evenly spaced
-    in log |u|, so that it resolves the deep fades that cause most errors.
+    Each |u|² has mean 1. The root of the sum has the noncentral chi density, which for one antenna
+    is Rice's, and with K = 0 Rayleigh's. The grid is evenly spaced in its logarithm, so that it
+    resolves the deep fades that cause most errors.
     """
     if scenario.fading == "none" or (scenario.fading == "rician" and scenario.rician_k_db > 100):
-        return np.ones(1), np.ones(1)
+        return np.full(1, float(antennas)), np.ones(1)
     k = 10 ** (scenario.rician_k_db / 10) if scenario.fading == "rician" else 0.0
-    line_of_sight, scatter_rms = math.sqrt(k / (k + 1)), math.sqrt(1 / (k + 1))
+    line_of_sight, scatter_rms = math.sqrt(antennas * k / (k + 1)), math.sqrt(1 / (k + 1))
     amplitudes = np.geomspace(
         max(line_of_sight - 7 * scatter_rms, 1e-8), line_of_sight + 7 * scatter_rms, 2000
     )
-    weights = amplitudes**2 * np.exp(-(((amplitudes - line_of_sight) / scatter_rms) ** 2))
-    if k:
-        weights *= require("scipy.special", "research").i0e(
-            2 * amplitudes * line_of_sight / scatter_rms**2
-        )
+    weights = amplitudes ** (2 * antennas)
+    weights *= np.exp(-(((amplitudes - line_of_sight) / scatter_rms) ** 2))
+    if k > 1e-20:
+        special, x = require("scipy.special", "research"), 2 * amplitudes * line_of_sight
+        x /= scatter_rms**2
+        # `ive` fails past 1e9, where the orders no longer differ.
+        bessel = np.where(x < 1e8, special.ive(antennas - 1, x), special.i0e(x))
+        weights *= bessel / amplitudes ** (antennas - 1)
     return amplitudes**2, weights / weights.sum()

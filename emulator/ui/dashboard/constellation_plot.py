@@ -72,11 +72,13 @@ class ConstellationPlot:
         """Draw a slot."""
         if scatter is None:
             return
-        constellation, relays = settings_of(snapshot, {}).constellation, style.relays_in(snapshot)
+        settings, relays = settings_of(snapshot, {}), style.relays_in(snapshot)
         left, own, right = style.node_names(relays)[snapshot.get("relay", 0) :][:3]
         title = _TITLE if relays == 1 else f"What relay {own} heard"
+        if settings.relay_antennas > 1:
+            title = f"What antenna 1 of {settings.relay_antennas} heard"
         samples, h, view = scatter.samples, scatter.h, scatter.view
-        alphabet, width = constellation.points, constellation.bits
+        alphabet, width = settings.constellation.points, settings.constellation.bits
         a, b = np.divmod(np.arange(len(alphabet) ** 2 if h.any() else 0), len(alphabet))
         points = h[0] * alphabet[a] + h[1] * alphabet[b]
         if view in _VIEWS:
@@ -117,12 +119,9 @@ class ConstellationPlot:
         written = {"colour": colours[named].tolist(), "bits": bits[named].tolist()}
         written |= {"right": offsets.real.copy(), "down": -offsets.imag}
         self._labels.data = _plane(points[named]) | written
-        keys = {
-            f"subcarrier {scatter.subcarrier}".replace("-", "−") if few else "samples": (
-                "●",
-                style.INK,
-            )
-        }
+        dots = "late samples" if settings.oversample else "samples"
+        dots = f"subcarrier {scatter.subcarrier}".replace("-", "−") if few else dots
+        keys = {dots: ("●", style.INK)}
         self._heading.text = style.heading(title, keys if len(a) else {"only noise": ("", "")})
         keys = {f"noiseless: {meaning}": ("○", style.INK)} if len(a) else {}
         if scatter.mark:

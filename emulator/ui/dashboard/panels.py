@@ -13,6 +13,7 @@ from twrc.emulator.ui.dashboard.trends import DIRECTIONS
 _LISTED_CHANGES = 3
 _USUAL = {"forward": "decode", "fill_a": 1, "fill_b": 1, "csi": "perfect"}
 _USUAL |= {"waveform": "single", "multipath": "flat", "relays": 1}
+_USUAL |= {"relay_antennas": 1}
 
 
 def header(view: View) -> str:
@@ -50,7 +51,10 @@ def _asked_for(scenario: dict[str, Any]) -> list[str]:
     """Name the other keys that affect the plots, unless they are at their defaults."""
     given = {key: scenario.get(key, usual) for key, usual in _USUAL.items()}
     given["multipath"] = PurePath(given["multipath"]).name
-    return [f"{key} = {value}" for key, value in given.items() if value != _USUAL[key]]
+    named = [f"{key} = {value}" for key, value in given.items() if value != _USUAL[key]]
+    if scenario.get("oversample"):
+        named.append(f"oversampled, B {scenario['timing_offset']:g} symbols late")
+    return named
 
 
 def totals(result: dict[str, Any]) -> str:

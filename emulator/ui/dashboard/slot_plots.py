@@ -7,11 +7,13 @@ from bokeh.models import ColumnDataSource, NumeralTickFormatter, Range1d
 
 from twrc.emulator.session.relay_window import WINDOW_SLOTS
 from twrc.emulator.ui.dashboard import style
+from twrc.emulator.ui.dashboard.story.facts import magnitudes
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings.radio import QUEUED_SCHEDULES, abilities_of
 
 _CONFIDENCE_RANGE = 1e-2, 1e5
 _GAINS = "Gain of each link, |h|² in dB"
+_SUMMED_GAINS = "Gain over all antennas, Σ|h|² in dB"
 _CHOICES = "Choice, by slot"
 
 
@@ -38,8 +40,8 @@ class SlotPlots:
 
     def show(self, snapshot: dict[str, Any]) -> None:
         """Draw a snapshot."""
-        h = np.frombuffer(snapshot["coefficients"], np.complex64).reshape(-1, 2)
-        self._gains_heading.text = style.heading(_GAINS, style.link_keys(snapshot))
+        h, title = magnitudes(snapshot), _SUMMED_GAINS if "magnitudes" in snapshot else _GAINS
+        self._gains_heading.text = style.heading(title, style.link_keys(snapshot))
         cycle = style.cycle_of(snapshot)
         # A relay that has queues or takes turns sends older frames than those that it hears.
         if cycle.slots > 1 or snapshot["result"]["scenario"]["schedule"] in QUEUED_SCHEDULES:
@@ -49,7 +51,7 @@ class SlotPlots:
         choices = np.minimum(np.frombuffer(snapshot["choices"], np.uint8), max(Choice))
         confidences = np.frombuffer(snapshot["confidences"], np.float32).reshape(-1, 2)
         slots = snapshot["first_slot"] + np.arange(len(h), dtype=float)
-        gains_db = 20 * np.log10(np.where(h != 0, np.abs(h), np.nan))
+        gains_db = 20 * np.log10(np.where(h != 0, h, np.nan))
         known = confidences.any(axis=1, keepdims=True) & h.all(axis=1, keepdims=True)
         shown = np.where(known, np.clip(confidences, *_CONFIDENCE_RANGE), np.nan)
         self._slots.data = {
@@ -60,7 +62,7 @@ class SlotPlots:
             "xor": shown[:, 1],
             "choice": choices,
             "colour": [style.CHOICE_COLOURS[choice] for choice in choices],
-            "stronger": np.where(np.abs(h[:, 0]) >= np.abs(h[:, 1]), style.A, style.B).tolist(),
+            "stronger": np.where(h[:, 0] >= h[:, 1], style.A, style.B).tolist(),
         }
         # In a cycle, a choice is drawn in the slot after it, if that is the relay's turn to send.
         lag = int(cycle.slots > 1)

@@ -36,6 +36,7 @@ _DIRECTIONS = {"a_to_b": "A to B", "b_to_a": "B to A", "total": "both"}
 _NAMED_IF_SET = (
     "relays",
     *("symbols", "llr", "gain_a_db", "gain_b_db", "phase", "coherence", "csi", "timing_offset"),
+    *("oversample", "relay_antennas"),
     *("cfo_a_hz", "cfo_b_hz", "doppler_hz", "arrival_rate", "arrival_rate_a", "arrival_rate_b"),
     *("forward", "fill_a", "fill_b", "power_a_db", "power_b_db", "power_relay_db"),
     *("air", "waveform", "multipath", "delay_spread_ns", "self_interference_db"),
@@ -59,7 +60,7 @@ def headline(scenario: dict[str, Any]) -> str:
     """Name a scenario's main settings, and its seed."""
     fading = fading_name(scenario).replace("none", "no")
     others = "".join(
-        f"{key} {scenario[key]}, "
+        f"{key}, " if scenario[key] is True else f"{key} {scenario[key]}, "
         for key in _NAMED_IF_SET
         if key in scenario and scenario[key] != Scenario.model_fields[key].default
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import Complexes, Floats
+from twrc.channel.kernels.arrays import FloatRows, Floats
 from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import Offer
 from twrc.nodes.mac.schedule.modes import SENDERS
@@ -30,7 +30,7 @@ class Fate(Enum):
 class Facts:
     """The nodes' reports on one slot, with the slot's settings, coefficients and confidences.
 
-    `h` holds the two uplink coefficients. `confidences` holds the relay's confidence in the
+    `h` holds the two uplinks' `magnitudes`. `confidences` holds the relay's confidence in the
     stronger source and in the XOR. `present` says whether the relay's process was there.
     `offers` is the kind of frame that each source sent, or -1 if that is unknown, and `origins` is
     the slot in which it was sent.
@@ -43,7 +43,7 @@ class Facts:
     """
 
     settings: RadioSettings
-    h: Complexes
+    h: Floats
     confidences: Floats
     slot: int
     present: bool
@@ -123,6 +123,13 @@ def settings_of(snapshot: dict[str, Any], changes: dict[str, Any]) -> RadioSetti
     return RadioSettings(**{k: scenario[k] for k in usual if scenario.get(k, usual[k]) != usual[k]})
 
 
+def magnitudes(snapshot: dict[str, Any]) -> FloatRows:
+    """Return √Σ|h|² over the relay's antennas in the last slots, as (slot, source)."""
+    if "magnitudes" in snapshot:
+        return np.frombuffer(snapshot["magnitudes"], np.float32).reshape(-1, 2)
+    return np.abs(np.frombuffer(snapshot["coefficients"], np.complex64)).reshape(-1, 2)
+
+
 def read_facts(snapshot: dict[str, Any]) -> Facts:
     """Return the facts of a snapshot that has a story."""
     story = snapshot["story"]
@@ -130,7 +137,7 @@ def read_facts(snapshot: dict[str, Any]) -> Facts:
     told["choice"] = Choice(told["choice"])
     return Facts(
         settings_of(snapshot, story["changes"]),
-        np.frombuffer(snapshot["coefficients"], np.complex64)[-2:],
+        magnitudes(snapshot)[-1],
         np.frombuffer(snapshot["confidences"], np.float32)[-2:],
         **told,
     )

@@ -86,7 +86,7 @@ def _compared(facts: Facts) -> bool:
 def _audible(facts: Facts, uplink: Uplink | None) -> list[bool]:
     """Return which sources the relay took to be on the air. With pilots it can be wrong."""
     if uplink is not None:
-        return [bool(uplink.h_a[0]), bool(uplink.h_b[0])]
+        return [bool(h[0]) for h in uplink._magnitudes()]
     protocol, view = facts.settings.protocol, facts.view
     if protocol in _RULES and view == Choice.SILENT:
         return [False, False]
@@ -98,7 +98,7 @@ def _audible(facts: Facts, uplink: Uplink | None) -> list[bool]:
 
 def _stronger(facts: Facts, uplink: Uplink | None) -> tuple[str, str, str]:
     """Return the names of the stronger and the weaker source, and a sentence on them."""
-    h = np.abs(facts.h if uplink is None else (uplink.h_a[0], uplink.h_b[0]))
+    h = np.abs(facts.h if uplink is None else np.ravel(uplink._magnitudes()))
     strong, weak = "AB" if h[0] >= h[1] else "BA"
     estimated = not facts.settings.tells_channel
     if estimated and uplink is None:  # Only the relay knows its estimates.
@@ -107,9 +107,10 @@ def _stronger(facts: Facts, uplink: Uplink | None) -> tuple[str, str, str]:
         strong, weak = "AB" if facts.view == Choice.DIRECT_A else "BA"
         return strong, weak, f"{strong} seemed the stronger. "
     lead_db, verb = 20 * np.log10(h.max() / h.min()), "seemed" if estimated else "was"
+    where = " over all antennas" if facts.settings.relay_antennas > 1 else ""
     if lead_db < 0.05:
-        return strong, weak, f"A {verb} as strong as B. "
-    return strong, weak, f"{strong} {verb} {lead_db:.1f} dB stronger than {weak}. "
+        return strong, weak, f"A {verb} as strong as B{where}. "
+    return strong, weak, f"{strong} {verb} {lead_db:.1f} dB stronger than {weak}{where}. "
 
 
 def _plain(value: float) -> str:
@@ -181,7 +182,9 @@ def _dmf(facts: Facts, uplink: Uplink | None) -> str:
 
 
 def _anc(facts: Facts, uplink: Uplink | None) -> str:
-    return "ANC decides nothing: it scales what it heard, noise and all, and sends that."
+    heard = "its late samples" if facts.settings.oversample else "what it heard"
+    heard += " at its first antenna" if facts.settings.relay_antennas > 1 else ""
+    return f"ANC decides nothing: it scales {heard}, noise and all, and sends that."
 
 
 def _routed(facts: Facts) -> str:

@@ -158,7 +158,7 @@ def _relayed(facts: Facts, forwarded: bytes, uplink: Uplink | None) -> tuple[Byt
     settings, symbols = facts.settings, np.frombuffer(forwarded, np.complex64)
     if settings.has_queues and uplink and settings.protocol in PROTOCOLS and any(facts.taken):
         protocol = PROTOCOLS[settings.protocol]()
-        forward = protocol.forward if uplink.h_a[0] and uplink.h_b[0] else protocol.forward_lone
+        forward = protocol.forward if np.all(uplink._magnitudes()) else protocol.forward_lone
         symbols = forward(uplink)[1][0]
     elif facts.choice in (Choice.SILENT, Choice.AMPLIFIED) or not len(symbols):
         return None, False

@@ -20,7 +20,8 @@ class Scatter(NamedTuple):
 
     `samples` is what the relay heard, and `h` holds the two coefficients that place the noiseless
     points. `view` is what the relay demodulated. `mark` names the symbol to highlight, and `marked`
-    is that symbol's sample.
+    is that symbol's sample. The samples are the first antenna's, and the late ones of a relay that
+    oversamples.
 
     Under OFDM these describe one subcarrier, and `others` holds the samples of the rest.
     """
@@ -50,7 +51,8 @@ def reported_scatter(snapshot: dict[str, Any], view: Choice | None) -> Scatter:
 
 def replayed_scatter(facts: Facts, uplink: Uplink, mark: Mark | None) -> Scatter:
     """Return the plot's data from a replay, with the symbols and CSI that the relay used."""
-    y, symbol = uplink.samples[0], mark.symbol if mark else 0
+    y = (uplink.late if facts.settings.oversample else uplink.samples)[0].copy()
+    symbol = mark.symbol if mark else 0
     h = np.array((uplink.symbol_h_a[0], uplink.symbol_h_b[0]))
     scatter = Scatter(y[:MAX_SAMPLES], h[:, symbol], facts.view, mark, complex(y[symbol]))
     if facts.settings.waveform != "ofdm":
