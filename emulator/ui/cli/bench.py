@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.ui.cli.options.scenario import json_option
 
 _LABELS = {
@@ -106,6 +107,9 @@ def _print_rest(figures: dict[str, Any]) -> None:
     for name, rate in figures["variant_symbols_per_wall_s"].items():
         ratio = rate / figures["symbols_per_wall_s"]["emulator"]
         click.echo(f"  {name:<40}{rate / 1e6:8.2f}{ratio:9.2f}×")
+    default = Scenario()
+    speed = figures["variant_symbols_per_wall_s"]["64qam"] / default.samples_per_s
+    click.echo(f"64qam runs at {speed:.1f} times real time, with slots of {default.slot_ms:g} ms.")
     click.echo("\nDecoders at rate 1/2, in million information bits per CPU second:")
     decoders = figures["decoder_bits_per_cpu_s"]
     for name, rate in decoders.items():

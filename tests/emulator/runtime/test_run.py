@@ -123,4 +123,5 @@ def test_the_benchmark_reports_every_contender(terminals):
     assert {"hdmf-plus", "16qam", "pilots", "files"} < {label for label, *_ in rows}
     assert {"twrc air", "a GNU Radio broker flowgraph"} < {label for label, *_ in rows}
     assert "at 23.04 million samples a second" in bench.stdout
+    assert re.search(r"64qam runs at [\d.]+ times real time", bench.stdout)
     assert "Slots of 20 µs" in bench.stdout

@@ -28,6 +28,8 @@ SCENARIOS = [
     {"modulation": "bpsk", "llr": "max-log", "ebn0_db": 12},
     {"modulation": "8psk", "symbols": 130, "ebn0_db": 22},
     {"modulation": "16qam", "protocol": "hdmf-plus", "ebn0_db": 24},
+    {"modulation": "64qam", "ebn0_db": 35},
+    {"points": [2 + 1j, 0, -1 + 2j, 0.5 - 2j], "protocol": "hdmf-plus"},
     {"csi": "pilots", "protocol": "hdmf-plus", "gain_b_db": -10},
     {"csi": "pilots", "gain_b_db": -15, "cfo_a_hz": 5},
     {"arrival_rate": 0.6, "protocol": "anc"},
@@ -60,7 +62,7 @@ def words(story):
 
 def labels_sent(run, role, slot):
     symbols = symbols_in(run.sent(role, slot), run.scenario)
-    return np.abs(symbols[:, None] - CONSTELLATIONS[run.scenario.modulation].points).argmin(axis=1)
+    return np.abs(symbols[:, None] - run.scenario.constellation.points).argmin(axis=1)
 
 
 def told(snapshot):
