@@ -9,6 +9,7 @@ from pathlib import Path
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.text_file import read_text
+from twrc.channel.files.headers import HEAD_BYTES, header_kind
 
 MAX_LINE_CHARACTERS = 2**16
 MAX_LINES = 2**22
@@ -18,16 +19,6 @@ _SEPARATORS = (";", "\t", ",", "|", " ")
 _CONTENT = re.compile(r"\w")
 COMMENT = re.compile(r"^[#%]+(\s|$)")  # A spreadsheet's #DIV/0! is no comment.
 _NUMBER_SPELLING = str.maketrans({",": ".", "−": "-", "i": "j", "I": "j"})
-_BINARY_FORMATS = {
-    b"MATLAB 5.0 MAT": "a MATLAB .mat file",
-    b"MATLAB 7.3 MAT": "a MATLAB .mat file",
-    b"\x93NUMPY": "a NumPy .npy file",
-    b"PK\3\4": "an archive or a workbook (.xlsx, .ods, .npz or .zip)",
-    b"\xd0\xcf\x11\xe0": "an Excel .xls workbook",
-    b"\x89HDF": "an HDF5 file",
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF-": "a PDF file",
-}
 _TEXT_FORMATS = (".json", ".yaml", ".yml", ".toml", ".xml", ".html", ".m", ".mat", ".py", ".s2p")
 
 Row = tuple[int, list[str]]
@@ -66,13 +57,11 @@ def reading_file(path: Path, formats: str) -> Iterator[None]:
 def read_lines(path: Path, max_bytes: int, not_text: str) -> list[str]:
     """Return a file's lines. For a binary file, raise an error that ends with `not_text`."""
     with path.open("rb") as file:
-        start = file.read(16)
-    kind = next((name for mark, name in _BINARY_FORMATS.items() if start.startswith(mark)), "")
+        kind = header_kind(file.read(HEAD_BYTES))
     text = "" if kind else read_text(path, max_bytes).replace("\xa0", " ")
     if kind or "\0" in text:
-        raise InputError(
-            f"{path}: {kind or f'a binary {path.suffix}'.strip() + ' file'}, {not_text}"
-        )
+        kind = kind or f"a binary {path.suffix}".strip() + " file"
+        raise InputError(f"{path}: {kind}, {not_text}")
     if text.count("\n") > MAX_LINES:
         raise ValueError(f"longer than the limit of {MAX_LINES:,} lines")
     lines = text.split("\n")

@@ -8,6 +8,7 @@ from pydantic import Field, model_serializer
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.limits import check_sizes
+from twrc.channel.base.toml_file import plain_keys
 from twrc.channel.settings.chain import MAX_RELAYS, split_list
 from twrc.channel.settings.channel import MAX_SLOT
 from twrc.channel.settings.declaration import Declared, Whole
@@ -32,14 +33,9 @@ MAX_CHANGES = 8000
 def check_change(keys: dict[Any, Any]) -> dict[str, Any]:
     """Return a change with its keys normalised and its values parsed, or raise InputError."""
     check_sizes(keys)
-    change: dict[str, Any] = {}
-    for spelling, value in keys.items():
-        key = str(spelling).strip().lower().replace("-", "_")
-        if key not in LIVE_KEYS:
-            raise InputError(_explain_key(key))
-        if key in change:
-            raise InputError(f"the key {key!r} is given twice")
-        change[key] = value
+    change = plain_keys(keys)
+    if unknown := [key for key in change if key not in LIVE_KEYS]:
+        raise InputError(_explain_key(unknown[0]))
     if not change:
         raise InputError(f"a change needs at least one of {', '.join(LIVE_KEYS)}")
     # Only built-in protocols are allowed, so that nobody on the network can make a relay import a

@@ -12,11 +12,11 @@ import zmq
 
 from twrc.channel.air.description import AirDescription
 from twrc.channel.base.errors import InputError
+from twrc.channel.files.headers import HEAD_BYTES, header_kind
 from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.air.ports.file_formats import FileLayout
 from twrc.emulator.air.ports.streams import SampleSource
 from twrc.emulator.air.ports.uris import StreamUri
-from twrc.emulator.attachments.file_headers import HEAD_BYTES, header_kind
 
 _BLOCK_SAMPLES = 2**16
 

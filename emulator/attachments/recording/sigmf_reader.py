@@ -12,7 +12,7 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.text_file import read_text
-from twrc.emulator.attachments.file_headers import HEAD_BYTES, header_kind
+from twrc.channel.files.headers import HEAD_BYTES, header_kind
 
 MAX_BYTES = 2**23
 

@@ -191,10 +191,10 @@ def test_a_path_without_power_is_left_out(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("p.mat", b"MATLAB 5.0 MAT-file, Platform: GLNXA64", "a MATLAB .mat file"),
+        ("p.mat", b"MATLAB 5.0 MAT-file, Platform: GLNXA64", "a MATLAB .mat"),
         ("p.csv", b"\x93NUMPY\1\0", "a NumPy .npy file"),
-        ("p.xlsx", b"PK\3\4", "a workbook (.xlsx"),
-        ("p.xls", b"\xd0\xcf\x11\xe0", "an Excel .xls workbook"),
+        ("p.xlsx", b"PK\3\4\x14\0", "a workbook (.npz, .xlsx"),
+        ("p.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "a binary .xls file"),
         ("p.parquet", b"PAR1\0\0", "a binary .parquet file"),
         ("p.yaml", b"delays: [0, 50]\npowers: [0, -3]\n", "a .yaml file is not read"),
     ],

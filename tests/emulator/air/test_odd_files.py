@@ -161,7 +161,7 @@ def write_wav(file):
     [
         (write_wav, "a WAV file"),
         (lambda file: np.save(file, white(100)), "a NumPy .npy file"),
-        (lambda file: np.savez(file, white(100)), "a zip or .npz archive"),
+        (lambda file: np.savez(file, white(100)), "a zip archive"),
         (lambda file: file.write(gzip.compress(bytes(400))), "a compressed file"),
     ],
 )
