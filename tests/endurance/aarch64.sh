@@ -32,7 +32,7 @@ install_wheels() {
   version=$(guest -c 'import platform; print(platform.python_version())')
   python3 -m pip install --quiet --upgrade --no-compile --only-binary :all: "${options[@]}" \
     --python-version "$version" --target "$folder/site" \
-    '.[research,cluster,web,record]' hypothesis pytest pytest-timeout
+    '.[research,cluster,web,record,audio]' hypothesis pytest pytest-timeout
   rm -r "$folder/site/twrc" # The tests import the checkout.
 }
 

@@ -1,77 +1,23 @@
-"""The kinds of file that hold samples. A new kind is one class here, and one row of the table."""
+"""The kinds of file that hold samples. A new kind is one class, and one row of the table."""
 
 import io
 import json
-import math
 import os
 import reprlib
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from twrc.channel.air.description import AirDescription
 from twrc.channel.base.errors import InputError
-from twrc.emulator.air.ports.mismatches import RATE_TOLERANCE, sigmf_warnings
+from twrc.emulator.air.ports.file_format import FileFormat, FileLayout
+from twrc.emulator.air.ports.mismatches import check_rate, sigmf_warnings
 from twrc.emulator.air.ports.sample_format import SampleFormat
-from twrc.emulator.attachments.recording.sigmf_reader import SigmfMetadata, parse_datatype
+from twrc.emulator.air.ports.wav import Wav
+from twrc.emulator.attachments.recording.sigmf_reader import SigmfMetadata
 
 _NPY_HEADER_BYTES = 128
 _MAX_NPY_HEADER_BYTES = 2**14
-
-
-class FileLayout(NamedTuple):
-    """Where the samples are in a file.
-
-    planar: whether all samples of the first antenna come before those of the second.
-    samples: how many there should be, if a header says so.
-    least_samples: how many there must be at least, because metadata refers to them.
-    warnings: why the samples may not mean on this air what they meant when they were recorded.
-    """
-
-    path: Path
-    format: SampleFormat
-    header_bytes: int = 0
-    trailing_bytes: int = 0
-    planar: bool = False
-    samples: int | None = None
-    least_samples: int = 0
-    warnings: tuple[str, ...] = ()
-
-
-class FileFormat:
-    """Bare samples. The other formats add a description to them.
-
-    datatype: SigMF's name for the type in which samples are written.
-    is_bare: whether there is nothing but samples, so that a pipe can carry them.
-    """
-
-    is_bare = True
-
-    def __init__(self, datatype: str = "cf32_le") -> None:
-        found = parse_datatype(datatype)
-        assert found
-        self.datatype, self.sample_format = datatype, SampleFormat(*found)
-
-    def with_prefix(self, prefix: "FileFormat") -> "FileFormat":
-        """Return the format of a place that has this format's ending, and a prefix too."""
-        return prefix
-
-    def files(self, path: Path) -> list[Path]:
-        """Return the files that a name stands for. The first holds the samples."""
-        return [path]
-
-    def read_layout(self, path: Path, antennas: int, air: AirDescription) -> FileLayout:
-        """Check that an input fits the node and the air, and return where its samples are."""
-        return FileLayout(path, self.sample_format)
-
-    def header(self, air: AirDescription, node: str, samples: int) -> bytes:
-        """Return what comes before so many samples of an output. Its size must not change."""
-        return b""
-
-    def side_files(self, air: AirDescription, node: str) -> list[bytes]:
-        """Return the contents of an output's other files. They hold for data of any length."""
-        return []
 
 
 class Npy(FileFormat):
@@ -79,7 +25,8 @@ class Npy(FileFormat):
 
     is_bare = False
 
-    def read_layout(self, path: Path, antennas: int, air: AirDescription) -> FileLayout:
+    def read_layout(self, path: Path, air: AirDescription, node: str) -> FileLayout:
+        antennas = air.nodes[node].antennas
         with path.open("rb") as file:
             head = io.BytesIO(os.pread(file.fileno(), _MAX_NPY_HEADER_BYTES, 0))
         npy = np.lib.format
@@ -100,7 +47,7 @@ class Npy(FileFormat):
             # twrc wrote it, and may have been killed before the header counted the last samples.
             held, spare = divmod(path.stat().st_size - start, antennas * sample_format.sample_bytes)
             samples = max(samples, held)
-        return FileLayout(path, sample_format, start, spare, not fortran_order, samples)
+        return FileLayout(path, self, sample_format, start, spare, not fortran_order, samples)
 
     def header(self, air: AirDescription, node: str, samples: int) -> bytes:
         return _npy_header(air.nodes[node].antennas, samples)
@@ -128,14 +75,12 @@ class Sigmf(FileFormat):
         stem = path.with_suffix("") if ending in (".sigmf-meta", ".sigmf-data") else path
         return [Path(f"{stem}.sigmf-data"), Path(f"{stem}.sigmf-meta")]
 
-    def read_layout(self, path: Path, antennas: int, air: AirDescription) -> FileLayout:
+    def read_layout(self, path: Path, air: AirDescription, node: str) -> FileLayout:
+        antennas = air.nodes[node].antennas
         metadata = SigmfMetadata(path.with_suffix(".sigmf-meta"))
         fields, rate_hz = metadata.fields, metadata.sample_rate_hz()
-        if rate_hz and not math.isclose(rate_hz, air.sample_rate_hz, rel_tol=RATE_TOLERANCE):
-            raise InputError(
-                f"it was recorded at {rate_hz:.12g} samples a second, but the air has "
-                f"sample_rate_hz = {air.sample_rate_hz:.12g}"
-            )
+        if rate_hz:
+            check_rate(rate_hz, air, node)
         channels = fields.get("core:num_channels", 1)
         if not (sample_format := SampleFormat(*metadata.datatype())).is_complex:
             name = fields["core:datatype"]
@@ -152,7 +97,7 @@ class Sigmf(FileFormat):
                 f"{antennas} antenna(s)"
             )
         path, header_bytes, trailing_bytes = metadata.find_data()
-        layout = FileLayout(path, sample_format, header_bytes, trailing_bytes)
+        layout = FileLayout(path, self, sample_format, header_bytes, trailing_bytes)
         warnings = tuple(sigmf_warnings(metadata, air))
         return layout._replace(least_samples=metadata.least_samples(), warnings=warnings)
 
@@ -179,6 +124,9 @@ FILE_FORMATS: dict[str, FileFormat] = {
     **dict.fromkeys(("cu16", "complex32u"), FileFormat("cu16_le")),
     **dict.fromkeys(("cs8", "sc8", "complex16s"), FileFormat("ci8")),
     **dict.fromkeys(("cu8", "complex16u"), FileFormat("cu8")),
+    "s16": FileFormat("ri16_le"),
+    "f32": FileFormat("rf32_le"),
+    "wav": Wav(),
     "npy": Npy(),
     **dict.fromkeys(("sigmf-meta", "sigmf-data", "sigmf"), Sigmf()),
 }

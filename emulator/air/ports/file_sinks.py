@@ -76,6 +76,7 @@ class FileSink(_EncodingSink):
         super().__init__(place, live=False)
         self._place, self._air = place, air
         self._samples, self._begun = 0, False
+        self._header(0)  # The format may refuse this node.
         # These files have no valid start yet, and are removed if they never get one.
         self._unfinished: list[Path] = []
         self._descriptors = [] if place.path else [os.dup(1)]
@@ -110,8 +111,9 @@ class FileSink(_EncodingSink):
     def write(self, block: Streams) -> None:
         data, clipped = self._encode(block)
         try:
+            header = self._header(self._samples + block.shape[1])
             _write_all(self._descriptors[0], data)
-            if header := self._header(self._samples + block.shape[1]):
+            if header:
                 os.pwrite(self._descriptors[0], header, 0)
         except OSError as error:
             self.backlog = block.shape[1]

@@ -14,7 +14,8 @@ from twrc.channel.air.description import AirDescription
 from twrc.channel.base.errors import InputError
 from twrc.channel.files.headers import HEAD_BYTES, header_kind
 from twrc.channel.kernels.arrays import Streams
-from twrc.emulator.air.ports.file_formats import FileLayout
+from twrc.emulator.air.ports.file_format import FileLayout
+from twrc.emulator.air.ports.sideband import UpperSideband
 from twrc.emulator.air.ports.streams import SampleSource
 from twrc.emulator.air.ports.uris import StreamUri
 
@@ -27,8 +28,8 @@ def open_file_source(place: StreamUri, air: AirDescription) -> "DescriptorSource
         raise InputError("standard input is closed")
     path = place.path or Path("/dev/stdin")
     if not place.format.is_bare and path.exists() and not path.is_file():
-        raise InputError("a pipe carries bare samples, such as cf32, without a header")
-    layout = place.format.read_layout(path, place.antennas, air)
+        raise InputError("a pipe carries bare samples, such as cf32 or s16, without a header")
+    layout = place.format.read_layout(path, air, place.node)
     # Without O_NONBLOCK, opening a named pipe would wait for its writer.
     flags = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY
     descriptor = os.open(layout.path, flags) if place.path else os.dup(0)
@@ -47,8 +48,9 @@ class DescriptorSource(SampleSource):
 
     def __init__(self, place: StreamUri, layout: FileLayout, descriptor: int, live: bool) -> None:
         super().__init__(place.label, live)
-        self.path, self._layout, self._descriptor = place.path and layout.path, layout, descriptor
+        self.path, self.layout, self._descriptor = place.path and layout.path, layout, descriptor
         self._antennas = place.antennas
+        self._sideband = UpperSideband(place.antennas) if layout.is_audio else None
         self._sample_bytes = place.antennas * layout.format.sample_bytes
 
     def ask(self, room: int) -> None:
@@ -57,22 +59,22 @@ class DescriptorSource(SampleSource):
     def read(self, ready: Container[Any]) -> Streams | None:
         if self._descriptor not in ready:
             return None
+        block = np.empty((self._antennas, 0), np.complex64)
         try:
-            block = self._next_block()
+            if (new := self._next_block()) is not None and new.size:
+                block = self._cleaned(new)
         except BlockingIOError:
             return None
         except OSError as error:
             self._fail(f"cannot read it: {error.strerror}")
-            return None
         except InputError as error:
             self._fail(str(error))
-            return None
-        if block is None or not block.size:
-            return None
-        block = self._cleaned(block)
+        if self._sideband:
+            block = self._sideband.modulate(block)
+            block = np.hstack([block, self._sideband.tail()]) if self.ended else block
         if self.refused and not self.fault:
             self.fault = "some of its samples were not finite, or were too large"
-        return block
+        return block if block.size else None
 
     def close(self) -> None:
         os.close(self._descriptor)
@@ -111,7 +113,7 @@ class FileSource(DescriptorSource):
             self._warn(warning, warning)
 
     def _next_block(self) -> Streams | None:
-        count, layout = min(self._samples - self._played, _BLOCK_SAMPLES), self._layout
+        count, layout = min(self._samples - self._played, _BLOCK_SAMPLES), self.layout
         planes = self._antennas if layout.planar else 1
         step = self._sample_bytes // planes
         firsts = [plane * self._samples + self._played for plane in range(planes)]
@@ -149,7 +151,7 @@ class PipeSource(DescriptorSource):
         data = self._spare + new
         whole = len(data) - len(data) % self._sample_bytes
         self._spare = data[whole:]
-        return self._layout.format.decode(data[:whole], self._antennas)
+        return self.layout.format.decode(data[:whole], self._antennas)
 
 
 def _refuse_header(head: bytes) -> None:

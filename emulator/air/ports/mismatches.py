@@ -1,4 +1,4 @@
-"""Warnings about a file that can be played, but whose name or metadata does not fit the air."""
+"""What is said of a file whose name or metadata does not fit the air."""
 
 import contextlib
 import itertools
@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from twrc.channel.air.description import AirDescription
+from twrc.channel.base.errors import InputError
 from twrc.emulator.attachments.recording.sigmf_reader import Fields, SigmfMetadata
 
 RATE_TOLERANCE = 1e-6
@@ -26,6 +27,15 @@ _RATES = (
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 # A capture's time may be rounded to the second, and comes from another clock than its samples.
 _CLOCK_ERROR_S, _CLOCK_DRIFT = 1.0, 1e-3
+
+
+def check_rate(recorded_hz: float, air: AirDescription, node: str) -> None:
+    """Refuse a file that states another sample rate than its node's."""
+    if not math.isclose(recorded_hz, air.sample_rate_hz, rel_tol=RATE_TOLERANCE):
+        raise InputError(
+            f"it was recorded at {recorded_hz:.12g} samples a second, but the air has "
+            f"sample_rate_hz = {air.sample_rate_hz:.12g}"
+        )
 
 
 def misleading_name(path: Path, sample_rate_hz: float) -> str | None:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.transport.address import full_address, is_local
-from twrc.emulator.air.ports.file_formats import CF32, FILE_FORMATS, FileFormat
+from twrc.emulator.air.ports.file_format import FileFormat
+from twrc.emulator.air.ports.file_formats import CF32, FILE_FORMATS
 from twrc.emulator.air.ports.file_sinks import open_file_sink
 from twrc.emulator.air.ports.file_sources import open_file_source
 from twrc.emulator.air.ports.socket_sink import SocketSink
@@ -60,16 +61,19 @@ class FilePort(Port):
         ending = FILE_FORMATS.get(path.suffix[1:].lower())
         if not (prefix or ending) and (path.is_file() or not path.exists()):
             raise InputError(
-                "its ending names no format; use .sigmf-meta, .npy, .cf32, .cs16, .cs8 or .cu8, "
-                "or a prefix such as cf32:"
+                "its ending names no format; use .sigmf-meta, .npy, .wav, .cf32, .cs16, .cs8, "
+                ".cu8, .s16 or .f32, or a prefix such as cf32:"
             )
         file_format = ending.with_prefix(prefix) if ending and prefix else prefix or ending or CF32
         return replace(place, files=file_format.files(path), format=file_format)
 
     def open_source(self, place: StreamUri, context: PortContext) -> SampleSource:
-        return open_file_source(place, context.air)
+        source = open_file_source(place, context.air)
+        context.inputs.append(source.layout)
+        return source
 
     def open_sink(self, place: StreamUri, context: PortContext) -> SampleSink:
+        place = replace(place, format=place.format.for_output(context.inputs))
         return open_file_sink(place, context.air, context.overwrite)
 
 

@@ -6,13 +6,14 @@ import stat
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import zmq
 
 from twrc.channel.air.description import AirDescription
 from twrc.channel.base.errors import InputError
-from twrc.emulator.air.ports.file_formats import CF32, FileFormat
+from twrc.emulator.air.ports.file_format import FileFormat, FileLayout
+from twrc.emulator.air.ports.file_formats import CF32
 from twrc.emulator.air.ports.streams import SampleSink, SampleSource
 
 
@@ -38,16 +39,21 @@ class StreamUri:
         return self.files[0] if self.files else None
 
 
-class PortContext(NamedTuple):
-    """What a port may need to open a stream."""
+@dataclass(frozen=True)
+class PortContext:
+    """What a port may need to open a stream.
+
+    inputs: the files and pipes that have been opened for `--tx`, which comes before `--rx`.
+    """
 
     air: AirDescription
     sockets: zmq.Context[Any]
     overwrite: bool
+    inputs: list[FileLayout] = field(default_factory=list)
 
 
 class Port:
-    """A kind of place. ports.py has the table of them.
+    """A kind of place. table.py has the table of them.
 
     pattern: a regular expression for the places of this kind, without a format's prefix.
     patience_s: the default of `--patience`, which is the least of all ports in use. A pipeline of

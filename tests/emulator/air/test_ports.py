@@ -13,6 +13,7 @@ from zmq_radios import addresses, air_file
 
 from twrc.channel.air.description import describe_air
 from twrc.emulator.air.ports.file_formats import FILE_FORMATS
+from twrc.emulator.air.ports.sideband import LATENCY
 from twrc.emulator.air.ports.table import PORTS, read_uri
 from twrc.emulator.air.ports.uris import PortContext
 
@@ -34,6 +35,8 @@ def standard(folder, stack, antennas):
 
 def files(folder, stack, antennas):
     for name, file_format in FILE_FORMATS.items():
+        if name == "wav" and antennas > 1:
+            continue
         yield f"{name}:{folder}/prefix-{name}"
         if name != "sigmf":  # As an ending, it names an archive.
             yield f"{folder}/ending-{name}.{name}"
@@ -85,7 +88,7 @@ def round_trip(place, context, samples):
 @pytest.mark.parametrize("port", PORTS, ids=lambda port: type(port).__name__)
 def test_a_source_reads_what_the_sink_of_its_place_wrote(port, antennas, tmp_path, caplog):
     air = describe_air(air_file(tmp_path, {"a": {"antennas": antennas}}, []), {})
-    samples = white(antennas, 200) / 8
+    samples = white(antennas, 400) / 8
     with contextlib.ExitStack() as stack:
         context = PortContext(air, stack.enter_context(zmq.Context()), overwrite=False)
         for text in PLACES[type(port).__name__](tmp_path, stack, antennas):
@@ -93,6 +96,10 @@ def test_a_source_reads_what_the_sink_of_its_place_wrote(port, antennas, tmp_pat
             assert place.port is port
             number = place.format.sample_format.number
             step = 0 if number.kind == "f" else 2 / 256**number.itemsize
-            error = (round_trip(place, context, samples) - samples).view(np.float32)
+            heard = round_trip(place, context, samples)[:, :400]
+            if place.format.sample_format.is_complex:
+                error = (heard - samples).view(np.float32)
+            else:
+                error = heard[:, LATENCY:].real - samples[:, :-LATENCY].real
             assert abs(error).max() <= step / 2, text
     assert not caplog.text
