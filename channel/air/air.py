@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twrc.channel.air.description import describe_air, naming, unknown_node
+from twrc.channel.air.description import describe_air
+from twrc.channel.air.naming import naming, unknown_node
 from twrc.channel.air.network import Network
 from twrc.channel.air.receiver import OpenReceiver
 from twrc.channel.base.errors import InputError
@@ -45,6 +46,7 @@ class Air:
         with naming(path):
             self._network = Network(description)
         self._receivers = self._network.receivers
+        self._has_own_rates = any(each.clock.is_own for each in self._receivers.values())
         announce(self._network.notices(files_only=True))
 
     @property
@@ -79,17 +81,32 @@ class Air:
             raise InputError('propagate needs the samples of at least one node, as {"a": samples}')
         streams = {name: self._checked(name, samples) for name, samples in sent.items()}
         lengths = {name: x.shape[1] for name, x in streams.items()}
-        if len(set(lengths.values())) > 1:
+        transmitters, sample = self._network.transmitters, self.sample
+        if len(set(lengths.values())) > 1 and not self._has_own_rates:
             listed = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
             raise InputError(
                 f"the nodes of one call should send equally many samples, but {listed}"
             )
-        heard, inputs = {}, {id(x) for x in streams.values()}
+        for name, x in streams.items():
+            transmitters[name].send(x, sample)
+        end = min(transmitters[name].sent_to for name in streams)
+        heard = {}
         for name, receiver in self._receivers.items():
-            y = receiver.hear(streams, max(lengths.values()))
-            y = y.copy() if id(y) in inputs else y
+            y = receiver.hear(end - sample, share=False)
             heard[name] = y[0] if receiver.antennas == 1 else y
+        for name, transmitter in transmitters.items():
+            transmitter.forget(end, detach=name in streams)
         return heard
+
+    def set(self, **keys: float | str | None) -> None:
+        """Change gains and noises from the next sample on, as an event does.
+
+        >>> air = Air(sample_rate_hz=1e6, nodes={"a": {}, "b": {}}, links=[{"between": ["a", "b"]}])
+        >>> air.set(**{"a.b.gain_db": -20})
+        >>> air.propagate({"a": [10]})["b"].real.tolist()
+        [1.0]
+        """
+        self._network.change(keys, self.sample, self.sample)
 
     def taps(self, sender: str, receiver: str) -> NDArray[np.complex64]:
         """Return the impulse response at the next sample, as (rx antenna, tx antenna, tap).
@@ -109,6 +126,7 @@ class Air:
             raise InputError("skip needs a whole number of samples, from 0 up to 2^53 in all")
         for receiver in self._receivers.values():
             receiver.skip(int(samples))
+            receiver.own.clear()
 
     def _receiver(self, name: str) -> OpenReceiver:
         if name not in self._receivers:

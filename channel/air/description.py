@@ -1,16 +1,17 @@
 """Reading an air file, and checking that its nodes and links fit together."""
 
-import contextlib
-import difflib
 import os
 import re
 import reprlib
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from twrc.channel.air.clock import SampleClock
+from twrc.channel.air.events import Controls, Event
 from twrc.channel.air.keys import AirKeys, LinkKeys, NodeKeys
+from twrc.channel.air.naming import naming, unknown_node
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.toml_file import plain_keys, read_toml
 from twrc.channel.settings.delay_profiles import profile_name
@@ -55,6 +56,13 @@ class AirDescription(NamedTuple):
     seed: int
     nodes: dict[str, NodeKeys]
     links: list[LinkDescription]
+    events: tuple[Event, ...] = ()
+
+    @property
+    def controls(self) -> Controls:
+        """The keys that can change while the air runs."""
+        numbered = enumerate(self.links)
+        return Controls(self.nodes, {way: n for n, link in numbered for way in link.directions})
 
     @property
     def files(self) -> list[str]:
@@ -62,28 +70,41 @@ class AirDescription(NamedTuple):
         named = (name for link in self.links for name in (link.keys.trace, link.keys.multipath))
         return list(dict.fromkeys(n for n in named if isinstance(n, str) and not profile_name(n)))
 
+    def node_rate_hz(self, name: str) -> float:
+        """Return the nominal rate of a node's streams."""
+        return self.sample_rate_hz
+
+    def node_carrier_hz(self, name: str) -> float | None:
+        """Return the frequency to which a node is tuned."""
+        return self.carrier_hz
+
+    def clock(self, name: str) -> SampleClock:
+        """Return the clock of a node's samples."""
+        return SampleClock()
+
+    def starting_with(self, keys: Mapping[str, Any]) -> "AirDescription":
+        """Return the air with other gains and noises at its start, given as `twrc set` has them."""
+        nodes, links, controls = dict(self.nodes), list(self.links), self.controls
+        for key, db in controls.check(keys).items():
+            if isinstance(target := controls.target(key), str):
+                nodes[target] = nodes[target].replace(noise_db=db)
+            else:
+                links[target] = links[target]._replace(keys=links[target].keys.replace(gain_db=db))
+        changed = self._replace(nodes=nodes, links=links)
+        return changed.with_events([event.as_json() for event in self.events])
+
+    def with_events(self, tables: Any) -> "AirDescription":
+        """Return the air with these events, which are checked, in place of its own."""
+        return self._replace(events=tuple(self.controls.check_events(tables, self.sample_rate_hz)))
+
     def as_json(self) -> dict[str, Any]:
         """Return every key as strict JSON, which `twrc.Air` takes as its keyword arguments."""
-        return self._asdict() | {
+        keys = self._asdict() | {
             "nodes": {name: keys.as_json() for name, keys in self.nodes.items()},
             "links": [link.as_json() for link in self.links],
+            "events": [event.as_json() for event in self.events],
         }
-
-
-@contextlib.contextmanager
-def naming(place: object) -> Iterator[None]:
-    """Put the file, node or link at fault, if there is one, in front of an InputError's message."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}" if place else str(error)) from None
-
-
-def unknown_node(name: object, known: Mapping[str, Any]) -> InputError:
-    """Return the error for a name that is no node's."""
-    close = difflib.get_close_matches(str(name)[:64].lower(), known, n=1)
-    hint = f'did you mean "{close[0]}"?' if close else f"there are {reprlib.repr(list(known))}"
-    return InputError(f"unknown node {reprlib.repr(name)}; {hint}")
+        return {key: value for key, value in keys.items() if key != "events" or value}
 
 
 def describe_air(
@@ -101,7 +122,8 @@ def describe_air(
 
 def _check(document: dict[str, Any], folder: Path | None) -> AirDescription:
     node_tables, link_tables = document.pop("nodes", None), document.pop("links", [])
-    for key, spelling in (("node", "[nodes.NAME]"), ("link", "[[links]]")):
+    event_tables = document.pop("events", [])
+    for key, spelling in (("node", "[nodes.NAME]"), ("link", "[[links]]"), ("event", "[[events]]")):
         if key in document:
             raise InputError(f'unknown key "{key}"; write each {key} under {spelling}')
     if "sample_rate_hz" not in document:
@@ -111,7 +133,8 @@ def _check(document: dict[str, Any], folder: Path | None) -> AirDescription:
     nodes = _check_nodes(node_tables, keys)
     links = _check_links(link_tables, nodes, folder)
     seed = secrets.randbelow(2**32) if keys.seed is None else keys.seed
-    return AirDescription(keys.sample_rate_hz, keys.carrier_hz, seed, nodes, links)
+    air = AirDescription(keys.sample_rate_hz, keys.carrier_hz, seed, nodes, links)
+    return air.with_events(event_tables)
 
 
 def _check_nodes(tables: Any, air: AirKeys) -> dict[str, NodeKeys]:

@@ -1,4 +1,4 @@
-"""The keys of an air file: those of the whole air, of one node, and of one link."""
+"""The keys of an air file: those of the whole air, of one node, of one link and of one event."""
 
 import os
 from collections.abc import Mapping
@@ -52,6 +52,8 @@ class NodeKeys(Declared):
     noise_db: Real | None = Field(default=None, ge=-250, le=100)
     rx_gain_db: Real = Field(default=0.0, ge=-100, le=200)
     cfo_hz: Real = 0.0
+    half_duplex: bool = False
+    switch_us: Real = Field(default=0.0, ge=0, le=1e6)
     position_m: _Numbers | None = None
     waypoints: Annotated[tuple[_Numbers, ...], BeforeValidator(_as_list)] | None = None
 
@@ -84,6 +86,12 @@ class NodeKeys(Declared):
     def _check_one_place(self) -> Self:
         if self.position_m and self.waypoints:
             raise ValueError("give position_m or waypoints, but not both")
+        return self
+
+    @model_validator(mode="after")
+    def _check_switch(self) -> Self:
+        if self.switch_us and not self.half_duplex:
+            raise ValueError(f"switch_us = {self.switch_us:g}: needs half_duplex = true")
         return self
 
     @property
@@ -146,3 +154,11 @@ class LinkKeys(Declared):
     def from_user(self) -> bool:
         """Whether the link's paths come from the user's own profile or trace."""
         return self.trace is not None or self.multipath not in PROFILES
+
+
+class EventKeys(Declared):
+    """The keys of one event, other than those that it changes."""
+
+    at_s: Real | None = Field(default=None, ge=0, le=1e15)
+    sample: Whole | None = Field(default=None, ge=0, le=2**53)
+    ramp_s: Real = Field(default=0.0, ge=0, le=1e15)

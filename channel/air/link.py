@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.air.delay_filter import MAX_DELAY_SAMPLES, DelayFilter
-from twrc.channel.air.description import AirDescription, LinkDescription, naming
+from twrc.channel.air.description import AirDescription, LinkDescription
 from twrc.channel.air.keys import MAX_ANTENNAS
+from twrc.channel.air.level import FOR_EVER, Level
 from twrc.channel.air.modelled import ModelledPaths
 from twrc.channel.air.movement import Geometry, Reals, Trajectory
+from twrc.channel.air.naming import naming
 from twrc.channel.air.trace_store import TraceStore, is_own_transpose
 from twrc.channel.air.traced import TracedPaths
 from twrc.channel.base.errors import InputError
@@ -25,7 +27,6 @@ from twrc.channel.settings.delay_profiles import own_k_db
 _PERIODS_BETWEEN_KNOTS = 0.02
 _LONGEST_STRETCH_SAMPLES = 2**20
 _STRETCHES_PER_BLOCK = 32
-_FOR_EVER = 2**62
 _MOST_CORNERS_PER_BLOCK = 256
 # The knots are spread out only where the link changes at least this many times below its fastest.
 _LEAST_WIDENING = 4
@@ -66,7 +67,7 @@ class Link:
     Blocks start at fixed samples. Every tap is therefore computed by the same steps however the
     stream is cut, and the output is the same to the bit.
 
-    gain_db may be changed while the air runs, so it is not part of a block.
+    gain: its `gain_db`, which may change while the air runs, and so is not part of a block.
     notice: one line on how its profile or trace was understood, or "".
     warning: one line on why its profile or trace may mislead, or "".
     even_up_to: the speed of its ends, in m/s, up to which all of its blocks have the same length.
@@ -76,11 +77,12 @@ class Link:
         self,
         air: AirDescription,
         link: LinkDescription,
+        gain: Level,
         routes: dict[str, Trajectory],
         traces: TraceStore,
         even_up_to: float,
     ) -> None:
-        self.description, self.gain_db, self.notice, self.warning = link, link.keys.gain_db, "", ""
+        self.description, self.gain, self.notice, self.warning = link, gain, "", ""
         self._rate_hz, self._trace_db = air.sample_rate_hz, 0.0
         ends = routes[link.ends[0]], routes[link.ends[1]]
         self.geometry = Geometry(ends, air.carrier_hz, link.keys.path_loss_exponent)
@@ -89,19 +91,20 @@ class Link:
         fastest_hz = self.paths.fastest_hz(self.geometry.fastest_hz)
         self._check_limits(fastest_hz)
         self._blocks = deque[TapBlock](maxlen=4)  # The link's two ends may be in different blocks.
-        self._stretch = self._longest_stretch(fastest_hz) if fastest_hz else _FOR_EVER
+        self._stretch = self._longest_stretch(fastest_hz) if fastest_hz else FOR_EVER
         self._stretch -= self._stretch % 64 if self._stretch > 64 else 0
         self._even = max(end.top_speed for end in ends) <= even_up_to
 
     @property
     def still(self) -> bool:
         """Whether the taps never change."""
-        return self._stretch == _FOR_EVER
+        return self._stretch == FOR_EVER
 
     def mean_gain_db(self, time_s: float) -> float:
         """Return `gain_db` with the path loss at this time, and with a trace's mean power."""
         (amplitude,) = self.geometry.amplitude(np.array([time_s]))
-        return self.gain_db + self._trace_db + 20 * math.log10(amplitude)
+        gain_db = self.gain.at(round(time_s * self._rate_hz))
+        return gain_db + self._trace_db + 20 * math.log10(amplitude)
 
     def prepare(self, delay_filter: DelayFilter) -> None:
         """Settle `tap_delays`, the delays in samples of the taps that a block holds."""
@@ -112,7 +115,7 @@ class Link:
         for block in self._blocks:
             if block.knots[0] <= sample < block.knots[-1]:
                 return block
-        knots = np.array([0, _FOR_EVER]) if self.still else self._knots(sample)
+        knots = np.array([0, FOR_EVER]) if self.still else self._knots(sample)
         times_s = np.zeros(2) if self.still else knots / self._rate_hz
         taps = self.paths.taps(times_s) * self.geometry.amplitude(times_s)[:, None, None, None]
         self._blocks.appendleft(TapBlock(knots, np.ascontiguousarray(taps, np.complex64)))

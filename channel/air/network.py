@@ -1,18 +1,28 @@
-"""Building the links and the receivers that an air file describes."""
+"""Building the transmitters, the links and the receivers that an air file describes."""
 
-from collections.abc import Callable
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from twrc.channel.air.delay_filter import AllPassDelay, DelayFilter, is_fractional
-from twrc.channel.air.description import AirDescription, naming
+from twrc.channel.air.description import AirDescription
+from twrc.channel.air.events import Event
+from twrc.channel.air.hop import OpenHop
+from twrc.channel.air.level import Level, Step
 from twrc.channel.air.link import Link
 from twrc.channel.air.movement import Trajectory
-from twrc.channel.air.receiver import OpenHop, OpenReceiver
+from twrc.channel.air.naming import naming
+from twrc.channel.air.receiver import OpenReceiver
 from twrc.channel.air.trace_store import TraceStore
+from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.base.errors import InputError
 from twrc.channel.models.notices import wrapping
 
 # Each such path keeps 4 KiB of scatterers.
 MAX_FADING_PATHS = 100_000
+# No filter of a receiver looks further back than this.
+_HISTORY_SAMPLES = 2**20
 
 
 class Network:
@@ -31,9 +41,12 @@ class Network:
         self.description = air
         self.routes = {name: Trajectory(node) for name, node in air.nodes.items()}
         self.links, fading_paths, traces = list[Link](), 0, TraceStore(air)
-        for each in air.links:
+        self._controls = air.controls
+        self._levels = _levels(air)
+        for number, each in enumerate(air.links):
             with naming(each.name):
-                self.links.append(link := Link(air, each, self.routes, traces, even_up_to))
+                link = Link(air, each, self._levels[number], self.routes, traces, even_up_to)
+            self.links.append(link)
             if each.keys.fading != "none":
                 first, second = (air.nodes[end].antennas for end in each.ends)
                 fading_paths += first * second * len(link.paths.delays)
@@ -44,12 +57,31 @@ class Network:
                 )
         delay_filter = choose_filter(any(is_fractional(each.paths.delays) for each in self.links))
         self.latency = delay_filter.latency
+        self.transmitters = {name: Transmitter(air, name) for name in air.nodes}
         hops: dict[str, dict[str, OpenHop]] = {name: {} for name in air.nodes}
         for link in self.links:
             link.prepare(delay_filter)
             for sender, receiver in link.description.directions:
-                hops[receiver][sender] = OpenHop(air, link, sender, receiver)
-        self.receivers = {name: OpenReceiver(air, name, hops[name]) for name in air.nodes}
+                hops[receiver][sender] = OpenHop(air, link, self.transmitters[sender], receiver)
+        self.receivers = {
+            name: OpenReceiver(air, transmitter, hops[name], self._levels[name])
+            for name, transmitter in self.transmitters.items()
+        }
+
+    def change(self, keys: Mapping[Any, Any], sample: int, passed: int) -> Event:
+        """Change gains and noises from a sample that nobody has heard yet, or else change nothing.
+
+        passed: the sample that all receivers have reached.
+        """
+        change = self._controls.check(keys)
+        levels = {key: self._levels[self._controls.target(key)] for key in change}
+        for key, level in levels.items():
+            if change[key] is None and level.ramps_next(sample):
+                raise InputError(f"{key} cannot be turned off, since an event will ramp it")
+        for key, level in levels.items():
+            level.set(sample, _db(change[key]))
+            level.forget(passed - _HISTORY_SAMPLES)
+        return Event(sample, change)
 
     def notices(self, files_only: bool = False) -> list[str]:
         """Return lines on how each profile and trace was understood, and on likely surprises.
@@ -88,3 +120,19 @@ class Network:
                 found.append((link.name, remark))
         more = f" and {len(found) - 1} more" if len(found) > 1 else ""
         return [f"on {name}{more}, {remark}" for name, remark in found[:1]]
+
+
+def _levels(air: AirDescription) -> dict[str | int, Level]:
+    """Return the noise of each node by its name, and the gain of each link by its number."""
+    steps, controls = defaultdict[str | int, list[Step]](list), air.controls
+    for event in air.events:
+        ramp = round(event.ramp_s * air.sample_rate_hz)
+        for key, db in event.change.items():
+            steps[controls.target(key)].append(Step(event.sample, _db(db), ramp))
+    firsts: dict[str | int, float] = {name: _db(node.noise_db) for name, node in air.nodes.items()}
+    firsts |= {number: link.keys.gain_db for number, link in enumerate(air.links)}
+    return {target: Level(db, steps[target]) for target, db in firsts.items()}
+
+
+def _db(level_db: float | None) -> float:
+    return -math.inf if level_db is None else level_db

@@ -109,6 +109,7 @@ class Medium(ABC):
         add_noise(heard.samples, n0, self._seed, self._noises[receiver], first_slot)
         for antenna, seed in zip(heard.further_antennas, self._antenna_seeds, strict=False):
             add_noise(antenna.samples, n0, seed, self._noises[receiver], first_slot)
+        self._finish(receiver, heard)
         varies = self._noise_varies or sends is not None
         heard.n0, heard.noise = n0.item(0), n0 if varies else None
         return heard
@@ -122,6 +123,9 @@ class Medium(ABC):
         self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
     ) -> Reception:
         """Return what a receiver hears at each of its antennas, before noise."""
+
+    def _finish(self, receiver: str, heard: Reception) -> None:  # noqa: B027
+        """Do to the samples, in place, whatever a receiver's hardware does after the noise."""
 
     def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
         """Return a receiver's N0 in each slot."""

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twrc.channel.air.delay_filter import AllPassDelay, is_fractional
-from twrc.channel.air.description import AirDescription, describe_air, naming
+from twrc.channel.air.description import AirDescription, describe_air
+from twrc.channel.air.level import Level
+from twrc.channel.air.naming import naming
 from twrc.channel.air.network import Network
+from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.base.errors import InputError
 from twrc.channel.block.delay_lines import summarise
 from twrc.channel.kernels.arrays import Floats, Samples
@@ -58,6 +61,7 @@ class OpenMedium(Medium):
         super().__init__(timeline)
         self._settings = settings = timeline.at(0)
         self._topology = topology = topology_of(settings)
+        self._slot_samples = settings.frame_samples
         given = {"sample_rate_hz": settings.samples_per_s, "seed": settings.drawn_seed}
         self.description = air = describe_air(settings.air, given)
         with naming(settings.air):
@@ -65,10 +69,13 @@ class OpenMedium(Medium):
             delay_filter = OfdmDelay if settings.has_taps else AllPassDelay
             self._network = Network(air, delay_filter, _EVEN_UP_TO_M_PER_S)
             self._receivers = self._network.receivers
+            self._noise_levels = {role: each.noise.level for role, each in self._receivers.items()}
             for role, receiver in self._receivers.items():
-                receiver.noise_db = None
+                receiver.noise.level = Level(-math.inf)
                 for sender, hop in receiver.hops.items():
-                    hop.node_gains_db += topology.power_db(settings, sender)
+                    # The pipeline hands each receiver the samples when that one is ready for them.
+                    hop.connect(Transmitter(air, sender))
+                    hop.sender.power_db += topology.power_db(settings, sender)
                 self._check_hops(role)
         hops = (self._receivers[r].hops[s] for r in air.nodes for s in topology.neighbours(r))
         self._tap_count = 1 + max(hop.link.tap_delays[-1] for hop in hops)
@@ -97,11 +104,14 @@ class OpenMedium(Medium):
         (count, length), node = sent[0].shape, self._receivers[receiver]
         neighbours = self._topology.neighbours(receiver)
         senders = zip([*neighbours, *self.interferers(receiver)], sent, strict=True)
-        streams = {sender: x.reshape(1, -1) for sender, x in senders}
+        streams = {node.hops[s].sender: x.reshape(1, -1) for s, x in senders if s in node.hops}
         if unheard := first_slot * length - node.sample:  # The endpoints hear nothing in slot 0.
             node.skip(unheard)
-        y = node.hear(streams, count * length)
-        y = y.copy() if any(y is x for x in streams.values()) else y
+        for transmitter, x in streams.items():
+            transmitter.send(x, node.sample)
+        y = node.hear_unfinished(count * length)
+        for transmitter in streams:
+            transmitter.forget(node.sample, detach=True)
 
         # A receiver is told the taps in the middle of each slot, and 0 for a silent neighbour.
         middles = np.arange(first_slot, first_slot + count) * length + length // 2
@@ -114,10 +124,24 @@ class OpenMedium(Medium):
             return Reception(first_slot, y.reshape(count, length), summarise(taps), taps=taps)
         return Reception(first_slot, y.reshape(count, length), taps[:, :, 0].copy())
 
+    def _finish(self, receiver: str, heard: Reception) -> None:
+        first = heard.first_slot * self._slot_samples
+        self._receivers[receiver].finish(heard.samples.reshape(1, -1), first)
+
     def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
+        """A slot has one N0, so an event changes the noise from the start of the next slot."""
         n0, node = super()._noise_powers(receiver, stretches), self.description.nodes[receiver]
-        if node.noise_db is not None:
-            n0 = np.full_like(n0, 10 ** (node.noise_db / 10))
+        length, level = self._slot_samples, self._noise_levels[receiver]
+        begin, first_slot, n0 = 0, stretches[0][1], n0.copy()
+        while begin < len(n0):
+            piece, piece_end = level.piece((first_slot + begin) * length)
+            end = min(-(-piece_end // length) - first_slot, len(n0))
+            if piece.slope:
+                starts = (first_slot + np.arange(begin, end, 1.0)) * length
+                n0[begin:end] = piece.amplitudes(starts) ** 2
+            elif piece.first or piece.db > -math.inf:  # Otherwise it has the scenario's noise.
+                n0[begin:end] = 10 ** (piece.db / 10)
+            begin = end
         return n0 * np.float32(10 ** (node.rx_gain_db / 10))
 
     def _own_gain_db(self, node: str) -> float:
@@ -176,6 +200,11 @@ class OpenMedium(Medium):
                 raise InputError(
                     f"node {name}: twrc's own radios have one antenna; twrc.Air takes more"
                 )
+            if node.half_duplex:
+                raise InputError(
+                    f"node {name}: twrc's own radios take turns by the scenario's schedule, such "
+                    "as two-phase, and not by half_duplex"
+                )
         for link in air.links:
             if link.ends[0] == link.ends[1] and link.ends[0] in self._topology.relays:
                 raise InputError(
@@ -188,7 +217,15 @@ class OpenMedium(Medium):
             if sender not in hops:
                 raise InputError(f"there is no link from {sender} to {receiver}")
             signal_db, noise_db = self._levels_db(sender, receiver)
-            if max(signal_db, noise_db) > _MOST_POWER_DB or -math.inf < noise_db < _LEAST_POWER_DB:
+            gain, gain_db = hops[sender].link.gain, self.description.nodes[receiver].rx_gain_db
+            noises_db = [
+                noise_db,
+                *(db + gain_db for db in self._noise_levels[receiver].corners_db),
+            ]
+            loudest_db = max(signal_db - gain.at(0) + max(gain.corners_db), *noises_db)
+            if loudest_db > _MOST_POWER_DB or any(
+                -math.inf < n < _LEAST_POWER_DB for n in noises_db
+            ):
                 raise InputError(
                     f"node {receiver}: twrc's own radios need noise above {_LEAST_POWER_DB} dB, "
                     f"and signal and noise below {_MOST_POWER_DB} dB; change its rx_gain_db"

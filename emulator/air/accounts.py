@@ -14,11 +14,13 @@ def node_counts(lockstep: Lockstep, name: str) -> dict[str, int]:
     counts, front = dict.fromkeys(("sent", "heard", "absent", "unsent"), 0), lockstep.front
     if sender := lockstep.senders.get(name):
         reached = front if sender.sends and not sender.sending else min(sender.sent_to, front)
-        counts["sent"] = sender.sent - sender.queue.count_from(front)
-        counts["absent"] = counts["unsent"] = max(reached - sender.lead - counts["sent"], 0)
+        counts["sent"] = sender.sent - sender.queue.count_from(sender.own_sample(front))
+        unsent = max(sender.own_sample(reached) - sender.lead - counts["sent"], 0)
+        counts["absent"] = counts["unsent"] = 0 if sender.bursty else unsent
     if radio := lockstep.receivers.get(name):
-        reached = min(radio.heard_to, front) if radio.present and radio.hears else front
-        counts["heard"] = radio.heard - radio.backlog
+        counts["heard"], reached = radio.heard - radio.backlog, radio.clock.own(front)
+        if radio.present and radio.hears:
+            reached = min(radio.receiver.served - radio.backlog, reached)
         counts["absent"] = max(reached - counts["heard"], 0)
     return counts
 
@@ -27,9 +29,9 @@ def unheard_samples(lockstep: Lockstep, sender: AirRadio) -> int:
     """Return how many of the samples that a sender has played were missed by all who hear it."""
     if not (listeners := lockstep.listeners(sender)):
         return 0
-    unheard = [range(sender.lead, min(sender.sent_to, lockstep.sample))]
+    unheard = [range(sender.clock.air(sender.lead), min(sender.sent_to, lockstep.sample))]
     for radio in listeners:
         gaps = [*radio.gaps, range(radio.heard_to, NEVER)]
         both = (range(max(a.start, b.start), min(a.stop, b.stop)) for a in unheard for b in gaps)
         unheard = [stretch for stretch in both if stretch]
-    return sum(map(len, unheard))
+    return sender.clock.own(sum(map(len, unheard)))

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from typing import Any
 
+from twrc.channel.air.events import MAX_EVENTS, Event
 from twrc.channel.air.network import Network
 from twrc.channel.base.errors import InputError, TwrcError, WireError
 from twrc.channel.transport.address import DEFAULT_ADDRESS, full_address
@@ -15,13 +16,12 @@ from twrc.channel.transport.sockets import receive_parts, send_parts
 from twrc.channel.wire.encoding import pack, unpack
 from twrc.channel.wire.messages import Answer, Message, Refused, Request
 from twrc.emulator.air.loop import AirLoop
+from twrc.emulator.air.recorder import AirRecorder
 from twrc.emulator.air.report import air_result, air_snapshot
-from twrc.emulator.air.steering import change_air
 from twrc.emulator.session.remote import describe_air_change
 
 log = logging.getLogger(__name__)
 
-_LISTED_CHANGES = 1000
 _REQUESTS_PER_ROUND = 8
 # The dashboard asks four times a second, and its pages need a moment to receive the last snapshot.
 _LAST_SNAPSHOTS, _LAST_WAIT_S = 3, 3.0
@@ -40,15 +40,22 @@ def open_control(bind: str | None, security: Security, stack: contextlib.ExitSta
 class AirControl:
     """Answers the same requests as a channel does, as far as they make sense for an air."""
 
-    def __init__(self, listener: Listener, network: Network, loop: AirLoop) -> None:
+    def __init__(
+        self, listener: Listener, network: Network, loop: AirLoop, recorder: AirRecorder | None
+    ) -> None:
+        self._recorder = recorder
         self._socket, self._network, self._loop = listener.socket, network, loop
         self._socket.rcvtimeo = 0
-        self._changes = deque[dict[str, Any]](maxlen=_LISTED_CHANGES)
+        self._changes = deque[Event](maxlen=MAX_EVENTS)
         self._snapshots = 0
 
     def result(self) -> dict[str, Any]:
-        """Return the result so far, with the latest changes."""
-        return air_result(self._network, self._loop) | {"changes": list(self._changes)}
+        """Return the result so far, with the latest events and changes that have taken effect."""
+        front = self._loop.lockstep.front
+        events = [event for event in self._network.description.events if event.sample <= front]
+        changes = sorted([*events, *self._changes], key=lambda event: event.sample)[-MAX_EVENTS:]
+        listed = [event.as_json() for event in changes]
+        return air_result(self._network, self._loop) | {"changes": listed}
 
     def answer_requests(self) -> None:
         """Answer the requests that have come, without waiting for any.
@@ -77,11 +84,7 @@ class AirControl:
             case Request("set") if self._loop.ended:
                 raise InputError("the air has ended")
             case Request("set", keys):
-                change = change_air(self._network, keys)
-                sample = self._loop.lockstep.front
-                self._changes.append({"sample": sample, **change})
-                log.info("%s", describe_air_change(sample, change))
-                return self._changes[-1]
+                return self._change(keys).as_json()
             case Request("result"):
                 return self.result()
             case Request("air"):
@@ -91,3 +94,14 @@ class AirControl:
             "this is `twrc air`, which has no slots and cannot pause; `twrc set` can change its "
             "FROM.TO.gain_db and NODE.noise_db, and its --web shows it"
         )
+
+    def _change(self, keys: dict[str, Any]) -> Event:
+        lockstep, planned = self._loop.lockstep, self._network.description.events
+        if self._recorder and len(planned) + len(self._changes) >= MAX_EVENTS:
+            raise InputError(f"a recording holds at most {MAX_EVENTS:,} events and changes")
+        event = self._network.change(keys, lockstep.front, lockstep.sample)
+        self._changes.append(event)
+        if self._recorder:
+            self._recorder.add_event(event)
+        log.info("%s", describe_air_change(event.sample, event.change))
+        return event

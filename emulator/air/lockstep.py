@@ -4,7 +4,8 @@ Time is the count of samples. A receiver is served as far as all the radios that
 sent. The slowest stream marks the air's own time, and no radio is asked for samples that lie more
 than a window beyond it. That bounds every queue.
 
-A file is no radio. It is played only while somebody who hears it is present.
+A file is no radio. It is played only while somebody who hears it is present. A radio that sends
+bursts is never waited for, so the caller must pace an air that has one.
 """
 
 import logging
@@ -17,6 +18,9 @@ log = logging.getLogger(__name__)
 
 WINDOW_SAMPLES = 2**20
 MAX_SERVED_SAMPLES = 2**17
+
+Recording = Callable[[str, str, int, Streams], None]
+"""Takes a node's name, "tx" or "rx", the node's number of a block's first sample, and the block."""
 
 
 class Lockstep:
@@ -39,12 +43,14 @@ class Lockstep:
         self.started = False
         self.on_played: Callable[[int, int], None] | None = None
         self.on_heard: Callable[[str, Streams], None] | None = None
+        self.record: Recording | None = None
         self._blocks = 0
         self.senders = {radio.name: radio for radio in radios if radio.sends}
         self.receivers = {radio.name: radio for radio in radios if radio.hears}
         self._listeners = list(self.receivers.values())
         for radio in self.senders.values():
-            radio.sent_to = radio.lead
+            radio.receiver.own.placed = radio.lead
+            radio.sent_to, radio.seen = radio.clock.air(radio.lead), radio.bursty
         for radio in self._listeners:
             radio.senders = [self.senders[n] for n in radio.receiver.hops if n in self.senders]
         self._regroup()
@@ -64,9 +70,12 @@ class Lockstep:
         """Return how many more samples a radio should be asked for. One reply may hold more."""
         if not radio.sends or radio.ended:
             return 0
+        if radio.bursty:
+            return self.window
         slowest = self.sample if radio.sending else min(radio.sent_to, radio.position)
-        limit = min(slowest + self.window + radio.lead, self.end)
-        return limit - radio.sent_to - radio.withheld_count
+        clock = radio.clock
+        limit = min(slowest + self.window + clock.air(radio.lead), self.end)
+        return clock.own(limit - radio.sent_to) - radio.withheld_count
 
     def due(self, radio: AirRadio) -> int:
         """Return how many samples a radio can hear now."""
@@ -82,6 +91,11 @@ class Lockstep:
 
     def push(self, radio: AirRadio, block: Streams) -> None:
         """Take the next samples that a radio has sent, as (antenna, sample)."""
+        if radio.bursty:
+            present = max(self.paced_to if self.started else 0, self.front)
+            if radio.sent_to < present or not radio.bursts:
+                radio.sent_to = present + radio.clock.air(radio.lead)
+                radio.bursts += 1
         self._put(radio, block)
         radio.last_block = self._blocks = self._blocks + 1
         self._notice(radio)
@@ -90,12 +104,12 @@ class Lockstep:
         """Return the next samples that a radio hears, or None if it must wait."""
         if not (count := min(self.due(radio), MAX_SERVED_SAMPLES)):
             return None
-        first, sent = radio.receiver.sample, {}
-        for sender in radio.senders:
-            if (block := sender.queue.read(first, count)) is not None:
-                sent[sender.name] = block
-        radio.heard += count
-        heard = radio.receiver.hear(sent, count)
+        first, heard = radio.receiver.served, radio.receiver.hear(count)
+        if not heard.size:  # At a slower rate of its own, no sample of the radio was due.
+            return None
+        radio.heard += heard.shape[1]
+        if self.record:
+            self.record(radio.name, "rx", first, heard)
         if self.on_heard:
             self.on_heard(radio.name, heard)
         return heard
@@ -112,7 +126,7 @@ class Lockstep:
                 self.on_played(self.sample, slowest)
             self.sample = slowest
             for radio in self.senders.values():
-                radio.queue.forget(slowest)
+                radio.receiver.own.forget(slowest)
 
     def request(self, radio: AirRadio) -> None:
         """Note that a radio has asked for samples."""
@@ -150,10 +164,11 @@ class Lockstep:
         radio.heard -= radio.backlog
         radio.backlog = radio.debt = radio.last_block = radio.requests = 0
         if radio.sends and radio.hears:
-            first = max(radio.sent_to - radio.lead, radio.receiver.sample)
+            lead = radio.clock.air(radio.lead)
+            first = max(radio.sent_to - lead, radio.receiver.sample)
             if radio.muted and radio.present:
-                first = max(first, radio.sent_to + self._lateness(radio) - radio.lead)
-            radio.jump(first + radio.lead, first)
+                first = max(first, radio.sent_to + self._lateness(radio) - lead)
+            radio.jump(first + lead, first)
         radio.muted = False
         self._regroup()
 
@@ -221,7 +236,8 @@ class Lockstep:
             radio.sent_to, radio.muted, self.overrun = radio.sent_to + late, False, 0
             log.info("%s sends from sample %s", radio.name, f"{radio.sent_to:,}")
             self._regroup()
-        radio.put(block)
+        if (played := radio.put(block)) is not None and self.record:
+            self.record(radio.name, "tx", radio.receiver.own.placed - played.shape[1], played)
 
     def _went_on_hearing(self, radio: AirRadio) -> bool:
         """Whether a muted radio had nothing to send, or else had paused with a request open.
@@ -234,6 +250,7 @@ class Lockstep:
     def _lateness(self, radio: AirRadio) -> int:
         """Return by how many samples the air has passed the place of a radio's next sample."""
         reached = [listener.receiver.sample for listener in self.listeners(radio)]
+        reached += [radio.receiver.sample] * radio.receiver.half_duplex
         return max(self.sample, radio.sent_to, *reached) - radio.sent_to
 
     def _horizon(self) -> int:
@@ -250,7 +267,8 @@ class Lockstep:
         for radio in self.radios:
             radio.sends &= not radio.ended or bool(radio.withheld_count)
         for radio in self._listeners:
-            radio.awaited = [sender for sender in radio.senders if sender.sending]
+            own = self.senders.get(radio.name) if radio.receiver.half_duplex else None
+            radio.awaited = [each for each in (*radio.senders, own) if each and each.sending]
         self._moving = [r for r in self.radios if r.present and (r.sends or r.hears)]
         self.started = self.started or not self.missing()
         senders = self.senders.values()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from zmq.backend import zmq_poll
 
 from twrc.channel.transport.spinning import Spinner
+from twrc.emulator.air.late_senders import LateSenders
 from twrc.emulator.air.lockstep import Lockstep
 from twrc.emulator.air.monitor import Monitor
 from twrc.emulator.air.radio import NEVER
@@ -37,6 +38,7 @@ class AirLoop:
     ) -> None:
         self.lockstep, self.ports = lockstep, ports
         self.patience = Timeouts(lockstep, patience_s)
+        self._late_senders = LateSenders(lockstep, samples_per_s)
         self.monitor = Monitor(lockstep)
         self.elapsed_s, self.ended = 0.0, False
         self._samples_per_s, self._due = samples_per_s, 0.0
@@ -66,6 +68,7 @@ class AirLoop:
                 for port in self.ports:
                     port.tend()
                 self.patience.review(min(now - round_at, _LONGEST_ROUND_S))
+                self._late_senders.review(now)
                 self.monitor.tend()
                 each_round()
                 round_at, busy = now, True

@@ -69,9 +69,10 @@ class Monitor:
         return self._spectra.setdefault(name, SpectrumMeter()).read(self._spectra_read_at)
 
     def _played(self, first: int, end: int) -> None:
-        for radio in self._lockstep.radios:
-            count = min(end, radio.sent_to) - first
-            if count > 0 and (block := radio.queue.read(first, count)) is not None:
+        for radio in self._lockstep.senders.values():
+            begin = radio.clock.own(first)
+            count = radio.clock.own(min(end, radio.sent_to)) - begin
+            if count > 0 and (block := radio.queue.read(begin, count)) is not None:
                 self._sent[radio.name].add(block)
 
     def _hear(self, name: str, block: Streams) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import zmq
 
-from twrc.channel.air.description import naming
+from twrc.channel.air.naming import naming
 from twrc.channel.air.network import Network
 from twrc.channel.base.errors import InputError
 from twrc.emulator.air.lockstep import WINDOW_SAMPLES, Lockstep
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # A radio that restarts skips what it had sent ahead, so a paced air lets it get less far ahead.
 _PACED_WINDOW_S, _SHORTEST_WINDOW_SAMPLES = 0.25, 2**16
+_BURST_LEAD_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class AirPlan:
     rx: dict[str, StreamUri]
     lead: dict[str, int] = field(default_factory=dict)
     late: tuple[str, ...] = ()
+    bursts: tuple[str, ...] = ()
     seconds: float = math.inf
     speed: float = math.inf
     patience_s: float = math.inf
@@ -51,14 +53,21 @@ def open_radio_ports(
     sources, sinks = _open_streams(network, plan, stack)
     parts: list[tuple[AirRadio, SampleSource | None, SampleSink | None]] = []
     for name, receiver in network.receivers.items():
-        for live in (True, False):
-            source = sources[name] if name in sources and sources[name].live == live else None
-            sink = sinks[name] if name in sinks and sinks[name].live == live else None
-            if source or sink:
-                radio = AirRadio(name, receiver, bool(source), bool(sink), live)
-                radio.present = not (live and name in plan.late)
+        tx, rx, bursty = sources.get(name), sinks.get(name), name in plan.bursts
+        if tx and bursty and not tx.live:
+            raise InputError(
+                f"--bursts {name}: its --tx is a regular file, which holds its own silences; "
+                "bursts come by ZeroMQ or through a pipe"
+            )
+        together = tx and rx and tx.live == rx.live and not bursty
+        for source, sink in [(tx, rx)] if together else [(tx, None), (None, rx)]:
+            if stream := source or sink:
+                radio = AirRadio(name, receiver, bool(source), bool(sink), stream.live)
                 if source:
-                    radio.finite, radio.lead = source.finite, plan.lead.get(name, 0)
+                    radio.finite, radio.bursty = source.finite, bursty
+                    lead = round(_BURST_LEAD_S * network.description.node_rate_hz(name)) * bursty
+                    radio.lead = plan.lead.get(name, lead)
+                radio.present = radio.bursty or not (radio.live and name in plan.late)
                 parts.append((radio, source, sink))
     rate_hz = network.description.sample_rate_hz
     end = max(round(min(plan.seconds * rate_hz, NEVER)), 1)
@@ -87,7 +96,7 @@ def _open_streams(
     for place in (*plan.tx.values(), *plan.rx.values()):
         # A format with a second file states its rate there.
         if len(place.files) == 1 and (
-            warning := misleading_name(place.files[0], context.air.sample_rate_hz)
+            warning := misleading_name(place.files[0], context.air.node_rate_hz(place.node))
         ):
             log.warning("%s: %s", place.label, warning)
     return sources, sinks

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from twrc.channel.air.clock import SampleClock
 from twrc.channel.air.receiver import OpenReceiver
+from twrc.channel.air.sample_queue import SampleQueue
 from twrc.channel.kernels.arrays import Streams
-from twrc.emulator.air.sample_queue import SampleQueue
 
 NEVER = 2**62
 """A sample that no run reaches."""
@@ -15,7 +16,10 @@ class AirRadio:
     """A node's streams that come and go together.
 
     A regular file is never absent. It is therefore a radio of its own, even if its node has
-    another stream.
+    another stream, and so is a transmitter of bursts.
+
+    Places in the stream count the air's samples. `lead`, `backlog`, `withheld_count`, `sent` and
+    `heard` count the node's own, which may have another rate.
     """
 
     name: str
@@ -27,6 +31,9 @@ class AirRadio:
     live: bool = True
     # What it sends has an end, as a file or a pipe has.
     finite: bool = False
+    # It sends only at times, and is never waited for. `bursts` counts how often it has begun.
+    bursty: bool = False
+    bursts: int = 0
     lead: int = 0
     present: bool = True
     # Only its transmitter is absent. `requests` counts how often it has asked since then.
@@ -45,14 +52,14 @@ class AirRadio:
     seen: bool = False
     # The place in the air's stream of the next sample that it sends.
     sent_to: int = 0
-    queue: SampleQueue = field(default_factory=SampleQueue)
     # What it sends while it is absent is kept here, and goes on the air when it is back.
     withheld: SampleQueue = field(default_factory=SampleQueue)
     withheld_count: int = 0
     # Its transmitter is this many samples behind its own count, and catches up in its silences.
     debt: int = 0
     ended: bool = False
-    # The radios that it hears, and those of them that are present and still sending.
+    # The radios that it hears, and those that it must wait for, as they are present and sending.
+    # A half-duplex radio also waits for its own transmitter.
     senders: list["AirRadio"] = field(default_factory=list)
     awaited: list["AirRadio"] = field(default_factory=list)
 
@@ -64,9 +71,19 @@ class AirRadio:
     last_block: int = 0
 
     @property
+    def queue(self) -> SampleQueue:
+        """What it has sent, by the node's own sample numbers."""
+        return self.receiver.own.queue
+
+    @property
+    def clock(self) -> SampleClock:
+        """The clock of the node's samples."""
+        return self.receiver.clock
+
+    @property
     def sending(self) -> bool:
         """Whether those who hear it must wait for its samples."""
-        return self.sends and self.present and not self.muted
+        return self.sends and self.present and not (self.muted or self.bursty)
 
     @property
     def is_playback(self) -> bool:
@@ -76,27 +93,33 @@ class AirRadio:
     @property
     def heard_to(self) -> int:
         """The sample up to which the radio has been handed what it hears."""
-        return self.receiver.sample - self.backlog
+        return self.receiver.sample - (self.backlog and self.clock.air(self.backlog))
 
     @property
     def position(self) -> int:
         """The sample that the slower of its streams has reached."""
-        heard_to = self.receiver.sample - self.backlog if self.hears else NEVER
-        return min(self.sent_to, heard_to) if self.sends and not self.muted else heard_to
+        heard_to = self.heard_to if self.hears else NEVER
+        awaited = self.sends and not (self.muted or self.bursty)
+        return min(self.sent_to, heard_to) if awaited else heard_to
 
-    def put(self, block: Streams) -> None:
-        """Add the next samples that it has sent."""
-        count = block.shape[1]
-        if self.present:
-            if self.debt and not block.any():
-                repaid = min(self.debt, count)
-                self.debt, count, block = self.debt - repaid, count - repaid, block[:, repaid:]
-            self.queue.add(self.sent_to, block)
-            self.sent_to += count
-            self.sent += count
-        else:
+    def own_sample(self, sample: int) -> int:
+        """Return the place of one of the air's samples in the stream that the node sends."""
+        transmitter = self.receiver.own
+        return transmitter.placed if sample == transmitter.sent_to else self.clock.own(sample)
+
+    def put(self, block: Streams) -> Streams | None:
+        """Add the next samples that it has sent, and return those that went on the air."""
+        if not self.present:
             self.withheld.add(self.withheld_count, block)
-            self.withheld_count += count
+            self.withheld_count += block.shape[1]
+            return None
+        if self.debt and not block.any():
+            repaid = min(self.clock.own(self.debt), block.shape[1])
+            self.debt, block = max(self.debt - self.clock.air(repaid), 0), block[:, repaid:]
+        self.receiver.own.send(block, self.sent_to)
+        self.sent_to = self.receiver.own.sent_to
+        self.sent += block.shape[1]
+        return block
 
     def take_withheld(self) -> Streams | None:
         """Remove and return what it has sent while it was absent."""

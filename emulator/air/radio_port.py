@@ -11,6 +11,8 @@ from twrc.emulator.air.radio import AirRadio
 
 log = logging.getLogger(__name__)
 
+MAX_BURST_SAMPLES = 2**24
+
 
 class RadioPort:
     """Moves samples between a radio's streams and the lockstep."""
@@ -41,6 +43,8 @@ class RadioPort:
         if source and not radio.ended:
             if (block := source.read(ready)) is not None:
                 lockstep.push(radio, block)
+                if radio.bursty:
+                    self._check_queue(source)
             if source.ended:
                 lockstep.end_sending(radio)
 
@@ -71,7 +75,7 @@ class RadioPort:
     def has_unplayed(self) -> bool:
         """Whether the radio's file or pipe has samples left that did not go on the air."""
         radio, source = self.radio, self.source
-        queued = radio.queue.count_from(self._lockstep.sample) + radio.withheld_count
+        queued = self._queued() + radio.withheld_count
         return bool(source and source.finite and (queued or not source.ended))
 
     def faults(self) -> list[str]:
@@ -80,13 +84,27 @@ class RadioPort:
         faults = [f"{stream.label}: {stream.fault}" for stream in self.streams if stream.fault]
         counts = node_counts(lockstep, radio.name)
         if source and not source.live and not source.fault and self.has_unplayed():
-            played = radio.sent - radio.queue.count_from(lockstep.sample)
+            played = radio.sent - self._queued()
             faults.append(f"{source.label}: only its first {played:,} samples were played")
         if source and radio.is_playback and (unheard := unheard_samples(lockstep, radio)):
             faults.append(f"{source.label}: nobody heard {unheard:,} of its samples")
         if sink and sink.finite and counts["absent"] and sink.live and not sink.fault:
             faults.append(f"{sink.label}: it lacks {counts['absent']:,} samples, as it was absent")
         return faults
+
+    def _queued(self) -> int:
+        return self.radio.queue.count_from(self.radio.own_sample(self._lockstep.sample))
+
+    def _check_queue(self, source: SampleSource) -> None:
+        """End the air if a radio's bursts pile up, since nothing holds such a radio back."""
+        lockstep, radio = self._lockstep, self.radio
+        ahead = radio.clock.own(radio.sent_to - lockstep.sample)
+        if ahead > MAX_BURST_SAMPLES and self._queued() > MAX_BURST_SAMPLES:
+            source.fault = (
+                f"more than the limit of {MAX_BURST_SAMPLES:,} samples wait for the air; "
+                "a radio that sends without a pause needs no --bursts"
+            )
+            lockstep.end = lockstep.sample
 
     def _follow(self, sink: SampleSink) -> None:
         self.radio.asking, self.radio.backlog = sink.asking, sink.backlog

@@ -9,14 +9,19 @@ from twrc.emulator.air.accounts import node_counts
 from twrc.emulator.air.loop import AirLoop
 from twrc.emulator.air.meter import HOLD_S, NOISE_BANDWIDTH
 from twrc.emulator.air.radio_port import RadioPort
-from twrc.emulator.air.steering import gain_key
 
 FORMAT = 1
 
 
 def air_result(network: Network, loop: AirLoop) -> dict[str, Any]:
     """Return the result so far. docs/radios.md lists its fields."""
-    return {"format": FORMAT, "air": network.description.as_json(), **_totals(network, loop)}
+    links = [
+        {"from": sender, "to": receiver, "snr_db": network.receivers[receiver].hops[sender].snr_db}
+        for link in network.description.links
+        for sender, receiver in link.directions
+    ]
+    air = network.description.as_json()
+    return {"format": FORMAT, "air": air, **_totals(network, loop), "links": links}
 
 
 def air_status(network: Network, loop: AirLoop) -> dict[str, Any]:
@@ -24,23 +29,27 @@ def air_status(network: Network, loop: AirLoop) -> dict[str, Any]:
     status, rate_hz = _totals(network, loop), network.description.sample_rate_hz
     time_s, powers_db = status["samples"] / rate_hz, loop.monitor.powers_db(list(status["nodes"]))
     for name, node in status["nodes"].items():
-        # A node's file and its socket are two radios. The live one tells how the node is doing.
+        # A node may be two radios. The one that can be absent tells how the node is doing.
         ports = [port for port in loop.ports if port.radio.name == name]
-        ports.sort(key=lambda port: not port.radio.live)
+        ports.sort(key=lambda port: (not port.radio.live, port.radio.bursty))
         node["state"] = _state(ports[0], loop) if ports else "no stream"
         sent_db, heard_db = (None, None) if loop.ended else powers_db[name]
         present = [port.radio for port in ports if port.radio.present]
         node["sent_db"] = sent_db if loop.lockstep.senders.get(name) in present else None
         node["heard_db"] = heard_db if loop.lockstep.receivers.get(name) in present else None
-        node["noise_db"] = network.receivers[name].noise_db
+        node["noise_db"] = network.receivers[name].noise_db(status["samples"])
     links = [
         {
             "ends": list(link.description.ends),
             "reciprocal": link.description.reciprocal,
-            "key": gain_key(link),
-            "gain_db": link.gain_db,
+            "key": ".".join((*link.description.ends, "gain_db")),
+            "gain_db": link.gain.at(status["samples"]),
             "file_gain_db": link.description.keys.gain_db,
             "mean_gain_db": link.mean_gain_db(time_s),
+            "snr_db": [
+                network.receivers[receiver].hops[sender].snr_db
+                for sender, receiver in link.description.directions
+            ],
         }
         for link in network.links
     ]
@@ -69,11 +78,14 @@ def air_snapshot(network: Network, loop: AirLoop) -> dict[str, Any]:
         "noise_bandwidth": NOISE_BANDWIDTH,
         "hold_s": HOLD_S,
         "sample_rate_hz": network.description.sample_rate_hz,
+        "rates_hz": {name: network.description.node_rate_hz(name) for name in spectra},
     }
 
 
 def _totals(network: Network, loop: AirLoop) -> dict[str, Any]:
     nodes = {name: node_counts(loop.lockstep, name) | {"clipped": 0} for name in network.receivers}
+    if bursts := {radio.name: radio.bursts for radio in loop.lockstep.radios if radio.bursty}:
+        nodes = {name: node | {"bursts": bursts.get(name, 0)} for name, node in nodes.items()}
     unsent = {name: count for name, node in nodes.items() if (count := node.pop("unsent"))}
     refused = {}
     for port in loop.ports:

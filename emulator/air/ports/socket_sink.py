@@ -14,13 +14,13 @@ from typing import Any
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from twrc.channel.air.sample_queue import SampleQueue
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.kernels.arrays import Streams
 from twrc.channel.transport.address import bound
 from twrc.channel.transport.sockets import Socket, open_socket, receive_parts, send_parts
 from twrc.emulator.air.lockstep import MAX_SERVED_SAMPLES
 from twrc.emulator.air.ports.streams import SampleSink
-from twrc.emulator.air.sample_queue import SampleQueue
 
 _MAX_OPEN_REQUESTS = 64
 _MAX_REQUEST_BYTES = 256

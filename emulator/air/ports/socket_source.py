@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import zmq
 
+from twrc.channel.air.sample_queue import SampleQueue
 from twrc.channel.kernels.arrays import Streams
 from twrc.channel.transport.attempt import MAX_MESSAGE_BYTES, Attempt
 from twrc.channel.transport.sockets import receive_parts, send_parts
 from twrc.emulator.air.ports.streams import SampleSource
-from twrc.emulator.air.sample_queue import SampleQueue
 from twrc.emulator.attachments.gnuradio.tag_header import has_header, header_bytes
 
 # srsRAN ignores the request. GNU Radio sends all that it has if the request is under four bytes.

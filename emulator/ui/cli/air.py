@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from twrc.channel.air.description import AirDescription, describe_air, naming, unknown_node
+from twrc.channel.air.description import AirDescription, describe_air
+from twrc.channel.air.keys import AirKeys
+from twrc.channel.air.naming import naming, unknown_node
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.attachments.dashboard import DashboardProcess
 from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
-from twrc.emulator.ui.cli.options.attachment import listen_option
+from twrc.emulator.ui.cli.options.attachment import keep_free_option, listen_option
 from twrc.emulator.ui.cli.options.scenario import json_option
 from twrc.emulator.ui.terminal.air import AirView, print_air_summary
 
@@ -46,16 +48,18 @@ def _read_positive(_: click.Context, option: click.Parameter, text: str | None) 
 @click.option(
     "--speed",
     metavar="X",
-    default="max",
-    show_default=True,
     callback=_read_positive,
-    help="Hold the air to this multiple of real time.",
+    help="Hold the air to this multiple of real time.  [default: max, or 1 with --bursts]",
 )
 @click.option(
     "--lead",
     metavar="NODE=SAMPLES",
     multiple=True,
-    help="A head start of silence, for a radio that only answers what it hears.",
+    help="A head start of silence, for a radio that only answers what it hears.  "
+    "[default: 0, or 20 ms with --bursts]",
+)
+@click.option(
+    "--bursts", metavar="NODE", multiple=True, help="This radio sends nothing between its packets."
 )
 @click.option("--late", metavar="NODE", multiple=True, help="Start without this radio.")
 @click.option(
@@ -65,6 +69,20 @@ def _read_positive(_: click.Context, option: click.Parameter, text: str | None) 
     help="Go on without a radio that holds the others up for so many seconds.  "
     "[default: 5, or inf if there are only files and pipes]",
 )
+@click.option("--seed", metavar="N", help="The seed, in place of the file's.")
+@click.option(
+    "--set",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="A gain or a noise in place of the file's, such as b.noise_db=-20.",
+)
+@click.option(
+    "--record",
+    metavar="FOLDER",
+    type=click.Path(path_type=Path),
+    help="Keep what each node sends and hears, and the air, in a new folder.",
+)
+@keep_free_option
 @click.option("--overwrite", is_flag=True, help="Replace output files that exist.")
 @click.option("--web", is_flag=True, help="Serve spectra, a map and sliders for the browser.")
 @listen_option
@@ -85,7 +103,9 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
 
     While it runs, `twrc set a.b.gain_db=-20 b.noise_db=-30` changes a link or a node.
     """
-    description = describe_air(path, {})
+    description = _read_air(path, options["seed"], options["set"])
+    if options["keep_free"] and not options["record"]:
+        raise InputError("--keep-free needs --record")
     if options["listen"] is not None and not options["web"]:
         raise InputError("--listen is the dashboard's address, and needs --web")
     with die_on_signal():  # These imports load or compile the kernels.
@@ -94,6 +114,7 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
         from twrc.emulator.air.loop import AirLoop
         from twrc.emulator.air.opening import open_radio_ports
         from twrc.emulator.air.ports.uris import uses_standard_output
+        from twrc.emulator.air.recorder import AirRecorder
         from twrc.emulator.air.report import air_status
 
         plan = _read_plan(path, description, options)
@@ -103,17 +124,21 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
     if piped and as_json:
         raise InputError("--json and a stream of samples cannot share standard output")
     security, rate_hz = Security(insecure=options["insecure"]), description.sample_rate_hz
-    with stop_on_signal() as stopping:
+    recorder = None
+    with stop_on_signal() as stopping, contextlib.ExitStack() as outer:
         with contextlib.ExitStack() as stack:
             loop = AirLoop(
                 *open_radio_ports(network, plan, stack), plan.patience_s, plan.speed * rate_hz
             )
             listener = open_control(options["bind"], security, stack)
-            control = AirControl(listener, network, loop)
             if options["web"]:
                 page = DashboardProcess(listener.address, options["listen"], security, page="air")
                 stack.callback(page.close)
                 log.info("the dashboard is at %s", page.url)
+            if folder := options["record"]:
+                recorder = AirRecorder(folder, description, loop.lockstep, options["keep_free"])
+                outer.callback(recorder.close)
+            control = AirControl(listener, network, loop, recorder)
             log.info(
                 "%s: %.12g samples a second, seed %d; steer it with: twrc set --connect %s",
                 *(path, rate_hz, description.seed, listener.address),
@@ -128,13 +153,27 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
 
             loop.run(stopping, each_round)
         for port in loop.ports:
-            if (pipe := port.source) and pipe.live and port.has_unplayed():
+            if (pipe := port.source) and pipe.live and not pipe.fault and port.has_unplayed():
                 log.warning("%s: the air has ended before this pipe", pipe.label)
         _print_result(control.result(), as_json, piped)
-    if faults := [fault for port in loop.ports for fault in port.faults()]:
+        faults = [fault for port in loop.ports for fault in port.faults()]
+    if faults := faults + ([recorder.fault] if recorder and recorder.fault else []):
         # A stream that failed is the cause, and samples that were not played are its effect.
         causes = tuple(s.fault for port in loop.ports for s in port.streams if s.fault)
         raise TwrcError("; ".join(sorted(faults, key=lambda fault: not fault.endswith(causes))))
+
+
+def _read_air(path: Path, seed: str | None, changes: tuple[str, ...]) -> AirDescription:
+    with naming("--seed"):
+        given = {} if seed is None else {"seed": AirKeys(sample_rate_hz=1).replace(seed=seed).seed}
+    description, keys = describe_air(path, given), dict[str, str]()
+    with naming("--set"):
+        for text in changes:
+            key, equals, value = text.partition("=")
+            if not equals or key in keys:
+                raise InputError(f"{text[:60]!r} should be KEY=VALUE, with each key given once")
+            keys[key] = value
+        return description.starting_with(keys) if keys else description
 
 
 def _print_result(result: dict[str, Any], as_json: bool, piped: bool) -> None:
@@ -175,14 +214,24 @@ def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "Air
             raise InputError(f"--late: {unknown_node(name, air.nodes)}")
         if name not in tx | rx:
             raise InputError(f"--late {name}: that node has neither --tx nor --rx")
+    for name in options["bursts"]:
+        if name not in air.nodes:
+            raise InputError(f"--bursts: {unknown_node(name, air.nodes)}")
+        if name not in tx:
+            raise InputError(f"--bursts {name}: that node has no --tx")
+        if options["speed"] == math.inf:
+            raise InputError(
+                "--bursts needs a paced air to give each burst its time, not --speed max"
+            )
     patience_s = min(place.port.patience_s for place in (*tx.values(), *rx.values()))
     return AirPlan(
         tx,
         rx,
         lead,
         options["late"],
+        options["bursts"],
         seconds=options["seconds"] or math.inf,
-        speed=options["speed"],
+        speed=options["speed"] or (1 if options["bursts"] else math.inf),
         patience_s=options["patience"] or patience_s,
         overwrite=options["overwrite"],
         kept=[path, *map(Path, air.files)],

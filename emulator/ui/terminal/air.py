@@ -23,13 +23,14 @@ class AirView(LiveView):
             return
         pace, warnings = air_pace(now, "recent_speed"), clipping_warnings(now)
         radios = _table("radio", "state", "sends, dB", "hears, dB", "absent samples", texts=2)
-        links, brief = _table("link", "gain_db", "with path loss"), [pace]
+        links, brief = _table("link", "gain_db", "with path loss", "SNR, dB"), [pace]
         for name, node in now["nodes"].items():
             sent, heard = decibels(node["sent_db"]), decibels(node["heard_db"])
             radios.add_row(name, node["state"], sent, heard, f"{node['absent']:,}")
             brief.append(f"{name}: {node['state']}")
         for link in now["links"]:
-            links.add_row(link_name(link), *map(decibels, (link["gain_db"], link["mean_gain_db"])))
+            gains = map(decibels, (link["gain_db"], link["mean_gain_db"]))
+            links.add_row(link_name(link), *gains, link_snrs(link))
         head = Text(notice, "yellow") if notice else Text(pace)
         alarms = (Text(warning, "yellow") for warning in warnings)
         parts: list[RenderableType] = [head, *alarms, Text(), radios, Text(), links]
@@ -37,13 +38,20 @@ class AirView(LiveView):
 
 
 def print_air_summary(result: dict[str, Any], stderr: bool) -> None:
-    """Print how many samples each node has sent, heard, missed and clipped."""
-    table = _table("samples", *_COUNTS)
+    """Print how many samples each node has sent, heard, missed and clipped, and each link's SNR."""
+    counts = _COUNTS + ("bursts",) * any("bursts" in node for node in result["nodes"].values())
+    table = _table("samples", *counts)
     for name, node in result["nodes"].items():
-        table.add_row(name, *(f"{node[key]:,}" for key in _COUNTS))
+        table.add_row(name, *(f"{node[key]:,}" for key in counts))
     console = Console(stderr=stderr, highlight=False)
     console.print(Text(air_pace(result)), soft_wrap=True)
     console.print(table)
+    links = _table("link", "SNR, dB")
+    for link in result["links"]:
+        if link["snr_db"] is not None:
+            links.add_row(f"{link['from']} → {link['to']}", decibels(link["snr_db"]))
+    if links.row_count:
+        console.print(links)
 
 
 def air_pace(result: dict[str, Any], speed: str = "achieved_speed") -> str:
@@ -66,6 +74,11 @@ def clipping_warnings(status: dict[str, Any]) -> list[str]:
 def link_name(link: dict[str, Any]) -> str:
     """Return a link's ends, with an arrow for each way that it carries."""
     return (" ↔ " if link["reciprocal"] else " → ").join(link["ends"])
+
+
+def link_snrs(link: dict[str, Any]) -> str:
+    """Return a link's measured SNR from its first end, and then that of the way back."""
+    return " / ".join(map(decibels, link["snr_db"]))
 
 
 def decibels(value: float | None) -> str:

@@ -33,6 +33,12 @@ def _read_folder(_: click.Context, __: click.Parameter, text: str | None) -> str
     return text
 
 
+keep_free_option = click.option(
+    "--keep-free",
+    metavar="MB",
+    type=click.IntRange(1, 10**12),
+    help="Stop recording, but not the run, before the disk has less room than this.",
+)
 listen_option = click.option(
     "--listen",
     metavar="HOST:PORT",
@@ -61,12 +67,7 @@ _OPTIONS = (
         is_flag=True,
         help="If --record's DIR holds a recording, use DIR-2, DIR-3 and so on.",
     ),
-    click.option(
-        "--keep-free",
-        metavar="MB",
-        type=click.IntRange(1, 10**12),
-        help="Stop recording, but not the run, before the disk has less room than this.",
-    ),
+    keep_free_option,
     click.option(
         "--tap",
         metavar="RECEIVER=ADDRESS",

@@ -9,7 +9,7 @@ from bokeh.models.widgets.sliders import Slider
 
 from twrc.emulator.ui.dashboard import style
 from twrc.emulator.ui.dashboard.feed import Feed
-from twrc.emulator.ui.terminal.air import decibels, link_name
+from twrc.emulator.ui.terminal.air import decibels, link_name, link_snrs
 
 # A slider reaches this far from the air file's gain, within the limits of the key.
 _BELOW_DB, _ABOVE_DB = 60, 20
@@ -25,7 +25,7 @@ _TOTAL = f":host {{ font-size: 11px; }} span {{ color: {style.FAINT}; }}"
 
 
 class GainSlider:
-    """Sets a link's `gain_db`, and shows the gain with path loss below it."""
+    """Sets a link's `gain_db`, and shows the gain with path loss and the SNR below it."""
 
     def __init__(self, feed: Feed, link: dict[str, Any]) -> None:
         self._feed, self._key, self._file_db = feed, link["key"], link["file_gain_db"]
@@ -49,6 +49,8 @@ class GainSlider:
     def show(self, link: dict[str, Any], disabled: bool) -> None:
         """Follow the air's own value, unless the slider has just been touched."""
         self._total.text = f"<span>with path loss:</span> {decibels(link['mean_gain_db'])} dB"
+        if any(snr_db is not None for snr_db in link["snr_db"]):
+            self._total.text += f", <span>mean SNR:</span> {link_snrs(link)} dB"
         slider, gain_db = self._slider, link["gain_db"]
         slider.disabled = disabled or self._feed.view_only
         if time.monotonic() - self._touched_at >= _HANDS_OFF_S:

@@ -23,11 +23,11 @@ class SpectrumPlot:
         empty: dict[str, Any] = {"khz": [], "db": [], "peak_db": []}
         self._source = ColumnDataSource(empty, name=f"spectrum of {name}")
         self._axis: Any = Range1d(start=-_LEAST_RANGE_DB, end=0, name=f"axis of {name}")
-        self._edge_khz = snapshot["sample_rate_hz"] / 2000
+        self._edge_khz = snapshot["rates_hz"][name] / 2000
         plot = style.new_plot(x_range=(-self._edge_khz, self._edge_khz), y_range=self._axis)
         plot.update(sizing_mode="stretch_width", height=215, min_border_right=style.TICK_ROOM)
         plot.xaxis.axis_label = "kHz from the carrier"
-        plot.yaxis.axis_label = f"dB in {_bandwidth(snapshot)}"
+        plot.yaxis.axis_label = f"dB in {_bandwidth(snapshot, snapshot['rates_hz'][name])}"
         plot.axis.axis_label_text_font_style, plot.axis.axis_label_text_font = "normal", style.FONT
         plot.line("khz", "peak_db", source=self._source, color=style.SILENT)
         plot.line("khz", "db", source=self._source, color=colour, line_width=1.5)
@@ -62,14 +62,16 @@ class SpectrumPlot:
 
 def describe_scale(snapshot: dict[str, Any]) -> str:
     """Say how the spectra are to be read."""
+    widths = {_bandwidth(snapshot, rate_hz) for rate_hz in snapshot["rates_hz"].values()}
+    width = widths.pop() if len(widths) == 1 else "the bandwidth on its axis"
     return (
-        f"Each point of a spectrum is the power in {_bandwidth(snapshot)}, and samples of "
+        f"Each point of a spectrum is the power in {width}, and samples of "
         "magnitude 1 have 0 dB. A tone is drawn at its power, and white noise "
         f"{-10 * math.log10(snapshot['noise_bandwidth']):.1f} dB below its power."
     )
 
 
-def _bandwidth(snapshot: dict[str, Any]) -> str:
-    hz = snapshot["noise_bandwidth"] * snapshot["sample_rate_hz"]
+def _bandwidth(snapshot: dict[str, Any], rate_hz: float) -> str:
+    hz = snapshot["noise_bandwidth"] * rate_hz
     size, unit = (1e6, "MHz") if hz >= 1e6 else (1e3, "kHz") if hz >= 1e3 else (1, "Hz")
     return f"{hz / size:.3g} {unit}"

@@ -41,7 +41,7 @@ class SampleQueue:
             offset = self._ends[index] - block.shape[1] - first
             if offset >= count:
                 break
-            if not offset and block.shape[1] == count:
+            if not offset and block.shape[1] == count and block.flags.c_contiguous:
                 return block
             part = block[:, max(-offset, 0) : count - offset]
             if part.shape[1] == count:
@@ -55,6 +55,11 @@ class SampleQueue:
         """Drop the blocks that lie wholly before a sample."""
         if passed := bisect_right(self._ends, sample):
             del self._blocks[:passed], self._ends[:passed]
+
+    def detach(self, sample: int) -> None:
+        """Copy what the last block holds from a sample on, since its owner may use it again."""
+        if self._blocks:
+            self._blocks[-1] = self._blocks[-1][:, min(sample - self._ends[-1], -1) :].copy()
 
     def count_from(self, sample: int) -> int:
         """Return how many samples the blocks hold from this one on."""

@@ -1,0 +1,117 @@
+"""One way over a link of the open air."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.air.description import AirDescription
+from twrc.channel.air.filtering import add_filtered
+from twrc.channel.air.level import Level
+from twrc.channel.air.link import Link, TapBlock
+from twrc.channel.air.transmitter import Transmitter
+from twrc.channel.kernels.arrays import Integers, Streams
+from twrc.channel.models.phases import as_phases
+
+_LEVEL = np.empty(0, np.float32)
+
+
+class OpenHop:
+    """Carries a transmitter's output to one receiver, and measures the SNR on the way.
+
+    It keeps no samples. Those whose echoes are still to come are read from the transmitter again.
+    """
+
+    def __init__(self, air: AirDescription, link: Link, sender: Transmitter, receiver: str) -> None:
+        self.link, self._reversed = link, sender.name != link.description.ends[0]
+        tx, rx = air.nodes[sender.name], air.nodes[receiver]
+        self._rx_gain_db = rx.rx_gain_db
+        offset = (Fraction(tx.cfo_hz) - Fraction(rx.cfo_hz)) / Fraction(air.sample_rate_hz)
+        self._phase_step = int(as_phases([offset])[0])
+        self._silence = np.zeros((tx.antennas, link.tap_delays[-1]), np.complex64)
+        self._shape = rx.antennas, tx.antennas, int(link.tap_delays[-1]) + 1
+        plain = link.still and self._shape == (1, 1, 1) and not self._phase_step
+        self._unit_tap = plain and link.block(0).taps.item(0) == 1
+        self._signal_energy = self._noise_energy = 0.0
+        self.connect(sender)
+
+    def connect(self, sender: Transmitter) -> None:
+        """Take the samples from this transmitter."""
+        self.sender = sender
+        sender.remember(self._silence.shape[1])
+
+    @property
+    def node_gains_db(self) -> float:
+        """The gains of the sender and the receiver together."""
+        return self.sender.power_db + self._rx_gain_db
+
+    @property
+    def snr_db(self) -> float | None:
+        """The power that has arrived while the sender was not silent, over the receiver's noise."""
+        if not (self._signal_energy and self._noise_energy):
+            return None
+        return 10 * math.log10(self._signal_energy / self._noise_energy) - self._rx_gain_db
+
+    def is_cable(self, first: int, count: int) -> bool:
+        """Whether the hop returns exactly what was sent, all through a stretch."""
+        if not self._unit_tap:
+            return False
+        gain, end = self.link.gain.piece(first)
+        return end >= first + count and not gain.slope and self.node_gains_db + gain.db == 0
+
+    def add(self, y: Streams, first: int, noise: Level) -> None:
+        """Add what arrives to y, which is (antenna, sample) and starts at the air's sample `first`.
+
+        noise: that of the receiver, against which the SNR is measured.
+        """
+        count, lead = y.shape[1], self._silence.shape[1]
+        x = self.sender.read(first, count)
+        history = self.sender.read(first - lead, lead) if lead else None
+        if x is None:  # Only the echoes of earlier samples are left to arrive.
+            count = 0 if history is None else min(count, lead)
+            x = np.zeros((len(self._silence), count), np.complex64)
+        history, begin = self._silence if history is None else history, 0
+        while begin < count:
+            sample = first + begin
+            block = self._block(sample)
+            (gain, gain_end), (floor, floor_end) = self.link.gain.piece(sample), noise.piece(sample)
+            end = min(first + count, int(block.knots[-1]), gain_end, floor_end) - first
+            ramp = gain.amplitudes(np.arange(sample, first + end, 1.0)) if gain.slope else _LEVEL
+            scale = 10 ** ((self.node_gains_db + (0 if gain.slope else gain.db)) / 20)
+            place, delays = (begin, end, first, history), self.link.tap_delays
+            energy, keyed = add_filtered(
+                y, x, *place, *block, delays, scale, ramp, self._phase_step, floor.db > -math.inf
+            )
+            self._signal_energy += energy / len(y)
+            self._noise_energy += keyed * 10 ** (floor.at((sample + first + end - 1) / 2) / 10)
+            begin = end
+
+    def taps(self, samples: Integers) -> NDArray[np.complex64]:
+        """Return the taps at some rising samples, with all gains and the carrier offset.
+
+        The result is (sample, rx antenna, tx antenna, tap).
+        """
+        taps, begin = np.zeros((len(samples), *self._shape), np.complex128), 0
+        gains = np.empty(len(samples))
+        while begin < len(samples):
+            knots, values = self._block(samples[begin])
+            gain, gain_end = self.link.gain.piece(samples[begin])
+            end = int(np.searchsorted(samples, min(knots[-1], gain_end)))
+            knot = np.searchsorted(knots, samples[begin:end], "right") - 1
+            weights = (samples[begin:end] - knots[knot]) / (knots[knot + 1] - knots[knot])
+            change = weights[:, None, None, None] * (values[knot + 1] - values[knot])
+            taps[begin:end, ..., self.link.tap_delays] = values[knot] + change
+            gains[begin:end] = 10 ** ((self.node_gains_db + (0 if gain.slope else gain.db)) / 20)
+            if gain.slope:
+                gains[begin:end] *= gain.amplitudes(samples[begin:end].astype(float))
+            begin = end
+        turns = (samples * self._phase_step) * 2.0**-64  # The product wraps, as a phase does.
+        factors = gains * np.exp(2j * np.pi * turns)
+        return np.asarray(taps * factors[:, None, None, None], np.complex64)
+
+    def _block(self, sample: int) -> TapBlock:
+        block = self.link.block(sample)
+        if self._reversed:
+            return TapBlock(block.knots, np.ascontiguousarray(block.taps.swapaxes(1, 2)))
+        return block

@@ -1,0 +1,53 @@
+"""The noise of one node of the open air."""
+
+import math
+
+import numpy as np
+
+from twrc.channel.air.description import AirDescription
+from twrc.channel.air.level import Level
+from twrc.channel.kernels.arrays import Streams
+from twrc.channel.kernels.random_streams import Purpose, named_seed, stream
+from twrc.channel.models.noise import add_noise
+
+_BLOCK_SAMPLES = 256
+
+
+class NodeNoise:
+    """Draws a node's noise at its own rate, with its `rx_gain_db`.
+
+    level: its `noise_db`, by the air's samples.
+    """
+
+    def __init__(self, air: AirDescription, name: str, level: Level) -> None:
+        self.level, self._node, self._clock = level, air.nodes[name], air.clock(name)
+        self._seed = named_seed(air.seed, name)
+
+    def draw(self, first: int, count: int) -> Streams | None:
+        """Return a stretch of the node's own samples as (antenna, sample), or None for no noise."""
+        parts, end, ratio, quiet = [], first + count, self._clock.ratio, True
+        while first < end:
+            piece, piece_end = self.level.piece(first * ratio.denominator // ratio.numerator)
+            stop = min(self._clock.own(piece_end), end)
+            if piece.slope:
+                part = self._white(first, stop, 0)
+                part *= piece.amplitudes(np.arange(first, stop) / float(ratio))
+            elif piece.db > -math.inf:
+                part = self._white(first, stop, piece.db)
+            elif quiet and stop == end:
+                return None
+            else:
+                part = np.zeros((self._node.antennas, stop - first), np.complex64)
+            parts.append(part)
+            first, quiet = stop, quiet and piece.db == -math.inf
+        return np.hstack(parts) if len(parts) > 1 else next(iter(parts), None)
+
+    def _white(self, first: int, end: int, noise_db: float) -> Streams:
+        """Noise is drawn in blocks that start at fixed samples, and cut to the stretch at hand."""
+        (first_block, skipped), count = divmod(first, _BLOCK_SAMPLES), end - first
+        blocks = -(-(skipped + count) // _BLOCK_SAMPLES)
+        powers = np.full(blocks, 10 ** ((noise_db + self._node.rx_gain_db) / 10), np.float32)
+        noise = np.zeros((self._node.antennas, blocks, _BLOCK_SAMPLES), np.complex64)
+        for antenna, rows in enumerate(noise):
+            add_noise(rows, powers, self._seed, stream(Purpose.NODE_NOISE, antenna), first_block)
+        return np.ascontiguousarray(noise.reshape(len(noise), -1)[:, skipped : skipped + count])

@@ -1,0 +1,41 @@
+"""What a node's hardware does to its samples. A new impairment is one file here, and one row.
+
+A stage works at the node's own rate. Its output depends only on its input and on the sample's
+number, so it is the same however the stream is cut, and a stretch can be skipped.
+"""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import NamedTuple
+
+from twrc.channel.air.description import AirDescription
+from twrc.channel.kernels.arrays import Streams
+
+Stage = Callable[[Streams, int], None]
+"""Changes samples in place. It gets them as (antenna, sample), with the first one's number."""
+
+
+class StageRow(NamedTuple):
+    """A stage is used by the nodes that set any of its keys, and only they import its kernels.
+
+    factory: "module.function" in this folder, which takes the air and the node's name.
+    """
+
+    keys: tuple[str, ...]
+    factory: str
+
+
+# Each list is in the order in which a signal meets its stages.
+SENDING: list[StageRow] = []
+BEFORE_NOISE: list[StageRow] = []
+AFTER_NOISE: list[StageRow] = []
+
+
+def stages_of(rows: Sequence[StageRow], air: AirDescription, name: str) -> list[Stage]:
+    """Return those stages of a list that a node's keys ask for."""
+    given, stages = air.nodes[name].model_dump(exclude_defaults=True), []
+    for row in rows:
+        if any(key in given for key in row.keys):
+            module, function = row.factory.split(".")
+            stages.append(getattr(import_module(f"{__name__}.{module}"), function)(air, name))
+    return stages
