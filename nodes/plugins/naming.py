@@ -4,8 +4,11 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twrc.nodes.plugins.importing import UserCode
 
 MAX_OPTIONS_CHARACTERS = 4096
 
@@ -22,24 +25,35 @@ class Options(dict[str, Any]):
 class UserName(str):
     """The text `module:Class`. Results, files and messages get only this text.
 
-    It also carries the class itself as `given`, if the user passed that, and its `options`.
+    It also carries the `options` of the constructor, and says where the class is to be found:
+    `given` is the class itself, if the user passed that, and `files` its module, once loaded.
     """
 
     given: type | None = None
+    files: "UserCode | None" = None
     options = Options()
 
-    def using(self, given: type | None, options: Options) -> "UserName":
-        """Return a copy of the name that carries this class and these options."""
+    def using(self, **attributes: Any) -> "UserName":
+        """Return a copy of the name with other attributes."""
         name = UserName(self)
-        name.given, name.options = given, options
+        vars(name).update(vars(self), **attributes)
         return name
 
 
-def name_of(given: type) -> UserName:
-    """Return the name that stands for a class."""
-    module = re.sub(r"[^\w.]|^\.", "_", str(given.__module__))[:200] or "_"
-    name = re.sub(r"\W", "_", given.__name__)[:100] or "_"
-    return UserName(f"{module}:{name}").using(given, Options())
+def read_name(value: Any, built_in: Collection[str]) -> str:
+    """Return the name of a built-in, or the `UserName` of a class or of `module:Class`."""
+    if isinstance(value, UserName):
+        return value
+    if isinstance(value, type):
+        module = re.sub(r"[^\w.]|^\.", "_", str(value.__module__))[:200] or "_"
+        name = re.sub(r"\W", "_", value.__name__)[:100] or "_"
+        return UserName(f"{module}:{name}").using(given=value)
+    name = str(value).strip()
+    if name.lower() in built_in:
+        return name.lower()
+    if re.fullmatch(r"\w[\w.]{0,200}:\w{1,100}", name):
+        return UserName(name)
+    raise ValueError(f"should be one of {', '.join(built_in)}, or module:Class")
 
 
 def read_options(table: Any) -> Options:

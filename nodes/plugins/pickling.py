@@ -6,6 +6,7 @@ Unpickling runs code, so a pickled class is never stored or sent over the channe
 
 import base64
 import contextlib
+import dis
 import functools
 import importlib
 import io
@@ -14,6 +15,8 @@ import pickle
 import re
 import sys
 import threading
+from collections.abc import Iterator
+from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, ForwardRef
 
@@ -21,7 +24,7 @@ import cloudpickle
 
 from twrc.channel.base.errors import InputError
 from twrc.nodes.plugins.naming import Options, UserName
-from twrc.nodes.plugins.sources import is_user_module
+from twrc.nodes.plugins.sources import finds_user_module, is_user_module
 from twrc.nodes.plugins.user_class import describe_error, loading
 
 MAX_BYTES = 2**26
@@ -39,10 +42,14 @@ _registering = threading.RLock()
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Pickles the user's `modules` and their contents by value, and everything else by name."""
+    """Pickles the user's `modules` and their contents by value, and everything else by name.
+
+    imports: the packages that the pickled functions import only when they run.
+    """
 
     def __init__(self, modules: dict[str, ModuleType]) -> None:
         self.modules, self._file = modules, io.BytesIO()
+        self.imports: set[str] = set()
         super().__init__(self._file)
 
     def dumps(self, value: Any) -> bytes:
@@ -60,8 +67,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return ModuleType, (value.__name__,), _without_bookkeeping(vars(value))
         if isinstance(value, _CACHED) and value.__module__ in self.modules:
             return _cached, (value.__wrapped__, value.cache_parameters())
-        if isinstance(value, CodeType):  # This keeps the file's name, for an error's message.
-            return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, CodeType):  # Version 2 gives the same bytes in every session.
+            return marshal.loads, (marshal.dumps(self._portable(value), 2),)
         if isinstance(value, ForwardRef):  # From Python 3.14 it holds a whole namespace.
             return ForwardRef, (value.__forward_arg__,)
         lazy = type(value).__name__ == "CPUDispatcher" and getattr(value, "_can_compile", False)
@@ -87,20 +94,25 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         arguments = tuple(None if type(a) is str and _ID.fullmatch(a) else a for a in arguments)
         return make, arguments, (attributes, slots), *rest
 
+    def _portable(self, code: CodeType) -> CodeType:
+        """Note the code's imports, and drop its folder, which a notebook draws at each start."""
+        self.imports.update(_imported(code))
+        constants = (self._portable(c) if isinstance(c, CodeType) else c for c in code.co_consts)
+        return code.replace(co_filename=PurePath(code.co_filename).name, co_consts=(*constants,))
 
-def user_modules(given: type) -> dict[str, ModuleType]:
-    """Return, by name, the imported modules that count as the user's for this class."""
-    return {
+
+def pickle_class(given: type, title: str, whole: bool = False) -> str:
+    """Return a class and all that it uses as text. `title` names the class in an error message.
+
+    whole: refuse a class that imports the user's modules only when it runs, as the copy lacks them.
+    """
+    root = str(given.__module__)
+    modules = {
         name: module
         for name, module in list(sys.modules.items())
         if isinstance(module, ModuleType)
-        and is_user_module(name, vars(module).get("__file__"), str(given.__module__))
+        and is_user_module(name, vars(module).get("__file__"), root)
     }
-
-
-def pickle_class(given: type, title: str) -> str:
-    """Return a class and all that it uses as text. `title` names the class in an error message."""
-    modules = user_modules(given)
 
     class Trial(pickle.Unpickler):
         def find_class(self, module: str, name: str) -> Any:
@@ -108,15 +120,20 @@ def pickle_class(given: type, title: str) -> str:
                 raise ValueError(f"{module}.{name} cannot be copied")
             return super().find_class(module, name)
 
+    advice = "make that in its __init__"
     try:
-        content = Pickler(modules).dumps(given)
+        content = (pickler := Pickler(modules)).dumps(given)
         if len(content) > MAX_BYTES:
             raise ValueError(f"with the values that it uses, it has over {MAX_BYTES:,} bytes")
         Trial(io.BytesIO(content)).load()
+        for name in sorted(pickler.imports) if whole else ():
+            if name in (".", *modules) or finds_user_module(name, root):
+                advice = "import it at the top"
+                raise ImportError(f"it imports {name!r} inside a function")
     except Exception as error:
         raise InputError(
-            f"cannot copy {title}: {describe_error(error, place=False)}; make that in "
-            'its __init__, or put the class in a module and give its name, "module:Class"'
+            f"cannot copy {title}: {describe_error(error, place=False)}; {advice}, "
+            'or put the class in a module and give its name, "module:Class"'
         ) from error
     return f"{PYTHON}:{base64.b64encode(content).decode()}"
 
@@ -128,7 +145,20 @@ def unpickle_class(name: str, options: dict[str, Any], pickled: str | None) -> U
         if python != PYTHON:
             raise ValueError(f"it was compiled by {python}, and this is {PYTHON}")
         given = pickle.loads(base64.b64decode(content)) if content else None
-    return UserName(name).using(given, Options(options))
+    return UserName(name).using(given=given, options=Options(options))
+
+
+def _imported(code: CodeType) -> Iterator[str]:
+    """Yield the top-level packages that the code imports. A relative import gives "."."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for level, step in zip(steps, steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            yield "." if level.argval else step.argval.partition(".")[0]
+    if {"sys", "modules"} <= set(code.co_names):
+        yield "__main__"
+    if {"import_module", "__import__"} & set(code.co_names):
+        texts = (each for each in code.co_consts if isinstance(each, str))
+        yield from (text.partition(".")[0] or "." for text in texts if text)
 
 
 def _without_bookkeeping(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -71,9 +71,9 @@ def user_sources(root: str) -> dict[str, Source]:
 def is_user_module(name: str, path: object, root: str) -> bool:
     """Whether a module is the running script, or the user's Python source as seen from `root`."""
     top = name.partition(".")[0]
-    if name == "__main__" or top == "twrc" or not str(path).endswith(".py"):
-        return name == "__main__"
     in_package = top == root.partition(".")[0] and top not in sys.stdlib_module_names
+    if name == "__main__" or top == "twrc" or not str(path).endswith(".py"):
+        return name == "__main__" or (in_package and name == root and path is None)
     return in_package or not _is_installed(str(path))
 
 
@@ -92,9 +92,8 @@ def _is_installed(path: str) -> bool:
 
 def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:
     """Locate a module. One that the program has imported stays where Python found it."""
-    module = sys.modules.get(name)
-    spec: ModuleSpec | None = getattr(module, "__spec__", None)
-    if module is not None and not isinstance(getattr(spec, "loader", None), SourceLoader):
+    if (module := sys.modules.get(name)) is not None:
+        spec: ModuleSpec | None = getattr(module, "__spec__", None)
         return spec or ModuleSpec(name, None, origin=getattr(module, "__file__", None))
     folders = parent.submodule_search_locations if parent else None
     if "." in name and not folders:
@@ -110,7 +109,7 @@ def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:
             return found
         except (ImportError, AttributeError):
             continue
-    return spec
+    return None
 
 
 def _imported_names(content: bytes, package: str) -> Iterator[str]:

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from twrc.channel.base.errors import InputError
-from twrc.nodes.plugins.importing import UserCode, load_code
+from twrc.channel.base.errors import InputError, TwrcError
+from twrc.nodes.plugins.importing import load_code, only_in_memory
 from twrc.nodes.plugins.naming import UserName
 
 # From Python 3.14, a signature evaluates its annotations unless it is asked for them as text.
@@ -22,16 +22,17 @@ class UserClass:
     """The class that a name stands for, which must be a subclass of `base`.
 
     Loading a class runs its module, so the name must come from the user, never from the network.
-    `kind` is the word for the class in messages, such as "protocol". `code` is the module, if it
-    is already loaded. Otherwise it is loaded from its files, and stays None for a class in memory.
+    `kind` is the word for the class in messages, such as "protocol".
+
+    code: the files that the class came from, or None for a class that is taken as it is in memory.
     """
 
-    def __init__(self, name: UserName, base: type, kind: str, code: UserCode | None = None) -> None:
-        self.code, self._title = code, f"{kind} {name}"
+    def __init__(self, name: UserName, base: type, kind: str) -> None:
+        self.code, self.title = name.files, f"{kind} {name}"
         module, _, class_name = name.partition(":")
-        with loading(self._title):
-            if self.code is None and not name.given and module != "__main__":
-                self.code = load_code(module, pristine=False)
+        with loading(self.title):
+            if not (self.code or name.given or only_in_memory(module)):
+                self.code = load_code(module)
             with self.running():
                 self.type = name.given or getattr(importlib.import_module(module), class_name)
             if not (isinstance(self.type, type) and issubclass(self.type, base)):
@@ -47,8 +48,17 @@ class UserClass:
 
     def make(self, options: dict[str, Any]) -> Any:
         """Return an instance. It gets its own copy of the options, and so may change them."""
-        with loading(self._title), self.running():
+        with loading(self.title), self.running():
             return self.type(**copy.deepcopy(options))
+
+    @contextlib.contextmanager
+    def calling(self, method: str) -> Iterator[None]:
+        """Wrap a call to a method and the check of its result. Any error becomes one line."""
+        try:
+            with self.running():
+                yield
+        except (Exception, SystemExit) as error:
+            raise TwrcError(f"{self.title} failed: {describe_error(error)}, in {method}") from error
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:

@@ -1,20 +1,17 @@
 """A user's relay protocol, with a check of everything that it returns."""
 
-import contextlib
 import copy
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.base.errors import InputError
 from twrc.channel.wire.messages import MAX_AMPLITUDE
 from twrc.nodes.endpoint.downlink import Downlink
 from twrc.nodes.phy.demapping.soft_bits import HardBits, SoftBits
 from twrc.nodes.phy.demapping.views import Choice
-from twrc.nodes.plugins.importing import UserCode
 from twrc.nodes.plugins.naming import UserName
-from twrc.nodes.plugins.user_class import UserClass, describe_error
+from twrc.nodes.plugins.user_class import UserClass
 from twrc.nodes.relay.protocol import Forwarding, RelayProtocol
 from twrc.nodes.relay.uplink import Uplink, given_llrs
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
@@ -27,9 +24,9 @@ class UserProtocol(RelayProtocol):
     recovers: whether the class has its own `recover`, for the endpoints to run.
     """
 
-    def __init__(self, name: str, code: UserCode | None = None, construct: bool = True) -> None:
+    def __init__(self, name: str, construct: bool = True) -> None:
         name = name if isinstance(name, UserName) else UserName(name)
-        self.name, self.user_class = str(name), UserClass(name, RelayProtocol, "protocol", code)
+        self.name, self.user_class = str(name), UserClass(name, RelayProtocol, "protocol")
         given: Any = self.user_class.type
         self.recovers = given.recover is not RelayProtocol.recover
         self._options: dict[str, Any] | None = None
@@ -66,7 +63,7 @@ class UserProtocol(RelayProtocol):
         """Return the checked guesses of `recover`, from an instance that has these options."""
         self._follow(options or {})
         shape, points = downlink.samples.shape, len(downlink.points)
-        with self._calling("recover"):
+        with self.user_class.calling("recover"):
             guesses = self._protocol.recover(downlink)
             if not isinstance(guesses, list | tuple):
                 raise TypeError(f"it must return a list of guesses, not {type(guesses).__name__}")
@@ -77,18 +74,9 @@ class UserProtocol(RelayProtocol):
         if options != self._options:
             self._protocol, self._options = self.user_class.make(options), options
 
-    @contextlib.contextmanager
-    def _calling(self, method: str) -> Iterator[None]:
-        try:
-            with self.user_class.running():
-                yield
-        except (Exception, SystemExit) as error:
-            cause = describe_error(error)
-            raise TwrcError(f"protocol {self.name} failed: {cause}, in {method}") from error
-
     def _checked(self, method: str, uplink: Uplink) -> Forwarding:
         self._follow(uplink._settings.protocol_options)
-        with self._calling(method):
+        with self.user_class.calling(method):
             choices, samples = getattr(self._protocol, method)(uplink)
             choices = np.broadcast_to(choices, len(uplink))
             samples = np.array(samples, np.complex64, order="C")

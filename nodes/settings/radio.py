@@ -1,6 +1,5 @@
 """The settings of the radios."""
 
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -15,7 +14,7 @@ from pydantic import (
 from twrc.channel.base.family import Family
 from twrc.channel.settings.chain import split_list
 from twrc.channel.settings.declaration import AnyCase, OneOf, Real, Whole
-from twrc.nodes.plugins.naming import Options, UserName, name_of, read_options
+from twrc.nodes.plugins.naming import Options, UserName, read_name, read_options
 from twrc.nodes.settings.abilities import Abilities
 from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT, Cycle
 from twrc.nodes.settings.frame import LINK_HEADER_BYTES as LINK_HEADER_BYTES
@@ -109,16 +108,9 @@ class RadioSettings(FrameSettings):
     @field_validator("protocol", mode="plain")
     @classmethod
     def _read_protocol(cls, value: Any) -> str:
-        if isinstance(value, type | UserName):
-            return name_of(value) if isinstance(value, type) else value
-        if hasattr(value, "forward"):
+        if hasattr(value, "forward") and not isinstance(value, type):
             raise ValueError("should be the class itself; give its arguments as protocol_options")
-        name = str(value).strip()
-        if name.lower() in PROTOCOLS:
-            return name.lower()
-        if re.fullmatch(r"\w[\w.]{0,200}:\w{1,100}", name):
-            return UserName(name)
-        raise ValueError(f"should be one of {', '.join(PROTOCOLS)}, or module:Class")
+        return read_name(value, PROTOCOLS)
 
     @field_validator("protocol_options", mode="plain")
     @classmethod
@@ -133,7 +125,7 @@ class RadioSettings(FrameSettings):
     def _join_options(self) -> Self:
         """Attach the options to a user's protocol name, so that the name suffices to build it."""
         if isinstance(name := self.protocol, UserName):
-            self.__dict__["protocol"] = name.using(name.given, Options(self.protocol_options))
+            self.__dict__["protocol"] = name.using(options=Options(self.protocol_options))
         return self
 
     @model_validator(mode="after")
@@ -208,6 +200,11 @@ class RadioSettings(FrameSettings):
     def cycle(self) -> Cycle:
         """The fixed cycle of the nodes' turns. Without one, any slot may be any node's."""
         return CYCLES.get(self.schedule, EVERY_SLOT)
+
+    @property
+    def user_classes(self) -> dict[str, UserName]:
+        """The keys that name a class of the user's, with those names."""
+        return {key: name for key, name in self if isinstance(name, UserName)}
 
     @property
     def user_scheme(self) -> dict[str, Any]:

@@ -137,17 +137,13 @@ class Campaign:
         return scenario.replace(slots=scenario.slots or DEFAULT_SLOTS, speed="max")
 
     def _start(self, jobs: dict[str, Job]) -> Finished:
-        """Start the jobs. A protocol named "__main__:Class" exists only here, so it runs here."""
-        in_script = any(
-            j["keys"].get("protocol", "").startswith("__main__:") and "pickled" not in j
-            for j in jobs.values()
-        )
+        """Start the jobs. A class that could not be copied exists only here, so it runs here."""
+        copies = (copy for job in jobs.values() for copy in job.get("classes", {}).values())
+        in_script = not all(fingerprint for fingerprint, _ in copies)
         if self._effort.scheduler is None:
             return run_locally(jobs, 1 if in_script else self._effort.workers or usable_cores())
         if in_script:
-            raise InputError(
-                "a cluster cannot load a protocol from __main__ by name; give the class itself"
-            )
+            raise InputError("a cluster cannot load a class from __main__ that cannot be copied")
         return run_on_cluster(jobs, self._effort.scheduler)
 
 

@@ -6,11 +6,13 @@ stored point that has the right name, and never reuses one that is out of date.
 
 import hashlib
 import json
+import secrets
 from collections.abc import Sequence
 
 from twrc.emulator.experiments.sweeps.channels import read_channel_files
 from twrc.emulator.experiments.sweeps.corrections import first_corrections
 from twrc.emulator.experiments.sweeps.point import Job, job_for
+from twrc.emulator.experiments.sweeps.user_classes import Copy, copy_of
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.nodes.plugins.naming import UserName
 
@@ -25,35 +27,38 @@ def name_points(
     """Return the name and the job of each scenario.
 
     `errors` is the count of damaged frames at which a point stops early. `stored` says whether the
-    points will be written to a folder, where a later sweep may reuse them. The user's protocols and
+    points will be written to a folder, where a later sweep may reuse them. The user's classes and
     traces are loaded here, so that a faulty one fails before anything runs.
     """
-    identities = {}
-    for protocol in dict.fromkeys(scenario.protocol for scenario in scenarios):
-        if isinstance(protocol, UserName):
-            from twrc.emulator.experiments.sweeps.user_protocols import identify
-
-            identities[str(protocol)] = identify(protocol, stored)
+    copies = {
+        (kind, name): _copy(kind, name, stored)
+        for kind, name in dict.fromkeys(item for s in scenarios for item in s.user_classes.items())
+    }
+    uncopied = secrets.token_hex()  # No later sweep reuses the points of a class that has no copy.
     traces = read_channel_files(scenarios, errors)
     points = []
     for scenario in scenarios:
-        source, source_marks, pickled = identities.get(scenario.protocol, (None, [], None))
+        classes = {kind: copies[kind, name] for kind, name in scenario.user_classes.items()}
+        source = "+".join(fingerprint or uncopied for fingerprint, _ in classes.values()) or None
         trace, trace_marks = traces.get(scenario.channel_file or "", (None, []))
         job = job_for(scenario, errors)
         described = [
             job | _NAMED_AS,
             source,
             trace,
-            *source_marks,
             *trace_marks,
             *first_corrections(scenario),
         ]
         name = hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
         if source:
-            job["source"] = source
+            job["source"], job["classes"] = source, classes
         if trace:
             job["trace"] = trace
-        if pickled:
-            job["pickled"] = pickled
         points.append((name, job))
     return points
+
+
+def _copy(kind: str, name: UserName, stored: bool) -> Copy:
+    from twrc.nodes.relay.user_protocol import UserProtocol
+
+    return copy_of(name, UserProtocol(name).user_class, stored)

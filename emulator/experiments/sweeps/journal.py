@@ -62,7 +62,7 @@ class Journal:
 
     def add(self, name: str, job: Job, row: Row) -> None:
         """Append a finished point and its settings to the file, and flush it to the disk."""
-        stored = {key: value for key, value in job.items() if key != "pickled"}
+        stored = {key: value for key, value in job.items() if key != "classes"}
         self._append({"point": name, **stored, "row": row})
 
     def close(self) -> None:

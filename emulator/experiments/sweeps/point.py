@@ -19,7 +19,6 @@ from twrc.emulator.experiments.sweeps.intervals import interval
 from twrc.emulator.experiments.sweeps.repeats import Lap, repeated_lap
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
-from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.settings.frame import LINK_HEADER_BYTES
 
 VERSION = importlib.metadata.version("twrc")
@@ -57,9 +56,9 @@ class Job(TypedDict):
     keys: the scenario's keys that are not at their defaults.
     errors: the count of damaged frames at which the point stops early, if any.
     version: the version of twrc that the worker must have.
-    source: the fingerprint of the user's protocol.
+    source: the fingerprints of the user's classes.
     trace: the SHA-256 of the channel trace or delay profile.
-    pickled: the user's protocol, if it was given as a class. This is never stored on disk.
+    classes: the `Copy` of each of those classes, by its key. This is never stored on disk.
     """
 
     keys: dict[str, Any]
@@ -67,7 +66,7 @@ class Job(TypedDict):
     version: str
     source: NotRequired[str]
     trace: NotRequired[str]
-    pickled: NotRequired[str]
+    classes: NotRequired[dict[str, tuple[str, str | None]]]
 
 
 def job_for(scenario: Scenario, errors: int | None) -> Job:
@@ -88,17 +87,18 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
     """
     from twrc.channel.models.notices import unannounced
     from twrc.channel.topology import topology_of
-    from twrc.emulator.experiments.sweeps.user_protocols import load_identified
+    from twrc.emulator.experiments.sweeps.user_classes import as_copied
     from twrc.emulator.runtime.in_process import drive
     from twrc.emulator.session.session import Session
     from twrc.nodes.radios import build_radio
+    from twrc.nodes.relay.user_protocol import load_user_protocol
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
     scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
-    user_protocol = None
-    if isinstance(scenario.protocol, UserName):
-        user_protocol = load_identified(scenario.protocol, job["source"], job.get("pickled"))
+    named = scenario.user_classes.items()
+    scenario = scenario.replace(**{k: as_copied(k, name, job["classes"][k]) for k, name in named})
+    user_protocol = load_user_protocol(scenario.protocol)
     radios = {
         role: build_radio(scenario, role, user_protocol=user_protocol)
         for role in topology_of(scenario).roles

@@ -37,6 +37,10 @@ LAYOUTS = {
         "mine/deep/relay.py": CHOOSER.format("NAME = names.NAME") + "from .. import names",
         "mine/names.py": NAME,
     },
+    "a bare folder": {
+        "mine.py": CHOOSER.format("NAME = names.NAME") + "from mine_b import names",
+        "mine_b/names.py": NAME,
+    },
     "its own path": {
         "mine.py": "import sys\nsys.path.insert(0, 'lib')\nfrom mine_b import Mine",
         "lib/mine_b.py": f"{BUILT_IN} as Mine",
@@ -96,12 +100,10 @@ def test_workers_do_not_trust_a_stale_pyc(write):
     assert digests(seed=[1, 2], workers=2) == [digest_of("dmf", seed=seed) for seed in (1, 2)]
 
 
-def test_a_value_set_in_memory_is_not_stored_as_the_files(write, caplog):
+def test_a_value_set_in_memory_is_ignored_with_a_warning(write, caplog):
     write("a constant", "Pnc")
-    digest_of("mine:Mine")
-    sys.modules["mine"].NAME = "Dmf"
-    assert digest_of("mine:Mine") == digest_of("dmf")
-    assert digests() == [digest_of("pnc")]
+    importlib.import_module("mine").NAME = "Dmf"
+    assert digests() == [digest_of("pnc")] == [digest_of("mine:Mine")]
     assert "using mine.NAME = 'Pnc' from its file" in caplog.text
 
 
@@ -160,12 +162,10 @@ def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(ter
         ("", "import mine_b", "imports 'mine_b' inside a function"),
     ],
 )
-def test_a_scripts_class_resumes_whatever_the_age_of_its_file_or_says_why_not(
+def test_a_scripts_class_resumes_or_says_why_not(
     write, monkeypatch, caplog, extra, line, cause
 ):
-    """Only Linux tells when a process started, so resuming must not depend on that."""
     write("imported late", "Pnc")
-    monkeypatch.setattr("twrc.nodes.plugins.importing._started_at", lambda: 0.0)
     measured, measure = [], pool.measure
     monkeypatch.setattr(pool, "measure", lambda job: measured.append(job) or measure(job))
     for _ in range(2):

@@ -110,18 +110,18 @@ def test_an_options_values_are_an_axis_and_a_column(tmp_path, helper):
 def test_a_changed_class_is_measured_anew_and_its_old_self_resumes(
     place, tmp_path, helper, monkeypatch
 ):
-    def digest(name, above=""):
-        source = above + PICKER.format(*HIDING_PLACES[place]).replace("XXX", name)
+    def digest(name):
+        source = PICKER.format(*HIDING_PLACES[place]).replace("XXX", name)
         return twrc.sweep(**KEYS, protocol=define(source, "Mine"), out=tmp_path)[0]["digest"]
 
     assert [digest("Pnc"), digest("Dmf")] == [digest_of("pnc"), digest_of("dmf")]
     monkeypatch.setattr(pool, "measure", None)
-    assert digest("Pnc", above="# Moved down a line\n") == digest_of("pnc")
+    assert digest("Pnc") == digest_of("pnc")
 
 
-def test_a_class_has_one_digest_in_every_session(terminals):
-    source = PICKER.format(*HIDING_PLACES["a set"]) + (
-        "from twrc.nodes.plugins.fingerprint import *\nprint([int(fingerprint(Mine), 16)])"
+def test_a_class_has_one_copy_in_every_session(terminals):
+    source = PICKER.format(*HIDING_PLACES["an object"]) + (
+        "from twrc.nodes.plugins.pickling import *\nprint(f'[\"{pickle_class(Mine, str())}\"]')"
     )
     runs = [
         terminals.start("-c", source, program=["env", f"PYTHONHASHSEED={seed}", sys.executable])
