@@ -22,6 +22,7 @@ JOINT_DEMAPPERS: "Family[type[JointDemapper]]" = Family(
     {
         "flat": "flat_joint:FlatJointDemapper",
         "flat/16qam": "qam16_joint:Qam16JointDemapper",
+        "flat/64qam": "qam64_joint:Qam64JointDemapper",
         "selective": "selective:SelectiveJointDemapper",
         "antennas": "antennas:AntennaJointDemapper",
         "oversampled": "oversampled:OversampledJointDemapper",

@@ -63,6 +63,11 @@ def test_64qam_loses_no_forwarded_frame_without_noise(keys):
     assert total["delivered"] == total["forwarded"] >= 40
 
 
+def test_the_points_of_64qam_give_its_digest_without_its_fast_path():
+    own = simulate(points=CONSTELLATIONS["64qam"].points, ebn0_db=30, slots=200)
+    assert own["digest"] == simulate(modulation="64qam", ebn0_db=30, slots=200)["digest"]
+
+
 def test_64qam_is_gray_mapped_on_each_axis():
     levels = {"000": -7, "001": -5, "011": -3, "010": -1, "110": 1, "111": 3, "101": 5, "100": 7}
     expected = [complex(levels[i], levels[q]) for i in sorted(levels) for q in sorted(levels)]

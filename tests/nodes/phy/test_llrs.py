@@ -9,6 +9,7 @@ from twrc import Choice, Scenario, Uplink
 from twrc.nodes.mac.layout import frame_layout
 from twrc.nodes.phy.demapping.flat_joint import FlatJointDemapper
 from twrc.nodes.phy.demapping.qam16_joint import Qam16JointDemapper
+from twrc.nodes.phy.demapping.qam64_joint import Qam64JointDemapper
 from twrc.nodes.phy.mapping import CONSTELLATIONS
 from twrc.nodes.stack import phy_of
 
@@ -97,15 +98,19 @@ def test_ratios_stay_finite_from_minus_ten_decibels_to_noiseless(modulation, ebn
 
 @pytest.mark.parametrize("ebn0_db", [-5, 10, 20, 30, 45, np.inf])
 @pytest.mark.parametrize("tied", [False, True])
-def test_the_shortcuts_of_16qam_change_no_decision(ebn0_db, tied):
-    screened = random_uplink("16qam", ebn0_db, 400, 141)
+@pytest.mark.parametrize(("modulation", "slots"), [("16qam", 400), ("64qam", 60)])
+def test_the_shortcuts_of_qam_change_no_decision(modulation, slots, ebn0_db, tied):
+    screened = random_uplink(modulation, ebn0_db, slots, 141)
     if tied:
         screened.h_b[:] = screened.h_a
-    assert isinstance(screened._phy.demapper, Qam16JointDemapper)
+    screened.h_a[:2] = screened.h_b[1:3] = 0
+    assert type(screened._phy.demapper) in (Qam16JointDemapper, Qam64JointDemapper)
     general = FlatJointDemapper(screened.points, exact=True)
     plain = dataclasses.replace(screened, _phy=screened._phy._replace(demapper=general))
     for found, expected in zip(screened.detect_surer(), plain.detect_surer(), strict=True):
         np.testing.assert_array_equal(found, expected)
+    for view in VIEWS.values():
+        np.testing.assert_array_equal(screened.detect(view), plain.detect(view))
 
 
 def test_a_tie_in_strength_goes_to_a():

@@ -10,6 +10,7 @@ from twrc.channel.models.noise import add_noise
 from twrc.nodes.phy.demapping.decisions import frame_confidences, hard_decisions
 from twrc.nodes.phy.demapping.flat import _slice
 from twrc.nodes.phy.demapping.qam16_joint import max_log_pass_16qam, rough_pass_16qam
+from twrc.nodes.phy.demapping.qam64_joint import axis_pass_64qam
 
 # Packed float32 multiplications: SSE to AVX-512, and NEON.
 VECTOR = re.compile(r"^\s*(v?(?:mul|fn?m(?:add|sub)\w*)ps\s|f(?:mul|mla|mls)\s+v\d+\.4s)", re.M)
@@ -27,6 +28,7 @@ LIBRARY_CALL = re.compile(r"\b(?:exp|log|sin|cos|sincos)f?\b")
         _slice,
         max_log_pass_16qam,
         rough_pass_16qam,
+        axis_pass_64qam,
     ],
     ids=lambda each: each.__name__,
 )
