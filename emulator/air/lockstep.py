@@ -89,9 +89,12 @@ class Lockstep:
             limit = min(limit, self.sample + self.window, self._horizon())
         return max(limit - radio.receiver.sample, 0)
 
-    def push(self, radio: AirRadio, block: Streams) -> None:
-        """Take the next samples that a radio has sent, as (antenna, sample)."""
-        if radio.bursty:
+    def push(self, radio: AirRadio, block: Streams, is_tail: bool = False) -> None:
+        """Take the next samples that a radio has sent, as (antenna, sample).
+
+        is_tail: whether they end the last burst, and so cannot begin a new one.
+        """
+        if radio.bursty and not is_tail:
             present = max(self.paced_to if self.started else 0, self.front)
             if radio.sent_to < present or not radio.bursts:
                 radio.sent_to = present + radio.clock.air(radio.lead)

@@ -41,6 +41,10 @@ class RadioPort:
             elif sink.finite:  # A pipe may have drained a little, or failed.
                 self._follow(sink)
         if source and not radio.ended:
+            # A burst is over when the air is about to pass its end, but nobody has heard that yet.
+            is_over = radio.bursty and radio.sent_to < lockstep.paced_to
+            if is_over and (tail := source.tail()) is not None:
+                lockstep.push(radio, tail, is_tail=True)
             if (block := source.read(ready)) is not None:
                 lockstep.push(radio, block)
                 if radio.bursty:

@@ -98,19 +98,19 @@ class Sigmf(FileFormat):
             )
         path, header_bytes, trailing_bytes = metadata.find_data()
         layout = FileLayout(path, self, sample_format, header_bytes, trailing_bytes)
-        warnings = tuple(sigmf_warnings(metadata, air))
+        warnings = tuple(sigmf_warnings(metadata, air, node))
         return layout._replace(least_samples=metadata.least_samples(), warnings=warnings)
 
     def side_files(self, air: AirDescription, node: str) -> list[bytes]:
         fields = {
             "core:datatype": self.datatype,
             "core:version": "1.2.0",
-            "core:sample_rate": air.sample_rate_hz,
+            "core:sample_rate": air.node_rate_hz(node),
             "core:num_channels": air.nodes[node].antennas,
             "core:recorder": "twrc",
             "core:description": f"What {node} heard on the open air, with seed {air.seed}",
         }
-        capture = {"core:sample_start": 0, "core:frequency": air.carrier_hz}
+        capture = {"core:sample_start": 0, "core:frequency": air.node_carrier_hz(node)}
         captures = [{key: value for key, value in capture.items() if value is not None}]
         document = {"global": fields, "captures": captures, "annotations": []}
         return [json.dumps(document, indent=2).encode() + b"\n"]

@@ -71,10 +71,14 @@ class DescriptorSource(SampleSource):
             self._fail(str(error))
         if self._sideband:
             block = self._sideband.modulate(block)
-            block = np.hstack([block, self._sideband.tail()]) if self.ended else block
+        if self.ended and (tail := self.tail()) is not None:
+            block = np.hstack([block, tail])
         if self.refused and not self.fault:
             self.fault = "some of its samples were not finite, or were too large"
         return block if block.size else None
+
+    def tail(self) -> Streams | None:
+        return self._sideband.tail() if self._sideband else None
 
     def close(self) -> None:
         os.close(self._descriptor)

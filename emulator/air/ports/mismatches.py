@@ -31,15 +31,18 @@ _CLOCK_ERROR_S, _CLOCK_DRIFT = 1.0, 1e-3
 
 def check_rate(recorded_hz: float, air: AirDescription, node: str) -> None:
     """Refuse a file that states another sample rate than its node's."""
-    if not math.isclose(recorded_hz, air.sample_rate_hz, rel_tol=RATE_TOLERANCE):
+    if not math.isclose(recorded_hz, rate_hz := air.node_rate_hz(node), rel_tol=RATE_TOLERANCE):
+        advice = f"set sample_rate_hz = {recorded_hz:.12g} under [nodes.{node}]"
+        if recorded_hz > air.sample_rate_hz:
+            advice += ", and give the air at least that rate"
         raise InputError(
-            f"it was recorded at {recorded_hz:.12g} samples a second, but the air has "
-            f"sample_rate_hz = {air.sample_rate_hz:.12g}"
+            f"it was recorded at {recorded_hz:.12g} samples a second, but the node has "
+            f"sample_rate_hz = {rate_hz:.12g}; {advice}"
         )
 
 
 def misleading_name(path: Path, sample_rate_hz: float) -> str | None:
-    """Return a warning if a file's name states another sample rate than the air's."""
+    """Return a warning if a file's name states another sample rate than its node's."""
     for pattern in _RATES:
         found = re.findall(pattern, path.name.lower())
         rates = [float(re.sub("[,_]", ".", number)) * _PREFIXES[prefix] for number, prefix in found]
@@ -48,26 +51,27 @@ def misleading_name(path: Path, sample_rate_hz: float) -> str | None:
             if any(math.isclose(rate, sample_rate_hz, rel_tol=RATE_TOLERANCE) for rate in rates):
                 return None
             return (
-                f"its name suggests {rates[-1]:.12g} samples a second, but the air has "
-                f"sample_rate_hz = {sample_rate_hz:.12g}, and does not resample"
+                f"its name suggests {rates[-1]:.12g} samples a second, but the node has "
+                f"sample_rate_hz = {sample_rate_hz:.12g}"
             )
     return None
 
 
-def sigmf_warnings(metadata: SigmfMetadata, air: AirDescription) -> Iterator[str]:
-    """Yield a warning for each way in which a recording is not one stream of this air."""
+def sigmf_warnings(metadata: SigmfMetadata, air: AirDescription, node: str) -> Iterator[str]:
+    """Yield a warning for each way in which a recording is not one stream of this node."""
+    rate_hz, carrier_hz = air.node_rate_hz(node), air.node_carrier_hz(node)
     if not metadata.sample_rate_hz():
-        yield f"it has no core:sample_rate, so it is played at the air's {air.sample_rate_hz:.12g}"
+        yield f"it has no core:sample_rate, so it is played at the node's {rate_hz:.12g}"
     captures = [(metadata.count(one, "core:sample_start"), one) for one in metadata.captures]
     tunings = [
         (start, hz)
         for start, one in captures
         if isinstance(hz := one.get("core:frequency"), int | float) and abs(hz) < 1e30
     ]
-    if tunings and air.carrier_hz and not math.isclose(tunings[0][1], air.carrier_hz):
+    if tunings and carrier_hz and not math.isclose(tunings[0][1], carrier_hz):
         yield (
-            f"its core:frequency is {tunings[0][1]:.12g} Hz, but it is played at the air's "
-            f"carrier_hz = {air.carrier_hz:.12g}"
+            f"its core:frequency is {tunings[0][1]:.12g} Hz, but it is played at the node's "
+            f"carrier_hz = {carrier_hz:.12g}"
         )
     for (_, before_hz), (start, hz) in itertools.pairwise(tunings):
         if not math.isclose(before_hz, hz):
@@ -77,7 +81,7 @@ def sigmf_warnings(metadata: SigmfMetadata, air: AirDescription) -> Iterator[str
             )
             break
     for (first, before), (start, after) in itertools.pairwise(captures):
-        if gap := _gap(before, after, start - first, air.sample_rate_hz):
+        if gap := _gap(before, after, start - first, rate_hz):
             yield f"it has a gap at sample {start:,} ({gap}), but it is played as one piece"
             break
 

@@ -37,8 +37,10 @@ class UpperSideband:
         signal.real, signal.imag = audio[:, LATENCY:-LATENCY], quadrature
         return signal
 
-    def tail(self) -> Streams:
+    def tail(self) -> Streams | None:
         """Return what is still in the filter if silence follows, and leave the filter empty."""
-        tail = self.modulate(np.zeros((len(self._past), 2 * LATENCY * self._has_tail), "c8"))
+        if not self._has_tail:
+            return None
+        tail = self.modulate(np.zeros(self._past.shape, np.complex64))
         self._has_tail = False
         return tail

@@ -73,6 +73,10 @@ class SampleSource(SampleStream):
         """Return new samples as (antenna, sample), given those of `watched` that are ready."""
         raise NotImplementedError
 
+    def tail(self) -> Streams | None:
+        """Return the samples that a filter still holds, now that silence follows."""
+        return None
+
     def _cleaned(self, block: Streams) -> Streams:
         """Replace the samples that no kernel could take by silence."""
         if not is_within(block, MAX_MAGNITUDE):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from twrc.channel.air.description import AirDescription
 from twrc.channel.base.errors import InputError
@@ -19,7 +20,7 @@ from twrc.emulator.air.ports.mismatches import RATE_TOLERANCE, check_rate
 from twrc.emulator.air.ports.sample_format import INT24, SampleFormat
 
 # The keys are libsndfile's names for the types of sample that are not compressed.
-_NUMBERS = {
+_NUMBERS: dict[str, DTypeLike] = {
     "PCM_U8": "u1",
     "PCM_16": "<i2",
     "PCM_24": INT24,
@@ -94,7 +95,7 @@ class Wav(FileFormat):
 
     def header(self, air: AirDescription, node: str, samples: int) -> bytes:
         _check_one_antenna(air, node)
-        rate_hz, (number, is_complex) = air.sample_rate_hz, self.sample_format
+        rate_hz, (number, is_complex) = air.node_rate_hz(node), self.sample_format
         most_hz = _MAX_DATA_BYTES // self.sample_format.sample_bytes
         if rate_hz > most_hz or not math.isclose(rate_hz, round(rate_hz), rel_tol=RATE_TOLERANCE):
             raise InputError(

@@ -163,18 +163,38 @@ def test_a_sample_that_is_not_finite_does_not_spoil_its_neighbours(play):
     assert np.flatnonzero(heard.real != LATE_AUDIO).tolist() == [500 + LATENCY]
 
 
-def test_pipes_carry_audio_with_its_tail_and_only_the_real_part_can_clip(tmp_path, terminals):
+def test_pipes_carry_audio_with_its_tail_and_only_the_real_part_can_clip(tmp_path, warm_terminals):
     air_file(tmp_path, "a b", [cable("a", "b")], RATE)
     square = np.repeat([0.75, -0.75, 1.5], [500, 500, 3])  # Its Hilbert transform exceeds 1.
     reading, writing = os.pipe()
     os.write(writing, square.astype("<f4").tobytes())
     os.close(writing)
     os.mkfifo(tmp_path / "pipe.s16")
-    air = start_air(terminals, "--tx=a=f32:-", "--rx=b=pipe.s16", "--json", stdin=reading)
+    air = start_air(warm_terminals, "--tx=a=f32:-", "--rx=b=pipe.s16", "--json", stdin=reading)
     os.close(reading)
     heard = np.frombuffer((tmp_path / "pipe.s16").read_bytes(), "<i2")
     assert np.array_equal(heard, np.pad(square * 32768, LATENCY).clip(max=32767))
     assert air.result()["nodes"]["b"]["clipped"] == 3
+
+
+def test_a_burst_of_audio_is_heard_to_its_end_before_the_next_one_comes(tmp_path, warm_terminals):
+    def sounding():
+        heard = np.fromfile(path, "<f4") if path.exists() else np.zeros(0)
+        return np.flatnonzero(heard), heard
+
+    air_file(tmp_path, "a b", [cable("a", "b")], RATE)
+    path, burst = tmp_path / "out.f32", np.linspace(0.1, 0.9, 500, dtype="<f4")
+    reading, writing = os.pipe()
+    air = start_air(warm_terminals, "--tx=a=f32:-", "--bursts=a", "--rx=b=out.f32", stdin=reading)
+    os.close(reading)
+    with os.fdopen(writing, "wb", buffering=0) as pipe:
+        for count in 500, 1000:
+            pipe.write(burst.tobytes())
+            wait_until(lambda count=count: len(sounding()[0]) == count, "the whole burst")
+    assert air.wait() == 0
+    places, heard = sounding()
+    for first in places[0], places[500]:
+        assert np.array_equal(heard[first : first + 500], burst)
 
 
 REFUSED = {
@@ -189,7 +209,7 @@ REFUSED = {
     "FLAC": (saved(format="FLAC"), "its format is FLAC"),
     "big-endian": (saved(endian="BIG"), "its format is big-endian"),
     "surround": (saved(np.zeros((9, 6))), "it has 6 channels"),
-    "another rate": (saved(rate=44_100), "recorded at 44100 .* sample_rate_hz = 48000"),
+    "another rate": (saved(rate=44_100), r"sample_rate_hz = 44100 under \[nodes.a\]"),
 }
 
 
@@ -231,9 +251,9 @@ def test_the_library_is_named_if_it_is_missing(play, monkeypatch):
         play(as_input(PLAIN))
 
 
-def test_a_killed_air_leaves_a_valid_wav_file(tmp_path, terminals):
+def test_a_killed_air_leaves_a_valid_wav_file(tmp_path, warm_terminals):
     air_file(tmp_path, {"b": {"noise_db": -20}}, [], RATE)
-    air = start_air(terminals, "--rx=b=out.wav", "--seconds=1000", "--speed=1")
+    air = start_air(warm_terminals, "--rx=b=out.wav", "--seconds=1000", "--speed=1")
     path = tmp_path / "out.wav"
     wait_until(lambda: path.exists() and path.stat().st_size > 40_000, "some samples")
     air.stop(signal.SIGKILL)

@@ -67,11 +67,11 @@ def heard():
         ),
         ([{"sample_start": 500}, {"sample_start": 599}], {"offset": 500}, None),
         ([{"datetime": "2024-01-01T00:00:00Z"}, {"sample_start": 9, "datetime": "?"}], {}, None),
-        ([], {"sample_rate": None}, "no core:sample_rate, so it is played at the air's 1000000"),
+        ([], {"sample_rate": None}, "no core:sample_rate, so it is played at the node's 1000000"),
         (
             [{"frequency": 868e6}],
             {},
-            "868000000 Hz, but it is played at the air's carrier_hz = 915",
+            "868000000 Hz, but it is played at the node's carrier_hz = 915",
         ),
         (
             [{"frequency": 915e6}, {"sample_start": 9, "frequency": 916e6}],
@@ -130,7 +130,7 @@ def test_a_recording_that_does_not_fit_is_refused(captures, fields, cause, play)
 def test_a_name_that_states_another_rate_gets_a_warning(name, rate, play, caplog):
     np.zeros(8, "u1").tofile(name)
     assert not play(f"cu8:{name}")
-    warning = f"suggests {rate} samples a second, but the air has sample_rate_hz = 1000000"
+    warning = f"suggests {rate} samples a second, but the node has sample_rate_hz = 1000000"
     assert [warning in message for message in caplog.messages] == [True] * bool(rate)
 
 
