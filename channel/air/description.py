@@ -1,10 +1,12 @@
 """Reading an air file, and checking that its nodes and links fit together."""
 
+import math
 import os
 import re
 import reprlib
 import secrets
 from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from twrc.channel.settings.delay_profiles import profile_name
 
 MAX_NODES = 256
 MAX_LINKS = 4096
+MAX_RATE_RATIO = 10_000
 
 
 class LinkDescription(NamedTuple):
@@ -72,15 +75,36 @@ class AirDescription(NamedTuple):
 
     def node_rate_hz(self, name: str) -> float:
         """Return the nominal rate of a node's streams."""
-        return self.sample_rate_hz
+        return self.nodes[name].sample_rate_hz or self.sample_rate_hz
 
     def node_carrier_hz(self, name: str) -> float | None:
         """Return the frequency to which a node is tuned."""
-        return self.carrier_hz
+        return self.nodes[name].carrier_hz or self.carrier_hz
+
+    def tuning_hz(self, name: str) -> float:
+        """Return how far a node is tuned above the middle of the air's band."""
+        return (self.node_carrier_hz(name) or 0) - (self.carrier_hz or 0)
+
+    def link_carrier_hz(self, link: LinkDescription) -> float | None:
+        """Return the frequency that gives a link its wavelength: the middle of what it can carry."""
+        lows, highs = (
+            [self.tuning_hz(end) + side * self.node_rate_hz(end) for end in link.ends]
+            for side in (-0.5, 0.5)
+        )
+        return self.carrier_hz and self.carrier_hz + (max(lows) + min(highs)) / 2
+
+    def is_resampled(self, name: str) -> bool:
+        """Whether a node has a rate, a tuning or a clock of its own."""
+        return self.clock(name).is_own or bool(self.tuning_hz(name))
 
     def clock(self, name: str) -> SampleClock:
         """Return the clock of a node's samples."""
-        return SampleClock()
+        # The numbers count as they were written, so 0.1 is a tenth and not the nearest float.
+        own, air, ppm = (
+            Fraction(repr(number))
+            for number in (self.node_rate_hz(name), self.sample_rate_hz, self.nodes[name].clock_ppm)
+        )
+        return SampleClock(own / air * (1 + ppm / 10**6))
 
     def starting_with(self, keys: Mapping[str, Any]) -> "AirDescription":
         """Return the air with other gains and noises at its start, given as `twrc set` has them."""
@@ -154,7 +178,40 @@ def _check_nodes(tables: Any, air: AirKeys) -> dict[str, NodeKeys]:
                 raise InputError("a position needs carrier_hz, which gives the wavelength")
             if abs(node.cfo_hz) > air.sample_rate_hz / 2:
                 raise InputError(f"cfo_hz = {node.cfo_hz:g}: should be within half the sample rate")
+            _check_band(node, air)
     return nodes
+
+
+def _check_band(node: NodeKeys, air: AirKeys) -> None:
+    rate_hz, carrier_hz = node.sample_rate_hz or air.sample_rate_hz, node.carrier_hz
+    if rate_hz > air.sample_rate_hz:
+        raise InputError(
+            f"sample_rate_hz = {rate_hz:.12g}: its band is wider than the air's, whose "
+            f"sample_rate_hz is {air.sample_rate_hz:.12g}"
+        )
+    if rate_hz * MAX_RATE_RATIO < air.sample_rate_hz:
+        raise InputError(
+            f"sample_rate_hz = {rate_hz:.12g}: the air's rate is {air.sample_rate_hz / rate_hz:,.8g} "
+            f"times as high, but the limit is {MAX_RATE_RATIO:,}"
+        )
+    if node.linewidth_hz > rate_hz:
+        raise InputError(f"linewidth_hz = {node.linewidth_hz:g}: should be at most the sample rate")
+    if carrier_hz is None:
+        return
+    if air.carrier_hz is None:
+        raise InputError(
+            "its carrier_hz needs one at the top of the file, as the middle of the band"
+        )
+    excess_hz = abs(carrier_hz - air.carrier_hz) + (rate_hz - air.sample_rate_hz) / 2
+    if excess_hz > math.ulp(carrier_hz):
+        own, whole = (
+            f"{middle - width / 2:,.12g} to {middle + width / 2:,.12g} Hz"
+            for middle, width in ((carrier_hz, rate_hz), (air.carrier_hz, air.sample_rate_hz))
+        )
+        raise InputError(
+            f"its band, {own}, is not within the air's, {whole}; raise the air's sample_rate_hz"
+            + ", and give the node one of its own" * (node.sample_rate_hz is None)
+        )
 
 
 def _check_links(
@@ -176,10 +233,19 @@ def _check_links(
                     raise InputError(
                         f"it is given twice, as links {numbers[direction]} and {number}"
                     )
-            if link.keys.path_loss_exponent != 2 and not all(nodes[n].placed for n in link.ends):
-                raise InputError("path_loss_exponent needs a position at both ends")
+            _check_ends(link, nodes)
         links.append(link)
     return links
+
+
+def _check_ends(link: LinkDescription, nodes: dict[str, NodeKeys]) -> None:
+    keys, placed = link.keys, all(nodes[end].placed for end in link.ends)
+    if keys.path_loss_exponent != 2 and not placed:
+        raise InputError("path_loss_exponent needs a position at both ends")
+    if keys.distance_delay and not placed:
+        raise InputError("distance_delay needs a position at both ends")
+    if keys.correlation != "low" and link.reciprocal and link.ends[0] == link.ends[1]:
+        raise InputError("correlation needs two ends; name the node under from and to")
 
 
 def _table(table: Any) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The keys of an air file: those of the whole air, of one node, of one link and of one event."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -14,14 +14,26 @@ from twrc.channel.settings.line_of_sight import FADING_KINDS
 
 MAX_ANTENNAS = 8
 MAX_WAYPOINTS = 10_000
+MAX_CLOCK_PPM = 1000
+
+CORRELATIONS = {"low": (0.0, 0.0), "medium": (0.3, 0.9), "high": (0.9, 0.9)}
+"""The correlation of the outermost antennas at a link's first and second end (3GPP TS 36.101)."""
 
 _MAX_COORDINATE = 1e9
+_MAX_DC_OFFSET = 1e5
 # Light travels 3 mm in this time, so a smaller delay was surely meant in seconds.
 _SHORTEST_DELAY_NS = 0.01
 
 
 def _as_list(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _without_defaults(
+    keys: Declared, table: dict[str, Any], rare: Container[str]
+) -> dict[str, Any]:
+    given = keys.model_dump(exclude_defaults=True)
+    return {key: value for key, value in table.items() if key in given or key not in rare}
 
 
 _Numbers = Annotated[tuple[Real, ...], BeforeValidator(_as_list)]
@@ -44,7 +56,34 @@ class AirKeys(Declared):
         return self
 
 
-class NodeKeys(Declared):
+class HardwareKeys(Declared):
+    """The keys of a radio that is not ideal, in the order in which a signal meets them."""
+
+    saturation_db: Real | None = Field(default=None, ge=-100, le=100)
+    linewidth_hz: Real = Field(default=0.0, ge=0)
+    carrier_hz: Real | None = Field(default=None, gt=0, le=1e15)
+    sample_rate_hz: Real | None = Field(default=None, ge=1e-3, le=1e12)
+    clock_ppm: Real = Field(default=0.0, ge=-MAX_CLOCK_PPM, le=MAX_CLOCK_PPM)
+    iq_gain_db: Real = Field(default=0.0, ge=-40, le=40)
+    iq_phase_deg: Real = Field(default=0.0, ge=-90, le=90)
+    dc_offset: _Numbers = (0.0, 0.0)
+
+    @field_validator("dc_offset", mode="before")
+    @classmethod
+    def _check_pair(cls, offset: Any) -> Any:
+        if not isinstance(_as_list(offset), list | tuple) or len(offset) != 2:
+            raise ValueError("should be two numbers, as [i, q]")
+        return offset
+
+    @field_validator("dc_offset")
+    @classmethod
+    def _check_size(cls, offset: tuple[float, ...]) -> Any:
+        if max(map(abs, offset)) > _MAX_DC_OFFSET:
+            raise ValueError(f"should be within ±{_MAX_DC_OFFSET:g}")
+        return offset
+
+
+class NodeKeys(HardwareKeys):
     """The keys of one radio. A waypoint is a time in seconds, and then x, y and z in metres."""
 
     antennas: Whole = Field(default=1, ge=1, le=MAX_ANTENNAS)
@@ -99,6 +138,10 @@ class NodeKeys(Declared):
         """Whether the node has a position, fixed or moving."""
         return bool(self.position_m or self.waypoints)
 
+    def as_json(self) -> dict[str, Any]:
+        """Return the keys as strict JSON, with only those of the hardware that are in use."""
+        return _without_defaults(self, super().as_json(), HardwareKeys.model_fields)
+
 
 class LinkKeys(Declared):
     """The keys of one link, other than those that name its ends.
@@ -116,6 +159,8 @@ class LinkKeys(Declared):
     multipath: Annotated[str, BeforeValidator(read_multipath)] = "flat"
     delay_spread_ns: Real | None = Field(default=None, gt=0, le=1e15)
     trace: Any = None
+    distance_delay: bool = False
+    correlation: Annotated[str, OneOf(CORRELATIONS)] = "low"
 
     @field_validator("delay_ns", "delay_spread_ns")
     @classmethod
@@ -143,6 +188,8 @@ class LinkKeys(Declared):
             ("multipath", traced, replaced),
             ("doppler_hz", traced, replaced),
             ("doppler_hz", self.fading == "none", "needs fading = rayleigh or rician"),
+            ("correlation", traced, replaced),
+            ("correlation", self.fading == "none", "needs fading = rayleigh or rician"),
             ("rician_k_db", self.fading != "rician", "needs fading = rician"),
             ("delay_spread_ns", absolute, "needs multipath = tdl-a to tdl-e, or a file"),
         ):
@@ -154,6 +201,10 @@ class LinkKeys(Declared):
     def from_user(self) -> bool:
         """Whether the link's paths come from the user's own profile or trace."""
         return self.trace is not None or self.multipath not in PROFILES
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the keys as strict JSON, with only those of the hardware that are in use."""
+        return _without_defaults(self, super().as_json(), ("distance_delay", "correlation"))
 
 
 class EventKeys(Declared):
