@@ -5,18 +5,17 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import tomli_w
 
 from twrc.channel.air.description import AirDescription
 from twrc.channel.air.events import Event
 from twrc.channel.base.durable import sync_folder, sync_to_disk
 from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import Streams
+from twrc.emulator.air.air_text import air_text, event_text
 from twrc.emulator.air.lockstep import MAX_SERVED_SAMPLES, Lockstep
 from twrc.emulator.air.ports.file_formats import Sigmf
 
@@ -61,7 +60,7 @@ class AirRecorder:
             self._stopping_on_error(),
             (self._folder / "air.toml").open("a", encoding="utf-8") as file,
         ):
-            file.write(_event_table(event))
+            file.write(event_text(event))
 
     def close(self) -> None:
         """End all files at the same time in the stream, and note where a node was absent."""
@@ -141,24 +140,7 @@ class AirRecorder:
 
     def _write_air(self) -> None:
         """Profiles and traces are copied, so that the folder needs nothing outside it."""
-        keys = self._air._replace(events=()).as_json()
         copies = {name: f"{n}-{Path(name).name}" for n, name in enumerate(self._air.files, 1)}
         for name, copy in copies.items():
             shutil.copyfile(name, self._folder / copy)
-        keys["nodes"] = {name: _given(node) for name, node in keys["nodes"].items()}
-        keys["links"] = [
-            _given(link | {key: copies.get(link[key], link[key]) for key in ("trace", "multipath")})
-            for link in keys["links"]
-        ]
-        text = tomli_w.dumps(_given(keys)) + "".join(map(_event_table, self._air.events))
-        (self._folder / "air.toml").write_text(text, encoding="utf-8")
-
-
-def _given(table: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML has no null, so such a key is left out."""
-    return {key: value for key, value in table.items() if value is not None}
-
-
-def _event_table(event: Event) -> str:
-    table = {key: "off" if value is None else value for key, value in event.as_json().items()}
-    return f"\n[[events]]\n{tomli_w.dumps(table)}"
+        (self._folder / "air.toml").write_text(air_text(self._air, copies), encoding="utf-8")

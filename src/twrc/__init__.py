@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twrc.emulator.experiments.sweeps.paper_plot import plot
     from twrc.emulator.experiments.sweeps.sweep import sweep
     from twrc.emulator.runtime.emulator.emulator import Emulator
+    from twrc.emulator.runtime.emulator.live_air import LiveAir
     from twrc.emulator.runtime.run import run
     from twrc.emulator.scenario.file import load_scenario
     from twrc.emulator.scenario.scenario import Scenario
@@ -30,6 +31,7 @@ _HOMES = {
     "Downlink": "nodes.endpoint.downlink",
     "Emulator": "emulator.runtime.emulator.emulator",
     "InputError": "channel.base.errors",
+    "LiveAir": "emulator.runtime.emulator.live_air",
     "RelayProtocol": "nodes.relay.protocol",
     "Remote": "emulator.session.remote",
     "Scenario": "emulator.scenario.scenario",
@@ -46,6 +48,7 @@ _NEED_PROCESSES = (
     "Air",
     "Downlink",
     "Emulator",
+    "LiveAir",
     "RelayProtocol",
     "Remote",
     "Uplink",
@@ -60,6 +63,7 @@ __all__ = [
     "Downlink",
     "Emulator",
     "InputError",
+    "LiveAir",
     "RelayProtocol",
     "Remote",
     "Scenario",

@@ -1,1 +1,1 @@
-"""`twrc.Emulator`, with which users test their programs over the link."""
+"""`twrc.Emulator` and `twrc.LiveAir`, with which users test their programs and their radios."""

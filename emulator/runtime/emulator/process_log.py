@@ -17,10 +17,12 @@ class ProcessLog:
     """Keeps the log, the channel's final result, and the first unexpected failure.
 
     `killed` holds the ids of processes that the test killed. Their exits do not count as failures.
+    `ended` holds the ids of those whose last event has been taken.
     """
 
     def __init__(self, children: Children) -> None:
         self.killed: set[int] = set()
+        self.ended: set[int] = set()
         self.result: Result | None = None
         self.failure: TwrcError | None = None
         self._children = children
@@ -63,4 +65,6 @@ class ProcessLog:
             if event["exit"] and pid not in self.killed and self.failure is None:
                 kind = InputError if event["exit"] == InputError.exit_status else TwrcError
                 cause = f": {self._errors[pid]}" if pid in self._errors else ""
-                self.failure = kind(f"{NAMES[child.role]} {child.describe_exit()}{cause}")
+                name = NAMES.get(child.role, f"the {child.role}")
+                self.failure = kind(f"{name} {child.describe_exit()}{cause}")
+            self.ended.add(pid)

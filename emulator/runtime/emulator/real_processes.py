@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 
 from twrc.channel.base.errors import InputError, TwrcError
 from twrc.channel.topology import ENDPOINTS, NAMES, RELAYS, topology_of
+from twrc.emulator.runtime.emulator.checked_remote import CheckedRemote
 from twrc.emulator.runtime.emulator.engine import ended_too_soon, not_running, run_is_over
 from twrc.emulator.runtime.emulator.message_line import MessageLine
 from twrc.emulator.runtime.emulator.process_log import ProcessLog
 from twrc.emulator.runtime.emulator.route_table import RouteTable
-from twrc.emulator.runtime.launching.children import Children
+from twrc.emulator.runtime.launching.children import START_TIMEOUT_S, Children
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.remote import Remote
@@ -24,8 +25,6 @@ Value = TypeVar("Value")
 _POLL_S = 0.01
 _CHECK_EVERY_S = 0.1
 _STOP_TIMEOUT_S = 2.0
-# The first start after an installation compiles the kernels.
-_START_TIMEOUT_S = 900.0
 
 
 class RealProcesses:
@@ -60,7 +59,7 @@ class RealProcesses:
             self.address, self._open = self._children.address, True
             stack.callback(setattr, self, "_open", False)
             self._remote = stack.enter_context(
-                _CheckedRemote(self.address, self._timeout_s, self._check)
+                CheckedRemote(self.address, self._timeout_s, self._check)
             )
             for role in self._roles:
                 self._start(role)
@@ -183,7 +182,7 @@ class RealProcesses:
     def _await_joining(self) -> None:
         pids = {role: child.process.pid for role, child in self._children.by_role.items()}
         living = {role: pid for role, pid in pids.items() if pid not in self._log.killed}
-        self._remote._timeout_s = timeout_s = _START_TIMEOUT_S
+        self._remote._timeout_s = timeout_s = START_TIMEOUT_S
         try:
             if not self.wait_until(lambda r: living.items() <= r["processes"].items(), timeout_s):
                 raise TimeoutError(f"the processes did not join within {timeout_s:g} s")
@@ -212,14 +211,3 @@ class RealProcesses:
             raise run_is_over(self._log.result["slots"])
         if self._children.by_role["channel"].process.pid in self._log.killed:
             raise TwrcError(f"{NAMES['channel']} has been killed; restart it first")
-
-
-class _CheckedRemote(Remote):
-    """Stops waiting for an answer as soon as the emulator knows that none will come."""
-
-    def __init__(self, address: str, timeout_s: float, check: Callable[[], None]) -> None:
-        super().__init__(address, None, timeout_s)
-        self._check = check
-
-    def _while_waiting(self) -> None:
-        self._check()

@@ -15,6 +15,7 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,9 @@ from twrc.emulator.runtime.tuning import tune_process
 _GRACE_S = 1.5
 
 
-class _Parent(logging.Handler):
+class Parent(logging.Handler):
+    """The line to the parent. `order` is what the parent asked for."""
+
     def __init__(self, descriptor: int) -> None:
         super().__init__()
         self._socket = socket.socket(fileno=descriptor)
@@ -55,7 +58,7 @@ class _Parent(logging.Handler):
         os._exit(1)
 
 
-def _run_role(parent: _Parent) -> None:
+def _run_role(parent: Parent) -> None:
     from twrc.channel.topology import RELAYS
     from twrc.channel.transport.admission.security import Security
     from twrc.emulator.runtime import processes
@@ -97,19 +100,19 @@ def _run_role(parent: _Parent) -> None:
         )
 
 
-def main(role: str, descriptor: int) -> int:
+def main(role: str, descriptor: int, run: Callable[[Parent], None] = _run_role) -> int:
     """Run the role that the parent orders, and return the exit status."""
     tune_process()
     with contextlib.suppress(OSError):  # This sets the name that `top` and `pgrep` show.
         Path("/proc/self/comm").write_text(f"twrc {role}")
-    parent = _Parent(descriptor)
+    parent = Parent(descriptor)
     if not parent.order:
         return 1
     sys.path[:] = parent.order.pop("path")
     logging.getLogger("twrc").addHandler(parent)
     logging.getLogger("twrc").setLevel(logging.INFO)
     try:
-        _run_role(parent)
+        run(parent)
     except TwrcError as error:
         parent.tell(error=str(error))
         return error.exit_status

@@ -17,7 +17,11 @@ from typing import Any
 from twrc.emulator.runtime.launching.forked import Forked
 from twrc.nodes.plugins.naming import UserName
 
+START_TIMEOUT_S = 900.0
+"""How long a child may take to start. After an installation it first compiles the kernels."""
+
 _GRACE_S = 1.0
+_PROGRAMS = {"air": "twrc.emulator.ui.cli.air_child"}
 
 
 @dataclass
@@ -131,7 +135,8 @@ class Children:
             closed = [each.fileno() for each in held if each.fileno() not in descriptors]
             return Forked(functools.partial(main, role, theirs), closed)
         # -P keeps the user's folder, and any channel.py in it, off the front of the path.
-        command = [sys.executable, "-P", "-m", f"{__package__}.child", role, str(theirs)]
+        program = _PROGRAMS.get(role, f"{__package__}.child")
+        command = [sys.executable, "-P", "-m", program, role, str(theirs)]
         return subprocess.Popen(command, pass_fds=[theirs, *descriptors])
 
 

@@ -1,4 +1,4 @@
-"""The pytest plugin, which gives users' tests a running `twrc.Emulator` as a fixture.
+"""The pytest plugin, which gives users' tests a running `twrc.Emulator` or `twrc.LiveAir`.
 
 A test asks for the fixture and sets scenario keys with a marker::
 
@@ -15,15 +15,19 @@ only what pytest 6 has.
 from __future__ import annotations
 
 import contextlib
+import os
+import secrets
 from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
     from twrc.emulator.runtime.emulator.emulator import Emulator
+    from twrc.emulator.runtime.emulator.live_air import LiveAir
 
-_EMULATORS = "twrc_emulators"
+_EMULATORS, _AIRS = "twrc_emulators", "twrc_airs"
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -32,7 +36,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--twrc-seed",
         type=int,
         metavar="N",
-        help="the seed of every emulator whose test names none",
+        help="the seed of every emulator and air whose test names none",
     )
 
 
@@ -69,6 +73,31 @@ def twrc_module_emulator(request: pytest.FixtureRequest) -> Iterator[Emulator]:
         yield _start_as_marked(request, start)
 
 
+@pytest.fixture
+def twrc_air(request: pytest.FixtureRequest) -> Iterator[Callable[..., LiveAir]]:
+    """A function that takes the arguments of `twrc.LiveAir` and returns a running one.
+
+    Every air that it started is stopped when the test ends. Those that name no seed share one, so
+    that --twrc-seed can repeat them all.
+    """
+    from twrc import LiveAir
+    from twrc.channel.base.toml_file import read_toml
+
+    chosen = request.config.getoption("twrc_seed")
+    seed = secrets.randbelow(2**32) if chosen is None else chosen
+
+    def start(path: Any = None, /, **keys: Any) -> LiveAir:
+        in_file = isinstance(path, (str, os.PathLike)) and "seed" in read_toml(Path(path))
+        if keys.get("seed") is None and not in_file:
+            keys["seed"] = seed
+        air = LiveAir(path, **keys)
+        vars(request.node).setdefault(_AIRS, []).append(air)
+        return stack.enter_context(air)
+
+    with contextlib.ExitStack() as stack:
+        yield start
+
+
 @contextlib.contextmanager
 def _starter(request: pytest.FixtureRequest) -> Iterator[Callable[..., Emulator]]:
     from twrc.channel.base.system import check_system
@@ -97,10 +126,16 @@ def _start_as_marked(request: pytest.FixtureRequest, start: Callable[..., Emulat
 
 @pytest.hookimpl(hookwrapper=True)  # pluggy 1.0 rejects the newer `wrapper=True`.
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
-    """Add each emulator's seed and logs to the report of a failure."""
+    """Add the seed and the logs of each emulator and air to the report of a failure."""
     report = (yield).get_result()
     if report.failed:
         for emulator in [e for node in item.listchain() for e in vars(node).get(_EMULATORS, [])]:
-            seed = emulator.scenario.seed
-            text = f"seed {seed} (repeat with --twrc-seed={seed})\n{emulator.logs}"
-            report.sections.append(("twrc emulator", text))
+            report.sections.append(
+                ("twrc emulator", _section(emulator.scenario.seed, emulator.logs))
+            )
+        for air in vars(item).get(_AIRS, []):
+            report.sections.append(("twrc air", _section(air.seed, air.logs)))
+
+
+def _section(seed: int | None, logs: str) -> str:
+    return f"seed {seed} (repeat with --twrc-seed={seed})\n{logs}"

@@ -1,8 +1,10 @@
 """Flowgraphs of stock GNU Radio blocks on `twrc air`, each in a process of its own."""
 
+import subprocess
+
 import numpy as np
 import pytest
-from terminals import wait_until
+from terminals import PATIENCE_S, wait_until
 from zmq_radios import addresses, air_file, cable, start_air, streams
 
 from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python
@@ -31,6 +33,9 @@ packets = blocks.stream_to_tagged_stream(1, 1, 50, "length")
 modem = digital.ofdm_tx(packet_length_tag_key="length", bps_payload=2)
 graph.connect(payload, packets, modem, zeromq.rep_sink(size, 1, tx))
 """
+OFDM_FROM_INPUT = OFDM_TRANSMITTER.replace(
+    'vector_source_b(list(open("packets", "rb").read()), True)', "file_descriptor_source(1, 0)"
+)
 OFDM_RECEIVER = """
 graph.connect(zeromq.req_source(size, 1, rx), digital.ofdm_rx(bps_payload=2), to_file(1))
 """
@@ -93,3 +98,31 @@ def test_two_endpoints_exchange_symbols_through_an_amplifying_flowgraph(tmp_path
     # Each endpoint takes its own signal out of the sum, and is left with the other's.
     assert abs((heard["a"][lead:] / 2 - sent["a"]) / 0.1 - sent["b"]).max() < 0.2
     assert abs(heard["b"][lead:] / 0.2 - 0.1 * sent["b"] - sent["a"]).max() < 0.02
+
+
+def test_packets_with_nothing_between_them_are_heard_with_their_gaps(tmp_path, terminals, twrc_air):
+    rate_hz, lead, pause, gap_samples = 200_000, 100_000, 20_000, 1000
+    nodes = {"a": {}, "b": {"noise_db": -60}}
+    options = {"bursts": ["a"], "lead": {"a": lead}, "patience": "inf", "record": tmp_path / "kept"}
+    air = twrc_air(
+        sample_rate_hz=rate_hz, nodes=nodes, links=[cable("a", "b")], tx="a", rx="b", **options
+    )
+    program = gnuradio_python(), "-I", "-c"
+    terminals.start(f"{START}{OFDM_RECEIVER}graph.run()", "b", "", air.rx("b"), program=program)
+    sending = f"{START}{OFDM_FROM_INPUT}graph.run()", "a", air.tx("a"), ""
+    sender = terminals.start(*sending, program=program, stdin=subprocess.PIPE, bufsize=0).process
+    packets, written_at, quiet_until = np.random.default_rng(0).bytes(3 * 50), [], 1
+    with sender.stdin:
+        for end in range(50, len(packets) + 1, 50):
+            now = air.wait_until(lambda result, n=quiet_until: result["samples"] >= n, PATIENCE_S)
+            written_at.append(now["samples"])
+            sender.stdin.write(packets[end - 50 : end])
+            assert first_bytes(tmp_path / "b.heard", end) == packets[:end]
+            quiet_until = air.result()["samples"] + pause
+        node = air.result()["nodes"]["a"]
+    loud = np.flatnonzero(abs(np.fromfile(tmp_path / "kept/b-rx.sigmf-data", "c8")) > 0.05)
+    bursts = np.split(loud, np.flatnonzero(np.diff(loud) > gap_samples) + 1)
+    assert len(bursts) == node["bursts"] == 3
+    for burst, sample in zip(bursts, written_at, strict=True):
+        assert burst[0] >= sample + lead
+        assert len(range(burst[0], burst[-1] + 1)) == pytest.approx(node["sent"] / 3, abs=2)
