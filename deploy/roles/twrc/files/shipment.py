@@ -6,6 +6,8 @@ import re
 import sys
 from pathlib import Path
 
+import tomli_w
+
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.toml_file import plain_keys, read_toml
 from twrc.channel.settings.delay_profiles import profile_name
@@ -16,20 +18,11 @@ FILE_KEYS = "channel_trace", "multipath", "air"
 
 def as_toml(keys):
     """Return a table as the text of a TOML file. TOML has no null, so such keys are left out."""
-    return "".join(f"{pair}\n" for pair in _pairs(keys))
+    return tomli_w.dumps(json.loads(json.dumps(keys), object_hook=_without_nulls))
 
 
-def _pairs(table):
-    return [f"{_value(str(k))} = {_value(v)}" for k, v in table.items() if v is not None]
-
-
-def _value(value):
-    if isinstance(value, dict):
-        return "{" + ", ".join(_pairs(value)) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    # Python spells infinity as TOML does, and JSON does not.
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+def _without_nulls(table):
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def names_file(key, value):
