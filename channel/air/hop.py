@@ -21,6 +21,8 @@ class OpenHop:
     """Carries a transmitter's output to one receiver, and measures the SNR on the way.
 
     It keeps no samples. Those whose echoes are still to come are read from the transmitter again.
+
+    may_hold: whether the filter may save work by holding the taps still for a few samples.
     """
 
     def __init__(self, air: AirDescription, link: Link, sender: Transmitter, receiver: str) -> None:
@@ -34,6 +36,7 @@ class OpenHop:
         plain = link.still and self._shape == (1, 1, 1) and not self._phase_step
         self._unit_tap = plain and link.block(0).taps.item(0) == 1
         self._signal_energy = self._noise_energy = 0.0
+        self.may_hold = True
         self.connect(sender)
 
     def connect(self, sender: Transmitter) -> None:
@@ -80,9 +83,8 @@ class OpenHop:
             ramp = gain.amplitudes(np.arange(sample, first + end, 1.0)) if gain.slope else _LEVEL
             scale = 10 ** ((self.node_gains_db + (0 if gain.slope else gain.db)) / 20)
             place, delays = (begin, end, first, history), self.link.tap_delays
-            energy, keyed = add_filtered(
-                y, x, *place, *block, delays, scale, ramp, self._phase_step, floor.db > -math.inf
-            )
+            how = self._phase_step, floor.db > -math.inf, self.may_hold
+            energy, keyed = add_filtered(y, x, *place, *block, delays, scale, ramp, *how)
             self._signal_energy += energy / len(y)
             self._noise_energy += keyed * 10 ** (floor.at((sample + first + end - 1) / 2) / 10)
             begin = end

@@ -27,6 +27,8 @@ from twrc.channel.settings.delay_profiles import own_k_db
 _PERIODS_BETWEEN_KNOTS = 0.02
 _LONGEST_STRETCH_SAMPLES = 2**20
 _STRETCHES_PER_BLOCK = 32
+# A link with few paths and taps has longer blocks, of so many values, which spreads their set-up.
+_VALUES_PER_BLOCK = 4096
 _MOST_CORNERS_PER_BLOCK = 256
 # The knots are spread out only where the link changes at least this many times below its fastest.
 _LEAST_WIDENING = 4
@@ -109,6 +111,15 @@ class Link:
     def prepare(self, delay_filter: DelayFilter) -> None:
         """Settle `tap_delays`, the delays in samples of the taps that a block holds."""
         self.tap_delays = self.paths.prepare(delay_filter)
+        self._stretches = _STRETCHES_PER_BLOCK
+        # The knots of a trace, and uneven ones, depend on where the blocks begin.
+        if self._even and self.description.keys.trace is None:
+            values = math.prod(self._antennas) * max(len(self.tap_delays), len(self.paths.delays))
+            self._stretches = max(_VALUES_PER_BLOCK // values, _STRETCHES_PER_BLOCK)
+
+    def keep_blocks(self, count: int) -> None:
+        """Keep so many of the latest blocks, for a user that goes over a stretch several times."""
+        self._blocks = deque(self._blocks, count)
 
     def block(self, sample: int) -> TapBlock:
         """Return the block whose knots lie around a sample."""
@@ -124,7 +135,7 @@ class Link:
     def _knots(self, sample: int) -> Integers:
         """Return an even grid, with three more knots around each corner of the taps' course."""
         stretch = self._stretch_at(sample)
-        first, last = _block_around(sample, stretch)
+        first, last = _block_around(sample, stretch * self._stretches)
         grid = np.arange(first, last + 1, stretch)
         while True:  # Where a trace's snapshots crowd together, a block is cut in halves.
             span_s = (first - 2) / self._rate_hz, (last + 2) / self._rate_hz
@@ -144,7 +155,7 @@ class Link:
         """
         stretch, wider = self._stretch, self._stretch * _LEAST_WIDENING
         while not self._even:
-            first, last = _block_around(sample, wider)
+            first, last = _block_around(sample, wider * _STRETCHES_PER_BLOCK)
             movement_hz = self.geometry.fastest_hz_within(
                 first / self._rate_hz, last / self._rate_hz
             )
@@ -217,8 +228,7 @@ class Link:
             )
 
 
-def _block_around(sample: int, stretch: int) -> tuple[int, int]:
+def _block_around(sample: int, length: int) -> tuple[int, int]:
     """Return the first and the last knot of the block that holds a sample."""
-    length = stretch * _STRETCHES_PER_BLOCK
     first = sample - sample % length
     return first, first + length

@@ -26,6 +26,8 @@ from twrc.channel.topology import topology_of
 _LEAST_POWER_DB, _MOST_POWER_DB = -200, 100
 # Uneven steps would change a seeded run's digest, so only a leg above this speed makes them so.
 _EVEN_UP_TO_M_PER_S = 100
+# A link's taps serve its uplink, and some batches later its downlink.
+_KEPT_BLOCKS = 32
 
 
 class OfdmDelay:
@@ -75,6 +77,8 @@ class OpenMedium(Medium):
                 for sender, hop in receiver.hops.items():
                     # The pipeline hands each receiver the samples when that one is ready for them.
                     hop.connect(Transmitter(air, sender))
+                    hop.may_hold = False  # Holding would change a seeded run's digest.
+                    hop.link.keep_blocks(_KEPT_BLOCKS)
                     hop.sender.power_db += topology.power_db(settings, sender)
                 self._check_hops(role)
         hops = (self._receivers[r].hops[s] for r in air.nodes for s in topology.neighbours(r))
