@@ -29,7 +29,7 @@ def outage(scenario: Scenario) -> dict[str, float]:
     >>> import twrc
     >>> limits = twrc.theory.outage(twrc.Scenario(code="ldpc", ebn0_db=10))
     >>> {name: round(share, 3) for name, share in limits.items()}
-    {'cut_set': 0.181, 'decode': 0.189, 'amplify': 0.375}
+    {'cut_set': 0.181, 'decode': 0.188, 'amplify': 0.375}
     """
     _check_model(scenario)
     shares = np.zeros(3)

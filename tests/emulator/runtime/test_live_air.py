@@ -1,6 +1,7 @@
 """`twrc.LiveAir` and the fixture `twrc_air`."""
 
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import numpy as np
 import psutil
 import pytest
 import zmq
+from manual import CHECKOUT, examples
+from scipy.stats import norm
 from terminals import PATIENCE_S, wait_until
 from zmq_radios import air_file, cable
 
@@ -141,3 +144,22 @@ def test_the_air_ends_when_the_tests_process_is_killed(terminals):
     process = process_of(suite.expect(r"started as process \d+\n")[0])
     suite.process.kill()
     wait_until(lambda: has_ended(process), "the air to end")
+
+
+@pytest.mark.slow
+def test_the_manuals_test_passes_under_xdist(terminals):
+    shutil.copytree(CHECKOUT / "examples/three_modems", terminals.folder, dirs_exist_ok=True)
+    (terminals.folder / "test_it.py").write_text(examples("docs/radios.md", "python")[0])
+    suite = terminals.start("-n", 2, program=PYTEST)
+    assert suite.wait() == 0, suite.stdout
+    assert "2 passed" in suite.stdout
+
+
+@pytest.mark.slow
+def test_the_manuals_curve_is_that_of_bpsk(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(examples("docs/radios.md", "python")[1], {})
+    snrs_db, rates = np.array(re.findall(r"(\S+) dB: (\S+)", capsys.readouterr().out), float).T
+    assert snrs_db.tolist() == [0, 4, 8]
+    expected = norm.sf(np.sqrt(2 * 10 ** (snrs_db / 10)))
+    assert (abs(rates - expected) < 4 * np.sqrt(expected / 1e6)).all()

@@ -213,7 +213,7 @@ def test_the_deciding_symbol_has_the_lower_of_the_two_confidences():
     for _ in range(20):
         snapshot = run.step(3).watch()
         scatter, facts = tell(snapshot).scatter, read_facts(snapshot)
-        distances = np.abs(scatter.marked - facts.h[0] * points[a] - facts.h[1] * points[b]) ** 2
+        distances = np.abs(scatter.marked - scatter.h @ points[[a, b]]) ** 2
         logs = -distances / run.scenario.n0
         labels = (None, a, b, a ^ b)[scatter.mark.view]
         ones = [labels >> bit & 1 == 1 for bit in range(2)]
