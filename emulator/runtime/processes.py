@@ -83,8 +83,12 @@ def serve_relay(
     protocol: str | None = None,
     role: str = RELAY,
     options: dict[str, Any] | None = None,
+    code: str | None = None,
 ) -> None:
-    """Run a relay. A protocol or options that are given here win over the scenario's."""
+    """Run a relay. A protocol or options that are given here win over the scenario's.
+
+    `code` may name a user's class, which the relay then loads for a scenario that uses it.
+    """
     requested: dict[str, Any] = {}
     if protocol is not None:
         chosen = RadioSettings(protocol=protocol, protocol_options=options or {})
@@ -102,7 +106,7 @@ def serve_relay(
         if user_protocol and user_protocol.recovers:
             log.info("A and B need --protocol %s too, to run its recover", user_protocol.name)
         build = functools.partial(build_radio, role=role, user_protocol=user_protocol)
-        _serve_node(connection, role, build, show, requested, Services(), user_protocol)
+        _serve_node(connection, role, build, show, requested, Services(), user_protocol, code)
 
 
 def serve_endpoint(
@@ -112,10 +116,12 @@ def serve_endpoint(
     role: str,
     options: ServiceOptions | None = None,
     protocol: str | None = None,
+    code: str | None = None,
 ) -> None:
     """Run node A or B, until the run or its own transfers are over.
 
-    `protocol` may name a user's class, whose `recover` the node uses while the relay runs it.
+    `protocol` may name a user's class, whose `recover` and `precode` the node uses while the relay
+    runs it. `code` is as in `serve_relay`.
     """
     name = RadioSettings(protocol=protocol).protocol if protocol is not None else None
     with (
@@ -131,7 +137,7 @@ def serve_endpoint(
 
                 user_protocol = load_user_protocol(name, construct=False)
         build = functools.partial(services.endpoint, role=role, user_protocol=user_protocol)
-        _serve_node(connection, role, build, show, {}, services, user_protocol)
+        _serve_node(connection, role, build, show, {}, services, user_protocol, code)
 
 
 def _serve_node(
@@ -142,14 +148,24 @@ def _serve_node(
     requested: dict[str, Any],
     services: Services,
     user_protocol: "UserProtocol | None",
+    code: str | None,
 ) -> None:
     with die_on_signal():
         from twrc.channel.transport.client import Client
+
+        if isinstance(code := code and RadioSettings(code=code).code, UserName):
+            from twrc.nodes.plugins.user_code import load_code
+
+            code = load_code(code).name
 
     def prepare(keys: dict[str, Any]) -> tuple[RadioSettings, Radio]:
         # The channel adopts the requested settings only when it admits the node, which is after it
         # has sent these keys. The node therefore applies them itself.
         settings = RadioSettings(**{str(key): value for key, value in keys.items()} | requested)
+        if code and code != settings.code:
+            raise InputError(f"its code is {settings.code}; give --code {code} to the channel too")
+        if code:
+            settings = settings.replace(code=code, code_rate=settings.code_rate)
         if settings.seed is None:
             raise InputError("it has no seed")
         with die_on_signal(), watchdog_relaxed():  # Building the radio may compile kernels.

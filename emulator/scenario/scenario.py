@@ -109,19 +109,29 @@ class Scenario(RadioSettings):
             timeline.add(event.slot, dict(event.change))
         return timeline
 
-    def resolved(self, default_slots: int | None) -> Self:
+    def resolved(self, default_slots: int | None, load: bool = True) -> Self:
         """Return a copy in which the seed, the batch size and the length are filled in.
 
         A missing seed is drawn at random. A missing `slots` becomes `default_slots`, where None
-        means a run without an end.
+        means a run without an end. A code of your own is loaded and gives `code_rate`, unless
+        `load` is false.
 
         >>> import twrc
         >>> scenario = twrc.Scenario().resolved(default_slots=100)
         >>> scenario.slots, scenario.seed is None
         (100, False)
         """
-        seeded = seeded_with(self, secrets.randbelow(2**32))
+        seeded = seeded_with(with_own_code(self) if load else self, secrets.randbelow(2**32))
         return seeded.replace(batch=self.batch_slots, slots=self.slots or default_slots)
+
+
+def with_own_code(scenario: AnyScenario) -> AnyScenario:
+    """Return a scenario with the user's code loaded as it is now, if the scenario has one."""
+    if "code" not in scenario.user_classes:
+        return scenario
+    from twrc.emulator.scenario.own_code import CodeFitter
+
+    return CodeFitter().fit(scenario)
 
 
 def seeded_with(scenario: AnyScenario, default_seed: int) -> AnyScenario:

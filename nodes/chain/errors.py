@@ -14,7 +14,7 @@ from twrc.nodes.mac.reports.heard import (
     Outcome,
 )
 from twrc.nodes.mac.traffic import fill_test_body
-from twrc.nodes.phy.coding import Code
+from twrc.nodes.phy.coding import FrameCode
 
 _ONES = np.array([byte.bit_count() for byte in range(256)])
 
@@ -29,7 +29,7 @@ class ErrorCounter:
     """
 
     def __init__(
-        self, topology: Topology, source: int, layout: Integers, code: Code, frame_bits: int
+        self, topology: Topology, source: int, layout: Integers, code: FrameCode, frame_bits: int
     ) -> None:
         self._topology, self._peer, self._layout, self._code = topology, 1 - source, layout, code
         self._sent = np.zeros((2 * topology.delay, layout[STORED_BYTES]), np.uint8)

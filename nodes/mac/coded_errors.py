@@ -6,12 +6,12 @@ from twrc.channel.kernels.arrays import ByteRows, Integers
 from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.mac.layout import BODY_END, STORED_BYTES
 from twrc.nodes.mac.symbol_errors import write_test_frame
-from twrc.nodes.phy.coding import Code
+from twrc.nodes.phy.coding import FrameCode
 from twrc.nodes.settings.frame import CRC_BYTES
 
 
 def count_coded_errors(
-    decodings: list[ByteRows], peer: int, slots: Integers, layout: Integers, code: Code
+    decodings: list[ByteRows], peer: int, slots: Integers, layout: Integers, code: FrameCode
 ) -> tuple[Integers, Integers]:
     """Return the numbers of wrong symbols and of wrong bits in the peer's test frames.
 

@@ -6,7 +6,7 @@ from twrc.channel.kernels.arrays import ByteRows, Bytes, Integers
 from twrc.channel.kernels.compiled import kernel
 from twrc.nodes.mac.layout import BODY_END, PACKET_END, STORED_BYTES
 from twrc.nodes.mac.whitening import whiten
-from twrc.nodes.phy.coding import Code, Known
+from twrc.nodes.phy.coding import FrameCode, Known
 from twrc.nodes.phy.demapping.soft_bits import GivenLlrs, SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 
@@ -28,7 +28,7 @@ def padding(sources: tuple[int, ...], slots: Integers, layout: Integers) -> Know
 
 
 def decode_padded(
-    code: Code, soft_bits: SoftBits, views: Bytes, slots: Integers, layout: Integers
+    code: FrameCode, soft_bits: SoftBits, views: Bytes, slots: Integers, layout: Integers
 ) -> ByteRows:
     """Return the (slot, byte) frames, each decoded with the help of its view's known padding."""
     llrs, frames = soft_bits.llrs(), np.empty((len(slots), layout[STORED_BYTES]), np.uint8)

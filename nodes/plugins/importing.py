@@ -27,7 +27,7 @@ _swapping = threading.RLock()
 _compiled_files: dict[str, bytes] = {}
 
 
-class UserCode:
+class UserFiles:
     """A module and the user's other modules that it imports, as their files were at one moment."""
 
     def __init__(self, name: str) -> None:
@@ -74,20 +74,20 @@ class UserCode:
         return {name: sys.modules.pop(name) for name in self._swapped if name in sys.modules}
 
 
-def load_code(name: str) -> UserCode:
+def load_files(name: str) -> UserFiles:
     """Import a user's module from its files.
 
     The module may extend the import path as it runs, so this repeats until no new file turns up.
     """
     importlib.invalidate_caches()
     for _ in range(_MOST_LOADS):
-        code = UserCode(name)
-        with code.active():
+        files = UserFiles(name)
+        with files.active():
             importlib.import_module(name)
-        if user_sources(name) == code.sources:
-            for each in code.modules.keys() & sys.modules.keys():
-                _warn_of_other_values(each, sys.modules[each], code.modules[each])
-            return code
+        if user_sources(name) == files.sources:
+            for each in files.modules.keys() & sys.modules.keys():
+                _warn_of_other_values(each, sys.modules[each], files.modules[each])
+            return files
     raise ImportError("its files keep changing")
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from twrc.nodes.plugins.importing import UserCode
+    from twrc.nodes.plugins.importing import UserFiles
 
 MAX_OPTIONS_CHARACTERS = 4096
 
@@ -30,7 +30,7 @@ class UserName(str):
     """
 
     given: type | None = None
-    files: "UserCode | None" = None
+    files: "UserFiles | None" = None
     options = Options()
 
     def using(self, **attributes: Any) -> "UserName":

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.nodes.plugins.importing import load_code, only_in_memory
+from twrc.nodes.plugins.importing import load_files, only_in_memory
 from twrc.nodes.plugins.naming import UserName
 
 # From Python 3.14, a signature evaluates its annotations unless it is asked for them as text.
@@ -24,19 +24,21 @@ class UserClass:
     Loading a class runs its module, so the name must come from the user, never from the network.
     `kind` is the word for the class in messages, such as "protocol".
 
-    code: the files that the class came from, or None for a class that is taken as it is in memory.
+    files: the files that the class came from, or None for a class that is taken as it is in memory.
+    name: the name, which now stands for this very class.
     """
 
     def __init__(self, name: UserName, base: type, kind: str) -> None:
-        self.code, self.title = name.files, f"{kind} {name}"
+        self.files, self.title = name.files, f"{kind} {name}"
         module, _, class_name = name.partition(":")
         with loading(self.title):
-            if not (self.code or name.given or only_in_memory(module)):
-                self.code = load_code(module)
+            if not (self.files or name.given or only_in_memory(module)):
+                self.files = load_files(module)
             with self.running():
                 self.type = name.given or getattr(importlib.import_module(module), class_name)
             if not (isinstance(self.type, type) and issubclass(self.type, base)):
                 raise TypeError(f"{class_name} is not a subclass of twrc.{base.__name__}")
+        self.name = name.using(files=self.files, given=None if self.files else self.type)
 
     def needs_options(self) -> bool:
         """Whether the constructor has an argument without a default."""
@@ -46,10 +48,10 @@ class UserClass:
             return True
         return False
 
-    def make(self, options: dict[str, Any]) -> Any:
+    def make(self, /, *arguments: Any, **options: Any) -> Any:
         """Return an instance. It gets its own copy of the options, and so may change them."""
         with loading(self.title), self.running():
-            return self.type(**copy.deepcopy(options))
+            return self.type(*arguments, **copy.deepcopy(options))
 
     @contextlib.contextmanager
     def calling(self, method: str) -> Iterator[None]:
@@ -66,7 +68,7 @@ class UserClass:
 
         Standard output may carry results or data, which a stray print would spoil.
         """
-        imports = self.code.active() if self.code else contextlib.nullcontext()
+        imports = self.files.active() if self.files else contextlib.nullcontext()
         with contextlib.redirect_stdout(sys.stderr), imports:
             yield
 

@@ -72,7 +72,7 @@ class UserProtocol(RelayProtocol):
     def _follow(self, options: dict[str, Any]) -> None:
         """Make an instance with these options. A node started by hand learns them in the run."""
         if options != self._options:
-            self._protocol, self._options = self.user_class.make(options), options
+            self._protocol, self._options = self.user_class.make(**options), options
 
     def _checked(self, method: str, uplink: Uplink) -> Forwarding:
         self._follow(uplink._settings.protocol_options)

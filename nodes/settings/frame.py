@@ -1,14 +1,17 @@
 """The settings that shape a frame: its code and its packets."""
 
 import itertools
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from twrc.channel.settings.declaration import OneOf, Real
-from twrc.nodes.phy.coding.sizes import LDPC_LENGTHS, RATES, information_bits
+from twrc.nodes.phy.coding import CODES
+from twrc.nodes.phy.coding.sizes import LDPC_LENGTHS, RATES, information_bits, rate_of
+from twrc.nodes.plugins.naming import UserName, read_name
 from twrc.nodes.settings.modulation import ModulationSettings
 
 CRC_BYTES, CHAIN_CRC_BYTES = 4, 8
@@ -29,8 +32,10 @@ class FrameSettings(ModulationSettings):
     frame fits.
     """
 
-    code: Annotated[str, OneOf(("none", "conv", "ldpc"))] = Field(
-        default="none", description="The channel code of every transmitter."
+    code: str = Field(
+        default="none",
+        description="The channel code of every transmitter.",
+        json_schema_extra={"metavar": "none|conv|ldpc|module:Class"},
     )
     code_rate: Annotated[str, OneOf(RATES)] = Field(default="1/2", description="The code's rate.")
     fill_a: Real = Field(
@@ -40,16 +45,45 @@ class FrameSettings(ModulationSettings):
         default=1.0, gt=0, le=1, description="The share of the payload that B's coded packets use."
     )
 
+    @field_validator("code", mode="plain")
+    @classmethod
+    def _read_code(cls, value: Any) -> str:
+        if hasattr(value, "information_bits") and not isinstance(value, type):
+            raise ValueError("should be the class itself, and not an instance of it")
+        return read_name("" if value is None else value, CODES)
+
+    @field_serializer("code")
+    def _code_as_text(self, code: str) -> str:
+        return str(code)
+
+    @field_validator("code_rate", mode="wrap")
+    @classmethod
+    def _read_rate(cls, value: Any, built_in: Callable[[Any], str], info: ValidationInfo) -> str:
+        """A user's code may have any rate."""
+        is_fraction = re.fullmatch(r"[1-9][0-9]{0,5}/[1-9][0-9]{0,5}", str(value))
+        if isinstance(info.data.get("code"), UserName) and is_fraction and Fraction(value) <= 1:
+            return str(value)
+        return built_in(value)
+
     def model_post_init(self, context: Any, /) -> None:
-        if (self.coded or self.chained) and "symbols" not in self.model_fields_set:
+        grows = self.chained or self.coded
+        if grows and not isinstance(self.code, UserName) and "symbols" not in self.model_fields_set:
             self.__dict__["symbols"] = self._fitting(itertools.count(self.symbols))[0]
         super().model_post_init(context)
+
+    def given(self) -> dict[str, Any]:
+        """The rate of a user's code is left out too, until it is known."""
+        return {k: v for k, v in super().given().items() if k != "code_rate" or self.knows_rate}
 
     @model_validator(mode="after")
     def _check_frame(self) -> Self:
         for key in ("code_rate", *_FILL_KEYS):
             if not self.coded and getattr(self, key) != FrameSettings.model_fields[key].default:
-                raise ValueError(f"{key} = {getattr(self, key)}: needs code = conv or ldpc")
+                raise ValueError(
+                    f"{key} = {getattr(self, key)}: needs code = conv or ldpc, or your own"
+                )
+        if not self.knows_rate:
+            return self
         if self.body_bytes < MIN_BODY_BYTES:
             raise ValueError(f"symbols = {self.symbols}: {self._explain_length()}")
         for source, key in enumerate(_FILL_KEYS):
@@ -66,6 +100,8 @@ class FrameSettings(ModulationSettings):
         return self
 
     def _explain_length(self) -> str:
+        if isinstance(self.code, UserName):
+            return f"too short for the frame's header and CRC at code_rate = {self.code_rate}"
         modulation = f"a set of {len(self.points)} points" if self.points else self.modulation
         longer = self._fitting(range(self.symbols, _MAX_SYMBOLS + 1), 2)
         if not self.coded:
@@ -85,7 +121,7 @@ class FrameSettings(ModulationSettings):
 
     def _fitting(self, lengths: Iterable[int], count: int = 1) -> list[int]:
         """Return the first few lengths, in symbols, that hold a frame."""
-        bits, needed = self.bits_per_symbol, 8 * (self.tag_bytes + MIN_BODY_BYTES + self.crc_bytes)
+        bits, needed = self.bits_per_symbol, self.least_frame_bits
         fit = (
             n for n in lengths if information_bits(self.code, self.code_rate, n * bits) >= needed
         )
@@ -97,8 +133,18 @@ class FrameSettings(ModulationSettings):
         return self.code != "none"
 
     @property
+    def knows_rate(self) -> bool:
+        """Whether `code_rate` holds. That of a user's code is filled in when a run loads it."""
+        return not isinstance(self.code, UserName) or "code_rate" in self.model_fields_set
+
+    @property
+    def least_frame_bits(self) -> int:
+        """The information bits that a frame needs for its tag, a handshake and its CRC."""
+        return 8 * (self.tag_bytes + MIN_BODY_BYTES + self.crc_bytes)
+
+    @property
     def code_rate_value(self) -> float:
-        return float(RATES[self.code_rate]) if self.coded else 1.0
+        return float(rate_of(self.code_rate)) if self.coded else 1.0
 
     @property
     def frame_bits(self) -> int:

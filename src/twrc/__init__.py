@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from twrc.emulator.scenario.scenario import Scenario
     from twrc.emulator.session.remote import Remote
     from twrc.nodes.endpoint.downlink import Downlink
+    from twrc.nodes.phy.coding.code import Code
     from twrc.nodes.phy.demapping.views import Choice
     from twrc.nodes.relay.protocol import RelayProtocol
     from twrc.nodes.relay.uplink import Uplink
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Air": "channel.air.air",
     "Choice": "nodes.phy.demapping.views",
+    "Code": "nodes.phy.coding.code",
     "Downlink": "nodes.endpoint.downlink",
     "Emulator": "emulator.runtime.emulator.emulator",
     "InputError": "channel.base.errors",
@@ -60,6 +62,7 @@ _NEED_PROCESSES = (
 __all__ = [
     "Air",
     "Choice",
+    "Code",
     "Downlink",
     "Emulator",
     "InputError",

@@ -11,6 +11,7 @@ from twrc.channel.transport.identity import host_and_version
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.attachments.recording.layout import ABSENT
 from twrc.emulator.attachments.recording.reader import Recording
+from twrc.emulator.scenario.scenario import with_own_code
 from twrc.nodes.mac.reports.relayed import RELAYED
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.radios import build_radio
@@ -22,15 +23,22 @@ FORMAT = 1
 _NAMES = {choice.value: choice.name.lower() for choice in Choice}
 
 
-def replay(recording: Recording, protocol: str | None, llr: str | None) -> dict[str, Any]:
+def replay(
+    recording: Recording, protocol: str | None, llr: str | None, code: str | None = None
+) -> dict[str, Any]:
     """Run a relay on a recording, and compare its choices with the recorded ones.
 
-    If `protocol` or `llr` is None, the recorded setting is used.
+    If `protocol` or `llr` is None, the recorded setting is used. `code` must repeat the name of
+    the recording's code if that is a user's class, which is then loaded.
     """
     given: dict[str, Any] = {"protocol": protocol, "llr": llr}
     if protocol not in (None, recording.scenario.protocol):
         given["protocol_options"] = {}  # The recorded options were meant for another class.
     settings = recording.scenario.replace(**{k: v for k, v in given.items() if v is not None})
+    if code is not None:
+        if (named := settings.replace(code=code).code) != settings.code:
+            raise InputError(f"this recording was made with code {settings.code}, not {named}")
+        settings = with_own_code(settings)
     if protocol is None:
         _refuse_modules(recording)
     relay = build_radio(

@@ -29,6 +29,7 @@ from twrc.emulator.experiments.sweeps.point import (
     with_every_rate,
 )
 from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
+from twrc.emulator.scenario.own_code import CodeFitter
 from twrc.emulator.scenario.scenario import Scenario, seeded_with
 
 log = logging.getLogger(__name__)
@@ -72,7 +73,8 @@ class Campaign:
 
     def measure(self, scenarios: Sequence[Scenario]) -> None:
         """Measure those of the scenarios that have no stored result yet."""
-        resolved = [self._resolve(scenario) for scenario in scenarios]
+        fitter = CodeFitter()
+        resolved = [self._resolve(fitter.fit(scenario)) for scenario in scenarios]
         describe_channels(resolved)
         named = name_points(resolved, self._effort.errors, stored=self._journal is not None)
         points = [

@@ -14,7 +14,7 @@ from twrc.emulator.experiments.sweeps.corrections import first_corrections
 from twrc.emulator.experiments.sweeps.point import Job, job_for
 from twrc.emulator.experiments.sweeps.user_classes import Copy, copy_of
 from twrc.emulator.scenario.scenario import Scenario
-from twrc.nodes.plugins.naming import UserName
+from twrc.nodes.plugins.user_code import load_code
 
 # A result does not depend on twrc's version, so every name is made with the version that the first
 # stored points have. A corrected result is set apart in corrections.py instead.
@@ -30,10 +30,7 @@ def name_points(
     points will be written to a folder, where a later sweep may reuse them. The user's classes and
     traces are loaded here, so that a faulty one fails before anything runs.
     """
-    copies = {
-        (kind, name): _copy(kind, name, stored)
-        for kind, name in dict.fromkeys(item for s in scenarios for item in s.user_classes.items())
-    }
+    copies = _copies(scenarios, stored)
     uncopied = secrets.token_hex()  # No later sweep reuses the points of a class that has no copy.
     traces = read_channel_files(scenarios, errors)
     points = []
@@ -58,7 +55,18 @@ def name_points(
     return points
 
 
-def _copy(kind: str, name: UserName, stored: bool) -> Copy:
-    from twrc.nodes.relay.user_protocol import UserProtocol
+def _copies(scenarios: Sequence[Scenario], stored: bool) -> dict[tuple[str, str], Copy]:
+    """Load each of the user's classes once, and check the protocols against their scenarios."""
+    copies, protocols = {}, {}
+    for scenario in scenarios:
+        for kind, name in scenario.user_classes.items():
+            if kind == "protocol":
+                from twrc.nodes.relay.user_protocol import UserProtocol
 
-    return copy_of(name, UserProtocol(name).user_class, stored)
+                if name not in protocols:
+                    protocols[name] = UserProtocol(name)
+                protocols[name].check(scenario)
+            if (kind, name) not in copies:
+                loaded = protocols[name].user_class if kind == "protocol" else load_code(name)
+                copies[kind, str(name)] = copy_of(name, loaded, stored)
+    return copies

@@ -15,7 +15,7 @@ from twrc.emulator.experiments.sweeps.point import is_measure
 from twrc.emulator.scenario.file import overridden
 from twrc.emulator.scenario.scenario import Scenario, is_built_in
 from twrc.nodes.phy.mapping.own_points import is_point
-from twrc.nodes.plugins.naming import UserName, read_option_text
+from twrc.nodes.plugins.naming import read_option_text
 from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
 from twrc.nodes.settings.modulation import are_no_points
 from twrc.nodes.settings.radio import DIGITAL_PROTOCOLS
@@ -150,12 +150,11 @@ def _swept_options(scenarios: list[Scenario]) -> list[str]:
 
 def _check_names(scenarios: list[Scenario]) -> None:
     classes: dict[str, type | None] = {}
-    for protocol in (each.protocol for each in scenarios if isinstance(each.protocol, UserName)):
-        assert isinstance(protocol, UserName)
-        if classes.setdefault(protocol, protocol.given) is not protocol.given:
+    for key, name in (named for each in scenarios for named in each.user_classes.items()):
+        if classes.setdefault(name, name.given) is not name.given:
             raise InputError(
-                f"two protocols are called {protocol}, so their rows could not be told apart; "
-                "rename one, or use protocol_options"
+                f"two {key}s are called {name}, so their rows could not be told apart; "
+                "rename one" + ", or use protocol_options" * (key == "protocol")
             )
 
 

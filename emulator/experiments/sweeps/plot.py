@@ -26,6 +26,7 @@ from twrc.emulator.experiments.sweeps.point import Row
 from twrc.emulator.experiments.theory import loss_bound
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import fading_name
+from twrc.nodes.phy.coding import CODES
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,7 @@ def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
         for row in rows
     ):
         return
-    if any(row["self_interference_db"] is not None for row in rows):
+    if any(row["self_interference_db"] is not None or row["code"] not in CODES for row in rows):
         return
     keys = _BOUND_KEYS
     links = {(row[axis], *(str(row[key]) for key in keys)): row for row in rows}

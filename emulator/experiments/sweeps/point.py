@@ -73,6 +73,8 @@ def job_for(scenario: Scenario, errors: int | None) -> Job:
     """Return the job that runs a scenario for its slots, or until `errors` frames are damaged."""
     everything, fields = scenario.as_json(), Scenario.model_fields
     keys = {key: everything[key] for key, value in scenario if value != fields[key].default}
+    if "code" in scenario.user_classes:
+        keys["code_rate"] = scenario.code_rate
     return Job(keys=keys, errors=errors, version=VERSION)
 
 
@@ -95,7 +97,7 @@ def measure(job: Job, stopping: Callable[[], bool] = lambda: False) -> Row:
 
     if job["version"] != VERSION:
         raise TwrcError(f"a worker has twrc {VERSION}, not {job['version']}")
-    scenario, errors = Scenario(**job["keys"]).resolved(None), job["errors"]
+    scenario, errors = Scenario(**job["keys"]).resolved(None, load=False), job["errors"]
     named = scenario.user_classes.items()
     scenario = scenario.replace(**{k: as_copied(k, name, job["classes"][k]) for k, name in named})
     user_protocol = load_user_protocol(scenario.protocol)

@@ -9,7 +9,7 @@ import hashlib
 import logging
 
 from twrc.channel.base.errors import InputError, TwrcError
-from twrc.nodes.plugins.importing import UserCode, load_code
+from twrc.nodes.plugins.importing import UserFiles, load_files
 from twrc.nodes.plugins.naming import UserName
 from twrc.nodes.plugins.pickling import pickle_class, unpickle_class
 from twrc.nodes.plugins.user_class import UserClass, loading
@@ -20,13 +20,13 @@ Copy = tuple[str, str | None]
 """A class's fingerprint, and its pickle if it has one. An empty fingerprint means that the class
 could not be copied, and so must run in the process that has it."""
 
-_loaded: dict[tuple[str, str], UserCode] = {}
+_loaded: dict[tuple[str, str], UserFiles] = {}
 
 
 def copy_of(name: UserName, loaded: UserClass, stored: bool) -> Copy:
     """Return what a worker needs to run a class as it is now."""
-    if loaded.code:
-        _loaded[name, (fingerprint := loaded.code.fingerprint())] = loaded.code
+    if loaded.files:
+        _loaded[name, (fingerprint := loaded.files.fingerprint())] = loaded.files
         return fingerprint, None
     try:
         pickled = pickle_class(loaded.type, loaded.title, whole=True)
@@ -46,7 +46,7 @@ def as_copied(kind: str, name: UserName, copy: Copy) -> UserName:
         return unpickle_class(name, name.options, pickled)
     if (name, fingerprint) not in _loaded:
         with loading(f"{kind} {name}"):
-            code = load_code(name.partition(":")[0])
+            code = load_files(name.partition(":")[0])
         if code.fingerprint() != fingerprint:
             files = ", ".join(each.path for each in code.sources.values())
             raise TwrcError(

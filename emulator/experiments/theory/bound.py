@@ -9,7 +9,7 @@ import numpy as np
 from twrc.channel.base.errors import InputError
 from twrc.channel.base.extras import require
 from twrc.channel.topology import topology_of
-from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scenario.scenario import Scenario, with_own_code
 from twrc.nodes.phy.mapping.error_rates import Values, symbol_error_rate
 
 
@@ -33,6 +33,7 @@ def loss_bound(scenario: Scenario) -> float:
         raise InputError(
             "the bound needs one fading model: no air, channel_trace, events or multipath"
         )
+    scenario = with_own_code(scenario)
     if not scenario.n0:
         return 0.0
     first_fades, fades = (_fade_distribution(scenario, n) for n in (scenario.relay_antennas, 1))

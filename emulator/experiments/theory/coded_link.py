@@ -26,6 +26,9 @@ def frame_error_rate(settings: RadioSettings, source: int, esn0: Values) -> Valu
     """
     keys = {key: getattr(settings, key) for key in _FRAME_KEYS}
     link = RadioSettings(**keys, fill_a=(settings.fill_a, settings.fill_b)[source], seed=0)
+    if link.user_classes:  # The caches go by its name, and the class may have been edited.
+        _counted.cache_clear()
+        _thresholds.cache_clear()
     if len(esn0) == 1:
         return np.array([_counted(link, float(esn0[0]))])
     thresholds = _thresholds(link)

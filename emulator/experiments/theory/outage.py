@@ -4,7 +4,7 @@ import numpy as np
 
 from twrc.channel.base.errors import InputError
 from twrc.channel.topology import topology_of
-from twrc.emulator.scenario.scenario import Scenario
+from twrc.emulator.scenario.scenario import Scenario, with_own_code
 
 # A fade's power is exponential with mean 1. This grid is even in its logarithm, so that it resolves
 # the deep fades, and the weight of a power p is then p·exp(-p).
@@ -32,6 +32,7 @@ def outage(scenario: Scenario) -> dict[str, float]:
     {'cut_set': 0.181, 'decode': 0.188, 'amplify': 0.375}
     """
     _check_model(scenario)
+    scenario = scenario if scenario.knows_rate else with_own_code(scenario)
     shares = np.zeros(3)
     if scenario.n0 > 1e-100:
         gains_db = np.array([topology_of(scenario).gain_db(scenario, link) for link in range(2)])

@@ -18,7 +18,6 @@ from twrc.emulator.runtime.launching.children import START_TIMEOUT_S, Children
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.result import Result
 from twrc.emulator.session.remote import Remote
-from twrc.nodes.settings.radio import PROTOCOLS
 
 Value = TypeVar("Value")
 
@@ -156,22 +155,22 @@ class RealProcesses:
             self._await_joining()
 
     def _start(self, role: str) -> None:
-        start, protocol = self._children.start, self._scenario.protocol
+        start, classes = self._children.start, dict[str, Any](self._scenario.user_classes)
         if role == "channel":
             start(role, scenario=self._scenario.as_json(), attachments=self._attachments)
         # A relay learns a built-in protocol from the channel, because the protocol may change
         # during the run.
         elif role in RELAYS:
-            start(role, protocol=None if protocol in PROTOCOLS else protocol)
+            start(role, **classes)
         elif self._messages:
             ours, theirs = socket.socketpair()
             self._lines[role] = MessageLine(ours, self._arrived[role])
             with theirs, self._routes.connect(role) as routes:
                 options = {"messages": theirs.fileno(), "routes": routes.fileno()}
-                start(role, list(options.values()), options=options, protocol=protocol)
+                start(role, list(options.values()), options=options, **classes)
             self._routes.repeat(role)
         else:
-            start(role, protocol=protocol)
+            start(role, **classes)
         self._log.note(role, f"started as process {self._children.by_role[role].process.pid}")
 
     def _disconnect(self, role: str) -> None:

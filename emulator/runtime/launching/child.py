@@ -66,10 +66,10 @@ def _run_role(parent: Parent) -> None:
 
     order: dict[str, Any] = parent.order | {"security": Security()}
     role = order.pop("role")
-    if user_class := order.pop("user_class", None):
+    for key, (options, pickled) in order.pop("classes").items():
         from twrc.nodes.plugins.pickling import unpickle_class
 
-        order["protocol"] = unpickle_class(order["protocol"], *user_class)
+        order[key] = unpickle_class(order[key], options, pickled)
     if role == "channel":
         with contextlib.ExitStack() as afterwards:
             result = processes.serve_channel(

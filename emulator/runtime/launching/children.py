@@ -70,8 +70,8 @@ class Children:
         """Start a process. `order` holds the arguments of its main function in `processes`."""
         address = self.address if role == "channel" else self._nodes_address
         order |= {"role": role, "address": address, "path": [str(p) for p in sys.path]}
-        if isinstance(protocol := order.get("protocol"), UserName):
-            order["user_class"] = protocol.options, self._pickle(protocol)
+        named = {key: name for key, name in order.items() if isinstance(name, UserName)}
+        order["classes"] = {key: (n.options, self._pickle(key, n)) for key, n in named.items()}
         if role == "channel":
             for listener in self._listeners.values():
                 listener.setblocking(False)
@@ -117,13 +117,18 @@ class Children:
         for listener in self._listeners.values():
             listener.close()
 
-    def _pickle(self, protocol: UserName) -> Any:
-        """Pickle a user's class only once, so that a restarted relay runs the same code."""
-        if protocol.given and protocol.given not in self._pickled:
-            from twrc.nodes.plugins.pickling import pickle_class
+    def _pickle(self, kind: str, name: UserName) -> str | None:
+        """Pickle a class in memory only once, so that a restarted node runs the same code."""
+        from twrc.nodes.plugins.importing import only_in_memory
+        from twrc.nodes.plugins.pickling import pickle_class
 
-            self._pickled[protocol.given] = pickle_class(protocol.given, f"protocol {protocol}")
-        return protocol.given and self._pickled[protocol.given]
+        module, _, class_name = name.partition(":")
+        held = sys.modules.get(module) if only_in_memory(module) else None
+        if not isinstance(given := name.given or getattr(held, class_name, None), type):
+            return None
+        if given not in self._pickled:
+            self._pickled[given] = pickle_class(given, f"{kind} {name}")
+        return self._pickled[given]
 
     def _launch(
         self, role: str, ours: socket.socket, theirs: int, descriptors: Sequence[int]

@@ -60,10 +60,11 @@ def run_in_processes(
         children.start(
             "channel", scenario=scenario.as_json(), attachments=attachments, ends_with_work=True
         )
+        classes: dict[str, Any] = {"protocol": scenario.protocol, **scenario.user_classes}
         for role in topology_of(scenario).relays:
-            children.start(role, protocol=scenario.protocol)
+            children.start(role, **classes)
         for role in ENDPOINTS:
-            children.start(role, options=(services or {}).get(role), protocol=scenario.protocol)
+            children.start(role, options=(services or {}).get(role), **classes)
         supervisor = _Supervisor(children, show, bool(services))
         result = supervisor.follow(stopping)
         # Only an endpoint knows whether its files have arrived, and its exit status says so.

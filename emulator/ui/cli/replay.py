@@ -12,7 +12,7 @@ from twrc.channel.topology import RELAYS
 from twrc.emulator.attachments.recording.reader import Recording
 from twrc.emulator.runtime.signals import die_on_signal
 from twrc.emulator.scoring.result import to_json
-from twrc.emulator.ui.cli.options.scenario import json_option
+from twrc.emulator.ui.cli.options.scenario import code_option, json_option
 
 _LABELS = {
     "direct_a": "A alone",
@@ -27,6 +27,7 @@ _LABELS = {
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option("--protocol", metavar="NAME", help="Use this protocol, or module:Class, throughout.")
+@code_option
 @click.option("--llr", metavar="exact|max-log", help="Use these likelihood ratios.")
 @click.option(
     "--relay",
@@ -36,13 +37,15 @@ _LABELS = {
     help="In a chain, replay this relay.",
 )
 @json_option
-def replay(folder: Path, relay: int, protocol: str | None, llr: str | None, as_json: bool) -> None:
+def replay(
+    folder: Path, relay: int, protocol: str | None, code: str | None, llr: str | None, as_json: bool
+) -> None:
     """Run a relay on the uplink that --record wrote, and compare its choices with the recorded."""
     recording = Recording(folder, RELAYS[relay - 1])
     with die_on_signal():
         from twrc.emulator.attachments.recording import replay as replaying
 
-    result = replaying.replay(recording, protocol, llr)
+    result = replaying.replay(recording, protocol, llr, code)
     if as_json:
         click.echo(to_json(result))
         return

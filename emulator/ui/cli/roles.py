@@ -16,6 +16,7 @@ from twrc.emulator.ui.cli.options.data import node_data_options
 from twrc.emulator.ui.cli.options.grouping import GroupedCommand
 from twrc.emulator.ui.cli.options.network import bind_options, connect_options
 from twrc.emulator.ui.cli.options.scenario import (
+    code_option,
     json_option,
     protocol_option,
     read_scenario,
@@ -59,12 +60,14 @@ def channel(
     help="Use this protocol, not the scenario's. Only here does a relay load a module:Class.",
 )
 @protocol_option
+@code_option
 def relay(
     number: int,
     connect: str,
     keys: Path | None,
     protocol: str | None,
     protocol_options: dict[str, str] | None,
+    code: str | None,
 ) -> None:
     """Run the relay. It learns the scenario from the channel.
 
@@ -73,7 +76,7 @@ def relay(
     role = RELAYS[number - 1]
     options = {name: read_option_text(text) for name, text in (protocol_options or {}).items()}
     with NodeView(NAMES[role]) as view:
-        serve_relay(connect, view.show, Security(keys), protocol, role, options)
+        serve_relay(connect, view.show, Security(keys), protocol, role, options, code)
 
 
 @click.command()
@@ -82,13 +85,21 @@ def relay(
 @click.option(
     "--protocol",
     metavar="NAME",
-    help="Load this module:Class, and use its recover method while the relay runs it.",
+    help="Load this module:Class, and use its precode and recover while the relay runs it.",
 )
+@code_option
 @node_data_options
-def node(role: str, connect: str, keys: Path | None, protocol: str | None, **services: Any) -> None:
+def node(
+    role: str,
+    connect: str,
+    keys: Path | None,
+    protocol: str | None,
+    code: str | None,
+    **services: Any,
+) -> None:
     """Run node A or B. It learns the scenario from the channel.
 
     With nothing to carry it sends test traffic. With only files, it exits when they have arrived.
     """
     with NodeView(NAMES[role], [services["send"], services["receive"]]) as view:
-        serve_endpoint(connect, view.show, Security(keys), role, services, protocol)
+        serve_endpoint(connect, view.show, Security(keys), role, services, protocol, code)

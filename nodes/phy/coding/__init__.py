@@ -13,7 +13,7 @@ Each slot's frame is certain to have the bytes frames[slot, first:end].
 """
 
 
-class Code(Protocol):
+class FrameCode(Protocol):
     """A linear code, in which the XOR of two codewords is the codeword of the frames' XOR.
 
     Frames are uint8 (slot, byte). A row has ⌈information_bits / 8⌉ bytes, with the first bit most
@@ -34,7 +34,7 @@ class Code(Protocol):
 
 
 class CodeMaker(Protocol):
-    def __call__(self, symbols: int, bits: int, rate: str = "1/2") -> Code:
+    def __call__(self, symbols: int, bits: int, rate: str = "1/2") -> FrameCode:
         """Return the code for frames of `symbols` symbols, each of `bits` bits."""
 
 

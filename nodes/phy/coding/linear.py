@@ -45,7 +45,7 @@ def circuit(inputs: int, sums: IntegerRows, outputs: Integers) -> Circuit:
 
 
 class LinearCode(ABC):
-    """A `Code` that works on bit planes. A subclass sets the three tables and has `_decode`."""
+    """A `FrameCode` that works on bit planes. A subclass sets three tables and has `_decode`."""
 
     _encoder: Circuit
     """Maps a frame's bits to the interleaved bits on the air."""

@@ -1,5 +1,6 @@
 """The sizes of codewords. The settings need them, so this module does not import numba."""
 
+import functools
 from fractions import Fraction
 
 RATES = {name: Fraction(name) for name in ("1/2", "2/3", "3/4", "5/6")}
@@ -10,14 +11,20 @@ TAIL_BITS = 6
 LDPC_LENGTHS = (1944, 1296, 648)
 
 
+@functools.lru_cache
+def rate_of(text: str) -> Fraction:
+    """Return the rate that is written as "k/n"."""
+    return Fraction(text)
+
+
 def information_bits(code: str, rate: str, coded_bits: int) -> int:
     """Return the bits that a frame of `coded_bits` carries, or 0 if the code has no such length."""
     if code == "none":
         return coded_bits
-    bits = int(coded_bits * RATES[rate])
+    bits = int(coded_bits * rate_of(rate))
     if code == "conv":
         return max(bits - TAIL_BITS, 0)
-    return bits if ldpc_length(coded_bits) else 0
+    return 0 if code == "ldpc" and not ldpc_length(coded_bits) else bits
 
 
 def ldpc_length(coded_bits: int) -> int:

@@ -11,7 +11,7 @@ from twrc.nodes.phy.mapping.labels import pack_labels, unpack_labels
 
 
 class Uncoded:
-    """The `Code` of the paper's frames, which adds no redundancy and does not interleave."""
+    """The `FrameCode` of the paper's frames, which adds no redundancy and does not interleave."""
 
     def __init__(self, symbols: int, bits: int, rate: str = "1/2") -> None:
         self._symbols, self._bits = symbols, bits

@@ -59,6 +59,11 @@ def make_plan(inventory):
         if ":" in protocol:
             shipments[holders[role]].add_module(protocol, folders)
             added[role] += [] if own else ["--protocol", protocol]
+        if ":" in scenario.code:
+            shipments[holders[role]].add_module(scenario.code, folders, "code")
+            added[role] += ["--code", str(scenario.code)]
+    if ":" in scenario.code:
+        shipments[holders[CHANNEL]].add_module(scenario.code, folders, "code")
 
     key_folder = Path(inventory["keys"]).expanduser().absolute()
     places = {role: f"{name} at {boards[name]['address']}" for role, name in holders.items()}
@@ -137,7 +142,9 @@ def _check_scenario(given, options, folders):
         path = Path(scratch, "scenario.toml")
         path.write_text(as_toml(keys) or "relays = 1")
         try:
-            scenario = read_scenario(path, options | dict.fromkeys(FILE_KEYS)).resolved(None)
+            scenario = read_scenario(path, options | dict.fromkeys(FILE_KEYS)).resolved(
+                None, load=False
+            )
         except InputError as error:
             raise InputError(str(error).replace(str(path), title)) from None
     if scenario.channel_file:

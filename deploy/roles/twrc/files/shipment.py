@@ -59,26 +59,26 @@ class Shipment:
         """Add a file, and return its place."""
         return self._place(path.name, {"src": str(path)})
 
-    def add_module(self, protocol, folders):
+    def add_module(self, named, folders, kind="protocol"):
         """Add the module of `module:Class`, and the user's other modules that it imports.
 
         The code is only read. A student's module must not run on the machine that holds the keys.
         """
-        module, _, class_name = protocol.partition(":")
+        module, _, class_name = named.partition(":")
         before, sys.path = sys.path, [*map(str, folders), *sys.path[1:]]
         try:
             sources = user_sources(module)
         finally:
             sys.path = before
         if module not in sources:
-            raise InputError(f"protocol {protocol}: there is no {module}.py in {folders[0]}")
+            raise InputError(f"{kind} {named}: there is no {module}.py in {folders[0]}")
         if not re.search(rb"\b%b\b|import \*" % class_name.encode(), sources[module].content):
-            raise InputError(f"protocol {protocol}: {sources[module].path} has no {class_name}")
+            raise InputError(f"{kind} {named}: {sources[module].path} has no {class_name}")
         for name, source in sources.items():
             try:
                 source.compiled()
             except (SyntaxError, ValueError) as error:
-                raise InputError(f"protocol {protocol}: {source.path}: {error}") from None
+                raise InputError(f"{kind} {named}: {source.path}: {error}") from None
             ending = "/__init__.py" if Path(source.path).name == "__init__.py" else ".py"
             self.files[f"modules/{name.replace('.', '/')}{ending}"] = {"src": source.path}
 

@@ -47,6 +47,10 @@ protocol_option = click.option(
     help=Scenario.model_fields["protocol_options"].description,
 )
 
+code_option = click.option(
+    "--code", metavar="module:Class", help="Load this code of your own, which the run uses."
+)
+
 
 def add_options(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
     """Add options, which the help then lists in this order."""

@@ -59,6 +59,8 @@ def _scope(facts: Facts, bits: Replay | None) -> str:
     if bits is None:
         if facts.private and -1 in facts.offers:
             return "No bits: these frames went up before the dashboard began to watch."
+        if not facts.private and "code" in facts.settings.user_classes:
+            return "No bits are shown, because a dashboard never runs your own code."
         return "Your own data's bits are never shown." if facts.private else "No bits are known."
     settings, width = facts.settings, facts.settings.bits_per_symbol
     kind = "coded bits" if settings.coded else "bits"

@@ -20,7 +20,7 @@ from twrc.nodes.mac.reports.heard import Outcome
 from twrc.nodes.mac.reports.sent import SENT, Offer
 from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.traffic import Traffic
-from twrc.nodes.phy.coding import Code, Known
+from twrc.nodes.phy.coding import FrameCode, Known
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.relay.uplink import Uplink, uplink_of
@@ -68,7 +68,7 @@ class Replay:
 class _RecordingCode:
     """Wraps a channel code, and records the input and output of each decoding."""
 
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: FrameCode) -> None:
         self._code, self.information_bits = code, code.information_bits
         self.encode, self.extract = code.encode, code.extract
         self.decodings: list[tuple[Bytes, Bytes]] = []
@@ -84,8 +84,11 @@ class _ReplayMismatchError(Exception):
 
 
 def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
-    """Replay a slot. Return None if it has no samples, or if they contradict the reports."""
-    if "heard" not in story:
+    """Replay a slot. Return None if it has no samples, or if they contradict the reports.
+
+    A dashboard never loads a user's code, and so cannot replay a run that has one.
+    """
+    if "heard" not in story or "code" in facts.settings.user_classes:
         return None
     frames, recoveries = [], []
     try:
