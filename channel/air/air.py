@@ -11,10 +11,13 @@ from twrc.channel.air.description import describe_air
 from twrc.channel.air.naming import naming, unknown_node
 from twrc.channel.air.network import Network
 from twrc.channel.air.receiver import OpenReceiver
+from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import Streams
 from twrc.channel.kernels.peak import MAX_MAGNITUDE, is_within
 from twrc.channel.models.notices import announce
+
+MAX_WAITING_SAMPLES = 2**24
 
 
 class Air:
@@ -61,7 +64,7 @@ class Air:
 
     @property
     def sample_rate_hz(self) -> float:
-        """The rate of every stream."""
+        """The rate of every stream, other than those of a node that has its own."""
         return self._network.description.sample_rate_hz
 
     @property
@@ -76,6 +79,9 @@ class Air:
         have the same length, and a node that is left out is silent. Echoes carry over from one call
         to the next, so the output is the same to the bit however the stream is cut. A call that is
         refused changes nothing.
+
+        If a node has a rate or a clock of its own, the lengths may differ. The air then moves on
+        by the shortest time that the arrays span, and the rest waits for the next call.
         """
         if not isinstance(sent, Mapping) or not sent:
             raise InputError('propagate needs the samples of at least one node, as {"a": samples}')
@@ -87,6 +93,8 @@ class Air:
             raise InputError(
                 f"the nodes of one call should send equally many samples, but {listed}"
             )
+        for name in streams if self._has_own_rates else ():
+            _check_waiting(transmitters[name], sample, lengths[name])
         for name, x in streams.items():
             transmitters[name].send(x, sample)
         end = min(transmitters[name].sent_to for name in streams)
@@ -108,11 +116,23 @@ class Air:
         """
         self._network.change(keys, self.sample, self.sample)
 
+    def latency_s(self, sender: str, receiver: str) -> float:
+        """Return the delay that the air's filters add between two nodes, with `latency`.
+
+        >>> nodes = {"a": {"sample_rate_hz": 1e5}, "b": {}}
+        >>> air = Air(sample_rate_hz=1e6, nodes=nodes, links=[{"between": ["a", "b"]}])
+        >>> air.latency_s("a", "b")
+        0.00012
+        """
+        self._receiver(sender), self._receiver(receiver)
+        return self._network.latency_s(sender, receiver)
+
     def taps(self, sender: str, receiver: str) -> NDArray[np.complex64]:
         """Return the impulse response at the next sample, as (rx antenna, tx antenna, tap).
 
         It includes every gain, the phase of the carrier offset, and `latency`. Between two nodes
-        that have no link it is one tap of 0.
+        that have no link it is one tap of 0. It is at the air's rate, and leaves out the nodes'
+        hardware and `distance_delay`.
         """
         tx, rx = self._receiver(sender), self._receiver(receiver)
         if sender not in rx.hops:
@@ -154,3 +174,12 @@ class Air:
                 f"node {name}: its samples should be finite, and at most {MAX_MAGNITUDE:g} in size"
             )
         return x
+
+
+def _check_waiting(transmitter: Transmitter, sample: int, more: int) -> None:
+    waiting = transmitter.placed - transmitter.clock.own(sample)
+    if more and waiting * transmitter.antennas > MAX_WAITING_SAMPLES:
+        raise InputError(
+            f"node {transmitter.name}: more than the limit of {MAX_WAITING_SAMPLES:,} samples wait "
+            "for the other nodes; the arrays of a call should span about the same time"
+        )

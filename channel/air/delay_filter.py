@@ -66,6 +66,21 @@ class AllPassDelay:
         return np.asarray(np.sum(np.abs(taps) ** 2, axis=-1))
 
 
+class AfterDelayLine:
+    """Gives paths their taps by another filter, once a delay line has taken its whole samples."""
+
+    def __init__(self, rest: DelayFilter, line_samples: int) -> None:
+        self._rest, self._line_samples, self.latency = rest, line_samples, rest.latency
+
+    def __call__(
+        self, delays: NDArray[np.float64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        return self._rest(delays - self._line_samples)
+
+    def power(self, delays: NDArray[np.int64], taps: NDArray[np.complex128]) -> NDArray[np.float64]:
+        return self._rest.power(delays, taps)
+
+
 @functools.cache
 def _polynomials() -> NDArray[np.float64]:
     """Return c, as (power, tap), such that Σ c[m]·qᵐ are the taps for a delay of q samples.

@@ -86,7 +86,7 @@ class AirDescription(NamedTuple):
         return (self.node_carrier_hz(name) or 0) - (self.carrier_hz or 0)
 
     def link_carrier_hz(self, link: LinkDescription) -> float | None:
-        """Return the frequency that gives a link its wavelength: the middle of what it can carry."""
+        """Return the middle of the band that a link's ends share, which gives the wavelength."""
         lows, highs = (
             [self.tuning_hz(end) + side * self.node_rate_hz(end) for end in link.ends]
             for side in (-0.5, 0.5)
@@ -189,9 +189,9 @@ def _check_band(node: NodeKeys, air: AirKeys) -> None:
             f"sample_rate_hz = {rate_hz:.12g}: its band is wider than the air's, whose "
             f"sample_rate_hz is {air.sample_rate_hz:.12g}"
         )
-    if rate_hz * MAX_RATE_RATIO < air.sample_rate_hz:
+    if (ratio := air.sample_rate_hz / rate_hz) > MAX_RATE_RATIO:
         raise InputError(
-            f"sample_rate_hz = {rate_hz:.12g}: the air's rate is {air.sample_rate_hz / rate_hz:,.8g} "
+            f"sample_rate_hz = {rate_hz:.12g}: the air's rate is {ratio:,.8g} "
             f"times as high, but the limit is {MAX_RATE_RATIO:,}"
         )
     if node.linewidth_hz > rate_hz:

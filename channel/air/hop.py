@@ -22,6 +22,7 @@ class OpenHop:
 
     It keeps no samples. Those whose echoes are still to come are read from the transmitter again.
 
+    latency: the air's samples by which the sender's interpolation makes the signal late.
     may_hold: whether the filter may save work by holding the taps still for a few samples.
     """
 
@@ -34,15 +35,36 @@ class OpenHop:
         self._silence = np.zeros((tx.antennas, link.tap_delays[-1]), np.complex64)
         self._shape = rx.antennas, tx.antennas, int(link.tap_delays[-1]) + 1
         plain = link.still and self._shape == (1, 1, 1) and not self._phase_step
+        self._distance, self.latency = None, sender.latency
+        if link.description.keys.distance_delay:
+            from twrc.channel.air.distance_delay import DistanceDelay
+
+            self._distance = DistanceDelay(air, link, sender.name)
+            self.latency = self._distance.latency
+        plain = plain and sender.is_plain and not (self._distance or link.line_samples)
         self._unit_tap = plain and link.block(0).taps.item(0) == 1
         self._signal_energy = self._noise_energy = 0.0
+        self._filtered_energy: float | None = None
         self.may_hold = True
         self.connect(sender)
 
     def connect(self, sender: Transmitter) -> None:
         """Take the samples from this transmitter."""
         self.sender = sender
-        sender.remember(self._silence.shape[1])
+        self.remember(0)
+
+    def remember(self, samples: int) -> None:
+        """Make the sender keep enough that so many passed samples could be heard again."""
+        on_the_way = self.link.line_samples + (self._distance.memory if self._distance else 0)
+        self.sender.remember(samples + on_the_way + self._silence.shape[1])
+
+    def count_filtered(self, energy: float) -> None:
+        """Let the SNR count what has passed a receiver's filter, in place of all that arrived."""
+        self._filtered_energy = (self._filtered_energy or 0.0) + energy
+
+    def delay_samples(self, sample: int) -> int:
+        """Return by how much the delay line and the distance make a sample late as it arrives."""
+        return self.link.line_samples + (self._distance.samples(sample) if self._distance else 0)
 
     @property
     def node_gains_db(self) -> float:
@@ -52,9 +74,10 @@ class OpenHop:
     @property
     def snr_db(self) -> float | None:
         """The power that has arrived while the sender was not silent, over the receiver's noise."""
-        if not (self._signal_energy and self._noise_energy):
+        energy = self._signal_energy if self._filtered_energy is None else self._filtered_energy
+        if not (energy and self._noise_energy):
             return None
-        return 10 * math.log10(self._signal_energy / self._noise_energy) - self._rx_gain_db
+        return 10 * math.log10(energy / self._noise_energy) - self._rx_gain_db
 
     def is_cable(self, first: int, count: int) -> bool:
         """Whether the hop returns exactly what was sent, all through a stretch."""
@@ -69,8 +92,8 @@ class OpenHop:
         noise: that of the receiver, against which the SNR is measured.
         """
         count, lead = y.shape[1], self._silence.shape[1]
-        x = self.sender.read(first, count)
-        history = self.sender.read(first - lead, lead) if lead else None
+        x = self._read(first, count)
+        history = self._read(first - lead, lead) if lead else None
         if x is None:  # Only the echoes of earlier samples are left to arrive.
             count = 0 if history is None else min(count, lead)
             x = np.zeros((len(self._silence), count), np.complex64)
@@ -85,6 +108,9 @@ class OpenHop:
             place, delays = (begin, end, first, history), self.link.tap_delays
             how = self._phase_step, floor.db > -math.inf, self.may_hold
             energy, keyed = add_filtered(y, x, *place, *block, delays, scale, ramp, *how)
+            if self.latency and floor.db > -math.inf:  # Interpolation draws a burst out.
+                late = self.delay_samples(sample)
+                keyed = self.sender.keyed(sample - late, first + end - late)
             self._signal_energy += energy / len(y)
             self._noise_energy += keyed * 10 ** (floor.at((sample + first + end - 1) / 2) / 10)
             begin = end
@@ -110,7 +136,16 @@ class OpenHop:
             begin = end
         turns = (samples * self._phase_step) * 2.0**-64  # The product wraps, as a phase does.
         factors = gains * np.exp(2j * np.pi * turns)
-        return np.asarray(taps * factors[:, None, None, None], np.complex64)
+        line = self.link.line_samples
+        # The zeros of a delay line take no memory, as long as nothing is written to them.
+        response = np.zeros((*taps.shape[:-1], line + taps.shape[-1]), np.complex64)
+        response[..., line:] = taps * factors[:, None, None, None]
+        return response
+
+    def _read(self, first: int, count: int) -> Streams | None:
+        if self._distance:
+            return self._distance.read(self.sender.queue, first, count)
+        return self.sender.read(first - self.link.line_samples, count)
 
     def _block(self, sample: int) -> TapBlock:
         block = self.link.block(sample)

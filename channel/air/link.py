@@ -7,12 +7,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.air.delay_filter import MAX_DELAY_SAMPLES, DelayFilter
+from twrc.channel.air.correlation import antenna_mixing
+from twrc.channel.air.delay_filter import MAX_DELAY_SAMPLES, AfterDelayLine, DelayFilter
 from twrc.channel.air.description import AirDescription, LinkDescription
-from twrc.channel.air.keys import MAX_ANTENNAS
+from twrc.channel.air.keys import MAX_ANTENNAS, MAX_CLOCK_PPM
 from twrc.channel.air.level import FOR_EVER, Level
 from twrc.channel.air.modelled import ModelledPaths
-from twrc.channel.air.movement import Geometry, Reals, Trajectory
+from twrc.channel.air.movement import SPEED_OF_LIGHT_M_PER_S, Geometry, Reals, Trajectory
 from twrc.channel.air.naming import naming
 from twrc.channel.air.trace_store import TraceStore, is_own_transpose
 from twrc.channel.air.traced import TracedPaths
@@ -34,6 +35,9 @@ _MOST_CORNERS_PER_BLOCK = 256
 _LEAST_WIDENING = 4
 # TR 38.901, section 7.7.2, shifts the line of sight of its profiles by this part of doppler_hz.
 _SIGHT_SHIFT = 0.7
+_LONGEST_LINE_S = 1
+# A changing distance stretches time, which the resampler allows up to a clock's largest error.
+_FASTEST_M_PER_S = SPEED_OF_LIGHT_M_PER_S * MAX_CLOCK_PPM / 1e6
 
 
 class PathSource(Protocol):
@@ -70,6 +74,8 @@ class Link:
     stream is cut, and the output is the same to the bit.
 
     gain: its `gain_db`, which may change while the air runs, and so is not part of a block.
+    line_samples: the delay that all paths share, if taps could not span it, and otherwise 0.
+    flight_samples: the most that `distance_delay` adds to that.
     notice: one line on how its profile or trace was understood, or "".
     warning: one line on why its profile or trace may mislead, or "".
     even_up_to: the speed of its ends, in m/s, up to which all of its blocks have the same length.
@@ -87,11 +93,12 @@ class Link:
         self.description, self.gain, self.notice, self.warning = link, gain, "", ""
         self._rate_hz, self._trace_db = air.sample_rate_hz, 0.0
         ends = routes[link.ends[0]], routes[link.ends[1]]
-        self.geometry = Geometry(ends, air.carrier_hz, link.keys.path_loss_exponent)
+        self.geometry = Geometry(ends, air.link_carrier_hz(link), link.keys.path_loss_exponent)
         self._antennas = air.nodes[link.ends[1]].antennas, air.nodes[link.ends[0]].antennas
         self.paths = self._modelled(air.seed) if link.keys.trace is None else self._traced(traces)
         fastest_hz = self.paths.fastest_hz(self.geometry.fastest_hz)
-        self._check_limits(fastest_hz)
+        self.line_samples, self.flight_samples = self._line_samples(), self._flight_samples()
+        self._check_speed(fastest_hz)
         self._blocks = deque[TapBlock](maxlen=4)  # The link's two ends may be in different blocks.
         self._stretch = self._longest_stretch(fastest_hz) if fastest_hz else FOR_EVER
         self._stretch -= self._stretch % 64 if self._stretch > 64 else 0
@@ -109,8 +116,8 @@ class Link:
         return gain_db + self._trace_db + 20 * math.log10(amplitude)
 
     def prepare(self, delay_filter: DelayFilter) -> None:
-        """Settle `tap_delays`, the delays in samples of the taps that a block holds."""
-        self.tap_delays = self.paths.prepare(delay_filter)
+        """Settle `tap_delays`, the delays of a block's taps in samples after the delay line."""
+        self.tap_delays = self.paths.prepare(AfterDelayLine(delay_filter, self.line_samples))
         self._stretches = _STRETCHES_PER_BLOCK
         # The knots of a trace, and uneven ones, depend on where the blocks begin.
         if self._even and self.description.keys.trace is None:
@@ -189,7 +196,8 @@ class Link:
         if link.reciprocal and link.ends[0] == link.ends[1]:  # It is its own transpose.
             pairs = np.minimum(pairs, pairs.T)
         shifts_hz = keys.doppler_hz, _SIGHT_SHIFT * keys.doppler_hz * own_sight
-        return ModelledPaths(paths, *shifts_hz, self.geometry, named_seed(seed, *ends), pairs)
+        key, mixing = named_seed(seed, *ends), antenna_mixing(keys.correlation, *self._antennas)
+        return ModelledPaths(paths, *shifts_hz, self.geometry, key, pairs, mixing)
 
     def _traced(self, traces: TraceStore) -> PathSource:
         link, keys = self.description, self.description.keys
@@ -214,13 +222,36 @@ class Link:
             self.notice += "; the movement of the link's ends adds no Doppler shift to a trace"
         return paths
 
-    def _check_limits(self, fastest_hz: float) -> None:
-        if round(latest := float(self.paths.delays.max()), 4) > MAX_DELAY_SAMPLES:
-            unit = "" if self.description.keys.trace is None else "; tau should be in seconds"
+    def _line_samples(self) -> int:
+        keys, delays = self.description.keys, self.paths.delays.round(4)
+        earliest, latest = float(delays.min()), float(delays.max())
+        if latest <= MAX_DELAY_SAMPLES:
+            return 0
+        unit = "" if keys.trace is None else "; tau should be in seconds"
+        if earliest > _LONGEST_LINE_S * self._rate_hz + 1e-4:
             raise InputError(
-                f"its last path is {latest / self._rate_hz:.3g} s late, or {latest:,.8g} samples, "
-                f"but the limit is {MAX_DELAY_SAMPLES:,} samples{unit}"
+                f"its first path is {earliest / self._rate_hz:.9g} s late, but the limit is "
+                f"{_LONGEST_LINE_S} s{unit}"
             )
+        if latest - earliest > MAX_DELAY_SAMPLES:
+            raise InputError(
+                f"its last path is {(latest - earliest) / self._rate_hz:.3g} s later than its "
+                f"first, or {latest - earliest:,.8g} samples, but the limit is "
+                f"{MAX_DELAY_SAMPLES:,} samples{unit}"
+            )
+        return math.floor(earliest)
+
+    def _flight_samples(self) -> int:
+        if not self.description.keys.distance_delay:
+            return 0
+        if self.geometry.top_speed > _FASTEST_M_PER_S:
+            raise InputError(
+                f"its ends move at {self.geometry.top_speed:.3g} m/s, but with distance_delay the "
+                f"limit is {_FASTEST_M_PER_S:,.0f} m/s"
+            )
+        return math.ceil(self.geometry.farthest_m() / SPEED_OF_LIGHT_M_PER_S * self._rate_hz)
+
+    def _check_speed(self, fastest_hz: float) -> None:
         if fastest_hz > self._rate_hz / 2:
             raise InputError(
                 f"doppler_hz and the speed of its ends give a shift of {fastest_hz:.3g} Hz, "

@@ -28,6 +28,7 @@ class ModelledPaths:
     Without fading, each of several paths has such phases, and the whole is scaled to unit power.
 
     key: the link's own seed. pairs: a number for each pair of antennas, (rx, tx).
+    mixing: the matrix that correlates the pairs' g_k, if they are not independent.
     """
 
     def __init__(
@@ -38,8 +39,9 @@ class ModelledPaths:
         geometry: Geometry,
         key: int,
         pairs: NDArray[np.int64],
+        mixing: Reals | None,
     ) -> None:
-        self.delays = paths.delays
+        self.delays, self._mixing = paths.delays, mixing
         self._paths, self._doppler_hz, self._geometry = paths, doppler_hz, geometry
         self._sight_hz, self._key, self._pairs = sight_hz, key, pairs
 
@@ -83,7 +85,8 @@ class ModelledPaths:
             z = self._doppler_hz * times_s + self._geometry.wavelengths_travelled(times_s)
             steps = np.rint(z % 2.0 ** (62 - _STEP_BITS) * 2.0**_STEP_BITS).astype(np.int64)
             fades = np.column_stack([sum_sinusoids(*ring, steps) for ring in self._rings])
-            taps += fades.reshape(len(times_s), self._pairs.size, -1) @ self._scattered
+            fades = fades.reshape(len(times_s), self._pairs.size, -1)
+            taps += (fades if self._mixing is None else self._mixing @ fades) @ self._scattered
         return taps.reshape(len(times_s), *self._pairs.shape, -1)
 
     def _rank_one(self, turns: Reals) -> NDArray[np.complex128]:

@@ -47,6 +47,7 @@ class Geometry:
     """The path loss, the line of sight and the movement of one link.
 
     fastest_hz: a bound on how fast these change the link, as a frequency.
+    top_speed: a bound on how fast the distance changes, in metres a second.
     corners_s: the times at which an end changes its velocity, or the distance passes 1 m.
     """
 
@@ -56,7 +57,7 @@ class Geometry:
         self._ends, self._exponent = ends, exponent
         self._wavelength_m = SPEED_OF_LIGHT_M_PER_S / carrier_hz if carrier_hz else math.inf
         self.placed = ends[0].placed and ends[1].placed
-        speed = ends[0].top_speed + ends[1].top_speed
+        self.top_speed = speed = ends[0].top_speed + ends[1].top_speed
         # The amplitude changes fastest at 1 m, by half the exponent in nepers for each metre.
         self._change_per_m = 1 / self._wavelength_m + self.placed * exponent / (4 * math.pi)
         self.fastest_hz = speed * self._change_per_m
@@ -70,18 +71,29 @@ class Geometry:
         """Return √G = (λ/4π)·d^(−exponent/2), which is Friis's formula for an exponent of 2."""
         if not self.placed:
             return np.ones(len(times_s))
-        loss: Reals = self._distance_m(times_s) ** (-self._exponent / 2)
+        loss: Reals = self.distance_m(times_s) ** (-self._exponent / 2)
         return self._wavelength_m / (4 * math.pi) * loss
 
     def line_of_sight(self, times_s: Reals) -> NDArray[np.complex128]:
         """Return exp(−j2π·d/λ), whose turning is the Doppler shift. It is 1 without positions."""
-        turns = self._distance_m(times_s) / self._wavelength_m if self.placed else 0 * times_s
+        turns = self.distance_m(times_s) / self._wavelength_m if self.placed else 0 * times_s
         return np.asarray(np.exp(-2j * np.pi * (turns % 1)))
 
     def wavelengths_travelled(self, times_s: Reals) -> Reals:
         """Return s/λ, where s is the distance that the two ends have travelled in all."""
         first, second = self._ends
         return (first.travelled_m(times_s) + second.travelled_m(times_s)) / self._wavelength_m
+
+    def distance_m(self, times_s: Reals) -> Reals:
+        """Return the distance between the ends, which counts as at least 1 m."""
+        first, second = self._ends
+        apart = first.position_m(times_s) - second.position_m(times_s)
+        distance: Reals = np.maximum(np.linalg.norm(apart, axis=1), 1)
+        return distance
+
+    def farthest_m(self) -> float:
+        """Return the greatest distance. On straight legs, that is at a waypoint."""
+        return float(self.distance_m(np.union1d(*(end.times_s for end in self._ends))).max())
 
     def _corners_s(self) -> Reals:
         """Solve |offset + share·change| = 1 m on each leg, in which both ends move evenly."""
@@ -97,19 +109,15 @@ class Geometry:
             crossings_s = turns_s[:-1] + shares * np.diff(turns_s)
         return np.union1d(turns_s, crossings_s[(shares > 0) & (shares < 1)])
 
-    def _distance_m(self, times_s: Reals) -> Reals:
-        first, second = self._ends
-        apart = first.position_m(times_s) - second.position_m(times_s)
-        distance: Reals = np.maximum(np.linalg.norm(apart, axis=1), 1)
-        return distance
-
 
 def slowest_fade_hz(air: AirDescription) -> float:
     """Return the Doppler shift of the link that fades most slowly, or 0 if no fade changes."""
     speeds = {name: Trajectory(node).top_speed for name, node in air.nodes.items()}
-    hz_per_speed = (air.carrier_hz or 0) / SPEED_OF_LIGHT_M_PER_S
     shifts_hz = (
-        link.keys.doppler_hz + hz_per_speed * sum(speeds[end] for end in link.ends)
+        link.keys.doppler_hz
+        + (air.link_carrier_hz(link) or 0)
+        / SPEED_OF_LIGHT_M_PER_S
+        * sum(speeds[end] for end in link.ends)
         for link in air.links
         if link.keys.fading != "none"
     )

@@ -21,6 +21,8 @@ from twrc.channel.models.notices import wrapping
 
 # Each such path keeps 4 KiB of scatterers.
 MAX_FADING_PATHS = 100_000
+# These are 1 GiB, which is a second of LTE at 30.72 MHz between two nodes with two antennas.
+MAX_SAMPLES_ON_THEIR_WAY = 2**27
 # No filter of a receiver looks further back than this.
 _HISTORY_SAMPLES = 2**20
 
@@ -67,6 +69,19 @@ class Network:
             name: OpenReceiver(air, transmitter, hops[name], self._levels[name])
             for name, transmitter in self.transmitters.items()
         }
+        if (
+            kept := sum(tx.kept_samples for tx in self.transmitters.values())
+        ) > MAX_SAMPLES_ON_THEIR_WAY:
+            raise InputError(
+                f"the delays keep {kept:,} samples on their way, counting each antenna, but the "
+                f"limit is {MAX_SAMPLES_ON_THEIR_WAY:,}"
+            )
+
+    def latency_s(self, sender: str, receiver: str) -> float:
+        """Return the delay that all filters together add between two nodes."""
+        rx = self.receivers[receiver]
+        sending = rx.hops[sender] if sender in rx.hops else self.transmitters[sender]
+        return (sending.latency + self.latency + rx.latency) / self.description.sample_rate_hz
 
     def change(self, keys: Mapping[Any, Any], sample: int, passed: int) -> Event:
         """Change gains and noises from a sample that nobody has heard yet, or else change nothing.
@@ -116,10 +131,27 @@ class Network:
         air, found = self.description, []
         for link in air.links:
             first, second = (air.nodes[end].cfo_hz for end in link.ends)
-            if remark := wrapping(first - second, air.sample_rate_hz):
+            if all(air.node_rate_hz(end) == air.sample_rate_hz for end in link.ends):
+                remark = wrapping(first - second, air.sample_rate_hz)
+            else:
+                remark = next(filter(None, (_leaving(air, *way) for way in link.directions)), "")
+            if remark:
                 found.append((link.name, remark))
         more = f" and {len(found) - 1} more" if len(found) > 1 else ""
         return [f"on {name}{more}, {remark}" for name, remark in found[:1]]
+
+
+def _leaving(air: AirDescription, sender: str, receiver: str) -> str:
+    """Return a warning if `cfo_hz` wraps the middle of a sender's band around to a receiver's."""
+    offset_hz = air.nodes[sender].cfo_hz - air.nodes[receiver].cfo_hz
+    apart_hz = abs(air.tuning_hz(sender) + offset_hz - air.tuning_hz(receiver))
+    reach_hz = 0.4 * air.node_rate_hz(sender) + 0.5 * air.node_rate_hz(receiver)
+    if apart_hz + reach_hz <= air.sample_rate_hz:
+        return ""
+    return (
+        f"cfo_hz pushes {sender}'s signal out of the air's band, so that {receiver} hears it at "
+        "the other edge; raise the air's sample_rate_hz"
+    )
 
 
 def _levels(air: AirDescription) -> dict[str | int, Level]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from twrc.channel.air.description import AirDescription
-from twrc.channel.air.level import Level
+from twrc.channel.air.level import Level, Piece
 from twrc.channel.kernels.arrays import Streams
 from twrc.channel.kernels.random_streams import Purpose, named_seed, stream
 from twrc.channel.models.noise import add_noise
@@ -25,22 +25,30 @@ class NodeNoise:
 
     def draw(self, first: int, count: int) -> Streams | None:
         """Return a stretch of the node's own samples as (antenna, sample), or None for no noise."""
-        parts, end, ratio, quiet = [], first + count, self._clock.ratio, True
+        pieces, parts = self.pieces(first, count), []
+        if all(piece.db == -math.inf for _, piece in pieces):
+            return None
+        for stretch, piece in pieces:
+            if piece.slope:
+                part = self._white(stretch.start, stretch.stop, 0)
+                samples = np.arange(stretch.start, stretch.stop) / float(self._clock.ratio)
+                part *= piece.amplitudes(samples)
+            elif piece.db > -math.inf:
+                part = self._white(stretch.start, stretch.stop, piece.db)
+            else:
+                part = np.zeros((self._node.antennas, len(stretch)), np.complex64)
+            parts.append(part)
+        return np.hstack(parts) if len(parts) > 1 else parts[0]
+
+    def pieces(self, first: int, count: int) -> list[tuple[range, Piece]]:
+        """Cut a stretch of the node's own samples at the corners of the noise's level."""
+        pieces, end, ratio = [], first + count, self._clock.ratio
         while first < end:
             piece, piece_end = self.level.piece(first * ratio.denominator // ratio.numerator)
             stop = min(self._clock.own(piece_end), end)
-            if piece.slope:
-                part = self._white(first, stop, 0)
-                part *= piece.amplitudes(np.arange(first, stop) / float(ratio))
-            elif piece.db > -math.inf:
-                part = self._white(first, stop, piece.db)
-            elif quiet and stop == end:
-                return None
-            else:
-                part = np.zeros((self._node.antennas, stop - first), np.complex64)
-            parts.append(part)
-            first, quiet = stop, quiet and piece.db == -math.inf
-        return np.hstack(parts) if len(parts) > 1 else next(iter(parts), None)
+            pieces.append((range(first, stop), piece))
+            first = stop
+        return pieces
 
     def _white(self, first: int, end: int, noise_db: float) -> Streams:
         """Noise is drawn in blocks that start at fixed samples, and cut to the stretch at hand."""

@@ -20,6 +20,7 @@ class OpenReceiver:
     own: the same node's transmitter.
     hops: by sender, in the order of the names, so that the sum does not depend on the file's order.
     sample: the air's number of the next sample. served: the node's own number of it.
+    latency: the air's samples by which its own rate or tuning makes all that it hears late.
     """
 
     def __init__(
@@ -31,6 +32,12 @@ class OpenReceiver:
         self.noise = NodeNoise(air, own.name, noise)
         self._before_noise = stages_of(BEFORE_NOISE, air, own.name)
         self._after_noise = stages_of(AFTER_NOISE, air, own.name)
+        self._downconverter, self.latency = None, 0.0
+        if air.is_resampled(own.name):
+            from twrc.channel.air.downconverter import Downconverter
+
+            self._downconverter = Downconverter(air, own.name, [*self.hops.values()], self.noise)
+            self.latency = self._downconverter.latency
         if node.half_duplex:
             switch_samples = round(node.switch_us * air.node_rate_hz(own.name) / 1e6)
             self._before_noise.insert(0, HalfDuplex(own, switch_samples))
@@ -57,8 +64,11 @@ class OpenReceiver:
         if self.half_duplex and self.own.sent_to >= self.sample:
             # A fast clock can have one sample more than its node has sent. That one must wait.
             self.served = max(min(self.served, self.own.placed), first)
-        if self._before_noise:
-            y = self._arrivals(np.zeros((self.antennas, count), np.complex64), sample)
+        if self._before_noise or self._downconverter:
+            if self._downconverter:
+                y = self._downconverter.hear(range(sample, self.sample), range(first, self.served))
+            else:
+                y = self._arrivals(np.zeros((self.antennas, count), np.complex64), sample)
             for stage in self._before_noise:
                 stage(y, first)
             if (noise := self.noise.draw(first, self.served - first)) is not None:

@@ -1,5 +1,7 @@
 """The one way by which a node's samples get on the open air."""
 
+import numpy as np
+
 from twrc.channel.air.description import AirDescription
 from twrc.channel.air.sample_queue import SampleQueue
 from twrc.channel.air.stages import SENDING, stages_of
@@ -11,6 +13,8 @@ class Transmitter:
 
     queue: the node's samples after its stages, by the node's own numbers.
     placed: the node's own number of its next sample.
+    latency: the air's samples by which its own rate or tuning makes its output late.
+    is_plain: whether its output is the very samples that it was given.
     power_db: the gain of its output. Each hop applies that with its own gain, which saves a pass.
     """
 
@@ -19,6 +23,21 @@ class Transmitter:
         self.name, self.antennas, self.power_db = name, node.antennas, node.power_db
         self.clock, self.queue, self.placed = air.clock(name), SampleQueue(), 0
         self._stages, self._memory = stages_of(SENDING, air, name), 0
+        self._upconverter, self.latency, self._filter_memory = None, 0.0, 0
+        if air.is_resampled(name):
+            from twrc.channel.air.upconverter import Upconverter
+
+            self._upconverter = converter = Upconverter(air, name)
+            self.latency, self._filter_memory = converter.latency, converter.memory
+        self.is_plain = not (self._stages or self._upconverter)
+        # The latest stretch that was converted serves all listeners. It is replaced as a whole,
+        # so they may read it from several threads.
+        self._converted: tuple[int, Streams] | None = None
+
+    @property
+    def kept_samples(self) -> int:
+        """How many of its own samples it keeps after they have passed, over all antennas."""
+        return self.clock.own(self._memory) * self.antennas
 
     @property
     def sent_to(self) -> int:
@@ -42,22 +61,36 @@ class Transmitter:
                 stage(block, self.placed)
         if block.size:
             self.queue.add(self.placed, block)
-        self.placed += block.shape[1]
+        self.placed, self._converted = self.placed + block.shape[1], None
 
     def read(self, first: int, count: int) -> Streams | None:
         """Return a stretch of its output at the air's rate, or None if that is all silence."""
-        return self.queue.read(first, count)
+        if not self._upconverter:
+            return self.queue.read(first, count)
+        latest = self._converted
+        if latest and 0 <= (begin := first - latest[0]) <= latest[1].shape[1] - count:
+            return np.ascontiguousarray(latest[1][:, begin : begin + count])
+        x = self._upconverter.read(self.queue, first, count)
+        if x is not None and not (latest and first < latest[0]):
+            self._converted = first, x
+        return x
+
+    def keyed(self, first: int, end: int) -> float:
+        """Return for how many of the air's samples in a stretch the node was not silent."""
+        begin, stop = self.clock.own(first), self.clock.own(end)
+        x = self.queue.read(begin, stop - begin)
+        return 0.0 if x is None else np.count_nonzero(x.any(axis=0)) / float(self.clock.ratio)
 
     def forget(self, sample: int, detach: bool = False) -> None:
         """Drop what is no longer needed once every receiver has reached a sample of the air.
 
         detach: copy what is left of the last block, because its owner may use it again.
         """
-        needed = self.clock.own(sample - self._memory)
+        needed = self.clock.own(sample - self._memory - self._filter_memory)
         self.queue.forget(needed)
         if detach:
             self.queue.detach(needed)
 
     def clear(self) -> None:
         """Lose all that is on its way."""
-        self.queue, self.placed = SampleQueue(), 0
+        self.queue, self.placed, self._converted = SampleQueue(), 0, None

@@ -209,7 +209,19 @@ class OpenMedium(Medium):
                     f"node {name}: twrc's own radios take turns by the scenario's schedule, such "
                     "as two-phase, and not by half_duplex"
                 )
+            if air.is_resampled(name):
+                key = "carrier_hz" if air.tuning_hz(name) else "sample_rate_hz"
+                key = "clock_ppm" if node.clock_ppm else key
+                raise InputError(
+                    f"node {name}: twrc's own radios have no timing recovery, so they cannot "
+                    f"have a {key} of their own; twrc.Air and twrc air take it"
+                )
         for link in air.links:
+            if link.keys.distance_delay:
+                raise InputError(
+                    f"{link.name}: twrc's own radios have no timing recovery, so they cannot "
+                    "take distance_delay; twrc.Air and twrc air take it"
+                )
             if link.ends[0] == link.ends[1] and link.ends[0] in self._topology.relays:
                 raise InputError(
                     f"{link.name}: a relay cannot hear itself here; use self_interference_db"
@@ -240,5 +252,5 @@ class OpenMedium(Medium):
                     raise InputError(
                         "it has delays, and a single carrier has no equaliser; use waveform = ofdm"
                     )
-                if (count := 1 + hop.link.tap_delays[-1]) > MAX_TAPS:
+                if (count := 1 + hop.link.line_samples + hop.link.tap_delays[-1]) > MAX_TAPS:
                     raise InputError(f"it has {count:,} taps; twrc's own radios take {MAX_TAPS}")

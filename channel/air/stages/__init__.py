@@ -26,9 +26,15 @@ class StageRow(NamedTuple):
 
 
 # Each list is in the order in which a signal meets its stages.
-SENDING: list[StageRow] = []
-BEFORE_NOISE: list[StageRow] = []
-AFTER_NOISE: list[StageRow] = []
+SENDING = [
+    StageRow(("saturation_db",), "amplifier.amplifier"),
+    StageRow(("linewidth_hz",), "oscillator.sending"),
+]
+BEFORE_NOISE = [StageRow(("linewidth_hz",), "oscillator.hearing")]
+AFTER_NOISE = [
+    StageRow(("iq_gain_db", "iq_phase_deg"), "mixer.imbalance"),
+    StageRow(("dc_offset",), "mixer.dc_offset"),
+]
 
 
 def stages_of(rows: Sequence[StageRow], air: AirDescription, name: str) -> list[Stage]:

@@ -76,7 +76,36 @@ def test_sixty_four_nodes_can_all_hear_each_other():
         (HEAD + LINK + LINK, "between a and relay: it is given twice, as links 1 and 2"),
         (HEAD + LINK + '[[links]]\nfrom = "relay"\nto = "a"', "from relay to a: it is given twice"),
         (HEAD + LINK + "delay_ns = 2e-6", "a and relay: delay_ns = 2e-06: .*is it in seconds"),
-        (HEAD + LINK + "delay_ns = 5e9", "a and relay: .*5,000,000 samples.*4,070 samples"),
+        (HEAD + LINK + "delay_ns = 5e9", "a and relay: its first path is 5 s late.*limit is 1 s"),
+        (HEAD + LINK + 'multipath = "tdl-a"\ndelay_spread_ns = 1e6', "9,658.6 samples.*4,070"),
+        (HEAD.replace("1e6", "1e8") + LINK + "delay_ns = 1e9", "200,000,000 samples on their way"),
+        (HEAD + "sample_rate_hz = 2e6", "node relay: .*its band is wider than the air's"),
+        (HEAD + "sample_rate_hz = 48", "node relay: .*20,833.333 times as high.*limit is 10,000"),
+        (HEAD + "carrier_hz = 1.0001e9", "node relay: its band.*give the node one of its own"),
+        (
+            HEAD + "carrier_hz = 999.54e6\nsample_rate_hz = 1e5",
+            "its band, 999,490,000 to 999,590,000 Hz, is not within the air's, 999,500,000 to",
+        ),
+        ("sample_rate_hz = 1e6\n[nodes.a]\ncarrier_hz = 1e9", "node a: .*needs one at the top"),
+        (HEAD + "clock_ppm = -1001", "node relay: clock_ppm = -1001"),
+        (HEAD + "linewidth_hz = inf", "node relay: linewidth_hz = inf: should be at most"),
+        (HEAD + "saturation_db = inf", "node relay: saturation_db = inf"),
+        (HEAD + "dc_offset = 0.1", r"node relay: dc_offset = 0.1: .*\[i, q\]"),
+        (HEAD + "dc_offset = [0, inf]", "node relay: dc_offset"),
+        (HEAD + LINK + "distance_delay = true", "distance_delay needs a position at both ends"),
+        (
+            HEAD
+            + "waypoints = [[0, 0, 0, 0], [1, 4e5, 0, 0]]\n"
+            + LINK.replace('"a"', '"relay"')
+            + "distance_delay = true",
+            "with distance_delay the limit is 299,792 m/s",
+        ),
+        (HEAD + LINK + 'correlation = "high"', "correlation = 'high': needs fading"),
+        (HEAD + LINK + "correlation = 0.5", "correlation = 0.5: .*'low', 'medium' or 'high'"),
+        (
+            HEAD + LINK.replace("relay", "a") + 'fading = "rayleigh"\ncorrelation = "high"',
+            "correlation needs two ends",
+        ),
         (HEAD + LINK + 'multipath = "tdl-a"\ndelay_spread_ns = 1e-7', "is it in seconds"),
         (HEAD + LINK + 'multipath = "eva"\ndelay_spread_ns = 50', "needs multipath = tdl-a"),
         (HEAD + LINK + 'multipath = "eav"', "a and relay: .*should be one of flat, epa"),

@@ -231,8 +231,9 @@ def test_carriers_more_than_a_tenth_of_the_rate_apart_are_said_to_wrap(cfo_hz, w
 
 def test_the_stated_limit_of_a_delay_is_the_true_one():
     assert two_nodes(delay_ns=4_070_000).taps("a", "b")[0, 0, 4070] == 1
-    with pytest.raises(twrc.InputError, match="4,071 samples, but the limit is 4,070 samples"):
-        two_nodes(delay_ns=4_071_000)
+    assert two_nodes(delay_ns=1e9).taps("a", "b")[0, 0, 1_000_000] == 1
+    with pytest.raises(twrc.InputError, match=r"1\.000001 s late, but the limit is 1 s"):
+        two_nodes(delay_ns=1e9 + 1000)
 
 
 WALK = [[0, 10, 0, 0], [1, 11, 0, 0]]

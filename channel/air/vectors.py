@@ -1,0 +1,52 @@
+"""Changing a stream in place, sixteen samples at a time.
+
+The last few samples of a row go through the same instructions as all others, by way of a spare
+vector. Their values therefore do not depend on where the stream was cut.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twrc.channel.kernels.arrays import Complexes
+from twrc.channel.kernels.compiled import inline
+from twrc.channel.kernels.elementary import folded_phasor
+from twrc.channel.kernels.lanes import LANES, Lanes, interleave, load_complex, load_turns, store
+
+Phases = Annotated[NDArray[np.uint32], np.uint32, 1]
+"""Angles, with 2^32 to the turn"""
+
+
+@inline
+def load_samples(row: Complexes, start: int, spare: Complexes) -> tuple[Lanes, Lanes]:
+    """Return I and Q of up to sixteen samples."""
+    if start + LANES > len(row):
+        for index in range(len(row) - start):
+            spare[index] = row[start + index]
+        row, start = spare, 0
+    i, q = load_complex(row, start)
+    return i, q
+
+
+@inline
+def store_samples(row: Complexes, start: int, spare: Complexes, i: Lanes, q: Lanes) -> None:
+    """Put back the samples that `load_samples` gave."""
+    low, high = interleave(i, q)
+    if start + LANES <= len(row):
+        store(row, start, low)
+        store(row, start + LANES // 2, high)
+    else:
+        store(spare, 0, low)
+        store(spare, LANES // 2, high)
+        for index in range(len(row) - start):
+            row[start + index] = spare[index]
+
+
+@inline
+def turn(row: Complexes, phases: Phases, spare: Complexes) -> None:
+    """Multiply each sample by exp(j·phase). `phases` must reach a vector beyond the row."""
+    for start in range(0, len(row), LANES):
+        i, q = load_samples(row, start, spare)
+        cosine, sine = folded_phasor(*load_turns(phases, start))
+        store_samples(row, start, spare, i * cosine - q * sine, i * sine + q * cosine)
