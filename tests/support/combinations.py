@@ -9,7 +9,7 @@ from twrc.nodes.relay.user_protocol import UserProtocol
 
 VALUES = {
     "protocol": ["hdmf", "pnc", "dmf", "anc", "hdmf-plus", "hdmf-e2e", Recovering, Checking],
-    "modulation": ["bpsk", "qpsk", "8psk", "16qam"],
+    "modulation": ["bpsk", "qpsk", "8psk", "16qam", "64qam", None],
     "ebn0_db": [-3, 8, 15, 25, 40, "inf"],
     "code": ["none", "conv", "ldpc"],
     "waveform": ["single", "ofdm"],
@@ -63,6 +63,8 @@ DEPENDENT = {
     "mode_weights": (lambda keys: keys.get("schedule") == "random", ["2,1,0,0"]),
     "link_gains_db": (lambda keys: keys.get("relays") == 2, ["3,-10,0"]),
 }
+# These take the place of a modulation of None.
+POINTS = [0, 1], [2 + 1j, 0, -1 + 2j, 0.5 - 2j], [1, 2, 3, 4, 1j, 2j, 3j, -1 - 1j]
 # The first three need files, and the rest are the trial's own.
 LEFT_OUT = "air", "channel_trace", "protocol_options", "slots", "seed", "speed", "batch"
 
@@ -77,6 +79,9 @@ def draw(chance):
     for key, (applies, values) in DEPENDENT.items():
         if chance.random() < (0.25 if applies(keys) else 0.005):
             keys[key] = chance.choice(values)
+    if keys["modulation"] is None:
+        del keys["modulation"]
+        keys["points"] = chance.choice(POINTS)
     return keys | {"seed": chance.randrange(2**32), "slots": 100, "speed": "max"}
 
 

@@ -7,7 +7,7 @@ import twrc
 
 
 def test_every_key_takes_part():
-    assert {*VALUES, *DEPENDENT, *LEFT_OUT} == set(twrc.Scenario.model_fields)
+    assert {*VALUES, *DEPENDENT, *LEFT_OUT, "points"} == set(twrc.Scenario.model_fields)
 
 
 @pytest.mark.slow

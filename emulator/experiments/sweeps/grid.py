@@ -50,6 +50,8 @@ def expand(fixed: dict[str, Any], given: dict[str, Any]) -> tuple[list[str], lis
     _check_names(checked)
     first, *rest = {repr(scenario): scenario for scenario in checked}.values()
     swept = [key for key in axes if any(getattr(s, key) != getattr(first, key) for s in rest)]
+    if "points" in swept and "modulation" in swept:
+        swept.remove("modulation")  # Where there are no points, their column names the modulation.
     if _OPTIONS in swept:
         at = swept.index(_OPTIONS)
         swept[at : at + 1] = _swept_options([first, *rest])

@@ -8,7 +8,7 @@ from bokeh.palettes import Category10, Dark2
 
 from twrc.channel.kernels.arrays import Complexes
 from twrc.emulator.ui.dashboard import style
-from twrc.emulator.ui.dashboard.labelling import MOST_LABELLED, UNCROWDED_POINTS, place_labels
+from twrc.emulator.ui.dashboard.labelling import UNCROWDED_POINTS, place_labels
 from twrc.emulator.ui.dashboard.story.facts import settings_of
 from twrc.emulator.ui.dashboard.story.scatter import Scatter
 from twrc.nodes.phy.demapping.views import Choice
@@ -19,6 +19,9 @@ _LABEL_COLOURS = np.array(
 _VIEWS = {Choice.DIRECT_A: "A's bits", Choice.DIRECT_B: "B's bits", Choice.DIFFERENTIAL: "A ⊕ B"}
 _LABEL_COLUMNS = "i", "q", "colour", "bits", "right", "down"
 _TITLE = "What the relay heard"
+# More noiseless points than this would hide the samples, and slow the browser. They are then all
+# drawn in grey, and only a few around the mark get their colours.
+_MOST_COLOURED, _FEW_COLOURED = 256, 32
 
 
 class ConstellationPlot:
@@ -27,6 +30,7 @@ class ConstellationPlot:
     def __init__(self) -> None:
         self._samples = ColumnDataSource({"i": [], "q": []}, name="samples")
         self._others = ColumnDataSource({"i": [], "q": []})
+        self._crowd = ColumnDataSource({"i": [], "q": []}, name="crowd")
         self._points = ColumnDataSource({"i": [], "q": [], "colour": [], "size": []}, name="points")
         self._labels = ColumnDataSource({name: [] for name in _LABEL_COLUMNS}, name="labels")
         self._mark = ColumnDataSource({"i": [], "q": []}, name="mark")
@@ -37,6 +41,8 @@ class ConstellationPlot:
         plot = style.new_plot(match_aspect=True, min_border_left=40, **ranges)
         plot.scatter("i", "q", source=self._corners, size=0, alpha=0)
         plot.axis.ticker.desired_num_ticks = 4
+        grey = {"marker": "square", "size": 1.5, "color": style.SILENT, "line_color": None}
+        plot.scatter("i", "q", source=self._crowd, **grey)
         plot.scatter("i", "q", source=self._others, size=3, color=style.SILENT, line_color=None)
         self._dots = plot.scatter("i", "q", source=self._samples, color=style.INK, line_color=None)
         look = {"size": "size", "color": "colour", "fill_alpha": 0.15, "line_width": 1.5}
@@ -80,7 +86,11 @@ class ConstellationPlot:
         samples, h, view = scatter.samples, scatter.h, scatter.view
         alphabet, width = settings.constellation.points, settings.constellation.bits
         a, b = np.divmod(np.arange(len(alphabet) ** 2 if h.any() else 0), len(alphabet))
-        points = h[0] * alphabet[a] + h[1] * alphabet[b]
+        points = every_point = h[0] * alphabet[a] + h[1] * alphabet[b]
+        if crowded := len(points) > _MOST_COLOURED:
+            near = np.argsort(np.abs(points - scatter.marked))[:_FEW_COLOURED]
+            a, b, points = a[near], b[near], points[near]
+        self._crowd.data = _plane(every_point if crowded else every_point[:0])
         if view in _VIEWS:
             labels = {Choice.DIRECT_A: a, Choice.DIRECT_B: b}.get(view, a ^ b)
             colours, meaning = _LABEL_COLOURS[labels % len(_LABEL_COLOURS)], _VIEWS[view]
@@ -100,7 +110,7 @@ class ConstellationPlot:
         room = 1.12 if view in _VIEWS else 1.25
         # The range changes in steps, so that the axes hold still while the samples vary a little.
         largest = 1.05 * max(
-            np.abs(np.append(samples, room * points).view(np.float32)).max(), least
+            np.abs(np.append(samples, room * every_point).view(np.float32)).max(), least
         )
         reach = float(2 ** (np.ceil(6 * np.log2(largest)) / 6))
         self._corners.data = {"i": [-reach, reach], "q": [-reach, reach]}
@@ -108,9 +118,7 @@ class ConstellationPlot:
         side = 2 * reach
         placed = place_labels(points / side, bits, scatter.marked / side if scatter.mark else None)
         named, offsets = list(placed), np.array(list(placed.values()), complex)
-        size = np.full(
-            len(a), 12 if len(a) <= UNCROWDED_POINTS else 5 if len(a) <= MOST_LABELLED else 1
-        )
+        size = np.full(len(a), 12 if len(a) <= UNCROWDED_POINTS else 5)
         self._samples.data, self._mark.data = _plane(samples), _plane(marked)
         self._others.data = _plane(scatter.others)
         few = scatter.subcarrier is not None

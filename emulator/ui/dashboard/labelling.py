@@ -7,8 +7,6 @@ import numpy as np
 from twrc.channel.kernels.arrays import Complexes
 
 UNCROWDED_POINTS = 16
-MOST_LABELLED = 256
-"""Only this many points are tried, since two sources of 64 points each make 4,096."""
 
 # These are the sizes of the plot, a digit, a point and the mark. Each is a complex number, width +
 # j·height, in pixels at the plot's smallest size.
@@ -27,7 +25,7 @@ def place_labels(points: Complexes, texts: Any, mark: complex | None) -> dict[in
     taken = [] if mark is None else [(mark * _PLOT, _MARK)]
     taken += [] if crowded else [(place, _POINT) for place in places.tolist()]
     offsets: dict[int, complex] = {}
-    for index in np.argsort(np.abs(points - (mark or 0)))[:MOST_LABELLED].tolist():
+    for index in np.argsort(np.abs(points - (mark or 0))).tolist():
         twins = [other for other in offsets if texts[other] == texts[index]]
         if any(crowded or abs(places[other] - places[index]) < _POINT.real for other in twins):
             continue

@@ -155,3 +155,20 @@ def test_a_view_only_page_cannot_steer_even_with_its_widgets_enabled(terminals, 
     changes = rig.until(lambda result: result["changes"], "the change")["changes"]
     assert [change["ebn0_db"] for change in changes] == [9]
     page.goto("about:blank")
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "size"),
+    [("--modulation=64qam", "64qam", 64), ("--points=2+1j,0,-1+2j,0.5-2j", "4 custom points", 4)],
+)
+def test_the_page_shows_every_pair_of_any_constellations_points(
+    terminals, page, option, name, size
+):
+    run = terminals.start("run", "--web", "--listen", "127.0.0.1:*", option, *UNFADED)
+    page.goto(url_of(run))
+    expect(page.get_by_text(name)).to_be_visible()
+    source = "crowd" if size > 16 else "points"
+    wait_until(lambda: len(plotted(page, source, "i")) == size**2, "the noiseless points")
+    labels = wait_until(partial(plotted, page, "labels", "bits"), "the labels")
+    assert {2 ** len(label) for label in labels} == {size}
+    assert_fits(page)
