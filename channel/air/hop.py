@@ -55,8 +55,7 @@ class OpenHop:
 
     def remember(self, samples: int) -> None:
         """Make the sender keep enough that so many passed samples could be heard again."""
-        on_the_way = self.link.line_samples + (self._distance.memory if self._distance else 0)
-        self.sender.remember(samples + on_the_way + self._silence.shape[1])
+        self.sender.remember(samples + self.long_delay_samples + self._silence.shape[1])
 
     def count_filtered(self, energy: float) -> None:
         """Let the SNR count what has passed a receiver's filter, in place of all that arrived."""
@@ -65,6 +64,11 @@ class OpenHop:
     def delay_samples(self, sample: int) -> int:
         """Return by how much the delay line and the distance make a sample late as it arrives."""
         return self.link.line_samples + (self._distance.samples(sample) if self._distance else 0)
+
+    @property
+    def long_delay_samples(self) -> int:
+        """The most that the delay line and the distance add to the delay of the taps."""
+        return self.link.line_samples + (self._distance.memory if self._distance else 0)
 
     @property
     def node_gains_db(self) -> float:

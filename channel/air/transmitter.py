@@ -35,6 +35,11 @@ class Transmitter:
         self._converted: tuple[int, Streams] | None = None
 
     @property
+    def lasting_samples(self) -> int:
+        """For how many of the air's samples one of its own may still be heard."""
+        return self._memory + self._filter_memory
+
+    @property
     def kept_samples(self) -> int:
         """How many of its own samples it keeps after they have passed, over all antennas."""
         return self.clock.own(self._memory) * self.antennas
@@ -86,7 +91,7 @@ class Transmitter:
 
         detach: copy what is left of the last block, because its owner may use it again.
         """
-        needed = self.clock.own(sample - self._memory - self._filter_memory)
+        needed = self.clock.own(sample - self.lasting_samples)
         self.queue.forget(needed)
         if detach:
             self.queue.detach(needed)

@@ -35,3 +35,11 @@ def unheard_samples(lockstep: Lockstep, sender: AirRadio) -> int:
         both = (range(max(a.start, b.start), min(a.stop, b.stop)) for a in unheard for b in gaps)
         unheard = [stretch for stretch in both if stretch]
     return sender.clock.own(sum(map(len, unheard)))
+
+
+def samples_on_their_way(lockstep: Lockstep, sender: AirRadio) -> int:
+    """Return how many of a sender's samples, other than zeros, are still in a long delay."""
+    hops = (radio.receiver.hops[sender.name] for radio in lockstep.listeners(sender))
+    front = lockstep.front
+    late = max((hop.delay_samples(front) for hop in hops), default=0)
+    return round(sender.receiver.own.keyed(front - late, front) * sender.clock.ratio)

@@ -44,7 +44,7 @@ class Lockstep:
         self.on_played: Callable[[int, int], None] | None = None
         self.on_heard: Callable[[str, Streams], None] | None = None
         self.record: Recording | None = None
-        self._blocks = 0
+        self._blocks, self._timed = 0, end != NEVER
         self.senders = {radio.name: radio for radio in radios if radio.sends}
         self.receivers = {radio.name: radio for radio in radios if radio.hears}
         self._listeners = list(self.receivers.values())
@@ -199,6 +199,16 @@ class Lockstep:
         """Return the radios that hear a sender, whether they are present or not."""
         return [radio for radio in self._listeners if sender in radio.senders]
 
+    def arrival(self, sender: AirRadio) -> int:
+        """Return a sample by which all that a radio has sent has crossed its long delays.
+
+        An air of files runs on until then only if it was given an end. Otherwise it keeps the
+        length of its longest file, as a replay must.
+        """
+        hops = (radio.receiver.hops[sender.name] for radio in self.listeners(sender))
+        is_late = any(hop.long_delay_samples for hop in hops)
+        return sender.sent_to + is_late * sender.receiver.own.lasting_samples
+
     def is_needed(self, radio: AirRadio, leaving: Container[AirRadio] = ()) -> bool:
         """Whether a file or a pipe would be played to nobody, if this radio and others left."""
         return any(
@@ -277,7 +287,8 @@ class Lockstep:
         senders = self.senders.values()
         played = bool(senders) and not any(radio.sends for radio in senders)
         if played:
-            self.end = min(self.end, max(self.front, *(radio.sent_to for radio in senders)))
+            ends = (self.arrival(radio) if self._timed else radio.sent_to for radio in senders)
+            self.end = min(self.end, max(self.front, *ends))
         unheard = self._listeners and not any(radio.hears for radio in self._listeners)
         if unheard and all(radio.finite for radio in senders):
             self.end = self.sample

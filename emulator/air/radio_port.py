@@ -1,10 +1,11 @@
 """Joining one radio's streams to the lockstep."""
 
 import logging
+import math
 from collections.abc import Container
 from typing import Any
 
-from twrc.emulator.air.accounts import node_counts, unheard_samples
+from twrc.emulator.air.accounts import node_counts, samples_on_their_way, unheard_samples
 from twrc.emulator.air.lockstep import Lockstep
 from twrc.emulator.air.ports.streams import SampleSink, SampleSource
 from twrc.emulator.air.radio import AirRadio
@@ -81,6 +82,24 @@ class RadioPort:
         radio, source = self.radio, self.source
         queued = self._queued() + radio.withheld_count
         return bool(source and source.finite and (queued or not source.ended))
+
+    def warn_of_the_rest(self, sample_rate_hz: float) -> None:
+        """Say what the air has cut off by ending, where that is no fault."""
+        lockstep, radio, source = self._lockstep, self.radio, self.source
+        if not source or source.fault:
+            return
+        if source.live and self.has_unplayed():
+            log.warning("%s: the air has ended before this pipe", source.label)
+        elif radio.ended and not self._queued() and (left := samples_on_their_way(lockstep, radio)):
+            log.warning(
+                "%s: the air has ended with %s of its samples still on their way; "
+                "give --seconds %s to hear them",
+                *(
+                    source.label,
+                    f"{left:,}",
+                    math.ceil(lockstep.arrival(radio) / sample_rate_hz * 1e3) / 1e3,
+                ),
+            )
 
     def faults(self) -> list[str]:
         """Return what was lost from the radio's files and pipes, once they are closed."""

@@ -153,8 +153,7 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
 
             loop.run(stopping, each_round)
         for port in loop.ports:
-            if (pipe := port.source) and pipe.live and not pipe.fault and port.has_unplayed():
-                log.warning("%s: the air has ended before this pipe", pipe.label)
+            port.warn_of_the_rest(rate_hz)
         _print_result(control.result(), as_json, piped)
         faults = [fault for port in loop.ports for fault in port.faults()]
     if faults := faults + ([recorder.fault] if recorder and recorder.fault else []):
