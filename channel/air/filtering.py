@@ -3,7 +3,7 @@
 import numpy as np
 
 from twrc.channel.kernels.arrays import ComplexCube, FloatRows, Floats, Integers, KnotTaps, Streams
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.compiled import inline, threaded_kernel
 from twrc.channel.kernels.elementary import folded_phasor
 from twrc.channel.kernels.lanes import (
     LANES,
@@ -172,7 +172,7 @@ def _filter_holding(
         begin = end
 
 
-@kernel
+@threaded_kernel
 def add_filtered(
     y: Streams,
     x: Streams,

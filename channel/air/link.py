@@ -1,6 +1,7 @@
 """One link of the open air: its taps as a function of the sample number."""
 
 import math
+import threading
 from collections import deque
 from typing import NamedTuple, Protocol
 
@@ -100,6 +101,7 @@ class Link:
         self.line_samples, self.flight_samples = self._line_samples(), self._flight_samples()
         self._check_speed(fastest_hz)
         self._blocks = deque[TapBlock](maxlen=4)  # The link's two ends may be in different blocks.
+        self._lock = threading.Lock()
         self._stretch = self._longest_stretch(fastest_hz) if fastest_hz else FOR_EVER
         self._stretch -= self._stretch % 64 if self._stretch > 64 else 0
         self._even = max(end.top_speed for end in ends) <= even_up_to
@@ -130,14 +132,18 @@ class Link:
 
     def block(self, sample: int) -> TapBlock:
         """Return the block whose knots lie around a sample."""
-        for block in self._blocks:
-            if block.knots[0] <= sample < block.knots[-1]:
-                return block
+        with self._lock:  # The link's two directions may be heard in two threads.
+            for block in self._blocks:
+                if block.knots[0] <= sample < block.knots[-1]:
+                    return block
+            self._blocks.appendleft(self._new_block(sample))
+            return self._blocks[0]
+
+    def _new_block(self, sample: int) -> TapBlock:
         knots = np.array([0, FOR_EVER]) if self.still else self._knots(sample)
         times_s = np.zeros(2) if self.still else knots / self._rate_hz
         taps = self.paths.taps(times_s) * self.geometry.amplitude(times_s)[:, None, None, None]
-        self._blocks.appendleft(TapBlock(knots, np.ascontiguousarray(taps, np.complex64)))
-        return self._blocks[0]
+        return TapBlock(knots, np.ascontiguousarray(taps, np.complex64))
 
     def _knots(self, sample: int) -> Integers:
         """Return an even grid, with three more knots around each corner of the taps' course."""
@@ -153,6 +159,8 @@ class Link:
             first, last = (first, middle) if sample < middle else (middle, last)
         turns_s = self.geometry.corners_s[slice(*np.searchsorted(self.geometry.corners_s, span_s))]
         corners = np.rint(np.append(bends_s, turns_s) * self._rate_hz).astype(np.int64)
+        if not len(corners) and (grid[0], grid[-1]) == (first, last):
+            return grid
         return np.unique(np.append(grid, corners[:, None] + (-1, 0, 1)).clip(first, last))
 
     def _stretch_at(self, sample: int) -> int:

@@ -32,10 +32,19 @@ _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 
 def kernel(function: Function) -> Function:
     """Compile a function that only Python calls, for the argument types in its annotations."""
+    return _compiled(function)
+
+
+def threaded_kernel(function: Function) -> Function:
+    """Compile a long kernel like `kernel`, but let other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
     with default_settings():
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**_OPTIONS, **options)(function)
         if not machine_code.load(compiled):
             _announce()
             with compile_lock(function.__name__):

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from twrc.channel.kernels.arrays import Floats, Samples
-from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.compiled import threaded_kernel
 from twrc.channel.kernels.elementary import folded_phasor
 from twrc.channel.kernels.lanes import LANES, interleave, load, load_turns, store
 from twrc.channel.kernels.random_streams import gaussian, gaussian_radius, philox
 
 
-@kernel
+@threaded_kernel
 def add_noise(samples: Samples, n0: Floats, seed: int, purpose: int, first_slot: int) -> None:
     """Add w ~ CN(0, n0) to `samples`, (slot, sample), in place.
 

@@ -27,7 +27,7 @@ _LEAST_POWER_DB, _MOST_POWER_DB = -200, 100
 # Uneven steps would change a seeded run's digest, so only a leg above this speed makes them so.
 _EVEN_UP_TO_M_PER_S = 100
 # A link's taps serve its uplink, and some batches later its downlink.
-_KEPT_BLOCKS = 32
+_KEPT_BLOCKS = 128
 
 
 class OfdmDelay:
