@@ -71,8 +71,8 @@ class OpenReceiver:
                 y = self._arrivals(np.zeros((self.antennas, count), np.complex64), sample)
             for stage in self._before_noise:
                 stage(y, first)
-            if (noise := self.noise.draw(first, self.served - first)) is not None:
-                y += noise
+            noise = self.noise.draw(first, self.served - first)
+            y += 0 if noise is None else noise  # Either way −0 becomes 0, wherever the cuts are.
             return y
         if (noise := self.noise.draw(first, count)) is not None:
             return self._arrivals(noise, sample)

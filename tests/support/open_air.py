@@ -1,5 +1,7 @@
 """Short ways to make an open air, and to sound it."""
 
+import itertools
+
 import numpy as np
 
 import twrc
@@ -39,3 +41,48 @@ def sampled_taps(air, count, every):
 
 def error_db(actual, expected):
     return 10 * np.log10(np.sum(abs(actual - expected) ** 2) / np.sum(abs(expected) ** 2) + 1e-30)
+
+
+def random_hardware(draw, names, antennas=(1,)):
+    """Return the keys of an air at 1 MHz, with any mix of hardware, half duplex and events."""
+
+    def some(choices):
+        return {key: draw.choice(values) for key, values in choices.items() if draw.random() < 0.4}
+
+    nodes, links = {}, []
+    for name in names:
+        node = nodes[name] = some(
+            {
+                "antennas": antennas,
+                "noise_db": [-30],
+                "cfo_hz": [-700, 90],
+                "half_duplex": [True],
+                "saturation_db": [-3, 6],
+                "linewidth_hz": [500],
+                "sample_rate_hz": [5e5, 44_100, 9e5],
+                "clock_ppm": [1000, -1000, 333.3],
+                "iq_gain_db": [1],
+                "iq_phase_deg": [-5],
+                "dc_offset": [[0.1, -0.2]],
+            }
+        )
+        if "sample_rate_hz" in node:
+            node |= some({"carrier_hz": [1e8 + 5e4, 1e8 - 12_345]})
+        if "half_duplex" in node:
+            node |= some({"switch_us": [3, 80]})
+        x = draw.uniform(0, 1e5)
+        node["waypoints"] = [[0, x, 0, 0], [7e-4, x + draw.choice([0, 5]), 0, 0]]
+    for first, second in itertools.combinations_with_replacement(names, 2):
+        if draw.random() < 0.7 or not links:
+            link = some({"delay_ns": [1500, 2e5, 4.1e6], "distance_delay": [True]})
+            if draw.random() < 0.4:
+                link |= {"fading": "rician", "doppler_hz": 200} | some({"multipath": ["eva"]})
+                link |= some({"correlation": ["medium", "high"]}) if first != second else {}
+            links.append({"between": [first, second], "path_loss_exponent": 0, **link})
+    gain = ".".join((*draw.choice(links)["between"], "gain_db"))
+    events = [
+        {"sample": draw.randrange(1500), gain: -7} | some({"ramp_s": [3e-4]}),
+        {"sample": draw.randrange(1500), f"{draw.choice(names)}.noise_db": -20},
+    ]
+    top = {"sample_rate_hz": 1e6, "carrier_hz": 1e8, "seed": draw.randrange(100)}
+    return top | {"nodes": nodes, "links": links, "events": events}

@@ -252,3 +252,45 @@ def test_a_file_that_shrinks_while_it_is_played_fails_the_run(cabled, tmp_path):
     (tmp_path / "out").read_bytes()
     assert air.wait() == 1
     assert "changed while it was played" in air.stderr
+
+
+def test_files_at_their_own_rates_give_the_bits_of_twrc_air(tmp_path, warm_terminals):
+    narrow = {"sample_rate_hz": 48_000, "carrier_hz": 433.1e6, "noise_db": -20}
+    nodes = {"a": narrow | {"clock_ppm": 20}, "b": narrow, "wide": {"linewidth_hz": 10}}
+    path = air_file(tmp_path, nodes, [cable("a", "b"), cable("a", "wide")], carrier_hz=433e6)
+    write_sigmf(tmp_path / "a", white(9600).tobytes(), datatype="cf32_le", sample_rate=48_000)
+    streams = "--tx=a=a.sigmf-meta", "--rx=b=b.sigmf-meta", "--rx=wide=wide.cf32"
+    result = start_air(warm_terminals, *streams, "--json").result()
+    expected = twrc.Air(path).propagate({"a": white(9600)})
+    assert (tmp_path / "b.sigmf-data").read_bytes() == expected["b"].tobytes()
+    assert (tmp_path / "wide.cf32").read_bytes() == expected["wide"].tobytes()
+    recording = sigmf.fromfile(str(tmp_path / "b.sigmf-meta"))
+    assert recording.sample_rate == 48_000
+    assert recording.get_captures()[0]["core:frequency"] == 433.1e6
+    assert (result["samples"], result["nodes"]["a"]["sent"]) == (199_997, 9600)
+    assert result["nodes"]["b"] == {"sent": 0, "heard": 9600, "absent": 0, "clipped": 0}
+    assert result["links"][0]["snr_db"] == pytest.approx(20, abs=0.5)
+
+
+def test_a_signal_that_is_still_on_its_way_at_the_end_is_not_lost_unnoticed(
+    tmp_path, warm_terminals
+):
+    air_file(tmp_path, "a b", [cable("a", "b", delay_ns=2.5e8)])
+
+    def play(x, *options):
+        x.tofile(tmp_path / "in.cf32")
+        air = start_air(
+            warm_terminals, "--tx=a=in.cf32", "--rx=b=out.cf32", "--overwrite", "--json", *options
+        )
+        air.result()
+        return np.fromfile(tmp_path / "out.cf32", np.complex64), air.stderr
+
+    heard, said = play(white(1000))
+    assert (len(heard), heard.any()) == (1000, False)
+    assert "1,000 of its samples still on their way; give --seconds 0.251 to hear them" in said
+    for heard, said in (
+        play(white(1000), "--seconds=0.251"),
+        play(np.pad(white(1000), (0, 250_000))),
+    ):
+        assert np.array_equal(heard[250_000:], white(1000))
+        assert "on their way" not in said

@@ -8,8 +8,10 @@ import random
 
 import numpy as np
 import pytest
+from open_air import random_hardware, white
 from zmq_radios import cable
 
+import twrc
 from twrc.channel.air.description import describe_air
 from twrc.channel.air.network import Network
 from twrc.emulator.air.accounts import node_counts
@@ -102,7 +104,7 @@ class Program:
             self.sent += count
 
 
-def random_air(draw):
+def random_air(draw, hardware=False):
     sides = ["tx rx", "tx rx", "rx", "tx"]
     programs = {name: Program(draw, draw.choice(sides)) for name in "abc"[: draw.randint(1, 3)]}
     streams = {name: (each.source, each.sink) for name, each in programs.items()}
@@ -110,6 +112,7 @@ def random_air(draw):
         streams["file"] = File(), None
     pairs = [(x, y) for x in streams for y in streams if x <= y and draw.random() < 0.7]
     keys = {"nodes": {name: {} for name in streams}, "links": [cable(*pair) for pair in pairs]}
+    keys = random_hardware(draw, list(streams)) if hardware else keys
     receivers = Network(describe_air(None, {"sample_rate_hz": 1e6, **keys})).receivers
     radios = {
         name: AirRadio(name, receivers[name], bool(source), bool(sink), name != "file")
@@ -118,7 +121,8 @@ def random_air(draw):
     for name, radio in radios.items():
         radio.finite, radio.present = name == "file", name == "file" or draw.random() < 0.8
     lockstep = Lockstep(list(radios.values()), END, WINDOW)
-    return programs, lockstep, [RadioPort(lockstep, radios[n], *streams[n]) for n in streams]
+    ports = [RadioPort(lockstep, radios[n], *streams[n]) for n in streams]
+    return keys, (programs, lockstep, ports)
 
 
 def take_turn(programs, lockstep, ports, patience):
@@ -135,9 +139,8 @@ def take_turn(programs, lockstep, ports, patience):
     patience.review(0.125)
 
 
-def check_one_air(seed):
-    draw = random.Random(seed)
-    programs, lockstep, ports = air = random_air(draw)
+def play(draw, air):
+    programs, lockstep, _ = air
     patience = Timeouts(lockstep, 0.5)
     for _ in range(draw.choice([0, 30, 150])):
         if draw.random() < 0.15:
@@ -154,6 +157,11 @@ def check_one_air(seed):
         take_turn(*air, patience)
     assert lockstep.finished, "a request was never answered"
 
+
+def check_one_air(seed):
+    draw = random.Random(seed)
+    programs, lockstep, ports = air = random_air(draw)[1]
+    play(draw, air)
     for name, program in programs.items():
         counts = node_counts(lockstep, name)
         if program.sink:
@@ -177,3 +185,51 @@ def test_every_request_is_answered_the_counts_add_up_and_no_file_is_lost_unnotic
     for seed in range(first_seed, first_seed + 100):
         print("seed", seed)
         check_one_air(seed)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_with_any_hardware_a_replay_gives_what_each_radio_heard_while_it_was_present(seed):
+    draw, blocks = random.Random(seed), []
+    keys, air = random_air(draw, hardware=True)
+    programs, lockstep, _ = air
+    lockstep.record = lambda *recorded: blocks.append(recorded)
+    play(draw, air)
+
+    radios = {radio.name: radio for radio in lockstep.radios}
+    sent = {name: np.zeros(each.clock.own(10 * END), np.complex64) for name, each in radios.items()}
+    for name, side, first, block in blocks:
+        if side == "tx":
+            sent[name][first : first + block.shape[1]] = block[0][: max(len(sent[name]) - first, 0)]
+    replayed = twrc.Air(**keys).propagate(
+        {n: x[: radios[n].clock.own(END + 2)] for n, x in sent.items()}
+    )
+    for name, side, first, block in blocks:
+        if side == "rx":
+            assert block.tobytes() == replayed[name][first : first + block.shape[1]].tobytes()
+    for name, program in programs.items():
+        counts, due = node_counts(lockstep, name), radios[name].clock.own(lockstep.front)
+        # A fast clock can have a last sample that lies between the air's last and the end.
+        if program.sink:
+            assert counts["heard"] == len(program.sink.heard)
+            assert counts["heard"] + counts["absent"] in (due, due - 1)
+        if program.source:
+            assert counts["sent"] + counts["unsent"] in (due, due - 1)
+
+
+@pytest.mark.parametrize("seed", range(40, 70))
+def test_with_any_hardware_radios_that_wait_to_hear_as_much_as_they_have_sent_never_stall(seed):
+    draw = random.Random(seed)
+    receivers = Network(describe_air(None, random_hardware(draw, "abc"))).receivers
+    radios = [AirRadio(name, receiver, True, True) for name, receiver in receivers.items()]
+    lockstep = Lockstep(radios, END, WINDOW)
+    while not lockstep.finished:
+        before = [(radio.sent, radio.receiver.sample) for radio in radios], lockstep.sample
+        for radio in draw.sample(radios, 3):
+            if radio.heard >= radio.sent and lockstep.room(radio) > 0:
+                lockstep.push(radio, white(1, draw.choice([1, 1, 7, 150])))
+            lockstep.pull(radio)
+        lockstep.advance()
+        assert before != (
+            [(radio.sent, radio.receiver.sample) for radio in radios],
+            lockstep.sample,
+        )
