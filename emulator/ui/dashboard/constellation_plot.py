@@ -20,8 +20,8 @@ _VIEWS = {Choice.DIRECT_A: "A's bits", Choice.DIRECT_B: "B's bits", Choice.DIFFE
 _LABEL_COLUMNS = "i", "q", "colour", "bits", "right", "down"
 _TITLE = "What the relay heard"
 # More noiseless points than this would hide the samples, and slow the browser. They are then all
-# drawn in grey, and only a few around the mark get their colours.
-_MOST_COLOURED, _FEW_COLOURED = 256, 32
+# drawn in grey, and only those nearest to the mark and to a few samples get their colours.
+_MOST_COLOURED, _FEW_SAMPLES = 256, 8
 
 
 class ConstellationPlot:
@@ -88,7 +88,8 @@ class ConstellationPlot:
         a, b = np.divmod(np.arange(len(alphabet) ** 2 if h.any() else 0), len(alphabet))
         points = every_point = h[0] * alphabet[a] + h[1] * alphabet[b]
         if crowded := len(points) > _MOST_COLOURED:
-            near = np.argsort(np.abs(points - scatter.marked))[:_FEW_COLOURED]
+            few_samples = np.append(samples[:_FEW_SAMPLES], [scatter.marked] * bool(scatter.mark))
+            near = np.unique(np.abs(points - few_samples[:, None]).argmin(axis=1))
             a, b, points = a[near], b[near], points[near]
         self._crowd.data = _plane(every_point if crowded else every_point[:0])
         if view in _VIEWS:

@@ -164,8 +164,8 @@ def test_a_view_only_page_cannot_steer_even_with_its_widgets_enabled(terminals, 
 def test_the_page_shows_every_pair_of_any_constellations_points(
     terminals, page, option, name, size
 ):
-    run = terminals.start("run", "--web", "--listen", "127.0.0.1:*", option, *UNFADED)
-    page.goto(url_of(run))
+    slowly = "--fading", "none", "--seed", 1, "--slot-ms", 1000
+    page.goto(url_of(terminals.start("run", "--web", "--listen", "127.0.0.1:*", option, *slowly)))
     expect(page.get_by_text(name)).to_be_visible()
     source = "crowd" if size > 16 else "points"
     wait_until(lambda: len(plotted(page, source, "i")) == size**2, "the noiseless points")
