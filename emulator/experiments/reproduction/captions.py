@@ -5,8 +5,10 @@ from typing import Any
 
 from twrc.emulator.experiments import theory
 from twrc.emulator.experiments.reproduction.experiments import EXPERIMENTS, PHASES, ExperimentCurves
+from twrc.emulator.experiments.reproduction.oversampling import OFFSET, penalty_db
 from twrc.emulator.experiments.reproduction.throughput import curves_of
 from twrc.emulator.experiments.sweeps.point import GOODPUT, Row
+from twrc.emulator.scenario.scenario import Scenario
 
 _PAPER_PROTOCOLS = ("hdmf", "pnc", "dmf", "anc")
 _REGIONS = "The colours show which bits the relay decides, of A or of the XOR, for each {} sample."
@@ -36,6 +38,25 @@ def captions(
         "throughput": _throughput(throughputs),
         "regions-bpsk": _REGIONS.format("BPSK"),
         "regions-qpsk": _REGIONS.format("QPSK"),
+    }
+
+
+def oversampling_captions(xors: list[Row], losses: list[Row]) -> dict[str, str]:
+    """Return the sentences for the two figures in which the relay samples twice a symbol."""
+    without, late = (penalty_db(xors, offset, 1e-3) for offset in (0, OFFSET))
+    hdmf, pnc, plus = (
+        _one(losses, protocol=name, ebn0_db=20)["loss"] for name in ("hdmf", "pnc", "hdmf-plus")
+    )
+    return {
+        "lu-liew": (
+            f"At a bit error rate of 0.001, the worse phase costs {without:.1f} dB with no offset, "
+            f"and {late:.1f} dB with an offset of {OFFSET} symbols."
+        ),
+        "oversampling": (
+            f"At 20 dB, with B {OFFSET} symbols late, the frame loss is {hdmf:#.2g} for hdmf, "
+            f"{pnc:#.2g} for pnc and {plus:#.2g} for hdmf-plus. "
+            f"The bound is {theory.loss_bound(Scenario(ebn0_db=20)):#.2g}."
+        ),
     }
 
 

@@ -16,6 +16,8 @@ _SECTIONS = {
     "queues": "Queue lengths",
     "timing": "Timing offset",
     "delay": "Timing offset with OFDM",
+    "lu-liew": "Asynchronous PNC",
+    "oversampling": "Loss with oversampling",
     "pilots": "Estimated channels",
     "codes": "Channel codes",
     "chains": "Chains of relays",
@@ -78,7 +80,8 @@ def markdown(
         "✅ holds, 🟡 holds only under a condition, ❌ does not hold.",
         "The links have random carrier phases, except where aligned phase is stated.",
         '"Lowest" compares the paper\'s four protocols (hdmf, pnc, dmf, anc), except for chains.',
-        "The experiments with OFDM, pilots, codes, chains and throughput are not in the paper.",
+        "The experiments with OFDM, oversampling, pilots, codes, chains and throughput are not in "
+        "the paper.",
     ]
     return "\n".join([*head, "", *glance, "", *sections, _RULES])
 

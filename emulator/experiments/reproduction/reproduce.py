@@ -7,7 +7,8 @@ from typing import Any
 
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.extras import require
-from twrc.emulator.experiments.reproduction.captions import captions
+from twrc.emulator.experiments.reproduction import oversampling
+from twrc.emulator.experiments.reproduction.captions import captions, oversampling_captions
 from twrc.emulator.experiments.reproduction.chains import chain_scenarios, draw_chains
 from twrc.emulator.experiments.reproduction.claims import judge_error_rates
 from twrc.emulator.experiments.reproduction.codes import coded_scenarios, draw_codes
@@ -50,19 +51,24 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         write_csv(folder / "delay.csv", delayed_rows := campaign.rows())
         campaign.measure(throughput_scenarios(quick, slots, seed))
         write_csv(folder / "throughput.csv", throughput_rows := campaign.rows())
+        campaign.measure(oversampling.oversampled_scenarios(slots, seed))
+        write_csv(folder / "oversampling.csv", oversampled_rows := campaign.rows())
 
-        log.info("solving the queues and drawing the figures")
+        log.info("solving the queues, measuring the XOR's errors and drawing the figures")
         # These two load kernels, which a run that fails early should not wait for.
         from twrc.emulator.experiments.reproduction import queue_lengths, regions
 
         queue_rows, curves = queue_lengths.measure_queues(quick, seed), ExperimentCurves(rows)
         write_csv(folder / "queues.csv", queue_rows)
+        write_csv(folder / "lu-liew.csv", xor_rows := oversampling.measure_xor(slots, seed))
         with default_style():
             draw_error_rates(folder, curves)
             draw_codes(folder, coded_rows)
             draw_chains(folder, chain_rows)
             draw_throughput(folder, throughput_rows)
             draw_delays(folder, curves, delayed_rows)
+            oversampling.draw_xor(folder, xor_rows)
+            oversampling.draw_oversampled(folder, curves, oversampled_rows)
             queue_lengths.draw_queues(folder, queue_rows)
             regions.draw_regions(folder)
 
@@ -79,6 +85,7 @@ def reproduce(folder: Path, quick: bool, seed: int, effort: Effort) -> list[dict
         sentences = captions(
             curves, queue_rows, delayed_rows, coded_rows, chain_rows, throughput_rows
         )
+        sentences |= oversampling_captions(xor_rows, oversampled_rows)
         report = markdown(verdicts, sentences, slots, seed, quick)
         replace_file(folder / "report.md", report.encode())
     return verdicts

@@ -20,7 +20,7 @@ def gaussian(random, *shape):
 
 
 def heard(row, points, n0, slots, symbols, exact=True, by_symbol=False):
-    """Return a row's demapper, a random signal of its kind, and the (source, slot, symbol) labels."""
+    """Return a row's demapper, a random signal for it, and the (source, slot, symbol) labels."""
     random, antennas = np.random.default_rng(0), 3 if row == "antennas" else 1
     labels = random.integers(len(points), size=(2, slots, symbols))
     h = gaussian(random, 2, slots, antennas, symbols if by_symbol or row == "selective" else 1)
