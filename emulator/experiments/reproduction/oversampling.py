@@ -22,7 +22,7 @@ from twrc.emulator.experiments.sweeps.drawing import (
     save,
     style,
 )
-from twrc.emulator.experiments.sweeps.point import Row, job_for, measure
+from twrc.emulator.experiments.sweeps.point import Row, channel_digest, job_for, measure
 from twrc.emulator.scenario.scenario import Scenario
 
 OFFSET = 0.5
@@ -64,14 +64,16 @@ def measure_xor(slots: int, seed: int) -> list[Row]:
     trace file, which a cluster's workers would not have, so the points run in this process.
     """
     rows, slots = list[Row](), slots // _XOR_SLOTS_DIVISOR
-    shared = Scenario(protocol="pnc", power_relay_db=60, slots=slots, seed=seed)
+    shared = Scenario(protocol="pnc", power_relay_db=60, slots=slots, seed=seed, speed="max")
     with tempfile.TemporaryDirectory() as folder:
         for offset, degrees in itertools.product((0, OFFSET), _PHASES_DEG):
             trace = Path(folder, f"{degrees}.npy")
             np.save(trace, np.tile([1, np.exp(1j * np.radians(degrees))], (slots, 1)))
             keys = {"channel_trace": trace, "timing_offset": offset, "oversample": offset > 0}
             for ebn0_db in range(2, 21):
-                row = measure(job_for(shared.replace(ebn0_db=ebn0_db, **keys), None))
+                job = job_for(scenario := shared.replace(ebn0_db=ebn0_db, **keys), None)
+                job["trace"] = channel_digest(scenario)
+                row = measure(job)
                 place = {"timing_offset": offset, "phase_deg": degrees, "ebn0_db": ebn0_db}
                 rows.append(place | {key: row[key] for key in ("ber", "ber_low", "ber_high")})
                 if row["ber"] * slots * shared.frame_bits < _FEW_BIT_ERRORS:
