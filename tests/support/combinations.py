@@ -27,6 +27,7 @@ VALUES = {
     "doppler_hz": [5, 100],
     "multipath": ["epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c"],
     "timing_offset": [0.4, 7, 40],
+    "relay_antennas": [2, 4],
     "cfo_a_hz": [20, 600],
     "cfo_b_hz": [-300],
     "slot_ms": [0.1, 5],
@@ -60,6 +61,7 @@ DEPENDENT = {
     "pilot_symbols": (lambda keys: keys["csi"] == "pilots" != keys["waveform"], [4, 33]),
     "rician_k_db": (lambda keys: keys.get("fading") == "rician", [-5, 20]),
     "delay_spread_ns": (lambda keys: "tdl" in keys.get("multipath", ""), [30, 1000]),
+    "oversample": (lambda keys: keys.get("timing_offset") == 0.4, [True]),
     "mode_weights": (lambda keys: keys.get("schedule") == "random", ["2,1,0,0"]),
     "link_gains_db": (lambda keys: keys.get("relays") == 2, ["3,-10,0"]),
 }

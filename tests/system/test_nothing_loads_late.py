@@ -62,6 +62,8 @@ SCENARIOS = [
     {"modulation": "16qam"},
     {"modulation": "16qam", "relays": 2},
     {"code": "ldpc", "fill_a": 0.5},
+    {"oversample": True, "timing_offset": 0.5},
+    {"relay_antennas": 2, "waveform": "ofdm", "csi": "pilots", "code": "conv"},
     {"code": "conv", "forward": "demodulate"},
     {"protocol": "my_relay:MyRelay"},
     {"protocol": "schemes:Checking", "relays": 2, "self_interference_db": -30},

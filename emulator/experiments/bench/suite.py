@@ -36,6 +36,8 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "8psk": {"modulation": "8psk"},
     "16qam": {"modulation": "16qam"},
     "64qam": {"modulation": "64qam"},
+    "two antennas": {"relay_antennas": 2},
+    "oversampling": {"oversample": True, "timing_offset": 0.5},
     "pilots": {"csi": "pilots"},
     "conv, hdmf-plus, 20 dB": {"code": "conv", "protocol": "hdmf-plus", "ebn0_db": 20},
     "ldpc, hdmf-plus, 20 dB": {"code": "ldpc", "protocol": "hdmf-plus", "ebn0_db": 20},

@@ -40,6 +40,7 @@ LABELS = {
     "cfo_b_hz": "Carrier offset of B (Hz)",
     "rician_k_db": "Rician K (dB)",
     "relays": "Relays in a row",
+    "relay_antennas": "Antennas at the relay",
     "arrival_rate": "Arrivals (frames per period)",
 }
 

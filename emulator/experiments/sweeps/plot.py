@@ -34,7 +34,7 @@ _TITLE_KEYS = ("protocol", "modulation", "ebn0_db", "fading", "phase")
 _BOUND_KEYS = (
     *("modulation", "symbols", "code", "code_rate", "fill_a", "fill_b", "ebn0_db", "fading"),
     *("rician_k_db", "gain_a_db", "gain_b_db", "power_a_db", "power_b_db", "power_relay_db"),
-    *("relays", "link_gains_db", "points"),
+    *("relays", "relay_antennas", "link_gains_db", "points"),
 )
 
 

@@ -87,7 +87,7 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     report = (folder / "report.md").read_text()
     shown = re.findall(r"\]\((.*\.png)\)", report)
     assert sorted(shown) == sorted(path.name for path in folder.glob("*.png"))
-    assert len(shown) == 16
+    assert len(shown) == 18
     assert all(len(Image.open(folder / name).getcolors()) > 20 for name in shown)
     with (folder / "error-rates.csv").open() as table:
         assert {row["corrupt"] for row in csv.DictReader(table)} == {"0"}
@@ -110,6 +110,9 @@ def test_a_quick_reproduction_draws_every_figure_and_finds_the_clear_verdicts(te
     assert len(marks) == len(stored)
     assert marks.count("❌") == [each["verdict"] for each in stored].count("does not hold")
     assert "lowest PER is from hdmf " in glance[0][2]
+    # Lu and Liew found that the offset cuts the worst phase's cost from over 6 dB to under 1 dB.
+    costs_db = re.search(r"costs (\S+) dB with no offset, and (\S+) dB", report).groups()
+    assert float(costs_db[0]) > 6 > 1 > float(costs_db[1]) > 0
 
     manual = (CHECKOUT / "docs/reproduction.md").read_text()
     assert re.findall(r"\(images/(.*\.png)\)", manual) == shown

@@ -44,6 +44,9 @@ SCENARIOS = [
     {"schedule": "three-phase", "code": "conv", "fill_b": 0.7, "ebn0_db": 6},
     {"schedule": "four-phase", "waveform": "ofdm", "csi": "pilots", "ebn0_db": 12},
     {"self_interference_db": -20, "arrival_rate": 0.6, "protocol": "hdmf-plus"},
+    {"oversample": True, "timing_offset": 0.5, "protocol": "hdmf-plus", "ebn0_db": 10},
+    {"relay_antennas": 2, "ebn0_db": 12},
+    {"relay_antennas": 3, "waveform": "ofdm", "csi": "pilots", "schedule": "three-phase"},
     {"multipath": "epa", "sample_rate_hz": 1e6},
     {"waveform": "ofdm", "multipath": "epa", "schedule": "dnc", "burst": 2, "protocol": "hdmf-e2e"},
     {
