@@ -145,6 +145,16 @@ def test_a_carrier_offset_shifts_the_pitch(play):
     assert np.delete(amplitudes, 1070 // 2).max() < 0.5 * 10 ** (-50 / 20)
 
 
+def test_files_have_the_rates_of_their_nodes(play):
+    burst = np.cos(2 * np.pi * np.arange(4410) / 44.1) * np.hanning(4410) / 2
+    own = {"a": {"sample_rate_hz": 44_100}, "b": {"sample_rate_hz": 8000}}
+    assert not play(as_input(saved(burst, rate=44_100)), "f32:out.wav", **own)
+    rate, heard = wavfile.read("out.wav")
+    assert rate == 8000
+    assert np.sum(heard**2) / 8000 == pytest.approx(np.sum(burst**2) / 44_100, rel=0.01)
+    assert abs(np.fft.rfft(heard, 8000)).argmax() == 1000
+
+
 @given(st.lists(st.integers(0, 1000), max_size=5))
 def test_the_bits_do_not_depend_on_how_the_stream_is_cut(cuts):
     def modulated(blocks):
