@@ -134,3 +134,32 @@ def test_two_tabs_keep_each_others_links_and_a_later_tab_sees_the_end(warm_termi
         expect(page.locator(".header strong")).to_be_empty()
         expect(page.locator("td", has_text="(done)")).to_have_count(4)
         assert_tidy_ticks(page)
+
+
+@pytest.mark.parametrize(
+    ("options", "texts"),
+    [
+        (
+            ("--relay-antennas", 2),
+            ("relay_antennas = 2", "What antenna 1 of 2 heard", "Gain over all antennas"),
+        ),
+        (("--oversample", "--timing-offset", 0.5), ("B 0.5 symbols late", "late samples")),
+    ],
+    ids=["antennas", "oversampling"],
+)
+def test_the_page_says_what_it_plots_of_a_relay_that_hears_more(
+    warm_terminals, browser, options, texts
+):
+    run = *options, "--protocol", "pnc", "--seed", 1, "--paused"
+    rig = Rig(warm_terminals, *run).start()
+    with new_tab(browser) as page:
+        page.goto(url_of(watch(warm_terminals, rig.address)))
+        page.get_by_role("button", name="Step").click()
+        expect(page.locator(".header")).to_contain_text(re.compile("1 slot(?!s)"))
+        step(rig.address, 40)
+        expect(page.locator("h2")).to_contain_text("The story of slot 40 ")
+        expect(page.locator("footer.good")).to_have_count(2)
+        for text in texts:
+            expect(page.get_by_text(text)).to_be_visible()
+        wait_until(lambda: len(plotted(page, "samples", "i")) == 128, "the slot's samples")
+        assert_fits(page)

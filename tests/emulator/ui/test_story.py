@@ -374,3 +374,26 @@ def test_an_older_channel_still_gets_its_constellation():
     story = tell(snapshot)
     assert "too old" in story.html
     assert len(story.scatter.samples) == 128
+
+
+def test_with_several_antennas_the_stronger_source_is_the_one_that_the_relay_took():
+    """DMF forwards the stronger source, which the first antenna alone would often get wrong."""
+    run, misleading = Stepped(relay_antennas=3, protocol="dmf"), 0
+    for _ in range(20):
+        snapshot = run.step().watch()
+        facts, bits, text = told(snapshot)
+        name = "A" if facts.choice == Choice.DIRECT_A else "B"
+        for sentence in text, reason(facts, None):  # A slot of the user's data has no samples.
+            assert re.search(rf"{name} was [\d.]+ dB stronger than . over all antennas", sentence)
+        misleading += (abs(bits.uplink.h_a) > abs(bits.uplink.h_b))[0] != (name == "A")
+    assert misleading
+
+
+def test_the_plotted_samples_of_a_relay_that_oversamples_lie_on_the_plotted_points():
+    run = Stepped(oversample=True, timing_offset=0.4, ebn0_db="inf")
+    snapshot, points = run.step(3).watch(), CONSTELLATIONS["qpsk"].points
+    private = snapshot | {"story": {k: v for k, v in snapshot["story"].items() if k != "heard"}}
+    for scatter in tell(snapshot).scatter, tell(private).scatter:
+        sums = np.add.outer(scatter.h[0] * points, scatter.h[1] * points).ravel()
+        assert len(scatter.samples) == 128
+        assert abs(scatter.samples[:, None] - sums).min(axis=1).max() < 1e-5
