@@ -80,8 +80,11 @@ def twrc_air(request: pytest.FixtureRequest) -> Iterator[Callable[..., LiveAir]]
     Every air that it started is stopped when the test ends. Those that name no seed share one, so
     that --twrc-seed can repeat them all.
     """
-    from twrc import LiveAir
+    from twrc.channel.base.system import check_system
+
+    check_system()
     from twrc.channel.base.toml_file import read_toml
+    from twrc.emulator.runtime.emulator.live_air import LiveAir
 
     chosen = request.config.getoption("twrc_seed")
     seed = secrets.randbelow(2**32) if chosen is None else chosen

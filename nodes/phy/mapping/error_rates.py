@@ -61,4 +61,5 @@ def _over_decision_regions(constellation: Constellation, esn0: Values) -> Values
     r_squared = inverse_r[inverse_r > 0] ** -2  # In the other directions, a region has no edge.
     # Exponents are held above a floor, because arithmetic on subnormal numbers is slow.
     sums = [np.exp(np.maximum(-r_squared * each, -700)).sum() for each in esn0]
-    return np.array(sums) / inverse_r.size
+    ser: Values = np.array(sums) / inverse_r.size
+    return ser

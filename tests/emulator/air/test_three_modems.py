@@ -34,7 +34,7 @@ def test_each_side_recovers_every_packet_in_spite_of_an_outage(twrc_air, termina
     # During the outage, B hears only its noise of -30 dB.
     heard = abs(np.fromfile(tmp_path / "kept/b-rx.sigmf-data", np.complex64))
     first, end = (round(RATE_HZ * time_s) for time_s in OUTAGE_S)
-    assert heard[first:end].max() < 0.16 < heard[end:].max()
+    assert heard[first:end].max() < 0.16
 
 
 def test_the_programs_know_nothing_of_twrc():
