@@ -17,6 +17,16 @@ from twrc.channel.models.paths import load_paths
 
 SAMPLE_RATE_HZ = 23.04e6
 TDL_A = {"multipath": "tdl-a", "delay_spread_ns": 100, "fading": "rayleigh", "doppler_hz": 100}
+HARDWARE: dict[str, dict[str, object]] = {
+    "impairments": {
+        "saturation_db": 6,
+        "linewidth_hz": 100,
+        "iq_gain_db": 0.5,
+        "iq_phase_deg": 2,
+        "dc_offset": [0.01, 0.01],
+    },
+    "clock": {"clock_ppm": 20},
+}
 
 _FADING = Path(__file__).with_name("gnuradio_fading.py")
 _CALL_SAMPLES = 23_040
@@ -32,7 +42,19 @@ def air_rate(seconds: float, links: int = 1, noisy: bool = False) -> float:
         nodes={"tx": {}, **receivers},
         links=[{"from": "tx", "to": name, **TDL_A} for name in receivers],
     )
-    sent = {"tx": np.random.default_rng(1).standard_normal(2 * _CALL_SAMPLES, "f4").view("c8")}
+    return _rate(air, ["tx"], seconds)
+
+
+def hardware_rate(name: str, seconds: float) -> float:
+    """Return the rate of a node with this hardware, which sends and hears over a cable."""
+    nodes = {"radio": HARDWARE[name], "peer": {}}
+    air = Air(sample_rate_hz=SAMPLE_RATE_HZ, seed=1, nodes=nodes, links=[{"between": [*nodes]}])
+    return _rate(air, [*nodes], seconds)
+
+
+def _rate(air: Air, senders: list[str], seconds: float) -> float:
+    samples = np.random.default_rng(1).standard_normal(2 * _CALL_SAMPLES, "f4").view("c8")
+    sent = dict.fromkeys(senders, samples)
     start = time.process_time()
     while (elapsed_s := time.process_time() - start) < seconds:
         air.propagate(sent)

@@ -13,10 +13,12 @@ from twrc.emulator.experiments.bench.decoders import decoder_rate, gnuradio_deco
 from twrc.emulator.experiments.bench.emulator_runs import TimedRun, seconds_until, transfer_rate
 from twrc.emulator.experiments.bench.gnuradio_peer import gnuradio_python, gnuradio_rate
 from twrc.emulator.experiments.bench.open_air import (
+    HARDWARE,
     SAMPLE_RATE_HZ,
     TDL_A,
     air_rate,
     gnuradio_fading_rate,
+    hardware_rate,
 )
 from twrc.emulator.experiments.bench.plain_numpy import plain_link
 from twrc.emulator.experiments.bench.transport import BareTransport, bare_transport
@@ -127,6 +129,8 @@ def _open_air(seconds: float) -> Iterator[Measurement]:
     yield group, "eight_links", air_rate(seconds, links=8)
     if python := gnuradio_python():
         yield group, "gnuradio", gnuradio_fading_rate(python, seconds)
+    for name in HARDWARE:
+        yield "hardware_samples_per_cpu_s", name, hardware_rate(name, seconds)
 
 
 def _radios(seconds: float) -> Iterator[Measurement]:

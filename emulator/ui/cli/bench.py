@@ -26,6 +26,10 @@ _AIR_LABELS = {
     "eight_links": "eight links",
     "gnuradio": "GNU Radio's selective_fading_model",
 }
+_HARDWARE_LABELS = {
+    "impairments": "amplifier, phase noise, IQ and DC",
+    "clock": "clock_ppm",
+}
 _BROKER_LABELS = {
     "twrc": "twrc air",
     "loop": "a loop that only passes messages on",
@@ -76,6 +80,7 @@ def bench(seconds: float, rounds: int, full: bool, as_json: bool) -> None:
     if memory_mib := figures["memory_mib"]["largest_process"]:
         click.echo(f"The emulator's largest process held {memory_mib:.0f} MiB.")
     _print_open_air(figures["air_samples_per_cpu_s"])
+    _print_hardware(figures["hardware_samples_per_cpu_s"], figures["air_samples_per_cpu_s"])
     _print_radios(figures["cable_samples_per_wall_s"], figures["tdl_a_speed"])
     if full:
         _print_rest(figures)
@@ -90,6 +95,14 @@ def _print_open_air(rates: dict[str, float]) -> None:
     if "gnuradio" in rates:
         click.echo(
             f"One link is {rates['one_link'] / rates['gnuradio']:,.0f} times as fast as that."
+        )
+
+
+def _print_hardware(rates: dict[str, float], links: dict[str, float]) -> None:
+    click.echo("A node that sends and hears with hardware of its own, and its ratio to one link:")
+    for name, rate in rates.items():
+        click.echo(
+            f"  {_HARDWARE_LABELS[name]:<40}{rate / 1e6:8.2f}{rate / links['one_link']:9.2f}×"
         )
 
 
