@@ -20,10 +20,13 @@ def build_radio(
     """Return the endpoint or the relay that plays a role in a scenario.
 
     traffic: what an endpoint sends and receives. Without it, the endpoint sends test frames.
-    user_protocol: a protocol that the user wrote, if any. An endpoint uses only its `recover`.
+    user_protocol: a protocol that the user wrote, if any. An endpoint uses only its `precode`
+    and its `recover`.
     """
     if user_protocol:
         user_protocol.check(settings)
+        if user_protocol.precodes:  # Gains for each symbol need this, and a slot must not compile.
+            import twrc.nodes.phy.demapping.selective  # noqa: F401
     if role in ENDPOINTS:
         return _endpoint(settings, role, traffic, user_protocol)
     if settings.chained:
@@ -52,6 +55,9 @@ def _endpoint(
         return ChainEndpoint(settings, traffic)
     from twrc.nodes.endpoint.endpoint import Endpoint
 
-    if user_protocol and user_protocol.recovers:
-        return Endpoint(settings, traffic, user_protocol.for_another_node(settings))
+    if user_protocol and (user_protocol.recovers or user_protocol.precodes):
+        own = user_protocol.for_another_node(settings)
+        return Endpoint(
+            settings, traffic, own if own.recovers else None, own if own.precodes else None
+        )
     return Endpoint(settings, traffic)

@@ -83,6 +83,15 @@ class BlockMedium(Medium):
             heard.further_antennas = [hear(*each) for each in self._further]
         return heard
 
+    def _uplink_taps(self, stretches: list[Stretch]) -> TapCube:
+        fades, (settings, first_slot, _) = self._fades(self._links, RELAY, stretches), stretches[0]
+        if self._oversampler:
+            return np.stack(fades, axis=1)
+        # A probe that is never silent shows the taps with the offsets, as the relay is given them.
+        probe = np.ones((len(fades[0]), settings.frame_samples), np.complex64)
+        _, h, taps = self._antennas[RELAY].superpose((probe, probe), fades, first_slot)
+        return h[:, :, None] if taps is None else taps
+
     def taps(self, link: int, first_slot: int, count: int) -> Taps:
         """Return a link's h in some slots, as (slot, path)."""
         return _taps(self._links, link, self._stretches(first_slot, count))

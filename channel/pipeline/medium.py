@@ -9,11 +9,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from twrc.channel.kernels.arrays import Coefficients, Flags, Floats, Samples, TapCube
+from twrc.channel.kernels.arrays import Coefficients, ComplexCube, Flags, Floats, Samples, TapCube
 from twrc.channel.kernels.random_streams import Purpose, named_seed, stream
 from twrc.channel.models.noise import add_noise
 from twrc.channel.settings.channel import ChannelSettings
-from twrc.channel.topology import topology_of
+from twrc.channel.topology import RELAY, topology_of
 
 # A node refuses a tick whose N0 is ten times this.
 _MOST_SELF_INTERFERENCE = 1e11
@@ -50,6 +50,9 @@ class Reception:
 
     If the relay oversamples, `differences` holds early[k] - late[k] for the N symbols and then
     early[N], as (slot, N + 1). B's coefficient then has no factor for the timing offset.
+
+    The gains of sources that precode are part of the coefficients and the taps. If they differ
+    within a slot, `symbol_gains` holds the further factor of each symbol, as (slot, hop, symbol).
     """
 
     first_slot: int
@@ -60,6 +63,7 @@ class Reception:
     noise: Floats | None = None
     further_antennas: Sequence["Reception"] = ()
     differences: Samples | None = None
+    symbol_gains: ComplexCube | None = None
 
     @property
     def further_samples(self) -> list[Samples]:
@@ -113,6 +117,18 @@ class Medium(ABC):
         varies = self._noise_varies or sends is not None
         heard.n0, heard.noise = n0.item(0), n0 if varies else None
         return heard
+
+    def uplinks(self, first_slot: int, count: int) -> tuple[TapCube, Floats]:
+        """Return the CSI that the relay's first antenna will have in some slots, if both send.
+
+        These are the taps, as (slot, source, tap), and each slot's N0 without self-interference.
+        """
+        stretches = self._stretches(first_slot, count)
+        return self._uplink_taps(stretches), self._noise_powers(RELAY, stretches)
+
+    @abstractmethod
+    def _uplink_taps(self, stretches: list[Stretch]) -> TapCube:
+        """Return the taps for `uplinks`."""
 
     @abstractmethod
     def gain_db(self, link: int, slot: int) -> float:

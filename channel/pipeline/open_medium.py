@@ -14,13 +14,13 @@ from twrc.channel.air.network import Network
 from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.base.errors import InputError
 from twrc.channel.block.delay_lines import summarise
-from twrc.channel.kernels.arrays import Floats, Samples
+from twrc.channel.kernels.arrays import Floats, Samples, TapCube
 from twrc.channel.models.notices import announce
 from twrc.channel.models.taps import LEAD_IN, fitted_taps, subcarrier_power
 from twrc.channel.pipeline.medium import Medium, Reception, SettingsBySlot, Stretch
 from twrc.channel.settings.channel import MAX_TAPS
 from twrc.channel.settings.ofdm import PREFIX
-from twrc.channel.topology import topology_of
+from twrc.channel.topology import ENDPOINTS, RELAY, topology_of
 
 # The radios square their samples in float32, which these powers leave room for.
 _LEAST_POWER_DB, _MOST_POWER_DB = -200, 100
@@ -127,6 +127,15 @@ class OpenMedium(Medium):
         if self._settings.has_taps:
             return Reception(first_slot, y.reshape(count, length), summarise(taps), taps=taps)
         return Reception(first_slot, y.reshape(count, length), taps[:, :, 0].copy())
+
+    def _uplink_taps(self, stretches: list[Stretch]) -> TapCube:
+        slots = stretches[0][1] + np.arange(sum(count for _, _, count in stretches))
+        middles = slots * self._slot_samples + self._slot_samples // 2
+        taps = np.zeros((len(slots), 2, self._tap_count), np.complex64)
+        for place, sender in enumerate(ENDPOINTS):
+            told = self._receivers[RELAY].hops[sender].taps(middles)[:, 0, 0]
+            taps[:, place, : told.shape[1]] = told
+        return taps if self._settings.has_taps else taps[:, :, :1]
 
     def _finish(self, receiver: str, heard: Reception) -> None:
         first = heard.first_slot * self._slot_samples

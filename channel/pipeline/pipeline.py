@@ -13,6 +13,7 @@ import numpy as np
 
 from twrc.channel.pipeline.medium import Reception
 from twrc.channel.pipeline.observer import Observer
+from twrc.channel.pipeline.precoding import feed_back, most_slots
 from twrc.channel.pipeline.propagation import Propagation, Transmission
 from twrc.channel.timing.lateness import Lateness
 from twrc.channel.timing.plan import Plan
@@ -26,7 +27,7 @@ class Pipeline:
 
     `account` is called with the role and the `carried` field of each reply that has one, which few
     do. `unpaced_depth` is the number of batches that may be under way at once in a run that is not
-    paced by the wall clock.
+    paced by the wall clock. `precoder` names the relay's own protocol if its sources precode.
     """
 
     _plan_type, _propagation_type = Plan, Propagation
@@ -44,7 +45,7 @@ class Pipeline:
         self.plan = self._plan_type(timeline)
         if not topology.chained and self.medium.interferers(topology.endpoints[0]):
             self.plan.overhear()
-        self.lateness = Lateness()
+        self.lateness, self.precoder = Lateness(), ""
         self.outbox: deque[tuple[str, Tick]] = deque()
         self.unanswered = {role: deque[Tick]() for role in topology.roles}
         self._frame_samples = timeline.at(0).frame_samples
@@ -92,6 +93,12 @@ class Pipeline:
             return 0.0 if self._held and not self.busy else math.inf
         return max(plan.clock.release_time(plan.next_slot) - now, 0.0)
 
+    def expect_precoding(self, protocol: str) -> None:
+        """Have the sources precode in the slots in which the relay runs this protocol."""
+        self.precoder = protocol
+        if protocol:
+            self.plan.limit_batches(most_slots(self.medium, self.timeline.at(0)))
+
     def post_again(self, role: str) -> None:
         """Put a role's unanswered ticks back in the outbox, for a node that has just joined."""
         others = [(other, tick) for other, tick in self.outbox if other != role]
@@ -131,6 +138,8 @@ class Pipeline:
             reply = Reply(tick.serial, samples=np.zeros(shape, np.complex64))
         made_from = self._relaying[role].popleft() if role in self._relaying else None
         sent = Transmission(tick.send_slot, reply.samples, reply.control, made_from)
+        if reply.gains:
+            sent.gains = reply.gains, reply.symbol_gains
         for receiver, reception, next_tick in self._propagation.carry(role, sent):
             for observer in self.observers:
                 observer.heard(receiver, reception)
@@ -173,7 +182,16 @@ class Pipeline:
             tick.send_slot, tick.send_count = self.plan.next_slot, count
             if self.plan.feedback and count:
                 tick.changes = self.timeline.overrides(tick.send_slot)
+            if self.precoder:
+                self._ask_to_precode(tick)
             self._post(role, tick)
+
+    def _ask_to_precode(self, tick: Tick) -> None:
+        if tick.scheme.get("protocol") == self.precoder:
+            tick.scheme["precoded"] = True
+        settings = self.timeline.at(tick.send_slot)
+        if tick.send_count and settings.user_scheme.get("protocol") == self.precoder:
+            feed_back(self.medium, settings, tick)
 
     def _post(self, role: str, tick: Tick) -> None:
         tick.serial = self._serials[role]

@@ -9,6 +9,7 @@ import numpy as np
 from twrc.channel.kernels.arrays import Flags, Samples
 from twrc.channel.pipeline.block_medium import BlockMedium
 from twrc.channel.pipeline.medium import Medium, Reception
+from twrc.channel.pipeline.precoding import Gains, include_gains
 from twrc.channel.timing.timeline import Timeline
 from twrc.channel.topology import topology_of
 from twrc.channel.wire.messages import CONTROL, Tick
@@ -19,12 +20,14 @@ class Transmission:
     """The samples that one node sends in consecutive slots, as (slot, sample).
 
     For a relay, `made_from` is the reception that it forwards. For an endpoint it is None.
+    `gains` is set for a source that precodes.
     """
 
     first_slot: int
     samples: Samples
     control: bytes
     made_from: Reception | None
+    gains: Gains | None = None
 
 
 def on_air(samples: Samples) -> Flags:
@@ -119,6 +122,8 @@ class Propagation:
                     queue.popleft()
                 sends = self._sends(receiver, parts, taken) if self._timeline.hears_itself else None
                 heard = self.medium.receive(receiver, first_slot, samples, sends)
+                if parts[0].gains or parts[-1].gains:
+                    include_gains(heard, [part.gains or (b"", b"") for part in parts])
                 yield receiver, heard, self._tick(receiver, heard, parts)
 
     def _sends(
@@ -147,6 +152,9 @@ class Propagation:
         answered = self._timeline.at(uplink.first_slot) if uplink else None
         if answered:
             tick.scheme = answered.user_scheme
+        if (symbol_gains := (uplink or heard).symbol_gains) is not None:
+            tick.by_symbol = True
+            tick.symbol_gains = symbol_gains.tobytes() if self._tells_channel else b""
         if self._tells_channel:
             csi = heard.impulse_responses
             if heard.further_antennas:

@@ -69,6 +69,12 @@ class Plan:
         """
         self.overhears, self.lag = True, 1
 
+    def limit_batches(self, slots: int) -> None:
+        """Put at most so many slots in each later batch."""
+        self._batch_slots = min(self._batch_slots, slots)
+        self._paced_batch_slots = min(self._paced_batch_slots, slots)
+        self._feedback_batch_slots = min(self._feedback_batch_slots, slots)
+
     def note_time(self, now: float, standing: bool) -> None:
         """Start the run's stopwatch, and stop it while `standing` says that the run is paused."""
         if self.started_at is None:

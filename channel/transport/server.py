@@ -42,6 +42,7 @@ class Server:
         self._host = host
         self._pipeline = host.pipeline
         self._frame_samples = host.pipeline.timeline.at(0).frame_samples
+        self._symbols = host.pipeline.timeline.at(0).symbols
         self._timeout_ms = -1
         self._patient_until = 0.0
         self._io_threads, self._bulk = IoThreads(), False
@@ -179,7 +180,8 @@ class Server:
             raise WireError("turn", f"{NAMES[role]} answered out of turn")
         peer.note_reply(now)
         try:
-            check_reply(reply, ticks[0], self._frame_samples, self._host.record_sizes[role])
+            records = self._host.record_sizes[role]
+            check_reply(reply, ticks[0], self._frame_samples, records, self._symbols)
         except WireError:
             self._pipeline.accept(role, None, now)
             raise

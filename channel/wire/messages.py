@@ -54,6 +54,11 @@ class Tick:
 
     If the relay made these slots with a user's protocol, an endpoint's `scheme` holds the keys
     `protocol` and `protocol_options`.
+
+    If the sources must precode the slots that they send, `precode` holds the same two keys. Then
+    `uplinks` holds complex64 (slot, source, tap), and `uplink_n0` the relay's N0 as float32 (slot).
+    `by_symbol` says that the heard slots were precoded with a gain for each symbol. With perfect
+    CSI, `symbol_gains` then holds those as complex64 (slot, source, symbol).
     """
 
     serial: int
@@ -67,6 +72,11 @@ class Tick:
     noise: bytes = field(default=b"", metadata=_RARE)
     scheme: dict[str, Any] = field(default_factory=dict, metadata=_RARE)
     bulk: bool = field(default=False, metadata=_RARE)
+    precode: dict[str, Any] = field(default_factory=dict, metadata=_RARE)
+    uplinks: bytes = field(default=b"", metadata=_RARE)
+    uplink_n0: bytes = field(default=b"", metadata=_RARE)
+    by_symbol: bool = field(default=False, metadata=_RARE)
+    symbol_gains: bytes = field(default=b"", metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 
 
@@ -76,6 +86,9 @@ class Reply:
 
     `serial` is that of the tick that it answers. The reports serve only to score the run: no node's
     decision depends on them.
+
+    A source that precodes names the complex64 gains that its samples already have. A symbol's gain
+    is the product of `gains`, as (slot), and `symbol_gains`, as (slot, symbol), if there are any.
     """
 
     serial: int
@@ -86,6 +99,8 @@ class Reply:
     bit_errors: bytes = field(default=b"", metadata=_RARE)
     energies: bytes = field(default=b"", metadata=_RARE)
     carried: dict[str, Any] = field(default_factory=dict, metadata=_RARE)
+    gains: bytes = field(default=b"", metadata=_RARE)
+    symbol_gains: bytes = field(default=b"", metadata=_RARE)
     samples: Samples = field(default_factory=lambda: NO_SAMPLES)
 
 

@@ -1,7 +1,6 @@
 """Runs the channel and all nodes in one process, where they call each other without sockets."""
 
 import contextlib
-import os
 import time
 from collections.abc import Callable
 from typing import Any
@@ -66,8 +65,7 @@ def drive(
 ) -> Result:
     """Pass the session's ticks to the radios, until the run ends or reaches a pause."""
     pipeline, shown_at = session.pipeline, 0.0
-    session.processes = dict.fromkeys(session.processes, os.getpid())
-    pipeline.plan.feedback = {role for role, radio in radios.items() if radio.feedback}
+    session.seat(radios)
     done_slots = {role: -1 for role, radio in radios.items() if radio.finishes}
     while not stopping() and not pipeline.finished(now := time.monotonic()):
         pipeline.advance(now)

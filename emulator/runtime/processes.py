@@ -103,8 +103,9 @@ def serve_relay(
             from twrc.nodes.relay.user_protocol import load_user_protocol
 
             user_protocol = load_user_protocol(requested.get("protocol"))
-        if user_protocol and user_protocol.recovers:
-            log.info("A and B need --protocol %s too, to run its recover", user_protocol.name)
+        if user_protocol and (user_protocol.recovers or user_protocol.precodes):
+            method = "precode" if user_protocol.precodes else "recover"
+            log.info("A and B need --protocol %s too, to run its %s", user_protocol.name, method)
         build = functools.partial(build_radio, role=role, user_protocol=user_protocol)
         _serve_node(connection, role, build, show, requested, Services(), user_protocol, code)
 
@@ -181,7 +182,8 @@ def _serve_node(
         )
 
     recover = user_protocol.name if user_protocol and user_protocol.recovers else ""
-    client = Client(connection, role, prepare, requested | {"recover": recover})
+    precode = {"precode": user_protocol.name} if user_protocol and user_protocol.precodes else {}
+    client = Client(connection, role, prepare, requested | {"recover": recover} | precode)
     with stop_on_signal() as stopping:
         client.serve(lambda: stopping() or services.abandoned, each_round)
     services.check_finished()

@@ -1,25 +1,31 @@
-"""The mean power of what a relay sends."""
+"""The mean power of what a node sends."""
+
+import math
 
 import numpy as np
 
-from twrc.channel.kernels.arrays import Bytes
+from twrc.channel.kernels.arrays import Bytes, Flags
 from twrc.nodes.mac.reports.energies import ENERGY
 
 
 class PowerMeter:
-    """Averages a relay's reported symbol energies over the scored slots in which it sent."""
+    """Averages a node's reported symbol energies over the scored slots in which it sent.
 
-    def __init__(self) -> None:
+    unreported: the energy of a slot for which the node reports none. NaN leaves the slot out.
+    """
+
+    def __init__(self, unreported: float = math.nan) -> None:
+        self._unreported = np.array(unreported, ENERGY).tobytes()
         self._unscored = bytearray()
         self._total, self._slots = 0.0, 0
 
     def add(self, energies: bytes, count: int) -> None:
-        """Note a reply's `energies` for `count` slots. A relay need not report any."""
+        """Note a reply's `energies` for `count` slots. A node need not report any."""
         size = count * ENERGY.itemsize
-        self._unscored += energies if len(energies) == size else b"\xff" * size  # These are NaN.
+        self._unscored += energies if len(energies) == size else self._unreported * count
 
-    def score(self, choices: Bytes) -> None:
-        """Count the oldest slots, in which the relay made these choices."""
+    def score(self, choices: Bytes | Flags) -> None:
+        """Count the oldest slots, in which the node sent unless its choice is 0."""
         size = len(choices) * ENERGY.itemsize
         energies = np.frombuffer(self._unscored[:size], ENERGY)
         del self._unscored[:size]

@@ -18,7 +18,7 @@ from twrc.emulator.scoring.scored import Scored, rate
 from twrc.nodes.mac.layout import MAX_AGE
 from twrc.nodes.mac.reports.heard import BIT_ERRORS, HEARD, HeardReport
 from twrc.nodes.mac.reports.relayed import RELAYED, RelayedReport
-from twrc.nodes.mac.reports.sent import SENT, SentReport
+from twrc.nodes.mac.reports.sent import SENT, Offer, SentReport
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.settings.frame import LINK_HEADER_BYTES
 from twrc.nodes.settings.radio import RadioSettings
@@ -56,6 +56,7 @@ class Scorekeeper(Observer):
         self._relay_holds_a = False
         self._choices = np.zeros((len(self._topology.relays), 256), np.int64)
         self._powers = {role: PowerMeter() for role in self._topology.relays}
+        self._source_powers = {role: PowerMeter(unreported=1) for role in ENDPOINTS}
         self._absences = {role: bytearray() for role in roles}
         self._absent = dict.fromkeys(roles, 0)
         self._digest = hashlib.sha256()
@@ -72,6 +73,7 @@ class Scorekeeper(Observer):
                 reply.bit_errors if reply else b"",
             )
             self._bit_errors[role] += errors if len(errors) == size else b"\xff" * size  # UNCOUNTED
+            self._source_powers[role].add(reply.energies if reply else b"", tick.send_count)
         else:
             self._powers[role].add(reply.energies if reply else b"", tick.send_count)
         self._absences[role] += bytes([reply is None]) * tick.send_count
@@ -87,6 +89,7 @@ class Scorekeeper(Observer):
             records = take(self._sent[role], SENT, count, self._read_lag)
             self._received_bytes[1 - source] += int(records["received_bytes"][-count:].sum())
             sent.append(records[:count])
+            self._source_powers[role].score(sent[-1]["offer"] >= Offer.TEST)
             heard.append(take(self._heard[role], HEARD, count, lag)[lag:])
             wrong.append(take(self._bit_errors[role], BIT_ERRORS, count, lag)[lag:])
         ways, choices = self._relayed(sent, heard)
@@ -175,6 +178,8 @@ class Scorekeeper(Observer):
         offered = forwarded + dropped
         symbols = counts[Count.COMPARED_FRAMES] * self._settings.symbols
         latency = self._topology.latency * max(map(self._settings.cycle.age, sources))
+        means = (self._source_powers[ENDPOINTS[source]].mean() for source in sources)
+        powers = [mean for mean in means if mean is not None]
         bits = payload = 0
         for source in sources:
             totals, size = self._counts[source].tolist(), self._settings.packet_bytes(source)
@@ -196,6 +201,7 @@ class Scorekeeper(Observer):
             "goodput_bytes_per_slot": rate(payload, self.slots),
             "goodput_bits_per_symbol": rate(8 * payload, self.slots * self._settings.symbols),
             "latency_slots": None if self._settings.has_queues else latency,
+            "power": sum(powers) / len(powers) if powers else None,
         }
 
 

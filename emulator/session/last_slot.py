@@ -38,6 +38,8 @@ class _NodeSlot(NamedTuple):
     report: np.void
     forwarded: Complexes
     noise: bytes = b""
+    by_symbol: bool = False
+    symbol_gains: bytes = b""
 
 
 class LastSlot:
@@ -74,6 +76,7 @@ class LastSlot:
         )
         reports = np.frombuffer(data, record) if data else np.zeros(count, record)
         node_slots, size = self._node_slots[role], len(tick.coefficients) // count
+        gains_size = len(tick.symbol_gains) // count
         if role == RELAY:
             self._pick_slots(tick.heard_slot, reports)
         # A slot's story also needs the slot before it and the slot after it.
@@ -87,6 +90,8 @@ class LastSlot:
                 reports[row],
                 reply.samples[row].copy() if role == RELAY and len(reply.samples) else _NOTHING,
                 tick.noise[8 * row : 8 * row + 8],
+                tick.by_symbol,
+                tick.symbol_gains[row * gains_size : (row + 1) * gains_size],
             )
         while node_slots and (oldest := next(iter(node_slots))) < next(iter(self._kept), 0) - 1:
             del node_slots[oldest]
@@ -189,9 +194,11 @@ class LastSlot:
             "carried": [age > 0 for age in ages],
             "outcomes": [min(int(s.report["outcome"]), Outcome.CANCELLED.value) for s in sinks],
             "intact": [self._intact(1 - place, down, s.report) for place, s in enumerate(sinks)],
+            "precoded": self._pipeline.precoder == self._protocol_in(slot),
             "private": self._is_private({slot, *origins}),
         }
         samples = 3 * self._settings.frame_samples + self._settings.relay_samples
+        samples += 3 * len(uplink.symbol_gains) // 8
         if not story["private"] and samples <= _MAX_STORY_SAMPLES:
             story["fingerprints"] = [0 if f is None else int(f["fingerprint"]) for f in frames]
             story["forwarded"] = symbols_in(downlink.forwarded, self._settings).tobytes()
@@ -201,10 +208,15 @@ class LastSlot:
                     "coefficients": t.coefficients,
                     "n0": t.n0,
                     "noise": t.noise,
+                    "by_symbol": t.by_symbol,
+                    "symbol_gains": t.symbol_gains,
                 }
                 for role, t in zip(ROLES, (*sinks, uplink), strict=True)
             }
         return story
+
+    def _protocol_in(self, slot: int) -> str:
+        return cast(RadioSettings, self._pipeline.timeline.at(slot)).protocol
 
     def _is_private(self, slots: set[int]) -> bool:
         """Whether any of these slots may hold the user's data.

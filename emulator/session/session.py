@@ -10,10 +10,10 @@ from twrc.channel.base.errors import InputError
 from twrc.channel.models.notices import announce
 from twrc.channel.pipeline.chain import ChainPipeline
 from twrc.channel.pipeline.pipeline import Pipeline
-from twrc.channel.topology import NAMES, RELAYS
+from twrc.channel.topology import ENDPOINTS, NAMES, RELAY, RELAYS
 from twrc.channel.transport.identity import host_and_version
 from twrc.channel.wire.inspection import RecordSizes
-from twrc.channel.wire.messages import Hello, Request
+from twrc.channel.wire.messages import Hello, Radio, Request
 from twrc.emulator.scenario.changes import check_change
 from twrc.emulator.scenario.scenario import Scenario
 from twrc.emulator.scoring.carried import Carried
@@ -26,7 +26,7 @@ from twrc.emulator.session.monitor import Monitor
 from twrc.emulator.session.recover_check import RecoverCheck
 from twrc.emulator.session.steering import Steering
 from twrc.nodes.settings.link import LINK_KEYS
-from twrc.nodes.settings.notices import protocol_notices
+from twrc.nodes.settings.notices import lacks_precode, protocol_notices
 from twrc.nodes.settings.radio import RadioSettings
 
 
@@ -74,6 +74,10 @@ class Session:
         """
         if self.scenario.chained and not hello.revision:
             raise _too_old(hello.role, f"relays = {self.scenario.relays}")
+        precoder = self.pipeline.precoder
+        needed = hello.role in ENDPOINTS and precoder == self.steering.settings()["protocol"]
+        if needed and hello.requested.get("precode") != precoder:
+            raise lacks_precode(precoder)
         everything, fields = self.scenario.as_json(), RadioSettings.model_fields
         return {
             key: everything[key]
@@ -98,10 +102,17 @@ class Session:
             if (protocol := hello.requested.get("protocol")) is not None:
                 self._follow_relay(protocol, hello.requested.get("protocol_options"))
             self._relay_instances[hello.role] = hello.instance
+            self.pipeline.expect_precoding(str(hello.requested.get("precode", "")))
         self.processes[hello.role] = hello.pid
         self._recover_check.admit(hello)
         if hello.requested.get("recover") and self._recover_check not in self.pipeline.observers:
             self.pipeline.observers.append(self._recover_check)
+
+    def seat(self, radios: dict[str, Radio]) -> None:
+        """Do for radios in this process what their hellos would do."""
+        self.processes = dict.fromkeys(self.processes, os.getpid())
+        self.pipeline.plan.feedback = {role for role, radio in radios.items() if radio.feedback}
+        self.pipeline.expect_precoding(getattr(radios.get(RELAY), "precoder", ""))
 
     def answer(self, request: Request) -> dict[str, Any]:
         """Carry out a tool's request."""

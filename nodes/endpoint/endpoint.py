@@ -16,11 +16,13 @@ from twrc.nodes.mac.schedule.grants import Grants
 from twrc.nodes.mac.sent_frames import SentFrames
 from twrc.nodes.mac.traffic import Traffic
 from twrc.nodes.phy.mapping.modulation import modulate
+from twrc.nodes.settings.notices import lacks_precode
 from twrc.nodes.settings.radio import RadioSettings
 from twrc.nodes.stack import phy_of
 
 if TYPE_CHECKING:
     from twrc.nodes.endpoint.guessing_receiver import Guesser
+    from twrc.nodes.endpoint.precoder import Gainer
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +31,15 @@ class Endpoint(TrafficNode):
     """Sends its traffic's frames, and finds the peer's in what the relay sends back.
 
     guesser: a user's protocol that has its own way to find them, if there is one.
+    gainer: a user's protocol that precodes, if there is one.
     """
 
     def __init__(
-        self, settings: RadioSettings, traffic: Traffic, guesser: "Guesser | None" = None
+        self,
+        settings: RadioSettings,
+        traffic: Traffic,
+        guesser: "Guesser | None" = None,
+        gainer: "Gainer | None" = None,
     ) -> None:
         super().__init__(traffic)
         self._phy = phy_of(settings, ENDPOINTS[traffic.source])
@@ -42,6 +49,11 @@ class Endpoint(TrafficNode):
             from twrc.nodes.endpoint.guessing_receiver import GuessingReceiver
 
             self._receiver = GuessingReceiver(settings, self._receiver, guesser)
+        self._precoder = None
+        if gainer:
+            from twrc.nodes.endpoint.precoder import Precoder
+
+            self._precoder = Precoder(settings, ENDPOINTS[traffic.source], gainer)
         self._cycle = settings.cycle if settings.cycle.slots > 1 else None
         self._grants = Grants(settings.burst, traffic.source) if settings.has_queues else None
         self._has_warned = False
@@ -54,6 +66,8 @@ class Endpoint(TrafficNode):
                 "protocol; if you trust it, start this node with --protocol %s",
                 ascii(str(tick.scheme.get("protocol"))[:302])[1:-1],
             )
+        if self._precoder:
+            self._precoder.check_heard(tick)
         found = self._receiver.receive(tick, self._listening(tick))
         self._traffic.accept(tick.heard_slot, found.bodies, found.report)
         reply.heard_report = found.report.tobytes()
@@ -85,6 +99,10 @@ class Endpoint(TrafficNode):
         frames, offered = self._sent.build(bodies, tick.send_slot, report)
         symbols = modulate(code.encode(frames), constellation.points, offered)
         reply.samples = waveform.transmit(symbols)
+        if tick.precode:
+            if not self._precoder or self._precoder.name != tick.precode.get("protocol"):
+                raise lacks_precode(tick.precode.get("protocol"))
+            self._precoder.precode(tick, symbols, reply)
         reply.sent_report = report.tobytes()
 
 

@@ -91,6 +91,8 @@ class GuessingReceiver(Receiver):
         # The relay's own waveform turns the uplink's taps into the coefficients that it used.
         taps = np.frombuffer(tick.coefficients, np.complex64).reshape(len(tick.samples), 3, -1)
         told = Tick(0, coefficients=taps[rows, 1:].tobytes(), samples=tick.samples[rows])
+        gains = np.frombuffer(tick.symbol_gains, np.uint8).reshape(len(tick.samples), -1)
+        told.symbol_gains = gains[rows].tobytes()
         return self._relay_waveform.receive(told)[1]
 
     def _count_errors(

@@ -6,7 +6,7 @@ no kernels, so that checking a scenario needs no compiler.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABC
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,7 @@ from twrc.nodes.settings.abilities import Abilities
 
 if TYPE_CHECKING:
     from twrc.nodes.endpoint.downlink import Downlink
+    from twrc.nodes.endpoint.source import Source
     from twrc.nodes.relay.uplink import Uplink
 
 Forwarding = tuple[ArrayLike, ArrayLike]
@@ -29,7 +30,8 @@ class RelayProtocol(Abilities, ABC):
     Subclass it, write `forward`, and give the class as a scenario's `protocol`. The constructor
     receives `protocol_options` as keywords. Slots come in batches of any size, so the decision for
     one slot must not depend on the other slots of its batch. If the endpoints need a rule of their
-    own to undo what the relay does, also write `recover`.
+    own to undo what the relay does, also write `recover`. To change what the sources send,
+    write `precode`. In place of `forward`, the attribute `relay` may name a built-in protocol.
 
     This protocol always sends the XOR of A's and B's bits, as the built-in `pnc` does:
 
@@ -45,7 +47,8 @@ class RelayProtocol(Abilities, ABC):
     True
     """
 
-    @abstractmethod
+    relay: str | None = None
+
     def forward(self, uplink: Uplink) -> Forwarding:
         """Decide what to send for a batch of slots in which both sources are on the air.
 
@@ -53,14 +56,25 @@ class RelayProtocol(Abilities, ABC):
         all, and say whose frames count as forwarded. The samples are complex, (slot, symbol), like
         `uplink.samples`. The built-in protocols give them a mean energy of 1.
         """
+        return _built_in(self.relay).forward(uplink)
 
     def forward_lone(self, uplink: Uplink) -> Forwarding:
         """Decide what to send for a batch of slots in which only one source is on the air.
 
         It returns what `forward` returns. By default it regenerates that source's frame.
         """
+        if self.relay and type(self).forward is RelayProtocol.forward:
+            return _built_in(self.relay).forward_lone(uplink)
         views = uplink.stronger()
         return views, uplink.modulate(uplink.regenerate(views))
+
+    def precode(self, source: Source) -> ArrayLike:
+        """Return the complex gains of a source's symbols. This runs at A and B, before they send.
+
+        There is one gain for each slot, or one for each symbol, as (slot, symbol). Receivers take
+        the product of gain and channel as the coefficient. A gain of 0 loses the frame.
+        """
+        return np.ones(len(source))
 
     def recover(self, downlink: Downlink) -> list[ArrayLike]:
         """Return guesses at the other side's frames. This runs at each endpoint, not at the relay.
@@ -74,6 +88,13 @@ class RelayProtocol(Abilities, ABC):
         """
         heard = downlink.detect()
         return [heard, heard ^ downlink.own_labels]
+
+
+def _built_in(name: str | None) -> RelayProtocol:
+    from twrc.nodes.settings.radio import PROTOCOLS  # That module imports this one.
+
+    protocol: RelayProtocol = PROTOCOLS[str(name)]()
+    return protocol
 
 
 def forward_batch(protocol: RelayProtocol, uplink: Uplink) -> tuple[Bytes, Samples]:

@@ -37,6 +37,7 @@ class Relay:
 
     user_protocol: a protocol that the user loaded. The relay never imports a `module:Class` that
     only the channel names, because that would let the network run code.
+    precoder: the name of that protocol if it precodes, and otherwise empty.
     """
 
     feedback = False
@@ -48,6 +49,7 @@ class Relay:
         if user_protocol is not None:
             self._protocols[user_protocol.name] = user_protocol
         self._name = settings.protocol
+        self.precoder = user_protocol.name if user_protocol and user_protocol.precodes else ""
         self._phy = phy_of(settings, RELAY)
         self._layout = frame_layout(settings)
         self._gains: dict[str, Any] = {}
@@ -63,6 +65,8 @@ class Relay:
         waveform = self._phy.waveform
         y, csi = waveform.receive(tick)
         report, control = np.zeros(len(y), RELAYED), b""
+        if self._name not in self._protocols:
+            raise not_loaded(self._name)
         if self._router:
             choices, symbols = self._router.step(tick.heard_slot, y, csi, report)
         elif self._coordinator:  # Only a source with a grant is heard.
@@ -98,8 +102,6 @@ class Relay:
         self, tick: Tick, y: Samples, csi: ChannelEstimate
     ) -> tuple[Bytes, Samples, FloatRows]:
         """Return the protocol's choices and symbols, and the confidences that it compared."""
-        if self._name not in self._protocols:
-            raise not_loaded(self._name)
         uplink = uplink_of(tick.heard_slot, y, csi, self._phy, self._layout, self._with_gains(tick))
         return *forward_batch(self._protocols[self._name], uplink), uplink._confidences
 

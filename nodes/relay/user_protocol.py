@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.kernels.arrays import Samples
 from twrc.channel.wire.messages import MAX_AMPLITUDE
 from twrc.nodes.endpoint.downlink import Downlink
+from twrc.nodes.endpoint.source import Source
 from twrc.nodes.phy.demapping.soft_bits import HardBits, SoftBits
 from twrc.nodes.phy.demapping.views import Choice
 from twrc.nodes.plugins.naming import UserName
@@ -22,6 +24,7 @@ class UserProtocol(RelayProtocol):
 
     construct: whether to make an instance at once, so that a faulty constructor shows early.
     recovers: whether the class has its own `recover`, for the endpoints to run.
+    precodes: whether it has its own `precode`, for the sources to run.
     """
 
     def __init__(self, name: str, construct: bool = True) -> None:
@@ -29,20 +32,47 @@ class UserProtocol(RelayProtocol):
         self.name, self.user_class = str(name), UserClass(name, RelayProtocol, "protocol")
         given: Any = self.user_class.type
         self.recovers = given.recover is not RelayProtocol.recover
+        self.precodes = given.precode is not RelayProtocol.precode
+        self._forwards = given.forward is not RelayProtocol.forward
         self._options: dict[str, Any] | None = None
         if construct and (name.options or not self.user_class.needs_options()):
             self._follow(name.options)
 
     def check(self, settings: RadioSettings) -> None:
-        """Refuse a scenario in which an endpoint cannot know what the relay is answering."""
-        if self.recovers and (settings.chained or settings.has_queues):
-            clash, reason = f"schedule = {settings.schedule}", "the relay's queues reorder frames"
-            if settings.chained:
-                clash, reason = f"relays = {settings.relays}", "a chain's nodes send only XORs"
-            raise InputError(
-                f"protocol {self.name} has a recover method, which cannot work with "
-                f"{clash}: {reason}"
-            )
+        """Refuse a scenario in which a method of the class cannot do its work."""
+        clash = f"relays = {settings.relays}"
+        clash = clash if settings.chained else f"schedule = {settings.schedule}"
+        apart = "its relay decodes each frame alone, and forwards those whose CRC holds"
+        for method, clashes, reason in (
+            ("recover", self.recovers and settings.chained, "a chain's nodes send only XORs"),
+            ("recover", self.recovers and settings.has_queues, "the relay's queues reorder frames"),
+            ("recover", self.recovers and settings.cycle.separate, apart),
+            ("precode", self.precodes and settings.chained, "a source has feedback of one relay"),
+            ("precode", self.precodes and settings.has_queues, "it needs fixed turns"),
+        ):
+            if clashes:
+                raise InputError(
+                    f"protocol {self.name} has a {method} method, which cannot work with "
+                    f"{clash}: {reason}"
+                )
+        if settings.cycle.separate:
+            if not self.precodes:
+                raise InputError(
+                    f"protocol = {self.name} cannot work with {clash}: {apart}; "
+                    "use schedule = two-phase"
+                )
+        elif not self._forwards and settings.protocol == self.name:
+            self._check_relay(settings)
+
+    def _check_relay(self, settings: RadioSettings) -> None:
+        """Refuse a scenario that the built-in protocol in the class's `relay` would refuse."""
+        if self.user_class.needs_options() and not settings.protocol_options:
+            return  # An endpoint learns them later, and the relay makes this check.
+        self._follow(settings.protocol_options)
+        try:
+            settings.replace(protocol=self._protocol.relay)
+        except InputError as error:
+            raise InputError(f"the relay of protocol {self.name}: {error}") from None
 
     def for_another_node(self, settings: RadioSettings) -> "UserProtocol":
         """Return a copy with its own instance. Nodes share no state, even in one process."""
@@ -69,10 +99,32 @@ class UserProtocol(RelayProtocol):
                 raise TypeError(f"it must return a list of guesses, not {type(guesses).__name__}")
             return [_read_guess(np.asarray(guess), shape, points) for guess in guesses]
 
+    def gains(self, source: Source, options: Any) -> Samples:
+        """Return the checked gains of `precode`, as (slot, 1) or (slot, symbol)."""
+        self._follow(options or {})
+        count, symbols = source.symbol_h_a.shape
+        with self.user_class.calling("precode"), np.errstate(all="ignore"):
+            gains = np.asarray(self._protocol.precode(source))
+            if gains.dtype.kind not in "iubfc":
+                raise TypeError(f"it must return numbers, not {gains.tolist()!r:.40}")
+            if gains.shape not in ((), (count,), (count, 1), (count, symbols)):
+                raise ValueError(
+                    f"gains have shape {gains.shape}, not {(count,)} or {(count, symbols)}"
+                )
+            if not (np.abs(gains) <= MAX_AMPLITUDE).all():
+                raise ValueError(f"gains must be finite, and at most {MAX_AMPLITUDE:g} in size")
+        gains = gains if gains.ndim else np.full(count, gains)
+        return np.array(gains, np.complex64, order="C").reshape(count, -1)
+
     def _follow(self, options: dict[str, Any]) -> None:
         """Make an instance with these options. A node started by hand learns them in the run."""
         if options != self._options:
             self._protocol, self._options = self.user_class.make(**options), options
+            if not self._forwards and str(self._protocol.relay) not in PROTOCOLS:
+                raise InputError(
+                    f"cannot load protocol {self.name}: it needs a forward method, or the "
+                    f'attribute relay with a built-in protocol, such as relay = "hdmf"'
+                )
 
     def _checked(self, method: str, uplink: Uplink) -> Forwarding:
         self._follow(uplink._settings.protocol_options)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from twrc.channel.base.errors import InputError
 from twrc.nodes.settings.radio import PROTOCOLS
 
 
@@ -12,3 +13,11 @@ def protocol_notices(protocol: str, schedule: str) -> Iterator[str]:
             f"under schedule = dnc the sources never send together, so the relay never calls "
             f"forward of protocol {protocol}; it calls only forward_lone"
         )
+
+
+def lacks_precode(protocol: object) -> InputError:
+    """Return the error of a source that was not given the class with which it must precode."""
+    return InputError(
+        "the relay's protocol precodes, and a node loads no module that the network names; if you "
+        f"trust it, start this node with --protocol {ascii(str(protocol)[:302])[1:-1]}"
+    )

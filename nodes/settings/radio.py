@@ -161,7 +161,7 @@ class RadioSettings(FrameSettings):
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
         for key, clash in (
-            ("protocol", not self.abilities.digital),
+            ("protocol", self.protocol in PROTOCOLS and not self.abilities.digital),
             ("forward", self.forward == "demodulate"),
         ):
             if clash and self.cycle.separate:
@@ -224,4 +224,4 @@ class RadioSettings(FrameSettings):
 
     @property
     def tells_uplink(self) -> bool:
-        return not self.abilities.digital and not self.has_queues
+        return not (self.abilities.digital or self.has_queues or self.cycle.separate)

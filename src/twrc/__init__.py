@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from twrc.emulator.scenario.scenario import Scenario
     from twrc.emulator.session.remote import Remote
     from twrc.nodes.endpoint.downlink import Downlink
+    from twrc.nodes.endpoint.source import Source
     from twrc.nodes.phy.coding.code import Code
     from twrc.nodes.phy.demapping.views import Choice
     from twrc.nodes.relay.protocol import RelayProtocol
@@ -37,6 +38,7 @@ _HOMES = {
     "RelayProtocol": "nodes.relay.protocol",
     "Remote": "emulator.session.remote",
     "Scenario": "emulator.scenario.scenario",
+    "Source": "nodes.endpoint.source",
     "TwrcError": "channel.base.errors",
     "Uplink": "nodes.relay.uplink",
     "capture": "emulator.experiments.capture.capture",
@@ -70,6 +72,7 @@ __all__ = [
     "RelayProtocol",
     "Remote",
     "Scenario",
+    "Source",
     "TwrcError",
     "Uplink",
     "capture",

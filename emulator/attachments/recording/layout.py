@@ -97,6 +97,12 @@ DIFFERENCES = Track(
 )
 
 
+def symbol_gains(symbols: int) -> Track:
+    """Return the track of the gains that precoding gave single symbols."""
+    description = "Each symbol's factor on its slot's h, A's and then B's; 0 if a slot has none"
+    return Track(f"{RELAY}-symbol-gains", "cf32_le", 2 * symbols, 0, description)
+
+
 def further_antennas(antennas: int) -> list[tuple[Track, ...]]:
     """Return the tracks of samples, coefficients and taps of each antenna after the first."""
     return [
@@ -117,4 +123,4 @@ def every_track() -> list[Track]:
     relays = (track for role in RELAYS for track in tracks_of(role, False))
     endpoints = (track for role in ENDPOINTS for track in tracks_of(role, False)[:4])
     antennas = (track for tracks in further_antennas(MAX_RELAY_ANTENNAS) for track in tracks)
-    return [*relays, *endpoints, *antennas, DIFFERENCES]
+    return [*relays, *endpoints, *antennas, DIFFERENCES, symbol_gains(0)]

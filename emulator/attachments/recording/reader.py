@@ -34,6 +34,7 @@ class Recording:
     channel, these are the taps instead, (slot, source × tap).
     further_samples, further_coefficients: the same for each further antenna. If the relay
     oversampled, `further_samples` holds the differences of its early and late samples.
+    symbol_gains: the gains that precoding gave single symbols, if it did, (slot, source × symbol).
     control: the schedule's control words, (slot, source).
     left_out: for each longer track, the number of its slots that are not used.
     """
@@ -73,7 +74,10 @@ class Recording:
         files += self.further_samples + self.further_coefficients
         varies = self.scenario.noise_varies or self.timeline.hears_itself
         self.noise = self._open(folder, tracks.noise) if varies else None
-        files += [self.noise] if self.noise else []
+        gains = layout.symbol_gains(self.scenario.symbols)
+        has_gains = gains.meta_path(folder).exists() or gains.data_path(folder).exists()
+        self.symbol_gains = self._open(folder, gains) if has_gains else None
+        files += filter(None, (self.noise, self.symbol_gains))
         shortest = min(files, key=lambda file: file.slots)
         self.slots = shortest.slots
         for file in (self.samples, *self.further_samples):

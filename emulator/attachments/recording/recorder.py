@@ -60,6 +60,7 @@ class Recorder(Observer):
         self._tracks = {role: layout.tracks_of(role, chained) for role in roles}
         self._uplink = self._tracks[RELAY].samples
         self._further_antennas = layout.further_antennas(session.scenario.relay_antennas)
+        self._gains = layout.symbol_gains(session.scenario.symbols)
         self._version = importlib.metadata.version("twrc")
         self._files: dict[str, BinaryIO] = {}
         self._changes: list[tuple[int, dict[str, Any]]] = []
@@ -96,6 +97,8 @@ class Recorder(Observer):
                 self._append(dataclasses.replace(taps, channels=heard.taps[0].size), heard.taps)
         if reception.differences is not None:
             self._append(layout.DIFFERENCES, reception.differences)
+        if role == RELAY:
+            self._append_gains(reception)
         if reception.noise is not None:
             if tracks.noise.name not in self._files and not self._is_finished(tracks.noise):
                 self._fill_noise(tracks.noise, reception.first_slot)
@@ -111,6 +114,18 @@ class Recorder(Observer):
         self._append(tracks.control, words.reshape(2, count).T)
         self._append(tracks.confidences, records["confidence"])
         self._append(tracks.choices, np.where(records["present"], records["choice"], layout.ABSENT))
+
+    def _append_gains(self, heard: Reception) -> None:
+        """Write the gains of single symbols. From the first on, the track covers every slot."""
+        if heard.symbol_gains is None and self._gains.name not in self._files:
+            return
+        track = self._gains
+        end = heard.first_slot + (len(heard.samples) if heard.symbol_gains is None else 0)
+        step = max(_FILL_SLOTS // track.channels, 1)
+        for slot in range(self._slots[track.name], end, step):
+            self._append(track, np.zeros((min(step, end - slot), track.channels), np.complex64))
+        if heard.symbol_gains is not None:
+            self._append(track, heard.symbol_gains)
 
     def _check_room(self, role: str, reception: Reception) -> None:
         """Stop at the last slot that fits in every track, if this reception reaches beyond it.
@@ -138,6 +153,7 @@ class Recorder(Observer):
         metadata_bytes = 2 * len(json.dumps(scenario.as_json(), indent=8))
         groups = [each if role in RELAYS else each[:4] for role, each in self._tracks.items()]
         sized = [layout.DIFFERENCES] * scenario.oversample
+        sized += [self._gains] * bool(self._session.pipeline.precoder)
         for samples, coefficients, tap_track, *others in (*groups, *self._further_antennas):
             tap_track = dataclasses.replace(tap_track, channels=taps * coefficients.channels)
             sized += samples, coefficients, tap_track, *others

@@ -119,6 +119,9 @@ def _ticks(recording: Recording, slots: int) -> Iterator[Tick]:
             tick.coefficients, tick.n0 = h.tobytes(), float(np.float32(settings.n0))
             if recording.noise:
                 tick.noise = recording.noise.read(first, end).repeat(2, axis=1).tobytes()
+        if recording.symbol_gains and (gains := recording.symbol_gains.read(first, end)).any():
+            gains[~gains.any(axis=1)], tick.by_symbol = 1, True
+            tick.symbol_gains = gains.tobytes() if settings.tells_channel else b""
         if settings.has_queues or words.any():
             tick.control = words.T.tobytes()
         yield tick

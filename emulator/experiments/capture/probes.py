@@ -79,7 +79,8 @@ class _Probes(Observer):
             return
         y, csi = self._waveforms[role].receive(tick)
         if role != RELAY:
-            self._put(tick.heard_slot - 1, {f"y_{role}": y, f"h_to_{role}": csi.of(0)})
+            h = csi.coefficients[:, 0] if self._captured.h_to_a.ndim == 1 else csi.of(0)
+            self._put(tick.heard_slot - 1, {f"y_{role}": y, f"h_to_{role}": h})
             return
         h_a, h_b = csi.of(0), csi.of(1)
         self._put(tick.heard_slot, {"y_relay": y, "h_a": h_a, "h_b": h_b, "n0": csi.n0})
@@ -90,7 +91,7 @@ class _Probes(Observer):
             names = "antenna_samples", "antenna_h_a", "antenna_h_b"
             self._put(tick.heard_slot, dict(zip(names, csi.observations, strict=True)))
         for name, view in _VIEWS.items():
-            llrs = self._demapper.llrs(signal, np.full(len(y), view, np.uint8))
+            llrs = self._demapper.demap(signal, np.full(len(y), view, np.uint8)).llrs()
             self._put(tick.heard_slot, {name: llrs.transpose(0, 2, 1)})
 
     def replied(self, role: str, tick: Tick, reply: Reply | None) -> None:
@@ -123,6 +124,10 @@ class _Probes(Observer):
 
     def _put(self, first_slot: int, rows: dict[str, NDArray[Any]]) -> None:
         for name, values in rows.items():
+            if values.size > len(values) * (held := self._captured[name])[0].size:
+                # The sources precode each symbol, so a slot no longer has just one coefficient.
+                wide = held.reshape(len(held), *values.shape[1:-1], 1)
+                self._captured[name] = wide.repeat(values.shape[-1], axis=-1)
             # Where the endpoints hear each other, the nodes go one slot beyond the run's end.
             place = self._captured[name][first_slot : first_slot + len(values)]
-            place[:] = values[: len(place)]
+            place.T[:] = values[: len(place)].T

@@ -1,10 +1,11 @@
 """Expanding a sweep's lists and ranges of settings into a scenario for each combination."""
 
+import functools
 import itertools
 import math
 import re
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Context, Decimal, DecimalException, localcontext
 from typing import Any
 
@@ -117,7 +118,8 @@ def _with_baselines(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     Such a schedule is then measured once, where it would otherwise refuse some of the protocols.
     A sweep in which no point could run those protocols is left as it is, and so is refused.
     """
-    idle = [keys for keys in points if _leaves_no_choice(keys)]
+    precodes = functools.cache(_precodes)
+    idle = [keys for keys in points if _leaves_no_choice(keys, precodes)]
     if len(idle) == len(points):
         return points
     protocols = [_word(keys, "protocol") for keys in idle]
@@ -132,11 +134,23 @@ def _with_baselines(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return points
 
 
-def _leaves_no_choice(keys: dict[str, Any]) -> bool:
-    """Return whether the relay hears each source alone. Under dnc, a user's class still decides."""
+def _leaves_no_choice(keys: dict[str, Any], precodes: Callable[[Any], bool]) -> bool:
+    """Return whether the relay hears each source alone, and the sources do not precode.
+
+    Under dnc, a user's class still decides.
+    """
     if (schedule := _word(keys, "schedule")) == "dnc":
         return is_built_in(_word(keys, "protocol"))
-    return CYCLES.get(schedule, EVERY_SLOT).separate
+    return CYCLES.get(schedule, EVERY_SLOT).separate and not precodes(keys.get("protocol", "hdmf"))
+
+
+def _precodes(protocol: Any) -> bool:
+    """Return whether an unchecked value names a user's protocol that has a `precode` method."""
+    if is_built_in(protocol):
+        return False
+    from twrc.nodes.relay.user_protocol import UserProtocol
+
+    return UserProtocol(Scenario(protocol=protocol).protocol, construct=False).precodes
 
 
 def _word(keys: dict[str, Any], key: str) -> str:

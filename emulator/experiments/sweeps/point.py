@@ -38,6 +38,7 @@ _Totals = list[dict[str, tuple[int, int]]]
 """The running totals of each measure's errors and trials, at the start and after each block."""
 
 _CHOICES = "direct_a", "direct_b", "differential", "amplified", "soft", "silent"
+_POWERS = "relay_power", "a_to_b_power", "b_to_a_power"
 _QUEUED = "throughput", "overloaded"
 _QUEUES = "source_queue", "relay_queue", "delay_slots"
 
@@ -151,7 +152,7 @@ def is_measure(column: str) -> bool:
         *_CHOICES,
         *_QUEUED,
         *_QUEUES,
-        "relay_power",
+        *_POWERS,
         "digest",
         "format",
         "version",
@@ -162,7 +163,7 @@ def with_every_rate(row: Row) -> Row:
     """Return a stored row with None for the measures that its release did not have."""
     later = [rate for rate in RATES if rate not in ("per", "loss", "ser", *row)]
     row = row | {rate + end: None for rate in later for end in ("", "_low", "_high")}
-    newer = f"{GOODPUT}_low", f"{GOODPUT}_high", "soft", "relay_power"
+    newer = f"{GOODPUT}_low", f"{GOODPUT}_high", "soft", *_POWERS
     return row | {name: None for name in newer if name not in row}
 
 
@@ -273,6 +274,7 @@ def _row(
     row[f"{GOODPUT}_high"] = max(peak * (1 - least), total[GOODPUT])
     powers = [relay["power"] for relay in result["relays"] if relay["power"] is not None]
     row["relay_power"] = sum(powers) / len(powers) if powers else None
+    row |= {f"{way}_power": result[way]["power"] for way in ("a_to_b", "b_to_a")}
     row |= {choice: count / slots / relays for choice, count in result["relay"].items()}
     if result["queues"]:
         queued = result["queues"]["total"]

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Container, Hashable, Iterator
@@ -70,9 +69,8 @@ class Stepped:
         """Build the radios."""
         self._radios = radios = self._build_radios()
         self._session = session = Session(self._scenario)
-        session.processes = dict.fromkeys(session.processes, os.getpid())
+        session.seat(radios)
         self._plan = session.pipeline.plan
-        self._plan.feedback = {role for role, radio in radios.items() if radio.feedback}
         self._stack.enter_context(attached(session, {"record": self._record}, None, Security()))
         self._open = True
 

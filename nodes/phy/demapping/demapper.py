@@ -1,5 +1,6 @@
 """The interface of a demapper for one sender."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from twrc.channel.kernels.arrays import (
     Integers,
     Samples,
 )
+from twrc.nodes.phy.demapping import DEMAPPERS
 
 
 class Demapper(ABC):
@@ -30,9 +32,13 @@ class Demapper(ABC):
     def demap(self, y: Samples, h: Complexes, n0: Floats) -> "SenderBits":
         """Return the soft bits of (slot, symbol) samples. n0 has one value for each slot.
 
-        h has one value for each slot if the demapper is flat, and is (slot, symbol) otherwise.
+        h has one value for each slot, or is (slot, symbol), which the selective demapper handles.
         """
-        return SenderBits(self, y, h, n0)
+        return SenderBits(self if h.ndim == 1 else self._selective, y, h, n0)
+
+    @functools.cached_property
+    def _selective(self) -> "Demapper":
+        return DEMAPPERS["selective"](self.points, self.exact)
 
     @abstractmethod
     def labels(self, y: Samples, h: Complexes, n0: Floats) -> ByteRows:

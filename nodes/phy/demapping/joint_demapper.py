@@ -1,5 +1,6 @@
 """The interface of a joint demapper, which hears two senders at once."""
 
+import functools
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -15,6 +16,7 @@ from twrc.channel.kernels.arrays import (
     Floats,
     Samples,
 )
+from twrc.nodes.phy.demapping import JOINT_DEMAPPERS
 from twrc.nodes.phy.demapping.picking import pick_view
 from twrc.nodes.phy.demapping.posteriors import likeliest_frames
 from twrc.nodes.phy.demapping.views import Signal
@@ -40,11 +42,11 @@ class JointDemapper(ABC):
 
     def demap(self, signal: Signal, views: Bytes) -> "ViewBits":
         """Return the soft bits of each slot's view."""
-        return ViewBits(self, signal, views)
+        return ViewBits(self._taking(signal), signal, views)
 
     def compare(self, signal: Signal, first: Bytes, second: Bytes) -> "Comparison":
         """Return the frame confidences of two views. `Comparison.keep` then picks between them."""
-        return Comparison(self, signal, np.array((first, second)))
+        return Comparison(self._taking(signal), signal, np.array((first, second)))
 
     def likeliest(self, signal: Signal) -> tuple[FloatRows, ByteCube]:
         """Return each view's likeliest labels and their log-probability, as `likeliest_frames`."""
@@ -53,6 +55,14 @@ class JointDemapper(ABC):
     def cancel(self, signal: Signal, symbols: Samples, from_a: Flags) -> Signal:
         """Return the signal without one source in each slot, as `Signal.without` describes."""
         return signal.without(symbols, from_a)
+
+    def _taking(self, signal: Signal) -> "JointDemapper":
+        """Return the demapper for a signal. Precoding can give a flat link an h for each symbol."""
+        return self._selective if signal.h_a.ndim == 2 else self
+
+    @functools.cached_property
+    def _selective(self) -> "JointDemapper":
+        return JOINT_DEMAPPERS["selective"](self.points, self.exact)
 
     @abstractmethod
     def llrs(self, signal: Signal, views: Bytes) -> FloatCube:

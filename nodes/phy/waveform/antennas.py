@@ -30,7 +30,10 @@ class AntennaArray:
         slots, antennas = len(tick.samples), self._settings.relay_antennas
         noise = np.frombuffer(tick.noise, np.float32).reshape(-1, 2).repeat(antennas, axis=0)
         samples = tick.samples.reshape(slots * antennas, -1)
-        y, csi = self._waveform.receive(replace(tick, samples=samples, noise=noise.tobytes()))
+        gains = np.frombuffer(tick.symbol_gains, np.uint8).reshape(slots, -1).repeat(antennas, 0)
+        y, csi = self._waveform.receive(
+            replace(tick, samples=samples, noise=noise.tobytes(), symbol_gains=gains.tobytes())
+        )
         cubes = (each.reshape(slots, antennas, -1) for each in (y, csi.of(0), csi.of(1)))
         rows = np.arange(slots) * antennas
         first = csi.of_slots(rows)

@@ -28,8 +28,8 @@ class ChannelEstimate:
     n0: the noise variance of a complex sample, with one value for each slot.
     observations: all samples and coefficients of a relay that oversamples or has several antennas.
 
-    The other fields are set only under OFDM. A coefficient then has the RMS magnitude and the mean
-    phase of the frame's symbols.
+    The other fields are set only under OFDM, and `by_symbol` also for sources that precode each
+    symbol. A coefficient then has the RMS magnitude and the mean phase of the frame's symbols.
 
     by_symbol: the coefficient of each symbol, as (transmitter, slot, symbol).
     relay_n0: for each slot, the variance of the noise in what an amplifying relay sends.
@@ -70,6 +70,17 @@ class ChannelEstimate:
         by_symbol = None if self.by_symbol is None else self.by_symbol.take(rows, axis=1)
         relay_n0 = None if self.relay_n0 is None else self.relay_n0[rows]
         return ChannelEstimate(self.coefficients[rows], self.n0[rows], by_symbol, relay_n0)
+
+    def precoded(self, symbol_gains: bytes) -> "ChannelEstimate":
+        """Return the estimate with a tick's `symbol_gains` in the paths from A and from B."""
+        count, transmitters = self.coefficients.shape
+        if not symbol_gains or transmitters == 1:
+            return self
+        gains = np.frombuffer(symbol_gains, np.complex64).reshape(count, 2, -1).swapaxes(0, 1)
+        by_symbol = np.empty((transmitters, *gains.shape[1:]), np.complex64)
+        by_symbol[:] = self.coefficients.T[:, :, None] if self.by_symbol is None else self.by_symbol
+        by_symbol[-2:] *= gains
+        return replace(self, by_symbol=by_symbol)
 
     def within(self, heard: Flags) -> "ChannelEstimate":
         """Return the estimate with silence wherever the (slot, transmitter) flags are false."""

@@ -32,7 +32,7 @@ class SingleCarrier:
             # An amplified path is the uplink, times the relay's gain, times the downlink.
             gain = amplification(h[:, 1], h[:, 2], uplink_n0 * self._amplified_noise)
             h[:, 1:] *= h[:, :1] * gain[:, None]
-        return y, ChannelEstimate(h, n0)
+        return y, ChannelEstimate(h, n0).precoded(tick.symbol_gains)
 
     def forward(
         self, symbols: Samples, amplified: Flags, tick: Tick, csi: ChannelEstimate

@@ -40,6 +40,7 @@ class Facts:
     `outcomes` says how each endpoint decoded it, and `intact` whether the result was right.
     `private` says that the slot may hold the user's data, whose bits are never shown.
     `broadcast` says that a fixed cycle gives the slot to the relay, which sends what it heard.
+    `precoded` says that the sources precode, so that `h` includes their gains.
     """
 
     settings: RadioSettings
@@ -59,6 +60,7 @@ class Facts:
     intact: list[bool]
     private: bool
     broadcast: bool = False
+    precoded: bool = False
 
     @property
     def down_slot(self) -> int:

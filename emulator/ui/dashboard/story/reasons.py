@@ -45,6 +45,11 @@ def mark(facts: Facts, uplink: Uplink | None) -> Mark | None:
 
 def reason(facts: Facts, uplink: Uplink | None) -> str:
     """Explain the relay's choice in HTML. Without `uplink`, only the nodes' reports are used."""
+    note = " A and B precode, so each h includes its source's gain."
+    return _reason(facts, uplink) + note * (facts.precoded and facts.has_uplink)
+
+
+def _reason(facts: Facts, uplink: Uplink | None) -> str:
     if not facts.present:
         return "The relay's process was away."
     if not any(facts.turns) and not facts.settings.has_queues:

@@ -105,7 +105,8 @@ def replay(facts: Facts, story: dict[str, Any]) -> Replay | None:
 
 def _tick(heard: dict[str, Any], slot: int) -> Tick:
     samples = np.frombuffer(heard["samples"], np.complex64)[None].copy()
-    told = {key: heard[key] for key in ("coefficients", "n0", "noise") if key in heard}
+    keys = "coefficients", "n0", "noise", "by_symbol", "symbol_gains"
+    told = {key: heard[key] for key in keys if key in heard}
     return Tick(0, slot, samples=samples, **told)
 
 

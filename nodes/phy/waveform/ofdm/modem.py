@@ -63,9 +63,12 @@ class Modem:
             spectra[:, self._needed] = csi.spectra[rows] * gains
             spectra[:, self._lead :, :DATA] = self._spectra(symbols[rows])[..., :DATA]
             spectra[:, : self._lead][:, self._turn] = KNOWN
-            bodies = self._ifft(spectra)
-            samples[rows] = _frames(self._training[:0], bodies, bodies.reshape(len(rows), -1))
+            samples[rows] = self._frames_of(spectra, spectra.reshape(len(rows), -1))
         return samples
+
+    def _frames_of(self, spectra: ComplexCube, symbols: Samples) -> Samples:
+        """Return the samples of whole frames' spectra. A row of `symbols` that is 0 is silent."""
+        return _frames(self._training[:0], self._ifft(spectra), symbols)
 
     def _demodulate(self, samples: Samples, cfos: Floats) -> tuple[ComplexCube, Samples]:
         """Remove each slot's CFO, in radians per sample. Return the spectra and data symbols."""

@@ -28,6 +28,7 @@ class PerfectCsiOfdm(Modem):
         # The taps have the phase of the slot's middle, and an OFDM symbol has the phase of the
         # middle of its FFT window. The origin is the symbol index at which the two agree.
         self._origin = (settings.frame_samples - FFT_SIZE - 2 * PREFIX) / 2 / SYMBOL_SAMPLES
+        self._origin -= self._lead  # A source that precodes reads trained frames' taps with this.
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
         n0, uplink_n0 = known_noise(tick)
@@ -43,7 +44,8 @@ class PerfectCsiOfdm(Modem):
             responses = np.concatenate((responses, end_to_end), axis=1)
             slopes, relay_n0 = np.hstack((slopes, uplink_slopes + slopes)), uplink_n0 * gain**2
         coefficients, by_symbol = self._track(responses, slopes)
-        return y, ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
+        csi = ChannelEstimate(coefficients, n0, by_symbol, relay_n0, spectra)
+        return y, csi.precoded(tick.symbol_gains)
 
     def _track(self, responses: ComplexCube, slopes: FloatRows) -> tuple[Samples, ComplexCube]:
         origins = np.full(slopes.shape[1], self._origin, np.float32)
