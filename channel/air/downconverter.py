@@ -44,33 +44,33 @@ class Downconverter:
         """Let some of the air's samples pass, and return the node's own that are due by then."""
         if passing.start != self._reached:
             self._histories = [self._recall(hops, passing.start) for hops in self._groups]
-        self._reached, heard = passing.stop, np.zeros((self._antennas, len(due)), np.complex64)
-        needed = self._resampler.needs(due.start, len(due))
-        begin = needed.start - (passing.start - self._kept)
-        for number, hops in enumerate(self._groups):
-            x = np.hstack(
-                (self._histories[number], self._arrivals(hops, passing, self._noise.level))
-            )
-            self._histories[number] = x[:, -self._kept :].copy()
+        self._reached, heard = passing.stop, None
+        for hops, history in zip(self._groups, self._histories, strict=True):
+            x = self._arrivals(hops, passing, self._noise.level, self._kept)
+            x[:, : self._kept] = history
+            history[:] = x[:, -self._kept :]
             if due:
-                x = np.ascontiguousarray(x[:, begin : begin + len(needed)])
-                heard += (part := self._resampler(x, due.start, len(due)))
+                part = self._resampler(x, passing.start - self._kept, due.start, len(due))
                 if self._narrow:
                     hops[0].count_filtered(self._energy(part, due.start))
-        return heard
+                heard = part if heard is None else np.add(heard, part, out=heard)
+        return np.zeros((self._antennas, len(due)), np.complex64) if heard is None else heard
 
-    def _arrivals(self, hops: list[OpenHop], samples: range, noise: Level) -> Streams:
-        y = np.zeros((self._antennas, len(samples)), np.complex64)
+    def _arrivals(self, hops: list[OpenHop], samples: range, noise: Level, lead: int) -> Streams:
+        """Return the shifted sum of some hops, after `lead` zeros."""
+        padded = np.zeros((self._antennas, lead + len(samples)), np.complex64)
+        y = np.ascontiguousarray(padded[:, lead:])  # For one antenna this is no copy.
         for hop in hops if samples else ():
             hop.add(y, samples.start, noise)
         if self._shift:
             mix(y, samples.start, self._shift, NO_LAGS, 0)
-        return y
+        padded[:, lead:] = y
+        return padded
 
     def _recall(self, hops: list[OpenHop], sample: int) -> Streams:
         """Return what arrived just before a sample. A node that skipped it has not kept that."""
-        y = self._arrivals(hops, range(max(sample - self._kept, 0), sample), Level(-np.inf))
-        return np.pad(y, ((0, 0), (self._kept - y.shape[1], 0)))
+        samples = range(max(sample - self._kept, 0), sample)
+        return self._arrivals(hops, samples, Level(-np.inf), self._kept - len(samples))
 
     def _energy(self, y: Streams, first: int) -> float:
         """Return the energy at one antenna while the node has noise, by the air's samples."""

@@ -11,10 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from twrc.channel.air.vectors import turn
-from twrc.channel.kernels.arrays import FloatRows, Floats, Integers, Streams
+from twrc.channel.air.vectors import store_sum, turn
+from twrc.channel.kernels.arrays import Complexes, FloatRows, Floats, Integers, Streams
 from twrc.channel.kernels.compiled import inline, kernel
-from twrc.channel.kernels.lanes import LANES, broadcast, load, store
+from twrc.channel.kernels.lanes import LANES, broadcast, load
 from twrc.channel.kernels.random_streams import u32, u64
 
 LAG_BITS = 32
@@ -55,11 +55,13 @@ class Resampler:
         )
         return range(oldest - self.taps + 1, newest + 1)
 
-    def __call__(self, x: Streams, first: int, count: int, lags: Integers = NO_LAGS) -> Streams:
-        """Return a stretch of output, given the input that it `needs` as (antenna, sample)."""
+    def __call__(
+        self, x: Streams, x_first: int, first: int, count: int, lags: Integers = NO_LAGS
+    ) -> Streams:
+        """Return a stretch of output. x is (antenna, sample), and holds all that it `needs`."""
         y, needed = np.empty((len(x), count), np.complex64), self.needs(first, count, lags)
-        assert x.shape[1] == len(needed)
-        position = first * self._step - (needed.start + self.taps - 1 << _POSITION_BITS)
+        assert x_first <= needed.start <= needed.stop <= x_first + x.shape[1]
+        position = first * self._step - (x_first + self.taps - 1 << _POSITION_BITS)
         parts = (*divmod(position, 2**_POSITION_BITS), *divmod(self._step, 2**_POSITION_BITS))
         resample(y, x, self._bank, np.array(parts), lags)
         return y
@@ -81,26 +83,21 @@ def _bank(narrowing: float) -> FloatRows:
 
 @inline
 def _resample_row(
-    y: Floats, x: Floats, bank: FloatRows, parts: Integers, lags: Integers, sums: Floats
+    y: Complexes, x: Floats, bank: Floats, phases: int, width: int, parts: Integers, lags: Integers
 ) -> None:
     whole, fraction, step_whole, step_fraction = parts[0], parts[1], parts[2], parts[3]
-    width = bank.shape[1] // 2
-    for n in range(len(y) // 2):
+    for n in range(len(y)):
         position = (whole << LAG_BITS) + (fraction >> _POSITION_BITS - LAG_BITS)
         if len(lags):
             position -= lags[n]
-        phase, oldest = (position & 2**LAG_BITS - 1) * len(bank), 2 * (position >> LAG_BITS)
-        taps = bank[u64(phase >> LAG_BITS)]
+        phase, oldest = (position & 2**LAG_BITS - 1) * phases, 2 * (position >> LAG_BITS)
+        taps, total = (phase >> LAG_BITS) * 2 * width, broadcast(0)
         weight = np.float32(phase & 2**LAG_BITS - 1) * np.float32(2.0**-LAG_BITS)
-        total = broadcast(0)
-        for start in range(0, width, LANES):
-            h = load(taps, start) + load(taps, width + start) * weight
+        for vector in range(width // LANES):
+            start = vector * LANES
+            h = load(bank, taps + start) + load(bank, taps + width + start) * weight
             total = total + load(x, oldest + start) * h
-        store(sums, 0, total)
-        for part in range(2):
-            near = (sums[part] + sums[part + 8]) + (sums[part + 4] + sums[part + 12])
-            far = (sums[part + 2] + sums[part + 10]) + (sums[part + 6] + sums[part + 14])
-            y[u64(2 * n + part)] = near + far
+        store_sum(y, n, total)
         fraction += step_fraction
         whole += step_whole + (fraction >> _POSITION_BITS)
         fraction &= 2**_POSITION_BITS - 1
@@ -112,9 +109,12 @@ def resample(y: Streams, x: Streams, bank: FloatRows, parts: Integers, lags: Int
 
     parts: the whole samples and the fraction of that tap's first position, and those of its step.
     """
-    outputs, inputs, sums = y.view(np.float32), x.view(np.float32), np.empty(LANES, np.float32)
-    for antenna in range(len(y)):
-        _resample_row(outputs[antenna], inputs[antenna], bank, parts, lags, sums)
+    inputs, taps, width = x.view(np.float32), bank.ravel(), bank.shape[1] // 2
+    for row in range(len(y)):
+        if width == 4 * _HALF_LENGTH:  # The usual length is compiled apart, as its loop unrolls.
+            _resample_row(y[row], inputs[row], taps, len(bank), 4 * _HALF_LENGTH, parts, lags)
+        else:
+            _resample_row(y[row], inputs[row], taps, len(bank), width, parts, lags)
 
 
 @kernel

@@ -35,7 +35,7 @@ class Upconverter:
         needed = self._resampler.needs(first, count, lags)
         if (x := sent.read(needed.start, len(needed))) is None:
             return None
-        y = self._resampler(x, first, count, lags)
+        y = self._resampler(x, needed.start, first, count, lags)
         if self._shift or lag_step:
             mix(y, first, self._shift, lags, lag_step)
         return y

@@ -1,10 +1,10 @@
-"""Changing a stream in place, sixteen samples at a time.
+"""Working on a stream's complex samples with vectors.
 
-The last few samples of a row go through the same instructions as all others, by way of a spare
-vector. Their values therefore do not depend on where the stream was cut.
+A row is changed in place, sixteen samples at a time. Its last few go through the same instructions
+as all others, by way of a spare vector, so they do not depend on where the stream was cut.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,20 @@ from numpy.typing import NDArray
 from twrc.channel.kernels.arrays import Complexes
 from twrc.channel.kernels.compiled import inline
 from twrc.channel.kernels.elementary import folded_phasor
-from twrc.channel.kernels.lanes import LANES, Lanes, interleave, load_complex, load_turns, store
+from twrc.channel.kernels.lanes import (
+    LANES,
+    Lanes,
+    address_of,
+    interleave,
+    load_complex,
+    load_turns,
+    store,
+)
+
+# isort: split
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 Phases = Annotated[NDArray[np.uint32], np.uint32, 1]
 """Angles, with 2^32 to the turn"""
@@ -50,3 +63,18 @@ def turn(row: Complexes, phases: Phases, spare: Complexes) -> None:
         i, q = load_samples(row, start, spare)
         cosine, sine = folded_phasor(*load_turns(phases, start))
         store_samples(row, start, spare, i * cosine - q * sine, i * sine + q * cosine)
+
+
+@intrinsic
+def store_sum(_: Any, row: Any, index: Any, lanes: Any) -> Any:
+    """Set row[index] to the sum of the eight complex numbers that a vector holds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = values[2]
+        for half in 8, 4, 2:
+            picks = ir.VectorType(ir.IntType(32), half)
+            halves = (picks(list(range(start, start + half))) for start in (0, half))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, each) for each in halves))
+        builder.store(value, address_of(context, builder, signature, values, value.type), align=4)
+
+    return types.none(row, types.intp, lanes), generate

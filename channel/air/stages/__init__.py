@@ -31,10 +31,7 @@ SENDING = [
     StageRow(("linewidth_hz",), "oscillator.sending"),
 ]
 BEFORE_NOISE = [StageRow(("linewidth_hz",), "oscillator.hearing")]
-AFTER_NOISE = [
-    StageRow(("iq_gain_db", "iq_phase_deg"), "mixer.imbalance"),
-    StageRow(("dc_offset",), "mixer.dc_offset"),
-]
+AFTER_NOISE = [StageRow(("iq_gain_db", "iq_phase_deg", "dc_offset"), "mixer.mixer")]
 
 
 def stages_of(rows: Sequence[StageRow], air: AirDescription, name: str) -> list[Stage]:
