@@ -156,8 +156,7 @@ class Air:
     def _checked(self, name: str, samples: ArrayLike) -> Streams:
         antennas = self._receiver(name).antennas
         try:
-            with np.errstate(over="ignore"):
-                x = np.require(samples, np.complex64, ("C", "W", "A", "E"))
+            x = _as_complex64(samples)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"node {name}: its samples should be an array of numbers") from None
         if np.ndim(samples) == 0 or x.shape[:-1] not in (
@@ -174,6 +173,14 @@ class Air:
                 f"node {name}: its samples should be finite, and at most {MAX_MAGNITUDE:g} in size"
             )
         return x
+
+
+def _as_complex64(samples: ArrayLike) -> NDArray[np.complex64]:
+    """Return an array that a kernel can take. In a short call, converting would cost the most."""
+    if type(samples) is np.ndarray and samples.dtype == np.complex64 and samples.flags.carray:
+        return samples
+    with np.errstate(over="ignore"):
+        return np.require(samples, np.complex64, ("C", "W", "A", "E"))
 
 
 def _check_waiting(transmitter: Transmitter, sample: int, more: int) -> None:

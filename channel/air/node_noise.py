@@ -25,10 +25,11 @@ class NodeNoise:
 
     def draw(self, first: int, count: int) -> Streams | None:
         """Return a stretch of the node's own samples as (antenna, sample), or None for no noise."""
-        pieces, parts = self.pieces(first, count), []
-        if all(piece.db == -math.inf for _, piece in pieces):
-            return None
-        for stretch, piece in pieces:
+        parts, quiet = [], True
+        for stretch, piece in self.pieces(first, count):
+            quiet = quiet and piece.db == -math.inf
+            if quiet and stretch.stop == first + count:
+                return None
             if piece.slope:
                 part = self._white(stretch.start, stretch.stop, 0)
                 samples = np.arange(stretch.start, stretch.stop) / float(self._clock.ratio)
@@ -38,7 +39,7 @@ class NodeNoise:
             else:
                 part = np.zeros((self._node.antennas, len(stretch)), np.complex64)
             parts.append(part)
-        return np.hstack(parts) if len(parts) > 1 else parts[0]
+        return np.hstack(parts) if len(parts) > 1 else next(iter(parts), None)
 
     def pieces(self, first: int, count: int) -> list[tuple[range, Piece]]:
         """Cut a stretch of the node's own samples at the corners of the noise's level."""
