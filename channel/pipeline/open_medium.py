@@ -14,11 +14,11 @@ from twrc.channel.air.network import Network
 from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.base.errors import InputError
 from twrc.channel.block.delay_lines import summarise
-from twrc.channel.kernels.arrays import Floats, Samples, TapCube
+from twrc.channel.kernels.arrays import Floats, Samples, Streams, TapCube
 from twrc.channel.models.notices import announce
 from twrc.channel.models.taps import LEAD_IN, fitted_taps, subcarrier_power
 from twrc.channel.pipeline.medium import Medium, Reception, SettingsBySlot, Stretch
-from twrc.channel.settings.channel import MAX_TAPS
+from twrc.channel.settings.channel import MAX_RELAY_ANTENNAS, MAX_TAPS
 from twrc.channel.settings.ofdm import PREFIX
 from twrc.channel.topology import ENDPOINTS, RELAY, topology_of
 
@@ -108,25 +108,30 @@ class OpenMedium(Medium):
         (count, length), node = sent[0].shape, self._receivers[receiver]
         neighbours = self._topology.neighbours(receiver)
         senders = zip([*neighbours, *self.interferers(receiver)], sent, strict=True)
-        streams = {node.hops[s].sender: x.reshape(1, -1) for s, x in senders if s in node.hops}
+        streams = {node.hops[s].sender: x for s, x in senders if s in node.hops}
         if unheard := first_slot * length - node.sample:  # The endpoints hear nothing in slot 0.
             node.skip(unheard)
         for transmitter, x in streams.items():
-            transmitter.send(x, node.sample)
+            transmitter.send(_from_first_antenna(x, transmitter.antennas), node.sample)
         y = node.hear_unfinished(count * length)
         for transmitter in streams:
             transmitter.forget(node.sample, detach=True)
 
         # A receiver is told the taps in the middle of each slot, and 0 for a silent neighbour.
         middles = np.arange(first_slot, first_slot + count) * length + length // 2
-        taps = np.zeros((count, len(neighbours), self._tap_count), np.complex64)
+        taps = np.zeros((len(y), count, len(neighbours), self._tap_count), np.complex64)
         for place, sender in enumerate(neighbours):
-            told = node.hops[sender].taps(middles)[:, 0, 0]
+            told = node.hops[sender].taps(middles)[:, :, 0].swapaxes(0, 1)
             audible = sent[place].view(np.float32).any(axis=1)
-            taps[audible, place, : told.shape[1]] = told[audible]
-        if self._settings.has_taps:
-            return Reception(first_slot, y.reshape(count, length), summarise(taps), taps=taps)
-        return Reception(first_slot, y.reshape(count, length), taps[:, :, 0].copy())
+            taps[:, audible, place, : told.shape[2]] = told[:, audible]
+        heard, *further = (
+            Reception(first_slot, samples, summarise(h), taps=h)
+            if self._settings.has_taps
+            else Reception(first_slot, samples, h[:, :, 0].copy())
+            for samples, h in zip(y.reshape(-1, count, length), taps, strict=True)
+        )
+        heard.further_antennas = further
+        return heard
 
     def _uplink_taps(self, stretches: list[Stretch]) -> TapCube:
         slots = stretches[0][1] + np.arange(sum(count for _, _, count in stretches))
@@ -138,8 +143,11 @@ class OpenMedium(Medium):
         return taps if self._settings.has_taps else taps[:, :, :1]
 
     def _finish(self, receiver: str, heard: Reception) -> None:
-        first = heard.first_slot * self._slot_samples
-        self._receivers[receiver].finish(heard.samples.reshape(1, -1), first)
+        first, antennas = heard.first_slot * self._slot_samples, (heard, *heard.further_antennas)
+        y = np.array([each.samples for each in antennas]) if antennas[1:] else heard.samples[None]
+        self._receivers[receiver].finish(y.reshape(len(y), -1), first)
+        for antenna, samples in zip(antennas, y, strict=True):
+            antenna.samples = samples
 
     def _noise_powers(self, receiver: str, stretches: list[Stretch]) -> Floats:
         """A slot has one N0, so an event changes the noise from the start of the next slot."""
@@ -209,9 +217,10 @@ class OpenMedium(Medium):
                 f"but they are {', '.join(air.nodes)[:200]}"
             )
         for name, node in air.nodes.items():
-            if node.antennas > 1:
+            if node.antennas != (self._settings.relay_antennas if name == RELAY else 1):
                 raise InputError(
-                    f"node {name}: twrc's own radios have one antenna; twrc.Air takes more"
+                    f"node {name}: twrc's own radios have one antenna, except that a single relay "
+                    f"may have up to {MAX_RELAY_ANTENNAS}; twrc.Air takes more"
                 )
             if node.half_duplex:
                 raise InputError(
@@ -263,3 +272,9 @@ class OpenMedium(Medium):
                     )
                 if (count := 1 + hop.link.line_samples + hop.link.tap_delays[-1]) > MAX_TAPS:
                     raise InputError(f"it has {count:,} taps; twrc's own radios take {MAX_TAPS}")
+
+
+def _from_first_antenna(x: Samples, antennas: int) -> Streams:
+    """Return the streams of a node that sends these slots from its first antenna alone."""
+    stream = x.reshape(1, -1)
+    return stream if antennas == 1 else np.pad(stream, ((0, antennas - 1), (0, 0)))

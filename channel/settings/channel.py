@@ -188,7 +188,6 @@ class ChannelSettings(SamplingSettings):
             ("fading", traced, "cannot go with channel_trace, which takes its place"),
             ("doppler_hz", traced, "cannot go with channel_trace, which takes its place"),
             ("relay_antennas", traced, "cannot go with channel_trace, which holds one antenna"),
-            ("relay_antennas", self.air, "cannot go with air"),
             ("doppler_hz", self.fading == "none", "needs fading = rayleigh or rician"),
             ("coherence", moving, "cannot go with doppler_hz, which sets how long a fade lasts"),
             ("rician_k_db", self.fading != "rician", "needs fading = rician"),

@@ -6,8 +6,9 @@ from typing import Any, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from twrc.channel.base.errors import InputError
-from twrc.channel.settings.channel import REPLACED_BY_AIR
+from twrc.channel.settings.channel import MAX_RELAY_ANTENNAS, REPLACED_BY_AIR
 from twrc.channel.timing.timeline import Timeline
+from twrc.channel.topology import RELAY
 from twrc.emulator.scenario.changes import Event, read_events
 from twrc.nodes.settings.radio import PROTOCOLS, RadioSettings
 
@@ -135,7 +136,11 @@ def with_own_code(scenario: AnyScenario) -> AnyScenario:
 
 
 def seeded_with(scenario: AnyScenario, default_seed: int) -> AnyScenario:
-    """Return a scenario that has a seed. An air file gives the seed and the rate if it does not."""
+    """Return a scenario that has a seed.
+
+    An air file gives the seed and the rate if the scenario does not, and the relay's antennas. The
+    nodes never read that file, so they learn these from the scenario.
+    """
     keys: dict[str, Any] = {"seed": default_seed}
     if scenario.air:
         from twrc.channel.air.description import describe_air
@@ -144,4 +149,12 @@ def seeded_with(scenario: AnyScenario, default_seed: int) -> AnyScenario:
         keys["seed"] = air.seed
         if not any(map(scenario.given().get, ("sample_rate_hz", "slot_ms"))):
             keys["sample_rate_hz"] = air.sample_rate_hz
+        antennas = air.nodes[RELAY].antennas if RELAY in air.nodes else scenario.relay_antennas
+        if scenario.given().get("relay_antennas", antennas) != antennas:
+            raise InputError(
+                f"relay_antennas = {scenario.relay_antennas}, but the relay of {scenario.air} has "
+                f"antennas = {antennas}; set the number in that file alone"
+            )
+        if 1 < antennas <= MAX_RELAY_ANTENNAS and not scenario.chained:  # The run refuses others.
+            keys["relay_antennas"] = antennas
     return scenario.replace(**keys | ({} if scenario.seed is None else {"seed": scenario.seed}))

@@ -6,9 +6,12 @@ import runpy
 import numpy as np
 import pytest
 from manual import CHECKOUT, examples
+from recordings import record
 from shortcuts import simulate
 
 import twrc
+from twrc.emulator.attachments.recording.reader import Recording
+from twrc.emulator.attachments.recording.replay import replay
 from twrc.emulator.experiments.sweeps import corrections
 
 EXAMPLES = CHECKOUT / "examples/air"
@@ -233,7 +236,11 @@ def test_a_resumed_sweep_notices_an_edit_of_the_air_file_or_of_its_trace(air_fil
         ({"link": "delay_ns = 100"}, {}, "between a and relay: .*use waveform = ofdm"),
         ({"link": "delay_ns = 3e6"}, {"waveform": "ofdm"}, "385 taps; twrc's own radios take 256"),
         ({"more": '[[links]]\nfrom = "relay"\nto = "relay"'}, {}, "self_interference_db"),
-        ({"relay": "antennas = 2"}, {}, "node relay: twrc's own radios have one antenna"),
+        ({"a": "antennas = 2"}, {}, "node a: twrc's own radios have one antenna"),
+        ({"relay": "antennas = 5"}, {}, "node relay: .*a single relay may have up to 4"),
+        ({"relay": "antennas = 2", "relays": 2}, {"relays": 2}, "a single relay may have"),
+        ({"relay": "antennas = 2"}, {"relay_antennas": 1}, "air.toml has antennas = 2"),
+        ({}, {"relay_antennas": 2}, "air.toml has antennas = 1"),
         ({"more": "[nodes.eve]"}, {}, "should be a, relay, b, but they are a, relay, b, eve"),
         ({"b": "noise_db = -240"}, {}, "node b: .*change its rx_gain_db"),
         ({}, {"relays": 2}, "its nodes should be a, relay, relay2, b"),
@@ -246,6 +253,29 @@ def test_a_resumed_sweep_notices_an_edit_of_the_air_file_or_of_its_trace(air_fil
 def test_what_the_radios_cannot_use_is_refused(file, keys, cause, air_file):
     with pytest.raises(twrc.InputError, match=cause):
         simulate(air=air_file(**file), slots=10, **keys)
+
+
+@pytest.mark.parametrize("waveform", ["single", "ofdm"])
+def test_a_relay_hears_with_all_the_antennas_of_its_file_and_sends_from_the_first(
+    air_file, tmp_path, waveform
+):
+    keys = {"waveform": waveform, "protocol": "pnc", "ebn0_db": 12, "slots": 300, "seed": 1}
+    link, offset = 'fading = "rayleigh"\ndoppler_hz = 0.5', "\ndc_offset = [0.05, 0]"
+    one = twrc.capture(air=air_file(link), **keys)
+    three = twrc.capture(air=(path := air_file(link, relay="antennas = 3" + offset)), **keys)
+    a, b = (three.points[2 * n[:, None, :, 0] + n[:, None, :, 1]] for n in (one.bits_a, one.bits_b))
+    noise = np.hstack(three.antenna_samples - three.antenna_h_a * a - three.antenna_h_b * b)
+    np.testing.assert_allclose(np.cov(noise) / one.n0[0], np.eye(3), atol=0.05)
+    np.testing.assert_allclose(noise.mean(axis=1), 0.05 * (waveform == "single"), atol=0.005)
+    np.testing.assert_allclose(three.h_to_a[:-1], three.h_a[1:], atol=1e-4)
+    assert abs(three.antenna_h_a[:, 0] - three.antenna_h_a[:, 1]).min() > 0
+    wrong = [((each.llr_xor >= 0) != one.bits_a ^ one.bits_b).mean() for each in (one, three)]
+    assert wrong[1] < wrong[0] / 5
+
+    assert record(tmp_path / "take", air=path, batch=7, **keys)["digest"] == three.result["digest"]
+    assert replay(Recording(tmp_path / "take"), "hdmf", None)["slots"] == 300
+    (row,) = twrc.sweep(air=str(path), workers=1, **keys)
+    assert (row["relay_antennas"], row["loss"]) == (3, three.result["total"]["loss"])
 
 
 def test_a_missing_link_is_refused(air_file):

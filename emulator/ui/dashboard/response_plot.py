@@ -54,7 +54,8 @@ class ResponsePlot:
             top, weakest = gains_db.max() // 10 * 10 + 10, gains_db.max(axis=1).min()
             bottom = min(max(gains_db.min(), weakest + _FLOOR_DB) // 10 * 10, top - 20)
             self._levels.update(start=float(bottom - 1), end=float(top + 1))
-        self._heading.text = style.heading(_TITLE, {f"dB over {unit}": ("", "")})
+        title = "Antenna 1's response" if "magnitudes" in snapshot else _TITLE
+        self._heading.text = style.heading(title, {f"dB over {unit}": ("", "")})
         keys = style.link_keys(snapshot) | ({"others": ("━", style.SILENT)} if len(h) > 2 else {})
         if subcarrier is not None:
             keys["constellation"] = "┆", style.ALARM
