@@ -195,6 +195,7 @@ class LastSlot:
             "outcomes": [min(int(s.report["outcome"]), Outcome.CANCELLED.value) for s in sinks],
             "intact": [self._intact(1 - place, down, s.report) for place, s in enumerate(sinks)],
             "precoded": self._pipeline.precoder == self._protocol_in(slot),
+            "by_symbol": uplink.by_symbol,
             "private": self._is_private({slot, *origins}),
         }
         samples = 3 * self._settings.frame_samples + self._settings.relay_samples

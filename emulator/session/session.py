@@ -74,10 +74,6 @@ class Session:
         """
         if self.scenario.chained and not hello.revision:
             raise _too_old(hello.role, f"relays = {self.scenario.relays}")
-        precoder = self.pipeline.precoder
-        needed = hello.role in ENDPOINTS and precoder == self.steering.settings()["protocol"]
-        if needed and hello.requested.get("precode") != precoder:
-            raise lacks_precode(precoder)
         everything, fields = self.scenario.as_json(), RadioSettings.model_fields
         return {
             key: everything[key]
@@ -92,6 +88,10 @@ class Session:
         A relay's protocol is adopted only when it first joins. Otherwise a relay that reconnects
         would undo the changes that were made in the meantime.
         """
+        precoder = self.pipeline.precoder
+        needed = hello.role in ENDPOINTS and precoder == self.steering.settings()["protocol"]
+        if needed and hello.requested.get("precode") != precoder:
+            raise lacks_precode(precoder)
         # This endpoint carries data, but is too old to know the keys of the link layer.
         if hello.feedback and not hello.revision:
             self._refuse_link_keys(hello.role)

@@ -72,8 +72,9 @@ class FrameSettings(ModulationSettings):
         super().model_post_init(context)
 
     def given(self) -> dict[str, Any]:
-        """The rate of a user's code is left out too, until it is known."""
-        return {k: v for k, v in super().given().items() if k != "code_rate" or self.knows_rate}
+        """An unset `code_rate` is left out too, since a user's code brings its own."""
+        unset = {"code_rate"} - self.model_fields_set
+        return {key: value for key, value in super().given().items() if key not in unset}
 
     @model_validator(mode="after")
     def _check_frame(self) -> Self:

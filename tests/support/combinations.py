@@ -2,16 +2,26 @@
 
 import json
 
-from schemes import Checking, Recovering
+from schemes import Checking, Precoding, Recovering, Twice
 
 import twrc
 from twrc.nodes.relay.user_protocol import UserProtocol
 
 VALUES = {
-    "protocol": ["hdmf", "pnc", "dmf", "anc", "hdmf-plus", "hdmf-e2e", Recovering, Checking],
+    "protocol": [
+        "hdmf",
+        "pnc",
+        "dmf",
+        "anc",
+        "hdmf-plus",
+        "hdmf-e2e",
+        Recovering,
+        Checking,
+        Precoding,
+    ],
     "modulation": ["bpsk", "qpsk", "8psk", "16qam", "64qam", None],
     "ebn0_db": [-3, 8, 15, 25, 40, "inf"],
-    "code": ["none", "conv", "ldpc"],
+    "code": ["none", "conv", "ldpc", Twice],
     "waveform": ["single", "ofdm"],
     "csi": ["perfect", "pilots"],
     "symbols": [53, 141, 324, 648, 1296],
@@ -54,7 +64,7 @@ USUAL = "protocol", "modulation", "ebn0_db", "code", "waveform", "csi"
 
 # Keys that are refused without another: when they make sense, and their values.
 DEPENDENT = {
-    "code_rate": (lambda keys: keys["code"] != "none", ["2/3", "3/4", "5/6"]),
+    "code_rate": (lambda keys: keys["code"] in ("conv", "ldpc"), ["2/3", "3/4", "5/6"]),
     "forward": (lambda keys: keys["code"] != "none", ["demodulate"]),
     "fill_a": (lambda keys: keys["code"] != "none", [0.7]),
     "fill_b": (lambda keys: keys["code"] != "none", [0.5]),
@@ -91,7 +101,8 @@ def runs_or_is_refused(keys):
     """Check one combination, and return whether it ran."""
     try:
         scenarios = [twrc.Scenario(**keys, batch=batch) for batch in (7, 100)]
-        if keys["protocol"] is Recovering:  # Only the loaded class shows that it has `recover`.
+        scenarios = [scenario.resolved(None) for scenario in scenarios]
+        if isinstance(keys["protocol"], type):  # Only the loaded class shows what methods it has.
             UserProtocol(scenarios[0].protocol).check(scenarios[0])
     except twrc.InputError as refusal:
         assert len(str(refusal).splitlines()) == 1, keys

@@ -4,6 +4,7 @@ import msgpack
 
 import twrc
 from twrc.channel.wire.messages import Request
+from twrc.emulator.scenario.scenario import with_own_code
 from twrc.emulator.session.session import Session
 from twrc.nodes.radios import build_radio
 from twrc.nodes.relay.user_protocol import load_user_protocol
@@ -13,7 +14,8 @@ class Stepped:
     """radios: by role; None is an absent node. replies: by role, every tick with its reply."""
 
     def __init__(self, watched=True, **keys):
-        self.scenario = scenario = twrc.Scenario(**{"seed": 1, "speed": "max"} | keys)
+        scenario = twrc.Scenario(**{"seed": 1, "speed": "max"} | keys)
+        self.scenario = scenario = with_own_code(scenario)
         self.session = Session(scenario)
         roles, user_protocol = (
             self.session.pipeline.topology.roles,
@@ -22,6 +24,7 @@ class Stepped:
         self.radios = {
             role: build_radio(scenario, role, user_protocol=user_protocol) for role in roles
         }
+        self.session.seat(self.radios)
         self.replies = {role: [] for role in self.radios}
         self.session.answer(Request("pause"))
         if watched:

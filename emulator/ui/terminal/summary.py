@@ -202,6 +202,9 @@ def _scheme_notes(result: Result) -> list[str]:
     if ":" in scenario["protocol"] and not result.get("relays", [])[1:]:
         powers = (relay.get("power") for relay in result.get("relays", ()))
         lines += [f"the relay's symbols had a mean energy of {p:.4g}" for p in powers if p]
+    a, b = (result[way].get("power") for way in ("a_to_b", "b_to_a"))
+    precoded = ((name, power) for name, power in (("A", a), ("B", b)) if power not in (None, 1))
+    lines += [f"precoding gave {name} a mean power of {power:.4g}" for name, power in precoded]
     levels = (keys.get("self_interference_db") for keys in (scenario, *result["changes"]))
     if scenario["schedule"] != "continuous" and any(level is not None for level in levels):
         lines.append("self_interference_db had no effect: no node listens while it sends")

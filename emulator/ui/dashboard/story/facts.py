@@ -40,7 +40,8 @@ class Facts:
     `outcomes` says how each endpoint decoded it, and `intact` whether the result was right.
     `private` says that the slot may hold the user's data, whose bits are never shown.
     `broadcast` says that a fixed cycle gives the slot to the relay, which sends what it heard.
-    `precoded` says that the sources precode, so that `h` includes their gains.
+    `precoded` says that the sources precode, so that `h` includes their gains. `by_symbol` says
+    that those differ within the slot.
     """
 
     settings: RadioSettings
@@ -61,6 +62,7 @@ class Facts:
     private: bool
     broadcast: bool = False
     precoded: bool = False
+    by_symbol: bool = False
 
     @property
     def down_slot(self) -> int:

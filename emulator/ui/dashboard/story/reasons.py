@@ -46,6 +46,8 @@ def mark(facts: Facts, uplink: Uplink | None) -> Mark | None:
 def reason(facts: Facts, uplink: Uplink | None) -> str:
     """Explain the relay's choice in HTML. Without `uplink`, only the nodes' reports are used."""
     note = " A and B precode, so each h includes its source's gain."
+    if facts.by_symbol and (uplink is None or facts.settings.waveform != "ofdm"):
+        note += " It differs between symbols, so the noiseless points do not fit every sample."
     return _reason(facts, uplink) + note * (facts.precoded and facts.has_uplink)
 
 
