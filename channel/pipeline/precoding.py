@@ -27,7 +27,7 @@ def feed_back(medium: Medium, settings: ChannelSettings, tick: Tick) -> None:
 
 def most_slots(medium: Medium, settings: ChannelSettings) -> int:
     """Return the longest batch whose feedback, CSI and gains fit in the header of a tick."""
-    taps = medium.uplinks(0, 1)[0].shape[2]
+    taps: int = medium.uplinks(0, 1)[0].shape[2]
     values = 2 * settings.symbols + max(2 + 3, 2 * settings.relay_antennas) * taps + 2
     return (MAX_HEADER_BYTES - _OTHER_HEADER_BYTES) // (8 * values)
 

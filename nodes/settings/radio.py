@@ -44,7 +44,8 @@ MAX_BURST = 256
 
 def abilities_of(protocol: str) -> type[Abilities]:
     """Return what the protocol of this name can do."""
-    return PROTOCOLS.get(protocol, Abilities)
+    abilities: type[Abilities] = PROTOCOLS.get(protocol, Abilities)
+    return abilities
 
 
 def _check_mode_weights(weights: tuple[float, ...]) -> tuple[float, ...]:
