@@ -50,6 +50,9 @@ class Air:
             self._network = Network(description)
         self._receivers = self._network.receivers
         self._has_own_rates = any(each.clock.is_own for each in self._receivers.values())
+        for receiver in self._receivers.values():
+            for hop in receiver.hops.values():
+                hop.measures = False
         announce(self._network.notices(files_only=True))
 
     @property

@@ -51,7 +51,7 @@ class Downconverter:
             history[:] = x[:, -self._kept :]
             if due:
                 part = self._resampler(x, passing.start - self._kept, due.start, len(due))
-                if self._narrow:
+                if self._narrow and hops[0].measures:
                     hops[0].count_filtered(self._energy(part, due.start))
                 heard = part if heard is None else np.add(heard, part, out=heard)
         return np.zeros((self._antennas, len(due)), np.complex64) if heard is None else heard

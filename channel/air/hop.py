@@ -14,7 +14,7 @@ from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.kernels.arrays import Integers, Streams
 from twrc.channel.models.phases import as_phases
 
-_LEVEL = np.empty(0, np.float32)
+_LEVEL, _NO_NOISE = np.empty(0, np.float32), Level(-math.inf)
 
 
 class OpenHop:
@@ -24,6 +24,7 @@ class OpenHop:
 
     latency: the air's samples by which the sender's interpolation makes the signal late.
     may_hold: whether the filter may save work by holding the taps still for a few samples.
+    measures: whether anybody will ask for its SNR.
     """
 
     def __init__(self, air: AirDescription, link: Link, sender: Transmitter, receiver: str) -> None:
@@ -41,11 +42,11 @@ class OpenHop:
 
             self._distance = DistanceDelay(air, link, sender.name)
             self.latency = self._distance.latency
-        plain = plain and sender.is_plain and not (self._distance or link.line_samples)
+        plain = plain and not (self._distance or link.line_samples)
         self._unit_tap = plain and link.block(0).taps.item(0) == 1
         self._signal_energy = self._noise_energy = 0.0
         self._filtered_energy: float | None = None
-        self.may_hold = True
+        self.may_hold = self.measures = True
         self.connect(sender)
 
     def connect(self, sender: Transmitter) -> None:
@@ -96,7 +97,11 @@ class OpenHop:
         noise: that of the receiver, against which the SNR is measured.
         """
         count, lead = y.shape[1], self._silence.shape[1]
-        x = self._read(first, count)
+        x, noise = self._read(first, count), noise if self.measures else _NO_NOISE
+        if self.is_cable(first, count) and noise.is_off(first, count):
+            if x is not None:
+                y += x
+            return
         history = self._read(first - lead, lead) if lead else None
         if x is None:  # Only the echoes of earlier samples are left to arrive.
             count = 0 if history is None else min(count, lead)

@@ -61,6 +61,11 @@ class Level:
         """Return the level at a sample."""
         return self.piece(sample)[0].at(sample)
 
+    def is_off(self, first: int, count: int) -> bool:
+        """Whether the level is −∞ all through a stretch."""
+        piece, end = self.piece(first)
+        return piece.db == -math.inf and end >= first + count
+
     def ramps_next(self, sample: int) -> bool:
         """Whether the first step after a sample is a ramp."""
         return next((step.ramp > 0 for step in self._steps if step.sample > sample), False)

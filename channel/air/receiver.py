@@ -78,7 +78,8 @@ class OpenReceiver:
             return self._arrivals(noise, sample)
         if len(self.hops) == 1 and not self._after_noise:
             (hop,) = self.hops.values()
-            if hop.is_cable(sample, count) and (x := hop.sender.read(sample, count)) is not None:
+            direct = hop.sender.is_plain and hop.is_cable(sample, count)
+            if direct and (x := hop.sender.read(sample, count)) is not None:
                 return x if share else x.copy()
         return self._arrivals(np.zeros((self.antennas, count), np.complex64), sample)
 

@@ -49,7 +49,7 @@ def random_hardware(draw, names, antennas=(1,)):
     def some(choices):
         return {key: draw.choice(values) for key, values in choices.items() if draw.random() < 0.4}
 
-    nodes, links = {}, []
+    nodes, links, placed = {}, [], draw.random() < 0.5
     for name in names:
         node = nodes[name] = some(
             {
@@ -70,15 +70,17 @@ def random_hardware(draw, names, antennas=(1,)):
             node |= some({"carrier_hz": [1e8 + 5e4, 1e8 - 12_345]})
         if "half_duplex" in node:
             node |= some({"switch_us": [3, 80]})
-        x = draw.uniform(0, 1e5)
-        node["waypoints"] = [[0, x, 0, 0], [7e-4, x + draw.choice([0, 5]), 0, 0]]
+        if placed:
+            x = draw.uniform(0, 1e5)
+            node["waypoints"] = [[0, x, 0, 0], [7e-4, x + draw.choice([0, 5]), 0, 0]]
     for first, second in itertools.combinations_with_replacement(names, 2):
         if draw.random() < 0.7 or not links:
-            link = some({"delay_ns": [1500, 2e5, 4.1e6], "distance_delay": [True]})
+            link = some({"delay_ns": [1500, 2e5, 4.1e6]})
+            link |= {"path_loss_exponent": 0} | some({"distance_delay": [True]}) if placed else {}
             if draw.random() < 0.4:
                 link |= {"fading": "rician", "doppler_hz": 200} | some({"multipath": ["eva"]})
                 link |= some({"correlation": ["medium", "high"]}) if first != second else {}
-            links.append({"between": [first, second], "path_loss_exponent": 0, **link})
+            links.append({"between": [first, second], **link})
     gain = ".".join((*draw.choice(links)["between"], "gain_db"))
     events = [
         {"sample": draw.randrange(1500), gain: -7} | some({"ramp_s": [3e-4]}),
