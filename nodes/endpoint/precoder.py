@@ -80,8 +80,6 @@ class Precoder:
         return Source(self._side, tick.send_slot + rows, n0, *csi.coefficients.T.copy(), *by_symbol)
 
     def _check_by_symbol(self, gains: Samples) -> None:
-        if self._settings.oversample:
-            raise self._fault("with oversample, the symbols of a slot must share their gain")
         if not self._settings.tells_channel and not (self._ofdm and _repeats(gains, DATA)):
             raise self._fault(
                 f"with csi = pilots, the symbols of a {'subcarrier' if self._ofdm else 'slot'} "

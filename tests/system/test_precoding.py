@@ -29,13 +29,13 @@ PILOTS = {"csi": "pilots"}
 FRONT_ENDS = [
     ("slot", {}),
     ("slot", PILOTS),
-    ("slot", {"oversample": True, "timing_offset": 0.4}),
     ("slot", OFDM | PILOTS),
     ("subcarrier", OFDM | PILOTS),
     ("subcarrier", OFDM | PILOTS | {"relay_antennas": 2}),
     ("symbol", {}),
     ("symbol", {"modulation": "16qam", "code": "conv"}),
     ("symbol", {"relay_antennas": 2}),
+    ("symbol", {"oversample": True, "timing_offset": 0.4}),
     ("symbol", OFDM),
 ]
 
@@ -169,7 +169,6 @@ def test_recover_sees_the_gains_of_single_symbols():
         (lambda source: 999, OFDM, "samples larger than 1000"),
         (lambda source: source.symbol_h.cumsum(1), PILOTS, "a slot must share their gain"),
         (lambda source: source.symbol_h.cumsum(1), OFDM | PILOTS, "a subcarrier must share"),
-        (lambda source: source.symbol_h.cumsum(1), FRONT_ENDS[2][1], "with oversample"),
     ],
 )
 def test_a_fault_names_precode(precode, keys, message):

@@ -60,7 +60,7 @@ class AntennaJointDemapper(JointDemapper):
 
     def cancel(self, signal: Signal, symbols: Samples, from_a: Flags) -> Signal:
         is_a = from_a[:, None, None]
-        y = signal.y - np.where(is_a, signal.h_a, signal.h_b) * symbols[:, None]
+        y = signal.y - np.multiply(np.where(is_a, signal.h_a, signal.h_b), symbols[:, None])
         return signal._replace(y=y, h_a=signal.h_a * ~is_a, h_b=signal.h_b * is_a)
 
 
@@ -75,7 +75,8 @@ def _decisions(signal: Signal, views: ByteRows) -> tuple[ByteCube, FloatRows, Fl
 def _coefficient(h: Complexes, start: int) -> tuple[Lanes, Lanes]:
     if len(h) == 1:
         return broadcast(h[0].real), broadcast(h[0].imag)
-    return load_complex(h, start)
+    i, q = load_complex(h, start)
+    return i, q
 
 
 @inline
@@ -136,7 +137,7 @@ def _llrs(
     rows = np.empty((3, work_floats(points)), np.float32)
     scratch = table, rows[0], rows[1], rows[2]
     if len(points) == 4:  # With a constant count, the compiler unrolls the loops for QPSK.
-        _demap(y, h_a, h_b, n0, points, exact, views, np.int64(4), scratch, llrs)
+        _demap(y, h_a, h_b, n0, points, exact, views, np.int64(4), scratch, llrs)  # type: ignore[arg-type]
     else:
         _demap(y, h_a, h_b, n0, points, exact, views, len(points), scratch, llrs)
     return llrs

@@ -244,7 +244,7 @@ def _soft_values(
             scale = inverse_noise(h_a[row, 0, 0], h_b[row, 0, 0], n0[row])
             block.weights[lane], block.weights[LANES + lane] = offset * scale, (1 - offset) * scale
         if count == 4:  # With a constant count, the compiler unrolls the loops for QPSK.
-            _passes(block, points, np.int64(4), exact, likeliest)
+            _passes(block, points, np.int64(4), exact, likeliest)  # type: ignore[arg-type]
         else:
             _passes(block, points, count, exact, likeliest)
         for lane, row in enumerate(rows):

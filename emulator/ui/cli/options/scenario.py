@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_VALUE_MAY_BE_LEFT_OUT: dict[str, Any] = {"is_flag": False, "flag_value": "true"}
+
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result alone, as JSON, on standard output."
 )
@@ -73,7 +75,7 @@ def scenario_options(command: Command) -> Command:
             key,
             metavar=_metavar(field),
             help=f"{field.description}{default}",
-            **({"is_flag": False, "flag_value": "true"} if field.annotation is bool else {}),
+            **(_VALUE_MAY_BE_LEFT_OUT if field.annotation is bool else {}),
         )
         command = option(command)
     path = click.Path(path_type=Path)
