@@ -75,7 +75,9 @@ class Lockstep:
         slowest = self.sample if radio.sending else min(radio.sent_to, radio.position)
         clock = radio.clock
         limit = min(slowest + self.window + clock.air(radio.lead), self.end)
-        return clock.own(limit - radio.sent_to) - radio.withheld_count
+        # The zeros that it owes take no room, and it may be unable to hear before it has sent them.
+        owed = min(radio.debt, self.window)
+        return clock.own(limit + owed - radio.sent_to) - radio.withheld_count
 
     def due(self, radio: AirRadio) -> int:
         """Return how many samples a radio can hear now."""
@@ -99,6 +101,8 @@ class Lockstep:
             if radio.sent_to < present or not radio.bursts:
                 radio.sent_to = present + radio.clock.air(radio.lead)
                 radio.bursts += 1
+        if radio.muted and not radio.withheld_count:
+            radio.counts_time = not block.any()
         self._put(radio, block)
         radio.last_block = self._blocks = self._blocks + 1
         self._notice(radio)
@@ -245,12 +249,16 @@ class Lockstep:
             late = self._lateness(radio)
             # A radio that begins with zeros counts its time by them, as srsRAN does. Its uplink
             # is of no use until it is back in step with what it hears.
-            radio.debt = 0 if block.any() else radio.debt + late
+            radio.debt = radio.debt + late if radio.counts_time else 0
             radio.sent_to, radio.muted, self.overrun = radio.sent_to + late, False, 0
             log.info("%s sends from sample %s", radio.name, f"{radio.sent_to:,}")
             self._regroup()
         if (played := radio.put(block)) is not None and self.record:
             self.record(radio.name, "tx", radio.receiver.own.placed - played.shape[1], played)
+        if radio.unbroken >= self.window and radio.present and not self.is_needed(radio):
+            # A base station is never silent, so its receiver makes up the rest, as after a pause.
+            radio.jump(radio.sent_to, radio.receiver.sample + radio.debt)
+            radio.debt = 0
 
     def _went_on_hearing(self, radio: AirRadio) -> bool:
         """Whether a muted radio had nothing to send, or else had paused with a request open.

@@ -55,8 +55,12 @@ class AirRadio:
     # What it sends while it is absent is kept here, and goes on the air when it is back.
     withheld: SampleQueue = field(default_factory=SampleQueue)
     withheld_count: int = 0
+    # It ended its transmitter's absence with a reply of zeros, so it counts time by its samples.
+    counts_time: bool = False
     # Its transmitter is this many samples behind its own count, and catches up in its silences.
+    # `unbroken` counts the samples that it has sent since the last of them.
     debt: int = 0
+    unbroken: int = 0
     ended: bool = False
     # The radios that it hears, and those that it must wait for, as they are present and sending.
     # A half-duplex radio also waits for its own transmitter.
@@ -113,7 +117,9 @@ class AirRadio:
             self.withheld.add(self.withheld_count, block)
             self.withheld_count += block.shape[1]
             return None
-        if self.debt and not block.any():
+        silent = self.debt and not block.any()
+        self.unbroken = self.unbroken + block.shape[1] if self.debt and not silent else 0
+        if silent:
             repaid = min(self.clock.own(self.debt), block.shape[1])
             self.debt, block = max(self.debt - self.clock.air(repaid), 0), block[:, repaid:]
         self.receiver.own.send(block, self.sent_to)

@@ -158,6 +158,45 @@ def test_a_radio_that_first_sends_zeros_late_gets_back_in_step():
     assert hear(lockstep, a) == [0, 5]
 
 
+def test_a_radio_is_asked_for_the_zeros_that_it_owes_although_it_is_a_window_ahead():
+    """srsue sends a millisecond of zeros before it reads one, and asks only once it has read."""
+    lockstep, a, b = lockstep_of(window=100)
+    send(lockstep, a, [1] * 100)
+    lockstep.mute(b)
+    for _ in range(3):
+        assert len(hear(lockstep, b) + hear(lockstep, a)) == 200
+        send(lockstep, a, [1] * 100)
+    assert len(hear(lockstep, a)) == 100
+    for _ in range(40):
+        assert lockstep.room(b) > 0
+        send(lockstep, b, [0] * 10)
+    assert (b.sent_to, lockstep.room(b)) == (400, 0)
+
+
+@pytest.mark.parametrize("absent", [False, True])
+def test_a_radio_that_first_sends_zeros_and_then_never_pauses_gets_back_in_step(absent):
+    """srsenb must hear as its sample n what was sent while its sample n was on the air."""
+    lockstep, a, b = lockstep_of(window=100)
+    send(lockstep, a, range(10))
+    lockstep.mute(b)
+    heard, heard_by_a = hear(lockstep, b), hear(lockstep, a)
+    assert heard_by_a == [0] * 10
+    if absent:
+        lockstep.dismiss(b)
+    send(lockstep, b, [0] * 4)
+    send(lockstep, b, range(4, 30))
+    send(lockstep, a, range(10, 20))
+    heard += hear(lockstep, b)
+    assert heard == list(range(20))  # A burst costs it nothing of what it hears.
+    send(lockstep, b, range(30, 130))
+    send(lockstep, a, range(20, 150))
+    heard += hear(lockstep, b)
+    heard_by_a += hear(lockstep, a)
+    assert heard[120] == heard_by_a.index(120)
+    counts = node_counts(lockstep, "b")
+    assert counts["heard"] + counts["absent"] == lockstep.front
+
+
 def test_a_radio_that_paused_with_a_request_open_keeps_its_offset():
     lockstep, a, b = lockstep_of()
     send(lockstep, b, [1])
