@@ -11,6 +11,7 @@ from twrc.channel.air.description import describe_air
 from twrc.channel.air.naming import naming, unknown_node
 from twrc.channel.air.network import Network
 from twrc.channel.air.receiver import OpenReceiver
+from twrc.channel.air.threads import hear_all
 from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.base.errors import InputError
 from twrc.channel.kernels.arrays import Streams
@@ -30,6 +31,7 @@ class Air:
     docs/air.md explains each term, and lists the keys.
 
     path: an air file. keys: the top-level keys of such a file, which win over it.
+    threads: the most that may work at once. By default there is up to one for each core.
     A wrong key raises `twrc.InputError`.
 
     >>> air = Air(
@@ -42,7 +44,17 @@ class Air:
     ([0.0, 1.0, 2.0], 3)
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None = None, /, **keys: Any) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        /,
+        *,
+        threads: int | None = None,
+        **keys: Any,
+    ) -> None:
+        if threads is not None and not (isinstance(threads, int | np.integer) and threads > 0):
+            raise InputError("threads should be a whole number above 0")
+        self._threads = threads
         if not isinstance(path, str | os.PathLike | None):
             raise InputError("Air takes the name of an air file; give a dictionary as Air(**keys)")
         description = describe_air(path, keys)
@@ -101,13 +113,11 @@ class Air:
         for name, x in streams.items():
             transmitters[name].send(x, sample)
         end = min(transmitters[name].sent_to for name in streams)
-        heard = {}
-        for name, receiver in self._receivers.items():
-            y = receiver.hear(end - sample, share=False)
-            heard[name] = y[0] if receiver.antennas == 1 else y
+        jobs = [(receiver, end - sample) for receiver in self._receivers.values()]
+        heard = zip(self._receivers, hear_all(jobs, self._threads, share=False), strict=True)
         for name, transmitter in transmitters.items():
             transmitter.forget(end, detach=name in streams)
-        return heard
+        return {name: y[0] if len(y) == 1 else y for name, y in heard}
 
     def set(self, **keys: float | str | None) -> None:
         """Change gains and noises from the next sample on, as an event does.

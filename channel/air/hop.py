@@ -77,6 +77,11 @@ class OpenHop:
         return self.sender.power_db + self._rx_gain_db
 
     @property
+    def work(self) -> int:
+        """The products of a tap and a sample that one sample of the air costs."""
+        return self._shape[0] * self._shape[1] * len(self.link.tap_delays)
+
+    @property
     def snr_db(self) -> float | None:
         """The power that has arrived while the sender was not silent, over the receiver's noise."""
         energy = self._signal_energy if self._filtered_energy is None else self._filtered_energy

@@ -36,6 +36,8 @@ _MOST_CORNERS_PER_BLOCK = 256
 _LEAST_WIDENING = 4
 # TR 38.901, section 7.7.2, shifts the line of sight of its profiles by this part of doppler_hz.
 _SIGHT_SHIFT = 0.7
+# A link's two directions may be heard in two threads. A lock in each link could not be pickled.
+_LOCK = threading.Lock()
 _LONGEST_LINE_S = 1
 # A changing distance stretches time, which the resampler allows up to a clock's largest error.
 _FASTEST_M_PER_S = SPEED_OF_LIGHT_M_PER_S * MAX_CLOCK_PPM / 1e6
@@ -101,7 +103,6 @@ class Link:
         self.line_samples, self.flight_samples = self._line_samples(), self._flight_samples()
         self._check_speed(fastest_hz)
         self._blocks = deque[TapBlock](maxlen=4)  # The link's two ends may be in different blocks.
-        self._lock = threading.Lock()
         self._stretch = self._longest_stretch(fastest_hz) if fastest_hz else FOR_EVER
         self._stretch -= self._stretch % 64 if self._stretch > 64 else 0
         self._even = max(end.top_speed for end in ends) <= even_up_to
@@ -132,7 +133,7 @@ class Link:
 
     def block(self, sample: int) -> TapBlock:
         """Return the block whose knots lie around a sample."""
-        with self._lock:  # The link's two directions may be heard in two threads.
+        with _LOCK:
             for block in self._blocks:
                 if block.knots[0] <= sample < block.knots[-1]:
                     return block

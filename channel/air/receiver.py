@@ -13,6 +13,8 @@ from twrc.channel.air.stages import AFTER_NOISE, BEFORE_NOISE, stages_of
 from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.kernels.arrays import Streams
 
+_NOISE_WORK = 24
+
 
 class OpenReceiver:
     """One node's antennas. Each receiver keeps its own place in the stream.
@@ -20,6 +22,7 @@ class OpenReceiver:
     own: the same node's transmitter.
     hops: by sender, in the order of the names, so that the sum does not depend on the file's order.
     sample: the air's number of the next sample. served: the node's own number of it.
+    work: what a sample of the air costs it, counted in products of a tap and a sample.
     latency: the air's samples by which its own rate or tuning makes all that it hears late.
     """
 
@@ -38,6 +41,8 @@ class OpenReceiver:
 
             self._downconverter = Downconverter(air, own.name, [*self.hops.values()], self.noise)
             self.latency = self._downconverter.latency
+        noisy = node.noise_db is not None
+        self.work = sum(hop.work for hop in hops.values()) + _NOISE_WORK * node.antennas * noisy
         if node.half_duplex:
             switch_samples = round(node.switch_us * air.node_rate_hz(own.name) / 1e6)
             self._before_noise.insert(0, HalfDuplex(own, switch_samples))

@@ -9,8 +9,9 @@ bursts is never waited for, so the caller must pace an air that has one.
 """
 
 import logging
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 
+from twrc.channel.air.threads import hear_all
 from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.air.radio import NEVER, AirRadio
 
@@ -31,6 +32,7 @@ class Lockstep:
     paced_to: the caller may hold the air back by setting this to the last sample that is due.
     overrun: how far a radio that waits for nobody is served beyond all that has been sent. It stays
     at 0 unless such a radio needs more, because a radio that joins must start after it.
+    threads: the most that may compute what the radios hear, or None for one on each core.
     on_played, on_heard: while a display watches, these are told the first and the end sample of
     each stretch that has been played, and each block that a node hears.
     """
@@ -43,6 +45,7 @@ class Lockstep:
         self.started = False
         self.on_played: Callable[[int, int], None] | None = None
         self.on_heard: Callable[[str, Streams], None] | None = None
+        self.threads: int | None = None
         self.record: Recording | None = None
         self._blocks, self._timed = 0, end != NEVER
         self.senders = {radio.name: radio for radio in radios if radio.sends}
@@ -107,19 +110,20 @@ class Lockstep:
         radio.last_block = self._blocks = self._blocks + 1
         self._notice(radio)
 
-    def pull(self, radio: AirRadio) -> Streams | None:
-        """Return the next samples that a radio hears, or None if it must wait."""
-        if not (count := min(self.due(radio), MAX_SERVED_SAMPLES)):
-            return None
-        first, heard = radio.receiver.served, radio.receiver.hear(count)
-        if not heard.size:  # At a slower rate of its own, no sample of the radio was due.
-            return None
-        radio.heard += heard.shape[1]
-        if self.record:
-            self.record(radio.name, "rx", first, heard)
-        if self.on_heard:
-            self.on_heard(radio.name, heard)
-        return heard
+    def pull(self, radios: Iterable[AirRadio]) -> dict[AirRadio, Streams]:
+        """Return the next samples of those of some radios that need not wait."""
+        due = {r: min(count, MAX_SERVED_SAMPLES) for r in radios if (count := self.due(r))}
+        if not due:
+            return {}
+        jobs, blocks = [(radio.receiver, count) for radio, count in due.items()], {}
+        for radio, heard in zip(due, hear_all(jobs, self.threads, share=True), strict=True):
+            if count := heard.shape[1]:  # At a slower rate of its own, a radio may have none.
+                blocks[radio], radio.heard = heard, radio.heard + count
+                if self.record:
+                    self.record(radio.name, "rx", radio.receiver.served - count, heard)
+                if self.on_heard:
+                    self.on_heard(radio.name, heard)
+        return blocks
 
     def advance(self) -> None:
         """Move the air's time up to the slowest stream, and forget what all have heard."""

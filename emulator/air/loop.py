@@ -11,7 +11,7 @@ from twrc.emulator.air.late_senders import LateSenders
 from twrc.emulator.air.lockstep import Lockstep
 from twrc.emulator.air.monitor import Monitor
 from twrc.emulator.air.radio import NEVER
-from twrc.emulator.air.radio_port import RadioPort
+from twrc.emulator.air.radio_port import RadioPort, serve_all
 from twrc.emulator.air.timeouts import Timeouts
 
 _ROUND_S = 0.02
@@ -88,8 +88,7 @@ class AirLoop:
             time.sleep(timeout_ms / 1000)
         for port in self.ports:
             port.receive(ready)
-        for port in self.ports:
-            port.serve()
+        serve_all(self.lockstep, self.ports)
         self.lockstep.advance()
         busy = False
         for port in self.ports:

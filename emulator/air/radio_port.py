@@ -5,6 +5,7 @@ import math
 from collections.abc import Container
 from typing import Any
 
+from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.air.accounts import node_counts, samples_on_their_way, unheard_samples
 from twrc.emulator.air.lockstep import Lockstep
 from twrc.emulator.air.ports.streams import SampleSink, SampleSource
@@ -53,12 +54,11 @@ class RadioPort:
             if source.ended:
                 lockstep.end_sending(radio)
 
-    def serve(self) -> None:
-        """Give the radio what it can hear, if it has asked."""
-        if self.radio.asking and (block := self._lockstep.pull(self.radio)) is not None:
-            assert self.sink
-            self.sink.write(block)
-            self._follow(self.sink)
+    def serve(self, block: Streams) -> None:
+        """Give the radio the next samples that it hears."""
+        assert self.sink
+        self.sink.write(block)
+        self._follow(self.sink)
 
     def ask(self) -> bool:
         """Ask the radio for more samples if there is room. Return whether it can be served."""
@@ -141,3 +141,10 @@ class RadioPort:
             stream.forget()
         if self.sink:
             self._follow(self.sink)
+
+
+def serve_all(lockstep: Lockstep, ports: list[RadioPort]) -> None:
+    """Give each radio that has asked what it can hear."""
+    if asking := {port.radio: port for port in ports if port.radio.asking}:
+        for radio, block in lockstep.pull(asking).items():
+            asking[radio].serve(block)

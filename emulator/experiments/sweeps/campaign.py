@@ -14,6 +14,7 @@ from rich import progress
 from rich.console import Console
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.base.system import usable_cores
 from twrc.channel.settings.declaration import Declared, Whole
 from twrc.emulator.experiments.sweeps.channels import describe_channels
 from twrc.emulator.experiments.sweeps.cluster import run_on_cluster
@@ -28,7 +29,7 @@ from twrc.emulator.experiments.sweeps.point import (
     with_efficiency,
     with_every_rate,
 )
-from twrc.emulator.experiments.sweeps.pool import Finished, run_locally, usable_cores
+from twrc.emulator.experiments.sweeps.pool import Finished, run_locally
 from twrc.emulator.scenario.own_code import CodeFitter
 from twrc.emulator.scenario.scenario import Scenario, seeded_with
 

@@ -7,7 +7,6 @@ the script, and both theirs and loky's outlive a parent that is killed.
 
 import contextlib
 import json
-import os
 import selectors
 import socket
 import subprocess
@@ -21,13 +20,6 @@ from twrc.emulator.runtime.launching.children import _sigint_blocked
 
 Finished = Generator[tuple[str, Row], None, None]
 """Yields each job's name and row as it finishes. Closing it abandons the unfinished jobs."""
-
-
-def usable_cores() -> int:
-    """Return how many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run_locally(jobs: dict[str, Job], workers: int) -> Finished:

@@ -69,6 +69,12 @@ def _read_positive(_: click.Context, option: click.Parameter, text: str | None) 
     help="Go on without a radio that holds the others up for so many seconds.  "
     "[default: 5, or inf if there are only files and pipes]",
 )
+@click.option(
+    "--threads",
+    metavar="N",
+    type=click.IntRange(1),
+    help="Compute with at most so many threads.  [default: one for each core]",
+)
 @click.option("--seed", metavar="N", help="The seed, in place of the file's.")
 @click.option(
     "--set",
@@ -130,6 +136,7 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
             loop = AirLoop(
                 *open_radio_ports(network, plan, stack), plan.patience_s, plan.speed * rate_hz
             )
+            loop.lockstep.threads = options["threads"]
             listener = open_control(options["bind"], security, stack)
             if options["web"]:
                 page = DashboardProcess(listener.address, options["listen"], security, page="air")

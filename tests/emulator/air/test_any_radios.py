@@ -18,7 +18,7 @@ from twrc.emulator.air.accounts import node_counts
 from twrc.emulator.air.lockstep import Lockstep
 from twrc.emulator.air.ports.streams import SampleSink, SampleSource
 from twrc.emulator.air.radio import AirRadio
-from twrc.emulator.air.radio_port import RadioPort
+from twrc.emulator.air.radio_port import RadioPort, serve_all
 from twrc.emulator.air.timeouts import Timeouts
 
 END, FILE_SAMPLES, WINDOW = 1500, 1200, 100
@@ -130,8 +130,7 @@ def take_turn(programs, lockstep, ports, patience):
         program.act()
     for port in ports:
         port.receive(())
-    for port in ports:
-        port.serve()
+    serve_all(lockstep, ports)
     lockstep.advance()
     for port in ports:
         port.ask()
@@ -227,7 +226,7 @@ def test_with_any_hardware_radios_that_wait_to_hear_as_much_as_they_have_sent_ne
         for radio in draw.sample(radios, 3):
             if radio.heard >= radio.sent and lockstep.room(radio) > 0:
                 lockstep.push(radio, white(1, draw.choice([1, 1, 7, 150])))
-            lockstep.pull(radio)
+            lockstep.pull([radio])
         lockstep.advance()
         assert before != (
             [(radio.sent, radio.receiver.sample) for radio in radios],

@@ -162,9 +162,7 @@ def test_a_script_that_changed_while_it_ran_leaves_no_point_for_its_new_self(ter
         ("", "import mine_b", "imports 'mine_b' inside a function"),
     ],
 )
-def test_a_scripts_class_resumes_or_says_why_not(
-    write, monkeypatch, caplog, extra, line, cause
-):
+def test_a_scripts_class_resumes_or_says_why_not(write, monkeypatch, caplog, extra, line, cause):
     write("imported late", "Pnc")
     measured, measure = [], pool.measure
     monkeypatch.setattr(pool, "measure", lambda job: measured.append(job) or measure(job))

@@ -1,0 +1,56 @@
+"""Letting several receivers hear at once, where that pays.
+
+A receiver changes nothing but its own state, so the number of threads never changes a sample.
+"""
+
+import functools
+import os
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from twrc.channel.air.receiver import OpenReceiver
+from twrc.channel.base.system import usable_cores
+from twrc.channel.kernels.arrays import Streams
+
+# This many products of a tap and a sample take about twice as long as waking a thread does.
+_LEAST_WORK = 1_000_000
+
+
+def hear_all(
+    jobs: Sequence[tuple[OpenReceiver, int]], threads: int | None, share: bool
+) -> list[Streams]:
+    """Return what each receiver hears in so many of the air's samples.
+
+    threads: the most that may work, or None for one on each core. share: as for `hear`.
+    """
+    works = [receiver.work * count for receiver, count in jobs]
+    # The largest job takes one thread, and only the others can be handed over.
+    spare = min((sum(works) - max(works, default=0)) // _LEAST_WORK, len(jobs) - 1)
+    if spare < 1 or not (helpers := min(spare, min(threads or len(jobs), usable_cores()) - 1)):
+        return [receiver.hear(count, share) for receiver, count in jobs]
+    waiting = deque(sorted(range(len(jobs)), key=works.__getitem__))
+    heard: dict[int, Streams] = {}
+
+    def work() -> None:
+        while True:
+            try:
+                index = waiting.pop()
+            except IndexError:
+                return
+            heard[index] = jobs[index][0].hear(jobs[index][1], share)
+
+    futures = [_pool(os.getpid()).submit(work) for _ in range(helpers)]
+    try:
+        work()
+    finally:
+        for future in futures:
+            if not future.cancel():
+                future.result()
+    return [heard[index] for index in range(len(jobs))]
+
+
+@functools.cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """A forked process has none of its parent's threads, so each process has its own pool."""
+    return ThreadPoolExecutor(usable_cores(), "twrc-air")
