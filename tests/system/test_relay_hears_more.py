@@ -7,9 +7,11 @@ import pytest
 from recordings import read, record
 from references import FOLDER, assert_share_agrees
 from shortcuts import simulate
+from stepping import Stepped
 
 import twrc
 from twrc.channel.base.errors import WireError
+from twrc.channel.pipeline.observer import Observer
 from twrc.channel.wire.inspection import TickCheck
 from twrc.channel.wire.messages import Tick
 from twrc.emulator.attachments.recording.reader import Recording
@@ -196,6 +198,24 @@ def test_four_processes_carry_a_file_and_agree_with_one(tmp_path, keys):
     ]
     assert results[0]["digest"] == results[1]["digest"]
     assert (tmp_path / "four").read_bytes() == sent.read_bytes()
+
+
+def test_a_signal_that_an_observer_adds_reaches_both_samples_but_only_the_first_antenna():
+    """GNU Radio's inputs add their samples in this way."""
+
+    class Adding(Observer):
+        def heard(self, role, reception):
+            reception.samples += role == "relay"
+
+    def observed(observers, keys):
+        run = Stepped(watched=False, **keys)
+        run.session.pipeline.observers += observers
+        ((tick, _),) = run.step().replies["relay"]
+        return run.radios["relay"]._phy.waveform.receive(tick)[1].observations.y[0]
+
+    halves, antennas = (observed([Adding()], keys) - observed([], keys) for keys in CASES.values())
+    np.testing.assert_allclose(halves[0, :-1], 1, atol=1e-5)
+    np.testing.assert_allclose(antennas, np.repeat([[1], [0]], 128, axis=1), atol=1e-5)
 
 
 def test_a_sweep_takes_both_keys():

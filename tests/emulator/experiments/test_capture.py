@@ -97,7 +97,9 @@ def test_the_manual_lists_every_array_and_its_file_opens_like_the_kept_one(tmp_p
     seen, page = pickle.loads(pickle.dumps(scope["seen"])), CHECKOUT / "docs/capture.md"
     rows = re.findall(r"^\| (`.*?) \| (\w+) \|", page.read_text(), re.M)
     listed = {name: kind for names, kind in rows for name in re.findall(r"\w+", names)}
-    assert listed == {name: str(each.dtype) for name, each in seen.items()}
+    every = twrc.capture(slots=2, relay_antennas=2)
+    every |= twrc.capture(slots=2, oversample=True, timing_offset=0.5)
+    assert listed == {name: str(each.dtype) for name, each in (every | seen).items()}
     with np.load("slots.npz") as file, np.load(CHECKOUT / "tests/reference/capture-1.npz") as kept:
         assert all(np.array_equal(file[name], seen[name]) for name in seen)
         assert (file["format"], json.loads(str(file["result"]))) == (kept["format"], seen.result)
