@@ -105,7 +105,8 @@ class Link:
         self._blocks = deque[TapBlock](maxlen=4)  # The link's two ends may be in different blocks.
         self._stretch = self._longest_stretch(fastest_hz) if fastest_hz else FOR_EVER
         self._stretch -= self._stretch % 64 if self._stretch > 64 else 0
-        self._even = max(end.top_speed for end in ends) <= even_up_to
+        # A satellite is fast all the time, so it gains more from long blocks than from uneven ones.
+        self._even = link.keys.distance_delay or max(end.top_speed for end in ends) <= even_up_to
 
     @property
     def still(self) -> bool:
