@@ -1,7 +1,10 @@
 """twrc's own radios on the open air."""
 
 import json
+import re
 import runpy
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -99,6 +102,21 @@ def test_a_direct_link_is_heard_in_the_slot_in_which_it_is_sent(relays, air_file
     else:  # In the first step only the endpoints send, so the relay beside A hears A alone.
         expected = heard("with", "relay")
     np.testing.assert_allclose(added, expected, atol=1e-5)
+
+
+def test_the_radios_have_the_hardware_of_twrc_air_and_are_not_told_of_it(air_file):
+    hardware = "saturation_db = 2\nlinewidth_hz = 3\niq_phase_deg = 4\ndc_offset = [0.1, 0]"
+    keys = {"ebn0_db": "inf", "slots": 40, "seed": 4}
+    ideal = twrc.capture(air=air_file(MOVING), **keys)
+    path = air_file(MOVING, **dict.fromkeys(("a", "b", "relay"), hardware))
+    seen = twrc.capture(air=path, **keys)
+    sent = {n: seen.points[seen[f"bits_{n}"] @ [2, 1]].ravel() for n in "ab"}
+    heard = twrc.Air(path, seed=4).propagate(sent)["relay"]
+    np.testing.assert_array_equal(seen.y_relay.ravel(), heard)
+    np.testing.assert_array_equal(seen.h_a, ideal.h_a)
+    assert abs(seen.y_relay - ideal.y_relay).mean() > 0.1
+    keys |= {"air": path, "ebn0_db": 15, "slots": 200, "protocol": "anc"}
+    assert simulate(**keys, batch=1)["digest"] == simulate(**keys)["digest"]
 
 
 def test_a_direct_link_interferes(air_file):
@@ -241,6 +259,15 @@ def test_a_resumed_sweep_notices_an_edit_of_the_air_file_or_of_its_trace(air_fil
         ({"relay": "antennas = 2", "relays": 2}, {"relays": 2}, "a single relay may have"),
         ({"relay": "antennas = 2"}, {"relay_antennas": 1}, "air.toml has antennas = 2"),
         ({}, {"relay_antennas": 2}, "air.toml has antennas = 1"),
+        ({"link": "delay_ns = 1e9"}, {"waveform": "ofdm"}, "128,001 taps; twrc's own radios"),
+        ({"a": "clock_ppm = 1"}, {}, "node a: .*no timing recovery.*clock_ppm"),
+        ({"b": "sample_rate_hz = 64e3"}, {}, "node b: .*no timing recovery.*sample_rate_hz"),
+        (
+            {"top": "carrier_hz = 1e9", "link": "distance_delay = true"}
+            | dict.fromkeys(("a", "b", "relay"), "position_m = [0, 0, 0]"),
+            {},
+            "between a and relay: .*no timing recovery.*distance_delay",
+        ),
         ({"more": "[nodes.eve]"}, {}, "should be a, relay, b, but they are a, relay, b, eve"),
         ({"b": "noise_db = -240"}, {}, "node b: .*change its rx_gain_db"),
         ({}, {"relays": 2}, "its nodes should be a, relay, relay2, b"),
@@ -309,6 +336,24 @@ def test_the_manuals_air_file_and_script_run(tmp_path, monkeypatch, capsys):
     (tmp_path / "lab.toml").write_text(*examples("docs/air.md", "toml"))
     exec(*examples("docs/air.md", "python"), {})
     assert capsys.readouterr().out == "(2, 1000) (2, 1) 8 1000\n"
+
+
+def test_the_hardware_pages_air_file_and_script_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab.toml").write_text(*examples("docs/hardware.md", "toml"))
+    exec(*examples("docs/hardware.md", "python"), {})
+    assert capsys.readouterr().out == "2000 10000 108 µs\n"
+
+
+@pytest.mark.slow
+def test_the_amplifier_costs_what_the_manual_says():
+    printed = subprocess.check_output([sys.executable, EXAMPLES / "amplifier.py"], text=True)
+    page, rows = (CHECKOUT / "docs/hardware.md").read_text(), printed.splitlines()[1:]
+    assert len(rows) == 6
+    for waveform, protocol, *losses in map(str.split, rows):
+        stated = re.search(rf"^\| `{waveform}` \| `{protocol}` \|(.*)\|", page, re.MULTILINE)[1]
+        expected = [float(loss) for loss in stated.split("|")]
+        assert [float(loss) for loss in losses] == pytest.approx(expected, abs=0.011)
 
 
 def test_a_run_says_what_may_surprise_its_user(air_file, warm_terminals, caplog):
