@@ -127,6 +127,10 @@ FILE_FORMATS: dict[str, FileFormat] = {
     "s16": FileFormat("ri16_le"),
     "f32": FileFormat("rf32_le"),
     "wav": Wav(),
+    "wav-s16": Wav("ri16_le"),
+    "wav-f32": Wav("rf32_le"),
+    "wav-cs16": Wav("ci16_le"),
+    "wav-cf32": Wav("cf32_le"),
     "npy": Npy(),
     **dict.fromkeys(("sigmf-meta", "sigmf-data", "sigmf"), Sigmf()),
 }

@@ -28,7 +28,6 @@ _NUMBERS: dict[str, DTypeLike] = {
     "FLOAT": "<f4",
     "DOUBLE": "<f8",
 }
-_WRITTEN = ("ri16_le", "rf32_le", "ci16_le", "cf32_le", "cu8")
 _MAX_DATA_BYTES = 2**32 - 64
 # A program that writes into a pipe cannot go back to the header. These are the sizes that sox,
 # arecord and ffmpeg leave there instead. sox rounds its size down to whole samples.
@@ -48,11 +47,6 @@ class Wav(FileFormat):
     def __init__(self, datatype: str | None = None) -> None:
         super().__init__(datatype or "ri16_le")
         self._chosen = datatype is not None
-
-    def with_prefix(self, prefix: FileFormat) -> FileFormat:
-        if prefix.is_bare and prefix.datatype not in _WRITTEN:
-            raise InputError("a WAV file's prefix is s16 or f32 for audio, or cs16, cf32 or cu8")
-        return Wav(prefix.datatype) if prefix.is_bare else prefix
 
     def for_output(self, inputs: list[FileLayout]) -> FileFormat:
         has_iq = any(isinstance(each.kind, Wav) and not each.is_audio for each in inputs)

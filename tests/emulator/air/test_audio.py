@@ -102,7 +102,7 @@ def test_a_cable_returns_a_whole_wav_file_however_it_was_saved(play, name, caplo
 
 
 @pytest.mark.parametrize(
-    ("output", "dtype", "scale"), [("out.wav", "i2", 32768), ("f32:out.wav", "f4", 1)]
+    ("output", "dtype", "scale"), [("out.wav", "i2", 32768), ("wav-f32:out.wav", "f4", 1)]
 )
 def test_audio_is_written_as_one_channel(play, output, dtype, scale):
     (AUDIO * 32768).astype("<i2").tofile("in.s16")
@@ -112,7 +112,7 @@ def test_audio_is_written_as_one_channel(play, output, dtype, scale):
     assert np.array_equal(heard, LATE_AUDIO * scale)
 
 
-@pytest.mark.parametrize("prefix", ["", "cs16:", "cf32:", "cu8:"])
+@pytest.mark.parametrize("prefix", ["", "wav-cs16:", "wav-cf32:"])
 def test_two_channels_are_i_and_q(play, prefix, caplog):
     pairs = AUDIO[1:].reshape(-1, 2)
     assert not play(as_input(saved(pairs, "PCM_24")), "out.cf32")
@@ -148,7 +148,7 @@ def test_a_carrier_offset_shifts_the_pitch(play):
 def test_files_have_the_rates_of_their_nodes(play):
     burst = np.cos(2 * np.pi * np.arange(4410) / 44.1) * np.hanning(4410) / 2
     own = {"a": {"sample_rate_hz": 44_100}, "b": {"sample_rate_hz": 8000}}
-    assert not play(as_input(saved(burst, rate=44_100)), "f32:out.wav", **own)
+    assert not play(as_input(saved(burst, rate=44_100)), "wav-f32:out.wav", **own)
     rate, heard = wavfile.read("out.wav")
     assert rate == 8000
     assert np.sum(heard**2) / 8000 == pytest.approx(np.sum(burst**2) / 44_100, rel=0.01)
@@ -237,7 +237,6 @@ def test_a_bad_wav_file_gets_one_line_and_no_output(play, name, capfd):
     [
         ("out.wav", {"rate": 8000.5}, "a WAV file's rate is a whole number"),
         ("out.wav", {"b": {"antennas": 2}}, "serves one antenna, but the node has 2"),
-        ("cs8:out.wav", {}, "a WAV file's prefix is s16"),
         ("wav:/dev/null", {}, "needs a regular file"),
     ],
 )

@@ -167,9 +167,9 @@ def write_wav(file):
 )
 def test_a_header_is_not_played_from_a_file_or_a_pipe(write, kind, play, tmp_path):
     write(data := io.BytesIO())
-    (tmp_path / "in.cs16").write_bytes(data.getvalue())
+    (tmp_path / "in.wav").write_bytes(data.getvalue())
     with pytest.raises(twrc.InputError, match=f"it is {kind}"):
-        play("in.cs16")
+        play("cs16:in.wav")
     os.mkfifo("pipe")
     with (tmp_path / "pipe").open("r+b", buffering=0) as pipe:
         pipe.write(data.getvalue())

@@ -35,7 +35,7 @@ def standard(folder, stack, antennas):
 
 def files(folder, stack, antennas):
     for name, file_format in FILE_FORMATS.items():
-        if name == "wav" and antennas > 1:
+        if name.startswith("wav") and antennas > 1:
             continue
         yield f"{name}:{folder}/prefix-{name}"
         if name != "sigmf":  # As an ending, it names an archive.
