@@ -19,6 +19,7 @@ from twrc.channel.kernels.peak import MAX_MAGNITUDE, is_within
 from twrc.channel.models.notices import announce
 
 MAX_WAITING_SAMPLES = 2**24
+_STEP_SAMPLES = 2**18
 
 
 class Air:
@@ -113,8 +114,7 @@ class Air:
         for name, x in streams.items():
             transmitters[name].send(x, sample)
         end = min(transmitters[name].sent_to for name in streams)
-        jobs = [(receiver, end - sample) for receiver in self._receivers.values()]
-        heard = zip(self._receivers, hear_all(jobs, self._threads, share=False), strict=True)
+        heard = zip(self._receivers, self._hear(end - sample), strict=True)
         for name, transmitter in transmitters.items():
             transmitter.forget(end, detach=name in streams)
         return {name: y[0] if len(y) == 1 else y for name, y in heard}
@@ -160,6 +160,14 @@ class Air:
         for receiver in self._receivers.values():
             receiver.skip(int(samples))
             receiver.own.clear()
+
+    def _hear(self, count: int) -> list[Streams]:
+        """Slow nodes' arrays may span far more of the air's samples than memory could hold."""
+        if self._has_own_rates and count > _STEP_SAMPLES:
+            steps = (min(_STEP_SAMPLES, count - done) for done in range(0, count, _STEP_SAMPLES))
+            return [np.hstack(parts) for parts in zip(*map(self._hear, steps), strict=True)]
+        jobs = [(receiver, count) for receiver in self._receivers.values()]
+        return hear_all(jobs, self._threads, share=False)
 
     def _receiver(self, name: str) -> OpenReceiver:
         if name not in self._receivers:

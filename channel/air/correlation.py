@@ -16,8 +16,7 @@ def antenna_mixing(correlation: str, rx_antennas: int, tx_antennas: int) -> Real
     tx_alpha, rx_alpha = CORRELATIONS[correlation]
     if not rx_alpha or rx_antennas == tx_antennas == 1:
         return None
-    mixing: Reals = np.kron(_root(rx_alpha, rx_antennas), _root(tx_alpha, tx_antennas))
-    return mixing
+    return np.asarray(np.kron(_root(rx_alpha, rx_antennas), _root(tx_alpha, tx_antennas)), float)
 
 
 def _root(alpha: float, antennas: int) -> Reals:

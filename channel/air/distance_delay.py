@@ -54,12 +54,12 @@ class DistanceDelay:
     def samples(self, sample: int) -> int:
         """Return the delay in the air's samples, rounded up, of what arrives at one of them."""
         (distance_m,) = self._link.geometry.distance_m(np.array([sample / self._rate_hz]))
-        return math.ceil(distance_m / SPEED_OF_LIGHT_M_PER_S * self._rate_hz)
+        return math.ceil(float(distance_m) / SPEED_OF_LIGHT_M_PER_S * self._rate_hz)
 
     def _lags(self, first: int, count: int) -> Integers:
         stretch, skipped = self._stretch, first % self._stretch
         knots = np.arange(first - skipped, first + count + stretch, stretch)
         distances_m = self._link.geometry.distance_m(knots / self._rate_hz)
         lags = np.rint(distances_m * self._lag_per_m).astype(np.int64)[:, None]
-        between = lags[:-1] + np.diff(lags, axis=0) // stretch * np.arange(stretch)
+        between: Integers = lags[:-1] + np.diff(lags, axis=0) // stretch * np.arange(stretch)
         return between.ravel()[skipped : skipped + count]

@@ -114,14 +114,15 @@ class OpenHop:
         history, begin = self._silence if history is None else history, 0
         while begin < count:
             sample = first + begin
-            block = self._block(sample)
+            knots, taps = self._block(sample)
             (gain, gain_end), (floor, floor_end) = self.link.gain.piece(sample), noise.piece(sample)
-            end = min(first + count, int(block.knots[-1]), gain_end, floor_end) - first
+            end = min(first + count, int(knots[-1]), gain_end, floor_end) - first
             ramp = gain.amplitudes(np.arange(sample, first + end, 1.0)) if gain.slope else _LEVEL
             scale = 10 ** ((self.node_gains_db + (0 if gain.slope else gain.db)) / 20)
             place, delays = (begin, end, first, history), self.link.tap_delays
+            keyed: float
             how = self._phase_step, floor.db > -math.inf, self.may_hold
-            energy, keyed = add_filtered(y, x, *place, *block, delays, scale, ramp, *how)
+            energy, keyed = add_filtered(y, x, *place, knots, taps, delays, scale, ramp, *how)
             if self.latency and floor.db > -math.inf:  # Interpolation draws a burst out.
                 late = self.delay_samples(sample)
                 keyed = self.sender.keyed(sample - late, first + end - late)

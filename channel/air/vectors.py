@@ -65,7 +65,7 @@ def turn(row: Complexes, phases: Phases, spare: Complexes) -> None:
         store_samples(row, start, spare, i * cosine - q * sine, i * sine + q * cosine)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def store_sum(_: Any, row: Any, index: Any, lanes: Any) -> Any:
     """Set row[index] to the sum of the eight complex numbers that a vector holds."""
 

@@ -1,5 +1,6 @@
 """Nodes with a rate, a tuning or a clock of their own, against tones computed in float64."""
 
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -130,6 +131,17 @@ def test_samples_cannot_pile_up_without_end(monkeypatch):
         air.propagate(sent)
     assert air.sample == 2000
     assert len(air.propagate({"a": [], "b": np.ones(8000)})["a"]) == 1500
+
+
+def test_a_long_call_of_slow_nodes_never_holds_all_of_the_airs_samples():
+    slow, x = tuned(1000, 2e5), np.exp(0.3j * np.arange(4000))
+    air = two_nodes(a=slow, b=slow)
+    tracemalloc.start()
+    y = air.propagate({"a": x})["b"]
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 8 * air.sample / 2
+    assert error_db(y[48:], x[24:-24]) < -55
 
 
 def test_the_wavelength_is_that_of_the_channel_which_the_ends_share():
