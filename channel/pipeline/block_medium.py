@@ -9,7 +9,7 @@ import numpy as np
 from twrc.channel.block.links import Links
 from twrc.channel.block.notices import notices
 from twrc.channel.block.superposition import FlatHops
-from twrc.channel.kernels.arrays import Coefficients, Flags, Samples, TapCube, Taps
+from twrc.channel.kernels.arrays import Coefficients, Samples, TapCube, Taps
 from twrc.channel.models.notices import announce
 from twrc.channel.models.paths import Paths, paths_of
 from twrc.channel.pipeline.medium import Medium, Reception, SettingsBySlot, Stretch
@@ -47,46 +47,24 @@ class BlockMedium(Medium):
         self._antennas = {role: _antenna(settings, paths, role) for role in topology.roles}
         reseeded = (settings.model_copy(update={"seed": seed}) for seed in self._antenna_seeds)
         self._further = [(Links(each, paths), _antenna(each, paths, RELAY)) for each in reseeded]
-        self._oversampler = None
-        if settings.oversample:
-            from twrc.channel.block.oversampling import Oversampler
-
-            self._oversampler = Oversampler(settings)
 
     def gain_db(self, link: int, slot: int) -> float:
         settings = self._timeline.at(slot)
         return topology_of(settings).gain_db(settings, link)
 
-    def receive(
-        self, receiver: str, first_slot: int, sent: Sequence[Samples], sends: Flags | None = None
-    ) -> Reception:
-        heard = super().receive(receiver, first_slot, sent, sends)
-        if self._oversampler and receiver == RELAY:
-            stretches = self._stretches(first_slot, len(heard.samples))
-            _, h_b = self._fades(self._links, RELAY, stretches)
-            n0 = self._noise_powers(RELAY, stretches) if heard.noise is None else heard.noise
-            heard.differences = self._oversampler.differences(sent[1], h_b, n0, first_slot)
-            heard.coefficients[:, 1:] = h_b * (heard.coefficients[:, 1:] != 0)
-        return heard
-
     def _superpose(
         self, receiver: str, first_slot: int, sent: Sequence[Samples], stretches: list[Stretch]
     ) -> Reception:
-        def hear(links: Links, antenna: Antenna) -> Reception:
-            y, h, taps = antenna.superpose(
-                sent, self._fades(links, receiver, stretches), first_slot
-            )
-            return Reception(first_slot, y, h, taps=taps)
-
-        heard = hear(self._links, self._antennas[receiver])
-        if self._further and receiver == RELAY:
-            heard.further_antennas = [hear(*each) for each in self._further]
+        fades = self._fades(self._links, receiver, stretches)
+        y, h, taps = self._antennas[receiver].superpose(sent, fades, first_slot)
+        heard = Reception(first_slot, y, h, taps=taps)
+        for links, antenna in self._further if receiver == RELAY else ():
+            y, h, taps = antenna.superpose(sent, self._fades(links, RELAY, stretches), first_slot)
+            heard.further_antennas += (Reception(first_slot, y, h, taps=taps),)
         return heard
 
     def _uplink_taps(self, stretches: list[Stretch]) -> TapCube:
         fades, (settings, first_slot, _) = self._fades(self._links, RELAY, stretches), stretches[0]
-        if self._oversampler:
-            return np.stack(fades, axis=1)
         # A probe that is never silent shows the taps with the offsets, as the relay is given them.
         probe = np.ones((len(fades[0]), settings.frame_samples), np.complex64)
         _, h, taps = self._antennas[RELAY].superpose((probe, probe), fades, first_slot)

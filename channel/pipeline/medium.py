@@ -61,7 +61,7 @@ class Reception:
     n0: float = 0.0
     taps: TapCube | None = None
     noise: Floats | None = None
-    further_antennas: Sequence["Reception"] = ()
+    further_antennas: tuple["Reception", ...] = ()
     differences: Samples | None = None
     symbol_gains: ComplexCube | None = None
 

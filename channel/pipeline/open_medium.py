@@ -130,7 +130,7 @@ class OpenMedium(Medium):
             else Reception(first_slot, samples, h[:, :, 0].copy())
             for samples, h in zip(y.reshape(-1, count, length), taps, strict=True)
         )
-        heard.further_antennas = further
+        heard.further_antennas = tuple(further)
         return heard
 
     def _uplink_taps(self, stretches: list[Stretch]) -> TapCube:

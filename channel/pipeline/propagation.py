@@ -174,6 +174,10 @@ class Propagation:
 
 
 def _medium_of(timeline: Timeline) -> Medium:
+    if timeline.at(0).oversample:
+        from twrc.channel.pipeline.oversampled_medium import OversampledMedium
+
+        return OversampledMedium(timeline)
     if timeline.at(0).air is None:
         return BlockMedium(timeline)
     from twrc.channel.pipeline.open_medium import OpenMedium
