@@ -22,9 +22,13 @@ class NodeNoise:
     def __init__(self, air: AirDescription, name: str, level: Level) -> None:
         self.level, self._node, self._clock = level, air.nodes[name], air.clock(name)
         self._seed = named_seed(air.seed, name)
+        self._purposes = [stream(Purpose.NODE_NOISE, n) for n in range(self._node.antennas)]
 
     def draw(self, first: int, count: int) -> Streams | None:
         """Return a stretch of the node's own samples as (antenna, sample), or None for no noise."""
+        piece, end = self.level.piece(first)
+        if end >= first + count and not (piece.slope or self._clock.is_own):  # The usual case
+            return self._white(first, first + count, piece.db) if piece.db > -math.inf else None
         parts, quiet = [], True
         for stretch, piece in self.pieces(first, count):
             quiet = quiet and piece.db == -math.inf
@@ -55,8 +59,9 @@ class NodeNoise:
         """Noise is drawn in blocks that start at fixed samples, and cut to the stretch at hand."""
         (first_block, skipped), count = divmod(first, _BLOCK_SAMPLES), end - first
         blocks = -(-(skipped + count) // _BLOCK_SAMPLES)
-        powers = np.full(blocks, 10 ** ((noise_db + self._node.rx_gain_db) / 10), np.float32)
+        powers = np.empty(blocks, np.float32)
+        powers.fill(10 ** ((noise_db + self._node.rx_gain_db) / 10))
         noise = np.zeros((self._node.antennas, blocks, _BLOCK_SAMPLES), np.complex64)
-        for antenna, rows in enumerate(noise):
-            add_noise(rows, powers, self._seed, stream(Purpose.NODE_NOISE, antenna), first_block)
+        for antenna, purpose in enumerate(self._purposes):
+            add_noise(noise[antenna], powers, self._seed, purpose, first_block)
         return np.ascontiguousarray(noise.reshape(len(noise), -1)[:, skipped : skipped + count])

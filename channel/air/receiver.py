@@ -13,7 +13,7 @@ from twrc.channel.air.stages import AFTER_NOISE, BEFORE_NOISE, stages_of
 from twrc.channel.air.transmitter import Transmitter
 from twrc.channel.kernels.arrays import Streams
 
-_NOISE_WORK = 24
+_NOISE_WORK, _RESAMPLING_WORK = 24, 48
 
 
 class OpenReceiver:
@@ -43,6 +43,7 @@ class OpenReceiver:
             self.latency = self._downconverter.latency
         noisy = node.noise_db is not None
         self.work = sum(hop.work for hop in hops.values()) + _NOISE_WORK * node.antennas * noisy
+        self.work += _RESAMPLING_WORK * node.antennas * bool(self._downconverter)
         if node.half_duplex:
             switch_samples = round(node.switch_us * air.node_rate_hz(own.name) / 1e6)
             self._before_noise.insert(0, HalfDuplex(own, switch_samples))

@@ -13,7 +13,7 @@ import numpy as np
 
 from twrc.channel.air.vectors import store_sum, turn
 from twrc.channel.kernels.arrays import Complexes, FloatRows, Floats, Integers, Streams
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.compiled import inline, threaded_kernel
 from twrc.channel.kernels.lanes import LANES, broadcast, load
 from twrc.channel.kernels.random_streams import u32, u64
 
@@ -103,7 +103,7 @@ def _resample_row(
         fraction &= 2**_POSITION_BITS - 1
 
 
-@kernel
+@threaded_kernel
 def resample(y: Streams, x: Streams, bank: FloatRows, parts: Integers, lags: Integers) -> None:
     """Fill y with the output of the filter whose oldest tap moves through x.
 
@@ -117,7 +117,7 @@ def resample(y: Streams, x: Streams, bank: FloatRows, parts: Integers, lags: Int
             _resample_row(y[row], inputs[row], taps, len(bank), width, parts, lags)
 
 
-@kernel
+@threaded_kernel
 def mix(x: Streams, first: int, step: int, lags: Integers, lag_step: int) -> None:
     """Multiply x, (antenna, sample), by exp(j(step·n + lag_step·lags[n − first])), in place.
 

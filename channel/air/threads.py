@@ -24,10 +24,12 @@ def hear_all(
 
     threads: the most that may work, or None for one on each core. share: as for `hear`.
     """
-    works = [receiver.work * count for receiver, count in jobs]
+    works, helpers = [receiver.work * count for receiver, count in jobs], 0
     # The largest job takes one thread, and only the others can be handed over.
-    spare = min((sum(works) - max(works, default=0)) // _LEAST_WORK, len(jobs) - 1)
-    if spare < 1 or not (helpers := min(spare, min(threads or len(jobs), usable_cores()) - 1)):
+    if (spare := sum(works) - max(works)) >= _LEAST_WORK:
+        most = min(len(jobs), threads or len(jobs), usable_cores())
+        helpers = min(spare // _LEAST_WORK, most - 1)
+    if not helpers:
         return [receiver.hear(count, share) for receiver, count in jobs]
     waiting = deque(sorted(range(len(jobs)), key=works.__getitem__))
     heard: dict[int, Streams] = {}
