@@ -90,8 +90,9 @@ def _slots_of_run(recording: Recording) -> int:
     scenario = recording.scenario
     if scenario.chained:
         return recording.slots
-    has_extra_slot = recording.timeline.hears_itself and not recording.left_out
-    return min(recording.slots - has_extra_slot, scenario.slots or recording.slots)
+    if scenario.slots:
+        return min(recording.slots, scenario.slots)
+    return recording.slots - (recording.timeline.hears_itself and not recording.left_out)
 
 
 def _ticks(recording: Recording, slots: int) -> Iterator[Tick]:
