@@ -1,7 +1,8 @@
 """The decorators behind every compiled function.
 
-A kernel is compiled, or loaded from disk, when its module is imported. A node imports those
-that its scenario needs before it joins, so nothing is compiled once the clock runs.
+A kernel is loaded from disk when its module is imported. If it is not there, it is compiled then,
+or with the rest of a `backlog`. A node imports the kernels that its scenario needs before it joins,
+so nothing is compiled once the clock runs.
 """
 
 import functools
@@ -13,6 +14,7 @@ from typing import Any, TypeVar
 import numpy.ma  # noqa: F401 (A first call to a kernel would import it, with the clock running.)
 
 from twrc.channel.kernels import machine_code
+from twrc.channel.kernels.backlog import Job, submit
 from twrc.channel.kernels.cache import compile_lock
 from twrc.channel.kernels.environment import FULLY_OPTIMISED, default_settings, numba
 
@@ -41,19 +43,33 @@ def threaded_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
-    hints = typing.get_type_hints(function, include_extras=True)
-    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
     with default_settings():
         compiled = numba.njit(**_OPTIONS, **options)(function)
-        if not machine_code.load(compiled):
-            _announce()
+        is_loaded = machine_code.load(compiled)
+    if is_loaded:
+        compiled.disable_compile()
+    else:
+        _announce()
+        # numba calls this method when a function is called that has no machine code yet.
+        compiled._compile_for_args = functools.partial(_compile, compiled)
+        submit(Job(function.__module__, functools.partial(_compile, compiled)))
+    return typing.cast(Function, compiled)
+
+
+def _compile(compiled: Any, *_: Any, **__: Any) -> Any:
+    """Return a kernel with its code. It is compiled unless some process has done that by now."""
+    function = compiled.py_func
+    hints = typing.get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    with numba.core.compiler_lock.global_compiler_lock, default_settings():
+        if not compiled.signatures:
             with compile_lock(function.__name__):
                 if not machine_code.load(compiled):
                     compiled.compile(signature)
                     if FULLY_OPTIMISED:
                         machine_code.save(compiled)
-    compiled.disable_compile()
-    return typing.cast(Function, compiled)
+            compiled.disable_compile()
+    return compiled
 
 
 def inline(function: Function) -> Function:

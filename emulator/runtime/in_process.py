@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from twrc.channel.kernels.backlog import compiled_together
 from twrc.channel.topology import ENDPOINTS, topology_of
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.wire.messages import Radio
@@ -37,12 +38,13 @@ def run_in_process(
             for role in ENDPOINTS
         }
         user_protocol = load_user_protocol(scenario.protocol)
-        radios = {
-            role: each.endpoint(scenario, role, user_protocol) for role, each in carried.items()
-        }
-        for role in topology_of(scenario).relays:
-            radios[role] = build_radio(scenario, role, user_protocol=user_protocol)
-        session = Session(scenario, ends_with_work=True)
+        with compiled_together():
+            radios = {
+                role: each.endpoint(scenario, role, user_protocol) for role, each in carried.items()
+            }
+            for role in topology_of(scenario).relays:
+                radios[role] = build_radio(scenario, role, user_protocol=user_protocol)
+            session = Session(scenario, ends_with_work=True)
         stack.enter_context(attached(session, attachments or {}, None, Security()))
 
         def each_round() -> None:

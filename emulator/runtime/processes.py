@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from twrc.channel.base.errors import InputError
+from twrc.channel.kernels.backlog import compiled_together
 from twrc.channel.topology import RELAY, topology_of
 from twrc.channel.transport.admission.security import Security
 from twrc.channel.transport.connection import Connection
@@ -45,7 +46,7 @@ def serve_channel(
     has a dashboard, it keeps serving after the run until the stack `afterwards` is closed.
     """
     with listening(address, security, listeners, topology_of(scenario).roles) as bound:
-        with die_on_signal():
+        with die_on_signal(), compiled_together():
             from twrc.channel.transport.server import Server
             from twrc.emulator.attachments.attach import attached
             from twrc.emulator.session.farewell import tell_dashboards
@@ -98,7 +99,7 @@ def serve_relay(
             raise InputError("--protocol-option needs your own protocol: --protocol module:Class")
         requested["protocol_options"] = chosen.protocol_options
     with contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection:
-        with die_on_signal():
+        with die_on_signal(), compiled_together():
             import twrc.nodes.relay.relay  # noqa: F401 (compiles before the node joins)
             from twrc.nodes.relay.user_protocol import load_user_protocol
 
@@ -129,7 +130,7 @@ def serve_endpoint(
         Services(**options or {}) as services,
         contextlib.closing(Connection(address, HEARTBEAT_S, security, role)) as connection,
     ):
-        with die_on_signal():
+        with die_on_signal(), compiled_together():
             import twrc.nodes.endpoint.endpoint  # noqa: F401 (compiles before the node joins)
 
             user_protocol = None
@@ -169,7 +170,7 @@ def _serve_node(
             settings = settings.replace(code=code, code_rate=settings.code_rate)
         if settings.seed is None:
             raise InputError("it has no seed")
-        with die_on_signal(), watchdog_relaxed():  # Building the radio may compile kernels.
+        with die_on_signal(), watchdog_relaxed(), compiled_together():
             return settings, build(settings)
 
     def each_round() -> None:

@@ -1,8 +1,8 @@
 """The program of a child process. It talks to its parent in lines of JSON, over one socket.
 
 The parent sends one line, the order, which holds the role and its arguments. The child sends
-events: {"log": …}, {"progress": …}, {"transfers": …}, {"result": …} and {"error": …}. If the socket
-closes, the parent has ended, so the child exits too.
+events: {"log": …}, {"compiling": …}, {"progress": …}, {"transfers": …}, {"result": …} and
+{"error": …}. If the socket closes, the parent has ended, so the child exits too.
 """
 
 import contextlib
@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from twrc.channel.base.errors import TwrcError
+from twrc.channel.kernels.backlog import progress_shown_by
 from twrc.emulator.runtime.signals import stop_on_signal
 from twrc.emulator.runtime.tuning import tune_process
 
@@ -112,7 +113,8 @@ def main(role: str, descriptor: int, run: Callable[[Parent], None] = _run_role) 
     logging.getLogger("twrc").addHandler(parent)
     logging.getLogger("twrc").setLevel(logging.INFO)
     try:
-        run(parent)
+        with progress_shown_by(lambda *counts: parent.tell(compiling=counts)):
+            run(parent)
     except TwrcError as error:
         parent.tell(error=str(error))
         return error.exit_status

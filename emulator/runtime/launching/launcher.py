@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.kernels.backlog import report_progress
 from twrc.channel.kernels.cache import cache_folder
 from twrc.channel.topology import ENDPOINTS, NAMES, name_roles, topology_of
 from twrc.emulator.attachments.files.transfer import Progress
@@ -84,6 +85,7 @@ class _Supervisor:
         self._latest: Result | None = None
         self.running = set(children.by_role)
         self._transfers: dict[str, list[Progress]] = {}
+        self._compiling: dict[str, list[int]] = {}
         self._last_log = ""
         self._errors: dict[str, str] = {}
         self._complete = self._stopped = self.channel_stays = False
@@ -109,12 +111,18 @@ class _Supervisor:
     def _take(self, child: Child, event: dict[str, Any]) -> None:
         if "progress" in event:
             self._latest = event["progress"]
-            if self._show:
+            if self._show and not self._compiling:
                 transfers = [each for role in ENDPOINTS for each in self._transfers.get(role, [])]
                 waiting_for, address = event["waiting_for"], self._children.address
                 self._show(
                     RunStatus(self._latest, waiting_for, address, transfers, event["paused"])
                 )
+        elif "compiling" in event:
+            self._compiling[child.role] = event["compiling"]
+            done, total = map(sum, zip(*self._compiling.values(), strict=True))
+            report_progress(done, total)
+            if done == total:
+                self._compiling.clear()
         elif "transfers" in event:
             self._transfers[child.role] = [Progress(*each) for each in event["transfers"]]
         elif "result" in event:

@@ -13,6 +13,7 @@ from twrc.channel.air.description import AirDescription, describe_air
 from twrc.channel.air.keys import AirKeys
 from twrc.channel.air.naming import naming, unknown_node
 from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.kernels.backlog import compiled_together
 from twrc.channel.transport.admission.security import Security
 from twrc.emulator.attachments.dashboard import DashboardProcess
 from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
@@ -114,7 +115,7 @@ def air(path: Path, as_json: bool, **options: Any) -> None:
         raise InputError("--keep-free needs --record")
     if options["listen"] is not None and not options["web"]:
         raise InputError("--listen is the dashboard's address, and needs --web")
-    with die_on_signal():  # These imports load or compile the kernels.
+    with die_on_signal(), AirView(), compiled_together():  # These imports bring the kernels.
         from twrc.channel.air.network import Network
         from twrc.emulator.air.control import AirControl, open_control
         from twrc.emulator.air.loop import AirLoop

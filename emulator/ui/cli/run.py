@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from twrc.channel.base.errors import InputError, TwrcError
+from twrc.channel.kernels.backlog import compiled_together
 from twrc.emulator.attachments.services import file_services
+from twrc.emulator.runtime.launching.first_start import compile_ahead
 from twrc.emulator.runtime.signals import die_on_signal, stop_on_signal
 from twrc.emulator.scenario.scenario import DEFAULT_SLOTS
 from twrc.emulator.ui.cli.ending import end_run
@@ -44,15 +46,16 @@ def run(path: Path | None, in_process: bool, as_json: bool, **options: Any) -> N
     open_ended = services or options.get("web")
     scenario = read_scenario(path, options).resolved(None if open_ended else DEFAULT_SLOTS)
     afterwards = contextlib.ExitStack()
-    if in_process:
-        with die_on_signal():
-            from twrc.emulator.runtime.in_process import run_in_process as start
-    else:
-        from twrc.emulator.runtime.launching.launcher import run_in_processes
-
-        start = functools.partial(run_in_processes, fork=True, afterwards=afterwards)
     with stop_on_signal() as stopping, afterwards:
         with RunView(scenario, list(files.values())) as view:
+            compile_ahead(scenario, stopping)
+            if in_process:
+                with die_on_signal(), compiled_together():
+                    from twrc.emulator.runtime.in_process import run_in_process as start
+            else:
+                from twrc.emulator.runtime.launching.launcher import run_in_processes
+
+                start = functools.partial(run_in_processes, fork=True, afterwards=afterwards)
             result = start(scenario, view.show, stopping, options, services)
         end_run(result, as_json, options["web"] and not stopping(), quiet=piped)
     if services and not result["complete"]:

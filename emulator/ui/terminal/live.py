@@ -1,5 +1,6 @@
 """Shows a run's progress. On a terminal it is redrawn in place, and a log gets a line at times."""
 
+import contextlib
 import os
 import time
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
+from twrc.channel.kernels.backlog import progress_shown_by
 from twrc.channel.topology import name_roles
 from twrc.emulator.attachments.files.transfer import Progress
 from twrc.emulator.runtime.status import NodeStatus, RunStatus
@@ -24,6 +26,8 @@ _BAR_WIDTH = 64
 class LiveView:
     """The part that the run's display and a node's display share.
 
+    While it is entered, a terminal also gets a progress bar whenever kernels are compiled.
+
     `files` holds the values of the command's file options. If one is "-" and standard input and
     output are terminals, the user is chatting over the link, and progress must not overwrite that.
     """
@@ -32,18 +36,39 @@ class LiveView:
         self._console = Console(stderr=True, highlight=False)
         self._is_chat = "-" in files and os.isatty(0) and os.isatty(1)
         self._redraws = self._console.is_terminal and not self._is_chat
-        self._live = Live(
-            console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
-        )
+        self._live = self._new_display()
+        self._exits = contextlib.ExitStack()
         self._notice: str | None = None
         self._shown_at = 0.0
 
     def __enter__(self) -> Self:
+        if self._redraws:
+            self._exits.enter_context(progress_shown_by(self._show_compiling))
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._live.is_started:
+        self._exits.close()
+        self._live.stop()
+
+    def _new_display(self) -> Live:
+        return Live(
+            console=self._console, auto_refresh=False, transient=True, redirect_stdout=False
+        )
+
+    def _show_compiling(self, done: int, total: int) -> None:
+        """Draw the compiler's progress in place of everything else, and erase it at the end."""
+        if done == total:
             self._live.stop()
+            self._live = self._new_display()
+            self._notice = self._notice and ""  # A notice that the bar replaced is due again.
+            return
+        # A signal ends a compiling process at once. The cursor therefore stays visible, and rests
+        # on a line of its own.
+        with self._console:
+            self._live.start()
+            self._console.show_cursor()
+            bar = ProgressBar(total, done, _BAR_WIDTH)
+            self._live.update(Group(bar, Text(f" {done / total:.0%}"), Text()), refresh=True)
 
     def _is_due(self, notice: str, standing: bool) -> bool:
         """Return whether to show anything now.
@@ -74,8 +99,7 @@ class LiveView:
                     ProgressBar(transfer.total_bytes, transfer.done_bytes, _BAR_WIDTH),
                     Text(),
                 ]
-        # The display hides the cursor, so it starts as late as possible. A signal during
-        # compilation would otherwise leave the cursor hidden.
+        # The display hides the cursor, so it starts only when there is something to draw.
         self._live.start()
         self._live.update(Group(parts[0], *bars, *parts[1:]), refresh=True)
 
