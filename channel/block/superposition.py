@@ -7,6 +7,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import Coefficients, Samples, Taps
 from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.new_arrays import empty
 from twrc.channel.settings.channel import ChannelSettings
 from twrc.channel.topology import topology_of
 
@@ -62,8 +63,8 @@ def superpose(x_1: Samples, h_1: Taps, x_2: Samples, h_2: Taps) -> tuple[Samples
     x and y are (slot, sample), and each h is (slot, 1). A returned coefficient is 0 in the slots in
     which its transmitter is silent.
     """
-    y = np.empty_like(x_1)
-    audible = np.empty((len(y), 2), np.complex64)
+    y = empty(x_1.shape, np.complex64)
+    audible = empty((len(y), 2), np.complex64)
     for row in range(len(y)):
         first, second = h_1[row, 0], h_2[row, 0]
         for index in range(y.shape[1]):
@@ -76,8 +77,8 @@ def superpose(x_1: Samples, h_1: Taps, x_2: Samples, h_2: Taps) -> tuple[Samples
 @kernel
 def propagate(x: Samples, h: Taps) -> tuple[Samples, Coefficients]:
     """Return y = h·x for a single transmitter, and h with 0 in the slots where x is silent."""
-    y = np.empty_like(x)
-    audible = np.empty((len(y), 1), np.complex64)
+    y = empty(x.shape, np.complex64)
+    audible = empty((len(y), 1), np.complex64)
     for row in range(len(y)):
         gain = h[row, 0]
         for index in range(y.shape[1]):

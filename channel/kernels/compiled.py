@@ -5,6 +5,7 @@ or with the rest of a `backlog`. A node imports the kernels that its scenario ne
 so nothing is compiled once the clock runs.
 """
 
+import copy
 import functools
 import logging
 import typing
@@ -86,7 +87,27 @@ def subroutine(function: Function) -> Function:
     return _for_kernels(function)
 
 
-def _for_kernels(function: Function, **options: bool) -> Function:
+def glue(function: Function) -> Function:
+    """Compile a function like `inline`, but leave its optimisation to the kernel.
+
+    This is for a function that mainly calls large ones. numba would otherwise optimise all of those
+    once more for it, and translate them into machine code that never runs.
+    """
+    return _for_kernels(function, forceinline=True, pipeline_class=_OnlyToLlvm)
+
+
+class _OnlyToLlvm(numba.core.compiler.Compiler):  # type: ignore[misc]
+    """numba's compiler without its last steps, since a caller links only the LLVM code."""
+
+    def __init__(self, typing_context: Any, context: Any, _: Any, *rest: Any) -> None:
+        generator = copy.copy(context.codegen())
+        generator._add_module = generator.set_env = lambda *_: None
+        library = generator.create_library("glue")
+        library._optimize_final_module = lambda: None
+        super().__init__(typing_context, context, library, *rest)
+
+
+def _for_kernels(function: Function, **options: Any) -> Function:
     with default_settings():
         decorate = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)
         return typing.cast(Function, decorate(function))

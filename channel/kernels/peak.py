@@ -6,6 +6,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import Samples
 from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.new_arrays import view_as
 
 MAX_MAGNITUDE = 1e12
 """The largest |I| or |Q| that a receiver takes. Its square still fits a float32."""
@@ -29,7 +30,7 @@ def _peak_bits(samples: Samples) -> int:
     Kernels are compiled on the assumption that floats are finite, so only a comparison of integers
     can detect an infinity or a NaN.
     """
-    peak, words = np.int32(0), samples.reshape(-1).view(np.int32)
+    peak, words = np.int32(0), view_as(samples.reshape(-1), np.int32)
     for index in range(len(words)):
         peak = max(peak, np.int32(words[index] & 0x7FFFFFFF))
     return int(peak)

@@ -8,6 +8,7 @@ from twrc.channel.kernels.arrays import Floats, Samples
 from twrc.channel.kernels.compiled import threaded_kernel
 from twrc.channel.kernels.elementary import folded_phasor
 from twrc.channel.kernels.lanes import LANES, interleave, load, load_turns, store
+from twrc.channel.kernels.new_arrays import view_as, zeros
 from twrc.channel.kernels.random_streams import gaussian, gaussian_radius, philox
 
 
@@ -18,9 +19,9 @@ def add_noise(samples: Samples, n0: Floats, seed: int, purpose: int, first_slot:
     `n0` holds the variance per complex sample for each slot. The noise depends only on the seed,
     the stream number `purpose`, the slot number and the sample's place in the frame.
     """
-    length, parts = samples.shape[1], samples.view(np.float32)
+    length, parts = samples.shape[1], view_as(samples, np.float32)
     half, whole = (length + 1) // 2, length // LANES
-    radii, phases = np.zeros(length + LANES, np.uint32), np.zeros(length + LANES, np.uint32)
+    radii, phases = zeros(length + LANES, np.uint32), zeros(length + LANES, np.uint32)
     later_radii, later_phases = radii[half:], phases[half:]
     for row in range(len(samples)):
         if n0[row] == 0:

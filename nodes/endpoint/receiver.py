@@ -4,6 +4,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Complexes, Flags, Integers, Samples
 from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.new_arrays import empty
 from twrc.channel.wire.messages import Tick
 from twrc.nodes.mac.blind_detection import Detection
 from twrc.nodes.mac.layout import BODY_START
@@ -81,7 +82,7 @@ def _cancel(
     y: Samples, rows: Integers, h: Complexes, labels: ByteRows, points: Complexes
 ) -> Samples:
     """Return y - h·s for some rows of y, where s has these labels."""
-    rest = np.empty(labels.shape, np.complex64)
+    rest = empty(labels.shape, np.complex64)
     for index, row in enumerate(rows):
         for symbol in range(labels.shape[1]):
             rest[index, symbol] = y[row, symbol] - h[index] * points[labels[index, symbol]]

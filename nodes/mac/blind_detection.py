@@ -8,7 +8,8 @@ samples, decodes them again and offers that frame for a third check.
 import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Bytes, Coefficients, Complexes, Integers
-from twrc.channel.kernels.compiled import inline, kernel, subroutine
+from twrc.channel.kernels.compiled import glue, inline, kernel, subroutine
+from twrc.channel.kernels.new_arrays import empty, zeros
 from twrc.nodes.mac.framing import copy_bytes, frame_age, syndrome, xor_frames
 from twrc.nodes.mac.layout import BODY_END, BODY_START, PACKET_END, STORED_BYTES
 from twrc.nodes.mac.reports.fingerprint import fingerprint
@@ -83,7 +84,7 @@ def _accepts(
     return True
 
 
-@inline
+@glue
 def _identify_rows(
     heard: ByteRows,
     coefficients: Coefficients,
@@ -132,10 +133,10 @@ def _identify(
     sent_slots: Integers,
     report: HeardReport,
 ) -> tuple[ByteRows, Integers, Integers]:
-    bodies = np.zeros((len(heard), layout[PACKET_END + 1 - source] - layout[BODY_START]), np.uint8)
-    pairs, open_rows = np.empty(len(heard), np.int64), np.empty(len(heard), np.int64)
+    bodies = zeros((len(heard), layout[PACKET_END + 1 - source] - layout[BODY_START]), np.uint8)
+    pairs, open_rows = empty(len(heard), np.int64), empty(len(heard), np.int64)
     place, sent_ring = (first_slot, source, layout), (sent_frames, sent_slots)
-    trial, found = np.zeros(layout[STORED_BYTES], np.uint8), (bodies, pairs, open_rows)
+    trial, found = zeros(layout[STORED_BYTES], np.uint8), (bodies, pairs, open_rows)
     count = _identify_rows(heard, coefficients, place, sent_ring, trial, report, found)
     return bodies, pairs, open_rows[:count]
 
@@ -151,7 +152,7 @@ def _accept_later(
     bodies: ByteRows,
     report: HeardReport,
 ) -> None:
-    trial = np.empty(layout[STORED_BYTES], np.uint8)
+    trial = empty(layout[STORED_BYTES], np.uint8)
     for index, row in enumerate(rows):
         if report[row]["outcome"] >= Outcome.DIRECT.value:
             continue

@@ -4,6 +4,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Bytes, Flags, Integers
 from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.new_arrays import empty, zeros
 from twrc.nodes.mac.framing import syndrome
 from twrc.nodes.mac.layout import STORED_BYTES
 from twrc.nodes.mac.whitening import whiten
@@ -17,14 +18,15 @@ def check_frames(frames: ByteRows, views: Bytes, slots: Integers, layout: Intege
     `frames` is (slot, byte), and its whitening is removed in place. `views` has a `Choice` for each
     frame, and `slots` has its uplink slot.
     """
-    holds = np.empty(len(frames), np.bool_)
+    holds = empty(len(frames), np.bool_)
     # The CRC is affine, so the XOR of two good frames has the syndrome of an all-zero frame.
-    xor_syndrome = syndrome(np.zeros(layout[STORED_BYTES], np.uint8), layout)
+    xor_syndrome = syndrome(zeros(layout[STORED_BYTES], np.uint8), layout)
+    a, b = np.int64(0), np.int64(1)  # numba would compile `whiten` again for each constant.
     for row in range(len(frames)):
         if views[row] != Choice.DIRECT_B.value:
-            whiten(frames[row], layout, 0, slots[row])
+            whiten(frames[row], layout, a, slots[row])
         if views[row] != Choice.DIRECT_A.value:
-            whiten(frames[row], layout, 1, slots[row])
+            whiten(frames[row], layout, b, slots[row])
         expected = xor_syndrome if views[row] == Choice.DIFFERENTIAL.value else 0
         holds[row] = syndrome(frames[row], layout) == expected
     return holds

@@ -3,7 +3,8 @@
 import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Flags, Integers
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.compiled import glue, kernel
+from twrc.channel.kernels.new_arrays import empty, zeros
 from twrc.channel.wire.messages import pipeline_depth
 from twrc.nodes.mac.framing import build_frame, copy_bytes
 from twrc.nodes.mac.layout import BODY_START, MAX_AGE, STORED_BYTES, frame_layout
@@ -39,7 +40,7 @@ class SentFrames:
         )
 
 
-@inline
+@glue
 def _build_rows(
     bodies: ByteRows,
     first_slot: int,
@@ -72,8 +73,8 @@ def _build_frames(
     sent_slots: Integers,
     report: SentReport,
 ) -> tuple[ByteRows, Flags]:
-    frames = np.zeros((len(bodies), layout[STORED_BYTES]), np.uint8)
-    offered = np.empty(len(bodies), np.bool_)
+    frames = zeros((len(bodies), layout[STORED_BYTES]), np.uint8)
+    offered = empty(len(bodies), np.bool_)
     _build_rows(
         bodies, first_slot, source, layout, sent_frames, sent_slots, report, frames, offered
     )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Bytes, Integers
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.compiled import glue, inline, kernel
+from twrc.channel.kernels.new_arrays import zeros
 from twrc.channel.kernels.words import load_word
 from twrc.nodes.mac.framing import build_frame, xor_frames
 from twrc.nodes.mac.layout import AGE, BITS, PACKET_END, SEED, STORED_BYTES, SYMBOLS
@@ -15,7 +16,7 @@ from twrc.nodes.phy.mapping.labels import unpack_labels
 _ONES = 0x0101010101010101
 
 
-@inline
+@glue
 def write_test_frame(frame: Bytes, layout: Integers, source: int, slot: int) -> None:
     """Write the frame that a source's test traffic sends in a slot, if frames have no tags."""
     for byte in range(len(frame)):
@@ -63,9 +64,9 @@ def count_symbol_errors(
 
     cancelled: one frame for each of the rows, or none if the relay cannot amplify.
     """
-    expected = np.zeros(layout[STORED_BYTES], np.uint8)
-    difference = np.zeros(layout[STORED_BYTES], np.uint8)
-    labels = np.zeros(layout[SYMBOLS] + SLACK, np.uint8)
+    expected = zeros(layout[STORED_BYTES], np.uint8)
+    difference = zeros(layout[STORED_BYTES], np.uint8)
+    labels = zeros(layout[SYMBOLS] + SLACK, np.uint8)
     for index, row in enumerate(rows):
         if report[row]["outcome"] >= Outcome.DIRECT.value:
             continue

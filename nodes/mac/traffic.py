@@ -4,6 +4,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Bytes, Flags
 from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.new_arrays import zeros
 from twrc.channel.kernels.random_streams import Purpose, xor_stream
 from twrc.channel.wire.messages import Reply, Tick
 from twrc.nodes.mac.reports.heard import HeardReport
@@ -71,7 +72,7 @@ def fill_test_body(body: Bytes, seed: int, source: int, slot: int) -> None:
 def _test_bodies(
     seed: int, source: int, first_slot: int, body_bytes: int, report: SentReport
 ) -> ByteRows:
-    bodies = np.zeros((len(report), body_bytes), np.uint8)
+    bodies = zeros((len(report), body_bytes), np.uint8)
     for row in range(len(report)):
         fill_test_body(bodies[row], seed, source, first_slot + row)
         report[row]["offer"] = Offer.TEST.value

@@ -5,6 +5,7 @@ import numpy as np
 from twrc.channel.kernels.arrays import Taps
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.elementary import phasor
+from twrc.channel.kernels.new_arrays import empty
 from twrc.channel.kernels.random_streams import Purpose, gaussian, philox, stream
 from twrc.channel.settings.channel import ChannelSettings
 
@@ -31,7 +32,7 @@ def _draw_blocks(
     block_slots: int,
     los_fraction: float,
 ) -> Taps:
-    fades = np.empty((count, 1), np.complex64)
+    fades = empty((count, 1), np.complex64)
     direct, scattered = np.sqrt(los_fraction), np.sqrt(1 - los_fraction)
     for row in range(count):
         words = philox(seed, purpose, (first_slot + row) // block_slots, path)

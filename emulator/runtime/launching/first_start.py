@@ -7,6 +7,7 @@ the channel which demapper it needs.
 
 import contextlib
 import functools
+import gc
 import importlib
 import itertools
 import logging
@@ -102,6 +103,7 @@ def _work(modules: list[list[Job]], orders: int, ticks: int) -> int:
     which meets it again when it compiles what is missing.
     """
     logging.disable()
+    gc.freeze()  # What is imported lives for ever, so no collection needs to search it.
     with contextlib.suppress(Exception):
         while number := os.read(orders, 1):
             for job in modules[number[0]]:

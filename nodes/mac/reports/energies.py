@@ -5,6 +5,7 @@ import numpy as np
 from twrc.channel.kernels.arrays import Floats, Samples
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.lanes import LANES, broadcast, horizontal_sum, load
+from twrc.channel.kernels.new_arrays import empty, view_as
 
 ENERGY = np.dtype("<f4")
 
@@ -12,7 +13,7 @@ ENERGY = np.dtype("<f4")
 @kernel
 def symbol_energies(symbols: Samples) -> Floats:
     """Return the mean of |x|² over each slot of (slot, symbol) symbols."""
-    parts, energies = symbols.view(np.float32), np.empty(len(symbols), np.float32)
+    parts, energies = view_as(symbols, np.float32), empty(len(symbols), np.float32)
     flat, whole = parts.reshape(-1), parts.shape[1] // LANES
     for row in range(len(symbols)):
         sums = broadcast(0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows
 from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.new_arrays import empty, zeros
 from twrc.nodes.phy.coding import Known
 from twrc.nodes.phy.demapping.soft_bits import SoftBits
 from twrc.nodes.phy.mapping.constellation import SLACK
@@ -33,7 +34,7 @@ class Uncoded:
 
 @kernel
 def _unpack(frames: ByteRows, bits: int, symbols: int) -> ByteRows:
-    labels, padded = np.empty((len(frames), symbols), np.uint8), np.empty(symbols + SLACK, np.uint8)
+    labels, padded = empty((len(frames), symbols), np.uint8), empty(symbols + SLACK, np.uint8)
     for row in range(len(frames)):
         unpack_labels(frames[row], bits, padded)
         for index in range(symbols):
@@ -44,8 +45,8 @@ def _unpack(frames: ByteRows, bits: int, symbols: int) -> ByteRows:
 @kernel
 def _pack(labels: ByteRows, bits: int) -> ByteRows:
     slots, symbols = labels.shape
-    frames = np.zeros((slots, (symbols * bits + 7) // 8 + SLACK), np.uint8)
-    padded = np.zeros(symbols + SLACK, np.uint8)
+    frames = zeros((slots, (symbols * bits + 7) // 8 + SLACK), np.uint8)
+    padded = zeros(symbols + SLACK, np.uint8)
     for row in range(slots):
         for index in range(symbols):
             padded[index] = labels[row, index]

@@ -5,6 +5,7 @@ import numpy as np
 from twrc.channel.kernels.arrays import Bytes, Complexes, FloatCube, Floats, Samples
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.lanes import store
+from twrc.channel.kernels.new_arrays import empty
 from twrc.nodes.phy.demapping.superposed import (
     bit_llr,
     inverse_noise,
@@ -28,9 +29,9 @@ def all_llrs(
 ) -> FloatCube:
     """Return the (slot, bit, symbol) LLRs of each slot's view of a `Signal`."""
     (slots, symbols), bits = y.shape, label_bits(points)
-    llrs = np.empty((slots, bits, symbols), np.float32)
-    table = np.empty((len(points), len(points)), np.complex64)
-    work = np.empty(work_floats(points), np.float32)
+    llrs = empty((slots, bits, symbols), np.float32)
+    table = empty((len(points), len(points)), np.complex64)
+    work = empty(work_floats(points), np.float32)
     for row in range(slots):
         tabulate_sums(views[row], h_a[row], h_b[row], points, table)
         scale = inverse_noise(h_a[row], h_b[row], n0[row])

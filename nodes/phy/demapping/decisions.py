@@ -17,9 +17,10 @@ from twrc.channel.kernels.arrays import (
     Floats,
     Samples,
 )
-from twrc.channel.kernels.compiled import inline, kernel
+from twrc.channel.kernels.compiled import glue, kernel
 from twrc.channel.kernels.elementary import f32
 from twrc.channel.kernels.lanes import LANES
+from twrc.channel.kernels.new_arrays import empty, zeros
 from twrc.nodes.phy.demapping.passes import (
     MAX_LOG_DONE,
     NO_PASS,
@@ -44,7 +45,7 @@ from twrc.nodes.phy.demapping.superposed import (
 from twrc.nodes.phy.demapping.views import Signal
 
 
-@inline
+@glue
 def _compare_frame(
     frame: HeardFrame, both: tuple[FrameView, FrameView], progress: int, scratch: Scratch
 ) -> tuple[np.float32, np.float32]:
@@ -64,7 +65,7 @@ def _compare_frame(
     return frame_confidence(both[0]), frame_confidence(both[1])
 
 
-@inline
+@glue
 def _compare_frames(
     signal: Signal,
     views: ByteRows,
@@ -92,7 +93,7 @@ def _compare_frames(
         confidences[0, row], confidences[1, row] = _compare_frame(frame, both, done, scratch)
 
 
-@inline
+@glue
 def _decide_frames(
     signal: Signal,
     views: Bytes,
@@ -139,10 +140,10 @@ def frame_confidences(
     given: the (slot, view, symbol) confidences which that kernel found.
     """
     slots, symbols = y.shape
-    confidences, fresh = np.empty((2, slots), np.float32), np.empty((2, symbols), np.float32)
-    tables = np.empty((2, len(points), len(points)), np.complex64)
-    work, places = np.empty(work_floats(points), np.float32), np.empty(symbols, np.int64)
-    scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
+    confidences, fresh = empty((2, slots), np.float32), empty((2, symbols), np.float32)
+    tables = empty((2, len(points), len(points)), np.complex64)
+    work, places = empty(work_floats(points), np.float32), empty(symbols, np.int64)
+    scratch = Scratch(work, places, zeros(LANES, np.complex64), empty(2 * LANES, np.float32))
     signal = Signal(y, h_a, h_b, n0, points, exact)
     _compare_frames(signal, views, labels, given, progress, fresh, tables, scratch, confidences)
     return confidences
@@ -166,10 +167,10 @@ def hard_decisions(
     those that are marked IN_DOUBT need work.
     """
     table, confidences = (
-        np.empty((len(points), len(points)), np.complex64),
-        np.empty(y.shape[1], np.float32),
+        empty((len(points), len(points)), np.complex64),
+        empty(y.shape[1], np.float32),
     )
-    work, places = np.empty(work_floats(points), np.float32), np.empty(y.shape[1], np.int64)
-    scratch = Scratch(work, places, np.zeros(LANES, np.complex64), np.empty(2 * LANES, np.float32))
+    work, places = empty(work_floats(points), np.float32), empty(y.shape[1], np.int64)
+    scratch = Scratch(work, places, zeros(LANES, np.complex64), empty(2 * LANES, np.float32))
     signal = Signal(y, h_a, h_b, n0, points, exact)
     _decide_frames(signal, views, labels, drafted, table, confidences, scratch)

@@ -11,6 +11,7 @@ from twrc.channel.kernels.arrays import (
 )
 from twrc.channel.kernels.compiled import inline, kernel
 from twrc.channel.kernels.lanes import LANES, broadcast, if_less, load_complex, minimum, store
+from twrc.channel.kernels.new_arrays import empty
 from twrc.nodes.phy.demapping.demapper import Demapper
 from twrc.nodes.phy.demapping.superposed import bit_llr, inverse_noise, label_bits, work_floats
 from twrc.nodes.phy.demapping.vectors import squared_distance, vector_count, vector_start
@@ -51,7 +52,7 @@ def _nearest_labels(y: Samples, h: Complexes, points: Complexes, labels: ByteRow
 
 @kernel
 def _slice(y: Samples, h: Complexes, points: Complexes) -> ByteRows:
-    labels = np.empty(y.shape, np.uint8)
+    labels = empty(y.shape, np.uint8)
     _nearest_labels(y, h, points, labels)
     return labels
 
@@ -60,9 +61,11 @@ def _slice(y: Samples, h: Complexes, points: Complexes) -> ByteRows:
 def _sender_llrs(y: Samples, h: Complexes, n0: Floats, points: Complexes, exact: bool) -> FloatCube:
     """Return the (slot, bit, symbol) LLRs of y = h·s + w."""
     (slots, symbols), bits = y.shape, label_bits(points)
-    llrs, table = np.empty((slots, bits, symbols), np.float32), np.empty_like(points)
+    llrs, table = empty((slots, bits, symbols), np.float32), empty(len(points), np.complex64)
     # With one sender each group has one member, so its normalised sum stays 1.
-    work = np.ones(work_floats(points), np.float32)
+    work = empty(work_floats(points), np.float32)
+    for group in range(len(points)):
+        store(work, (len(points) + group) * LANES, broadcast(1))
     for row in range(slots):
         scale = inverse_noise(h[row], np.complex64(0), n0[row])
         for label in range(len(points)):

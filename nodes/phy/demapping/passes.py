@@ -17,7 +17,7 @@ from twrc.channel.kernels.arrays import (
     Integers,
     Samples,
 )
-from twrc.channel.kernels.compiled import inline, subroutine
+from twrc.channel.kernels.compiled import glue, inline, subroutine
 from twrc.channel.kernels.elementary import f32
 from twrc.channel.kernels.lanes import (
     LANES,
@@ -178,7 +178,7 @@ def find_weakest(slack: np.float32, view: FrameView, places: Integers) -> int:
     return min(count, LANES)
 
 
-@subroutine
+@glue
 def exact_pass_up_to(
     limit: np.float32, frame: HeardFrame, view: FrameView, scratch: Scratch
 ) -> np.float32:
@@ -187,7 +187,7 @@ def exact_pass_up_to(
     return frame_confidence(view)
 
 
-@inline
+@glue
 def exact_pass_to_order(
     frame: HeardFrame, lower: FrameView, upper: FrameView, scratch: Scratch
 ) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from twrc.channel.kernels.arrays import ByteCube, ByteRows, Bytes, Complexes, Flags
 from twrc.channel.kernels.compiled import kernel
 from twrc.channel.kernels.elementary import f32
+from twrc.channel.kernels.new_arrays import empty
 from twrc.nodes.phy.demapping.superposed import power
 from twrc.nodes.phy.demapping.views import Choice
 
@@ -15,7 +16,7 @@ def pick_view(first: Flags, views: ByteRows, labels: ByteCube) -> tuple[Bytes, B
 
     views: (view, slot). labels: (view, slot, symbol).
     """
-    kept, kept_views = np.empty_like(labels[0]), np.empty(len(first), np.uint8)
+    kept, kept_views = empty(labels[0].shape, np.uint8), empty(len(first), np.uint8)
     for row in range(len(first)):
         side = 0 if first[row] else 1
         kept_views[row] = views[side, row]
@@ -27,7 +28,7 @@ def pick_view(first: Flags, views: ByteRows, labels: ByteCube) -> tuple[Bytes, B
 @kernel
 def stronger_source(h_a: Complexes, h_b: Complexes) -> Bytes:
     """Return the direct choice of the source with the larger |h|. A wins a tie."""
-    choices = np.empty(len(h_a), np.uint8)
+    choices = empty(len(h_a), np.uint8)
     for row in range(len(h_a)):
         # The margin makes two unfaded links of equal gain a tie, in spite of rounding.
         b_wins = power(h_b[row]) > power(h_a[row]) * f32(1 + 4e-6)

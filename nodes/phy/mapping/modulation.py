@@ -4,6 +4,7 @@ import numpy as np
 
 from twrc.channel.kernels.arrays import ByteRows, Complexes, Flags, Samples
 from twrc.channel.kernels.compiled import kernel
+from twrc.channel.kernels.new_arrays import empty, view_as
 
 ALL_ON_AIR: Flags = np.empty(0, np.bool_)
 
@@ -15,8 +16,8 @@ def modulate(labels: ByteRows, points: Complexes, on_air: Flags) -> Samples:
     `on_air` has a flag for each slot, and a slot whose flag is false gets zeros. Pass the empty
     array ALL_ON_AIR to send in every slot.
     """
-    symbols = np.empty(labels.shape, np.complex64)
-    words, table, last = symbols.view(np.int64), points.view(np.int64), len(points) - 1
+    symbols = empty(labels.shape, np.complex64)
+    words, table, last = view_as(symbols, np.int64), view_as(points, np.int64), len(points) - 1
     p_0, p_1, p_2, p_3 = table[0], table[1], table[2 & last], table[3 & last]
     for row in range(len(labels)):
         if len(on_air) and not on_air[row]:
