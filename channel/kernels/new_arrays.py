@@ -1,10 +1,14 @@
 """np.empty, np.zeros and view for kernels, in forms that are quick to compile.
 
 numba's own work too, but it compiles a separate function for each type and rank that they are used
-with. That would add a seventh to the first start.
+with. Those functions would lengthen the first start by seconds.
 """
 
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 import twrc.channel.kernels.environment  # noqa: F401 (It must be the first to import numba.)
 
@@ -31,16 +35,13 @@ def _allocation(shape: Any, dtype: Any, cleared: bool) -> Any:
     return result(shape, dtype), generate
 
 
-@intrinsic
-def empty(_: Any, shape: Any, dtype: Any) -> Any:
-    """Return np.empty(shape, dtype)."""
-    return _allocation(shape, dtype, cleared=False)
+_Allocator = Callable[[int | tuple[int, ...], type[np.generic]], NDArray[Any]]
 
+empty: _Allocator = intrinsic(lambda _, shape, dtype: _allocation(shape, dtype, cleared=False))
+"""np.empty(shape, dtype)"""
 
-@intrinsic
-def zeros(_: Any, shape: Any, dtype: Any) -> Any:
-    """Return np.zeros(shape, dtype)."""
-    return _allocation(shape, dtype, cleared=True)
+zeros: _Allocator = intrinsic(lambda _, shape, dtype: _allocation(shape, dtype, cleared=True))
+"""np.zeros(shape, dtype)"""
 
 
 @intrinsic
