@@ -21,7 +21,7 @@ def check_frames(frames: ByteRows, views: Bytes, slots: Integers, layout: Intege
     holds = empty(len(frames), np.bool_)
     # The CRC is affine, so the XOR of two good frames has the syndrome of an all-zero frame.
     xor_syndrome = syndrome(zeros(layout[STORED_BYTES], np.uint8), layout)
-    a, b = np.int64(0), np.int64(1)  # numba would compile `whiten` again for each constant.
+    a, b = range(2)  # For the literals 0 and 1, numba would compile `whiten` twice more.
     for row in range(len(frames)):
         if views[row] != Choice.DIRECT_B.value:
             whiten(frames[row], layout, a, slots[row])

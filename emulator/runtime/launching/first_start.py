@@ -1,6 +1,6 @@
 """Compiles the kernels of a run on all cores, when the command finds the cache empty.
 
-The run's own processes would take twice as long. Each of them would warm up the compiler and wait
+The run's own processes would take much longer. Each of them would warm up the compiler and wait
 for the others' kernels, and the slowest kernel would come last, since the relay learns only from
 the channel which demapper it needs.
 """
@@ -9,7 +9,6 @@ import contextlib
 import functools
 import gc
 import importlib
-import itertools
 import logging
 import os
 import select
@@ -23,7 +22,7 @@ from twrc.emulator.runtime.launching.forked import Forked
 from twrc.emulator.runtime.signals import die_on_signal
 from twrc.emulator.scenario.scenario import Scenario
 
-# With this many workers, the slowest module alone sets the time. More would only take memory.
+# With this many workers, the slowest package alone sets the time. More would only take memory.
 _MAX_WORKERS = 4
 
 
@@ -39,7 +38,7 @@ def compile_ahead(scenario: Scenario, stopping: Callable[[], bool]) -> None:
         jobs.clear()
         with contextlib.suppress(TwrcError):  # The run itself will report the error.
             _import_kernels(scenario)
-        jobs += probes  # They come last, so that an interrupted first start is resumed here.
+        jobs += probes  # They come late, so that an interrupted first start is resumed here.
     if sys.platform != "linux":  # The system libraries of macOS do not survive a fork.
         with die_on_signal():
             work_off()
@@ -70,16 +69,19 @@ def _import_kernels(scenario: Scenario) -> None:
 def _share_out(jobs: list[Job], stopping: Callable[[], bool]) -> None:
     """Let one worker for each core compile the jobs into the cache, and wait for the workers.
 
-    A worker takes a whole module at a time, because a module's kernels share their subroutines.
+    A worker takes a whole package at a time, because its kernels share their subroutines.
     """
-    modules = [list(group) for _, group in itertools.groupby(jobs, lambda job: job.module)]
+    by_name: dict[str, list[Job]] = {}
+    for job in jobs:
+        by_name.setdefault(job.module.rpartition(".")[0], []).append(job)
+    packages = list(by_name.values())
     with contextlib.ExitStack() as stack:
         (orders, to_orders), (ticks, to_ticks) = os.pipe(), os.pipe()
         stack.callback(os.close, ticks)
-        os.write(to_orders, bytes(range(len(modules))))
+        os.write(to_orders, bytes(range(len(packages))))
         os.close(to_orders)
         for _ in range(min(len(os.sched_getaffinity(0)), _MAX_WORKERS)):
-            worker = Forked(functools.partial(_work, modules, orders, to_ticks), [ticks])
+            worker = Forked(functools.partial(_work, packages, orders, to_ticks), [ticks])
             stack.callback(worker.wait)
             stack.callback(worker.kill)
         os.close(orders)
@@ -96,8 +98,8 @@ def _share_out(jobs: list[Job], stopping: Callable[[], bool]) -> None:
                 done += 1
 
 
-def _work(modules: list[list[Job]], orders: int, ticks: int) -> int:
-    """Take the numbers of modules from the pipe `orders`, and write to `ticks` after each kernel.
+def _work(packages: list[list[Job]], orders: int, ticks: int) -> int:
+    """Take the packages' numbers from the pipe `orders`, and write to `ticks` after each kernel.
 
     That write fails if the parent has died. Any other fault is left for the parent to report,
     which meets it again when it compiles what is missing.
@@ -106,7 +108,7 @@ def _work(modules: list[list[Job]], orders: int, ticks: int) -> int:
     gc.freeze()  # What is imported lives for ever, so no collection needs to search it.
     with contextlib.suppress(Exception):
         while number := os.read(orders, 1):
-            for job in modules[number[0]]:
+            for job in packages[number[0]]:
                 job.finish()
                 os.write(ticks, b".")
     return 0
