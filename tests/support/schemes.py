@@ -61,3 +61,8 @@ class Twice(twrc.Code):
     def decode(self, llrs):
         half = self.information_bits
         return llrs[:, :half] + llrs[:, half : 2 * half] > 0
+
+
+class BySymbol(Precoding):
+    def __init__(self):
+        super().__init__(each="symbol")

@@ -97,11 +97,15 @@ def test_every_frame_that_an_absent_relay_held_or_never_heard_is_missed(leaves_a
 
 @pytest.mark.parametrize(
     "keys",
-    [{"protocol": "anc"}, {"protocol": "my:Own"}, {"code": "conv", "forward": "demodulate"}],
+    [
+        {"protocol": "anc"},
+        {"protocol": "schemes:Checking"},
+        {"code": "conv", "forward": "demodulate"},
+    ],
 )
 def test_a_relay_that_hears_each_source_alone_refuses_another_rule(keys):
     with pytest.raises(twrc.InputError, match="cannot work with schedule = three-phase"):
-        twrc.Scenario(schedule="three-phase", **keys)
+        simulate(schedule="three-phase", **keys)
 
 
 @pytest.mark.parametrize(

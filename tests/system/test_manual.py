@@ -11,7 +11,7 @@ import sys
 
 import click
 import pytest
-from manual import CHECKOUT, examples, reader_environment
+from manual import CHECKOUT, examples, modules, reader_environment
 
 import twrc
 from twrc.emulator.ui.cli.main import twrc as group
@@ -40,8 +40,8 @@ def anchors(path):
 @pytest.mark.slow
 def test_the_commands_run(page, warm_terminals, tmp_path):
     scripts = examples(page, "python")
-    if "protocols" in page:
-        (tmp_path / "my_relay.py").write_text(*scripts)
+    for name, source in modules(page).items():
+        (tmp_path / name).write_text(source)
     (tmp_path / "lab.toml").write_text("".join(examples(page, "toml")))
     (tmp_path / "examples").symlink_to(CHECKOUT / "examples")
     for line in commands(page, "sh"):

@@ -68,6 +68,7 @@ SCENARIOS = [
     {"protocol": "my_relay:MyRelay"},
     {"protocol": "schemes:Checking", "relays": 2, "self_interference_db": -30},
     {"protocol": "schemes:Recovering", "code": "conv", "waveform": "ofdm"},
+    {"protocol": "schemes:BySymbol", "code": "schemes:Twice"},
 ]
 
 
@@ -101,6 +102,7 @@ def test_every_two_members_of_the_seams_meet_in_some_scenario():
     traits = [
         ((each.schedule, each.relays), each.modulation, (each.waveform, each.csi), each.code)
         for each in full
+        if each.code in CODES
     ]
     sizes = len(LAYOUTS), len(CONSTELLATIONS), len(FRONT_ENDS), len(CODES)
     for first, second in itertools.combinations(range(4), 2):
@@ -120,7 +122,8 @@ def test_no_scenario_and_no_change_of_protocol_loads_anything_late(terminals, tm
         commands["channel"].append([f"{number}-channel.late", channel])
         for role in topology_of(twrc.Scenario(**keys)).line:
             protocol = ["--protocol", keys["protocol"]] if "protocol" in keys else []
-            node = [*command_of(role), "--connect", address, *protocol]
+            code = ["--code", keys["code"]] if ":" in keys.get("code", "") else []
+            node = [*command_of(role), "--connect", address, *protocol, *code]
             commands[role].append([f"{number}-{role}.late", node])
     running = [terminals.start(json.dumps(each), program=WATCHED) for each in commands.values()]
     for number, keys in enumerate(SCENARIOS):

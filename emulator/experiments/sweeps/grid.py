@@ -220,7 +220,7 @@ def _constellations(given: Any) -> list[Any]:
 def _range(key: str, text: str) -> Iterable[str]:
     """Read START:STOP[:STEP], which includes STOP. Decimals keep 0.1 + 0.2 at 0.3."""
     parts = text.replace("−", "-").split(":")
-    if len(parts) == 1 or key in ("protocol", "channel_trace", "multipath", "air"):
+    if len(parts) == 1 or key in ("protocol", "code", "channel_trace", "multipath", "air"):
         return [text]
     try:
         with localcontext(Context(prec=28)):  # Ignore any precision that the caller has set.

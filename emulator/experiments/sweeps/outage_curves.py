@@ -42,4 +42,5 @@ def _scenario_of(row: Row) -> Scenario:
     keys = {key: row.get(key) for key in Scenario.model_fields if key not in _IGNORED}
     if keys["events"]:  # A CSV holds them as text that cannot be read back.
         raise InputError("outage = True cannot go with events")
+    keys["code_rate"] = keys["code_rate"] or "1/2"  # With a rate, no code of the user's is loaded.
     return Scenario(**{key: value for key, value in keys.items() if value is not None})

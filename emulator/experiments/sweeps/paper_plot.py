@@ -204,6 +204,8 @@ def _name(key: str, row: Row) -> str:
             return text
         case "protocol" if not is_built_in(value):
             return text.partition(":")[2]
+        case "code" if ":" in text:
+            return text.partition(":")[2]
         case "code" if value == "none":
             return "uncoded"
         case "modulation" | "points":

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from manual import examples
+from manual import modules
 from shortcuts import simulate
 
 import twrc
@@ -35,13 +35,13 @@ def test_decoding_given_ratios_rebuilds_pnc(monkeypatch):
 
 
 def test_the_manuals_cancelling_relay_loses_less_than_dmf(module):
-    module.write_text(*examples("docs/codes.md", "python"))
+    module.write_text(modules("docs/codes.md")["coded_relay.py"])
     mine = simulate(**KEYS, protocol="coded_relay:Cancelling")["total"]
     assert mine["loss"] < 0.7 * simulate(**KEYS, protocol="dmf")["total"]["loss"]
 
 
 def test_the_manuals_uncoded_relay_runs_unchanged_with_a_code(module):
-    module.write_text(examples("docs/protocols.md", "python")[0])
+    module.write_text(modules("docs/protocols.md")["my_relay.py"])
     mine = simulate(**KEYS, protocol="coded_relay:MyRelay")["total"]
     assert mine["corrupt"] == 0
     assert mine["loss"] < simulate(**KEYS, protocol="anc")["total"]["loss"]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from manual import examples
+from manual import modules
 from shortcuts import simulate
 
 import twrc
@@ -12,7 +12,7 @@ from twrc.nodes.phy.waveform import WAVEFORMS
 from twrc.nodes.relay.relay import Relay
 from twrc.nodes.settings.radio import PROTOCOLS
 
-(EXAMPLE,) = examples("docs/protocols.md", "python")
+EXAMPLE = modules("docs/protocols.md")["my_relay.py"]
 MINE = "my_relay:MyRelay"
 KEYS = {"ebn0_db": 20, "slots": 1000, "seed": 1, "speed": "max"}
 OPTIONS = [f"--{key.replace('_', '-')}={value}" for key, value in KEYS.items()]

@@ -118,6 +118,13 @@ def test_files_among_the_arguments_are_shipped_too(plan):
     assert planned["ends"] and not plan()["ends"] and plan({"slots": 9})["ends"]
 
 
+def test_a_students_code_is_shipped_to_every_board_without_being_run(plan, lab):
+    (lab / "my_code.py").write_text("raise SystemExit\nclass Mine: ...")
+    planned = plan({"code": "my_code:Mine"})
+    assert all("modules/my_code.py" in board["files"] for board in planned["boards"].values())
+    assert planned["added"]["a"] == planned["added"]["relay"] == ["--code", "my_code:Mine"]
+
+
 @pytest.mark.slow
 def test_a_students_relay_runs_from_what_is_shipped(plan, tmp_path, terminals):
     planned = plan({"protocol": "my_relay:MyRelay", "slots": 20, "speed": "max"})
