@@ -67,8 +67,13 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return ModuleType, (value.__name__,), _without_bookkeeping(vars(value))
         if isinstance(value, _CACHED) and value.__module__ in self.modules:
             return _cached, (value.__wrapped__, value.cache_parameters())
-        if isinstance(value, CodeType):  # Version 2 gives the same bytes in every session.
-            return marshal.loads, (marshal.dumps(self._portable(value), 2),)
+        if isinstance(value, CodeType):
+            self.imports.update(_imported(value))
+            # An error's message needs the file's name. Its folder is new at each start of a
+            # notebook, and only marshal's version 2 gives the same bytes in every session.
+            name, blanks = PurePath(value.co_filename).name, (None,) * len(value.co_consts)
+            bare = value.replace(co_filename=name, co_consts=blanks)
+            return _code, (marshal.dumps(bare, 2), value.co_consts)
         if isinstance(value, ForwardRef):  # From Python 3.14 it holds a whole namespace.
             return ForwardRef, (value.__forward_arg__,)
         lazy = type(value).__name__ == "CPUDispatcher" and getattr(value, "_can_compile", False)
@@ -93,12 +98,6 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # copy, or the user's original, and keep attributes that have since been deleted.
         arguments = tuple(None if type(a) is str and _ID.fullmatch(a) else a for a in arguments)
         return make, arguments, (attributes, slots), *rest
-
-    def _portable(self, code: CodeType) -> CodeType:
-        """Note the code's imports, and drop its folder, which a notebook draws at each start."""
-        self.imports.update(_imported(code))
-        constants = (self._portable(c) if isinstance(c, CodeType) else c for c in code.co_consts)
-        return code.replace(co_filename=PurePath(code.co_filename).name, co_consts=(*constants,))
 
 
 def pickle_class(given: type, title: str, whole: bool = False) -> str:
@@ -174,6 +173,10 @@ def _without_annotations(function: FunctionType) -> FunctionType:
     for key in "name", "qualname", "module", "doc", "defaults", "kwdefaults", "dict":
         setattr(bare, f"__{key}__", getattr(function, f"__{key}__"))
     return bare
+
+
+def _code(bare: bytes, constants: tuple[Any, ...]) -> Any:
+    return marshal.loads(bare).replace(co_consts=constants)
 
 
 def _jitted(function: Any, options: dict[str, Any], types: dict[str, Any]) -> Any:

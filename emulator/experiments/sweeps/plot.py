@@ -76,6 +76,10 @@ def _draw_bound(axes: Any, rows: list[Row], axis: str) -> None:
         return
     if any(row["self_interference_db"] is not None or row["code"] not in CODES for row in rows):
         return
+    if any(
+        row.get(f"{way}_power") not in (None, 1) for row in rows for way in ("a_to_b", "b_to_a")
+    ):
+        return  # The bound knows nothing of precoding.
     keys = _BOUND_KEYS
     links = {(row[axis], *(str(row[key]) for key in keys)): row for row in rows}
     if len(links) == len({row[axis] for row in rows}):
