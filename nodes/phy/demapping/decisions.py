@@ -17,7 +17,7 @@ from twrc.channel.kernels.arrays import (
     Floats,
     Samples,
 )
-from twrc.channel.kernels.compiled import glue, kernel
+from twrc.channel.kernels.compiled import glue, inline, kernel
 from twrc.channel.kernels.elementary import f32
 from twrc.channel.kernels.lanes import LANES
 from twrc.channel.kernels.new_arrays import empty, zeros
@@ -93,7 +93,7 @@ def _compare_frames(
         confidences[0, row], confidences[1, row] = _compare_frame(frame, both, done, scratch)
 
 
-@glue
+@inline  # As glue, it would run a fifth slower.
 def _decide_frames(
     signal: Signal,
     views: Bytes,
