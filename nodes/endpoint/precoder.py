@@ -39,7 +39,10 @@ class Precoder:
         self.name, self._settings, self._side = protocol.name, settings, side
         self._protocol, self._ofdm = protocol, settings.waveform == "ofdm"
         self._waveform = WAVEFORMS[f"{settings.waveform}/{settings.csi}"](settings, side)
-        # The relay's own waveform turns the uplinks' taps into the symbols' coefficients.
+        # The relay's own waveform turns the uplinks' taps into the symbols' coefficients. With
+        # pilots a gain cannot follow a carrier offset within a slot, so the source is not shown it.
+        if not settings.tells_channel:
+            settings = settings.model_copy(update={"cfo_a_hz": 0.0, "cfo_b_hz": 0.0})
         self._relay_waveform = WAVEFORMS[f"{settings.waveform}/perfect"](settings, RELAY)
 
     def precode(self, tick: Tick, symbols: Samples, reply: Reply) -> None:

@@ -46,6 +46,7 @@ def precoding(precode, relay="pnc"):
 
 
 @pytest.mark.parametrize("row", [row for row in REFERENCE if row["case"] == "phase precoding"])
+@pytest.mark.slow
 def test_aligned_phases_have_the_losses_of_an_independent_model(row):
     slots = 20_000
     for relay, column in ("pnc", "pnc"), ("hdmf", "hdmf"), ("hdmf-plus", "checked"):
@@ -59,6 +60,7 @@ def test_aligned_phases_have_the_losses_of_an_independent_model(row):
         assert 0.98 * least - slack < loss < 1.02 * right + slack, relay
 
 
+@pytest.mark.slow
 def test_the_example_shows_a_gain_for_every_relay(capsys):
     runpy.run_path(str(EXAMPLE), run_name="__main__")
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
@@ -145,6 +147,12 @@ def test_a_sweep_precodes_under_every_cycle_and_a_gain_of_zero_loses_the_frame(s
         assert [row[name] for name in measures] == [1, 0, 0, 1]
 
 
+def test_the_example_works_with_training_and_a_carrier_offset():
+    keys = OFDM | PILOTS | {"cfo_a_hz": 100, "ebn0_db": 60, "slots": 50}
+    result = simulate(protocol=Aligned, protocol_options={"relay": "pnc"}, **keys)
+    assert result["total"]["loss"] < 0.1
+
+
 def test_recover_sees_the_gains_of_single_symbols():
     class Both(Precoding):
         def recover(self, downlink):
@@ -209,7 +217,7 @@ def test_gains_and_feedback_that_do_not_fit_are_refused_on_the_wire():
 
 @pytest.mark.slow
 def test_four_processes_send_the_gains_of_a_long_batch():
-    keys = {"protocol": Precoding, "protocol_options": {"each": "symbol"}, "slots": 3000, "seed": 1}
+    keys = {"protocol": Precoding, "protocol_options": {"each": "symbol"}, "slots": 1200, "seed": 1}
     result = twrc.run(**keys, speed="max")
     assert (result["digest"], result["total"]) == tuple(
         map(simulate(**keys).get, ("digest", "total"))

@@ -28,7 +28,6 @@ class PerfectCsiOfdm(Modem):
         # The taps have the phase of the slot's middle, and an OFDM symbol has the phase of the
         # middle of its FFT window. The origin is the symbol index at which the two agree.
         self._origin = (settings.frame_samples - FFT_SIZE - 2 * PREFIX) / 2 / SYMBOL_SAMPLES
-        self._origin -= self._lead  # A source that precodes reads trained frames' taps with this.
 
     def receive(self, tick: Tick) -> tuple[Samples, ChannelEstimate]:
         n0, uplink_n0 = known_noise(tick)
