@@ -105,7 +105,7 @@ def _work(packages: list[list[Job]], orders: int, ticks: int) -> int:
     which meets it again when it compiles what is missing.
     """
     logging.disable()
-    gc.freeze()  # What is imported lives for ever, so no collection needs to search it.
+    gc.disable()  # A worker ends soon, so collecting the compiler's garbage would only take time.
     with contextlib.suppress(Exception):
         while number := os.read(orders, 1):
             for job in packages[number[0]]:
