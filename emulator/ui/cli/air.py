@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from twrc.channel.air.description import AirDescription, describe_air
 from twrc.channel.air.keys import AirKeys
@@ -49,6 +50,7 @@ def _read_positive(_: click.Context, option: click.Parameter, text: str | None) 
 @click.option(
     "--speed",
     metavar="X",
+    default="max",
     callback=_read_positive,
     help="Hold the air to this multiple of real time.  [default: max, or 1 with --bursts]",
 )
@@ -221,12 +223,14 @@ def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "Air
             raise InputError(f"--late: {unknown_node(name, air.nodes)}")
         if name not in tx | rx:
             raise InputError(f"--late {name}: that node has neither --tx nor --rx")
+    source = click.get_current_context().get_parameter_source("speed")
+    speed = 1 if options["bursts"] and source == ParameterSource.DEFAULT else options["speed"]
     for name in options["bursts"]:
         if name not in air.nodes:
             raise InputError(f"--bursts: {unknown_node(name, air.nodes)}")
         if name not in tx:
             raise InputError(f"--bursts {name}: that node has no --tx")
-        if options["speed"] == math.inf:
+        if speed == math.inf:
             raise InputError(
                 "--bursts needs a paced air to give each burst its time, not --speed max"
             )
@@ -238,7 +242,7 @@ def _read_plan(path: Path, air: AirDescription, options: dict[str, Any]) -> "Air
         options["late"],
         options["bursts"],
         seconds=options["seconds"] or math.inf,
-        speed=options["speed"] or (1 if options["bursts"] else math.inf),
+        speed=speed,
         patience_s=options["patience"] or patience_s,
         overwrite=options["overwrite"],
         kept=[path, *map(Path, air.files)],
