@@ -2,7 +2,7 @@
 
 Python keeps a module for as long as it runs, and trusts a .pyc file if the source has the same
 size and the same time to the second. So twrc compiles the very bytes that it fingerprints, and
-keeps the resulting modules apart from those of the user's program.
+never replaces a module that the user's program already has.
 """
 
 import contextlib
@@ -51,7 +51,10 @@ class UserFiles:
 
     @contextlib.contextmanager
     def active(self) -> Iterator[None]:
-        """Make imports find this code inside the block, and restore the program's modules after."""
+        """Make imports find this code inside the block, and restore the program's modules after.
+
+        A program that has none of them is left with these, as after any import.
+        """
         with _swapping:
             theirs = self._take_out()
             sys.modules.update(self.modules)
@@ -61,7 +64,7 @@ class UserFiles:
             finally:
                 sys.meta_path.remove(self)
                 self.modules = self._take_out()
-                sys.modules.update(theirs)
+                sys.modules.update(theirs or self.modules)
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         """Tell Python's import system how to load one of these modules."""

@@ -92,8 +92,9 @@ def _is_installed(path: str) -> bool:
 
 def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:
     """Locate a module. One that the program has imported stays where Python found it."""
-    if (module := sys.modules.get(name)) is not None:
-        spec: ModuleSpec | None = getattr(module, "__spec__", None)
+    module = sys.modules.get(name)
+    spec: ModuleSpec | None = getattr(module, "__spec__", None)
+    if module is not None and not isinstance(getattr(spec, "loader", None), SourceLoader):
         return spec or ModuleSpec(name, None, origin=getattr(module, "__file__", None))
     folders = parent.submodule_search_locations if parent else None
     if "." in name and not folders:
@@ -109,7 +110,7 @@ def _find(name: str, parent: ModuleSpec | None) -> ModuleSpec | None:
             return found
         except (ImportError, AttributeError):
             continue
-    return None
+    return spec
 
 
 def _imported_names(content: bytes, package: str) -> Iterator[str]:
