@@ -167,7 +167,7 @@ class Air:
             steps = (min(_STEP_SAMPLES, count - done) for done in range(0, count, _STEP_SAMPLES))
             return [np.hstack(parts) for parts in zip(*map(self._hear, steps), strict=True)]
         jobs = [(receiver, count) for receiver in self._receivers.values()]
-        return hear_all(jobs, self._threads, share=False)
+        return list(hear_all(jobs, self._threads, share=False))
 
     def _receiver(self, name: str) -> OpenReceiver:
         if name not in self._receivers:

@@ -6,21 +6,23 @@ A receiver changes nothing but its own state, so the number of threads never cha
 import functools
 import os
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from twrc.channel.air.receiver import OpenReceiver
 from twrc.channel.base.system import usable_cores
 from twrc.channel.kernels.arrays import Streams
 
-# This many products of a tap and a sample take about twice as long as waking a thread does.
-_LEAST_WORK = 1_000_000
+# This many products of a tap and a sample take as long as handing a job to a thread does.
+_LEAST_WORK = 2_000_000
 
 
 def hear_all(
     jobs: Sequence[tuple[OpenReceiver, int]], threads: int | None, share: bool
-) -> list[Streams]:
+) -> Iterable[Streams]:
     """Return what each receiver hears in so many of the air's samples.
+
+    Without threads each is computed only when it is asked for, so the first can be sent meanwhile.
 
     threads: the most that may work, or None for one on each core. share: as for `hear`.
     """
@@ -30,7 +32,7 @@ def hear_all(
         most = min(len(jobs), threads or len(jobs), usable_cores())
         helpers = min(spare // _LEAST_WORK, most - 1)
     if not helpers:
-        return [receiver.hear(count, share) for receiver, count in jobs]
+        return (receiver.hear(count, share) for receiver, count in jobs)
     waiting = deque(sorted(range(len(jobs)), key=works.__getitem__))
     heard: dict[int, Streams] = {}
 

@@ -9,7 +9,7 @@ bursts is never waited for, so the caller must pace an air that has one.
 """
 
 import logging
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 
 from twrc.channel.air.threads import hear_all
 from twrc.channel.kernels.arrays import Streams
@@ -110,20 +110,20 @@ class Lockstep:
         radio.last_block = self._blocks = self._blocks + 1
         self._notice(radio)
 
-    def pull(self, radios: Iterable[AirRadio]) -> dict[AirRadio, Streams]:
-        """Return the next samples of those of some radios that need not wait."""
+    def pull(self, radios: Iterable[AirRadio]) -> Iterator[tuple[AirRadio, Streams]]:
+        """Yield the next samples of those of some radios that need not wait."""
         due = {r: min(count, MAX_SERVED_SAMPLES) for r in radios if (count := self.due(r))}
         if not due:
-            return {}
-        jobs, blocks = [(radio.receiver, count) for radio, count in due.items()], {}
+            return
+        jobs = [(radio.receiver, count) for radio, count in due.items()]
         for radio, heard in zip(due, hear_all(jobs, self.threads, share=True), strict=True):
             if count := heard.shape[1]:  # At a slower rate of its own, a radio may have none.
-                blocks[radio], radio.heard = heard, radio.heard + count
+                radio.heard += count
                 if self.record:
                     self.record(radio.name, "rx", radio.receiver.served - count, heard)
                 if self.on_heard:
                     self.on_heard(radio.name, heard)
-        return blocks
+                yield radio, heard
 
     def advance(self) -> None:
         """Move the air's time up to the slowest stream, and forget what all have heard."""

@@ -146,5 +146,5 @@ class RadioPort:
 def serve_all(lockstep: Lockstep, ports: list[RadioPort]) -> None:
     """Give each radio that has asked what it can hear."""
     if asking := {port.radio: port for port in ports if port.radio.asking}:
-        for radio, block in lockstep.pull(asking).items():
+        for radio, block in lockstep.pull(asking):
             asking[radio].serve(block)

@@ -66,7 +66,7 @@ def air(monkeypatch):
 
     def play(now_s, sample):
         clock.now_s, lockstep.paced_to = now_s, sample
-        lockstep.pull([b])
+        dict(lockstep.pull([b]))
         lockstep.advance()
         monitor.tend()
 

@@ -226,7 +226,7 @@ def test_with_any_hardware_radios_that_wait_to_hear_as_much_as_they_have_sent_ne
         for radio in draw.sample(radios, 3):
             if radio.heard >= radio.sent and lockstep.room(radio) > 0:
                 lockstep.push(radio, white(1, draw.choice([1, 1, 7, 150])))
-            lockstep.pull([radio])
+            dict(lockstep.pull([radio]))
         lockstep.advance()
         assert before != (
             [(radio.sent, radio.receiver.sample) for radio in radios],

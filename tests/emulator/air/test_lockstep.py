@@ -33,7 +33,7 @@ def send(lockstep, radio, values):
 def hear(lockstep, radio):
     radio.asking = True
     lockstep.request(radio)
-    block = lockstep.pull([radio]).get(radio)
+    block = dict(lockstep.pull([radio])).get(radio)
     radio.asking = block is None
     lockstep.advance()
     return [] if block is None else block[0].real.tolist()
@@ -62,7 +62,7 @@ def test_any_order_of_turns_gives_the_bits_of_twrc_air(seed):
         if draw.random() < 0.6 and lockstep.room(radio) > 0:
             count = draw.choice([1, 7, 300, 1500])
             lockstep.push(radio, sent[radio.name][:, radio.sent_to :][:, :count].copy())
-        elif (block := lockstep.pull([radio]).get(radio)) is not None:
+        elif (block := dict(lockstep.pull([radio])).get(radio)) is not None:
             heard[radio.name].append(block)
         lockstep.advance()
         assert radio.queue.count_from(0) < lockstep.window + 2 * 2524
