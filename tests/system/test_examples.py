@@ -43,6 +43,7 @@ CLAIMS = {
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.toml")))
+@pytest.mark.slow
 def test_a_scenario_shows_what_its_comment_says(name, warm_terminals):
     (warm_terminals.folder / "examples").symlink_to(FOLDER)
     lines = re.findall(r"^#   twrc (.*)", (FOLDER / f"{name}.toml").read_text(), re.M)

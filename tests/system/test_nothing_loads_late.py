@@ -141,6 +141,7 @@ def free_port():
 
 
 @pytest.mark.parametrize("relays", [1, 2])
+@pytest.mark.slow
 def test_carrying_data_and_answering_tools_loads_nothing_late(terminals, tmp_path, relays):
     rig, port = Rig(terminals), free_port()
     (tmp_path / "sent").write_bytes(content := bytes(range(256)) * 4)

@@ -144,6 +144,7 @@ def test_cancelling_both_sources_leaves_no_samples(keys):
 
 
 @each_front_end
+@pytest.mark.slow
 def test_every_protocol_code_and_schedule_gains_and_needs_no_batch_size(keys):
     """The yardstick is the same run with one sample a symbol and one antenna."""
     plain = {key: keys[key] for key in keys.keys() - {"oversample", "relay_antennas"}}

@@ -37,6 +37,7 @@ class Recording:
     symbol_gains: the gains that precoding gave single symbols, if it did, (slot, source × symbol).
     control: the schedule's control words, (slot, source).
     left_out: for each longer track, the number of its slots that are not used.
+    ends_with_downlink: whether A's track is as long as the relay's, as after `--keep-free`.
     """
 
     def __init__(self, folder: Path, role: str = RELAY) -> None:
@@ -86,6 +87,10 @@ class Recording:
         self.left_out = {
             file.track.name: file.slots - self.slots for file in files if file.slots > self.slots
         }
+        downlink = layout.tracks_of("a", self.scenario.chained).samples.data_path(folder)
+        self.ends_with_downlink = (
+            downlink.is_file() and downlink.stat().st_size == self.samples.path.stat().st_size
+        )
         if self.left_out:
             log.warning(
                 "%s is whole for only %s slots, so replay leaves out the last %s",

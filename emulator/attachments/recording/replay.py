@@ -90,9 +90,9 @@ def _slots_of_run(recording: Recording) -> int:
     scenario = recording.scenario
     if scenario.chained:
         return recording.slots
-    if scenario.slots:
-        return min(recording.slots, scenario.slots)
-    return recording.slots - (recording.timeline.hears_itself and not recording.left_out)
+    has_extra_slot = recording.timeline.hears_itself and not recording.ends_with_downlink
+    has_extra_slot &= not recording.left_out
+    return min(recording.slots - has_extra_slot, scenario.slots or recording.slots)
 
 
 def _ticks(recording: Recording, slots: int) -> Iterator[Tick]:

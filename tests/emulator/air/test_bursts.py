@@ -40,7 +40,7 @@ class PacedAir:
         for radio in self.ears:
             radio.asking = True
             self.lockstep.request(radio)
-            if (block := self.dict(lockstep.pull([radio])).get(radio)) is not None:
+            if (block := dict(self.lockstep.pull([radio])).get(radio)) is not None:
                 self.heard[radio.name] += block[0].real.tolist()
         self.lockstep.advance()
 

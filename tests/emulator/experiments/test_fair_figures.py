@@ -53,6 +53,7 @@ def test_per_symbol_a_code_costs_goodput_on_a_clean_link(caplog):
 
 
 @pytest.mark.parametrize("held_rows", [1, 4])
+@pytest.mark.slow
 def test_intervals_cover_the_true_loss_although_a_trace_repeats(tmp_path, held_rows):
     random, rows = np.random.default_rng(1), []
     for trace in (tmp_path / f"{number}.npy" for number in range(40)):
@@ -110,7 +111,11 @@ def test_a_plot_warns_of_one_hops_errors_beside_those_of_two(tmp_path, caplog):
         ({"protocol": "anc,pnc", "schedule": "two-phase,dnc"}, ["anc two", "pnc two", "pnc dnc"]),
     ],
 )
-def test_a_schedule_that_leaves_nothing_to_decide_is_measured_once(keys, points):
+def test_a_schedule_that_leaves_nothing_to_decide_is_measured_once(
+    keys, points, tmp_path, monkeypatch
+):
+    (tmp_path / "my.py").write_text("from twrc.nodes.relay.protocols import Pnc as Map\n")
+    monkeypatch.syspath_prepend(tmp_path)
     _, scenarios = expand({}, {"schedule": "two-phase,three-phase"} | keys)
     found = [f"{each.protocol} {each.schedule.removesuffix('-phase')}" for each in scenarios]
     assert sorted(found) == sorted(points)

@@ -106,6 +106,7 @@ def test_a_point_stops_at_its_errors_or_its_slots():
     assert clean["per_high"] == pytest.approx(1.96**2 / 5000, rel=0.01)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_loss_although_fades_are_long():
     rows = sweep(protocol="pnc", ebn0_db=20, coherence=20, slots=2000, seed=range(100))
     truth = 0.2046  # From the reference: how long a fade lasts hardly changes the mean.
@@ -161,7 +162,6 @@ def test_an_edited_protocol_is_measured_again(tmp_path, monkeypatch, measured):
     for name in ("Anc", "Anc", "HdmfPlus"):
         (tmp_path / "edited_relay.py").write_text(source.format(name))
         losses.append(sweep(protocol="edited_relay:Mine", ebn0_db=15, out=tmp_path)[0]["loss"])
-        del sys.modules["edited_relay"]
     assert len(measured) == 2
     assert losses[0] == losses[1] > losses[2]
 

@@ -35,8 +35,9 @@ def test_the_first_releases_points_resume_unless_they_were_wrong(tmp_path, monke
         keys = point["keys"]
         wrong = keys.get("channel_trace") == "numbered.csv" or {"fading", "doppler_hz"} <= set(keys)
         (row,) = twrc.sweep(**keys, workers=1, out=".")
-        assert (keys in jobs) == wrong
-        assert (row["a_to_b_loss"] is None) == (row["ber_high"] is None) != wrong
+        again = wrong or "channel_trace" in keys  # The trace repeats, so its intervals were wrong.
+        assert (keys in jobs) == again
+        assert (row["a_to_b_loss"] is None) == (row["ber_high"] is None) != again
         assert twrc.sweep(**keys, workers=1)[0]["digest"] == row["digest"]
         assert (row["digest"] != point["row"]["digest"]) == wrong
 

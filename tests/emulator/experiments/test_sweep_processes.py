@@ -40,6 +40,7 @@ def test_a_script_with_no_main_guard_gets_the_same_rows_from_any_number_of_worke
 
 
 @pytest.mark.parametrize("victim", ["group", "parent", "worker"])
+@pytest.mark.slow
 def test_an_interrupted_sweep_keeps_its_points_and_leaves_no_worker(terminals, victim):
     # The noiseless points never reach their errors, so the sweep is certain to be interrupted.
     options = "sweep", "--errors", 50, "--slots", FOREVER, "--workers", 2, "--gain-a-db", "-3,0"
@@ -68,6 +69,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_leaves_no_worker(terminals, v
         assert records(folder)[:2] == finished
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rows_and_drops_abandoned_points(terminals, monkeypatch):
     from distributed import Client
 

@@ -11,6 +11,7 @@ import twrc
 
 
 @pytest.mark.twrc(seed=1, ebn0_db=18, speed=4)
+@pytest.mark.slow
 def test_messages_cross_whole_and_in_order_after_each_process_is_restarted(twrc_emulator):
     link, chance = twrc_emulator, random.Random(1)
     for role in (None, "relay", "b", "channel"):
@@ -47,6 +48,7 @@ def test_a_block_leaves_its_result_and_recording_and_no_process(tmp_path):
     assert_valid(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_unasked_fails_whatever_waits():
     with pytest.raises(twrc.TwrcError, match="the relay was killed"), twrc.Emulator() as link:
         psutil.Process(link.result()["processes"]["relay"]).kill()

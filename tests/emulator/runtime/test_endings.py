@@ -50,6 +50,7 @@ def test_a_run_too_short_for_any_frame_fails(warm_terminals):
         twrc.run(schedule="dnc", slots=3, in_process=True)
 
 
+@pytest.mark.slow
 def test_a_channels_dashboard_stays_after_the_result_until_ctrl_c(warm_terminals):
     web = "--web", "--listen", "127.0.0.1:*"
     rig = Rig(warm_terminals, "--slots", 20, "--speed", "max", *web).start()

@@ -33,6 +33,7 @@ SCENARIOS = [
 
 
 @pytest.mark.parametrize("keys", SCENARIOS, ids=str)
+@pytest.mark.slow
 def test_only_the_scenarios_kernels_are_loaded_and_all_before_the_clock_runs(terminals, keys):
     loaded = terminals.start("-c", SCRIPT, json.dumps(keys), program=[sys.executable]).result()
     start = loaded.index("clock")

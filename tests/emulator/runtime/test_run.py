@@ -87,6 +87,7 @@ def test_a_terminal_shows_the_live_view_and_then_the_summary():
         ("channel", signal.SIGTERM, "the channel"),
     ],
 )
+@pytest.mark.slow
 def test_a_child_that_dies_is_named_and_fails_the_run(terminals, role, number, name):
     run, children = running(terminals)
     children[role].send_signal(number)

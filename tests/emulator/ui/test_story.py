@@ -81,6 +81,7 @@ def captions(slots, **keys):
 
 
 @pytest.mark.parametrize("keys", SCENARIOS, ids=str)
+@pytest.mark.slow
 def test_the_stories_add_up_to_the_score_and_show_the_bits_that_were_sent(keys):
     run, fates, wrong_bits = Stepped(**{"ebn0_db": 18} | keys), [Counter(), Counter()], [0, 0]
     settings, choices = run.scenario, Counter()

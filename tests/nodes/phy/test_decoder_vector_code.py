@@ -14,6 +14,7 @@ SUM = re.compile(r"^\s*(v?p(?:add|sub)w\s|(?:add|sub)\s+v\d+\.8h)", re.M)
 
 
 @pytest.mark.parametrize("kernel", [viterbi, min_sum], ids=lambda each: each.__name__)
+@pytest.mark.slow
 def test_a_decoder_adds_and_compares_in_vectors_of_16_bits(kernel):
     # Code that came from the cache cannot be inspected.
     options = {key: value for key, value in kernel.targetoptions.items() if key != "nopython"}

@@ -82,7 +82,9 @@ def assert_matches(demapper, signal, metrics, combine):
         groups = np.stack([combine(metrics[..., labels == n], axis=2) for n in range(size)], axis=2)
         chances = (groups.max(axis=2) - logsumexp(groups, axis=2)).sum(axis=1)
         np.testing.assert_allclose(log_chances[place], chances, rtol=1e-3, atol=2e-2)
-        np.testing.assert_array_equal(likeliest[place], groups.argmax(axis=2))
+        # Two labels may be closer than float32 can tell apart, and either is then right.
+        chosen = np.take_along_axis(groups, likeliest[place][..., None].astype(int), axis=2)
+        assert (groups.max(axis=2) - chosen[..., 0]).max() < 1e-6
 
 
 def points_for(row):

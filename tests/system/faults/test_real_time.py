@@ -85,6 +85,7 @@ def test_waiting_processes_use_next_to_no_cpu(terminals):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("peers", ["never there", "killed", "frozen"])
+@pytest.mark.slow
 def test_a_signal_ends_each_process_whatever_its_peers_do(terminals, number, peers):
     for role in EVERYONE:
         address = f"ipc://{terminals.folder}/{role}"

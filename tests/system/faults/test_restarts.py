@@ -72,6 +72,7 @@ def test_nodes_rejoin_a_channel_with_other_settings(terminals):
 
 
 @pytest.mark.parametrize("role", ROLES)
+@pytest.mark.slow
 def test_a_paced_run_goes_on_without_a_frozen_node_and_counts_it_apart(terminals, role):
     rig = Rig(terminals, *PACED, "--ebn0-db", "inf", "--fading", "none", "--protocol", "anc")
     rig.start().flows()
@@ -95,6 +96,7 @@ def test_a_node_that_slept_through_the_end_still_hears_of_it(terminals):
     assert rig["b"].wait() == 0
 
 
+@pytest.mark.slow
 def test_an_unpaced_run_waits_says_for_whom_and_keeps_its_digest(terminals):
     rig = Rig(terminals, "--seed", 1, "--speed", "max", "--batch", 1).start()
     for role in EVERYONE:

@@ -29,6 +29,7 @@ def test_io_threads_wait_their_turn_only_while_the_run_is_unpaced(terminals):
     wait_until(lambda: policies(rig) == [0, 0, 0, 0], "ordinary threads again")
 
 
+@pytest.mark.slow
 def test_a_node_that_is_killed_with_many_ticks_unanswered_costs_no_slot(terminals):
     rig = Rig(terminals, *SMALL, "--slots", "6000").start()
     rig.flows()
@@ -39,6 +40,7 @@ def test_a_node_that_is_killed_with_many_ticks_unanswered_costs_no_slot(terminal
 
 
 @pytest.mark.parametrize("address", [None, "127.0.0.1:*"], ids=["ipc", "tcp"])
+@pytest.mark.slow
 def test_a_node_with_many_ticks_unread_still_hears_that_the_run_is_over(terminals, address):
     rig = Rig(terminals, *SMALL, address=address).start()
     rig.flows()
