@@ -11,8 +11,8 @@ from manual import examples, reader_environment
 
 RADIOS = """
 sample_rate_hz = 1e6
-nodes = {{ {0} = {{}}, {1} = {{}} }}
-links = [{{ between = ["{0}", "{1}"], gain_db = -20 }}]
+nodes = { a = {}, b = {} }
+links = [{ between = ["a", "b"], gain_db = -20 }]
 """
 
 
@@ -58,12 +58,11 @@ def test_the_tutorials_chat_carries_a_line_and_can_be_steered(shell):
 
 def test_the_readmes_air_waits_for_its_radios_and_works_in_a_pipe(shell, tmp_path):
     sockets, pipe = typed("README.md", "twrc air")
-    (tmp_path / "cell.toml").write_text(RADIOS.format("enb", "ue"))
-    (tmp_path / "lab.toml").write_text(RADIOS.format("a", "b"))
+    (tmp_path / "lab.toml").write_text(RADIOS)
     np.arange(1000, dtype=np.complex64).tofile(tmp_path / "sent")
     both = shell(f"""
         {sockets} 2>said &
-        until grep -qs 'waiting for.*enb.*ue' said; do sleep 0.1; done
+        until grep -qs 'waiting for a and b' said; do sleep 0.1; done
         my_modulator() {{ cat sent; }}; my_demodulator() {{ cat >heard; }}
         set -o pipefail; {pipe}
     """)

@@ -7,6 +7,7 @@ The rates are in samples per CPU second.
 import json
 import subprocess
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,7 @@ def air_rate(seconds: float, links: int = 1, noisy: bool = False) -> float:
     """Return how fast the stream passes with this many one-way links, each to a node of its own."""
     receivers = {f"rx{n}": {"noise_db": -30} if noisy else {} for n in range(links)}
     air = Air(
+        threads=1,
         sample_rate_hz=SAMPLE_RATE_HZ,
         seed=1,
         nodes={"tx": {}, **receivers},
@@ -45,18 +47,30 @@ def air_rate(seconds: float, links: int = 1, noisy: bool = False) -> float:
     return _rate(air, ["tx"], seconds)
 
 
+def cell_speed(seconds: float, phones: int) -> float:
+    """Return the multiple of real time of a cell on all cores, with both directions and noise."""
+    nodes = {name: {"noise_db": -30} for name in ("cell", *(f"phone{n}" for n in range(phones)))}
+    links = [{"between": ["cell", name], **TDL_A} for name in list(nodes)[1:]]
+    air = Air(sample_rate_hz=SAMPLE_RATE_HZ, seed=1, nodes=nodes, links=links)
+    return _rate(air, [*nodes], seconds, time.perf_counter) / SAMPLE_RATE_HZ
+
+
 def hardware_rate(name: str, seconds: float) -> float:
     """Return the rate of a node with this hardware, which sends and hears over a cable."""
     nodes = {"radio": HARDWARE[name], "peer": {}}
-    air = Air(sample_rate_hz=SAMPLE_RATE_HZ, seed=1, nodes=nodes, links=[{"between": [*nodes]}])
+    air = Air(
+        threads=1, sample_rate_hz=SAMPLE_RATE_HZ, seed=1, nodes=nodes, links=[{"between": [*nodes]}]
+    )
     return _rate(air, [*nodes], seconds)
 
 
-def _rate(air: Air, senders: list[str], seconds: float) -> float:
+def _rate(
+    air: Air, senders: list[str], seconds: float, clock: Callable[[], float] = time.process_time
+) -> float:
     samples = np.random.default_rng(1).standard_normal(2 * _CALL_SAMPLES, "f4").view("c8")
     sent = dict.fromkeys(senders, samples)
-    start = time.process_time()
-    while (elapsed_s := time.process_time() - start) < seconds:
+    start = clock()
+    while (elapsed_s := clock() - start) < seconds:
         air.propagate(sent)
     return air.sample / elapsed_s
 

@@ -17,6 +17,7 @@ from twrc.emulator.experiments.bench.open_air import (
     SAMPLE_RATE_HZ,
     TDL_A,
     air_rate,
+    cell_speed,
     gnuradio_fading_rate,
     hardware_rate,
 )
@@ -129,6 +130,8 @@ def _open_air(seconds: float) -> Iterator[Measurement]:
     yield group, "eight_links", air_rate(seconds, links=8)
     if python := gnuradio_python():
         yield group, "gnuradio", gnuradio_fading_rate(python, seconds)
+    for phones in (1, 4):
+        yield "cell_speed", str(phones), cell_speed(seconds, phones)
     for name in HARDWARE:
         yield "hardware_samples_per_cpu_s", name, hardware_rate(name, seconds)
 

@@ -80,6 +80,9 @@ def bench(seconds: float, rounds: int, full: bool, as_json: bool) -> None:
     if memory_mib := figures["memory_mib"]["largest_process"]:
         click.echo(f"The emulator's largest process held {memory_mib:.0f} MiB.")
     _print_open_air(figures["air_samples_per_cpu_s"])
+    click.echo("A cell with both directions and noise, on all cores, in times real time:")
+    for phones, speed in figures["cell_speed"].items():
+        click.echo(f"  {f'with {phones} phone(s)':<48}{speed:9.2f}×")
     _print_hardware(figures["hardware_samples_per_cpu_s"], figures["air_samples_per_cpu_s"])
     _print_radios(figures["cable_samples_per_wall_s"], figures["tdl_a_speed"])
     if full:
