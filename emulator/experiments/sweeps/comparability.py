@@ -1,12 +1,29 @@
 """Warnings about rows whose measures look comparable, but are not."""
 
+import contextlib
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from twrc.emulator.experiments.sweeps.point import EFFICIENCY, GOODPUT, RATES, Row
 from twrc.nodes.settings.cycles import CYCLES, EVERY_SLOT
 
 log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Give each of these warnings only once in the block, where rows are measured and plotted."""
+    given: list[str] = []
+
+    def is_new(record: logging.LogRecord) -> bool:
+        given.append(record.getMessage())
+        return given[-1] not in given[:-1]
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
 
 
 def hears_sources_apart(row: Row) -> bool:

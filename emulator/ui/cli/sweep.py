@@ -14,6 +14,7 @@ from rich.text import Text
 from twrc.channel.base.durable import replace_file
 from twrc.channel.base.errors import InputError
 from twrc.emulator.experiments.sweeps.campaign import Effort
+from twrc.emulator.experiments.sweeps.comparability import each_warning_once
 from twrc.emulator.experiments.sweeps.curves import fair_goodput
 from twrc.emulator.experiments.sweeps.grid import expand, option_values
 from twrc.emulator.experiments.sweeps.paper_plot import plot
@@ -57,6 +58,7 @@ _GOODPUTS = {GOODPUT: "bytes per slot (95%)", EFFICIENCY: "bits per symbol (95%)
 @click.option("--plot-x", metavar="KEY", help="Its axis.  [default: the key with most numbers]")
 @campaign_options
 @json_option
+@each_warning_once()
 def sweep(path: Path | None, out: Path, as_json: bool, **options: Any) -> None:
     """Measure error rates for every combination of settings, with 95% confidence intervals.
 

@@ -14,6 +14,7 @@ from shortcuts import simulate
 
 import twrc
 from twrc.emulator.experiments.sweeps.grid import expand
+from twrc.emulator.ui.cli.sweep import sweep as sweep_command
 
 PER_SYMBOL = "goodput_bits_per_symbol"
 AIR = """
@@ -50,6 +51,22 @@ def test_per_symbol_a_code_costs_goodput_on_a_clean_link(caplog):
     assert not caplog.text
     twrc.plot(rows, y="goodput_bytes_per_slot")
     assert "differ in symbols" in caplog.text
+
+
+def test_a_sweep_with_a_plot_warns_once_of_frame_lengths(tmp_path, caplog):
+    options = [
+        "--symbols",
+        "128,256",
+        "--slots",
+        "20",
+        "--workers",
+        "1",
+        "--plot-y",
+        "goodput_bytes_per_slot",
+    ]
+    files = "--out", str(tmp_path), "--plot", str(tmp_path / "goodput.svg")
+    sweep_command([*options, *files], standalone_mode=False)
+    assert caplog.text.count("differ in symbols") == 1
 
 
 @pytest.mark.parametrize("held_rows", [1, 4])
