@@ -37,7 +37,7 @@ def run_in_process(
             role: stack.enter_context(Services(**(services or {}).get(role, {})))
             for role in ENDPOINTS
         }
-        user_protocol = load_user_protocol(scenario.protocol)
+        user_protocol = load_user_protocol(scenario.protocol, reuse=True)
         with compiled_together():
             radios = {
                 role: each.endpoint(scenario, role, user_protocol) for role, each in carried.items()

@@ -11,26 +11,36 @@ import importlib
 import importlib.util
 import json
 import logging
+import marshal
+import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 
-from twrc.nodes.plugins.sources import SourceLoader, user_sources
+from twrc.nodes.plugins.sources import Source, SourceLoader, user_sources
 
 log = logging.getLogger(__name__)
 
 _MOST_LOADS = 5
+_PYC_HEADER_BYTES = 16
+_START_RESOLUTION_S = 0.02
 
 _swapping = threading.RLock()
 _compiled_files: dict[str, bytes] = {}
 
 
 class UserFiles:
-    """A module and the user's other modules that it imports, as their files were at one moment."""
+    """A module and the user's other modules that it imports, as their files were at one moment.
 
-    def __init__(self, name: str) -> None:
+    reuse: take the modules that the program has imported, with any variables that it has set in
+    them, if they all surely came from these files.
+    """
+
+    def __init__(self, name: str, reuse: bool = False) -> None:
         self.name, self.sources = name, user_sources(name)
         self.modules: dict[str, ModuleType] = {}
         self._served = set()
@@ -42,6 +52,9 @@ class UserFiles:
         # A folder without __init__.py has no file, but it holds its modules as attributes.
         parents = {each[:dot] for each in self._served for dot, c in enumerate(each) if c == "."}
         self._swapped = self._served | (parents - self.sources.keys())
+        held = {each: sys.modules[each] for each in self._swapped if each in sys.modules}
+        if reuse and all(_is_current(held[n], self.sources[n]) for n in self._served & held.keys()):
+            self.modules = held
 
     def fingerprint(self) -> str:
         """Return a SHA-256 of the files' bytes."""
@@ -53,7 +66,7 @@ class UserFiles:
     def active(self) -> Iterator[None]:
         """Make imports find this code inside the block, and restore the program's modules after.
 
-        A program that has none of them is left with these, as after any import.
+        A program that has no other copy of them is left with these, as after any import.
         """
         with _swapping:
             theirs = self._take_out()
@@ -64,7 +77,8 @@ class UserFiles:
             finally:
                 sys.meta_path.remove(self)
                 self.modules = self._take_out()
-                sys.modules.update(theirs or self.modules)
+                same = all(self.modules.get(name) is theirs[name] for name in theirs)
+                sys.modules.update(self.modules if same else theirs)
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         """Tell Python's import system how to load one of these modules."""
@@ -77,14 +91,14 @@ class UserFiles:
         return {name: sys.modules.pop(name) for name in self._swapped if name in sys.modules}
 
 
-def load_files(name: str) -> UserFiles:
+def load_files(name: str, reuse: bool = False) -> UserFiles:
     """Import a user's module from its files.
 
     The module may extend the import path as it runs, so this repeats until no new file turns up.
     """
     importlib.invalidate_caches()
     for _ in range(_MOST_LOADS):
-        files = UserFiles(name)
+        files = UserFiles(name, reuse)
         with files.active():
             importlib.import_module(name)
         if user_sources(name) == files.sources:
@@ -116,6 +130,34 @@ def _warn_of_other_values(name: str, held: object, loaded: object) -> None:
             log.warning(
                 "using %s = %.40r from its file, not the imported %.40r", path, value, other
             )
+
+
+def _is_current(module: ModuleType, source: Source) -> bool:
+    """Whether an imported module surely came from this source."""
+    spec = getattr(module, "__spec__", None)
+    if spec and isinstance(spec.loader, SourceLoader):
+        return spec.loader.source == source
+    if Path(source.path).stat().st_ctime > _started_at():
+        return False
+    try:
+        cached = Path(getattr(spec, "cached", None) or "").read_bytes()
+        return bool(marshal.loads(cached[_PYC_HEADER_BYTES:]) == source.compiled())
+    except OSError:
+        return True
+    except (ValueError, EOFError, SyntaxError):
+        return False
+
+
+def _started_at() -> float:
+    """Return when this process started, or 0 where the system does not say."""
+    if sys.platform != "linux":
+        return 0.0
+    try:
+        ticks = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19])
+    except OSError:
+        return 0.0
+    age_s = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+    return time.time() - age_s + _START_RESOLUTION_S
 
 
 def _sha256(content: bytes) -> str:

@@ -22,18 +22,18 @@ class UserClass:
     """The class that a name stands for, which must be a subclass of `base`.
 
     Loading a class runs its module, so the name must come from the user, never from the network.
-    `kind` is the word for the class in messages, such as "protocol".
+    `kind` is the word for the class in messages, such as "protocol". `UserFiles` describes `reuse`.
 
     files: the files that the class came from, or None for a class that is taken as it is in memory.
     name: the name, which now stands for this very class.
     """
 
-    def __init__(self, name: UserName, base: type, kind: str) -> None:
+    def __init__(self, name: UserName, base: type, kind: str, reuse: bool = False) -> None:
         self.files, self.title = name.files, f"{kind} {name}"
         module, _, class_name = name.partition(":")
         with loading(self.title):
             if not (self.files or name.given or only_in_memory(module)):
-                self.files = load_files(module)
+                self.files = load_files(module, reuse)
             with self.running():
                 self.type = name.given or getattr(importlib.import_module(module), class_name)
             if not (isinstance(self.type, type) and issubclass(self.type, base)):

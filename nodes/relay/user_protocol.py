@@ -1,6 +1,7 @@
 """A user's relay protocol, with a check of everything that it returns."""
 
 import copy
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,9 @@ class UserProtocol(RelayProtocol):
     precodes: whether it has its own `precode`, for the sources to run.
     """
 
-    def __init__(self, name: str, construct: bool = True) -> None:
+    def __init__(self, name: str, construct: bool = True, reuse: bool = False) -> None:
         name = name if isinstance(name, UserName) else UserName(name)
-        self.name, self.user_class = str(name), UserClass(name, RelayProtocol, "protocol")
+        self.name, self.user_class = str(name), UserClass(name, RelayProtocol, "protocol", reuse)
         given: Any = self.user_class.type
         self.recovers = given.recover is not RelayProtocol.recover
         self.precodes = given.precode is not RelayProtocol.precode
@@ -129,7 +130,15 @@ class UserProtocol(RelayProtocol):
     def _checked(self, method: str, uplink: Uplink) -> Forwarding:
         self._follow(uplink._settings.protocol_options)
         with self.user_class.calling(method):
-            choices, samples = getattr(self._protocol, method)(uplink)
+            returned = getattr(self._protocol, method)(uplink)
+            if not isinstance(returned, Iterable) or len(pair := tuple(returned)) != 2:
+                raise TypeError("it must return the choices and then the samples")
+            choices, samples = pair
+            if np.shape(choices) not in ((), (1,), (len(uplink),)):
+                raise ValueError(
+                    f"it must return the choices and then the samples, but its first value has "
+                    f"shape {np.shape(choices)}, not {(len(uplink),)}"
+                )
             choices = np.broadcast_to(choices, len(uplink))
             samples = np.array(samples, np.complex64, order="C")
             if not np.isin(choices, list(Choice)).all():
@@ -156,9 +165,11 @@ def _read_guess(guess: np.ndarray, shape: tuple[int, ...], points: int) -> SoftB
     return HardBits(np.array(guess, np.uint8, order="C"), bits)
 
 
-def load_user_protocol(name: str | None, construct: bool = True) -> UserProtocol | None:
+def load_user_protocol(
+    name: str | None, construct: bool = True, reuse: bool = False
+) -> UserProtocol | None:
     """Load the protocol that the user named, unless it is built in."""
-    return None if name is None or name in PROTOCOLS else UserProtocol(name, construct=construct)
+    return None if name is None or name in PROTOCOLS else UserProtocol(name, construct, reuse)
 
 
 def not_loaded(name: str) -> InputError:

@@ -33,7 +33,7 @@ _VIEWS = {"llr_a": Choice.DIRECT_A, "llr_b": Choice.DIRECT_B, "llr_xor": Choice.
 def run_probed(scenario: Scenario, captured: Capture) -> None:
     """Run a resolved scenario, and fill the capture."""
     captured.points = scenario.constellation.points.copy()
-    user_protocol = load_user_protocol(scenario.protocol)
+    user_protocol = load_user_protocol(scenario.protocol, reuse=True)
     radios = {role: build_radio(scenario, role, user_protocol=user_protocol) for role in ROLES}
     probes = _Probes(scenario, captured, radios)
     session = Session(scenario)

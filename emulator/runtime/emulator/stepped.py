@@ -137,7 +137,8 @@ class Stepped:
         return self._open and self._plan.settled_slot() >= self._plan.end_slot
 
     def _build_radios(self) -> dict[str, Radio]:
-        scenario, user_protocol = self._scenario, load_user_protocol(self._scenario.protocol)
+        scenario = self._scenario
+        user_protocol = load_user_protocol(scenario.protocol, reuse=True)
         traffic = {
             role: DataTraffic(scenario, ENDPOINTS.index(role), [messages], math.inf)
             for role, messages in self._messages.items()

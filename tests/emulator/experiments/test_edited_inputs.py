@@ -100,10 +100,20 @@ def test_workers_do_not_trust_a_stale_pyc(write):
     assert digests(seed=[1, 2], workers=2) == [digest_of("dmf", seed=seed) for seed in (1, 2)]
 
 
-def test_a_value_set_in_memory_is_ignored_with_a_warning(write, caplog):
+def test_a_value_set_in_memory_reaches_a_run_in_this_process_but_no_sweep(write, caplog):
+    write("a constant", "Pnc")
+    digest_of("mine:Mine")
+    sys.modules["mine"].NAME = "Dmf"
+    assert digest_of("mine:Mine") == digest_of("dmf")
+    assert not caplog.text
+    assert digests() == [digest_of("pnc")]
+    assert "using mine.NAME = 'Pnc' from its file" in caplog.text
+
+
+def test_a_value_set_in_a_module_that_may_be_stale_is_ignored_with_a_warning(write, caplog):
     write("a constant", "Pnc")
     importlib.import_module("mine").NAME = "Dmf"
-    assert digests() == [digest_of("pnc")] == [digest_of("mine:Mine")]
+    assert digest_of("mine:Mine") == digest_of("pnc")
     assert "using mine.NAME = 'Pnc' from its file" in caplog.text
 
 

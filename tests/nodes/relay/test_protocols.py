@@ -114,6 +114,8 @@ def test_a_relay_never_imports_a_module_that_a_tick_names(write_module):
         ("return 1 / 0", r"ZeroDivisionError.*my_relay.py, line 4"),
         ("return 9, uplink.samples", "must be a twrc.Choice"),
         ("return 3, uplink.samples[:, 1:]", "samples have shape"),
+        ("return uplink.samples, 3", "the choices and then the samples"),
+        ("return None", "the choices and then the samples"),
         ("return 3, uplink.samples * float('nan')", "must be finite"),
         ("return 3, uplink.modulate(uplink.detect(twrc.Choice.AMPLIFIED))", "a view must be"),
         ("return 3, uplink.modulate([1, 2])", "labels have shape"),
