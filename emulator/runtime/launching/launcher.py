@@ -49,6 +49,11 @@ def run_in_processes(
     `services` gives, by role, the user's data that each endpoint carries. If the run has a
     dashboard, it keeps serving after the run until the stack `afterwards` is closed.
     """
+    if scenario.cycle.separate and "protocol" in scenario.user_classes:
+        from twrc.nodes.relay.user_protocol import UserProtocol
+
+        # Only the class tells whether it suits such a cycle, and a clash counts as bad input.
+        UserProtocol(scenario.protocol, construct=False).check(scenario)
     fork &= sys.platform == "linux"  # The system libraries of macOS do not survive a fork.
     # Shared modules are imported once, before the fork. Each child then loads only its own kernels.
     if fork:

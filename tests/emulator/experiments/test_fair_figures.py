@@ -69,6 +69,12 @@ def test_a_sweep_with_a_plot_warns_once_of_frame_lengths(tmp_path, caplog):
     assert caplog.text.count("differ in symbols") == 1
 
 
+def test_a_users_relay_under_three_phase_is_bad_input_before_any_process_starts():
+    with pytest.raises(twrc.TwrcError, match=r"^protocol = .* schedule = three-phase") as refusal:
+        twrc.run(protocol=CopyOfPnc, schedule="three-phase")
+    assert refusal.value.exit_status == 2
+
+
 @pytest.mark.parametrize("held_rows", [1, 4])
 @pytest.mark.slow
 def test_intervals_cover_the_true_loss_although_a_trace_repeats(tmp_path, held_rows):
