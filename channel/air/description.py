@@ -107,15 +107,25 @@ class AirDescription(NamedTuple):
         return SampleClock(own / air * (1 + ppm / 10**6))
 
     def starting_with(self, keys: Mapping[str, Any]) -> "AirDescription":
-        """Return the air with other gains and noises at its start, given as `twrc set` has them."""
+        """Return the air with other gains and noises at its start, given as `twrc set` has them.
+
+        They also win over an event that sets the same level at sample 0, as a recording's often do.
+        """
         nodes, links, controls = dict(self.nodes), list(self.links), self.controls
-        for key, db in controls.check(keys).items():
+        given = controls.check(keys)
+        for key, db in given.items():
             if isinstance(target := controls.target(key), str):
                 nodes[target] = nodes[target].replace(noise_db=db)
             else:
                 links[target] = links[target]._replace(keys=links[target].keys.replace(gain_db=db))
-        changed = self._replace(nodes=nodes, links=links)
-        return changed.with_events([event.as_json() for event in self.events])
+        targets, tables = set(map(controls.target, given)), []
+        for event in self.events:
+            replaced = () if event.sample or event.ramp_s else targets
+            if kept := {
+                k: db for k, db in event.change.items() if controls.target(k) not in replaced
+            }:
+                tables.append(event._replace(change=kept).as_json())
+        return self._replace(nodes=nodes, links=links).with_events(tables)
 
     def with_events(self, tables: Any) -> "AirDescription":
         """Return the air with these events, which are checked, in place of its own."""

@@ -55,8 +55,11 @@ class Controls:
 
     def check(self, keys: Mapping[Any, Any]) -> Change:
         """Return the change that some keys ask for."""
+        return self._check_pairs(_dotted(keys))
+
+    def _check_pairs(self, pairs: Iterator[tuple[str, Any]]) -> Change:
         change, targets = Change(), set[str | int]()
-        for key, value in _dotted(keys):
+        for key, value in pairs:
             if (target := self.target(key)) in targets:
                 raise InputError(
                     f"one {'node' if target in self._nodes else 'link'} is given twice"
@@ -102,7 +105,7 @@ class Controls:
             if key in ("gain_db", "noise_db"):
                 self.target(key)  # This says how to name the link or the node.
         when = EventKeys(**{key: value for key, value in pairs if "." not in key})
-        change = self.check({key: value for key, value in pairs if "." in key})
+        change = self._check_pairs((key, value) for key, value in pairs if "." in key)
         sample = when.sample if when.at_s is None else math.floor(when.at_s * rate_hz + 0.5)
         if sample is None or (when.at_s is not None and when.sample is not None):
             raise InputError("needs either at_s or sample")

@@ -14,6 +14,7 @@ from twrc.channel.air.description import AirDescription
 from twrc.channel.air.events import Event
 from twrc.channel.base.durable import sync_folder, sync_to_disk
 from twrc.channel.base.errors import InputError
+from twrc.channel.base.toml_file import MAX_TOML_BYTES
 from twrc.channel.kernels.arrays import Streams
 from twrc.emulator.air.air_text import air_text, event_text
 from twrc.emulator.air.lockstep import MAX_SERVED_SAMPLES, Lockstep
@@ -22,6 +23,7 @@ from twrc.emulator.air.ports.file_formats import Sigmf
 log = logging.getLogger(__name__)
 
 _SAMPLE_BYTES = 8
+_TOO_LARGE = f"--record: its air.toml would exceed an air file's limit of {MAX_TOML_BYTES:,} bytes"
 
 
 class AirRecorder:
@@ -41,9 +43,17 @@ class AirRecorder:
         self._streams = {(name, "tx"): radio for name, radio in lockstep.senders.items()}
         self._streams |= {(name, "rx"): radio for name, radio in lockstep.receivers.items()}
         self._descriptors: dict[tuple[str, str], int] = {}
+        # Profiles and traces are copied, so that the folder needs nothing outside it.
+        copies = {name: f"{n}-{Path(name).name}" for n, name in enumerate(air.files, 1)}
+        text = air_text(air, copies).encode()
+        self._air_bytes = len(text)
+        if self._air_bytes > MAX_TOML_BYTES:
+            raise InputError(_TOO_LARGE)
         try:
             folder.mkdir(parents=True)
-            self._write_air()
+            for name, copy in copies.items():
+                shutil.copyfile(name, folder / copy)
+            (folder / "air.toml").write_bytes(text)
             for stream in self._streams:
                 self._write_metadata(stream, [])
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
@@ -56,11 +66,14 @@ class AirRecorder:
 
     def add_event(self, event: Event) -> None:
         """Keep a change that was made while the air ran."""
-        with (
-            self._stopping_on_error(),
-            (self._folder / "air.toml").open("a", encoding="utf-8") as file,
-        ):
-            file.write(event_text(event))
+        text = event_text(event).encode()
+        self._air_bytes += len(text)
+        if self._air_bytes > MAX_TOML_BYTES:
+            self.fault = self.fault or _TOO_LARGE
+            self._stop("since its air.toml is full")
+            return
+        with self._stopping_on_error(), (self._folder / "air.toml").open("ab") as file:
+            file.write(text)
 
     def close(self) -> None:
         """End all files at the same time in the stream, and note where a node was absent."""
@@ -137,10 +150,3 @@ class AirRecorder:
         partial = self._path(stream, "partial")
         partial.write_text(json.dumps(document, indent=2) + "\n")
         partial.replace(self._path(stream, "meta"))
-
-    def _write_air(self) -> None:
-        """Profiles and traces are copied, so that the folder needs nothing outside it."""
-        copies = {name: f"{n}-{Path(name).name}" for n, name in enumerate(self._air.files, 1)}
-        for name, copy in copies.items():
-            shutil.copyfile(name, self._folder / copy)
-        (self._folder / "air.toml").write_text(air_text(self._air, copies), encoding="utf-8")

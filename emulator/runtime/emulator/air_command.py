@@ -13,7 +13,7 @@ from twrc.emulator.air.air_text import air_text
 _REPEATED = "bursts", "late"
 _PAIRS = "lead", "set"
 _FLAGS = "overwrite", "web", "insecure"
-_SINGLE = "seconds", "speed", "patience", "record", "keep_free", "listen"
+_SINGLE = "seconds", "speed", "patience", "threads", "record", "keep_free", "listen"
 _SIDES = "tx", "rx"
 
 

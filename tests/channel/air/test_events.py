@@ -139,6 +139,7 @@ def test_setting_a_gain_in_every_block_takes_no_more_memory_with_time():
         ([{"at_s": 1, "a.c.gain_db": 0}], "unknown node 'c'"),
         ([{"at_s": 1, "a.a.gain_db": 0}], "there is no link from a to a"),
         ([{"at_s": 1, "a.b.gain_db": 0, "b.a.gain_db": 1}], "one link is given twice"),
+        ([{"at_s": 1, "b.noise_db": 0, "b": {"noise_db": 1}}], "one node is given twice"),
         ([{"at_s": 1, "a.b.gain_db": 500}], "gain_db = 500"),
         ([{"at_s": 1}], "a change needs a key"),
         ([{"a.b.gain_db": 0}], "needs either at_s or sample"),

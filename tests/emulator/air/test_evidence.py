@@ -48,6 +48,39 @@ def test_the_snr_of_a_fading_link_is_what_arrived_over_the_noise(tmp_path, warm_
     assert snrs(result)["a", "b"] == pytest.approx(10 * np.log10(np.mean(abs(clean) ** 2)) + 7)
 
 
+def test_set_wins_over_an_event_at_the_first_sample_alone(tmp_path, warm_terminals):
+    path = air_file(tmp_path, "a b", [cable("a", "b")])
+    first = "\n[[events]]\nsample = 0\na.b.gain_db = -40\na.noise_db = -1\n"
+    path.write_text(path.read_text() + first + "[[events]]\nsample = 2\na.b.gain_db = 0\n")
+    np.ones(4, "c8").tofile(tmp_path / "in.cf32")
+    options = "--tx=a=in.cf32", "--rx=b=out.cf32", "--json", "--set=b.a.gain_db=-20"
+    result = start_air(warm_terminals, *options).result()
+    assert result["changes"][0] == {"sample": 0, "a.noise_db": -1}
+    assert np.fromfile(tmp_path / "out.cf32", "c8") == pytest.approx([0.1, 0.1, 1, 1])
+
+
+@pytest.mark.slow
+def test_a_recording_never_keeps_an_air_file_that_is_too_large_to_replay(tmp_path):
+    name, folder = "a" * 64, tmp_path / "kept"
+    event = {"sample": 10**15, f"{name}.{name}.gain_db": -1}
+    keys = {"sample_rate_hz": 1000, "nodes": {name: {}}, "links": [cable(name, name)]}
+    # Without spaces this file is within the limit, but a recording writes them.
+    table = f"[[events]]\nsample={10**15}\n{name}.{name}.gain_db=-1\n"
+    path = air_file(tmp_path, keys["nodes"], keys["links"])
+    path.write_text(path.read_text() + "\n" + table * 5900)
+    options = {"rx": {name: "cf32:/dev/null"}, "record": folder, "speed": 0.01, "seconds": 1000}
+    with pytest.raises(twrc.InputError, match="would exceed"), twrc.LiveAir(path, **options):
+        pass
+    assert not folder.exists()
+    with (
+        pytest.raises(twrc.TwrcError, match="would exceed"),
+        twrc.LiveAir(**keys, events=[event] * 5650, **options) as air,
+    ):
+        for _ in range(30):
+            air.set(**{f"{name}.{name}.gain_db": -2})
+    assert twrc.Air(folder / "air.toml").seed == air.seed
+
+
 def recorded(folder, name):
     recording = sigmf.fromfile(str(folder / f"{name}.sigmf-meta"))
     recording.validate()

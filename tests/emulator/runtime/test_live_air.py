@@ -102,6 +102,7 @@ def test_keys_and_files_give_the_samples_of_twrc_air(twrc_air, tmp_path, monkeyp
         ({"lead": 100}, "lead should be a dictionary"),
         ({"rx": {"b": "cs16:-"}}, "no standard input or output"),
         ({"timeout_s": 0}, "timeout_s"),
+        ({"threads": 0}, "--threads"),
         ({"keep_free": "much"}, "--keep-free"),
         ({"bursts": ["a"], "speed": "max"}, "--bursts needs a paced air"),
     ],
