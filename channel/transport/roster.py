@@ -103,8 +103,10 @@ class Roster:
         for role, peer in list(self.peers.items()):
             if stalled:
                 peer.heard_at = peer.unanswered_since = now
-            unanswered_s = now - peer.unanswered_since if self._pipeline.unanswered[role] else 0.0
-            if unanswered_s > ABSENT_AFTER_S and self._plan.paced:
+            if not self._pipeline.unanswered[role]:
+                # Otherwise the first tick after a pause would look overdue until it is sent.
+                peer.unanswered_since = now
+            if now - peer.unanswered_since > ABSENT_AFTER_S and self._plan.paced:
                 self.drop(role, "stopped answering")
             elif now - peer.heard_at > 2 * HEARTBEAT_S and not self._is_connected(peer):
                 self.drop(role, "has left")
