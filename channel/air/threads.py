@@ -51,7 +51,8 @@ def hear_all(
         for future in futures:
             if not future.cancel():
                 future.result()
-    return [heard[index] for index in range(len(jobs))]
+    # A thread may hold on to `work` for a while yet, but must not keep the samples alive.
+    return [heard.pop(index) for index in range(len(jobs))]
 
 
 @functools.cache

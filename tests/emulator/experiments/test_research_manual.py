@@ -41,7 +41,9 @@ def test_every_scenario_key_is_listed_with_its_default():
 def test_every_public_name_is_listed():
     listed = {name for name in table_rows("scenarios") if "." in name}
     assert listed == {f"twrc.{name}" for name in twrc.__all__}
-    assert set(twrc.theory.__all__) - {"loss_bound"} == set(table_rows("theory"))
+    # Two functions have sections of their own, and that of `outage` lists its fields.
+    in_tables = set(twrc.theory.__all__) - {"loss_bound", "outage"}
+    assert in_tables | {"cut_set", "decode", "amplify"} == set(table_rows("theory"))
 
 
 def test_every_keyword_and_field_of_the_queues_is_named():
