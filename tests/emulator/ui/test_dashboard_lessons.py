@@ -118,6 +118,7 @@ def test_each_step_of_the_queues_example_is_one_slot_everywhere(warm_terminals, 
 def test_the_keyboard_keeps_its_place_and_a_refusal_hides_nothing(warm_terminals, page):
     rig = Rig(warm_terminals, "--schedule", "dnc", "--speed", 0.01, "--paused").start()
     page.goto(url_of(watch(warm_terminals, rig.address)))
+    expect(button(page, "Resume")).to_be_enabled()  # No widget works before the channel answers.
     for name in ("Eb/N0, dB", "A's gain, dB", "B's gain, dB"):
         expect(page.get_by_role("slider", name=name)).to_be_visible()
     page.get_by_role("slider", name="B's gain, dB").focus()
