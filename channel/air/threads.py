@@ -14,7 +14,7 @@ from twrc.channel.base.system import usable_cores
 from twrc.channel.kernels.arrays import Streams
 
 # This many products of a tap and a sample take as long as handing a job to a thread does.
-_LEAST_WORK = 2_000_000
+_LEAST_WORK = 1_500_000
 
 
 def hear_all(
