@@ -12,7 +12,10 @@ from twrc.channel.air.description import AirDescription
 from twrc.channel.kernels.arrays import Streams
 
 Stage = Callable[[Streams, int], None]
-"""Changes samples in place. It gets them as (antenna, sample), with the first one's number."""
+"""Changes samples in place. It gets them as (antenna, sample), with the first one's number.
+
+It must not be a lambda, since an air can be pickled.
+"""
 
 
 class StageRow(NamedTuple):

@@ -1,5 +1,7 @@
 """A power amplifier that saturates, by Rapp's model with p = 2."""
 
+from functools import partial
+
 import numpy as np
 
 from twrc.channel.air.description import AirDescription
@@ -12,8 +14,11 @@ from twrc.channel.kernels.lanes import LANES, if_less, minimum, root
 
 def amplifier(air: AirDescription, name: str) -> Stage:
     """Return the stage that `saturation_db` asks for. Each antenna has an amplifier of its own."""
-    power = 10 ** ((air.nodes[name].saturation_db or 0) / 10)
-    return lambda x, _first: saturate(x, power)
+    return partial(_amplify, 10 ** ((air.nodes[name].saturation_db or 0) / 10))
+
+
+def _amplify(power: float, x: Streams, _first: int) -> None:
+    saturate(x, power)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The faults of a direct-conversion receiver: IQ imbalance, and then a DC offset."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,11 @@ def mixer(air: AirDescription, name: str) -> Stage:
     node = air.nodes[name]
     gain, angle = 10 ** (node.iq_gain_db / 20), math.radians(node.iq_phase_deg)
     of_q, of_i = gain * math.cos(angle), -gain * math.sin(angle)
-    return lambda y, _first: distort(y, of_q, of_i, *node.dc_offset)
+    return partial(_mix, (of_q, of_i, *node.dc_offset))
+
+
+def _mix(terms: tuple[float, ...], y: Streams, _first: int) -> None:
+    distort(y, *terms)
 
 
 @kernel

@@ -6,6 +6,7 @@ from its two neighbours. Within a block, φ is a sum of steps that is tilted to 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,11 @@ def _stage(air: AirDescription, name: str, sign: int) -> Stage:
     # A draw of CN(0, 1) has a variance of one half in each part.
     scale = sign * step_radians * math.sqrt(2) * 2**32 / (2 * math.pi)
     seed = named_seed(air.seed, name, "phase noise")  # No node can have this name.
-    return lambda x, first: add_phase_noise(x, first, seed, scale)
+    return partial(_turn, seed, scale)
+
+
+def _turn(seed: int, scale: float, x: Streams, first: int) -> None:
+    add_phase_noise(x, first, seed, scale)
 
 
 @inline

@@ -51,7 +51,8 @@ def test_held_taps_stay_60_db_from_blended_ones_in_every_stretch(link, antennas,
 
 
 def cell(**keys):
-    nodes = {"cell": {"antennas": 2}, "a": {}, "b": {"clock_ppm": 20}, "c": {"half_duplex": True}}
+    nodes = {"cell": {"antennas": 2}, "b": {"clock_ppm": 20}, "c": {"half_duplex": True}}
+    nodes["a"] = {"saturation_db": 6, "linewidth_hz": 100, "iq_gain_db": 0.5}
     return twrc.Air(
         sample_rate_hz=23.04e6,
         seed=1,
