@@ -12,9 +12,10 @@ from twrc.channel.air.description import AirDescription
 from twrc.channel.kernels.arrays import Streams
 
 Stage = Callable[[Streams, int], None]
-"""Changes samples in place. It gets them as (antenna, sample), with the first one's number.
+"""A function that changes a block of samples in place.
 
-It must not be a lambda, since an air can be pickled.
+Its arguments are the block, as (antenna, sample), and the number of the block's first sample in the
+node's stream. It must not be a lambda, because an air that holds one could not be pickled.
 """
 
 
